@@ -1,0 +1,3 @@
+from rb_distributed.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""What is to be solved: validated models, built-in environments and file readers."""

@@ -1,0 +1,78 @@
+"""Readers of problem files (TOML) and arm files (JSON)."""
+
+import json
+import tomllib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import Field, PlainValidator, model_validator
+
+from rb_distributed.errors import InputError
+from rb_distributed.problem.limits import MAX_PROBLEM_BYTES
+from rb_distributed.problem.model import Checked, Problem, explained
+from rb_distributed.problem.numbers import as_distributions, as_rewards
+from rb_distributed.problem.text import read_text
+
+
+class Arm(Checked):
+    """One fully known arm: transitions (2, S, S) and rewards (2, S)."""
+
+    name: str = "arm"
+    discount: float = Field(1.0, gt=0, le=1, strict=True)
+    transitions: Annotated[Any, PlainValidator(as_distributions)]
+    rewards: Annotated[Any, PlainValidator(as_rewards)]
+    # A file may carry earlier answers. They are recomputed, never read.
+    indices: Any = None
+    indexable: Any = None
+    multichain: Any = None
+
+    @model_validator(mode="after")
+    def _check_shapes(self) -> Self:
+        size = self.transitions.shape[-1]
+        if self.transitions.shape != (2, size, size):
+            raise ValueError(f"transitions: has shape {self.transitions.shape}, not (2, S, S)")
+        if self.rewards.shape != (2, size):
+            raise ValueError(f"rewards: has shape {self.rewards.shape}, not (2, {size})")
+        return self
+
+
+def load_problem(path: str | Path) -> Problem:
+    """Read a TOML problem file. Raises InputError naming the file, the place and the cause."""
+    return _problem(read_text(Path(path), MAX_PROBLEM_BYTES), path)
+
+
+def load_arm_or_problem(path: str | Path) -> Arm | Problem:
+    text = read_text(Path(path), MAX_PROBLEM_BYTES)
+    if Path(path).suffix.lower() not in (".json", ".jsonl") and not text.lstrip().startswith("{"):
+        return _problem(text, path)
+    with explained(str(path)):
+        return Arm.model_validate(_parse(json.loads, text, f"{path}: is not one JSON object"))
+
+
+def as_problem(problem: Problem | str | Path) -> Problem:
+    return problem if isinstance(problem, Problem) else load_problem(problem)
+
+
+@contextmanager
+def blaming(source: object) -> Iterator[None]:
+    """If `source` is a file, put its name before the block's InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") if isinstance(source, str | Path) else error from None
+
+
+def _problem(text: str, path: str | Path) -> Problem:
+    with explained(str(path)):
+        return Problem.model_validate(_parse(tomllib.loads, text, f"{path}: is not valid TOML"))
+
+
+def _parse(loads: Callable[[str], Any], text: str, complaint: str) -> Any:
+    try:
+        return loads(text)
+    except RecursionError:
+        raise InputError(f"{complaint}: it is nested too deeply") from None
+    except ValueError as error:
+        raise InputError(f"{complaint}: {error}") from None

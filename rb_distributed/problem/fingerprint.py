@@ -1,0 +1,34 @@
+"""What identifies a problem, so that a resumed job can name the part that changed."""
+
+import hashlib
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from rb_distributed.problem.model import Group, Problem
+
+_PARTS: dict[str, Callable[[Group], list[Any]]] = {
+    "groups": lambda group: [np.array([group.count or 0, group.size])],
+    "rewards": lambda group: [group.reward_table()],
+    "transitions": lambda group: [group.matrices(0), group.matrices(1)],
+    "known": lambda group: [np.array(["passive" in group.known, "active" in group.known])],
+    "priors": lambda group: [group.concentrations(0), group.concentrations(1)],
+    "initial": lambda group: [group.initial_distribution()],
+}
+
+
+def fingerprint(problem: Problem) -> dict[str, Any]:
+    found: dict[str, Any] = {
+        "arms": problem.arms,
+        "budget": problem.budget,
+        "budget_rule": problem.budget_rule,
+        "discount": problem.discount,
+    }
+    for name, arrays_of in _PARTS.items():
+        digest = hashlib.sha256()
+        for group in problem.group:
+            for array in arrays_of(group):
+                digest.update(b"none" if array is None else np.ascontiguousarray(array, "<f8").data)
+        found[f"{name}_sha256"] = digest.hexdigest()
+    return found

@@ -1,0 +1,12 @@
+"""Stated limits. Input past one is refused before any work is done."""
+
+MAX_ARMS = 10_000_000
+MAX_STATES = 2_000
+MAX_GROUPS = 100_000
+MAX_HORIZON = 100_000_000
+MAX_SEED = 2**63 - 1
+MAX_REWARD = 1e100  # in magnitude, so that no sum of rewards overflows
+MIN_CONCENTRATION = 1e-100
+MAX_CONCENTRATION = 1e12
+MAX_PROBLEM_BYTES = 128 * 2**20
+MAX_TABLE_CELLS = 50_000_000  # groups × (largest number of states)²

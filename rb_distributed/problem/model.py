@@ -1,0 +1,252 @@
+"""The problem, as written in a file or in Python. Action 0 is passive and action 1 is active."""
+
+import difflib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any, Generic, Literal, Self, TypeVar
+
+import numpy as np
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    ValidationError,
+    model_validator,
+)
+
+from rb_distributed.errors import InputError
+from rb_distributed.problem import limits
+from rb_distributed.problem.numbers import Array, as_distributions, as_numbers, as_rewards
+
+ACTIONS = ("passive", "active")
+T = TypeVar("T")
+
+
+class Checked(BaseModel):
+    """A model that refuses unknown keys and suggests the one that was meant."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, data: Any) -> Any:
+        for key in data if isinstance(data, dict) else ():
+            if key not in cls.model_fields:
+                close = difflib.get_close_matches(str(key).lower(), cls.model_fields, n=1)
+                hint = f"did you mean {close[0]!r}?" if close else f"use {', '.join(cls.model_fields)}"
+                raise ValueError(f"unknown key {key!r}; {hint}")
+        return data
+
+
+@contextmanager
+def explained(source: str = "") -> Iterator[None]:
+    """Turn pydantic's report into an InputError that reads `source: place: cause`."""
+    try:
+        yield
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in first["loc"])
+        cause = first["msg"].removeprefix("Value error, ").replace("Input should", "should")
+        if first["type"] == "missing":
+            cause = "is missing"
+        elif first["type"] != "value_error":
+            cause += f", got {first['input']!r:.60}"
+        raise InputError(": ".join(filter(None, [source, place.lstrip("."), cause]))) from None
+
+
+def _states(value: Any) -> int | tuple[str, ...]:
+    if isinstance(value, list | tuple) and all(isinstance(name, str) and name.strip() for name in value):
+        if len({name.strip().casefold() for name in value}) < len(value):
+            raise ValueError("two states have the same name, apart from case and spaces")
+        count, states = len(value), tuple(name.strip() for name in value)
+    elif isinstance(value, int | np.integer) and not isinstance(value, bool):
+        count, states = int(value), None
+    else:
+        raise ValueError("must be a count or a list of names")
+    if not 1 <= count <= limits.MAX_STATES:
+        raise ValueError(f"{count:,} states is outside the limits of 1 to {limits.MAX_STATES:,}")
+    return states or count
+
+
+def _word_or(words: tuple[str, ...], check: Callable[[Any], Array]) -> Callable[[Any], str | Array]:
+    def validate(value: Any) -> str | Array:
+        if isinstance(value, str) and value not in words:
+            raise ValueError(f"must be numbers, {' or '.join(map(repr, words))}, got {value!r:.40}")
+        return value if isinstance(value, str) else check(value)
+
+    return validate
+
+
+def _concentrations(value: Any) -> Array:
+    prior = as_numbers(value)
+    in_range = (prior >= limits.MIN_CONCENTRATION) & (prior <= limits.MAX_CONCENTRATION)
+    if not (in_range | (prior == 0)).all():
+        raise ValueError(
+            f"a concentration must be 0 or from {limits.MIN_CONCENTRATION:g} to {limits.MAX_CONCENTRATION:g}"
+        )
+    empty = np.argwhere(~np.atleast_2d(in_range).any(axis=-1))
+    if len(empty):
+        raise ValueError(f"row [{empty[0, 0]}] is all zero, which leaves no next state")
+    return prior
+
+
+def _initial(value: Any) -> int | str | Array:
+    return value if type(value) in (int, str) else as_distributions(value)
+
+
+_as_lists = PlainSerializer(lambda value: value.tolist() if isinstance(value, np.ndarray) else value)
+_Rewards = Annotated[Any, PlainValidator(as_rewards), _as_lists]
+_Transitions = Annotated[Any, PlainValidator(_word_or(("reset", "frozen"), as_distributions)), _as_lists]
+_Prior = Annotated[Any, PlainValidator(_word_or(("upper-triangular",), _concentrations)), _as_lists]
+
+
+class PerAction(Checked, Generic[T]):
+    passive: T | None = None
+    active: T | None = None
+
+    def __getitem__(self, action: int) -> T | None:
+        return self.active if action else self.passive
+
+
+class Group(Checked):
+    """Arms that share their S states, rewards and prior.
+
+    `rewards`, `transitions` and `prior` each map "passive" and "active" to a value:
+    rewards to (S,) numbers, zero if left out; transitions to an (S, S) matrix, a (count, S, S) stack
+    with one matrix per arm, "reset" or "frozen"; prior to a concentration, an (S, S) matrix of them
+    or "upper-triangular". The learner sees only the transitions of the actions in `known`.
+    """
+
+    name: str = Field("arms", min_length=1, max_length=200)
+    count: int | None = Field(None, ge=0, le=limits.MAX_ARMS, strict=True)
+    states: Annotated[Any, PlainValidator(_states)]
+    known: tuple[Literal["passive", "active"], ...] = ()
+    rewards: PerAction[_Rewards]
+    transitions: PerAction[_Transitions] = PerAction[_Transitions]()
+    prior: PerAction[_Prior] = PerAction[_Prior]()
+    initial: Annotated[Any, PlainValidator(_initial), _as_lists] = 0
+
+    @property
+    def size(self) -> int:
+        """The number of states."""
+        return self.states if isinstance(self.states, int) else len(self.states)
+
+    @property
+    def state_names(self) -> tuple[str, ...]:
+        return tuple(map(str, range(self.states))) if isinstance(self.states, int) else self.states
+
+    def reward_table(self) -> Array:
+        """The rewards, (2, S)."""
+        return np.array(
+            [np.zeros(self.size) if self.rewards[a] is None else self.rewards[a] for a in range(2)]
+        )
+
+    def matrices(self, action: int) -> Array | None:
+        """The transitions under an action: (1, S, S), or (count, S, S) if the arms differ."""
+        value = self.transitions[action]
+        if isinstance(value, str):
+            targets = np.arange(self.size) if value == "frozen" else np.zeros(self.size, int)
+            value = np.eye(self.size)[targets]
+        return None if value is None else value.reshape(-1, self.size, self.size)
+
+    def concentrations(self, action: int) -> Array:
+        """The Dirichlet prior under an action, (S, S)."""
+        ones, value = np.ones((self.size, self.size)), self.prior[action]
+        if isinstance(value, str):
+            return np.triu(ones)
+        return ones if value is None else ones * value
+
+    def initial_distribution(self) -> Array:
+        if isinstance(self.initial, np.ndarray):
+            return self.initial
+        state = self.state_names.index(self.initial) if isinstance(self.initial, str) else self.initial
+        return (np.arange(self.size) == state).astype(float)
+
+    @model_validator(mode="after")
+    def _check_parts_agree(self) -> Self:
+        square = (self.size, self.size)
+        shapes: dict[str, list[tuple[int | None, ...]]] = {
+            "rewards": [(self.size,)],
+            "transitions": [square, (self.count, *square)],
+            "prior": [square, ()],
+        }
+        for action, word in enumerate(ACTIONS):
+            for part, allowed in shapes.items():
+                value = getattr(self, part)[action]
+                if isinstance(value, np.ndarray) and value.shape not in allowed:
+                    raise ValueError(
+                        f"{part}.{word} has shape {value.shape}, but {self.size} states need {allowed[0]}"
+                    )
+            if word in self.known and self.transitions[action] is None:
+                raise ValueError(f"transitions.{word} is missing, but 'known' lists it")
+        if isinstance(self.initial, np.ndarray):
+            if self.initial.shape != (self.size,):
+                raise ValueError(f"initial has shape {self.initial.shape}, not ({self.size},)")
+        elif self.initial not in (self.state_names if isinstance(self.initial, str) else range(self.size)):
+            raise ValueError(f"initial: there is no state {self.initial!r}")
+        return self
+
+
+class Problem(Checked):
+    """Groups of arms and how many of them may be active per step.
+
+    `budget_rule` "exactly" activates `budget` arms; "at-most" skips those whose index is not positive.
+    `discount` 1 means indices for average reward. Arms are numbered from 0, group after group.
+    """
+
+    version: Literal[1] = 1
+    budget: int = Field(ge=0, le=limits.MAX_ARMS, strict=True)
+    budget_rule: Literal["exactly", "at-most"] = "exactly"
+    discount: float = Field(1.0, gt=0, le=1, strict=True)
+    group: tuple[Group, ...] = Field(min_length=1, max_length=limits.MAX_GROUPS)
+
+    @property
+    def arms(self) -> int:
+        """The number of simulated arms."""
+        return sum(group.count or 0 for group in self.group)
+
+    @property
+    def width(self) -> int:
+        """The largest number of states."""
+        return max(group.size for group in self.group)
+
+    def changed(self, **changes: Any) -> "Problem":
+        """This problem with other values for some fields. None leaves a field as it is."""
+        given = {name: value for name, value in changes.items() if value is not None}
+        with explained():
+            return Problem(**{**dict(self), **given}) if given else self
+
+    @model_validator(mode="after")
+    def _check_totals(self) -> Self:
+        seen: dict[str, int] = {}
+        for g, group in enumerate(self.group):
+            if seen.setdefault(group.name.strip().casefold(), g) != g:
+                raise ValueError(f"group[{g}].name: {group.name!r} is taken; give each group its own name")
+        if self.arms > limits.MAX_ARMS:
+            raise ValueError(f"group: {self.arms:,} arms is past the limit of {limits.MAX_ARMS:,}")
+        if len(self.group) * self.width**2 > limits.MAX_TABLE_CELLS:
+            raise ValueError(f"group: groups × states² is past the limit of {limits.MAX_TABLE_CELLS:,}")
+        if all(group.count is not None for group in self.group) and self.budget > self.arms:
+            raise ValueError(f"budget: {self.budget:,} is above the {self.arms:,} arms")
+        return self
+
+    def check_simulable(self) -> None:
+        """Raise InputError unless every group has a count and true transitions that its prior allows."""
+        for g, group in enumerate(self.group):
+            if group.count is None:
+                raise InputError(f"group[{g}].count: is missing, and a simulation needs it")
+            for action, word in enumerate(ACTIONS):
+                truth = group.matrices(action)
+                if truth is None:
+                    raise InputError(f"group[{g}].transitions.{word}: is missing, and a simulation needs it")
+                if word not in group.known:
+                    ruled_out = np.argwhere(truth.any(axis=0) & (group.concentrations(action) == 0))
+                    if len(ruled_out):
+                        raise InputError(
+                            f"group[{g}].prior.{word}: rules out the move from state {ruled_out[0, 0]} "
+                            f"to {ruled_out[0, 1]}, which transitions.{word} allows"
+                        )
+        if self.arms == 0:
+            raise InputError("group: every count is 0, so there is no arm to simulate")
