@@ -1,0 +1,1 @@
+"""The mathematics: posteriors, episode rules, indices, selection and random streams."""

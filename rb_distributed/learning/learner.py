@@ -1,0 +1,156 @@
+"""What a block of arms computes: an index for every state, kept up to date from what it observes."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from rb_distributed.errors import InputError
+from rb_distributed.learning.compiled import kernel
+from rb_distributed.learning.episodes import NEVER
+from rb_distributed.learning.posterior import Belief, Posterior, empty_posterior, record
+from rb_distributed.learning.whittle import Indices
+from rb_distributed.problem.arrays import Arms
+from rb_distributed.problem.numbers import Array
+
+IndexRule = Callable[[Belief], Indices | Array]
+
+TALLIES = ("drawn", "not_indexable", "multichain")
+_CELLS_AT_ONCE = 12_800  # so that a batch of sampled models stays in the processor's cache
+_NOBODY = np.empty(0, np.int64)
+
+
+class Learner:
+    """A fixed table of indices. Subclasses change it."""
+
+    def __init__(self, arms: Arms, seed: int) -> None:
+        self.arms, self.seed = arms, seed
+        self.table = np.zeros((len(arms), arms.width))
+        self.left = np.full((len(arms), 2, arms.width), NEVER, np.int32)
+
+    def observe(self, step: int, states: Array, actions: Array, successors: Array) -> bool:
+        """Learn from L steps, (L, k), that began in `states` at `step`. Tells whether a count doubled."""
+        return False
+
+    def end_episode(self) -> None:
+        """Have the next `refresh` recompute every arm."""
+
+    def refresh(self, step: int) -> Array:
+        """Bring `table` and `left` up to date for `step`. Returns the positions of the arms that changed."""
+        return _NOBODY
+
+    def arrays(self) -> dict[str, Array]:
+        """Everything that changes during a run, with the arms on the first axis."""
+        return {}
+
+
+class EpisodicLearner(Learner):
+    """Applies a rule to an arm's posterior at each episode, and whenever one of its counts doubles."""
+
+    def __init__(self, arms: Arms, seed: int, rule: IndexRule) -> None:
+        super().__init__(arms, seed)
+        self.rule = rule
+        self.posterior = empty_posterior(arms)
+        self.due = np.ones(len(arms), bool)
+        self.tallies = np.zeros((len(arms), len(TALLIES)), np.int32)
+        self._sizes = sorted(set(arms.sizes.tolist()))
+        self._rewards = {size: arms.rewards[:, :, :size].copy() for size in self._sizes}
+        self._spans = np.array(
+            [np.ptp(r[:, :size]) for r, size in zip(arms.rewards, arms.sizes, strict=True)]
+        )
+
+    def observe(self, step: int, states: Array, actions: Array, successors: Array) -> bool:
+        return record(self.posterior.counts, self.left, self.due, states, actions, successors)
+
+    def end_episode(self) -> None:
+        self.due.fill(True)
+
+    def refresh(self, step: int) -> Array:
+        due = self.due.nonzero()[0]
+        if len(due):
+            for which, belief in self.beliefs(due, step):
+                self.adopt(which, belief)
+            _restart_counting(self.posterior.counts, self.left, due)
+            self.due.fill(False)
+        return due
+
+    def beliefs(self, positions: Array, step: int) -> Iterator[tuple[Array, Belief]]:
+        """The arms at `positions`, in small batches with one number of states each."""
+        group = self.arms.group
+        for size in self._sizes:
+            alike = positions[self.arms.sizes[group[positions]] == size] if self._sizes[1:] else positions
+            batch = max(16, _CELLS_AT_ONCE // size**2) if size <= 64 else 1
+            for start in range(0, len(alike), batch):
+                which = alike[start : start + batch]
+                rewards = self._rewards[size].take(group.take(which), axis=0)
+                yield which, Belief(step, self.arms.discount, rewards, self.posterior, which, self.seed)
+
+    def arrays(self) -> dict[str, Array]:
+        counts = self.posterior.counts
+        return {
+            "counts": counts,
+            "left": self.left,
+            "due": self.due,
+            "table": self.table,
+            "tallies": self.tallies,
+        }
+
+    def adopt(self, which: Array, belief: Belief) -> None:
+        answer = self.rule(belief)
+        if not isinstance(answer, Indices):
+            answer = Indices(answer, np.ones(len(which), bool), np.zeros(len(which), bool))
+        indices = np.ascontiguousarray(answer.indices, np.float64)
+        if indices.shape != belief.rewards.shape[::2]:
+            raise InputError(f"learner: returned shape {indices.shape}, not {belief.rewards.shape[::2]}")
+        if not _settle(self.posterior, which, indices, self._spans, self.table):
+            raise InputError(f"learner: returned an index that is not a finite number at step {belief.step}")
+        _tally(self.tallies, which, answer.indexable, answer.multichain)
+
+
+class FixedLearner(Learner):
+    """Applies a rule once, before any observation."""
+
+    def __init__(self, arms: Arms, seed: int, rule: IndexRule) -> None:
+        super().__init__(arms, seed)
+        once = EpisodicLearner(arms, seed, rule)
+        once.refresh(1)
+        self.table, self.tallies = once.table, once.tallies
+
+    def arrays(self) -> dict[str, Array]:
+        return {"table": self.table, "tallies": self.tallies}
+
+
+@kernel
+def _settle(posterior: Posterior, which: Array, indices: Array, spans: Array, table: Array) -> bool:
+    """Store indices rounded to 30 bits, and those that are zero but for rounding as zero.
+
+    Indices that are equal in theory then tie, and the seeded key chooses, not rounding noise.
+    """
+    finite = True
+    for w, i in enumerate(which):
+        negligible = 1e-11 * spans[posterior.group[i]]
+        for s in range(indices.shape[1]):
+            index = indices[w, s]
+            split = index * (2.0**23 + 1)
+            table[i, s] = split - (split - index) if abs(index) > negligible else 0.0
+            finite &= abs(split) < np.inf
+    return finite
+
+
+@kernel
+def _tally(tallies: Array, which: Array, indexable: Array, multichain: Array) -> None:
+    for w, i in enumerate(which):
+        tallies[i, 0] += 1
+        tallies[i, 1] += not indexable[w]
+        tallies[i, 2] += multichain[w]
+
+
+@kernel
+def _restart_counting(counts: Array, left: Array, which: Array) -> None:
+    width = counts.shape[-1]
+    for i in which:
+        for action in range(2):
+            for s in range(width):
+                visits = 0
+                for j in range(width):
+                    visits += counts[i, action, s, j]
+                left[i, action, s] = visits
