@@ -1,0 +1,109 @@
+"""The coordinator's side: the episode clock, the pooled prior and the step loop."""
+
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import astuple
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rb_distributed.learning import pooling
+from rb_distributed.learning.episodes import NEVER, EpisodeClock
+from rb_distributed.problem.numbers import Array
+from rb_distributed.protocol.messages import Link, Open, Prior, Tally
+from rb_distributed.protocol.plan import Setup
+from rb_distributed.protocol.timing import Timing
+
+
+class Coordinator:
+    """What simulations and the live scheduler share."""
+
+    def __init__(self, setup: Setup, link: Link) -> None:
+        self.setup, self.link, self.method = setup, link, setup.method
+        self.clock = EpisodeClock() if self.method.episodic else EpisodeClock.without_episodes()
+        self.prior = setup.arms.prior
+        self.next_refit = pooling.FIRST_REFIT if self.method.pooled else NEVER
+        self.digest = hashlib.sha256().digest()
+        self.timing = Timing()
+
+    def ask_all(self, request: Any) -> list[Any]:
+        return self.link.exchange([request] * self.setup.blocks)
+
+    def tick(self, steps: int, doubled: bool) -> bool:
+        """Advance the clock, and tell whether the next step starts an episode for all arms."""
+        return self.clock.advance(steps, doubled and self.method.doubling == "global")
+
+    def refit_prior(self) -> None:
+        histograms = self.ask_all(Tally())
+        started = perf_counter()
+        self.prior = pooling.fit(self.setup.arms.prior, histograms)
+        self.timing.sampling += perf_counter() - started
+        self.next_refit = pooling.next_refit(self.clock.step)
+        self.send_prior()
+
+    def send_prior(self) -> None:
+        if self.prior is not self.setup.arms.prior:
+            self.ask_all(Prior(self.prior.reshape(-1)))
+
+    def add_to_digest(self, actions: Array) -> None:
+        """Chain SHA-256 over the steps, (L, n), each as one bit per arm. A chain can be saved and resumed."""
+        for bits in np.packbits(actions, axis=1):
+            self.digest = hashlib.sha256(self.digest + bits.tobytes()).digest()
+
+    def arrays(self) -> dict[str, Array]:
+        fitted = {} if self.prior is self.setup.arms.prior else {"prior": self.prior}
+        counters = np.array([*astuple(self.clock), self.next_refit])
+        return {"counters": counters, "digest": np.frombuffer(self.digest, np.uint8), **fitted}
+
+    def restore(self, saved: Mapping[str, Array]) -> None:
+        *clock, self.next_refit = saved["counters"].tolist()
+        self.clock, self.digest = EpisodeClock(*clock), saved["digest"].tobytes()
+        self.prior = saved.get("prior", self.prior)
+
+
+class Stretch(NamedTuple):
+    """Consecutive steps: the reward of each and what, if anything, started an episode there."""
+
+    rewards: Array
+    triggers: Array
+    digest: str
+
+
+class SimulationCoordinator(Coordinator, ABC):
+    """Runs the step loop. A subclass reads the blocks' offers and plays the steps."""
+
+    _opened = False
+
+    @abstractmethod
+    def receive(self, offers: list[Any]) -> None:
+        """Keep what the blocks offer for the coming step."""
+
+    @abstractmethod
+    def play(self, most: int) -> tuple[Array, list[int]]:
+        """Play L ≤ `most` steps in one round trip. Returns the actions (L, n) and the L rewards in points."""
+
+    def advance(self, seconds: float) -> Stretch:
+        """Play to the horizon, or for about `seconds`. On return no message is under way."""
+        started = now = perf_counter()
+        clock, first, end = self.clock, self.clock.step, self.method.horizon + 1
+        if not self._opened:
+            self.send_prior()
+            self.receive(self.ask_all(Open(first)))
+            self._opened = True
+        points: list[int] = []
+        triggers = bytearray()
+        while clock.step < end and (clock.step == first or now - started < seconds):
+            if clock.step >= self.next_refit:
+                self.refit_prior()
+            triggers.append(clock.trigger)
+            actions, earned = self.play(min(end, self.next_refit) - clock.step)
+            self.add_to_digest(actions)
+            points += earned
+            triggers += bytes(len(earned) - 1)
+            before, now = now, perf_counter()
+            self.timing.add_steps(len(earned), now - before)
+        self.timing.loop += perf_counter() - started
+        rewards = np.array(points, np.int64) * self.setup.reward_unit
+        return Stretch(rewards, np.array(triggers, np.uint8), self.digest.hex())
