@@ -1,0 +1,88 @@
+"""Progress and messages go to standard error, and answers to standard output."""
+
+import json
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from rich.console import Console
+from rich.table import Table
+
+_PLAIN_PROGRESS_SECONDS = 10
+
+
+class _ToStandardError(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(f"warning: {record.getMessage()}")
+
+
+def show_warnings() -> None:
+    log = logging.getLogger("rb_distributed")
+    log.handlers, log.propagate = [_ToStandardError()], False
+
+
+def printable(text: str) -> str:
+    """Users' text may hold control characters, which a terminal would obey."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def say(message: str) -> None:
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(value, indent=2, allow_nan=False))
+
+
+def print_facts(facts: Iterable[tuple[str, str]]) -> None:
+    rows = list(facts)
+    width = max(len(name) for name, _ in rows)
+    for name, value in rows:
+        print(printable(f"{name:<{width}}  {value}"))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
+    table = Table(*header, box=None, pad_edge=False)
+    for row in rows:
+        table.add_row(*(printable(_cell(value)) for value in row))
+    Console(markup=False, emoji=False, highlight=False, width=10_000).print(table)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:.6g}"
+    return "" if value is None else str(value)
+
+
+@contextmanager
+def showing_progress() -> Iterator[Callable[[str, int, int], None]]:
+    """A bar on a terminal; elsewhere a line per stage, and one now and then."""
+    if not sys.stderr.isatty():
+        yield _progress_in_lines()
+        return
+    from rich.progress import Progress, SpinnerColumn
+
+    columns = SpinnerColumn(), *Progress.get_default_columns()
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+
+        def update(stage: str, done: int, total: int) -> None:
+            if bar.tasks and bar.tasks[0].description != stage:
+                bar.remove_task(bar.task_ids[0])
+            task = bar.task_ids[0] if bar.tasks else bar.add_task(stage, total=total or None)
+            bar.update(task, completed=done)
+
+        yield update
+
+
+def _progress_in_lines() -> Callable[[str, int, int], None]:
+    last_shown: dict[str, float] = {}
+
+    def update(stage: str, done: int, total: int) -> None:
+        if stage not in last_shown or time.monotonic() - last_shown[stage] > _PLAIN_PROGRESS_SECONDS:
+            last_shown[stage] = time.monotonic()
+            say(f"{stage}: {done:,} of {total:,}" if done else f"{stage} ...")
+
+    return update

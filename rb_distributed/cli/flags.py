@@ -1,0 +1,24 @@
+"""Flags that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from rb_distributed import options
+
+ProblemFile = Annotated[
+    Path | None, Argument(metavar="[PROBLEM.toml]", help="A problem file, unless --env is given.")
+]
+Env = Annotated[options.EnvironmentName | None, Option(help="One of the paper's environments.")]
+Budget = Annotated[int | None, Option(help="Arms to activate per step, in place of the problem's budget.")]
+Horizon = Annotated[int, Option(help="Steps to simulate.")]
+Seed = Annotated[int, Option(help="The same seed gives the same decisions, wherever they are computed.")]
+Doubling = Annotated[options.Doubling, Option(help="Whether a doubled count resamples all arms or that one.")]
+Prior = Annotated[options.Prior, Option(help="'pooled' lets the arms of a group learn from each other.")]
+Engine = Annotated[options.EngineName, Option(help="'local' runs in this process, without Ray.")]
+Actors = Annotated[str, Option(metavar="auto|per-arm|K", help="One actor per arm, or K blocks of arms.")]
+Address = Annotated[str | None, Option(help="A Ray cluster's host:port, or 'auto'. Default: RAY_ADDRESS.")]
+Timeout = Annotated[float, Option(help="Seconds after which a silent actor is replaced.")]
+Resume = Annotated[bool, Option("--resume", help="Continue the job in --out.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object.")]

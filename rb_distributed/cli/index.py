@@ -1,0 +1,88 @@
+"""`rb-distributed index`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+import rb_distributed as rb
+from rb_distributed.cli import flags
+from rb_distributed.cli.console import print_facts, print_json, print_table
+
+if TYPE_CHECKING:
+    from rb_distributed.problem.files import Arm
+    from rb_distributed.simulation.analysis import Analysis
+
+
+def index(
+    file: Annotated[Path, Argument(help="One arm as JSON, or a problem file.")],
+    discount: Annotated[float | None, Option(help="In place of the file's; 1 is average reward.")] = None,
+    horizon: Annotated[int, Option(help="The horizon of a problem's bounds.")] = 5000,
+    json: flags.Json = False,
+) -> None:
+    """Compute exact Whittle or Gittins indices, and check a problem against the paper's assumptions."""
+    from rb_distributed.problem.files import blaming, load_arm_or_problem
+
+    loaded = load_arm_or_problem(file)
+    if not isinstance(loaded, rb.Problem):
+        _show_arm(loaded, loaded.discount if discount is None else discount, json)
+        return
+    with blaming(file):
+        analysis = rb.analyse(loaded, discount=discount, horizon=horizon)
+    if json:
+        print_json({"version": 1, **asdict(analysis)})
+    else:
+        _show_problem(analysis)
+
+
+def _show_arm(arm: "Arm", discount: float, json: bool) -> None:
+    found = rb.whittle_indices(arm.transitions, arm.rewards, discount)
+    if json:
+        answers = {name: value.tolist() for name, value in found._asdict().items()}
+        print_json({"version": 1, "name": arm.name, "discount": discount, **answers})
+    else:
+        print_facts([(arm.name, _verdict(bool(found.indexable), bool(found.multichain)))])
+        print_table(["state", "index"], enumerate(found.indices.tolist()))
+
+
+def _verdict(indexable: bool, multichain: bool) -> str:
+    verdict = (
+        "indexable"
+        if indexable
+        else "not indexable; shown is the charge at which a state first turns passive"
+    )
+    return (
+        f"{verdict} (multichain under average reward, so solved at discount 0.9999)"
+        if multichain
+        else verdict
+    )
+
+
+def _show_problem(analysis: "Analysis") -> None:
+    for group in analysis.groups:
+        lipschitz = (
+            f"{group.reward_lipschitz:.4g} for rewards, {group.transition_lipschitz:.4g} for transitions"
+        )
+        print_facts(
+            [
+                ("group", f"{group.name}: {_verdict(group.indexable, group.multichain)}"),
+                (
+                    "ergodicity",
+                    f"coefficient {group.ergodicity_coefficient:.4g} (the paper needs less than 1)",
+                ),
+                ("Lipschitz", f"{lipschitz} (the paper needs the latter below 1)"),
+            ]
+        )
+        print_table(["state", "index"], zip(group.states, group.indices, strict=True))
+        print()
+    vacuous, too_large = "vacuous", "too large to solve exactly"
+    facts = [
+        ("joint ergodicity coefficient, at most", analysis.ergodicity_coefficient, ""),
+        (f"bound on episodes in {analysis.horizon:,} steps", analysis.episode_bound, vacuous),
+        (f"bound on regret in {analysis.horizon:,} steps", analysis.regret_bound, vacuous),
+        ("reward per step of the Whittle policy", analysis.whittle_gain, too_large),
+        ("reward per step of the optimal policy", analysis.optimal_gain, too_large),
+        ("reward per step of any policy, at most", analysis.relaxation_bound, ""),
+    ]
+    print_facts((name, otherwise if value is None else f"{value:.8g}") for name, value, otherwise in facts)

@@ -1,0 +1,140 @@
+"""`rb-distributed run`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+import rb_distributed as rb
+from rb_distributed.cli import flags
+from rb_distributed.cli.console import print_facts, print_json, showing_progress
+from rb_distributed.errors import InputError
+from rb_distributed.options import LearnerName, ProtocolName
+
+if TYPE_CHECKING:
+    from rb_distributed.simulation.result import Result
+
+
+def run(
+    problem: flags.ProblemFile = None,
+    env: flags.Env = None,
+    arms: Annotated[int | None, Option(help="The number of arms of --env. Default: 10.")] = None,
+    budget: flags.Budget = None,
+    horizon: flags.Horizon = 1000,
+    seed: flags.Seed = 0,
+    learner: Annotated[LearnerName, Option(help="Who decides.")] = "tsde",
+    doubling: flags.Doubling = "global",
+    prior: flags.Prior = "independent",
+    engine: flags.Engine = "ray",
+    actors: flags.Actors = "auto",
+    protocol: Annotated[ProtocolName, Option(help="What coordinator and arms send each other.")] = "gather",
+    address: flags.Address = None,
+    timeout: flags.Timeout = 60.0,
+    out: Annotated[Path | None, Option(help="An empty folder for checkpoints and results.")] = None,
+    resume: flags.Resume = False,
+    checkpoint_seconds: Annotated[float, Option(help="The least time between two snapshots.")] = 10.0,
+    json: flags.Json = False,
+) -> None:
+    """Simulate a problem under a learner, and measure its regret and traffic."""
+    check_one_source(problem, env, arms)
+    with showing_progress() as progress:
+        progress("Reading the problem", 0, 0)
+        result = rb.run(
+            problem or rb.environment(str(env), 10 if arms is None else arms, seed),
+            budget=budget,
+            horizon=horizon,
+            seed=seed,
+            learner=learner,
+            doubling=doubling,
+            prior=prior,
+            engine=engine,
+            actors=actors,
+            protocol=protocol,
+            address=address,
+            timeout=timeout,
+            out=out,
+            resume=resume,
+            checkpoint_seconds=checkpoint_seconds,
+            progress=progress,
+        )
+    if json:
+        print_json(result.summary())
+    else:
+        print_facts([*_facts(result), *([("results", str(out))] if out else [])])
+
+
+def check_one_source(problem: Path | None, env: str | None, arms: object) -> None:
+    if (problem is None) == (env is None):
+        raise InputError("give either a problem file or --env, for example: --env maintenance --arms 10")
+    if problem and arms is not None:
+        raise InputError(f"--arms goes with --env; in {problem} each group has its own count")
+
+
+def _facts(result: "Result") -> Iterator[tuple[str, str]]:
+    traffic, seconds, samples, resilience = (
+        result.communication,
+        result.seconds,
+        result.samples,
+        result.resilience,
+    )
+    yield (
+        "problem",
+        f"{result.arms:,} arms, budget {result.budget:,}, {result.horizon:,} steps, seed {result.seed}",
+    )
+    yield "learner", f"{result.learner} ({result.doubling} doubling, {result.prior} prior)"
+    yield "reward", _number(result.reward)
+    yield "regret", f"{_number(result.regret)} against the Whittle policy of the true model"
+    if result.episodes:
+        time, doubling = (result.episodes_by_trigger[name] for name in ("time", "doubling"))
+        yield "episodes", f"{result.episodes:,}: the first, {time:,} by time, {doubling:,} by doubling"
+    if samples.drawn:
+        multichain = (
+            f", {samples.multichain:,} multichain (solved at discount 0.9999)" if samples.multichain else ""
+        )
+        yield "samples", f"{samples.drawn:,} models, {samples.not_indexable:,} not indexable{multichain}"
+    yield "layout", _layout(result)
+    if len(result.nodes) > 1:
+        yield "nodes", ", ".join(f"{count} on {node}" for node, count in result.nodes.items())
+    volume = f"{traffic.messages:,} messages, {traffic.payload_bytes:,} bytes"
+    yield "traffic", f"{traffic.round_trips:,} round trips, {volume}"
+    yield (
+        "time",
+        (
+            f"{result.setup_seconds:.1f} s to start, {result.loop_seconds:.2f} s in the loop; "
+            f"a step takes {seconds.step_p50 * 1e3:.3g} ms (p99 {seconds.step_p99 * 1e3:.3g} ms)"
+        ),
+    )
+    if result.loop_seconds:
+        parts = "sampling", "stepping", "selection", "communication"
+        yield (
+            "loop",
+            ", ".join(f"{getattr(seconds, part) / result.loop_seconds:.0%} {part}" for part in parts),
+        )
+    if resilience.resumed_from:
+        yield "resumed", f"after step {resilience.resumed_from:,}"
+    if resilience.failures:
+        yield (
+            "recovered",
+            (
+                f"{len(resilience.failures)} times in {resilience.recovery_seconds:.1f} s, "
+                f"replaying {resilience.replayed_steps:,} steps"
+            ),
+        )
+    yield "digest", result.decisions_digest
+
+
+def _layout(result: "Result") -> str:
+    if result.engine == "local":
+        return f"one process, {result.actors:,} block{'s' * (result.actors > 1)}, protocol {result.protocol}"
+    share = (
+        "one per arm"
+        if result.actors == result.arms
+        else f"up to {-(-result.arms // result.actors):,} arms each"
+    )
+    actors = f"{result.actors:,} arm actor{'s' * (result.actors > 1)}"
+    return f"Ray, a coordinator and {actors} ({share}), protocol {result.protocol}"
+
+
+def _number(value: float) -> str:
+    return f"{value:,.1f}" if 10 <= abs(value) < 1e15 else f"{value:.4g}"

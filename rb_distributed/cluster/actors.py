@@ -1,0 +1,42 @@
+"""The Ray actors: thin shells around the hosts."""
+
+from typing import Any
+
+import ray
+
+from rb_distributed.cluster.hosts import ArmHost, CoordinatorHost
+from rb_distributed.cluster.meter import MeteredLink
+from rb_distributed.protocol.plan import Plan, Setup
+from rb_distributed.protocol.sides import rehearse
+
+
+class _Actor:
+    def ping(self) -> None:
+        """Answers if the process is alive and not stuck."""
+
+    def rehearse(self, rehearsal: Plan) -> None:
+        rehearse(rehearsal)
+
+
+# Ray's own restarts stay off: a restarted actor would answer without its state. Task events feed
+# Ray's dashboard only, and cost time on every call.
+_OPTIONS: dict[str, Any] = {"num_cpus": 0, "enable_task_events": False}
+
+
+@ray.remote(**_OPTIONS)
+class ArmActor(ArmHost, _Actor):
+    """Holds the posterior, counts and sampled indices of one arm or of a block of arms."""
+
+
+@ray.remote(**_OPTIONS)
+class CoordinatorActor(CoordinatorHost, _Actor):
+    """Gathers indices, selects the top m and signals the end of episodes."""
+
+    def load(self, setup: Setup, saved: bytes | None, generation: int, arms: list[Any]) -> None:
+        calls = [arm.answer.remote for arm in arms]
+
+        def scatter_and_gather(frames: list[bytes]) -> list[bytes]:
+            return ray.get([call(frame) for call, frame in zip(calls, frames, strict=True)])
+
+        self.connect(setup, saved, MeteredLink(scatter_and_gather, generation, concurrently=True))
+        ray.get([arm.ping.remote() for arm in arms])  # opens the connections before the clock runs

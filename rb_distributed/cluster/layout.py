@@ -1,0 +1,82 @@
+"""How many blocks the arms are split into, and whether they fit in memory."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+from rb_distributed.errors import InputError
+from rb_distributed.protocol.plan import Plan
+
+ACTOR_BYTES = 150 * 2**20  # a Ray worker with NumPy and the kernels loaded
+RAY_BYTES = 400 * 2**20  # Ray's own processes on a laptop
+MOST_ARMS_WITH_OWN_ACTOR = 16
+MAX_BLOCKS = 10_000
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`nodes` maps each Ray node, as "address (id)", to its number of arm actors."""
+
+    engine: str
+    blocks: int
+    nodes: dict[str, int]
+
+
+def choose_blocks(plan: Plan, actors: str | int, cpus: int) -> int:
+    arms = max(plan.arms, 1)
+    if actors == "auto":
+        return arms if arms <= max(MOST_ARMS_WITH_OWN_ACTOR, cpus) and plan.simulated else cpus
+    blocks = arms if actors == "per-arm" else int(actors)
+    if blocks > arms and plan.simulated:
+        raise InputError(f"actors: {blocks:,} is more than the {arms:,} arms")
+    if blocks > MAX_BLOCKS:
+        raise InputError(f"actors: {blocks:,} is past the limit of {MAX_BLOCKS:,}; --actors auto would fit")
+    return blocks
+
+
+def arm_bytes(plan: Plan) -> int:
+    """A generous estimate of what the arms take in all processes together."""
+    cells, groups = plan.problem.width**2, plan.problem.group
+    own_models = sum(
+        g.count or 0 for g in groups for a in range(2) if getattr(g.transitions[a], "ndim", 0) == 3
+    )
+    learner = (16 if plan.method.learner == "qwi" else 8) * cells + 48 * plan.problem.width + 100
+    return plan.arms * learner * 3 // 2 + own_models * cells * 8 * (
+        3 if plan.method.protocol == "episode" else 2
+    )
+
+
+def process_bytes(plan: Plan) -> int:
+    """What each actor takes whatever its share of the arms."""
+    return ACTOR_BYTES + len(plan.problem.group) * plan.problem.width**2 * 64
+
+
+def check_memory(plan: Plan, processes: int, free: int, cpus: int = 1) -> None:
+    """Refuse a layout that cannot fit in `free` bytes, and name one that would."""
+    arms, each = arm_bytes(plan), process_bytes(plan)
+    if arms + processes * each <= free:
+        return
+    fitting = (free - arms) // each - 1
+    if fitting >= 1:
+        advice = f"--actors {min(fitting, cpus)} would fit"
+    elif arms <= free:
+        advice = "--engine local would fit"
+    else:
+        advice = f"about {int(plan.arms * max(free, 0) / arms):,} arms would fit with --engine local"
+    layout = f"on {processes - 1:,} actors" if processes else "in one process"
+    raise InputError(
+        f"actors: {plan.arms:,} arms {layout} need about {(arms + processes * each) / 2**30:,.1f} GiB of "
+        f"memory, and {max(free, 0) / 2**30:,.1f} GiB is free; {advice}"
+    )
+
+
+def free_memory() -> int:
+    """The bytes that this machine, or this container, can still give."""
+    free = int(psutil.virtual_memory().available)
+    for limit in (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes")):
+        try:
+            return min(free, int(limit.read_text()) - int(psutil.Process().memory_info().rss))
+        except (OSError, ValueError):
+            continue
+    return free

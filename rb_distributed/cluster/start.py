@@ -1,0 +1,187 @@
+"""The one place where Ray is started or joined.
+
+Left to its defaults, Ray listens on the machine's network address and asks cloud metadata services
+where it runs. A private Ray started here does neither.
+"""
+
+import logging
+import os
+import secrets
+import shutil
+import signal
+import site
+import socket
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+import ray
+from ray._private import ray_constants
+
+from rb_distributed.cluster.signals import stop_signals
+from rb_distributed.errors import InputError, RunError
+
+_QUIET: dict[str, Any] = {"logging_level": logging.CRITICAL, "log_to_driver": False}
+_LOOPBACK = ("localhost", "127.0.0.1", "::1")
+_JOIN_SECONDS = 10
+
+
+@contextmanager
+def ray_session(address: str | None = None) -> Iterator[None]:
+    """Keep Ray up for the block, so that several jobs share one start.
+
+    Uses the Ray that this process is already connected to, and leaves it running. Otherwise joins
+    `address` or RAY_ADDRESS, as "host:port" or "auto". With neither, or "local", starts a private Ray
+    that listens on loopback only and contacts nothing outside.
+    """
+    if ray.is_initialized():
+        yield
+        return
+    with ExitStack() as stack:
+        stack.callback(_forget_token)
+        with stop_signals(None), warnings.catch_warnings(action="ignore"):
+            if starts_private_ray(address):
+                _start(stack)
+            else:
+                _join(stack, address or os.environ["RAY_ADDRESS"])
+        yield
+
+
+def starts_private_ray(address: str | None) -> bool:
+    return not ray.is_initialized() and (address or os.environ.get("RAY_ADDRESS") or "local") == "local"
+
+
+def quiet_environment(home: Path) -> dict[str, str]:
+    """Variables under which a Ray head contacts nothing outside. `home` is an empty folder for it."""
+    # A head that finds this file does not ask which cloud it is on.
+    # In the real home it would mislead Ray Tune.
+    (home / "ray_bootstrap_config.yaml").write_text("{}\n")
+    return {
+        "HOME": str(home),
+        "USERPROFILE": str(home),
+        "PYTHONUSERBASE": site.getuserbase(),
+        "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"),
+        "RAY_USAGE_STATS_ENABLED": "0",
+        "RAY_USAGE_STATS_REPORT_URL": "disabled://",
+        "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+    }
+
+
+def _start(stack: ExitStack) -> None:
+    # Ray's sockets live in this folder, and a socket's path may have 107 bytes.
+    short_enough = len(tempfile.gettempdir()) < 20 or not os.path.isdir("/tmp")
+    folder = Path(tempfile.mkdtemp(prefix="rbd-", dir=None if short_enough else "/tmp"))
+    stack.callback(shutil.rmtree, folder, ignore_errors=True)
+    variables = quiet_environment(folder) | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+    stack.enter_context(_variables({"RAY_AUTH_TOKEN": secrets.token_hex(32)}))
+    stack.enter_context(_constants(ENABLE_RAY_CLUSTER=False, RAY_ENABLE_UV_RUN_RUNTIME_ENV=False))
+    _forget_token()
+    stack.callback(_stop, folder)
+    try:
+        with _variables(variables):
+            ray.init(address="local", include_dashboard=False, _temp_dir=str(folder), **_QUIET)
+    except Exception as error:
+        raise RunError(f"Ray did not start: {_first_line(error)}; --engine local needs no Ray") from None
+
+
+def _stop(folder: Path) -> None:
+    """Shut the private Ray down, and wait for its processes, which Ray does not."""
+    ours = []
+    for child in psutil.Process().children():
+        with suppress(psutil.Error):
+            if child.environ().get("HOME") == str(folder):
+                ours += [child, *child.children(recursive=True)]
+    with stop_signals(signal.SIG_IGN):
+        ray.shutdown()
+        for process in ours:
+            with suppress(psutil.Error):
+                process.kill()
+        psutil.wait_procs([process for process in ours if _is_working(process)], timeout=1)
+
+
+def _is_working(process: psutil.Process) -> bool:
+    with suppress(psutil.Error):
+        return bool(process.status() != psutil.STATUS_ZOMBIE)
+    return False
+
+
+def _join(stack: ExitStack, address: str) -> None:
+    on_loopback = address != "auto" and _probe(address) in _LOOPBACK
+    stack.callback(ray.shutdown)
+    settings = _constants(
+        # Otherwise Ray swaps a loopback address for the machine's network address.
+        ENABLE_RAY_CLUSTER=ray_constants.ENABLE_RAY_CLUSTER and not on_loopback,
+        RAY_ENABLE_UV_RUN_RUNTIME_ENV=False,
+        NUM_REDIS_GET_RETRIES=2,
+        GCS_SERVER_REQUEST_TIMEOUT_SECONDS=_JOIN_SECONDS,
+    )
+    try:
+        with settings:
+            ray.init(address=address, **_QUIET)
+    except Exception as error:
+        raise RunError(f"cannot join the Ray cluster at {address}: {_diagnosis(error)}") from None
+
+
+def _probe(address: str) -> str:
+    """Check that something listens at host:port, which Ray takes minutes to give up on. Returns the host."""
+    host, _, port = address.rpartition(":")
+    if "/" in address or not host or not port.isdecimal() or int(port) > 65535:
+        raise InputError(
+            f"address: must be the head's host:port, 'auto' or 'local', got {address!r}. From a machine "
+            "outside the cluster, use `ray job submit`"
+        )
+    try:
+        socket.create_connection((host.strip("[]"), int(port)), timeout=_JOIN_SECONDS).close()
+    except (OSError, UnicodeError) as error:
+        raise RunError(f"cannot join the Ray cluster at {address}: nothing answers there ({error})") from None
+    return host.strip("[]")
+
+
+def _diagnosis(error: BaseException) -> str:
+    text = f"{type(error).__name__} {error} {error.__cause__}".lower()
+    if "authentication" in text:
+        return "the token is missing or wrong. Set RAY_AUTH_TOKEN or RAY_AUTH_TOKEN_PATH to the cluster's"
+    if "version mismatch" in text:
+        return " ".join(str(error).split())
+    if "no node info found" in text:
+        return "this machine is not one of its nodes. Run on a node, or use `ray job submit`"
+    return _first_line(error)
+
+
+def _first_line(error: BaseException) -> str:
+    return (str(error).strip().splitlines() or [type(error).__name__])[0]
+
+
+def _forget_token() -> None:
+    """Ray reads its token once per process, but each private Ray has its own."""
+    raylet: Any = ray._raylet
+    raylet.AuthenticationTokenLoader.instance().reset_cache()
+
+
+@contextmanager
+def _variables(values: dict[str, str]) -> Iterator[None]:
+    before = {name: os.environ.get(name) for name in values}
+    os.environ.update(values)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+
+@contextmanager
+def _constants(**values: Any) -> Iterator[None]:
+    """Ray reads these from the environment on import, and the caller may have imported it already."""
+    before = {name: getattr(ray_constants, name) for name in values}
+    vars(ray_constants).update(values)
+    try:
+        yield
+    finally:
+        vars(ray_constants).update(before)

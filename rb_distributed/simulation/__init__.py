@@ -1,0 +1,1 @@
+"""One simulated run: its loop, checkpoints and results."""

@@ -1,0 +1,124 @@
+"""What can be said of a problem without simulating it."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from rb_distributed.errors import InputError
+from rb_distributed.learning import assumptions
+from rb_distributed.learning.joint import JointModel, check_joint_size
+from rb_distributed.learning.relaxation import Kind, relaxation_bound
+from rb_distributed.learning.whittle import whittle_indices
+from rb_distributed.problem.files import as_problem, blaming
+from rb_distributed.problem.model import ACTIONS, Group, Problem
+from rb_distributed.protocol.plan import Method, Plan
+from rb_distributed.protocol.sides import make_block
+
+
+@dataclass(frozen=True)
+class GroupAnalysis:
+    """Where a group's arms differ, `indices` are its first arm's, and the rest hold for its worst."""
+
+    name: str
+    states: list[str]
+    indices: list[float]
+    indexable: bool
+    multichain: bool
+    ergodicity_coefficient: float
+    reward_lipschitz: float
+    transition_lipschitz: float
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """Gains are long-run rewards per step; the exact ones are None past the joint solver's limits.
+
+    A bound is None where it is vacuous. `ergodicity_coefficient` bounds that of the joint chain.
+    """
+
+    groups: list[GroupAnalysis]
+    discount: float
+    horizon: int
+    indexable: bool
+    ergodicity_coefficient: float
+    episode_bound: float | None
+    regret_bound: float | None
+    whittle_gain: float | None
+    optimal_gain: float | None
+    relaxation_bound: float
+
+
+def analyse(problem: Problem | str | Path, *, discount: float | None = None, horizon: int = 5000) -> Analysis:
+    """The indices of a problem's true model, the paper's assumptions and bounds, and what policies can earn.
+
+    `discount` replaces the problem's. `horizon` is the T of the bounds.
+    """
+    model = as_problem(problem).changed(discount=discount)
+    if not 1 <= horizon <= 1e30:
+        raise InputError(f"horizon: must be from 1 to 1e30, got {horizon}")
+    with blaming(problem):
+        model.check_simulable()
+    kinds = [_kinds(group) for group in model.group]
+    groups = [
+        _analyse_group(group, own, model.discount) for group, own in zip(model.group, kinds, strict=True)
+    ]
+    present = [kind for own in kinds for kind in own if kind.copies]
+    overlap = math.prod((1 - assumptions.ergodicity_coefficient(k.transitions)) ** k.copies for k in present)
+    total_states = sum(kind.copies * kind.rewards.shape[-1] for kind in present)
+    rewards = np.concatenate([kind.rewards for kind in present], axis=1)
+    only_active_arms_earn = not rewards[0].any() and rewards.min() >= 0
+    reward_per_step = (model.budget if only_active_arms_earn else model.arms) * float(np.ptp(rewards))
+    whittle_gain, optimal_gain = exact_gains(model) or (None, None)
+    return Analysis(
+        groups=groups,
+        discount=model.discount,
+        horizon=horizon,
+        indexable=all(group.indexable for group in groups),
+        ergodicity_coefficient=1 - overlap,
+        episode_bound=assumptions.episode_bound(total_states, horizon),
+        regret_bound=assumptions.regret_bound(reward_per_step, overlap, total_states, horizon),
+        whittle_gain=whittle_gain,
+        optimal_gain=optimal_gain,
+        relaxation_bound=relaxation_bound(present, model.budget, model.budget_rule == "at-most"),
+    )
+
+
+def exact_gains(problem: Problem) -> tuple[float, float] | None:
+    """The gains of the Whittle policy and of the optimal one, or None if the problem is too large."""
+    plan, at_most = Plan.simulating(problem, Method(0, 1, "oracle")), problem.budget_rule == "at-most"
+    sizes = np.array([group.size for group in problem.group])[plan.group]
+    try:
+        check_joint_size(sizes, problem.budget, at_most)
+    except InputError:
+        return None
+    arms = [kind for group in problem.group for kind in _kinds(group) for _ in range(kind.copies)]
+    joint = JointModel(
+        [arm.transitions for arm in arms], [arm.rewards for arm in arms], problem.budget, at_most
+    )
+    initial = [problem.group[g].initial_distribution() for g in plan.group]
+    whittle = joint.index_policy(list(make_block(plan.block(0)).learner.table))
+    return joint.gain(whittle, initial), joint.gain(joint.optimal_policy(), initial)
+
+
+def _kinds(group: Group) -> list[Kind]:
+    stack = np.stack(
+        np.broadcast_arrays(*(np.asarray(group.matrices(a)) for a in range(len(ACTIONS)))), axis=1
+    )
+    return [Kind(arm, group.reward_table(), 1 if len(stack) > 1 else group.count or 0) for arm in stack]
+
+
+def _analyse_group(group: Group, kinds: list[Kind], discount: float) -> GroupAnalysis:
+    transitions = np.array([kind.transitions for kind in kinds])
+    found = whittle_indices(transitions, group.reward_table(), discount)
+    return GroupAnalysis(
+        name=group.name,
+        states=list(group.state_names),
+        indices=found.indices[0].tolist(),
+        indexable=bool(found.indexable.all()),
+        multichain=bool(found.multichain.any()),
+        ergodicity_coefficient=max(map(assumptions.ergodicity_coefficient, transitions)),
+        reward_lipschitz=assumptions.reward_lipschitz(group.reward_table()),
+        transition_lipschitz=assumptions.transition_lipschitz(transitions),
+    )

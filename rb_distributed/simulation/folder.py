@@ -1,0 +1,49 @@
+"""The files of a finished run. docs/studies.md describes them."""
+
+from pathlib import Path
+
+import numpy as np
+
+from rb_distributed.cluster.snapshot import pack
+from rb_distributed.learning.episodes import TRIGGERS
+from rb_distributed.protocol.plan import Plan
+from rb_distributed.simulation.result import VERSION, Result
+from rb_distributed.simulation.saving import as_text, atomic, write_csv, write_json
+
+_MOST_POINTS = 2000
+
+
+def write_results(out: Path, result: Result, plan: Plan) -> None:
+    curves, learned, groups = result.curves, result.learned(), plan.problem.group
+    columns = range(1, result.horizon + 1), curves.reward, curves.oracle_reward, curves.regret
+    triggers = (TRIGGERS[trigger] for trigger in curves.trigger)
+    header = "step", "reward", "oracle_reward", "regret", "episode_trigger"
+    write_csv(out / "curves.csv", header, zip(*columns, triggers, strict=True))
+
+    names = [as_text(group.name) for group in groups]
+    padding = [[""] * (plan.problem.width - group.size) for group in groups]
+    rows = (
+        [arm, names[g], *(f"{index:.9g}" for index in indices[: groups[g].size].tolist()), *padding[g]]
+        for arm, (g, indices) in enumerate(zip(plan.group, learned.indices, strict=True))
+    )
+    write_csv(out / "indices.csv", ["arm", "group", *(f"state_{s}" for s in range(plan.problem.width))], rows)
+
+    arrays = {name: array for name, array in learned._asdict().items() if array is not None}
+    with atomic(out / "model.npz") as file:
+        file.write(pack({"version": np.array(VERSION), "group": plan.group, **arrays}))
+    _plot_regret(out / "regret.png", result)
+    write_json(out / "summary.json", result.summary())
+
+
+def _plot_regret(path: Path, result: Result) -> None:
+    from matplotlib.figure import Figure
+
+    steps = np.unique(np.linspace(1, result.horizon, _MOST_POINTS).astype(int))
+    figure = Figure(figsize=(7, 4), layout="constrained")
+    axes = figure.subplots()
+    axes.plot(steps, result.curves.regret[steps - 1])
+    axes.set(xlabel="step", ylabel="regret against the Whittle policy of the true model")
+    axes.set_title(f"{result.learner}: {result.arms:,} arms, budget {result.budget:,}", parse_math=False)
+    axes.grid(alpha=0.3)
+    with atomic(path) as file:
+        figure.savefig(file, format="png", dpi=120)

@@ -1,0 +1,161 @@
+"""What a run returns."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rb_distributed.cluster.meter import Meter
+from rb_distributed.cluster.snapshot import Snapshot, unpack
+from rb_distributed.learning.learner import EpisodicLearner
+from rb_distributed.learning.rules import posterior_mean
+from rb_distributed.problem.numbers import Array
+from rb_distributed.protocol.plan import Plan
+
+VERSION = 1
+
+
+@dataclass(frozen=True)
+class Traffic:
+    direction: str
+    kind: str
+    messages: int
+    payload_bytes: int
+
+
+@dataclass(frozen=True)
+class Communication:
+    """What coordinator and arms sent each other. It leaves out Ray's framing, set-up and snapshots."""
+
+    round_trips: int
+    messages: int
+    payload_bytes: int
+    by_kind: list[Traffic]
+
+    @classmethod
+    def of(cls, meter: Meter) -> "Communication":
+        by_kind = [Traffic(*key, count, meter.payload_bytes[key]) for key, count in meter.messages.items()]
+        return cls(meter.round_trips, meter.messages.total(), meter.payload_bytes.total(), by_kind)
+
+
+@dataclass(frozen=True)
+class Seconds:
+    """`loop_seconds` in four parts, and two quantiles of the time per step."""
+
+    sampling: float
+    stepping: float
+    selection: float
+    communication: float
+    step_p50: float
+    step_p99: float
+
+    @classmethod
+    def of(cls, meter: Meter) -> "Seconds":
+        timing = meter.timing
+        busy = timing.sampling, timing.stepping, timing.selection
+        return cls(*busy, max(timing.loop - sum(busy), 0.0), timing.latency(0.5), timing.latency(0.99))
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Models whose indices were computed, and how many of them needed a fallback."""
+
+    drawn: int
+    not_indexable: int
+    multichain: int
+
+
+@dataclass(frozen=True)
+class Resilience:
+    """`failures` has one cause per recovery. `resumed_from` is the number of steps taken over."""
+
+    resumed_from: int
+    failures: list[str]
+    recovery_seconds: float
+    replayed_steps: int
+    snapshots: int
+    snapshot_seconds: float
+
+
+class Learned(NamedTuple):
+    """What the arms know at the end. S is the largest number of states; smaller arms are padded with 0.
+
+    counts and transitions, the posterior mean, are (n, 2, S, S), or None for a learner without a model.
+    indices (n, S) are those of the mean model, or else the learner's own.
+    """
+
+    counts: Array | None
+    transitions: Array | None
+    indices: Array
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Per step, (T,): the learner's reward, the oracle's on the same random numbers, and what started an
+    episode there (0 nothing, 1 the start, 2 time, 3 doubling)."""
+
+    reward: Array
+    oracle_reward: Array
+    trigger: Array
+
+    @property
+    def regret(self) -> Array:
+        """Cumulative regret, (T,)."""
+        return np.cumsum(self.oracle_reward - self.reward)
+
+
+@dataclass(frozen=True)
+class Result:
+    """A finished run. `reward` and `regret` are totals over all arms and steps.
+
+    Times and traffic cover this call alone, not the steps that a resumed run took over.
+    """
+
+    arms: int
+    budget: int
+    horizon: int
+    seed: int
+    learner: str
+    doubling: str
+    prior: str
+    protocol: str
+    engine: str
+    actors: int
+    nodes: dict[str, int]
+    reward: float
+    regret: float
+    episodes: int
+    episodes_by_trigger: dict[str, int]
+    samples: Samples
+    decisions_digest: str
+    setup_seconds: float
+    loop_seconds: float
+    seconds: Seconds
+    communication: Communication
+    resilience: Resilience
+    curves: Curves = field(repr=False)
+    _plan: Plan = field(repr=False)
+    _snapshot: Snapshot = field(repr=False)
+
+    def summary(self) -> dict[str, Any]:
+        """Everything but the curves, as `run --json` prints it."""
+        shown = {name: value for name, value in vars(self).items() if name != "curves" and name[0] != "_"}
+        parts = {
+            name: asdict(value) for name, value in shown.items() if hasattr(value, "__dataclass_fields__")
+        }
+        return {"version": VERSION, **shown, **parts}
+
+    def learned(self) -> Learned:
+        """The learned model and indices of every arm."""
+        counts, table = self._snapshot.of_arms("counts"), self._snapshot.of_arms("table")
+        assert table is not None
+        if counts is None:
+            return Learned(None, None, table)
+        learner = EpisodicLearner(self._plan.known_arms(), self.seed, posterior_mean)
+        learner.posterior.counts[:] = counts
+        learner.posterior.prior[:] = unpack(self._snapshot.coordinator).get("prior", learner.posterior.prior)
+        transitions = np.zeros(counts.shape)
+        for which, belief in learner.beliefs(learner.refresh(self.horizon), self.horizon):
+            size = belief.rewards.shape[-1]
+            transitions[which, :, :size, :size] = belief.mean()
+        return Learned(counts, transitions, learner.table)

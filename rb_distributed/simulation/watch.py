@@ -1,0 +1,102 @@
+"""The driver's part in a run: it watches the coordinator, keeps snapshots, and recovers from losses."""
+
+from contextlib import nullcontext
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+
+from rb_distributed.cluster.engine import Engine, Progress
+from rb_distributed.cluster.meter import Meter
+from rb_distributed.cluster.recovery import Recovery
+from rb_distributed.cluster.signals import deferred_stop
+from rb_distributed.errors import RunError
+from rb_distributed.protocol.plan import Plan
+from rb_distributed.simulation import checkpoint
+from rb_distributed.simulation.checkpoint import Checkpoint
+
+_STRETCH_SECONDS = 0.25
+_MOST_SNAPSHOT_SHARE = 0.04
+
+
+class Watch:
+    """`saved` is the last snapshot with the curves up to it. With `out` it is on disk as well."""
+
+    def __init__(
+        self, engine: Engine, plan: Plan, saved: Checkpoint | None, out: Path | None, every: float
+    ) -> None:
+        self.engine, self.plan, self.saved, self.out, self.every = engine, plan, saved, out, every
+        self.meter, self.recovery = Meter(), Recovery(self._rewind)
+        self.snapshots, self.snapshot_seconds, self.replayed_steps = 0, 0.0, 0
+        self._rewards, self._triggers = np.zeros(plan.method.horizon), np.zeros(plan.method.horizon, np.uint8)
+        self.layout, self.resumed_from = engine.layout, self._saved_steps
+        self._done = self._furthest = self.resumed_from
+        self._digest, self._next_snapshot = "", 0.0
+        if saved:
+            self._rewards[: self._done], self._triggers[: self._done] = saved.rewards, saved.triggers
+
+    def start(self) -> None:
+        self.recovery.distrust()
+        self.recovery.attempt(lambda: None)
+        self.recovery.seconds = 0.0
+
+    def finish(self, progress: Progress) -> Checkpoint:
+        """Run to the horizon. With `out`, Ctrl-C and SIGTERM write a checkpoint before they end the run."""
+        horizon = self.plan.method.horizon
+        self._next_snapshot = perf_counter() + self.every
+        try:
+            with deferred_stop() if self.out else nullcontext() as asked:
+                while self._saved_steps < horizon:
+                    progress("Learning", self._done, horizon)
+                    stopping = asked is not None and asked.is_set()
+                    self.recovery.attempt(self._save if stopping else self._advance)
+                    if stopping:
+                        raise KeyboardInterrupt(self._how_to_resume())
+        except RunError as error:
+            raise RunError(". ".join(filter(None, [str(error), self._how_to_resume()]))) from None
+        assert self.saved is not None
+        return self.saved
+
+    @property
+    def _saved_steps(self) -> int:
+        return len(self.saved.rewards) if self.saved else 0
+
+    def _advance(self) -> None:
+        stretch, meter = self.engine.advance(min(_STRETCH_SECONDS, self.every))
+        self.meter.add(meter)
+        steps = slice(self._done, self._done + len(stretch.rewards))
+        self._rewards[steps], self._triggers[steps], self._digest = stretch
+        self._done = steps.stop
+        if self._done > self._furthest:
+            self._furthest = self._done
+            self.recovery.made_progress()
+        if self._done == self.plan.method.horizon or perf_counter() >= self._next_snapshot:
+            self._save()
+
+    def _save(self) -> None:
+        if self._done == self._saved_steps:
+            return
+        started, done = perf_counter(), self._done
+        fresh = Checkpoint(self.engine.snapshot(), self._rewards[:done], self._triggers[:done], self._digest)
+        if self.out:
+            checkpoint.write(self.out, fresh)
+        self.saved, seconds = fresh, perf_counter() - started
+        self.snapshots += 1
+        self.snapshot_seconds += seconds
+        self._next_snapshot = perf_counter() + max(self.every, seconds / _MOST_SNAPSHOT_SHARE)
+
+    def _rewind(self) -> None:
+        self.replayed_steps += self._done - self._saved_steps
+        self._done = self._saved_steps
+        self.engine.load(self.plan, self.saved.snapshot if self.saved else None)
+        self.layout = self.engine.layout
+
+    def _how_to_resume(self) -> str:
+        if not self.out:
+            return ""
+        kept = (
+            f"The checkpoint of step {self._saved_steps:,} is intact"
+            if self.saved
+            else "No step is saved yet"
+        )
+        return f"{kept}; the same command with --resume continues in {self.out}"
