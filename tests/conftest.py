@@ -1,0 +1,32 @@
+import sys
+from typing import NamedTuple
+
+import pytest
+
+import rb_distributed as rb
+from rb_distributed.cli.main import main
+
+
+@pytest.fixture(scope="session")
+def shared_ray():
+    with rb.ray_session("local"):
+        yield
+
+
+class Done(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch):
+    """The command line's entry point, called in this process."""
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["rb-distributed", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return Done(stop.value.code, *capsys.readouterr())
+
+    return call
