@@ -16,6 +16,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import psutil
@@ -43,6 +44,8 @@ def ray_session(address: str | None = None) -> Iterator[None]:
         return
     with ExitStack() as stack:
         stack.callback(_forget_token)
+        # Ray prints its nodes' warnings to standard output, whatever `log_to_driver` says.
+        stack.enter_context(_patched(ray._private.worker, _worker_logs_enabled=False))
         with stop_signals(None), warnings.catch_warnings(action="ignore"):
             if starts_private_ray(address):
                 _start(stack)
@@ -78,7 +81,7 @@ def _start(stack: ExitStack) -> None:
     stack.callback(shutil.rmtree, folder, ignore_errors=True)
     variables = quiet_environment(folder) | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
     stack.enter_context(_variables({"RAY_AUTH_TOKEN": secrets.token_hex(32)}))
-    stack.enter_context(_constants(ENABLE_RAY_CLUSTER=False, RAY_ENABLE_UV_RUN_RUNTIME_ENV=False))
+    stack.enter_context(_patched(ray_constants, ENABLE_RAY_CLUSTER=False, RAY_ENABLE_UV_RUN_RUNTIME_ENV=False))
     _forget_token()
     stack.callback(_stop, folder)
     try:
@@ -112,7 +115,7 @@ def _is_working(process: psutil.Process) -> bool:
 def _join(stack: ExitStack, address: str) -> None:
     on_loopback = address != "auto" and _probe(address) in _LOOPBACK
     stack.callback(ray.shutdown)
-    settings = _constants(
+    settings = _patched(ray_constants,
         # Otherwise Ray swaps a loopback address for the machine's network address.
         ENABLE_RAY_CLUSTER=ray_constants.ENABLE_RAY_CLUSTER and not on_loopback,
         RAY_ENABLE_UV_RUN_RUNTIME_ENV=False,
@@ -177,11 +180,11 @@ def _variables(values: dict[str, str]) -> Iterator[None]:
 
 
 @contextmanager
-def _constants(**values: Any) -> Iterator[None]:
-    """Ray reads these from the environment on import, and the caller may have imported it already."""
-    before = {name: getattr(ray_constants, name) for name in values}
-    vars(ray_constants).update(values)
+def _patched(module: ModuleType, **values: Any) -> Iterator[None]:
+    """Ray reads its constants from the environment on import, and the caller may have imported it already."""
+    before = {name: getattr(module, name) for name in values}
+    vars(module).update(values)
     try:
         yield
     finally:
-        vars(ray_constants).update(before)
+        vars(module).update(before)

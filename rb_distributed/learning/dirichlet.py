@@ -5,6 +5,8 @@ Other α use Marsaglia and Tsang's rejection method (2000), with Gamma(α) = Gam
 1. That factor underflows for tiny α, so each row's exponents are first shifted to a maximum of 0.
 """
 
+from typing import Any
+
 import numpy as np
 
 from rb_distributed.learning.compiled import inlined, kernel
@@ -70,7 +72,7 @@ def _replace_by_gammas(alpha: Array, streams: Array, draws: Array) -> None:
     for e in range(len(alpha)):
         pending[count] = e
         count += np.uint64((alpha[e] != 1) & (alpha[e] != 0))
-    left = np.int64(count)
+    left: Any = np.int64(count)
     shapes, keys, tries = np.empty(left), np.empty(left, np.uint64), np.empty(left)
     attempt = 0
     while left:

@@ -29,8 +29,8 @@ def check_joint_size(sizes: Array, budget: int, at_most: bool) -> None:
             return
     raise InputError(
         f"arms: {count:,} arms with up to {sizes.max()} states are too many for the exact joint solver, "
-        f"whose limits are {MAX_JOINT_ARMS} arms, {MAX_JOINT_STATES:,} joint states and {MAX_JOINT_CHOICES:,} "
-        "pairs of joint state and action"
+        f"whose limits are {MAX_JOINT_ARMS} arms, {MAX_JOINT_STATES:,} joint states and "
+        f"{MAX_JOINT_CHOICES:,} pairs of joint state and action"
     )
 
 

@@ -74,6 +74,21 @@ def across(typing: Any, table: Any, first: Any, column: Any) -> Any:
     return _floats(table, types.intp, types.intp), generate
 
 
+@intrinsic
+def prefetch(typing: Any, array: Any, offset: Any) -> Any:
+    """In a kernel: start fetching the element at a flat offset into the cache. Any offset is safe."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = builder.gep(context.make_array(array)(context, builder, arguments[0]).data, [arguments[1]])
+        byte_pointer, number = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [byte_pointer, number, number, number])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [byte_pointer], kind)
+        read, second_level, data = number(0), number(2), number(1)
+        builder.call(function, [builder.bitcast(address, byte_pointer), read, second_level, data])
+
+    return types.void(array, types.intp), generate
+
+
 def as_lanes(array: Array) -> Any:
     """In a kernel: view `aligned_empty` memory without its last axis. The caller keeps it alive."""
     raise NotImplementedError

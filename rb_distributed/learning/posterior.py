@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rb_distributed.learning.compiled import inlined, kernel
+from rb_distributed.learning.compiled import kernel
 from rb_distributed.learning.dirichlet import dirichlet
 from rb_distributed.learning.streams import CUSTOM, PASSIVE_MODEL, branch, step_key, uniforms
 from rb_distributed.learning.world import read_only
@@ -89,49 +89,55 @@ def record(counts: Array, left: Array, due: Array, states: Array, actions: Array
 
 @kernel
 def _parameters(posterior: Posterior, which: Array, size: int) -> Array:
-    parameters = np.empty((len(which), 2, size, size))
-    for w, i in enumerate(which):
-        for action in range(2):
-            _fill(posterior, i, action, parameters[w, action])
+    parameters, everyone = np.empty((len(which), 2, size, size)), np.arange(len(which))
+    for action in range(2):
+        _fill(posterior, which, action, parameters.reshape(-1, size, size), 2 * everyone + action)
     return parameters
 
 
 @kernel
 def _sample(posterior: Posterior, which: Array, size: int, seed: int, step: int) -> Array:
-    models = np.empty((len(which), 2, size, size))
+    models = np.empty((2 * len(which), size, size))
     for action in range(2):
+        slots, arms, learned = np.empty(len(which), np.int64), np.empty(len(which), np.int64), 0
+        for w in range(len(which)):  # the arms that learn this action first, the others from the end
+            is_learned = posterior.known_of_arm[which[w], action] < 0
+            place = learned if is_learned else len(which) - 1 - (w - learned)
+            slots[place], arms[place] = 2 * w + action, which[w]
+            learned += is_learned
+        _fill(posterior, arms[learned:], action, models, slots[learned:])
+
+        concentrations, keys = np.empty((learned, size, size)), np.empty(learned, np.uint64)
+        _fill(posterior, arms[:learned], action, concentrations, np.arange(learned))
         key = step_key(seed, PASSIVE_MODEL + action, step)
-        concentrations, keys = np.empty((len(which), size, size)), np.empty(len(which), np.uint64)
-        learned, count = np.empty(len(which), np.int64), 0
-        for w, i in enumerate(which):
-            if posterior.known_of_arm[i, action] < 0:
-                _fill(posterior, i, action, concentrations[count])
-                learned[count], keys[count] = w, branch(key, posterior.numbers[i])
-                count += 1
-            else:
-                _fill(posterior, i, action, models[w, action])
-        draws = dirichlet(concentrations[:count], keys[:count])
-        for d in range(count):
-            source, target = draws[d].reshape(-1), models[learned[d], action].reshape(-1)
-            for cell in range(size * size):
-                target[cell] = source[cell]
-    return models
+        for d in range(learned):
+            keys[d] = branch(key, posterior.numbers[arms[d]])
+        draws, cells, area = dirichlet(concentrations, keys).reshape(-1), models.reshape(-1), size * size
+        for d in range(learned):
+            target, source = np.uint64(slots[d] * area), np.uint64(d * area)
+            for j in range(np.uint64(area)):
+                cells[target + j] = draws[source + j]
+    return models.reshape(len(which), 2, size, size)
 
 
-@inlined
-def _fill(posterior: Posterior, arm: int, action: int, out: Array) -> None:
-    size, width = len(out), posterior.counts.shape[-1]
-    # Without padding a matrix is one long run of cells, which vectorises.
+@kernel
+def _fill(posterior: Posterior, arms: Array, action: int, out: Array, slots: Array) -> None:
+    """out[slots[i]] ← the parameters of arms[i]. Flat, unsigned offsets let these loops vectorise."""
+    size, width = out.shape[-1], posterior.counts.shape[-1]
     runs, length = (1, size * size) if size == width else (size, size)
-    cells, matrix = out.reshape(-1), posterior.known_of_arm[arm, action]
-    if matrix >= 0:
-        known = posterior.known[matrix].reshape(-1)
+    cells, known = out.reshape(-1), posterior.known.reshape(-1)
+    prior, counts = posterior.prior.reshape(-1), posterior.counts.reshape(-1)
+    for i in range(len(arms)):
+        arm = arms[i]
+        matrix = posterior.known_of_arm[arm, action]
         for run in range(runs):
-            for j in range(length):
-                cells[run * size + j] = known[run * width + j]
-    else:
-        prior = posterior.prior[posterior.group[arm], action].reshape(-1)
-        counts = posterior.counts[arm, action].reshape(-1)
-        for run in range(runs):
-            for j in range(length):
-                cells[run * size + j] = prior[run * width + j] + counts[run * width + j]
+            target = np.uint64((slots[i] * size + run) * size)
+            if matrix >= 0:
+                source = np.uint64((matrix * width + run) * width)
+                for j in range(np.uint64(length)):
+                    cells[target + j] = known[source + j]
+            else:
+                shared = np.uint64(((2 * posterior.group[arm] + action) * width + run) * width)
+                own = np.uint64(((2 * arm + action) * width + run) * width)
+                for j in range(np.uint64(length)):
+                    cells[target + j] = prior[shared + j] + counts[own + j]

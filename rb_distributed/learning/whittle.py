@@ -22,7 +22,7 @@ import numpy as np
 
 from rb_distributed.errors import InputError
 from rb_distributed.learning.compiled import inlined, kernel
-from rb_distributed.learning.lanes import LANES, across, aligned_empty, as_lanes, like, pick, pick_row, where
+from rb_distributed.learning.lanes import LANES, across, aligned_empty, as_lanes, like, pick, pick_row, prefetch, where
 from rb_distributed.problem.limits import MAX_REWARD
 from rb_distributed.problem.numbers import Array, as_distributions, as_rewards
 
@@ -152,6 +152,9 @@ def _small_arms(
             vectors[0, s], vectors[1, s] = across(payoffs, first, s), across(payoffs, first, size + s)
             passive_sum = active_sum = like(xt, 0.0)
             for j in range(size):
+                next_tile = 2 * ((first + LANES) * size * size + (s * size + j) * LANES)
+                for line in range(0, 2 * LANES, 8):
+                    prefetch(moves, next_tile + line)
                 passive = across(moves, first, s * size + j)
                 active = across(moves, first, (size + s) * size + j)
                 xt[j, s] = (active - passive) * discount

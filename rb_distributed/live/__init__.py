@@ -1,0 +1,1 @@
+"""The live scheduler: real observations in, decisions out."""

@@ -1,0 +1,1 @@
+"""Many runs, saved as tables and a report."""

@@ -1,0 +1,72 @@
+"""Speed and traffic on Ray, as ratios within one run."""
+
+from functools import partial
+
+from measuring import alternate, report_ratio, run_parts
+
+# isort: split
+import baselines
+import ray
+
+import rb_distributed as rb
+from rb_distributed.cluster.engine import Engine, open_engine, silent
+from rb_distributed.protocol.plan import Method, Plan
+
+ray.cloudpickle.register_pickle_by_value(baselines)  # the workers cannot import it
+HORIZON = 2000
+
+
+def arm_steps_per_second(arms: int, **options: object) -> float:
+    result = rb.run(rb.environment("maintenance", arms), horizon=HORIZON, **options)
+    return arms * HORIZON / result.loop_seconds
+
+
+def seconds_per_step(engine: Engine) -> float:
+    stretch, meter = engine.advance(0.5)
+    return meter.timing.loop / len(stretch.rewards)
+
+
+def step() -> None:
+    """Half-second stretches of one run, from its first step on, in turn with the bare loop."""
+    plan = Plan.simulating(rb.environment("maintenance", 10), Method(seed=0, horizon=10**6))
+    for actors in (10, 2):
+        bare = baselines.BareCoordinator.remote(actors)
+        rounds = int(0.5 / [ray.get(bare.seconds_per_round.remote(100)) for _ in range(2)][-1])
+        with open_engine(plan, "ray", actors, None, 60, silent) as engine:
+            engine.load(plan, None)
+            times = alternate(
+                21,
+                ours=lambda: 1e3 * seconds_per_step(engine),
+                bare=lambda bare=bare, rounds=rounds: 1e3 * ray.get(bare.seconds_per_round.remote(rounds)),
+            )
+        ray.kill(bare)
+        report_ratio(f"step / bare scatter and gather, {actors} actors", times["ours"], times["bare"], "ms")
+
+
+def throughput() -> None:
+    ours = partial(arm_steps_per_second, 10_000, budget=200)
+    settings = [(doubling, protocol) for doubling in ("global", "local") for protocol in ("gather", "top-m")]
+    rates = alternate(
+        3,
+        baseline=partial(baselines.plain_arm_steps_per_second, 10, HORIZON),
+        **{f"{d} doubling, {p}": partial(ours, doubling=d, protocol=p) for d, p in settings},
+        one_actor=partial(ours, actors=1),
+    )
+    baseline, one_actor = rates.pop("baseline"), rates.pop("one_actor")
+    for name, rate in rates.items():
+        report_ratio(f"10,000 arms, {name} / plain actors", rate, baseline, "arm-steps/s")
+    report_ratio("two actors / one", rates["global doubling, gather"], one_actor, "arm-steps/s")
+
+
+def traffic() -> None:
+    run = partial(rb.run, rb.environment("maintenance", 10_000), budget=10, horizon=100, actors=2)
+    sent = [[run(protocol=protocol).communication.payload_bytes] for protocol in ("top-m", "gather")]
+    report_ratio("top-m / gather payload, in percent", [100 * sent[0][0]], sent[1], "(100 × bytes, bytes)")
+    run = partial(rb.run, rb.environment("link-scheduling", 80), horizon=5000, actors=2)
+    trips = [[run(protocol=protocol).communication.round_trips] for protocol in ("gather", "episode")]
+    report_ratio("gather / episode round trips", *trips, "round trips")
+
+
+if __name__ == "__main__":
+    with rb.ray_session("local"):
+        run_parts(step, throughput, traffic)
