@@ -16,6 +16,10 @@ if TYPE_CHECKING:
     from rb_distributed.simulation.analysis import analyse
     from rb_distributed.simulation.result import Result
     from rb_distributed.simulation.run import run
+    from rb_distributed.studies.overhead import study_overhead
+    from rb_distributed.studies.paper import study_paper
+    from rb_distributed.studies.regret import study_regret
+    from rb_distributed.studies.scaling import study_scaling
 
 # Imported on first use, so that `--help` needs no NumPy and the local engine no Ray.
 _HOMES = {
@@ -30,6 +34,10 @@ _HOMES = {
     "load_problem": "problem.files",
     "ray_session": "cluster.start",
     "run": "simulation.run",
+    "study_overhead": "studies.overhead",
+    "study_paper": "studies.paper",
+    "study_regret": "studies.regret",
+    "study_scaling": "studies.scaling",
     "whittle_indices": "learning.whittle",
 }
 __all__ = [
@@ -44,6 +52,10 @@ __all__ = [
     "load_problem",
     "ray_session",
     "run",
+    "study_overhead",
+    "study_paper",
+    "study_regret",
+    "study_scaling",
     "whittle_indices",
 ]
 

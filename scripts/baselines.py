@@ -47,12 +47,16 @@ class PlainArm:
     def step(self, action: int) -> tuple[float, bool]:
         state, self.state = self.state, self.random.choice(10, p=self.truth[action, self.state])
         self.counts[action, state, self.state] += 1
-        return self.indices[self.state], self.counts[action, state].sum() > 2 * self.visits_at_sample[action, state]
+        return self.indices[self.state], self.counts[action, state].sum() > 2 * self.visits_at_sample[
+            action, state
+        ]
 
 
 def plain_arm_steps_per_second(arms: int, horizon: int) -> float:
     group = rb.environment("maintenance", arms).group[0]
-    actors = [PlainArm.remote(wear, group.reward_table(), seed) for seed, wear in enumerate(group.matrices(0))]
+    actors = [
+        PlainArm.remote(wear, group.reward_table(), seed) for seed, wear in enumerate(group.matrices(0))
+    ]
     indices = ray.get([actor.sample.remote() for actor in actors])  # start-up and compilation are not timed
     started, episode_start, previous_length = time.perf_counter(), 0, 1
     for step in range(1, horizon + 1):

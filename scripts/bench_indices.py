@@ -28,7 +28,9 @@ def compare(name: str, size: int, batch: int, calls: int, peer_arms: int, rounds
 
     expected = compute_whittle_indices(*transitions[0], *rewards[0])[1]
     np.testing.assert_allclose(rb.whittle_indices(transitions, rewards).indices[0], expected, atol=1e-8)
-    rates = alternate(rounds, ours=lambda: calls * batch / seconds(ours), theirs=lambda: peer_arms / seconds(theirs))
+    rates = alternate(
+        rounds, ours=lambda: calls * batch / seconds(ours), theirs=lambda: peer_arms / seconds(theirs)
+    )
     report_ratio(name, rates["ours"], rates["theirs"], "arms/s")
 
 

@@ -12,6 +12,8 @@ from rb_distributed.protocol.coordinator import Stretch
 from rb_distributed.protocol.plan import Plan
 from rb_distributed.protocol.sides import rehearse
 
+COMPILING = "Compiling kernels (the first run on a machine takes longer)"
+
 Progress = Callable[[str, int, int], None]
 """Told the stage, the work done in it and its total, which is 0 if unknown."""
 
@@ -78,7 +80,7 @@ def open_engine(
         blocks = 1 if actors == "auto" else choose_blocks(plan, actors, cpus=1)
         check_memory(plan, processes=0, free=free_memory())
         local_engine = LocalEngine(blocks)
-        progress("Compiling kernels (the first run on a machine takes longer)", 0, 0)
+        progress(COMPILING, 0, 0)
         yield local_engine
         local_engine.hosts.clear()  # frees the arms' memory for whatever comes next
     else:

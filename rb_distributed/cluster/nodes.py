@@ -53,6 +53,10 @@ def worker_nodes() -> list[Node]:
     return nodes
 
 
+def cluster_cpus() -> int:
+    return max(1, int(sum(node.cpus for node in worker_nodes())))
+
+
 def own_node() -> Node:
     here = ray.get_runtime_context().get_node_id()
     for node in living_nodes():

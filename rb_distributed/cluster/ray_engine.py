@@ -14,7 +14,7 @@ import ray
 
 from rb_distributed.cluster import nodes
 from rb_distributed.cluster.actors import ArmActor, CoordinatorActor
-from rb_distributed.cluster.engine import Progress
+from rb_distributed.cluster.engine import COMPILING, Progress
 from rb_distributed.cluster.layout import (
     RAY_BYTES,
     Layout,
@@ -30,7 +30,7 @@ from rb_distributed.cluster.snapshot import Snapshot
 from rb_distributed.cluster.start import ray_session, starts_private_ray
 from rb_distributed.errors import InputError, RunError
 from rb_distributed.protocol.coordinator import Stretch
-from rb_distributed.protocol.plan import Plan
+from rb_distributed.protocol.plan import Method, Plan
 
 _PING_SECONDS = 3
 _START_SECONDS, _COMPILE_SECONDS = 30, 240
@@ -47,8 +47,7 @@ class RayEngine:
         self.layout = Layout("ray", blocks, {})
         self._timeout, self._progress, self._own_nodes = timeout, progress, own_nodes
         self._actors: list[_Placed | None] = [None] * (blocks + 1)  # the coordinator comes last
-        self._rehearsed: set[Any] = set()
-        self._compiled_on: set[str] = set()
+        self._rehearsed: set[tuple[Any, Method]] = set()  # by actor handles and node ids
         self._silent_nodes: set[str] = set()
         self._generation = 0
 
@@ -107,7 +106,7 @@ class RayEngine:
             self._timeout *= 2  # in case the step is merely slow
             raise ActorLostError(f"an actor gave no answer in {seconds:.0f} s") from None
         except ray.exceptions.RayError as error:
-            raise _explained(error) from None
+            raise explain(error) from None
 
     def _drop_silent_actors(self) -> None:
         pings = {slot: actor.handle.ping.remote() for slot, actor in enumerate(self._actors) if actor}
@@ -149,22 +148,21 @@ class RayEngine:
         self._rehearse(plan.rehearsal())
 
     def _rehearse(self, rehearsal: Plan) -> None:
-        new = [actor for actor in self._placed if actor.handle not in self._rehearsed]
+        method = rehearsal.method
+        new = [actor for actor in self._placed if (actor.handle, method) not in self._rehearsed]
         # One actor per node compiles. The others then find the kernels in its cache.
-        compilers = {a.node.id: a for a in reversed(new) if a.node.id not in self._compiled_on}
-        self._progress("Compiling kernels (the first run on a machine takes longer)", 0, 0)
-        self._wait(
-            [actor.handle.rehearse.remote(rehearsal) for actor in compilers.values()], _COMPILE_SECONDS
-        )
-        self._compiled_on.update(compilers)
+        compilers = {a.node.id: a.handle for a in reversed(new) if (a.node.id, method) not in self._rehearsed}
+        self._progress(COMPILING, 0, 0)
+        self._wait([handle.rehearse.remote(rehearsal) for handle in compilers.values()], _COMPILE_SECONDS)
+        self._rehearsed.update((node, method) for node in compilers)
         calls = [actor.handle.rehearse.remote(rehearsal) for actor in new]
         for done, (actor, call) in enumerate(zip(new, calls, strict=True)):
             self._progress("Starting actors", done, len(new))
             self._wait([call], _START_SECONDS + 3 * len(new))
-            self._rehearsed.add(actor.handle)
+            self._rehearsed.add((actor.handle, method))
 
 
-def _explained(error: BaseException) -> Exception:
+def explain(error: BaseException) -> Exception:
     """A lost actor can be replaced. An error in an actor's code would only happen again."""
     while isinstance(error, ray.exceptions.RayTaskError):
         error = error.cause
@@ -186,7 +184,7 @@ def open_ray_engine(
         cpus = os.cpu_count() or 1
         check_memory(plan, choose_blocks(plan, actors, cpus) + 1, free_memory() - RAY_BYTES, cpus)
     with ray_session(address):
-        cpus = max(1, int(sum(node.cpus for node in nodes.worker_nodes())))
+        cpus = nodes.cluster_cpus()
         blocks = choose_blocks(plan, actors, cpus)
         if not private:
             _check_capacity(plan, blocks, cpus)

@@ -81,7 +81,9 @@ def _start(stack: ExitStack) -> None:
     stack.callback(shutil.rmtree, folder, ignore_errors=True)
     variables = quiet_environment(folder) | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
     stack.enter_context(_variables({"RAY_AUTH_TOKEN": secrets.token_hex(32)}))
-    stack.enter_context(_patched(ray_constants, ENABLE_RAY_CLUSTER=False, RAY_ENABLE_UV_RUN_RUNTIME_ENV=False))
+    stack.enter_context(
+        _patched(ray_constants, ENABLE_RAY_CLUSTER=False, RAY_ENABLE_UV_RUN_RUNTIME_ENV=False)
+    )
     _forget_token()
     stack.callback(_stop, folder)
     try:
@@ -115,7 +117,8 @@ def _is_working(process: psutil.Process) -> bool:
 def _join(stack: ExitStack, address: str) -> None:
     on_loopback = address != "auto" and _probe(address) in _LOOPBACK
     stack.callback(ray.shutdown)
-    settings = _patched(ray_constants,
+    settings = _patched(
+        ray_constants,
         # Otherwise Ray swaps a loopback address for the machine's network address.
         ENABLE_RAY_CLUSTER=ray_constants.ENABLE_RAY_CLUSTER and not on_loopback,
         RAY_ENABLE_UV_RUN_RUNTIME_ENV=False,

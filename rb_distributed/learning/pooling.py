@@ -1,4 +1,13 @@
-"""The pooled prior: each row's Dirichlet parameters, fitted to all the arms of a group."""
+"""The pooled prior: each row's Dirichlet parameters, fitted to all the arms of a group.
+
+This is Dirichlet-multinomial empirical Bayes by Minka's fixed point ("Estimating a Dirichlet
+distribution", 2000), with ψ the digamma function, n_ij arm i's counts and α₀ the problem's own prior:
+
+    α_j ← (α_j Σ_i [ψ(α_j + n_ij) - ψ(α_j)] + ε α₀_j) / (Σ_i [ψ(Σα + Σ_j n_ij) - ψ(Σα)] + ε)
+
+ε keeps α near α₀ where there are few counts, and keeps its zeros. The sums need only a histogram of the
+counts, which is exact however the arms are split into blocks.
+"""
 
 import math
 from collections.abc import Sequence
@@ -9,35 +18,57 @@ from rb_distributed.learning.posterior import Posterior
 from rb_distributed.problem.numbers import Array
 
 FIRST_REFIT = 2
+_GROWTH = 1.3
+_PULL_TO_OWN_PRIOR = 0.1
+_ITERATIONS = 30
 _COUNT_BITS = 31
+_CELLS_AT_ONCE = 2**20
 
 
 def next_refit(step: int) -> int:
-    return max(step + 1, math.ceil(1.3 * step))
+    return math.ceil(_GROWTH * step)
 
 
 def histogram(posterior: Posterior) -> tuple[Array, Array]:
-    counts = posterior.counts
-    with_totals = np.concatenate([counts, counts.sum(axis=-1, keepdims=True, dtype=np.int32)], axis=-1)
-    with_totals[posterior.known_of_arm >= 0] = 0
-    flat = with_totals.reshape(len(counts), -1)
-    arm, cell = flat.nonzero()
-    return np.unique(
-        (posterior.group[arm].astype(np.int64) * flat.shape[1] + cell) << _COUNT_BITS | flat[arm, cell],
-        return_counts=True,
-    )
+    """Keys, and how many arms have each. A key packs a positive count with its cell in (G, 2, S, S + 1).
+
+    The extra column is the row's total.
+    """
+    width = posterior.counts.shape[-1]
+    cells, parts = 2 * width * (width + 1), []
+    batch = max(1, _CELLS_AT_ONCE // cells)
+    for first in range(0, max(len(posterior.group), 1), batch):
+        arms = slice(first, first + batch)
+        counts = posterior.counts[arms] * (posterior.known_of_arm[arms] < 0)[:, :, None, None]
+        flat = _with_totals(counts).reshape(-1, cells)
+        arm, cell = flat.nonzero()
+        keys = (posterior.group[arms][arm].astype(np.int64) * cells + cell) << _COUNT_BITS | flat[arm, cell]
+        parts.append(np.unique(keys, return_counts=True))
+    return _merged(parts)
 
 
 def fit(prior: Array, histograms: Sequence[tuple[Array, Array]]) -> Array:
+    """The fitted concentrations (G, 2, S, S)."""
     from scipy.special import digamma
 
-    keys, inverse = np.unique(np.concatenate([h[0] for h in histograms]), return_inverse=True)
-    arms = np.bincount(inverse, np.concatenate([h[1] for h in histograms]))
+    keys, arms = _merged(histograms)
     cell, count = keys >> _COUNT_BITS, keys & (2**_COUNT_BITS - 1)
-    alpha = prior.copy()
-    for _ in range(30):
-        full = np.concatenate([alpha, alpha.sum(-1, keepdims=True)], -1)
-        a = full.reshape(-1)[cell]
-        s = np.bincount(cell, arms * (digamma(a + count) - digamma(a)), full.size).reshape(full.shape)
-        alpha = np.where(prior > 0, (alpha * s[..., :-1] + 0.1) / (s[..., -1:] + 0.1), 0)
+    alpha = prior
+    for _ in range(_ITERATIONS):
+        padded = _with_totals(alpha)
+        own = padded.reshape(-1)[cell]
+        sums = np.bincount(cell, arms * (digamma(own + count) - digamma(own)), padded.size).reshape(
+            padded.shape
+        )
+        alpha = (alpha * sums[..., :-1] + _PULL_TO_OWN_PRIOR * prior) / (sums[..., -1:] + _PULL_TO_OWN_PRIOR)
     return alpha
+
+
+def _with_totals(rows: Array) -> Array:
+    return np.concatenate([rows, rows.sum(axis=-1, keepdims=True)], axis=-1)
+
+
+def _merged(histograms: Sequence[tuple[Array, Array]]) -> tuple[Array, Array]:
+    keys, arms = map(np.concatenate, zip(*histograms, strict=True))
+    distinct, place = np.unique(keys, return_inverse=True)
+    return distinct, np.bincount(place, arms).astype(np.int64)

@@ -5,6 +5,9 @@ with ν the visits of (s, u):
 
     Q_k(s,u) += C / ceil(ν/500) · (r + (1-u) λ_k + max_v Q_k(s',v) - mean(Q_k) - Q_k(s,u))
     λ_k      += C' / (1 + ceil(t ln t / 500)) · (Q_k(k,1) - Q_k(k,0))
+
+Implementations differ on whether λ moves at every step or at every n-th. The product takes every n-th,
+which gives QWI the lower regret in both of the paper's environments.
 """
 
 import math
@@ -37,7 +40,7 @@ class Qwi(Learner):
     """`period` is the number of steps between moves of λ. The rates are the paper's C and C'."""
 
     def __init__(
-        self, arms: Arms, seed: int, period: int = 1, q_rate: float = 0.03, subsidy_rate: float = 0.01
+        self, arms: Arms, seed: int, period: int, q_rate: float = 0.03, subsidy_rate: float = 0.01
     ) -> None:
         super().__init__(arms, seed)
         self.period, self.q_rate, self.subsidy_rate = period, q_rate, subsidy_rate

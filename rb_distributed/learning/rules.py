@@ -7,7 +7,7 @@ from rb_distributed.learning.whittle import Indices, batch_indices
 from rb_distributed.problem.limits import MAX_REWARD
 from rb_distributed.problem.numbers import Array
 
-TEMPERED_SPREAD = 0.3
+TEMPERED_SPREAD = 0.25
 
 
 def thompson(belief: Belief) -> Indices:

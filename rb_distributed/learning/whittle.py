@@ -22,7 +22,17 @@ import numpy as np
 
 from rb_distributed.errors import InputError
 from rb_distributed.learning.compiled import inlined, kernel
-from rb_distributed.learning.lanes import LANES, across, aligned_empty, as_lanes, like, pick, pick_row, prefetch, where
+from rb_distributed.learning.lanes import (
+    LANES,
+    across,
+    aligned_empty,
+    as_lanes,
+    like,
+    pick,
+    pick_row,
+    prefetch,
+    where,
+)
 from rb_distributed.problem.limits import MAX_REWARD
 from rb_distributed.problem.numbers import Array, as_distributions, as_rewards
 

@@ -106,7 +106,7 @@ class ArmBlock(ABC):
         if learner in _EPISODIC_RULES:
             return EpisodicLearner(arms, seed, _EPISODIC_RULES[learner])
         if learner == "qwi":
-            return Qwi(arms, seed)
+            return Qwi(arms, seed, period=self.setup.total_arms)
         if learner == "oracle":
             assert self.setup.dynamics is not None
             return FixedLearner(fully_known(arms, self.setup.dynamics), seed, rules.posterior_mean)

@@ -124,7 +124,9 @@ class Plan:
         ]
         problem = Problem.model_validate({"budget": 1, "group": groups})
         learner = self.method.learner if isinstance(self.method.learner, str) else "tsde"
-        return Plan(problem, replace(self.method, horizon=6, learner=learner), simulated_groups(problem))
+        return Plan(
+            problem, replace(self.method, seed=0, horizon=6, learner=learner), simulated_groups(problem)
+        )
 
     def _setup(self, numbers: Array, simulates: bool) -> Setup:
         problem = self.problem

@@ -1,0 +1,139 @@
+"""`rb-distributed study ...`."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option, Typer
+
+import rb_distributed as rb
+from rb_distributed.cli import flags
+from rb_distributed.cli.console import print_json, print_table, showing_progress
+from rb_distributed.cli.run import check_one_source
+from rb_distributed.errors import InputError
+from rb_distributed.options import ProtocolName
+
+app = Typer(no_args_is_help=True, help="Run many simulations, and save tables and an HTML report.")
+
+_Out = Annotated[Path, Option(help="An empty folder for the tables and the report.")]
+_Arms = Annotated[str, Option(metavar="N,N,...", help="The numbers of arms to try.")]
+_Actors = Annotated[str, Option(metavar="K,K,...", help="The numbers of arm actors to try.")]
+_Paths = Annotated[int, Option(help="Sample paths per setting, on consecutive seeds.")]
+_LEARNERS = "Each may end in +pooled or +local, as in tempered+pooled."
+_TIMING_COLUMNS = "engine actors arms protocol doubling payload_bytes step_ms arm_steps_per_second"
+
+
+@app.command()
+def paper(
+    out: _Out,
+    learners: Annotated[
+        str, Option(metavar="NAME,...", help=f"Learners besides tsde and qwi. {_LEARNERS}")
+    ] = "",
+    paths: _Paths = 250,
+    seed: flags.Seed = 0,
+    engine: flags.Engine = "ray",
+    address: flags.Address = None,
+    resume: flags.Resume = False,
+    json: flags.Json = False,
+) -> None:
+    """Reproduce the paper's experiments."""
+    options = {"paths": paths, "seed": seed, "engine": engine, "address": address, "resume": resume}
+    columns = "problem arms learner regret regret_error published"
+    _show(rb.study_paper, columns, json, out=out, learners=_words(learners), **options)
+
+
+@app.command()
+def regret(
+    out: _Out,
+    problem: flags.ProblemFile = None,
+    env: flags.Env = None,
+    arms: _Arms = "",
+    learners: Annotated[str, Option(metavar="NAME,...", help=_LEARNERS)] = "tsde,qwi",
+    paths: _Paths = 50,
+    horizon: flags.Horizon = 1000,
+    seed: flags.Seed = 0,
+    doubling: flags.Doubling = "global",
+    prior: flags.Prior = "independent",
+    engine: flags.Engine = "ray",
+    address: flags.Address = None,
+    resume: flags.Resume = False,
+    json: flags.Json = False,
+) -> None:
+    """Compare learners on any problem, over many sample paths."""
+    check_one_source(problem, env, None)
+    _show(
+        rb.study_regret,
+        "problem arms learner regret regret_error episodes",
+        json,
+        problem=problem or env,
+        out=out,
+        arms=_numbers("arms", arms),
+        learners=_words(learners),
+        paths=paths,
+        horizon=horizon,
+        seed=seed,
+        doubling=doubling,
+        prior=prior,
+        engine=engine,
+        address=address,
+        resume=resume,
+    )
+
+
+@app.command()
+def overhead(
+    out: _Out,
+    arms: _Arms = "10,100,1000,10000",
+    actors: _Actors = "1,2,4",
+    horizon: flags.Horizon = 300,
+    doubling: flags.Doubling = "global",
+    latency_ms: Annotated[float, Option(help="The projected network's round-trip time.")] = 0.5,
+    cluster_size: Annotated[int, Option(help="The projected number of actors, one core each.")] = 16,
+    address: flags.Address = None,
+    json: flags.Json = False,
+) -> None:
+    """Measure what each protocol and layout costs, fit a cost model, and project it to a cluster."""
+    grid = {"arms": _numbers("arms", arms), "actors": _numbers("actors", actors), "horizon": horizon}
+    options = {
+        "doubling": doubling,
+        "latency_ms": latency_ms,
+        "cluster_size": cluster_size,
+        "address": address,
+    }
+    _show(rb.study_overhead, _TIMING_COLUMNS, json, out=out, **grid, **options)
+
+
+@app.command()
+def scaling(
+    out: _Out,
+    arms: _Arms = "10,100,1000,10000,100000",
+    actors: _Actors = "1,2,4",
+    horizon: flags.Horizon = 100,
+    protocol: Annotated[ProtocolName, Option(help="The protocol of every run.")] = "gather",
+    address: flags.Address = None,
+    json: flags.Json = False,
+) -> None:
+    """Measure speed against the number of arms and of actors."""
+    grid = {"arms": _numbers("arms", arms), "actors": _numbers("actors", actors), "horizon": horizon}
+    _show(rb.study_scaling, _TIMING_COLUMNS, json, out=out, **grid, protocol=protocol, address=address)
+
+
+def _show(job: Callable[..., Any], columns: str, json: bool, **options: Any) -> None:
+    with showing_progress() as progress:
+        study = job(**options, progress=progress)
+    if json:
+        print_json({"version": 1, "report": str(study.report), "rows": [vars(row) for row in study.rows]})
+    else:
+        print_table(columns.split(), ([getattr(row, name) for name in columns.split()] for row in study.rows))
+        print(f"\nreport: {study.report}")
+
+
+def _words(text: str) -> list[str]:
+    return text.replace(",", " ").split()
+
+
+def _numbers(name: str, text: str) -> list[int]:
+    try:
+        return [int(word) for word in _words(text)]
+    except ValueError:
+        raise InputError(f"{name}: must be whole numbers separated by commas, got {text!r}") from None

@@ -1,0 +1,48 @@
+"""Independent pieces of work, spread as Ray tasks."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
+from typing import Any, TypeVar
+
+import ray
+
+from rb_distributed.cluster import nodes
+from rb_distributed.cluster.ray_engine import explain
+from rb_distributed.cluster.start import ray_session, starts_private_ray
+from rb_distributed.errors import RunError
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+_TASKS_PER_CPU = 4
+_NO_CPU_SECONDS = 120
+
+
+@ray.remote(num_cpus=1, max_retries=5)
+def _task(work: Any, item: Any) -> Any:
+    return work(item)
+
+
+def spread(work: Callable[[Item], Answer], items: Sequence[Item], address: str | None) -> Iterator[Answer]:
+    """Yield `work(item)` for each item, as they finish. Ray repeats a task whose worker died."""
+    private = starts_private_ray(address)
+    with ray_session(address):
+        workers = nodes.worker_nodes()
+        if not private:
+            nodes.check_package(workers)
+        waiting, shared_work = iter(items), ray.put(work)
+        running: list[Any] = []
+        try:
+            while True:
+                room = _TASKS_PER_CPU * max(1, int(ray.cluster_resources().get("CPU", 0))) - len(running)
+                running += [_task.remote(shared_work, item) for item in islice(waiting, max(room, 0))]
+                if not running:
+                    return
+                finished, running = ray.wait(running, timeout=_NO_CPU_SECONDS)
+                if not finished and not ray.cluster_resources().get("CPU"):
+                    raise RunError("the Ray cluster has no node with a CPU left")
+                yield from ray.get(finished)
+        except ray.exceptions.RayError as error:
+            raise explain(error) from None
+        finally:
+            for task in running:
+                ray.cancel(task)

@@ -1,0 +1,33 @@
+"""Time per step on Ray as a sum of costs: per round trip, per message, per byte, per arm and per sample."""
+
+import numpy as np
+
+from rb_distributed.problem.numbers import Array
+from rb_distributed.studies.tables import Row, column
+
+TERMS = ("round trip", "message", "payload byte", "arm stepped", "arm sampled")
+
+
+def _amounts(row: Row) -> list[float]:
+    """How much of each term lies on a step's critical path."""
+    stepping_cores = 1 if row.protocol == "episode" else row.cores  # there the coordinator steps all arms
+    return [
+        row.round_trips,
+        row.messages,
+        row.payload_bytes,
+        row.arms / stepping_cores,
+        row.samples / row.cores,
+    ]
+
+
+def fit(rows: list[Row]) -> Array:
+    """Milliseconds per unit of each term: none negative, and with the least relative error."""
+    from scipy.optimize import nnls
+
+    relative = np.array([_amounts(row) for row in rows]) / column(rows, "step_ms")[:, None]
+    scale = relative.max(axis=0)
+    return nnls(relative / scale, np.ones(len(rows)))[0] / scale
+
+
+def predict(costs: Array, row: Row) -> float:
+    return float(costs @ _amounts(row))

@@ -1,0 +1,91 @@
+"""The overhead study's report."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rb_distributed.options import PROTOCOLS
+from rb_distributed.studies.page import Page, logarithmic
+from rb_distributed.studies.tables import Row, column, distinct, having, read_table
+from rb_distributed.studies.timings import layout_name
+
+
+def write_overhead_report(out: Path) -> Path:
+    rows, page = read_table(out / "overhead.csv"), Page(out, "What distribution costs")
+    page.section("Time per step", "RB-TSDE on maintenance with a budget of 2%. All figures are per step.")
+    with page.figure("step_time", 1, 3) as (panels,):
+        for protocol, panel in zip(PROTOCOLS, panels, strict=True):
+            draw_layouts(panel, having(rows, protocol=protocol), "step_ms")
+            panel.set(title=protocol, ylabel="ms per step")
+            panel.set_ylim(column(rows, "step_ms").min() / 2, column(rows, "step_ms").max() * 2)
+        panels[0].legend()
+
+    actors = having(rows, engine="ray", arms=max(distinct(rows, "arms")))[-1].actors
+    blocks = having(rows, engine="ray", actors=actors)
+    page.section(
+        f"Traffic and time on {actors} actors", "Payload leaves out Ray's framing, set-up and snapshots."
+    )
+    with page.figure("traffic", 1, 2) as (panels,):
+        for panel, name in zip(panels, ("payload_bytes", "round_trips"), strict=True):
+            for protocol, marker in zip(PROTOCOLS, "oxs", strict=True):
+                own = having(blocks, protocol=protocol)
+                panel.plot(column(own, "arms"), column(own, name), marker=marker, label=protocol)
+            logarithmic(panel, y=name == "payload_bytes")
+            panel.set(xlabel="arms", ylabel=f"{name.replace('_', ' ')} per step")
+        panels[0].legend()
+    with page.figure("time_split", 1, 3) as (panels,):
+        for protocol, panel in zip(PROTOCOLS, panels, strict=True):
+            _draw_split(panel, having(blocks, protocol=protocol))
+        panels[0].legend()
+    _add_model(page, out)
+    page.section("All measurements", "As in overhead.csv.")
+    page.table(rows)
+    return page.save()
+
+
+def draw_layouts(panel: Any, rows: list[Row], name: str) -> None:
+    for layout in dict.fromkeys(map(layout_name, rows)):
+        own = [row for row in rows if layout_name(row) == layout]
+        panel.plot(column(own, "arms"), column(own, name), marker="o", label=layout)
+    logarithmic(panel)
+    panel.set_xlabel("arms")
+
+
+def _draw_split(panel: Any, rows: list[Row]) -> None:
+    below = np.zeros(len(rows))
+    for part in ("sampling", "stepping", "selection", "communication"):
+        share = 100 * column(rows, f"{part}_ms") / column(rows, "step_ms")
+        panel.bar([f"{row.arms:,}" for row in rows], share, bottom=below, label=part)
+        below += share
+    panel.set(title=rows[0].protocol, xlabel="arms", ylabel="% of the loop's time")
+    panel.grid(False)
+
+
+def _add_model(page: Page, out: Path) -> None:
+    checks = read_table(out / "model_check.csv")
+    held_out = having(checks, used_for="check")
+    errors = np.abs(column(held_out, "predicted_ms") / column(held_out, "step_ms") - 1)
+    page.section(
+        "Cost model",
+        f"Fitted to {len(checks) - len(held_out)} settings on Ray. On the {len(held_out)} left out, its "
+        f"median error is {np.median(errors):.0%} and its largest {errors.max():.0%}.",
+    )
+    page.table(read_table(out / "model.csv"))
+    with page.figure("model", 1, 1) as ((panel,),):
+        for use, marker in (("fit", "."), ("check", "x")):
+            own = having(checks, used_for=use)
+            panel.plot(
+                column(own, "step_ms"), column(own, "predicted_ms"), marker, label=f"used for the {use}"
+            )
+        ends = np.sort(column(checks, "step_ms"))[[0, -1]]
+        panel.plot(ends, ends, color="grey", linewidth=0.8)
+        logarithmic(panel)
+        panel.set(xlabel="measured ms per step", ylabel="predicted ms per step")
+        panel.legend()
+    page.section(
+        "Projection, not a measurement",
+        "The model with one core per actor and the given latency added to each round trip. Messages cost "
+        "what they did here, where they competed for the same cores, and bandwidth is taken to be no limit.",
+    )
+    page.table(read_table(out / "projection.csv"))

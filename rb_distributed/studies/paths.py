@@ -1,0 +1,106 @@
+"""Sample paths: every learner and the oracle on one seed. Finished paths are kept, so a study can resume."""
+
+import json
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rb_distributed.cluster.engine import Progress
+from rb_distributed.errors import RunError
+from rb_distributed.problem.environments import Environment
+from rb_distributed.problem.numbers import Array
+from rb_distributed.protocol.plan import Method, Plan
+from rb_distributed.protocol.sides import play_through
+from rb_distributed.simulation.analysis import exact_gains
+
+_CURVE_POINTS = 50
+
+
+class PathKey(NamedTuple):
+    problem: str
+    arms: int
+    seed: int
+
+
+@dataclass(frozen=True)
+class Contest:
+    """What every path plays. A path puts its own seed into the methods."""
+
+    problems: Mapping[str, Environment]
+    methods: Mapping[str, Method]
+    horizon: int
+
+    @property
+    def curve_steps(self) -> Array:
+        return np.unique(np.ceil(np.arange(1, _CURVE_POINTS + 1) * self.horizon / _CURVE_POINTS).astype(int))
+
+    def plans(self, key: PathKey) -> dict[str, Plan]:
+        problem = self.problems[key.problem](key.arms, key.seed)
+        return {name: Plan.simulating(problem, replace(m, seed=key.seed)) for name, m in self.methods.items()}
+
+    def play(self, key: PathKey) -> dict[str, Any]:
+        plans = self.plans(key)
+        oracle_plan = next(iter(plans.values())).as_oracle()
+        oracle = play_through(oracle_plan).rewards
+        # The first fifth is left out of the estimate, as the oracle's start-up transient.
+        gain, optimal_gain = exact_gains(oracle_plan.problem) or (oracle[self.horizon // 5 :].mean(), None)
+        learners = {}
+        for name, plan in plans.items():
+            rewards, triggers, digest = play_through(plan)
+            reward = float(rewards.sum())
+            learners[name] = {
+                "reward": reward,
+                "paper_regret": float(self.horizon * gain - reward),
+                "optimal_regret": None if optimal_gain is None else self.horizon * optimal_gain - reward,
+                "episodes": int(np.count_nonzero(triggers)),
+                "decisions_digest": digest,
+                "curve": np.cumsum(oracle - rewards)[self.curve_steps - 1].tolist(),
+            }
+        return {"key": list(key), "learners": learners}
+
+
+def play_paths(
+    contest: Contest, keys: Sequence[PathKey], out: Path, engine: str, address: str | None, progress: Progress
+) -> dict[PathKey, dict[str, Any]]:
+    """Play the paths that `out` does not hold yet, and return all of `keys`."""
+    journal = out / "journal.jsonl"
+    played = _read_journal(journal)
+    missing = [key for key in keys if key not in played]
+    progress("Starting", 0, 0)
+    try:
+        with journal.open("ab") as file, closing(_play(contest.play, missing, engine, address)) as paths:
+            for done, path in enumerate(paths, start=len(keys) - len(missing) + 1):
+                file.write(b"\n" + json.dumps(path).encode())  # the line break first, to end a torn line
+                file.flush()
+                played[PathKey(*path["key"])] = path["learners"]
+                progress("Playing paths", done, len(keys))
+    except OSError as error:
+        raise RunError(f"{journal}: cannot be written: {error.strerror}; --resume continues") from None
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt(f"The same command with --resume continues in {out}") from None
+    return {key: played[key] for key in keys}
+
+
+def _play(play: Callable[[PathKey], Any], keys: list[PathKey], engine: str, address: str | None) -> Any:
+    if engine == "local" or not keys:
+        yield from map(play, keys)
+    else:
+        from rb_distributed.cluster.tasks import spread
+
+        yield from spread(play, keys, address)
+
+
+def _read_journal(journal: Path) -> dict[PathKey, dict[str, Any]]:
+    return {PathKey(*path["key"]): path["learners"] for path in _whole_lines(journal)}
+
+
+def _whole_lines(journal: Path) -> Iterator[dict[str, Any]]:
+    for line in journal.read_bytes().splitlines() if journal.exists() else ():
+        try:
+            yield json.loads(line)
+        except ValueError:
+            continue  # torn by a crash; that path is played again

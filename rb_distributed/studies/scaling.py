@@ -1,0 +1,60 @@
+"""Speed against the number of arms and of actors."""
+
+from collections.abc import Sequence
+from itertools import product
+from pathlib import Path
+
+from rb_distributed.cluster.engine import Progress, silent
+from rb_distributed.options import ProtocolName
+from rb_distributed.studies.overhead_report import draw_layouts
+from rb_distributed.studies.page import Page
+from rb_distributed.studies.tables import Study, column, distinct, having, read_table, write_table
+from rb_distributed.studies.timings import Setting, time_settings, timing_folder
+
+_DOUBLINGS = ("global", "local")
+
+
+def study_scaling(
+    *,
+    out: str | Path,
+    arms: Sequence[int] = (10, 100, 1000, 10_000, 100_000),
+    actors: Sequence[int] = (1, 2, 4),
+    horizon: int = 100,
+    protocol: ProtocolName = "gather",
+    address: str | None = None,
+    progress: Progress = silent,
+) -> Study:
+    """Time both doubling rules on the local engine and on `actors` blocks."""
+    layouts = [("local", 1, n) for n in arms] + [("ray", min(k, n), n) for k, n in product(actors, arms)]
+    settings = [Setting(*layout, protocol, doubling) for layout, doubling in product(layouts, _DOUBLINGS)]
+    folder = Path(out)
+    with timing_folder(folder, "scaling study", arms, actors, horizon=horizon, protocol=protocol):
+        write_table(folder / "scaling.csv", time_settings(settings, horizon, address, progress))
+        return Study(write_scaling_report(folder), read_table(folder / "scaling.csv"))
+
+
+def write_scaling_report(out: Path) -> Path:
+    rows, page = read_table(out / "scaling.csv"), Page(out, "Scaling with arms and actors")
+    page.section("Arms", "RB-TSDE on maintenance with a budget of 2%.")
+    with page.figure("arms", 2, 2) as grid:
+        for doubling, (time, speed) in zip(_DOUBLINGS, grid, strict=True):
+            draw_layouts(time, having(rows, doubling=doubling), "step_ms")
+            draw_layouts(speed, having(rows, doubling=doubling), "arm_steps_per_second")
+            time.set(title=f"{doubling} doubling", ylabel="ms per step")
+            speed.set(title=f"{doubling} doubling", ylabel="arm-steps per second")
+        grid[0, 0].legend()
+    page.section(
+        "Actors", f"Speed relative to the fewest actors, on up to {column(rows, 'cores').max():.0f} cores."
+    )
+    with page.figure("actors", 1, 2) as (panels,):
+        for doubling, panel in zip(_DOUBLINGS, panels, strict=True):
+            for arms in distinct(rows, "arms"):
+                own = having(rows, engine="ray", doubling=doubling, arms=arms)
+                speedup = own[0].step_ms / column(own, "step_ms")
+                panel.plot(column(own, "actors"), speedup, marker="o", label=f"{arms:,} arms")
+            panel.set(title=f"{doubling} doubling", xlabel="actors", ylabel="speed-up", ylim=0)
+            panel.set_xticks(distinct(rows, "actors"))
+        panels[0].legend()
+    page.section("All measurements", "Per step, as in scaling.csv.")
+    page.table(rows)
+    return page.save()
