@@ -8,8 +8,11 @@ from rb_distributed.version import __version__ as __version__
 if TYPE_CHECKING:
     from rb_distributed.cluster.start import ray_session
     from rb_distributed.errors import InputError, RunError
+    from rb_distributed.http.server import serve
     from rb_distributed.learning.posterior import Belief
     from rb_distributed.learning.whittle import whittle_indices
+    from rb_distributed.live.answers import Decision
+    from rb_distributed.live.scheduler import Scheduler
     from rb_distributed.problem.environments import environment
     from rb_distributed.problem.files import load_problem
     from rb_distributed.problem.model import Group, Problem
@@ -24,16 +27,19 @@ if TYPE_CHECKING:
 # Imported on first use, so that `--help` needs no NumPy and the local engine no Ray.
 _HOMES = {
     "Belief": "learning.posterior",
+    "Decision": "live.answers",
     "Group": "problem.model",
     "InputError": "errors",
     "Problem": "problem.model",
     "Result": "simulation.result",
     "RunError": "errors",
+    "Scheduler": "live.scheduler",
     "analyse": "simulation.analysis",
     "environment": "problem.environments",
     "load_problem": "problem.files",
     "ray_session": "cluster.start",
     "run": "simulation.run",
+    "serve": "http.server",
     "study_overhead": "studies.overhead",
     "study_paper": "studies.paper",
     "study_regret": "studies.regret",
@@ -42,16 +48,19 @@ _HOMES = {
 }
 __all__ = [
     "Belief",
+    "Decision",
     "Group",
     "InputError",
     "Problem",
     "Result",
     "RunError",
+    "Scheduler",
     "analyse",
     "environment",
     "load_problem",
     "ray_session",
     "run",
+    "serve",
     "study_overhead",
     "study_paper",
     "study_regret",

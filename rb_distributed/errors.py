@@ -7,3 +7,15 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """The input was fine, but the machine, the disk or the cluster failed."""
+
+
+class ArmInputError(InputError):
+    """What a request says of one arm is wrong."""
+
+    def __init__(self, arm: str, cause: str) -> None:
+        super().__init__(f"arm {arm!r:.80}: {cause}")
+        self.arm = arm
+
+
+class KeyConflictError(InputError):
+    """A key was used before, for another request."""

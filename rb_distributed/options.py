@@ -10,6 +10,7 @@ Doubling = Literal["global", "local"]
 Prior = Literal["independent", "pooled"]
 EngineName = Literal["ray", "local"]
 ProtocolName = Literal["gather", "top-m", "episode"]
+DateOrder = Literal["dmy", "mdy", "ymd"]
 EnvironmentName = Literal["maintenance", "link-scheduling"]
 
 LEARNERS: tuple[str, ...] = get_args(LearnerName)

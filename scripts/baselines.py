@@ -6,6 +6,8 @@ import numpy as np
 import ray
 
 import rb_distributed as rb
+from rb_distributed.protocol.plan import Method, Plan
+from rb_distributed.protocol.sides import connect_directly
 
 
 @ray.remote(num_cpus=0, enable_task_events=False)
@@ -26,6 +28,19 @@ class BareCoordinator:
         for _ in range(rounds):
             ray.get([echo.answer.remote(b"x") for echo in self.echoes])
         return (time.perf_counter() - started) / rounds
+
+
+@ray.remote(num_cpus=0)
+class Loner:
+    """The work of one of two blocks, with no communication at all."""
+
+    def __init__(self) -> None:
+        problem = rb.environment("maintenance", 5000).changed(budget=100)
+        self.coordinator = connect_directly(Plan.simulating(problem, Method(0, 10**6)))
+
+    def steps_per_second(self) -> float:
+        started = time.perf_counter()
+        return len(self.coordinator.advance(0.5).rewards) / (time.perf_counter() - started)
 
 
 @ray.remote(num_cpus=0)

@@ -45,23 +45,42 @@ def step() -> None:
 
 def throughput() -> None:
     ours = partial(arm_steps_per_second, 10_000, budget=200)
-    settings = [(doubling, protocol) for doubling in ("global", "local") for protocol in ("gather", "top-m")]
     rates = alternate(
         3,
         baseline=partial(baselines.plain_arm_steps_per_second, 10, HORIZON),
-        **{f"{d} doubling, {p}": partial(ours, doubling=d, protocol=p) for d, p in settings},
-        one_actor=partial(ours, actors=1),
+        **{f"{rule} doubling": partial(ours, doubling=rule) for rule in ("global", "local")},
     )
-    baseline, one_actor = rates.pop("baseline"), rates.pop("one_actor")
+    baseline = rates.pop("baseline")
     for name, rate in rates.items():
         report_ratio(f"10,000 arms, {name} / plain actors", rate, baseline, "arm-steps/s")
-    report_ratio("two actors / one", rates["global doubling, gather"], one_actor, "arm-steps/s")
+
+
+def actors() -> None:
+    """Two actors against one, and what this machine gives two processes that never wait for each other."""
+    plan = Plan.simulating(rb.environment("maintenance", 10_000).changed(budget=200), Method(0, 10**6))
+    loners = [baselines.Loner.remote() for _ in range(2)]
+    ray.get([loner.steps_per_second.remote() for loner in loners])
+    with (
+        open_engine(plan, "ray", 1, None, 60, silent) as one,
+        open_engine(plan, "ray", 2, None, 60, silent) as two,
+    ):
+        one.load(plan, None)
+        two.load(plan, None)
+        rates = alternate(
+            21,
+            one=lambda: 1 / seconds_per_step(one),
+            two=lambda: 1 / seconds_per_step(two),
+            alone=lambda: ray.get(loners[0].steps_per_second.remote()),
+            together=lambda: sum(ray.get([loner.steps_per_second.remote() for loner in loners])),
+        )
+    report_ratio("two actors / one", rates["two"], rates["one"], "steps/s")
+    report_ratio("two independent processes / one", rates["together"], rates["alone"], "steps/s")
 
 
 def traffic() -> None:
     run = partial(rb.run, rb.environment("maintenance", 10_000), budget=10, horizon=100, actors=2)
-    sent = [[run(protocol=protocol).communication.payload_bytes] for protocol in ("top-m", "gather")]
-    report_ratio("top-m / gather payload, in percent", [100 * sent[0][0]], sent[1], "(100 × bytes, bytes)")
+    top, gather = (run(protocol=protocol).communication.payload_bytes for protocol in ("top-m", "gather"))
+    print(f"top-m / gather payload: {top / gather:.2%}; {top:,} against {gather:,} bytes")
     run = partial(rb.run, rb.environment("link-scheduling", 80), horizon=5000, actors=2)
     trips = [[run(protocol=protocol).communication.round_trips] for protocol in ("gather", "episode")]
     report_ratio("gather / episode round trips", *trips, "round trips")
@@ -69,4 +88,4 @@ def traffic() -> None:
 
 if __name__ == "__main__":
     with rb.ray_session("local"):
-        run_parts(step, throughput, traffic)
+        run_parts(step, throughput, actors, traffic)

@@ -61,7 +61,7 @@ def _cell(value: Any) -> str:
 def showing_progress() -> Iterator[Callable[[str, int, int], None]]:
     """A bar on a terminal; elsewhere a line per stage, and one now and then."""
     if not sys.stderr.isatty():
-        yield _progress_in_lines()
+        yield progress_in_lines()
         return
     from rich.progress import Progress, SpinnerColumn
 
@@ -77,7 +77,7 @@ def showing_progress() -> Iterator[Callable[[str, int, int], None]]:
         yield update
 
 
-def _progress_in_lines() -> Callable[[str, int, int], None]:
+def progress_in_lines() -> Callable[[str, int, int], None]:
     last_shown: dict[str, float] = {}
 
     def update(stage: str, done: int, total: int) -> None:

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from rb_distributed.cli import index, run, study
+from rb_distributed.cli import index, live, run, study
 from rb_distributed.cli.console import say, show_warnings
 from rb_distributed.errors import InputError, RunError
 from rb_distributed.version import __version__
@@ -18,6 +18,9 @@ app = typer.Typer(
 app.command()(run.run)
 app.command()(index.index)
 app.add_typer(study.app, name="study")
+app.command()(live.init)
+app.command()(live.decide)
+app.command()(live.serve)
 
 
 def _show_version(asked: bool) -> None:

@@ -87,7 +87,10 @@ def _facts(result: "Result") -> Iterator[tuple[str, str]]:
     yield "regret", f"{_number(result.regret)} against the Whittle policy of the true model"
     if result.episodes:
         time, doubling = (result.episodes_by_trigger[name] for name in ("time", "doubling"))
-        yield "episodes", f"{result.episodes:,}: the first, {time:,} by time, {doubling:,} by doubling"
+        by_doubling = (
+            f"{doubling:,} by doubling" if result.doubling == "global" else "and doublings resample one arm"
+        )
+        yield "episodes", f"{result.episodes:,}: the first, {time:,} by time, {by_doubling}"
     if samples.drawn:
         multichain = (
             f", {samples.multichain:,} multichain (solved at discount 0.9999)" if samples.multichain else ""

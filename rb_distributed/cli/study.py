@@ -38,7 +38,7 @@ def paper(
 ) -> None:
     """Reproduce the paper's experiments."""
     options = {"paths": paths, "seed": seed, "engine": engine, "address": address, "resume": resume}
-    columns = "problem arms learner regret regret_error published"
+    columns = "problem arms learner regret regret_error paper_regret published"
     _show(rb.study_paper, columns, json, out=out, learners=_words(learners), **options)
 
 

@@ -5,9 +5,10 @@ from contextlib import contextmanager
 from typing import Any, Protocol
 
 from rb_distributed.cluster.hosts import ArmHost, CoordinatorHost
-from rb_distributed.cluster.layout import Layout, check_memory, choose_blocks, free_memory
+from rb_distributed.cluster.layout import Layout, check_memory, choose_blocks
 from rb_distributed.cluster.meter import Meter, MeteredLink
 from rb_distributed.cluster.snapshot import Snapshot
+from rb_distributed.machine import free_memory
 from rb_distributed.protocol.coordinator import Stretch
 from rb_distributed.protocol.plan import Plan
 from rb_distributed.protocol.sides import rehearse

@@ -39,7 +39,7 @@ class CoordinatorHost:
         self.coordinator: Any = None
         self.coordinator, self.link = make_coordinator(setup, link), link
         self.coordinator.timing = link.meter.timing
-        if saved is not None:
+        if saved:
             self.coordinator.restore(unpack(saved))
 
     def regroup(self, setup: Setup) -> None:

@@ -1,9 +1,6 @@
 """How many blocks the arms are split into, and whether they fit in memory."""
 
 from dataclasses import dataclass
-from pathlib import Path
-
-import psutil
 
 from rb_distributed.errors import InputError
 from rb_distributed.protocol.plan import Plan
@@ -69,14 +66,3 @@ def check_memory(plan: Plan, processes: int, free: int, cpus: int = 1) -> None:
         f"actors: {plan.arms:,} arms {layout} need about {(arms + processes * each) / 2**30:,.1f} GiB of "
         f"memory, and {max(free, 0) / 2**30:,.1f} GiB is free; {advice}"
     )
-
-
-def free_memory() -> int:
-    """The bytes that this machine, or this container, can still give."""
-    free = int(psutil.virtual_memory().available)
-    for limit in (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes")):
-        try:
-            return min(free, int(limit.read_text()) - int(psutil.Process().memory_info().rss))
-        except (OSError, ValueError):
-            continue
-    return free

@@ -6,6 +6,8 @@ from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import ray
+from ray._private.state import available_resources_per_node
+from ray._private.utils import get_num_cpus
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from rb_distributed.cluster.recovery import ActorLostError
@@ -43,14 +45,22 @@ def living_nodes() -> list[Node]:
     ]
 
 
-def worker_nodes() -> list[Node]:
+def worker_nodes(only_free_memory: bool = False) -> list[Node]:
     """The nodes that offer CPUs, waiting a little for the first to join."""
     deadline = time.monotonic() + _WAIT_FOR_NODES_SECONDS
     while not (nodes := [node for node in living_nodes() if node.cpus > 0]):
         if time.monotonic() > deadline:
             raise RunError("the Ray cluster has no node with a CPU; start a worker, or use --engine local")
         time.sleep(0.5)
+    if only_free_memory:
+        free = available_resources_per_node()
+        return [node._replace(memory=free.get(node.id, {}).get("memory", 0)) for node in nodes]
     return nodes
+
+
+def local_cpus() -> int:
+    """The CPUs that a private Ray would have, which in a container are its quota."""
+    return max(1, int(get_num_cpus(override_docker_cpu_warning=True)))
 
 
 def cluster_cpus() -> int:
@@ -92,6 +102,8 @@ def check_package(nodes: list[Node]) -> None:
             found = ray.get(answer, timeout=_PROBE_SECONDS)
         except ray.exceptions.RuntimeEnvSetupError as error:
             raise RunError(f"node {node.label} could not set up the runtime environment: {error}") from None
+        except ray.exceptions.GetTimeoutError:
+            raise RunError(f"node {node.label} ran no task in {_PROBE_SECONDS} s") from None
         except ray.exceptions.RayError as error:
             raise ActorLostError(f"node {node.label} could not run a task ({type(error).__name__})") from None
         if found != f"version {__version__}":

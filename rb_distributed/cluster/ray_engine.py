@@ -3,7 +3,6 @@
 The driver creates every actor, so all of them end with it, however it ends.
 """
 
-import os
 import time
 from collections import Counter
 from collections.abc import Iterator
@@ -21,7 +20,6 @@ from rb_distributed.cluster.layout import (
     arm_bytes,
     check_memory,
     choose_blocks,
-    free_memory,
     process_bytes,
 )
 from rb_distributed.cluster.meter import Meter
@@ -29,9 +27,11 @@ from rb_distributed.cluster.recovery import ActorLostError
 from rb_distributed.cluster.snapshot import Snapshot
 from rb_distributed.cluster.start import ray_session, starts_private_ray
 from rb_distributed.errors import InputError, RunError
+from rb_distributed.machine import free_memory
 from rb_distributed.protocol.coordinator import Stretch
 from rb_distributed.protocol.plan import Method, Plan
 
+_COORDINATOR = -1
 _PING_SECONDS = 3
 _START_SECONDS, _COMPILE_SECONDS = 30, 240
 _CAPACITY_SECONDS = 5  # Ray learns a little late that an earlier run has given its memory back
@@ -40,15 +40,20 @@ _CAPACITY_SECONDS = 5  # Ray learns a little late that an earlier run has given 
 class _Placed(NamedTuple):
     handle: Any
     node: nodes.Node
+    rehearsed: set[Method]
 
 
 class RayEngine:
-    def __init__(self, blocks: int, timeout: float, progress: Progress, own_nodes: bool) -> None:
+    """On a `private` Ray the memory was checked before it started, and nobody else competes for it."""
+
+    def __init__(self, blocks: int, timeout: float, progress: Progress, private: bool) -> None:
         self.layout = Layout("ray", blocks, {})
-        self._timeout, self._progress, self._own_nodes = timeout, progress, own_nodes
-        self._actors: list[_Placed | None] = [None] * (blocks + 1)  # the coordinator comes last
-        self._rehearsed: set[tuple[Any, Method]] = set()  # by actor handles and node ids
+        self._progress, self._private = progress, private
+        self._timeout = self._usual_timeout = timeout
+        self._actors: dict[int, _Placed] = {}  # by block, and the coordinator
+        self._checked_nodes: set[str] = set()
         self._silent_nodes: set[str] = set()
+        self._compiled: set[tuple[str, Method]] = set()
         self._generation = 0
 
     def load(self, plan: Plan, snapshot: Snapshot | None) -> None:
@@ -56,7 +61,8 @@ class RayEngine:
         snapshot = snapshot.split(plan.blocks) if snapshot else None
         self._drop_silent_actors()
         self._start_missing_actors(plan)
-        self._generation = (self._generation + 1) % 2**16
+        self._rehearse(plan.rehearsal())
+        self._generation = self._generation % 60_000 + 1
         loads = [
             arm.load.remote(plan.block(b), snapshot.blocks[b] if snapshot else None, self._generation)
             for b, arm in enumerate(self._arms)
@@ -72,31 +78,34 @@ class RayEngine:
         self._wait([*calls, self._coordinator.regroup.remote(plan.coordinator())])
 
     def advance(self, seconds: float) -> tuple[Stretch, Meter]:
-        return self._wait([self._coordinator.advance.remote(seconds)], seconds)[0]
+        return self._work(self._coordinator.advance.remote(seconds))
 
     def call(self, method: str, *arguments: Any) -> Any:
-        return self._wait([self._coordinator.call.remote(method, *arguments)])[0]
+        return self._work(self._coordinator.call.remote(method, *arguments))
 
     def snapshot(self) -> Snapshot:
-        *blocks, coordinator = self._wait([actor.handle.save.remote() for actor in self._placed])
+        coordinator, *blocks = self._wait([actor.save.remote() for actor in (self._coordinator, *self._arms)])
         return Snapshot(coordinator, tuple(blocks))
 
     def close(self) -> None:
-        for actor in self._placed:
+        for actor in self._actors.values():
             with suppress(Exception):  # the cluster itself may be gone
                 ray.kill(actor.handle)
 
     @property
-    def _placed(self) -> list[_Placed]:
-        return [actor for actor in self._actors if actor]
-
-    @property
     def _arms(self) -> list[Any]:
-        return [actor.handle for actor in self._placed[:-1]]
+        return [self._actors[block].handle for block in range(self.layout.blocks)]
 
     @property
     def _coordinator(self) -> Any:
-        return self._placed[-1].handle
+        return self._actors[_COORDINATOR].handle
+
+    def _work(self, call: Any) -> Any:
+        """Wait for steps, and let the timeout fall back to what they are seen to need."""
+        started = time.monotonic()
+        (answer,) = self._wait([call])
+        self._timeout = max(self._usual_timeout, 4 * (time.monotonic() - started), 0.9 * self._timeout)
+        return answer
 
     def _wait(self, calls: list[Any], extra_seconds: float = 0.0) -> list[Any]:
         seconds = self._timeout + extra_seconds
@@ -106,60 +115,56 @@ class RayEngine:
             self._timeout *= 2  # in case the step is merely slow
             raise ActorLostError(f"an actor gave no answer in {seconds:.0f} s") from None
         except ray.exceptions.RayError as error:
-            raise explain(error) from None
+            raise explain(error) from error
 
     def _drop_silent_actors(self) -> None:
-        pings = {slot: actor.handle.ping.remote() for slot, actor in enumerate(self._actors) if actor}
+        pings = {slot: actor.handle.ping.remote() for slot, actor in self._actors.items()}
         deadline = time.monotonic() + _PING_SECONDS
         for slot, ping in pings.items():
-            actor = self._actors[slot]
-            assert actor is not None
             try:
                 ray.get(ping, timeout=max(deadline - time.monotonic(), 0.1))
             except ray.exceptions.RayError as error:
-                # Ray takes up to a minute to declare a silent node dead, and would place actors there.
-                if not isinstance(error, ray.exceptions.ActorDiedError) and slot < self.layout.blocks:
-                    self._silent_nodes.add(actor.node.id)
+                actor = self._actors.pop(slot)
                 ray.kill(actor.handle)
-                self._actors[slot] = None
+                # Ray takes up to a minute to declare a silent node dead, and would place actors there.
+                if slot != _COORDINATOR and not isinstance(error, ray.exceptions.ActorDiedError):
+                    self._silent_nodes.add(actor.node.id)
 
     def _start_missing_actors(self, plan: Plan) -> None:
-        workers, here = nodes.worker_nodes(), nodes.own_node()
-        if not self._own_nodes and not self._generation:
-            self._progress("Checking the nodes", 0, 0)
-            nodes.check_package(list({here, *workers[: plan.blocks]}))
-        each = process_bytes(plan) + arm_bytes(plan) // (plan.blocks + 1)
-        taken = Counter(actor.node.id for actor in self._placed)
-        kinds: list[Any] = [ArmActor] * plan.blocks + [CoordinatorActor]
-        for slot, kind in enumerate(kinds):
-            if self._actors[slot] is None:
-                roomy = (
-                    [node._replace(memory=float("inf")) for node in workers] if self._own_nodes else workers
-                )
-                node = (
-                    here
-                    if kind is CoordinatorActor
-                    else nodes.least_loaded(roomy, taken, each, self._silent_nodes)
-                )
+        if _COORDINATOR not in self._actors:
+            self._start(_COORDINATOR, CoordinatorActor, nodes.own_node(), memory=0)
+        each = 0 if self._private else process_bytes(plan) + arm_bytes(plan) // (plan.blocks + 1)
+        workers = nodes.worker_nodes(only_free_memory=not self._generation and len(self._actors) == 1)
+        taken = Counter(actor.node.id for slot, actor in self._actors.items() if slot != _COORDINATOR)
+        for block in range(plan.blocks):
+            if block not in self._actors:
+                node = nodes.least_loaded(workers, taken, each, avoid=self._silent_nodes)
+                self._start(block, ArmActor, node, memory=each)
                 taken[node.id] += 1
-                options = {"scheduling_strategy": node.affinity, "memory": None if self._own_nodes else each}
-                self._actors[slot] = _Placed(kind.options(**options).remote(), node)
-        self.layout = Layout("ray", plan.blocks, dict(Counter(a.node.label for a in self._placed[:-1])))
-        self._rehearse(plan.rehearsal())
+        placed = Counter(self._actors[block].node.label for block in range(plan.blocks))
+        self.layout = Layout("ray", plan.blocks, dict(placed))
+
+    def _start(self, slot: int, kind: Any, node: nodes.Node, memory: int) -> None:
+        if not self._private and node.id not in self._checked_nodes:
+            self._progress("Checking the nodes", 0, 0)
+            nodes.check_package([node])
+            self._checked_nodes.add(node.id)
+        handle = kind.options(scheduling_strategy=node.affinity, memory=memory or None).remote()
+        self._actors[slot] = _Placed(handle, node, set())
 
     def _rehearse(self, rehearsal: Plan) -> None:
         method = rehearsal.method
-        new = [actor for actor in self._placed if (actor.handle, method) not in self._rehearsed]
+        new = [actor for actor in self._actors.values() if method not in actor.rehearsed]
         # One actor per node compiles. The others then find the kernels in its cache.
-        compilers = {a.node.id: a.handle for a in reversed(new) if (a.node.id, method) not in self._rehearsed}
+        compilers = {a.node.id: a.handle for a in reversed(new) if (a.node.id, method) not in self._compiled}
         self._progress(COMPILING, 0, 0)
         self._wait([handle.rehearse.remote(rehearsal) for handle in compilers.values()], _COMPILE_SECONDS)
-        self._rehearsed.update((node, method) for node in compilers)
+        self._compiled.update((node, method) for node in compilers)
         calls = [actor.handle.rehearse.remote(rehearsal) for actor in new]
         for done, (actor, call) in enumerate(zip(new, calls, strict=True)):
             self._progress("Starting actors", done, len(new))
             self._wait([call], _START_SECONDS + 3 * len(new))
-            self._rehearsed.add((actor.handle, method))
+            actor.rehearsed.add(method)
 
 
 def explain(error: BaseException) -> Exception:
@@ -170,6 +175,10 @@ def explain(error: BaseException) -> Exception:
         return error
     if isinstance(error, ray.exceptions.RuntimeEnvSetupError):
         return RunError(f"a node could not set up the runtime environment: {error}")
+    if isinstance(error, ray.exceptions.RaySystemError):
+        return RunError(f"a worker could not read what it was sent: {error.client_exc}")
+    if isinstance(error, ray.exceptions.OutOfMemoryError):
+        return ActorLostError("Ray stopped an actor because its node ran out of memory")
     if isinstance(error, ray.exceptions.RayError):
         return ActorLostError(f"an actor was lost ({type(error).__name__})")
     return RunError(f"an actor failed: {type(error).__name__}: {error}")
@@ -181,14 +190,16 @@ def open_ray_engine(
 ) -> Iterator[RayEngine]:
     private = starts_private_ray(address)
     if private:  # refuse before anything starts
-        cpus = os.cpu_count() or 1
+        cpus = nodes.local_cpus()
         check_memory(plan, choose_blocks(plan, actors, cpus) + 1, free_memory() - RAY_BYTES, cpus)
+    else:  # the oracle and the results are computed here
+        check_memory(plan, 0, free_memory())
     with ray_session(address):
         cpus = nodes.cluster_cpus()
         blocks = choose_blocks(plan, actors, cpus)
         if not private:
             _check_capacity(plan, blocks, cpus)
-        engine = RayEngine(blocks, timeout, progress, own_nodes=private)
+        engine = RayEngine(blocks, timeout, progress, private)
         try:
             yield engine
         finally:

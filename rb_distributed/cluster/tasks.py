@@ -1,5 +1,6 @@
 """Independent pieces of work, spread as Ray tasks."""
 
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from typing import Any, TypeVar
@@ -9,12 +10,12 @@ import ray
 from rb_distributed.cluster import nodes
 from rb_distributed.cluster.ray_engine import explain
 from rb_distributed.cluster.start import ray_session, starts_private_ray
-from rb_distributed.errors import RunError
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 _TASKS_PER_CPU = 4
-_NO_CPU_SECONDS = 120
+_PATIENCE_SECONDS = 120
+log = logging.getLogger("rb_distributed")
 
 
 @ray.remote(num_cpus=1, max_retries=5)
@@ -37,12 +38,16 @@ def spread(work: Callable[[Item], Answer], items: Sequence[Item], address: str |
                 running += [_task.remote(shared_work, item) for item in islice(waiting, max(room, 0))]
                 if not running:
                     return
-                finished, running = ray.wait(running, timeout=_NO_CPU_SECONDS)
-                if not finished and not ray.cluster_resources().get("CPU"):
-                    raise RunError("the Ray cluster has no node with a CPU left")
+                finished, running = ray.wait(running, timeout=_PATIENCE_SECONDS)
+                if not finished:
+                    nodes.worker_nodes()  # raises if none is left
+                    log.warning(
+                        "no task has finished in %d s; they are long, or other jobs hold the CPUs",
+                        _PATIENCE_SECONDS,
+                    )
                 yield from ray.get(finished)
         except ray.exceptions.RayError as error:
-            raise explain(error) from None
+            raise explain(error) from error
         finally:
             for task in running:
                 ray.cancel(task)

@@ -1,6 +1,6 @@
 """How kernels are compiled and cached.
 
-No fast-math: every machine then rounds alike, which keeps decisions the same across a cluster.
+No fast-math: a kernel then rounds alike on every machine, which keeps decisions the same across a cluster.
 """
 
 import functools

@@ -35,11 +35,12 @@ def histogram(posterior: Posterior) -> tuple[Array, Array]:
     The extra column is the row's total.
     """
     width = posterior.counts.shape[-1]
-    cells, parts = 2 * width * (width + 1), []
+    cells, possible, parts = 2 * width * (width + 1), posterior.prior > 0, []
     batch = max(1, _CELLS_AT_ONCE // cells)
     for first in range(0, max(len(posterior.group), 1), batch):
         arms = slice(first, first + batch)
-        counts = posterior.counts[arms] * (posterior.known_of_arm[arms] < 0)[:, :, None, None]
+        # The prior is zero for known actions, and for moves that it rules out but real data may hold.
+        counts = posterior.counts[arms] * possible[posterior.group[arms]]
         flat = _with_totals(counts).reshape(-1, cells)
         arm, cell = flat.nonzero()
         keys = (posterior.group[arms][arm].astype(np.int64) * cells + cell) << _COUNT_BITS | flat[arm, cell]
@@ -53,6 +54,8 @@ def fit(prior: Array, histograms: Sequence[tuple[Array, Array]]) -> Array:
 
     keys, arms = _merged(histograms)
     cell, count = keys >> _COUNT_BITS, keys & (2**_COUNT_BITS - 1)
+    if not len(keys):
+        return prior
     alpha = prior
     for _ in range(_ITERATIONS):
         padded = _with_totals(alpha)

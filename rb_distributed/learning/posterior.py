@@ -11,9 +11,7 @@ from rb_distributed.learning.streams import CUSTOM, PASSIVE_MODEL, branch, step_
 from rb_distributed.learning.world import read_only
 from rb_distributed.problem.arrays import Arms
 from rb_distributed.problem.numbers import Array
-
-MISSING = -1
-"""The state of an arm that was not observed."""
+from rb_distributed.problem.spellings import MISSING
 
 
 class Posterior(NamedTuple):

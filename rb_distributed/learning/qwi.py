@@ -23,6 +23,7 @@ from rb_distributed.problem.arrays import Arms
 from rb_distributed.problem.numbers import Array
 
 EXPLORATION_RATE = 0.1
+LONGEST_PERIOD = 80  # the paper's most arms; with thousands, λ would otherwise never move
 _ALL_ARMS_ALIKE = np.zeros(1, np.int64)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rb_distributed.errors import InputError
+from rb_distributed.machine import free_memory
 from rb_distributed.problem.limits import MAX_ARMS, MAX_SEED
 from rb_distributed.problem.model import Problem
 from rb_distributed.problem.numbers import Array
@@ -16,6 +17,7 @@ Environment = Callable[[int, int], Problem]
 _STATES = 10
 _QUALITY = 81.0 - np.arange(_STATES) ** 2
 _CHUNK = 4096
+_LEAST_BYTES_PER_ARM = 3500
 
 
 def environment(name: str, arms: int, seed: int = 0) -> Problem:
@@ -29,6 +31,8 @@ def environment(name: str, arms: int, seed: int = 0) -> Problem:
         raise InputError(f"arms: {arms:,} is outside the limits of 1 to {MAX_ARMS:,}")
     if not 0 <= seed <= MAX_SEED:
         raise InputError(f"seed: {seed} is outside the limits of 0 to {MAX_SEED}")
+    if arms > (room := free_memory() // _LEAST_BYTES_PER_ARM):  # before their matrices fill the memory
+        raise InputError(f"arms: {arms:,} do not fit in this machine's free memory; at most {room:,} would")
     return _ENVIRONMENTS[name](int(arms), seed)
 
 

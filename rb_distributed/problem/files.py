@@ -20,7 +20,7 @@ class Arm(Checked):
     """One fully known arm: transitions (2, S, S) and rewards (2, S)."""
 
     name: str = "arm"
-    discount: float = Field(1.0, gt=0, le=1, strict=True)
+    discount: float = Field(default=1.0, gt=0, le=1, strict=True)
     transitions: Annotated[Any, PlainValidator(as_distributions)]
     rewards: Annotated[Any, PlainValidator(as_rewards)]
     # A file may carry earlier answers. They are recomputed, never read.

@@ -11,3 +11,6 @@ MAX_CONCENTRATION = 1e12
 MAX_PROBLEM_BYTES = 128 * 2**20
 MAX_TABLE_CELLS = 50_000_000  # groups × (largest number of states)²
 MAX_PATHS = 100_000
+MAX_CSV_ROWS = 50_000_000
+MAX_CSV_BYTES = 4 * 2**30
+MAX_NAME_LENGTH = 200  # of an arm's id, a group's name or a request's key

@@ -19,6 +19,7 @@ from pydantic import (
 from rb_distributed.errors import InputError
 from rb_distributed.problem import limits
 from rb_distributed.problem.numbers import Array, as_distributions, as_numbers, as_rewards
+from rb_distributed.problem.text import folded
 
 ACTIONS = ("passive", "active")
 T = TypeVar("T")
@@ -58,7 +59,7 @@ def explained(source: str = "") -> Iterator[None]:
 
 def _states(value: Any) -> int | tuple[str, ...]:
     if isinstance(value, list | tuple) and all(isinstance(name, str) and name.strip() for name in value):
-        if len({name.strip().casefold() for name in value}) < len(value):
+        if len(set(map(folded, value))) < len(value):
             raise ValueError("two states have the same name, apart from case and spaces")
         count, states = len(value), tuple(name.strip() for name in value)
     elif isinstance(value, int | np.integer) and not isinstance(value, bool):
@@ -119,8 +120,8 @@ class Group(Checked):
     or "upper-triangular". The learner sees only the transitions of the actions in `known`.
     """
 
-    name: str = Field("arms", min_length=1, max_length=200)
-    count: int | None = Field(None, ge=0, le=limits.MAX_ARMS, strict=True)
+    name: str = Field(default="arms", min_length=1, max_length=limits.MAX_NAME_LENGTH)
+    count: int | None = Field(default=None, ge=0, le=limits.MAX_ARMS, strict=True)
     states: Annotated[Any, PlainValidator(_states)]
     known: tuple[Literal["passive", "active"], ...] = ()
     rewards: PerAction[_Rewards]
@@ -199,7 +200,7 @@ class Problem(Checked):
     version: Literal[1] = 1
     budget: int = Field(ge=0, le=limits.MAX_ARMS, strict=True)
     budget_rule: Literal["exactly", "at-most"] = "exactly"
-    discount: float = Field(1.0, gt=0, le=1, strict=True)
+    discount: float = Field(default=1.0, gt=0, le=1, strict=True)
     group: tuple[Group, ...] = Field(min_length=1, max_length=limits.MAX_GROUPS)
 
     @property
@@ -222,7 +223,7 @@ class Problem(Checked):
     def _check_totals(self) -> Self:
         seen: dict[str, int] = {}
         for g, group in enumerate(self.group):
-            if seen.setdefault(group.name.strip().casefold(), g) != g:
+            if seen.setdefault(folded(group.name), g) != g:
                 raise ValueError(f"group[{g}].name: {group.name!r} is taken; give each group its own name")
         if self.arms > limits.MAX_ARMS:
             raise ValueError(f"group: {self.arms:,} arms is past the limit of {limits.MAX_ARMS:,}")

@@ -1,7 +1,10 @@
-"""The one place where a user's bytes become text."""
+"""Users' text: how it is decoded, compared, and kept from becoming a formula."""
 
 import codecs
+import re
+import unicodedata
 from pathlib import Path
+from typing import Any
 
 from rb_distributed.errors import InputError
 
@@ -41,3 +44,20 @@ def read_text(path: Path, max_bytes: int) -> str:
             f"{path}: line {line}: is neither UTF-8 nor UTF-16; save the file as UTF-8"
         ) from None
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def folded(value: Any) -> str:
+    """Text without regard to case, spacing or Unicode form, and whole numbers without a ".0"."""
+    text = " ".join(unicodedata.normalize("NFKC", str(value)).casefold().split())
+    number = re.fullmatch(r"\+?(\d+)(?:[.,]0{1,2}|\.0+)?", text)
+    return (number[1].lstrip("0") or "0") if number else text
+
+
+def as_text(cell: str) -> str:
+    """A user's text for a CSV cell, with an apostrophe first if a spreadsheet would take it for a formula."""
+    return f"'{cell}" if cell.lstrip("' ").startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+
+
+def from_text(cell: str) -> str:
+    """Undoes `as_text`."""
+    return cell[1:] if cell and as_text(cell[1:]) == cell else cell

@@ -9,11 +9,11 @@ import numpy as np
 
 from rb_distributed.learning import pooling, rules
 from rb_distributed.learning.learner import EpisodicLearner, FixedLearner, IndexRule, Learner
-from rb_distributed.learning.posterior import MISSING
-from rb_distributed.learning.qwi import Qwi
+from rb_distributed.learning.qwi import LONGEST_PERIOD, Qwi
 from rb_distributed.learning.world import initial_states, move, world_of
 from rb_distributed.problem.arrays import fully_known
 from rb_distributed.problem.numbers import Array
+from rb_distributed.problem.spellings import MISSING
 from rb_distributed.protocol.messages import Done, Histogram, Open, Prior, Tally
 from rb_distributed.protocol.plan import Setup
 
@@ -38,9 +38,9 @@ class ArmBlock(ABC):
             self.world = world_of(setup.arms, setup.dynamics, setup.method.seed)
             self.states = initial_states(self.world)
 
-    @abstractmethod
     def open(self) -> Any:
         """The first offer."""
+        return Done()
 
     @abstractmethod
     def follow(self, request: Any) -> Any:
@@ -106,7 +106,7 @@ class ArmBlock(ABC):
         if learner in _EPISODIC_RULES:
             return EpisodicLearner(arms, seed, _EPISODIC_RULES[learner])
         if learner == "qwi":
-            return Qwi(arms, seed, period=self.setup.total_arms)
+            return Qwi(arms, seed, period=min(self.setup.total_arms, LONGEST_PERIOD))
         if learner == "oracle":
             assert self.setup.dynamics is not None
             return FixedLearner(fully_known(arms, self.setup.dynamics), seed, rules.posterior_mean)

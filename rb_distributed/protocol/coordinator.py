@@ -27,6 +27,17 @@ class Coordinator:
         self.next_refit = pooling.FIRST_REFIT if self.method.pooled else NEVER
         self.digest = hashlib.sha256().digest()
         self.timing = Timing()
+        self._opened = False
+
+    def open(self) -> None:
+        """Before the first request since a start or a restore, bring the blocks up to date."""
+        if not self._opened:
+            self.send_prior()
+            self.receive(self.ask_all(Open(self.clock.step)))
+            self._opened = True
+
+    def receive(self, offers: list[Any]) -> None:
+        """Keep what the blocks offer for the coming step."""
 
     def ask_all(self, request: Any) -> list[Any]:
         return self.link.exchange([request] * self.setup.blocks)
@@ -74,12 +85,6 @@ class Stretch(NamedTuple):
 class SimulationCoordinator(Coordinator, ABC):
     """Runs the step loop. A subclass reads the blocks' offers and plays the steps."""
 
-    _opened = False
-
-    @abstractmethod
-    def receive(self, offers: list[Any]) -> None:
-        """Keep what the blocks offer for the coming step."""
-
     @abstractmethod
     def play(self, most: int) -> tuple[Array, list[int]]:
         """Play L ≤ `most` steps in one round trip. Returns the actions (L, n) and the L rewards in points."""
@@ -88,10 +93,7 @@ class SimulationCoordinator(Coordinator, ABC):
         """Play to the horizon, or for about `seconds`. On return no message is under way."""
         started = now = perf_counter()
         clock, first, end = self.clock, self.clock.step, self.method.horizon + 1
-        if not self._opened:
-            self.send_prior()
-            self.receive(self.ask_all(Open(first)))
-            self._opened = True
+        self.open()
         points: list[int] = []
         triggers = bytearray()
         while clock.step < end and (clock.step == first or now - started < seconds):

@@ -13,9 +13,10 @@ from rb_distributed.errors import InputError
 from rb_distributed.learning.joint import check_joint_size
 from rb_distributed.learning.learner import IndexRule
 from rb_distributed.problem.arrays import Arms, Dynamics, arms_of, dynamics_of, reward_unit, simulated_groups
-from rb_distributed.problem.model import Problem
+from rb_distributed.problem.model import Group, Problem
 from rb_distributed.problem.numbers import Array
 
+_LARGE = 40  # any number of states that takes the index kernel for large arms
 _WITHOUT_POSTERIOR = ("qwi", "oracle", "myopic", "random")
 
 
@@ -110,23 +111,18 @@ class Plan:
 
     def rehearsal(self) -> "Plan":
         """A few steps of a tiny problem that uses the same kernels, to compile or load them early."""
-        sizes = sorted({group.size for group in self.problem.group})
-        moves = {"passive": "frozen", "active": "reset"}
+        sizes = {min(group.size, _LARGE) for group in self.problem.group}
         groups = [
-            {
-                "name": str(i),
-                "count": 1,
-                "states": size,
-                "rewards": {"active": range(size)},
-                "transitions": moves,
-            }
-            for i, size in enumerate([min(sizes[0], 40), min(sizes[-1], 40)][: self.arms or 1])
+            Group.model_validate(
+                {"name": str(i), "count": 1, "states": size, "rewards": {"active": range(size)}}
+                | {"transitions": {"passive": "frozen", "active": "reset"}}
+            )
+            for i, size in enumerate([min(sizes), max(sizes)])
         ]
-        problem = Problem.model_validate({"budget": 1, "group": groups})
         learner = self.method.learner if isinstance(self.method.learner, str) else "tsde"
-        return Plan(
-            problem, replace(self.method, seed=0, horizon=6, learner=learner), simulated_groups(problem)
-        )
+        protocol = self.method.protocol if self.simulated else "gather"
+        method = replace(self.method, seed=0, horizon=6, learner=learner, protocol=protocol)
+        return Plan(Problem(budget=1, group=tuple(groups)), method, np.arange(2, dtype=np.int32))
 
     def _setup(self, numbers: Array, simulates: bool) -> Setup:
         problem = self.problem

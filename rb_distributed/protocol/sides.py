@@ -9,6 +9,7 @@ from rb_distributed.protocol.central import CentralBlock, CentralCoordinator
 from rb_distributed.protocol.coordinator import SimulationCoordinator, Stretch
 from rb_distributed.protocol.episode import EpisodeBlock, EpisodeCoordinator
 from rb_distributed.protocol.gather import GatherBlock, GatherCoordinator
+from rb_distributed.protocol.live import LiveBlock, LiveCoordinator
 from rb_distributed.protocol.messages import Link
 from rb_distributed.protocol.plan import Method, Plan, Setup
 from rb_distributed.protocol.top_m import TopBlock, TopCoordinator
@@ -17,6 +18,7 @@ _SIDES: dict[str, tuple[Any, Any]] = {
     "gather": (GatherBlock, GatherCoordinator),
     "top-m": (TopBlock, TopCoordinator),
     "episode": (EpisodeBlock, EpisodeCoordinator),
+    "live": (LiveBlock, LiveCoordinator),
 }
 
 

@@ -1,16 +1,25 @@
 """The files of a finished run. docs/studies.md describes them."""
 
+import json
 from pathlib import Path
 
 import numpy as np
 
 from rb_distributed.cluster.snapshot import pack
 from rb_distributed.learning.episodes import TRIGGERS
+from rb_distributed.problem.text import as_text
 from rb_distributed.protocol.plan import Plan
 from rb_distributed.simulation.result import VERSION, Result
-from rb_distributed.simulation.saving import as_text, atomic, write_csv, write_json
+from rb_distributed.simulation.saving import atomic, write_csv, write_json
 
 _MOST_POINTS = 2000
+
+
+def has_results(out: Path, horizon: int) -> bool:
+    try:
+        return bool(json.loads((out / "summary.json").read_bytes())["horizon"] == horizon)
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
 
 
 def write_results(out: Path, result: Result, plan: Plan) -> None:

@@ -18,7 +18,7 @@ from rb_distributed.problem.numbers import Array
 from rb_distributed.protocol.plan import Plan
 from rb_distributed.protocol.sides import connect_directly
 from rb_distributed.simulation import checkpoint
-from rb_distributed.simulation.folder import write_results
+from rb_distributed.simulation.folder import has_results, write_results
 from rb_distributed.simulation.result import (
     VERSION,
     Communication,
@@ -92,7 +92,8 @@ def run(
             setup_seconds = perf_counter() - started
             watch.finish(progress)
         result = _result(watch, _oracle_rewards(plan, progress), setup_seconds)
-        if folder:
+        # Resuming a finished run measures nothing, and must not wipe out what was measured.
+        if folder and not (watch.resumed_from == horizon and has_results(folder, horizon)):
             progress("Writing results", 0, 0)
             write_results(folder, result, plan)
     return result

@@ -55,18 +55,14 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]]) 
         text.detach()
 
 
-def as_text(cell: str) -> str:
-    """A user's text for a CSV cell, with an apostrophe first if a spreadsheet would take it for a formula."""
-    return f"'{cell}" if cell.lstrip("' ").startswith(("=", "+", "-", "@", "\t", "\r")) else cell
-
-
 @contextmanager
 def claimed_folder(
-    out: Path, version: int, identity: dict[str, Any], extra: dict[str, Any], resume: bool
+    out: Path, version: int, identity: dict[str, Any], extra: dict[str, Any], resume: bool | None
 ) -> Iterator[None]:
     """Hold `out` against other jobs, and record the job's settings in it.
 
     The folder must be empty, or with `resume` hold a job of the same `identity`. `extra` may differ.
+    `resume` is None for a job that cannot be resumed.
     """
     try:
         out.mkdir(parents=True, exist_ok=True)
@@ -77,28 +73,37 @@ def claimed_folder(
     except OSError as error:
         raise InputError(f"{out}: cannot be used as the output folder: {error.strerror}") from None
     try:
-        settings = out / "settings.json"
-        if resume and settings.exists():
-            _check_same_job(settings, version, json.loads(json.dumps(identity)))
-        elif any(not entry.name.startswith(".") for entry in out.iterdir()):
-            advice = (
-                "add --resume to continue it, or choose another" if settings.exists() else "choose another"
-            )
-            raise InputError(f"{out}: is not empty, and nothing is overwritten; {advice} folder")
+        settings, contents = out / "settings.json", {e.name for e in out.iterdir() if e.name[0] != "."}
+        saved = _read_settings(settings)
+        # Our own settings file alone is what a job leaves that failed before its first step.
+        if contents - ({settings.name} if saved else set()):
+            if not (resume and saved):
+                advice = "add --resume to continue it, or " if saved and resume is not None else ""
+                raise InputError(
+                    f"{out}: is not empty, and nothing is overwritten; {advice}choose another folder"
+                )
+            _check_same_job(settings, saved, version, json.loads(json.dumps(identity)))
         write_json(settings, {"version": version, **identity, **extra})
         yield
     finally:
         lock.release()
 
 
-def _check_same_job(path: Path, version: int, identity: dict[str, Any]) -> None:
-    try:
+def _read_settings(path: Path) -> dict[str, Any] | None:
+    with suppress(OSError, ValueError, RecursionError):
         saved = json.loads(path.read_bytes())
-        saved_version = int(saved["version"])
-    except (OSError, ValueError, TypeError, KeyError, RecursionError, OverflowError):
-        raise InputError(f"{path}: is not a settings file of this program") from None
-    if saved_version > version:
-        raise InputError(f"{path}: has format version {saved_version}; upgrade rb-distributed to read it")
+        if (
+            isinstance(saved, dict)
+            and isinstance(saved.get("version"), int)
+            and {"job", "horizon"} <= saved.keys()
+        ):
+            return saved
+    return None
+
+
+def _check_same_job(path: Path, saved: dict[str, Any], version: int, identity: dict[str, Any]) -> None:
+    if saved["version"] > version:
+        raise InputError(f"{path}: has format version {saved['version']}; upgrade rb-distributed to read it")
     differences = [
         f"{name} changed"
         if name.endswith("_sha256")

@@ -39,6 +39,9 @@ def study_overhead(
     layouts = [("local", 1, n) for n in arms] + [("ray", min(k, n), n) for k, n in product(actors, arms)]
     layouts += [("ray", n, n) for n in arms if n <= MOST_ARMS_WITH_OWN_ACTOR]
     settings = [Setting(*layout, protocol, doubling) for layout, protocol in product(layouts, PROTOCOLS)]
+    # Under one rule alone, the model could not tell the cost of stepping an arm from that of sampling it.
+    other_rule = "local" if doubling == "global" else "global"
+    settings += [Setting(*layout, "gather", other_rule) for layout in layouts if layout[0] == "ray"]
     folder = Path(out)
     with timing_folder(folder, "overhead study", arms, actors, horizon=horizon, doubling=doubling):
         rows = time_settings(settings, horizon, address, progress)
@@ -60,7 +63,7 @@ def _fit_and_check(folder: Path, rows: list[Row]) -> Array:
     write_table(folder / "model.csv", [Row(per=term, microseconds=1e3 * cost) for term, cost in terms])
     checks = [
         Row(
-            **{name: getattr(row, name) for name in ("actors", "arms", "protocol", "step_ms")},
+            **{name: getattr(row, name) for name in ("actors", "arms", "protocol", "doubling", "step_ms")},
             predicted_ms=cost_model.predict(costs, row),
             used_for="check" if held else "fit",
         )

@@ -12,19 +12,23 @@ from rb_distributed.studies.timings import layout_name
 
 
 def write_overhead_report(out: Path) -> Path:
-    rows, page = read_table(out / "overhead.csv"), Page(out, "What distribution costs")
-    page.section("Time per step", "RB-TSDE on maintenance with a budget of 2%. All figures are per step.")
+    measured, page = read_table(out / "overhead.csv"), Page(out, "What distribution costs")
+    rows = having(measured, doubling=having(measured, engine="local")[0].doubling)
+    page.section(
+        "Time per step", f"RB-TSDE on maintenance with a budget of 2% and {rows[0].doubling} doubling."
+    )
     with page.figure("step_time", 1, 3) as (panels,):
         for protocol, panel in zip(PROTOCOLS, panels, strict=True):
             draw_layouts(panel, having(rows, protocol=protocol), "step_ms")
             panel.set(title=protocol, ylabel="ms per step")
             panel.set_ylim(column(rows, "step_ms").min() / 2, column(rows, "step_ms").max() * 2)
-        panels[0].legend()
 
     actors = having(rows, engine="ray", arms=max(distinct(rows, "arms")))[-1].actors
     blocks = having(rows, engine="ray", actors=actors)
     page.section(
-        f"Traffic and time on {actors} actors", "Payload leaves out Ray's framing, set-up and snapshots."
+        f"Traffic and time on {actors} actors",
+        "Payload leaves out Ray's framing, set-up and snapshots. "
+        "Under episode, selection counts as stepping.",
     )
     with page.figure("traffic", 1, 2) as (panels,):
         for panel, name in zip(panels, ("payload_bytes", "round_trips"), strict=True):
@@ -33,14 +37,12 @@ def write_overhead_report(out: Path) -> Path:
                 panel.plot(column(own, "arms"), column(own, name), marker=marker, label=protocol)
             logarithmic(panel, y=name == "payload_bytes")
             panel.set(xlabel="arms", ylabel=f"{name.replace('_', ' ')} per step")
-        panels[0].legend()
     with page.figure("time_split", 1, 3) as (panels,):
         for protocol, panel in zip(PROTOCOLS, panels, strict=True):
             _draw_split(panel, having(blocks, protocol=protocol))
-        panels[0].legend()
     _add_model(page, out)
-    page.section("All measurements", "As in overhead.csv.")
-    page.table(rows)
+    page.section("All measurements", "Per step, as in overhead.csv.")
+    page.table(measured)
     return page.save()
 
 
@@ -82,7 +84,6 @@ def _add_model(page: Page, out: Path) -> None:
         panel.plot(ends, ends, color="grey", linewidth=0.8)
         logarithmic(panel)
         panel.set(xlabel="measured ms per step", ylabel="predicted ms per step")
-        panel.legend()
     page.section(
         "Projection, not a measurement",
         "The model with one core per actor and the given latency added to each round trip. Messages cost "

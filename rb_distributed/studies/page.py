@@ -38,13 +38,21 @@ class Page:
 
     @contextmanager
     def figure(self, name: str, rows: int, columns: int) -> Iterator[Any]:
-        """Axes (rows, columns) to draw on. The figure goes into the page, and beside it as `name`.png."""
+        """Axes (rows, columns) to draw on. The figure gets one legend, and is saved as `name`.png too."""
         from matplotlib import rc_context
         from matplotlib.figure import Figure
 
         with rc_context({"text.parse_math": False, "axes.grid": True, "grid.alpha": 0.3, "font.size": 9}):
             figure = Figure(figsize=(max(7, 3.7 * columns), 3.3 * rows), layout="constrained")
             yield figure.subplots(rows, columns, squeeze=False)
+            legend = {
+                label: handle
+                for axes in figure.axes
+                for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+            }
+            figure.legend(
+                legend.values(), legend, loc="outside upper center", ncols=min(len(legend), 3 * columns)
+            )
             image = io.BytesIO()
             figure.savefig(image, format="png", dpi=100)
         with atomic(self.folder / f"{name}.png") as file:

@@ -55,7 +55,16 @@ def study_paper(
 def _compared(row: Row, summary: list[Row]) -> Row:
     published = PUBLISHED.get((row.problem, row.learner))
     (qwi,) = having(summary, problem=row.problem, arms=row.arms, learner="qwi")
-    kept = ("problem", "arms", "learner", "regret", "regret_error", "paper_regret", "episodes")
+    kept = (
+        "problem",
+        "arms",
+        "learner",
+        "regret",
+        "regret_error",
+        "paper_regret",
+        "paper_regret_error",
+        "episodes",
+    )
     return Row(
         **{name: getattr(row, name) for name in kept},
         published=published[ARMS.index(row.arms)] if published else None,

@@ -23,8 +23,6 @@ def write_paper_report(out: Path) -> Path:
                 _growth_in_arms(in_arms, having(comparison, **own), having(fits, **own)[0])
                 for panel in (in_time, in_arms):
                     panel.set_title(f"{problem}, {learner}")
-        grid[0, 0].legend(ncols=2, fontsize=7)
-        grid[0, 1].legend()
     page.section("All learners", "Regret after 5,000 steps. The published figures are in the paper's form.")
     with page.figure("learners", 1, 2) as (panels,):
         for problem, panel in zip(ENVIRONMENTS, panels, strict=True):
@@ -33,7 +31,6 @@ def write_paper_report(out: Path) -> Path:
                 draw_band(panel, column(rows, "arms"), rows, marker="o", label=learner)
             logarithmic(panel, x=False)
             panel.set(title=problem, xlabel="arms", ylabel="regret")
-        panels[0].legend()
     page.table(comparison)
     page.section(
         "Fits",

@@ -72,14 +72,11 @@ def play_paths(
     missing = [key for key in keys if key not in played]
     progress("Starting", 0, 0)
     try:
-        with journal.open("ab") as file, closing(_play(contest.play, missing, engine, address)) as paths:
+        with closing(_play(contest.play, missing, engine, address)) as paths:
             for done, path in enumerate(paths, start=len(keys) - len(missing) + 1):
-                file.write(b"\n" + json.dumps(path).encode())  # the line break first, to end a torn line
-                file.flush()
+                _append(journal, path)
                 played[PathKey(*path["key"])] = path["learners"]
                 progress("Playing paths", done, len(keys))
-    except OSError as error:
-        raise RunError(f"{journal}: cannot be written: {error.strerror}; --resume continues") from None
     except KeyboardInterrupt:
         raise KeyboardInterrupt(f"The same command with --resume continues in {out}") from None
     return {key: played[key] for key in keys}
@@ -92,6 +89,14 @@ def _play(play: Callable[[PathKey], Any], keys: list[PathKey], engine: str, addr
         from rb_distributed.cluster.tasks import spread
 
         yield from spread(play, keys, address)
+
+
+def _append(journal: Path, path: dict[str, Any]) -> None:
+    try:
+        with journal.open("ab") as file:
+            file.write(b"\n" + json.dumps(path).encode())  # the line break first, to end a torn line
+    except OSError as error:
+        raise RunError(f"{journal}: cannot be written: {error.strerror}; --resume continues") from None
 
 
 def _read_journal(journal: Path) -> dict[PathKey, dict[str, Any]]:

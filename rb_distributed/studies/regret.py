@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from rb_distributed.cluster.engine import Progress, silent
-from rb_distributed.cluster.layout import check_memory, free_memory
+from rb_distributed.cluster.layout import check_memory
 from rb_distributed.errors import InputError
 from rb_distributed.learning.learner import IndexRule
+from rb_distributed.machine import free_memory
 from rb_distributed.options import ENVIRONMENTS, Doubling, EngineName, Prior
 from rb_distributed.problem.environments import Environment, environment
 from rb_distributed.problem.files import as_problem, blaming

@@ -34,6 +34,5 @@ def write_regret_report(out: Path) -> Path:
                 draw_band(panel, column(finals, "arms"), finals, marker="o")
                 panel.set(xlabel="arms", title=f"after {curve[-1].step:,} steps")
         panels[0].set(xlabel="step", ylabel="regret", title=f"{counts[-1]:,} arms")
-        panels[0].legend()
     page.table(summary)
     return page.save()

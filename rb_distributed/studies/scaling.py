@@ -42,7 +42,6 @@ def write_scaling_report(out: Path) -> Path:
             draw_layouts(speed, having(rows, doubling=doubling), "arm_steps_per_second")
             time.set(title=f"{doubling} doubling", ylabel="ms per step")
             speed.set(title=f"{doubling} doubling", ylabel="arm-steps per second")
-        grid[0, 0].legend()
     page.section(
         "Actors", f"Speed relative to the fewest actors, on up to {column(rows, 'cores').max():.0f} cores."
     )
@@ -54,7 +53,6 @@ def write_scaling_report(out: Path) -> Path:
                 panel.plot(column(own, "actors"), speedup, marker="o", label=f"{arms:,} arms")
             panel.set(title=f"{doubling} doubling", xlabel="actors", ylabel="speed-up", ylim=0)
             panel.set_xticks(distinct(rows, "actors"))
-        panels[0].legend()
     page.section("All measurements", "Per step, as in scaling.csv.")
     page.table(rows)
     return page.save()

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rb_distributed.problem.numbers import Array
-from rb_distributed.simulation.saving import as_text, write_csv
+from rb_distributed.problem.text import as_text, from_text
+from rb_distributed.simulation.saving import write_csv
 
 VERSION = 1
 _TEXT_COLUMNS = ("problem", "learner", "decisions_digest")
@@ -44,7 +45,7 @@ def _value(name: str, cell: str) -> Any:
             return number(cell)
         except ValueError:
             continue
-    return cell[1:] if as_text(cell[1:]) == cell else cell or None
+    return from_text(cell) or None
 
 
 def having(rows: Iterable[Row], **values: Any) -> list[Row]:

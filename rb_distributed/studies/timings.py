@@ -54,7 +54,7 @@ def timing_folder(
         settings["horizon"]
     )
     with claimed_folder(
-        out, VERSION, {"job": job, "arms": list(arms), "actors": list(actors)}, settings, resume=False
+        out, VERSION, {"job": job, "arms": list(arms), "actors": list(actors)}, settings, resume=None
     ):
         yield
 

@@ -1,0 +1,18 @@
+# The live scheduler, with a private Ray inside its container. See docs/live.md.
+name: rb-scheduler
+
+services:
+  scheduler:
+    build: {context: .., dockerfile: deploy/Dockerfile}
+    init: true
+    shm_size: 1gb
+    environment:
+      RB_DISTRIBUTED_TOKEN: ${RB_DISTRIBUTED_TOKEN:?set it to a long random secret}
+    command: rb-distributed serve /data/store.db --host 0.0.0.0 --port 8000
+    ports: ["127.0.0.1:8000:8000"]
+    volumes: ["store:/data"]
+    stop_grace_period: 60s
+    restart: unless-stopped
+
+volumes:
+  store:

@@ -1,0 +1,37 @@
+# A standing cluster for `ray job submit`. Set the image to where you pushed deploy/Dockerfile's.
+apiVersion: ray.io/v1
+kind: RayCluster
+metadata:
+  name: rb-distributed
+spec:
+  rayVersion: "2.61.0"
+  authOptions: {mode: token}
+  headGroupSpec:
+    serviceType: ClusterIP
+    rayStartParams: {num-cpus: "0"}
+    template:
+      spec:
+        securityContext: {runAsNonRoot: true, runAsUser: 1000, fsGroup: 1000}
+        containers:
+          - name: head
+            image: rb-distributed:latest
+            imagePullPolicy: IfNotPresent
+            resources:
+              requests: {cpu: "2", memory: 4Gi}
+              limits: {cpu: "2", memory: 4Gi}
+  workerGroupSpecs:
+    - groupName: workers
+      replicas: 2
+      minReplicas: 2
+      maxReplicas: 2
+      rayStartParams: {}
+      template:
+        spec:
+          securityContext: {runAsNonRoot: true, runAsUser: 1000, fsGroup: 1000}
+          containers:
+            - name: worker
+              image: rb-distributed:latest
+              imagePullPolicy: IfNotPresent
+              resources:
+                requests: {cpu: "2", memory: 4Gi}
+                limits: {cpu: "2", memory: 4Gi}

@@ -1,0 +1,130 @@
+"""`rb-distributed init`, `decide` and `serve`."""
+
+import csv
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import rb_distributed as rb
+from rb_distributed.cli import flags
+from rb_distributed.cli.console import print_facts, print_json, print_table, progress_in_lines, say
+from rb_distributed.errors import InputError
+from rb_distributed.options import DateOrder, LiveLearnerName
+
+_Store = Annotated[Path, Argument(help="The scheduler's SQLite file.")]
+_Encoding = Annotated[
+    str | None, Option(help="The file's code page, if it is not UTF-8, UTF-16 or Windows-1252.")
+]
+
+
+def init(
+    store: _Store,
+    problem: Annotated[
+        Path, Argument(metavar="PROBLEM.toml", help="It needs no counts and no true transitions.")
+    ],
+    history: Annotated[
+        Path | None, Option(help="A CSV log with arm, time, state, action and perhaps group.")
+    ] = None,
+    seed: flags.Seed = 0,
+    learner: Annotated[LiveLearnerName, Option(help="Who decides.")] = "tsde",
+    doubling: flags.Doubling = "global",
+    prior: flags.Prior = "independent",
+    encoding: _Encoding = None,
+    date_order: Annotated[DateOrder | None, Option(help="For dates such as 01/02/2024.")] = None,
+    period: Annotated[
+        float | None, Option(help="Time between readings (days). Default: the shortest.")
+    ] = None,
+    json: flags.Json = False,
+) -> None:
+    """Make a store for the live scheduler, perhaps warmed up on a history."""
+    created = rb.Scheduler.create(
+        store,
+        problem,
+        history=history,
+        seed=seed,
+        learner=learner,
+        doubling=doubling,
+        prior=prior,
+        encoding=encoding,
+        date_order=date_order,
+        period=period,
+    )
+    _warn(created.warnings)
+    if json:
+        print_json({"version": 1, **vars(created)})
+    else:
+        print_facts(
+            [
+                ("store", str(store)),
+                ("arms", f"{created.arms:,}"),
+                ("transitions", f"{created.transitions:,}"),
+            ]
+        )
+
+
+def decide(
+    store: _Store,
+    states: Annotated[
+        Path, Argument(metavar="STATES.csv", help="arm, state; perhaps group, last_action, eligible.")
+    ],
+    budget: flags.Budget = None,
+    key: Annotated[
+        str | None, Option(help="Names this period, so that repeating the command is safe.")
+    ] = None,
+    encoding: _Encoding = None,
+    as_csv: Annotated[bool, Option("--csv", help="Print the whole ranking as CSV.")] = False,
+    json: flags.Json = False,
+) -> None:
+    """Learn from this period's states, and say whom to attend to."""
+    from rb_distributed.problem.text import as_text
+
+    if as_csv and json:
+        raise InputError("give --csv or --json, not both")
+    with rb.Scheduler(store) as scheduler:
+        decision = scheduler.decide_from_csv(states, budget=budget, key=key, encoding=encoding)
+    _warn(decision.warnings)
+    chosen, ranking = len(decision.selected), list(enumerate(decision.indices.items(), start=1))
+    if json:
+        print_json({"version": 1, **vars(decision)})
+    elif as_csv:
+        writer = csv.writer(sys.stdout, lineterminator="\n")
+        writer.writerow(["step", "rank", "arm", "index", "selected"])
+        writer.writerows(
+            [decision.step, n, as_text(arm), index, int(n <= chosen)] for n, (arm, index) in ranking
+        )
+    else:
+        print(f"step {decision.step:,}: attend to {chosen:,} of {len(ranking):,} arms")
+        print_table(["rank", "arm", "index"], ([n, *arm] for n, arm in ranking[:chosen]))
+
+
+def serve(
+    store: _Store,
+    host: Annotated[
+        str, Option(help="Any but loopback needs a token in RB_DISTRIBUTED_TOKEN.")
+    ] = "127.0.0.1",
+    port: Annotated[int, Option(help="0 takes a free one.")] = 8000,
+    max_body_mib: Annotated[int, Option(help="Larger requests are refused.")] = 16,
+    engine: flags.Engine = "ray",
+    actors: flags.Actors = "auto",
+    address: flags.Address = None,
+    timeout: flags.Timeout = 60.0,
+) -> None:
+    """Serve decisions over HTTP."""
+    rb.serve(
+        store,
+        host=host,
+        port=port,
+        max_body_mib=max_body_mib,
+        engine=engine,
+        actors=actors,
+        address=address,
+        timeout=timeout,
+        progress=progress_in_lines(),
+    )
+
+
+def _warn(warnings: list[str]) -> None:
+    for warning in warnings:
+        say(f"warning: {warning}")

@@ -1,0 +1,1 @@
+"""The live scheduler over HTTP. It needs the extra `serve`."""

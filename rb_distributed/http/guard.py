@@ -1,0 +1,62 @@
+"""What a request must pass before it reaches a route: the token, the host name and the size."""
+
+import hmac
+import ipaddress
+from urllib.parse import urlsplit
+
+from starlette.datastructures import Headers
+from starlette.exceptions import HTTPException
+from starlette.responses import JSONResponse
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return host == "localhost" or ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
+class Guard:
+    def __init__(self, app: ASGIApp, token: str | None, max_body_bytes: int) -> None:
+        self.app, self.token, self.max_body_bytes = app, token, max_body_bytes
+        self.too_large = HTTPException(413, f"the body is past the limit of {max_body_bytes:,} bytes")
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        refusal = self._refusal(scope) if scope["type"] == "http" else None
+        if refusal:
+            response = JSONResponse({"detail": refusal.detail}, refusal.status_code, refusal.headers)
+            return await response(scope, receive, send)
+        received = 0
+
+        async def counting() -> Message:  # a chunked body states no length
+            nonlocal received
+            message = await receive()
+            received += len(message.get("body", b""))
+            if received > self.max_body_bytes:
+                raise HTTPException(413, self.too_large.detail)
+            return message
+
+        await self.app(scope, counting, send)
+
+    def _refusal(self, scope: Scope) -> HTTPException | None:
+        headers = Headers(scope=scope)
+        if self.token is None:
+            # Without a token, a web page could otherwise reach this port through a name of its own.
+            if not is_loopback(_host_name(headers.get("host", ""))):
+                return HTTPException(403, "without a token, the Host header must name loopback")
+        elif scope["path"] != "/health":
+            scheme, _, offered = headers.get("authorization", "").partition(" ")
+            if scheme.lower() != "bearer" or not hmac.compare_digest(offered.encode(), self.token.encode()):
+                return HTTPException(
+                    401, "the bearer token is missing or wrong", {"WWW-Authenticate": "Bearer"}
+                )
+        length = headers.get("content-length", "")
+        return self.too_large if length.isdecimal() and int(length) > self.max_body_bytes else None
+
+
+def _host_name(header: str) -> str:
+    try:
+        return urlsplit(f"//{header}").hostname or ""
+    except ValueError:
+        return ""

@@ -1,0 +1,85 @@
+"""What the scheduler returns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rb_distributed.learning.dirichlet import dirichlet
+from rb_distributed.learning.whittle import batch_indices
+from rb_distributed.problem.model import ACTIONS, Group
+from rb_distributed.protocol.messages import Parameters
+
+_DRAWS = 200
+
+
+@dataclass(frozen=True)
+class Created:
+    """What a new store took from its history."""
+
+    arms: int
+    transitions: int
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Decision:
+    """`selected` are the arms to act on, best first. `indices` ranks every eligible arm that was observed.
+
+    An index is in reward per period: about what acting on that arm now is worth, under a sampled model.
+    """
+
+    step: int
+    selected: list[str]
+    indices: dict[str, float]
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Status:
+    """How many decisions were made, arms seen and transitions learned, those of the history included."""
+
+    step: int
+    arms: int
+    transitions: int
+
+
+@dataclass(frozen=True)
+class ArmModel:
+    """What is known of one arm with S states. The matrices are (2, S, S), passive first.
+
+    `transitions` and `deviations` are the posterior's mean and standard deviation. `indices` (S,) are the
+    mean model's, and `indices_low` to `indices_high` spans the middle 90% of the posterior's.
+    """
+
+    arm: str
+    group: str
+    states: list[str]
+    counts: list[list[list[int]]]
+    transitions: list[list[list[float]]]
+    deviations: list[list[list[float]]]
+    indices: list[float]
+    indices_low: list[float]
+    indices_high: list[float]
+
+
+def arm_model(arm: str, group: Group, discount: float, found: Parameters) -> ArmModel:
+    counts, parameters = (array.reshape(2, group.size, group.size) for array in found)
+    totals, known = parameters.sum(axis=-1, keepdims=True), np.isin(ACTIONS, group.known)[:, None, None]
+    mean, rewards = parameters / totals, group.reward_table()[None]
+    sampled = []
+    for draw in range(_DRAWS if group.size <= 200 else 20):
+        keys = np.array([2 * draw, 2 * draw + 1], np.uint64) << np.uint64(40)
+        model = np.where(known, mean, dirichlet(np.where(known, 1.0, parameters), keys))
+        sampled.append(batch_indices(model[None], rewards, discount).indices[0])
+    low, high = np.quantile(sampled, [0.05, 0.95], axis=0).tolist()
+    return ArmModel(
+        arm=arm,
+        group=group.name,
+        states=list(group.state_names),
+        counts=counts.tolist(),
+        transitions=mean.tolist(),
+        deviations=np.where(known, 0, np.sqrt(mean * (1 - mean) / (totals + 1))).tolist(),
+        indices=batch_indices(mean[None], rewards, discount).indices[0].tolist(),
+        indices_low=low,
+        indices_high=high,
+    )

@@ -1,0 +1,60 @@
+"""Making a store from a problem and, perhaps, a history."""
+
+from pathlib import Path
+
+from pydantic import Field
+
+from rb_distributed.cluster.snapshot import Snapshot, pack
+from rb_distributed.errors import InputError
+from rb_distributed.live.answers import Created
+from rb_distributed.live.history import History, read_history
+from rb_distributed.live.store import Store
+from rb_distributed.options import DateOrder, Doubling, LiveLearnerName, Prior
+from rb_distributed.problem.limits import MAX_SEED
+from rb_distributed.problem.model import ACTIONS, Checked, Problem
+
+
+class LiveSettings(Checked):
+    """Fixed for the life of a store."""
+
+    seed: int = Field(ge=0, le=MAX_SEED)
+    learner: LiveLearnerName
+    doubling: Doubling
+    prior: Prior
+
+
+class HistoryOptions(Checked):
+    encoding: str | None
+    date_order: DateOrder | None
+    period: float | None = Field(gt=0, allow_inf_nan=False)
+
+
+def create_store(
+    path: Path, problem: Problem, settings: LiveSettings, log: Path | None, options: HistoryOptions
+) -> Created:
+    if path.exists():
+        raise InputError(f"{path}: exists already, and nothing is overwritten")
+    problem = _as_the_learner_sees(problem)
+    history = read_history(log, problem, **dict(options)) if log else History.empty(problem)
+    stored = {
+        "method": dict(settings),
+        "problem": problem.model_dump(mode="json", exclude_none=True),
+        "history_transitions": int(history.counts.sum()),
+    }
+    arms = list(zip(history.ids, history.group.tolist(), strict=True))
+    Store.create(path, stored, arms, Snapshot(b"", (pack({"counts": history.counts}),)))
+    return Created(len(arms), int(history.counts.sum()), history.warnings)
+
+
+def _as_the_learner_sees(problem: Problem) -> Problem:
+    """Without counts, and without the transitions that only a simulator may read."""
+    groups = []
+    for g, group in enumerate(problem.group):
+        known = {word: group.transitions[ACTIONS.index(word)] for word in group.known}
+        for word, value in known.items():
+            if getattr(value, "ndim", 0) == 3:
+                raise InputError(
+                    f"group[{g}].transitions.{word}: arms join by id, so a group needs one known matrix"
+                )
+        groups.append({**dict(group), "count": None, "transitions": known})
+    return problem.changed(group=groups)

@@ -1,0 +1,38 @@
+"""Transitions that the problem calls impossible. They are counted all the same, and reported."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from rb_distributed.problem.model import ACTIONS, Problem
+from rb_distributed.problem.numbers import Array
+
+_MOST_LISTED = 10
+
+
+class PossibleMoves:
+    def __init__(self, problem: Problem) -> None:
+        self._groups = problem.group
+        self._possible = np.zeros((len(problem.group), 2, problem.width, problem.width), bool)
+        for possible, group in zip(self._possible, problem.group, strict=True):
+            for action, word in enumerate(ACTIONS):
+                weights = group.matrices(action) if word in group.known else group.concentrations(action)
+                possible[action, : group.size, : group.size] = np.asarray(weights) > 0
+
+    def warnings(self, moves: tuple[Array, Array, Array, Array], place: Callable[[int], str]) -> list[str]:
+        """`moves` are the groups, actions, states and next states. `place` names the i-th of them."""
+        impossible = (~self._possible[moves]).nonzero()[0]
+        found = [
+            f"{place(i)}: {self._describe(*(part[i] for part in moves))}" for i in impossible[:_MOST_LISTED]
+        ]
+        unlisted = len(impossible) - len(found)
+        return found + [f"and {unlisted:,} more transitions that the problem calls impossible"] * (
+            unlisted > 0
+        )
+
+    def _describe(self, g: int, action: int, state: int, successor: int) -> str:
+        group, word = self._groups[g], ACTIONS[action]
+        move = f"moved from state {group.state_names[state]} to {group.state_names[successor]} while {word}"
+        if word in group.known:
+            return f"{move}, which is impossible under the known transitions; counted, but they stay as given"
+        return f"{move}, which is impossible under the prior; counted, so this arm's model now allows it"

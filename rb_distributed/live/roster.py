@@ -1,0 +1,142 @@
+"""From ids and names to arm numbers and arrays. Checks a request whole, and changes nothing."""
+
+import functools
+import hashlib
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rb_distributed.errors import ArmInputError
+from rb_distributed.problem.model import Problem
+from rb_distributed.problem.numbers import Array
+from rb_distributed.problem.spellings import MISSING, Vocabulary, arm_id, natural_order, yes_or_no
+from rb_distributed.problem.text import folded
+
+_MOST_LOOKALIKES = 5
+
+
+class Request(NamedTuple):
+    """Arrays over all arms, those that join included. MISSING marks what was not said."""
+
+    joining: list[str]
+    group: Array
+    states: Array
+    last_actions: Array
+    eligible: Array
+
+    def digest(self, budget: int | None) -> bytes:
+        """The same for the same content, whatever its order and spelling, and whoever has joined since."""
+        said = ((self.states != MISSING) | (self.last_actions != MISSING) | ~self.eligible).nonzero()[0]
+        content = np.array([said, self.states[said], self.last_actions[said], self.eligible[said]], "<i8")
+        return hashlib.sha256(f"{budget}:".encode() + content.tobytes()).digest()
+
+
+class Roster:
+    """Every arm that was ever seen. Arms are numbered as they join, in natural order within one request."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.vocabulary = Vocabulary(problem)
+        self.ids: list[str] = []
+        self.numbers: dict[str, int] = {}
+        self.group = np.zeros(0, np.int32)
+
+    def extend(self, arms: list[tuple[str, int]]) -> None:
+        for arm, _ in arms:
+            self.numbers[arm] = len(self.ids)
+            self.ids.append(arm)
+        self.group = np.append(self.group, np.array([group for _, group in arms], np.int32))
+
+    def number(self, arm: Any) -> int:
+        (cleaned,) = self._by_id({arm: None})
+        return _number(self.numbers, cleaned)
+
+    def resolve(
+        self,
+        states: Mapping[Any, Any],
+        groups: Mapping[Any, Any],
+        last_actions: Mapping[Any, Any],
+        ineligible: Iterable[Any],
+    ) -> Request:
+        states = self._by_id(states)
+        joining = sorted(states.keys() - self.numbers.keys(), key=natural_order)
+        numbers = (
+            self.numbers | {arm: n for n, arm in enumerate(joining, len(self.ids))}
+            if joining
+            else self.numbers
+        )
+        group = self._groups(self._by_id(groups), numbers, joining)
+        request = Request(
+            joining,
+            group,
+            np.full(len(group), MISSING, np.int16),
+            np.full(len(group), MISSING, np.int8),
+            np.ones(len(group), bool),
+        )
+        group_of, state_of, found = group.tolist(), functools.cache(self.vocabulary.state), []
+        try:
+            for arm, value in states.items():
+                found.append(state_of(group_of[numbers[arm]], value))
+            request.states[[numbers[arm] for arm in states]] = found
+            action_of = functools.cache(yes_or_no)
+            for arm, value in self._by_id(last_actions).items():
+                request.last_actions[_number(numbers, arm)] = action_of(value)
+        except ArmInputError:
+            raise
+        except (ValueError, TypeError) as error:
+            raise ArmInputError(arm, str(error)) from None
+        request.eligible[[_number(numbers, arm) for arm in self._by_id(dict.fromkeys(ineligible))]] = False
+        return request
+
+    def lookalike_warnings(self, request: Request) -> list[str]:
+        """A spreadsheet turns 007 into 7, which would silently start a new arm."""
+        if not request.joining:
+            return []
+        absent = {
+            folded(self.ids[n]): self.ids[n]
+            for n in (request.states[: len(self.ids)] == MISSING).nonzero()[0]
+        }
+        twins = [(arm, absent[folded(arm)]) for arm in request.joining if folded(arm) in absent]
+        return [
+            f"arm {new!r} joined as a new arm, but resembles the absent {old!r}"
+            for new, old in twins[:_MOST_LOOKALIKES]
+        ]
+
+    def _by_id(self, values: Mapping[Any, Any]) -> Mapping[str, Any]:
+        if values.keys() <= self.numbers.keys():
+            return values
+        cleaned = {}
+        for given, value in values.items():
+            try:
+                arm = given if given in self.numbers else arm_id(given)
+            except ValueError as error:
+                raise ArmInputError(str(given), str(error)) from None
+            if arm in cleaned:
+                raise ArmInputError(arm, "is given twice")
+            cleaned[arm] = value
+        return cleaned
+
+    def _groups(self, named: Mapping[str, Any], numbers: Mapping[str, int], joining: list[str]) -> Array:
+        group, group_of = (
+            self.group.tolist() + [MISSING] * len(joining),
+            functools.cache(self.vocabulary.group),
+        )
+        for arm in (*named, *joining):
+            number = _number(numbers, arm)
+            try:
+                given = group_of(named.get(arm))
+                if group[number] == MISSING:
+                    group[number] = self.vocabulary.default_group() if given == MISSING else given
+                elif given not in (MISSING, group[number]):
+                    raise ValueError(
+                        f"is in group {self.vocabulary.groups[group[number]].name!r}, and cannot move"
+                    )
+            except (ValueError, TypeError) as error:
+                raise ArmInputError(arm, str(error)) from None
+        return np.array(group, np.int32)
+
+
+def _number(numbers: Mapping[str, int], arm: str) -> int:
+    if arm not in numbers:
+        raise ArmInputError(arm, "is not known; an arm joins by being given a state")
+    return numbers[arm]

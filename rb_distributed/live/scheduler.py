@@ -1,0 +1,237 @@
+"""The live scheduler: states in, a durable decision out."""
+
+import threading
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from numbers import Integral
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from rb_distributed.cluster.engine import open_engine, silent
+from rb_distributed.cluster.layout import check_memory
+from rb_distributed.errors import ArmInputError, InputError, KeyConflictError, RunError
+from rb_distributed.learning.episodes import NEVER
+from rb_distributed.live.answers import ArmModel, Created, Decision, Status, arm_model
+from rb_distributed.live.creation import HistoryOptions, LiveSettings, create_store
+from rb_distributed.live.moves import PossibleMoves
+from rb_distributed.live.replica import Replica
+from rb_distributed.live.roster import Request, Roster
+from rb_distributed.live.states_file import read_states
+from rb_distributed.live.store import Entry, Store
+from rb_distributed.machine import free_memory
+from rb_distributed.options import DateOrder, Doubling, EngineName, LiveLearnerName, Prior
+from rb_distributed.problem.files import as_problem
+from rb_distributed.problem.limits import MAX_ARMS, MAX_NAME_LENGTH
+from rb_distributed.problem.model import Problem, explained
+from rb_distributed.problem.spellings import MISSING
+from rb_distributed.protocol.live import Period
+from rb_distributed.protocol.plan import Method, Plan
+from rb_distributed.simulation.settings import Where
+
+
+class Scheduler:
+    """Decides whom to attend to, period after period, and learns from the states it is shown.
+
+    Opens a store made by `Scheduler.create` or `rb-distributed init`. `engine`, `actors`, `address` and
+    `timeout` are those of `run`, and change no decision. Threads and processes may share a store.
+    Use it in a `with` block, or call `close`.
+    """
+
+    def __init__(
+        self,
+        store: str | Path,
+        *,
+        engine: EngineName = "local",
+        actors: str | int = "auto",
+        address: str | None = None,
+        timeout: float = 60.0,
+    ) -> None:
+        with explained():
+            where = Where.model_validate(
+                {"engine": engine, "actors": actors, "address": address, "timeout": timeout}
+            )
+        self._store, self._lock = Store.open(Path(store)), threading.Lock()
+        with ExitStack() as resources:
+            resources.callback(self._store.close)
+            with self._store.transaction():
+                settings, arms = self._store.settings(), self._store.arms(0)
+            self._problem = Problem.model_validate(settings["problem"])
+            self._history_transitions = settings["history_transitions"]
+            self._roster, self._moves = Roster(self._problem), PossibleMoves(self._problem)
+            self._roster.extend(arms)
+            self._method = Method(horizon=NEVER, protocol="live", **settings["method"])
+            plan = Plan(self._problem, self._method, self._roster.group)
+            opened = resources.enter_context(open_engine(plan, **dict(where), progress=silent))
+            self._replica = Replica(opened, plan, self._store)
+            with self._transaction():
+                self._resources = resources.pop_all()
+
+    @staticmethod
+    def create(
+        store: str | Path,
+        problem: Problem | str | Path,
+        *,
+        history: str | Path | None = None,
+        seed: int = 0,
+        learner: LiveLearnerName = "tsde",
+        doubling: Doubling = "global",
+        prior: Prior = "independent",
+        encoding: str | None = None,
+        date_order: DateOrder | None = None,
+        period: float | None = None,
+    ) -> Created:
+        """Make a store. The problem needs no counts, and transitions only for its known actions.
+
+        history: a CSV log with the columns arm, time, state, action and perhaps group.
+        encoding, date_order: for a log that leaves them open.
+        period: the time between readings, in days for dates. By default the shortest in the log.
+        """
+        with explained():
+            settings = LiveSettings(seed=seed, learner=learner, doubling=doubling, prior=prior)
+            options = HistoryOptions(encoding=encoding, date_order=date_order, period=period)
+        return create_store(
+            Path(store), as_problem(problem), settings, Path(history) if history else None, options
+        )
+
+    def decide(
+        self,
+        states: Mapping[Any, Any],
+        *,
+        groups: Mapping[Any, str] | None = None,
+        last_actions: Mapping[Any, Any] | None = None,
+        ineligible: Iterable[Any] = (),
+        budget: int | None = None,
+        key: str | None = None,
+    ) -> Decision:
+        """Decide for the next period. The decision is on disk when this returns; on an error nothing changed.
+
+        states: each arm's state, by name or from 0. A new id joins. An arm that is left out, or None, is not
+            selected, and nothing is learned across the gap.
+        groups: the group of each new arm, if the problem has several.
+        last_actions: what was really done after the last decision, where that differs from it.
+        ineligible: arms to learn from but not to select this time.
+        budget: for this period, in place of the problem's.
+        key: repeating a request with the same key returns the same decision and learns nothing twice.
+        """
+        _check_options(ineligible, budget, key)
+        with self._transaction():
+            request = self._roster.resolve(states, groups or {}, last_actions or {}, ineligible)
+            entry = self._store.entry_with_key(key) if key else None
+            if entry is None:
+                entry = self._apply(request, budget, key)
+            elif entry.request_digest != request.digest(budget):
+                raise KeyConflictError(
+                    f"key: {key!r} was used for another request, at step {entry.period.step}"
+                )
+            ids = self._roster.ids + request.joining
+        ranked = [ids[arm] for arm in entry.ranking.arms.tolist()]
+        indices = dict(zip(ranked, entry.ranking.indices.tolist(), strict=True))
+        return Decision(entry.period.step, ranked[: entry.ranking.chosen], indices, entry.warnings)
+
+    def decide_from_csv(
+        self,
+        states: str | Path,
+        *,
+        budget: int | None = None,
+        key: str | None = None,
+        encoding: str | None = None,
+    ) -> Decision:
+        """`decide` for a file with the columns arm and state, and perhaps group, last_action and eligible."""
+        file = read_states(Path(states), encoding)
+        if not file.states:
+            raise InputError(f"{states}: has a header but no arms")
+        details: dict[str, Any] = {
+            "groups": file.groups,
+            "last_actions": file.last_actions,
+            "ineligible": file.ineligible,
+        }
+        try:
+            return self.decide(file.states, **details, budget=budget, key=key)
+        except ArmInputError as error:
+            raise InputError(f"{states}: line {file.lines[error.arm]}: {error}") from None
+
+    def model(self, arm: Any) -> ArmModel:
+        """What has been learned about one arm, and how sure that is."""
+        with self._transaction():
+            number = self._roster.number(arm)
+            found, group = self._replica.inspect(number), self._problem.group[self._roster.group[number]]
+        return arm_model(self._roster.ids[number], group, self._problem.discount, found)
+
+    def status(self) -> Status:
+        """The number of decisions, arms and transitions so far."""
+        with self._transaction():
+            last = self._store.entry(self._replica.step)
+            transitions = last.transitions if last else self._history_transitions
+            return Status(self._replica.step, len(self._roster.ids), transitions)
+
+    def close(self) -> None:
+        """Stop the actors and release the store, with a snapshot that speeds up the next opening."""
+        with self._lock, self._resources, suppress(RunError), self._store.transaction():
+            self._replica.save(only_if_due=False)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    @contextmanager
+    def _transaction(self) -> Iterator[None]:
+        with self._lock:
+            untouched = self._replica.step
+            try:
+                with self._store.transaction():
+                    self._roster.extend(self._store.arms(first=len(self._roster.ids)))
+                    self._replica.catch_up(self._roster.group)
+                    yield
+            except BaseException as error:
+                if not isinstance(error, InputError) or self._replica.step != untouched:
+                    self._replica.forget()
+                raise
+
+    def _apply(self, request: Request, budget: int | None, key: str | None) -> Entry:
+        known, everyone = len(self._roster.ids), len(request.group)
+        if everyone > MAX_ARMS:
+            raise InputError(f"states: {everyone:,} arms is past the limit of {MAX_ARMS:,}")
+        if request.joining:
+            check_memory(Plan(self._problem, self._method, request.group[known:]), 0, free_memory())
+        last = self._store.entry(self._replica.step)
+        before, actions = np.full(everyone, MISSING), np.zeros(everyone, bool)
+        if last:
+            before[: len(last.period.states)] = last.period.states
+            actions[last.ranking.arms[: last.ranking.chosen]] = True
+        actions = np.where(request.last_actions == MISSING, actions, request.last_actions == 1)
+        wanted = self._problem.budget if budget is None else int(budget)
+        period = Period(self._replica.step + 1, wanted, request.states, actions, request.eligible)
+
+        moved = ((before != MISSING) & (request.states != MISSING)).nonzero()[0]
+        moves = request.group[moved], actions[moved].astype(int), before[moved], request.states[moved]
+        warnings = self._moves.warnings(moves, lambda i: f"arm {self._roster.ids[moved[i]]!r}")
+        warnings += self._roster.lookalike_warnings(request)
+        if last and not key and last.request_digest == request.digest(budget) and len(moved):
+            warnings.append(
+                "these states repeat the last request's, and count as a new period; a key makes repeats safe"
+            )
+        transitions = (last.transitions if last else self._history_transitions) + len(moved)
+
+        ranking = self._replica.decide(period, request.group)
+        if len(ranking.arms) < wanted:
+            warnings.append(f"the budget is {wanted:,}, but only {len(ranking.arms):,} arms can be selected")
+        entry = Entry(period, ranking, key, request.digest(budget), transitions, warnings)
+        self._store.add_arms(known, list(zip(request.joining, request.group[known:].tolist(), strict=True)))
+        self._store.add_entry(entry)
+        self._replica.save(only_if_due=True)
+        return entry
+
+
+def _check_options(ineligible: Any, budget: Any, key: Any) -> None:
+    if isinstance(ineligible, str):
+        raise InputError(f"ineligible: must be a list of ids, got {ineligible!r:.60}")
+    if budget is not None and not (isinstance(budget, Integral) and 0 <= int(budget) <= MAX_ARMS):
+        raise InputError(f"budget: must be a whole number from 0 to {MAX_ARMS:,}, got {budget!r:.60}")
+    if key is not None and not (
+        isinstance(key, str) and 0 < len(key) <= MAX_NAME_LENGTH and key.isprintable()
+    ):
+        raise InputError(f"key: must be printable text of 1 to {MAX_NAME_LENGTH} characters, got {key!r:.60}")

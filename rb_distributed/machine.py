@@ -1,0 +1,16 @@
+"""What this machine has to give."""
+
+from pathlib import Path
+
+import psutil
+
+
+def free_memory() -> int:
+    """The bytes that this machine, or this container, can still give."""
+    free = int(psutil.virtual_memory().available)
+    for limit in (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes")):
+        try:
+            return min(free, int(limit.read_text()) - int(psutil.Process().memory_info().rss))
+        except (OSError, ValueError):
+            continue
+    return free
