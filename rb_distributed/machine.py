@@ -1,5 +1,6 @@
-"""What this machine has to give."""
+"""Facts about this machine."""
 
+import ipaddress
 from pathlib import Path
 
 import psutil
@@ -14,3 +15,10 @@ def free_memory() -> int:
         except (OSError, ValueError):
             continue
     return free
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return host == "localhost" or ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False

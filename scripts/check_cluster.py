@@ -44,7 +44,7 @@ def main() -> None:
         check("ray job submit", submitted(cluster), expected)
         wait_until(lambda: not cluster.actors(), 20)
         refused("wrong token", cluster, "token is missing or wrong", RAY_AUTH_TOKEN="0" * 64)
-        refused("wrong port", cluster, "nothing answers", "--address", f"{cluster.hosts[0]}:1")
+        refused("wrong port", cluster, "no head answers", "--address", f"{cluster.hosts[0]}:1")
         refused(
             "the dashboard's port", cluster, "cannot join", "--address", f"127.0.0.1:{cluster.dashboard_port}"
         )

@@ -68,12 +68,13 @@ class Cluster:
         self._with_head = head
         self.folder = Path(tempfile.mkdtemp(prefix="rbc-", dir="/tmp"))
         self.namespaces = [f"{self.folder.name}-{node}" for node in range(3)] if namespaces else []
-        self.hosts = [f"10.213.0.{node + 1}" if namespaces else "127.0.0.1" for node in range(3)]
+        # Ray would swap 127.0.0.1 for the machine's network address, but keeps other loopback addresses.
+        self.hosts = [f"{'10.213.0' if namespaces else '127.0.0'}.{node + 2}" for node in range(3)]
         self.port, self.dashboard_port = free_port(), free_port()
         self.address = f"{self.hosts[HEAD]}:{self.port}"
         self.environment = os.environ | quiet_environment(self.folder)
         self.environment |= {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
-        self.environment["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "1" if namespaces else "0"
+        self.environment["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "1"  # or no worker may join
         self.nodes: dict[int, subprocess.Popen] = {}
         self._others: list[subprocess.Popen] = []
 

@@ -66,7 +66,7 @@ def test_too_little_capacity_is_named(cluster):
 
 def test_a_wrong_address_is_named():
     closed = command("run", *JOB, "--address", f"127.0.0.1:{free_port()}")
-    assert (closed.returncode, "nothing answers there" in closed.stderr) == (1, True)
+    assert (closed.returncode, "no head answers there" in closed.stderr) == (1, True)
     malformed = command("run", *JOB, "--address", "http://127.0.0.1:8265")
     assert (malformed.returncode, "must be the head's host:port" in malformed.stderr) == (2, True)
     with socket.create_server(("127.0.0.1", 0)) as mute:

@@ -25,9 +25,10 @@ from ray._private import ray_constants
 
 from rb_distributed.cluster.signals import stop_signals
 from rb_distributed.errors import InputError, RunError
+from rb_distributed.machine import is_loopback
 
 _QUIET: dict[str, Any] = {"logging_level": logging.CRITICAL, "log_to_driver": False}
-_LOOPBACK = ("localhost", "127.0.0.1", "::1")
+_HTTP2_GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n"
 _JOIN_SECONDS = 10
 
 
@@ -115,7 +116,7 @@ def _is_working(process: psutil.Process) -> bool:
 
 
 def _join(stack: ExitStack, address: str) -> None:
-    on_loopback = address != "auto" and _probe(address) in _LOOPBACK
+    on_loopback = address != "auto" and is_loopback(_probe(address))
     stack.callback(ray.shutdown)
     settings = _patched(
         ray_constants,
@@ -133,7 +134,7 @@ def _join(stack: ExitStack, address: str) -> None:
 
 
 def _probe(address: str) -> str:
-    """Check that something listens at host:port, which Ray takes minutes to give up on. Returns the host."""
+    """Check that a gRPC server answers at host:port, which Ray takes minutes to give up on. Returns the host."""
     host, _, port = address.rpartition(":")
     if "/" in address or not host or not port.isdecimal() or int(port) > 65535:
         raise InputError(
@@ -141,9 +142,13 @@ def _probe(address: str) -> str:
             "outside the cluster, use `ray job submit`"
         )
     try:
-        socket.create_connection((host.strip("[]"), int(port)), timeout=_JOIN_SECONDS).close()
+        with socket.create_connection((host.strip("[]"), int(port)), timeout=_JOIN_SECONDS) as connection:
+            connection.sendall(_HTTP2_GREETING)
+            with suppress(ConnectionResetError):  # a head that wants TLS hangs up
+                if connection.recv(5) == b"HTTP/":
+                    raise OSError("a web server does, perhaps the dashboard; the head's port is usually 6379")
     except (OSError, UnicodeError) as error:
-        raise RunError(f"cannot join the Ray cluster at {address}: nothing answers there ({error})") from None
+        raise RunError(f"cannot join the Ray cluster at {address}: no head answers there ({error})") from None
     return host.strip("[]")
 
 

@@ -10,6 +10,7 @@ from rb_distributed.cluster.engine import Progress, silent
 from rb_distributed.cluster.signals import stop_signals
 from rb_distributed.errors import InputError, RunError
 from rb_distributed.live.scheduler import Scheduler
+from rb_distributed.machine import is_loopback
 from rb_distributed.options import EngineName
 
 TOKEN_VARIABLE = "RB_DISTRIBUTED_TOKEN"
@@ -34,7 +35,6 @@ def serve(
     try:
         import uvicorn
 
-        from rb_distributed.http.guard import is_loopback
         from rb_distributed.http.routes import make_app
     except ImportError as error:
         raise RunError(
