@@ -3,9 +3,9 @@
 from typing import Literal, get_args
 
 LearnerName = Literal[
-    "tsde", "tempered", "posterior-mean", "qwi", "optimal-tsde", "oracle", "myopic", "random"
+    "tsde", "optimistic", "posterior-mean", "qwi", "optimal-tsde", "oracle", "myopic", "random"
 ]
-LiveLearnerName = Literal["tsde", "tempered", "posterior-mean"]
+LiveLearnerName = Literal["tsde", "optimistic", "posterior-mean"]
 Doubling = Literal["global", "local"]
 Prior = Literal["independent", "pooled"]
 EngineName = Literal["ray", "local"]

@@ -12,7 +12,7 @@ import numpy as np
 
 import rb_distributed as rb
 
-LEARNERS = ["tsde", "tsde+pooled", "tempered", "tempered+pooled", "posterior-mean+pooled"]
+LEARNERS = ["tsde", "tsde+pooled", "optimistic+pooled", "posterior-mean+pooled"]
 STATES = 5
 
 
@@ -51,7 +51,7 @@ def main(out: Path, files: list[Path]) -> None:
     cases += [(file.stem, file, [], 1200, 20) for file in files]
     print(f"| problem | arms | {' | '.join(LEARNERS)} |\n|{' --- |' * (2 + len(LEARNERS))}")
     for name, problem, arms, horizon, paths in cases:
-        # The tempered learner's one setting was chosen on seeds below 100.
+        # The optimistic learner was chosen among others on seeds below 100.
         options = {"arms": arms, "horizon": horizon, "paths": paths, "seed": 1000, "resume": True}
         rows = rb.study_regret(problem, out=out / name, learners=LEARNERS, **options).rows
         for count in sorted({row.arms for row in rows}):

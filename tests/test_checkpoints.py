@@ -26,7 +26,7 @@ def outcome(result):
         {},
         {"doubling": "local"},
         {"prior": "pooled"},
-        {"prior": "pooled", "learner": "tempered", "doubling": "local"},
+        {"prior": "pooled", "learner": "optimistic", "doubling": "local"},
     ]
     + [{"learner": name} for name in ("qwi", "oracle", "random")],
     ids=str,

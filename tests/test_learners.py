@@ -65,13 +65,13 @@ def test_the_pooled_prior_is_the_maximum_likelihood_one():
     np.testing.assert_array_equal(fitted[1] > 0, np.triu(np.ones((3, 3))))
 
 
-def test_pooling_and_tempering_cut_the_regret():
+def test_pooling_and_optimism_cut_the_regret():
     problem = rb.environment("link-scheduling", 40)
-    plain, pooled, tempered = (
+    plain, pooled, optimistic = (
         rb.run(problem, horizon=3000, engine="local", protocol="episode", **options).regret
-        for options in ({}, {"prior": "pooled"}, {"prior": "pooled", "learner": "tempered"})
+        for options in ({}, {"prior": "pooled"}, {"prior": "pooled", "learner": "optimistic"})
     )
-    assert tempered < pooled < plain / 3
+    assert optimistic < pooled < plain / 3
 
 
 def test_a_function_serves_as_a_learner():

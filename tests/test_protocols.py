@@ -25,7 +25,7 @@ def test_every_protocol_and_layout_decides_alike(budget, budget_rule, doubling):
 
 @pytest.mark.parametrize("prior", ["independent", "pooled"])
 @pytest.mark.parametrize(
-    "learner", ["tsde", "tempered", "posterior-mean", "qwi", "oracle", "myopic", "random"]
+    "learner", ["tsde", "optimistic", "posterior-mean", "qwi", "oracle", "myopic", "random"]
 )
 def test_every_learner_decides_alike_everywhere(learner, prior):
     protocols = PROTOCOLS[:2] if learner == "qwi" else PROTOCOLS
@@ -46,7 +46,7 @@ def test_every_learner_decides_alike_everywhere(learner, prior):
         (2, "gather", "at-most", {"doubling": "local"}),
         (3, "top-m", "exactly", {"doubling": "local", "learner": "posterior-mean"}),
         (2, "top-m", "at-most", {"prior": "pooled"}),
-        (3, "episode", "at-most", {"prior": "pooled", "learner": "tempered"}),
+        (3, "episode", "at-most", {"prior": "pooled", "learner": "optimistic"}),
         (2, "episode", "exactly", {"doubling": "local"}),
         (2, "gather", "exactly", {"learner": "optimal-tsde"}),
     ],

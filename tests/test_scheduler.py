@@ -53,7 +53,7 @@ def seen(scheduler, arm):
     [
         (rb.environment("maintenance", 12), {}),
         (mixed_problem(5, "at-most"), {"doubling": "local"}),
-        (mixed_problem(), {"prior": "pooled", "learner": "tempered"}),
+        (mixed_problem(), {"prior": "pooled", "learner": "optimistic"}),
     ],
 )
 def test_on_the_simulator_s_states_it_decides_as_run_does(tmp_path, problem, options):

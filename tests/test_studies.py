@@ -14,7 +14,7 @@ from rb_distributed.studies.tables import Row, having, read_table
 
 SMALL = {
     "arms": [5, 10],
-    "learners": ["tsde", "qwi", "tempered+pooled+local"],
+    "learners": ["tsde", "qwi", "optimistic+pooled+local"],
     "paths": 3,
     "horizon": 200,
     "seed": 7,
@@ -61,7 +61,7 @@ def test_an_interrupted_study_resumes(tmp_path):
         study("cut", resume=True, horizon=300)
     played = []
     resumed = study("cut", resume=True, progress=lambda stage, done, total: played.append(done))
-    assert [done for done in played if done] == [5, 6]
+    assert [done for done in played if done] == [4, 5, 6]
     assert resumed.rows == study("whole").rows
     small, large = (having(resumed.rows, arms=arms)[0] for arms in (5, 10))
     assert small.optimal_regret >= small.paper_regret - 1e-6

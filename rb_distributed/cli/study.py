@@ -19,7 +19,7 @@ _Out = Annotated[Path, Option(help="An empty folder for the tables and the repor
 _Arms = Annotated[str, Option(metavar="N,N,...", help="The numbers of arms to try.")]
 _Actors = Annotated[str, Option(metavar="K,K,...", help="The numbers of arm actors to try.")]
 _Paths = Annotated[int, Option(help="Sample paths per setting, on consecutive seeds.")]
-_LEARNERS = "Each may end in +pooled or +local, as in tempered+pooled."
+_LEARNERS = "Each may end in +pooled or +local, as in optimistic+pooled."
 _TIMING_COLUMNS = "engine actors arms protocol doubling payload_bytes step_ms arm_steps_per_second"
 
 

@@ -1,7 +1,7 @@
 """What the jobs above see of the place where a plan runs."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, Protocol
 
 from rb_distributed.cluster.hosts import ArmHost, CoordinatorHost
@@ -42,6 +42,9 @@ class Engine(Protocol):
 
     def snapshot(self) -> Snapshot: ...
 
+    def release(self) -> None:
+        """Free the arms but stay connected, as Ray deletes a job's shipped files when its driver leaves."""
+
 
 class LocalEngine(CoordinatorHost):
     """Both sides in this process, exchanging the same bytes as they would on Ray."""
@@ -68,8 +71,22 @@ class LocalEngine(CoordinatorHost):
     def snapshot(self) -> Snapshot:
         return Snapshot(self.save(), tuple(host.save() for host in self.hosts))
 
+    def release(self) -> None:
+        self.hosts.clear()
+        self.coordinator = None
+
     def _deliver(self, frames: list[bytes]) -> list[bytes]:
         return [host.answer(frame) for host, frame in zip(self.hosts, frames, strict=True)]
+
+
+def staying_connected(engine: str, address: str | None, progress: Progress) -> AbstractContextManager[None]:
+    """One Ray session for a whole job, its reports included, if the job needs Ray at all."""
+    if engine == "local":
+        return nullcontext()
+    progress("Starting Ray", 0, 0)
+    from rb_distributed.cluster.start import ray_session
+
+    return ray_session(address)
 
 
 @contextmanager
@@ -80,10 +97,8 @@ def open_engine(
     if engine == "local":
         blocks = 1 if actors == "auto" else choose_blocks(plan, actors, cpus=1)
         check_memory(plan, processes=0, free=free_memory())
-        local_engine = LocalEngine(blocks)
         progress(COMPILING, 0, 0)
-        yield local_engine
-        local_engine.hosts.clear()  # frees the arms' memory for whatever comes next
+        yield LocalEngine(blocks)
     else:
         progress("Starting Ray", 0, 0)
         from rb_distributed.cluster.ray_engine import open_ray_engine  # the local engine never imports Ray

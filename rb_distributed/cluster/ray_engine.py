@@ -87,10 +87,11 @@ class RayEngine:
         coordinator, *blocks = self._wait([actor.save.remote() for actor in (self._coordinator, *self._arms)])
         return Snapshot(coordinator, tuple(blocks))
 
-    def close(self) -> None:
+    def release(self) -> None:
         for actor in self._actors.values():
             with suppress(Exception):  # the cluster itself may be gone
                 ray.kill(actor.handle)
+        self._actors.clear()
 
     @property
     def _arms(self) -> list[Any]:
@@ -203,7 +204,7 @@ def open_ray_engine(
         try:
             yield engine
         finally:
-            engine.close()
+            engine.release()
 
 
 def _check_capacity(plan: Plan, blocks: int, cpus: int) -> None:

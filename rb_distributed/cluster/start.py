@@ -146,7 +146,7 @@ def _probe(address: str) -> str:
             connection.sendall(_HTTP2_GREETING)
             with suppress(ConnectionResetError):  # a head that wants TLS hangs up
                 if connection.recv(5) == b"HTTP/":
-                    raise OSError("a web server does, perhaps the dashboard; the head's port is usually 6379")
+                    raise OSError("that is a web server; the head's port is usually 6379")
     except (OSError, UnicodeError) as error:
         raise RunError(f"cannot join the Ray cluster at {address}: no head answers there ({error})") from None
     return host.strip("[]")

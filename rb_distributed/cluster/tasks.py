@@ -9,7 +9,6 @@ import ray
 
 from rb_distributed.cluster import nodes
 from rb_distributed.cluster.ray_engine import explain
-from rb_distributed.cluster.start import ray_session, starts_private_ray
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -23,31 +22,30 @@ def _task(work: Any, item: Any) -> Any:
     return work(item)
 
 
-def spread(work: Callable[[Item], Answer], items: Sequence[Item], address: str | None) -> Iterator[Answer]:
-    """Yield `work(item)` for each item, as they finish. Ray repeats a task whose worker died."""
-    private = starts_private_ray(address)
-    with ray_session(address):
-        workers = nodes.worker_nodes()
-        if not private:
-            nodes.check_package(workers)
-        waiting, shared_work = iter(items), ray.put(work)
-        running: list[Any] = []
-        try:
-            while True:
-                room = _TASKS_PER_CPU * max(1, int(ray.cluster_resources().get("CPU", 0))) - len(running)
-                running += [_task.remote(shared_work, item) for item in islice(waiting, max(room, 0))]
-                if not running:
-                    return
-                finished, running = ray.wait(running, timeout=_PATIENCE_SECONDS)
-                if not finished:
-                    nodes.worker_nodes()  # raises if none is left
-                    log.warning(
-                        "no task has finished in %d s; they are long, or other jobs hold the CPUs",
-                        _PATIENCE_SECONDS,
-                    )
-                yield from ray.get(finished)
-        except ray.exceptions.RayError as error:
-            raise explain(error) from error
-        finally:
-            for task in running:
-                ray.cancel(task)
+def spread(work: Callable[[Item], Answer], items: Sequence[Item]) -> Iterator[Answer]:
+    """Yield `work(item)` for each item, as they finish, on the connected Ray.
+
+    Ray repeats a task whose worker died.
+    """
+    nodes.check_package(nodes.worker_nodes())
+    waiting, shared_work = iter(items), ray.put(work)
+    running: list[Any] = []
+    try:
+        while True:
+            room = _TASKS_PER_CPU * max(1, int(ray.cluster_resources().get("CPU", 0))) - len(running)
+            running += [_task.remote(shared_work, item) for item in islice(waiting, max(room, 0))]
+            if not running:
+                return
+            finished, running = ray.wait(running, timeout=_PATIENCE_SECONDS)
+            if not finished:
+                nodes.worker_nodes()  # raises if none is left
+                log.warning(
+                    "no task has finished in %d s; they are long, or other jobs hold the CPUs",
+                    _PATIENCE_SECONDS,
+                )
+            yield from ray.get(finished)
+    except ray.exceptions.RayError as error:
+        raise explain(error) from error
+    finally:
+        for task in running:
+            ray.cancel(task)

@@ -7,8 +7,6 @@ from rb_distributed.learning.whittle import Indices, batch_indices
 from rb_distributed.problem.limits import MAX_REWARD
 from rb_distributed.problem.numbers import Array
 
-TEMPERED_SPREAD = 0.25
-
 
 def thompson(belief: Belief) -> Indices:
     """RB-TSDE: the Whittle indices of a sampled model."""
@@ -20,10 +18,10 @@ def posterior_mean(belief: Belief) -> Indices:
     return batch_indices(belief.mean(), belief.rewards, belief.discount)
 
 
-def tempered(belief: Belief) -> Indices:
-    """Thompson sampling with the sample pulled toward the mean, so that it explores less."""
-    mean = belief.mean()
-    return batch_indices(mean + TEMPERED_SPREAD * (belief.sample() - mean), belief.rewards, belief.discount)
+def optimistic(belief: Belief) -> Indices:
+    """Thompson sampling that only ever errs upward: no index is below the mean model's."""
+    sampled = thompson(belief)
+    return sampled._replace(indices=np.maximum(sampled.indices, posterior_mean(belief).indices))
 
 
 def myopic(belief: Belief) -> Array:

@@ -19,7 +19,7 @@ from rb_distributed.protocol.plan import Setup
 
 _EPISODIC_RULES: dict[str, IndexRule] = {
     "tsde": rules.thompson,
-    "tempered": rules.tempered,
+    "optimistic": rules.optimistic,
     "posterior-mean": rules.posterior_mean,
 }
 _FIXED_RULES: dict[str, IndexRule] = {"myopic": rules.myopic, "random": rules.indifferent}

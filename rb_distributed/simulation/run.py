@@ -86,11 +86,12 @@ def run(
 
     with ExitStack() as stack:
         saved = _claim(stack, folder, plan, where, resume) if folder else None
-        with open_engine(plan, **dict(where), progress=progress) as opened:
-            watch = Watch(opened, plan, saved, folder, checkpoint_seconds)
-            watch.start()
-            setup_seconds = perf_counter() - started
-            watch.finish(progress)
+        opened = stack.enter_context(open_engine(plan, **dict(where), progress=progress))
+        watch = Watch(opened, plan, saved, folder, checkpoint_seconds)
+        watch.start()
+        setup_seconds = perf_counter() - started
+        watch.finish(progress)
+        opened.release()
         result = _result(watch, _oracle_rewards(plan, progress), setup_seconds)
         # Resuming a finished run measures nothing, and must not wipe out what was measured.
         if folder and not (watch.resumed_from == horizon and has_results(folder, horizon)):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rb_distributed.cluster.engine import Progress, open_engine, silent
+from rb_distributed.cluster.engine import Progress, open_engine, silent, staying_connected
 from rb_distributed.cluster.layout import MAX_BLOCKS, MOST_ARMS_WITH_OWN_ACTOR
 from rb_distributed.errors import InputError
 from rb_distributed.options import PROTOCOLS, Doubling
@@ -43,8 +43,11 @@ def study_overhead(
     other_rule = "local" if doubling == "global" else "global"
     settings += [Setting(*layout, "gather", other_rule) for layout in layouts if layout[0] == "ray"]
     folder = Path(out)
-    with timing_folder(folder, "overhead study", arms, actors, horizon=horizon, doubling=doubling):
-        rows = time_settings(settings, horizon, address, progress)
+    with (
+        timing_folder(folder, "overhead study", arms, actors, horizon=horizon, doubling=doubling),
+        staying_connected("ray", address, progress),
+    ):
+        rows = time_settings(settings, horizon, progress)
         write_table(folder / "overhead.csv", rows)
         costs = _fit_and_check(folder, having(rows, engine="ray"))
         progress("Projecting", 0, 0)

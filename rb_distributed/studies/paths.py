@@ -64,15 +64,15 @@ class Contest:
 
 
 def play_paths(
-    contest: Contest, keys: Sequence[PathKey], out: Path, engine: str, address: str | None, progress: Progress
+    contest: Contest, keys: Sequence[PathKey], out: Path, engine: str, progress: Progress
 ) -> dict[PathKey, dict[str, Any]]:
     """Play the paths that `out` does not hold yet, and return all of `keys`."""
     journal = out / "journal.jsonl"
     played = _read_journal(journal)
     missing = [key for key in keys if key not in played]
-    progress("Starting", 0, 0)
+    progress("Playing paths", len(keys) - len(missing), len(keys))
     try:
-        with closing(_play(contest.play, missing, engine, address)) as paths:
+        with closing(_play(contest.play, missing, engine)) as paths:
             for done, path in enumerate(paths, start=len(keys) - len(missing) + 1):
                 _append(journal, path)
                 played[PathKey(*path["key"])] = path["learners"]
@@ -82,13 +82,13 @@ def play_paths(
     return {key: played[key] for key in keys}
 
 
-def _play(play: Callable[[PathKey], Any], keys: list[PathKey], engine: str, address: str | None) -> Any:
+def _play(play: Callable[[PathKey], Any], keys: list[PathKey], engine: str) -> Any:
     if engine == "local" or not keys:
         yield from map(play, keys)
     else:
         from rb_distributed.cluster.tasks import spread
 
-        yield from spread(play, keys, address)
+        yield from spread(play, keys)
 
 
 def _append(journal: Path, path: dict[str, Any]) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rb_distributed.cluster.engine import Progress, silent
+from rb_distributed.cluster.engine import Progress, silent, staying_connected
 from rb_distributed.cluster.layout import check_memory
 from rb_distributed.errors import InputError
 from rb_distributed.learning.learner import IndexRule
@@ -108,9 +108,12 @@ def studied(
         "problems": list(contest.problems),
         "problem_sha256": [_checked_fingerprint(contest, key) for key in firsts],
     }
-    with claimed_folder(out, VERSION, identity, {"paths": paths}, resume):
+    with (
+        claimed_folder(out, VERSION, identity, {"paths": paths}, resume),
+        staying_connected(engine, address, progress),
+    ):
         keys = [first._replace(seed=seed + path) for path in range(paths) for first in firsts]
-        _save_tables(out, contest, play_paths(contest, keys, out, engine, address, progress))
+        _save_tables(out, contest, play_paths(contest, keys, out, engine, progress))
         progress("Writing the report", 0, 0)
         yield
 

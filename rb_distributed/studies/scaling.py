@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
 
-from rb_distributed.cluster.engine import Progress, silent
+from rb_distributed.cluster.engine import Progress, silent, staying_connected
 from rb_distributed.options import ProtocolName
 from rb_distributed.studies.overhead_report import draw_layouts
 from rb_distributed.studies.page import Page
@@ -28,8 +28,11 @@ def study_scaling(
     layouts = [("local", 1, n) for n in arms] + [("ray", min(k, n), n) for k, n in product(actors, arms)]
     settings = [Setting(*layout, protocol, doubling) for layout, doubling in product(layouts, _DOUBLINGS)]
     folder = Path(out)
-    with timing_folder(folder, "scaling study", arms, actors, horizon=horizon, protocol=protocol):
-        write_table(folder / "scaling.csv", time_settings(settings, horizon, address, progress))
+    with (
+        timing_folder(folder, "scaling study", arms, actors, horizon=horizon, protocol=protocol),
+        staying_connected("ray", address, progress),
+    ):
+        write_table(folder / "scaling.csv", time_settings(settings, horizon, progress))
         return Study(write_scaling_report(folder), read_table(folder / "scaling.csv"))
 
 

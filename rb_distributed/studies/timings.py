@@ -59,23 +59,18 @@ def timing_folder(
         yield
 
 
-def time_settings(
-    settings: Sequence[Setting], horizon: int, address: str | None, progress: Progress
-) -> list[Row]:
-    """One row per setting. Settings with the same layout share their actors, which take long to start."""
+def time_settings(settings: Sequence[Setting], horizon: int, progress: Progress) -> list[Row]:
+    """One row per setting, on the connected Ray. Settings with one layout share their actors."""
     from rb_distributed.cluster.nodes import cluster_cpus
-    from rb_distributed.cluster.start import ray_session
 
     rows: list[Row] = []
-    progress("Starting Ray", 0, 0)
-    with ray_session(address):
-        for (engine_name, actors), alike in groupby(sorted(set(settings)), key=lambda setting: setting[:2]):
-            own = list(alike)
-            cores = min(actors, cluster_cpus()) if engine_name == "ray" else 1
-            with open_engine(own[-1].plan(horizon), engine_name, actors, address, _TIMEOUT, silent) as engine:
-                for setting in own:
-                    progress("Timing", len(rows), len(set(settings)))
-                    rows.append(time_one(engine, setting, horizon, cores))
+    for (engine_name, actors), alike in groupby(sorted(set(settings)), key=lambda setting: setting[:2]):
+        own = list(alike)
+        cores = min(actors, cluster_cpus()) if engine_name == "ray" else 1
+        with open_engine(own[-1].plan(horizon), engine_name, actors, None, _TIMEOUT, silent) as engine:
+            for setting in own:
+                progress("Timing", len(rows), len(set(settings)))
+                rows.append(time_one(engine, setting, horizon, cores))
     return rows
 
 
