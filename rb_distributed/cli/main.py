@@ -1,5 +1,6 @@
 """The entry point: the list of commands, and what each kind of failure looks like."""
 
+import io
 import os
 import signal
 import sys
@@ -41,6 +42,8 @@ def _describe(
 def main() -> None:
     """Exit with 2 for bad input, 130 when interrupted and 1 for any other failure."""
     show_warnings()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not fail a job that is already done
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(prog_name="rb-distributed")

@@ -134,7 +134,7 @@ def _join(stack: ExitStack, address: str) -> None:
 
 
 def _probe(address: str) -> str:
-    """Check that a gRPC server answers at host:port, which Ray takes minutes to give up on. Returns the host."""
+    """Check that a gRPC server answers, since Ray takes minutes to give up. Returns the host."""
     host, _, port = address.rpartition(":")
     if "/" in address or not host or not port.isdecimal() or int(port) > 65535:
         raise InputError(

@@ -74,16 +74,27 @@ def read_columns(
         except UnicodeDecodeError:
             if is_marked or encoding:
                 raise
-        log.warning(
-            "%s is not UTF-8 and was read as Windows-1252; if names look wrong, give --encoding", path
-        )
-        return _read(path, "cp1252", required, optional)
+        return _read_as_western(path, required, optional)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     except UnicodeError as error:
         raise InputError(
             f"{path}: cannot be decoded ({error}); save it as UTF-8, or give --encoding"
         ) from None
+
+
+def _read_as_western(path: Path, required: Sequence[str], optional: Sequence[str]) -> Columns:
+    """Windows-1252, unless the text then looks like another script or like damaged UTF-8."""
+    table = _read(path, "cp1252", required, optional)
+
+    def check(text: str) -> None:
+        if re.search(r"[^\x00-\x7f]{3}|[ÂÃ][\xa0-\xbf]", text):
+            raise ValueError(f"{text!r:.60} is not UTF-8 or Windows-1252; give --encoding, such as cp1251")
+
+    for name in table.by_name:
+        table.parsed(name, check)
+    log.warning("%s is not UTF-8 and was read as Windows-1252; if names look wrong, give --encoding", path)
+    return table
 
 
 def _read(path: Path, encoding: str, required: Sequence[str], optional: Sequence[str]) -> Columns:
