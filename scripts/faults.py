@@ -5,6 +5,7 @@ python scripts/faults.py [SEED]
 
 import json
 import random
+import signal
 import sys
 import time
 from collections import Counter
@@ -156,4 +157,5 @@ def main(seed: int) -> None:
 
 
 if __name__ == "__main__":
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the cluster is taken down
     main(int(sys.argv[1]) if sys.argv[1:] else 0)
