@@ -113,6 +113,8 @@ class Cluster:
             "--max-worker-port=0",
             f"--dashboard-agent-listen-port={free_port()}",
         ]
+        # In a shared folder, one node would unpack a job's files over those that another is using.
+        options += [f"--temp-dir={self.folder}/{node}"]
         log = self.folder / f"node-{node}.log"
         with log.open("w") as file:
             line = [RAY, "start", "--block", *options]

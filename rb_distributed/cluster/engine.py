@@ -43,7 +43,7 @@ class Engine(Protocol):
     def snapshot(self) -> Snapshot: ...
 
     def release(self) -> None:
-        """Free the arms but stay connected, as Ray deletes a job's shipped files when its driver leaves."""
+        """Give back the actors and the arms' memory, before the job goes on to other work."""
 
 
 class LocalEngine(CoordinatorHost):
@@ -80,7 +80,7 @@ class LocalEngine(CoordinatorHost):
 
 
 def staying_connected(engine: str, address: str | None, progress: Progress) -> AbstractContextManager[None]:
-    """One Ray session for a whole job, its reports included, if the job needs Ray at all."""
+    """One Ray session for all the parts of a job, if it needs Ray at all."""
     if engine == "local":
         return nullcontext()
     progress("Starting Ray", 0, 0)
