@@ -9,8 +9,8 @@ if TYPE_CHECKING:
     from rb_distributed.cluster.start import ray_session
     from rb_distributed.errors import InputError, RunError
     from rb_distributed.http.server import serve
+    from rb_distributed.learning.checked_indices import whittle_indices
     from rb_distributed.learning.posterior import Belief
-    from rb_distributed.learning.whittle import whittle_indices
     from rb_distributed.live.answers import Decision
     from rb_distributed.live.scheduler import Scheduler
     from rb_distributed.problem.environments import environment
@@ -44,7 +44,7 @@ _HOMES = {
     "study_paper": "studies.paper",
     "study_regret": "studies.regret",
     "study_scaling": "studies.scaling",
-    "whittle_indices": "learning.whittle",
+    "whittle_indices": "learning.checked_indices",
 }
 __all__ = [
     "Belief",

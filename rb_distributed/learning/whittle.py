@@ -12,15 +12,12 @@ has the least gain / work among those with positive work; that ratio is its inde
 changes X by rank one. The arm is indexable if no passive state's advantage turns positive again.
 """
 
-import contextlib
 import threading
 import warnings
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rb_distributed.errors import InputError
 from rb_distributed.learning.compiled import inlined, kernel
 from rb_distributed.learning.lanes import (
     LANES,
@@ -34,19 +31,19 @@ from rb_distributed.learning.lanes import (
     where,
 )
 from rb_distributed.problem.limits import MAX_REWARD
-from rb_distributed.problem.numbers import Array, as_distributions, as_rewards
+from rb_distributed.problem.numbers import Array
 
 MULTICHAIN_DISCOUNT = 0.9999
 
-_LARGEST_IN_LANES = 32  # beyond it LAPACK on one arm is faster
+LARGEST_IN_LANES = 32  # beyond it LAPACK on one arm is faster
 _SINGULAR = 1e-11
 _TOLERANCE = 1e-10  # on advantages, with rewards scaled to a span of 1
 _INDEXABLE, _NOT_INDEXABLE, _MULTICHAIN, _MALFORMED = range(4)
 _scratch = threading.local()
 
 
-class _MalformedError(ValueError):
-    pass
+class MalformedError(ValueError):
+    """Found by the kernel for small arms, which checks its input as it loads it."""
 
 
 class Indices(NamedTuple):
@@ -63,63 +60,11 @@ class Indices(NamedTuple):
     multichain: Array
 
 
-def whittle_indices(transitions: Any, rewards: Any, discount: float = 1.0) -> Indices:
-    """The Whittle indices of one arm or a batch; for rested arms, their Gittins indices.
-
-    transitions: (..., 2, S, S), passive then active, each row summing to 1.
-    rewards: (..., 2, S). The leading axes of the two broadcast.
-    discount: in (0, 1], where 1 means average reward.
-    """
-    if not 0 < discount <= 1:
-        raise InputError(f"discount: must be above 0 and at most 1, got {discount}")
-    # Clean arrays are checked inside the kernel. Only the others pay for checks that name the place.
-    if _is_plain(transitions) and _is_plain(rewards) and 0 < transitions.shape[-1] <= _LARGEST_IN_LANES:
-        with contextlib.suppress(_MalformedError):
-            return _shaped_indices(transitions, rewards, float(discount))
-    transitions = _checked("transitions", transitions, as_distributions)
-    return _shaped_indices(transitions, _checked("rewards", rewards, as_rewards), float(discount))
-
-
-def _is_plain(value: Any) -> bool:
-    return type(value) is np.ndarray and value.dtype == np.float64 and value.flags.carray and value.ndim > 0
-
-
-def _checked(name: str, value: Any, check: Callable[[Any], Array]) -> Array:
-    try:
-        return np.require(check(value), requirements=("C", "W"))
-    except ValueError as error:
-        raise InputError(f"{name}: {error}") from None
-
-
-def _shaped_indices(transitions: Array, rewards: Array, discount: float) -> Indices:
-    size = transitions.shape[-1]
-    if transitions.shape[-3:] != (2, size, size):
-        raise InputError(f"transitions: has shape {transitions.shape}, not (..., 2, S, S)")
-    if rewards.shape[-2:] != (2, size):
-        raise InputError(f"rewards: has shape {rewards.shape}, not (..., 2, {size})")
-    batch = transitions.shape[:-3]
-    if batch != rewards.shape[:-2]:
-        try:
-            batch = np.broadcast_shapes(batch, rewards.shape[:-2])
-        except ValueError:
-            raise InputError(f"rewards: shape {rewards.shape} does not fit {transitions.shape}") from None
-        transitions = np.require(
-            np.broadcast_to(transitions, (*batch, 2, size, size)), requirements=("C", "W")
-        )
-        rewards = np.require(np.broadcast_to(rewards, (*batch, 2, size)), requirements=("C", "W"))
-    flat = batch_indices(transitions.reshape(-1, 2, size, size), rewards.reshape(-1, 2, size), discount)
-    return Indices(
-        flat.indices.reshape(*batch, size),
-        flat.indexable.reshape(batch)[()],
-        flat.multichain.reshape(batch)[()],
-    )
-
-
 def batch_indices(transitions: Array, rewards: Array, discount: float) -> Indices:
     """As `whittle_indices`, for contiguous arrays (k, 2, S, S) and (k, 2, S)."""
     indices, verdicts = _attempt(transitions, rewards, discount)
     if np.count_nonzero(verdicts == _MALFORMED):
-        raise _MalformedError("every row must be a distribution, and every reward a finite number")
+        raise MalformedError("every row must be a distribution, and every reward a finite number")
     multichain = verdicts == _MULTICHAIN
     if discount > MULTICHAIN_DISCOUNT and np.count_nonzero(multichain):
         retried = _attempt(transitions[multichain], rewards[multichain], MULTICHAIN_DISCOUNT)
@@ -130,7 +75,7 @@ def batch_indices(transitions: Array, rewards: Array, discount: float) -> Indice
 def _attempt(transitions: Array, rewards: Array, discount: float) -> tuple[Array, Array]:
     count, _, size = rewards.shape
     indices, verdicts = np.empty((count, size)), np.empty(count, np.int8)
-    if size <= _LARGEST_IN_LANES:
+    if size <= LARGEST_IN_LANES:
         if getattr(_scratch, "size", 0) != size:
             _scratch.size, _scratch.arrays = size, (aligned_empty(2, size, size), aligned_empty(6, size))
         tile, rows = _scratch.arrays

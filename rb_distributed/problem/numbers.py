@@ -72,7 +72,8 @@ def as_distributions(value: Any) -> Array:
     gaps = np.abs(sums - 1)
     for index in map(tuple, np.argwhere(gaps > _FLOAT_NOISE)):
         if gaps[index] >= _rounding(rows[index]):
-            raise ValueError(f"row {position(index)} sums to {sums[index]:.6g}, not 1".replace("  ", " "))
+            place = f"row {position(index)} " if index else ""
+            raise ValueError(f"{place}sums to {sums[index]:.6g}, not 1")
     return rows if gaps.max() < 1e-14 else rows / sums[..., None]
 
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from rb_distributed.errors import InputError
 from rb_distributed.learning import assumptions
+from rb_distributed.learning.checked_indices import whittle_indices
 from rb_distributed.learning.joint import JointModel, check_joint_size
 from rb_distributed.learning.relaxation import Kind, relaxation_bound
-from rb_distributed.learning.whittle import whittle_indices
 from rb_distributed.problem.files import as_problem, blaming
 from rb_distributed.problem.model import ACTIONS, Group, Problem
 from rb_distributed.protocol.plan import Method, Plan
