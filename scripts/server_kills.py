@@ -10,6 +10,7 @@ import tempfile
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import httpx
@@ -49,6 +50,16 @@ def keep_asking(port: int, name: int, stop: threading.Event, answered: list) -> 
     return cut_off
 
 
+def remove_stragglers(helpers: list[psutil.Process]) -> None:
+    """Ray's processes follow a killed driver by themselves, but now and then one takes over a minute."""
+    with suppress(TimeoutError):
+        wait_until(lambda: not any(map(title, helpers)), 5)
+    for helper in filter(title, helpers):
+        print(f"still there after 5 s: {title(helper)[:60]}", flush=True)
+        with suppress(psutil.NoSuchProcess):
+            helper.kill()
+
+
 def check(folder: Path, kills: int, engine: str) -> str:
     store, port, luck, stop, answered = (
         folder / "store.db",
@@ -68,7 +79,7 @@ def check(folder: Path, kills: int, engine: str) -> str:
                     helpers = psutil.Process(server.pid).children(recursive=True)
                     server.kill()
                     server.wait()
-                wait_until(lambda helpers=helpers: not any(map(title, helpers)), 60)
+                remove_stragglers(helpers)
         finally:
             stop.set()
         with serving(store, port, "--engine", engine, **options), client(port) as http:
