@@ -93,4 +93,4 @@ def checkpoints() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(memory, growth, extremes, checkpoints)
+    run_parts(memory, growth, checkpoints, extremes)

@@ -51,7 +51,7 @@ def keep_asking(port: int, name: int, stop: threading.Event, answered: list) -> 
 
 
 def remove_stragglers(helpers: list[psutil.Process]) -> None:
-    """Ray's processes follow a killed driver by themselves, but now and then one takes over a minute."""
+    """Ray's two agents outlast a killed driver by about a minute, and would pile up."""
     with suppress(TimeoutError):
         wait_until(lambda: not any(map(title, helpers)), 5)
     for helper in filter(title, helpers):

@@ -1,6 +1,7 @@
 """The entry point: the list of commands, and what each kind of failure looks like."""
 
 import io
+import logging
 import os
 import signal
 import sys
@@ -42,6 +43,7 @@ def _describe(
 def main() -> None:
     """Exit with 2 for bad input, 130 when interrupted and 1 for any other failure."""
     show_warnings()
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it complains of a read-only home, and copes
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not fail a job that is already done
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
