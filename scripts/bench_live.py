@@ -131,4 +131,5 @@ def opening() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(http, history, opening)
+    # History first, since a child's peak memory starts from its parent's size.
+    run_parts(history, http, opening)

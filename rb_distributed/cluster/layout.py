@@ -40,7 +40,7 @@ def arm_bytes(plan: Plan) -> int:
     )
     learner = (16 if plan.method.learner == "qwi" else 8) * cells + 48 * plan.problem.width + 100
     return plan.arms * learner * 3 // 2 + own_models * cells * 8 * (
-        3 if plan.method.protocol == "episode" else 2
+        5 if plan.method.protocol == "episode" else 2
     )
 
 

@@ -1,6 +1,5 @@
 """The routes. Each is a thin call of a Scheduler method."""
 
-import json
 from time import perf_counter
 from typing import Any
 
@@ -16,6 +15,7 @@ from prometheus_client import (
     generate_latest,
 )
 from pydantic import BaseModel, ConfigDict, StrictFloat, StrictInt
+from pydantic_core import to_json
 
 from rb_distributed.errors import ArmInputError, InputError, KeyConflictError, RunError
 from rb_distributed.http.guard import Guard
@@ -98,4 +98,4 @@ def make_app(scheduler: Scheduler, token: str | None, max_body_bytes: int) -> Fa
 
 
 def _json(value: Any, status: int = 200) -> Response:
-    return Response(json.dumps(value, separators=(",", ":")), status, media_type="application/json")
+    return Response(to_json(value), status, media_type="application/json")
