@@ -42,6 +42,7 @@ def test_regret_and_episodes_match_an_independent_implementation(name, regret, e
         paths.append([(oracle.rewards - learner.rewards).sum(), np.count_nonzero(learner.triggers)])
     means, errors = np.mean(paths, axis=0), np.std(paths, axis=0) / math.sqrt(len(paths))
     assert abs(means[0] - regret) < 3 * math.hypot(errors[0], error)
+    # In maintenance, ties broken by key give 3% fewer episodes than ties broken by noise in the indices.
     assert means[1] == pytest.approx(episodes, rel=0.05)
     assert np.max(paths, axis=0)[1] <= 2 * math.sqrt(100 * 5000 * math.log(5000))
 
