@@ -34,6 +34,13 @@ def test_two_runs_at_once_spread_over_the_workers_and_leave_nothing(cluster):
     wait_until(lambda: not cluster.actors(), 20)
 
 
+# Before the faults: Ray goes on counting a killed node's CPU until it declares the node dead.
+def test_too_little_capacity_is_named(cluster):
+    run = cluster.run("--env", "maintenance", "--arms", 500, "--actors", "per-arm")
+    assert "--actors 2 would fit" in run.communicate(timeout=60)[1]
+    assert run.returncode == 2
+
+
 @pytest.mark.parametrize(
     ("protocol", "horizon", "faults"),
     [
@@ -56,12 +63,6 @@ def test_a_wrong_token_is_named(cluster):
     run = cluster.run(*JOB, RAY_AUTH_TOKEN="0" * 64)
     assert "the token is missing or wrong" in run.communicate(timeout=60)[1].splitlines()[-1]
     assert run.returncode == 1
-
-
-def test_too_little_capacity_is_named(cluster):
-    run = cluster.run("--env", "maintenance", "--arms", 500, "--actors", "per-arm")
-    assert "--actors 2 would fit" in run.communicate(timeout=60)[1]
-    assert run.returncode == 2
 
 
 def test_a_wrong_address_is_named():
