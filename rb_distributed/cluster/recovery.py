@@ -51,9 +51,10 @@ class Recovery:
     def made_progress(self) -> None:
         self._in_a_row = 0
 
-    def distrust(self) -> None:
-        """Have the next attempt restore first."""
+    def restore_now(self) -> None:
+        """Restore without a loss, trying again as `attempt` does."""
         self._broken = True
+        self.attempt(lambda: None)
 
     def _restore(self) -> None:
         started = perf_counter()

@@ -33,8 +33,8 @@ class Replica:
         """Rebuild if another writer has been at the store. `group` covers all its arms."""
         self._group = group
         if self.step != self._store.last_step():
-            self.recovery.distrust()
-            self._attempt(lambda: None)
+            self.recovery.restore_now()
+            self.recovery.made_progress()
 
     def decide(self, period: Period, group: Array) -> Ranking:
         """`group` covers the arms that join, too."""

@@ -79,8 +79,7 @@ class Plan:
                 )
             if method.doubling == "local":
                 raise InputError("doubling: optimal-tsde solves all arms together, so it needs 'global'")
-            sizes = np.array([group.size for group in problem.group])[plan.group]
-            check_joint_size(sizes, problem.budget, problem.budget_rule == "at-most")
+            plan.check_exactly_solvable()
         return plan
 
     @property
@@ -90,6 +89,11 @@ class Plan:
     @property
     def simulated(self) -> bool:
         return self.method.protocol != "live"
+
+    def check_exactly_solvable(self) -> None:
+        """Raise InputError if the arms are too many for the exact joint solver."""
+        sizes = np.array([group.size for group in self.problem.group])[self.group]
+        check_joint_size(sizes, self.problem.budget, self.problem.budget_rule == "at-most")
 
     def known_arms(self) -> Arms:
         return arms_of(self.problem, np.arange(self.arms), self.group)

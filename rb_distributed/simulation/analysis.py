@@ -9,7 +9,7 @@ import numpy as np
 from rb_distributed.errors import InputError
 from rb_distributed.learning import assumptions
 from rb_distributed.learning.checked_indices import whittle_indices
-from rb_distributed.learning.joint import JointModel, check_joint_size
+from rb_distributed.learning.joint import JointModel
 from rb_distributed.learning.relaxation import Kind, relaxation_bound
 from rb_distributed.problem.files import as_problem, blaming
 from rb_distributed.problem.model import ACTIONS, Group, Problem
@@ -88,9 +88,8 @@ def analyse(problem: Problem | str | Path, *, discount: float | None = None, hor
 def exact_gains(problem: Problem) -> tuple[float, float] | None:
     """The gains of the Whittle policy and of the optimal one, or None if the problem is too large."""
     plan, at_most = Plan.simulating(problem, Method(0, 1, "oracle")), problem.budget_rule == "at-most"
-    sizes = np.array([group.size for group in problem.group])[plan.group]
     try:
-        check_joint_size(sizes, problem.budget, at_most)
+        plan.check_exactly_solvable()
     except InputError:
         return None
     arms = [kind for group in problem.group for kind in _kinds(group) for _ in range(kind.copies)]

@@ -36,8 +36,7 @@ class Watch:
             self._rewards[: self._done], self._triggers[: self._done] = saved.rewards, saved.triggers
 
     def start(self) -> None:
-        self.recovery.distrust()
-        self.recovery.attempt(lambda: None)
+        self.recovery.restore_now()
         self.recovery.seconds = 0.0
 
     def finish(self, progress: Progress) -> Checkpoint:
