@@ -9,30 +9,10 @@ import rb_distributed as rb
 from rb_distributed import options
 from rb_distributed.cli.main import app
 from rb_distributed.http.routes import make_app
-from rb_distributed.learning.whittle import Indices
-from rb_distributed.live import answers
-from rb_distributed.simulation import analysis, result
-from rb_distributed.studies.tables import Study
+from rb_distributed.learning.catalog import LEARNERS
+from rb_distributed.protocol.catalog import PROTOCOLS
 
 RELEASED = Path(__file__).parent / "released" / "surface.txt"
-RETURNED = [
-    Indices,
-    Study,
-    analysis.Analysis,
-    analysis.GroupAnalysis,
-    answers.ArmModel,
-    answers.Created,
-    answers.Status,
-]
-RETURNED += [
-    result.Communication,
-    result.Curves,
-    result.Learned,
-    result.Resilience,
-    result.Samples,
-    result.Seconds,
-    result.Traffic,
-]
 
 
 def arguments(name, function):
@@ -44,7 +24,7 @@ def arguments(name, function):
 
 
 def python_names():
-    for thing in [*(getattr(rb, name) for name in rb.__all__), *RETURNED]:
+    for thing in (getattr(rb, name) for name in rb.__all__):
         name = thing.__name__
         if inspect.isfunction(thing) or thing is rb.Scheduler:
             yield from arguments(name, thing)
@@ -74,7 +54,7 @@ def routes():
 
 
 def current():
-    choices = [f"choice {choice}" for choice in options.LEARNERS + options.PROTOCOLS + options.ENVIRONMENTS]
+    choices = [f"choice {choice}" for choice in (*LEARNERS, *PROTOCOLS, *options.ENVIRONMENTS)]
     return {*python_names(), *flags("rb-distributed", typer.main.get_command(app)), *routes(), *choices}
 
 

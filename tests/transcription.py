@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rb_distributed.learning.dirichlet import dirichlet
+from rb_distributed.numerics.dirichlet import dirichlet
 
 INITIAL_STATE, TRANSITION, TIE, MODEL = 0, 1, 2, 4
 

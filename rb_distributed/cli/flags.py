@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from rb_distributed import options
+from rb_distributed.protocol.catalog import PROTOCOLS
 
 ProblemFile = Annotated[
     Path | None, Argument(metavar="[PROBLEM.toml]", help="A problem file, unless --env is given.")
@@ -16,6 +17,9 @@ Horizon = Annotated[int, Option(help="Steps to simulate.")]
 Seed = Annotated[int, Option(help="The same seed gives the same decisions, wherever they are computed.")]
 Doubling = Annotated[options.Doubling, Option(help="Whether a doubled count resamples all arms or that one.")]
 Prior = Annotated[options.Prior, Option(help="'pooled' lets the arms of a group learn from each other.")]
+Protocol = Annotated[
+    str, Option(metavar="|".join(PROTOCOLS), help="What coordinator and arms send each other.")
+]
 Engine = Annotated[options.EngineName, Option(help="'local' runs in this process, without Ray.")]
 Actors = Annotated[str, Option(metavar="auto|per-arm|K", help="One actor per arm, or K blocks of arms.")]
 Address = Annotated[str | None, Option(help="A Ray cluster's host:port, or 'auto'. Default: RAY_ADDRESS.")]

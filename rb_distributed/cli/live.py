@@ -11,7 +11,8 @@ import rb_distributed as rb
 from rb_distributed.cli import flags
 from rb_distributed.cli.console import print_facts, print_json, print_table, progress_in_lines, say
 from rb_distributed.errors import InputError
-from rb_distributed.options import DateOrder, LiveLearnerName
+from rb_distributed.learning.catalog import LIVE_LEARNERS
+from rb_distributed.options import DateOrder
 
 _Store = Annotated[Path, Argument(help="The scheduler's SQLite file.")]
 _Encoding = Annotated[
@@ -28,7 +29,7 @@ def init(
         Path | None, Option(help="A CSV log with arm, time, state, action and perhaps group.")
     ] = None,
     seed: flags.Seed = 0,
-    learner: Annotated[LiveLearnerName, Option(help="Who decides.")] = "tsde",
+    learner: Annotated[str, Option(metavar="|".join(LIVE_LEARNERS), help="Who decides.")] = "tsde",
     doubling: flags.Doubling = "global",
     prior: flags.Prior = "independent",
     encoding: _Encoding = None,
@@ -78,7 +79,7 @@ def decide(
     json: flags.Json = False,
 ) -> None:
     """Learn from this period's states, and say whom to attend to."""
-    from rb_distributed.problem.text import as_text
+    from rb_distributed.tables.text import as_text
 
     if as_csv and json:
         raise InputError("give --csv or --json, not both")

@@ -10,7 +10,7 @@ import rb_distributed as rb
 from rb_distributed.cli import flags
 from rb_distributed.cli.console import print_facts, print_json, showing_progress
 from rb_distributed.errors import InputError
-from rb_distributed.options import LearnerName, ProtocolName
+from rb_distributed.learning.catalog import LEARNERS
 
 if TYPE_CHECKING:
     from rb_distributed.simulation.result import Result
@@ -23,12 +23,12 @@ def run(
     budget: flags.Budget = None,
     horizon: flags.Horizon = 1000,
     seed: flags.Seed = 0,
-    learner: Annotated[LearnerName, Option(help="Who decides.")] = "tsde",
+    learner: Annotated[str, Option(metavar="|".join(LEARNERS), help="Who decides.")] = "tsde",
     doubling: flags.Doubling = "global",
     prior: flags.Prior = "independent",
     engine: flags.Engine = "ray",
     actors: flags.Actors = "auto",
-    protocol: Annotated[ProtocolName, Option(help="What coordinator and arms send each other.")] = "gather",
+    protocol: flags.Protocol = "gather",
     address: flags.Address = None,
     timeout: flags.Timeout = 60.0,
     out: Annotated[Path | None, Option(help="An empty folder for checkpoints and results.")] = None,

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option, Typer
 
@@ -11,7 +11,6 @@ from rb_distributed.cli import flags
 from rb_distributed.cli.console import print_json, print_table, showing_progress
 from rb_distributed.cli.run import check_one_source
 from rb_distributed.errors import InputError
-from rb_distributed.options import ProtocolName
 
 app = Typer(no_args_is_help=True, help="Run many simulations, and save tables and an HTML report.")
 
@@ -109,7 +108,7 @@ def scaling(
     arms: _Arms = "10,100,1000,10000,100000",
     actors: _Actors = "1,2,4",
     horizon: flags.Horizon = 100,
-    protocol: Annotated[ProtocolName, Option(help="The protocol of every run.")] = "gather",
+    protocol: flags.Protocol = "gather",
     address: flags.Address = None,
     json: flags.Json = False,
 ) -> None:
@@ -118,7 +117,7 @@ def scaling(
     _show(rb.study_scaling, _TIMING_COLUMNS, json, out=out, **grid, protocol=protocol, address=address)
 
 
-def _show(job: Callable[..., Any], columns: str, json: bool, **options: Any) -> None:
+def _show(job: Callable[..., "rb.Study"], columns: str, json: bool, **options: object) -> None:
     with showing_progress() as progress:
         study = job(**options, progress=progress)
     if json:

@@ -4,17 +4,19 @@ from typing import Any
 
 import ray
 
-from rb_distributed.cluster.hosts import ArmHost, CoordinatorHost
+from rb_distributed.cluster.hosts import ArmHost, CoordinatorHost, rehearse
 from rb_distributed.cluster.meter import MeteredLink
-from rb_distributed.protocol.plan import Plan, Setup
-from rb_distributed.protocol.sides import rehearse
+from rb_distributed.protocol.coordinator import Coordinator
+from rb_distributed.protocol.plan import Plan
+from rb_distributed.protocol.setup import Setup
+from rb_distributed.protocol.sides import Sides
 
 
 class _Actor:
     def ping(self) -> None:
         """Answers if the process is alive and not stuck."""
 
-    def rehearse(self, rehearsal: Plan) -> None:
+    def rehearse(self, rehearsal: Plan[Coordinator]) -> None:
         rehearse(rehearsal)
 
 
@@ -29,14 +31,18 @@ class ArmActor(ArmHost, _Actor):
 
 
 @ray.remote(**_OPTIONS)
-class CoordinatorActor(CoordinatorHost, _Actor):
+class CoordinatorActor(CoordinatorHost[Coordinator], _Actor):
     """Gathers indices, selects the top m and signals the end of episodes."""
 
-    def load(self, setup: Setup, saved: bytes | None, generation: int, arms: list[Any]) -> None:
+    def load(
+        self, sides: Sides[Coordinator], setup: Setup, saved: bytes | None, generation: int, arms: list[Any]
+    ) -> None:
         calls = [arm.answer.remote for arm in arms]
 
         def scatter_and_gather(frames: list[bytes]) -> list[bytes]:
             return ray.get([call(frame) for call, frame in zip(calls, frames, strict=True)])
 
-        self.connect(setup, saved, MeteredLink(scatter_and_gather, generation, concurrently=True))
+        self.connect(
+            sides, setup, saved, MeteredLink(sides.wire(), scatter_and_gather, generation, concurrently=True)
+        )
         ray.get([arm.ping.remote() for arm in arms])  # opens the connections before the clock runs

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from rb_distributed.errors import InputError
+from rb_distributed.protocol.coordinator import Coordinator
 from rb_distributed.protocol.plan import Plan
 
 ACTOR_BYTES = 150 * 2**20  # a Ray worker with NumPy and the kernels loaded
@@ -20,36 +21,36 @@ class Layout:
     nodes: dict[str, int]
 
 
-def choose_blocks(plan: Plan, actors: str | int, cpus: int) -> int:
+def choose_blocks(plan: Plan[Coordinator], actors: str | int, cpus: int) -> int:
     arms = max(plan.arms, 1)
     if actors == "auto":
-        return arms if arms <= max(MOST_ARMS_WITH_OWN_ACTOR, cpus) and plan.simulated else cpus
+        return arms if arms <= max(MOST_ARMS_WITH_OWN_ACTOR, cpus) and plan.sides.blocks_simulate else cpus
     blocks = arms if actors == "per-arm" else int(actors)
-    if blocks > arms and plan.simulated:
+    if blocks > arms and plan.sides.blocks_simulate:  # otherwise more may join
         raise InputError(f"actors: {blocks:,} is more than the {arms:,} arms")
     if blocks > MAX_BLOCKS:
         raise InputError(f"actors: {blocks:,} is past the limit of {MAX_BLOCKS:,}; --actors auto would fit")
     return blocks
 
 
-def arm_bytes(plan: Plan) -> int:
+def arm_bytes(plan: Plan[Coordinator]) -> int:
     """A generous estimate of what the arms take in all processes together."""
     cells, groups = plan.problem.width**2, plan.problem.group
     own_models = sum(
         g.count or 0 for g in groups for a in range(2) if getattr(g.transitions[a], "ndim", 0) == 3
     )
-    learner = (16 if plan.method.learner == "qwi" else 8) * cells + 48 * plan.problem.width + 100
+    learner = plan.method.kind.bytes_per_cell * cells + 48 * plan.problem.width + 100
     return plan.arms * learner * 3 // 2 + own_models * cells * 8 * (
-        5 if plan.method.protocol == "episode" else 2
+        5 if plan.sides.coordinator_simulates else 2
     )
 
 
-def process_bytes(plan: Plan) -> int:
+def process_bytes(plan: Plan[Coordinator]) -> int:
     """What each actor takes whatever its share of the arms."""
     return ACTOR_BYTES + len(plan.problem.group) * plan.problem.width**2 * 64
 
 
-def check_memory(plan: Plan, processes: int, free: int, cpus: int = 1) -> None:
+def check_memory(plan: Plan[Coordinator], processes: int, free: int, cpus: int = 1) -> None:
     """Refuse a layout that cannot fit in `free` bytes, and name one that would."""
     arms, each = arm_bytes(plan), process_bytes(plan)
     if arms + processes * each <= free:

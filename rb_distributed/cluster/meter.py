@@ -4,10 +4,11 @@ import struct
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import cast
 
-from rb_distributed.protocol import wire
+from rb_distributed.protocol.messages import Block, Message, Reply, Request
 from rb_distributed.protocol.timing import Timing
+from rb_distributed.protocol.wire import Wire
 
 Transport = Callable[[list[bytes]], list[bytes]]
 
@@ -25,7 +26,7 @@ class Meter:
     payload_bytes: Counter[tuple[str, str]] = field(default_factory=Counter)
     timing: Timing = field(default_factory=Timing)
 
-    def count(self, direction: str, message: Any, frames: list[bytes]) -> None:
+    def count(self, direction: str, message: Message, frames: list[bytes]) -> None:
         key = direction, type(message).__name__
         self.messages[key] += len(frames)
         self.payload_bytes[key] += sum(map(len, frames))
@@ -40,25 +41,20 @@ class Meter:
 class MeteredLink:
     """A Link over a transport of bytes. Blocks that work `concurrently` cost the time of the slowest."""
 
-    def __init__(self, transport: Transport, generation: int, concurrently: bool) -> None:
-        self.transport, self.concurrently, self.meter = transport, concurrently, Meter()
+    def __init__(self, wire: Wire, transport: Transport, generation: int, concurrently: bool) -> None:
+        self.wire, self.transport, self.concurrently, self.meter = wire, transport, concurrently, Meter()
         self._envelope = REQUEST_ENVELOPE.pack(generation)
 
-    def exchange(self, requests: Sequence[Any]) -> list[Any]:
-        sent = [self._envelope + wire.encode(request) for request in requests]
+    def exchange(self, requests: Sequence[Request[Block, Reply]]) -> list[Reply]:
+        sent = [self._envelope + self.wire.encode(request) for request in requests]
         meter = self.meter
         meter.round_trips += 1
         meter.count("to_arms", requests[0], sent)
         received = self.transport(sent)
-        replies = [wire.decode(frame, REPLY_ENVELOPE.size) for frame in received]
+        replies = [self.wire.decode(frame, REPLY_ENVELOPE.size) for frame in received]
         meter.count("to_coordinator", replies[0], received)
         busy = [REPLY_ENVELOPE.unpack_from(frame) for frame in received]
         for sampling, stepping in [max(busy, key=sum)] if self.concurrently else busy:
             meter.timing.sampling += sampling
             meter.timing.stepping += stepping
-        return replies
-
-    def read(self) -> Meter:
-        """Hand over the readings, and start from zero."""
-        meter, self.meter = self.meter, Meter()
-        return meter
+        return cast("list[Reply]", replies)

@@ -5,15 +5,15 @@ The driver creates every actor, so all of them end with it, however it ends.
 
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple
 
 import ray
 
 from rb_distributed.cluster import nodes
 from rb_distributed.cluster.actors import ArmActor, CoordinatorActor
-from rb_distributed.cluster.engine import COMPILING, Progress
+from rb_distributed.cluster.engine import COMPILING, Answer, Side
 from rb_distributed.cluster.layout import (
     RAY_BYTES,
     Layout,
@@ -26,10 +26,11 @@ from rb_distributed.cluster.meter import Meter
 from rb_distributed.cluster.recovery import ActorLostError
 from rb_distributed.cluster.snapshot import Snapshot
 from rb_distributed.cluster.start import ray_session, starts_private_ray
+from rb_distributed.cluster.where import Where
 from rb_distributed.errors import InputError, RunError
 from rb_distributed.machine import free_memory
-from rb_distributed.protocol.coordinator import Stretch
-from rb_distributed.protocol.plan import Method, Plan
+from rb_distributed.progress import Progress
+from rb_distributed.protocol.plan import Plan
 
 _COORDINATOR = -1
 _PING_SECONDS = 3
@@ -37,13 +38,16 @@ _START_SECONDS, _COMPILE_SECONDS = 30, 240
 _CAPACITY_SECONDS = 5  # Ray learns a little late that an earlier run has given its memory back
 
 
+_Kernels = Hashable  # a rehearsal's method and sides, which decide the kernels it needs
+
+
 class _Placed(NamedTuple):
     handle: Any
     node: nodes.Node
-    rehearsed: set[Method]
+    rehearsed: set[_Kernels]
 
 
-class RayEngine:
+class RayEngine(Generic[Side]):
     """On a `private` Ray the memory was checked before it started, and nobody else competes for it."""
 
     def __init__(self, blocks: int, timeout: float, progress: Progress, private: bool) -> None:
@@ -53,10 +57,10 @@ class RayEngine:
         self._actors: dict[int, _Placed] = {}  # by block, and the coordinator
         self._checked_nodes: set[str] = set()
         self._silent_nodes: set[str] = set()
-        self._compiled: set[tuple[str, Method]] = set()
+        self._compiled: set[tuple[str, _Kernels]] = set()
         self._generation = 0
 
-    def load(self, plan: Plan, snapshot: Snapshot | None) -> None:
+    def load(self, plan: Plan[Side], snapshot: Snapshot | None) -> None:
         plan = plan.split(self.layout.blocks)
         snapshot = snapshot.split(plan.blocks) if snapshot else None
         self._drop_silent_actors()
@@ -64,24 +68,29 @@ class RayEngine:
         self._rehearse(plan.rehearsal())
         self._generation = self._generation % 60_000 + 1
         loads = [
-            arm.load.remote(plan.block(b), snapshot.blocks[b] if snapshot else None, self._generation)
+            arm.load.remote(
+                plan.sides, plan.block(b), snapshot.blocks[b] if snapshot else None, self._generation
+            )
             for b, arm in enumerate(self._arms)
         ]
         self._wait(loads, _START_SECONDS)
         saved = snapshot.coordinator if snapshot else None
-        load = self._coordinator.load.remote(plan.coordinator(), saved, self._generation, self._arms)
+        load = self._coordinator.load.remote(
+            plan.sides, plan.coordinator(), saved, self._generation, self._arms
+        )
         self._wait([load], _START_SECONDS)
 
-    def grow(self, plan: Plan) -> None:
+    def grow(self, plan: Plan[Side]) -> None:
         plan = plan.split(self.layout.blocks)
         calls = [arm.grow.remote(plan.block(b)) for b, arm in enumerate(self._arms)]
-        self._wait([*calls, self._coordinator.regroup.remote(plan.coordinator())])
+        self._wait([*calls, self._coordinator.grow.remote(plan.coordinator())])
 
-    def advance(self, seconds: float) -> tuple[Stretch, Meter]:
-        return self._work(self._coordinator.advance.remote(seconds))
-
-    def call(self, method: str, *arguments: Any) -> Any:
-        return self._work(self._coordinator.call.remote(method, *arguments))
+    def ask(self, order: Callable[[Side], Answer]) -> tuple[Answer, Meter]:
+        started = time.monotonic()
+        ((answer, meter),) = self._wait([self._coordinator.ask.remote(order)])
+        # The timeout falls back to what orders are seen to need.
+        self._timeout = max(self._usual_timeout, 4 * (time.monotonic() - started), 0.9 * self._timeout)
+        return answer, meter
 
     def snapshot(self) -> Snapshot:
         coordinator, *blocks = self._wait([actor.save.remote() for actor in (self._coordinator, *self._arms)])
@@ -100,13 +109,6 @@ class RayEngine:
     @property
     def _coordinator(self) -> Any:
         return self._actors[_COORDINATOR].handle
-
-    def _work(self, call: Any) -> Any:
-        """Wait for steps, and let the timeout fall back to what they are seen to need."""
-        started = time.monotonic()
-        (answer,) = self._wait([call])
-        self._timeout = max(self._usual_timeout, 4 * (time.monotonic() - started), 0.9 * self._timeout)
-        return answer
 
     def _wait(self, calls: list[Any], extra_seconds: float = 0.0) -> list[Any]:
         seconds = self._timeout + extra_seconds
@@ -131,7 +133,7 @@ class RayEngine:
                 if slot != _COORDINATOR and not isinstance(error, ray.exceptions.ActorDiedError):
                     self._silent_nodes.add(actor.node.id)
 
-    def _start_missing_actors(self, plan: Plan) -> None:
+    def _start_missing_actors(self, plan: Plan[Side]) -> None:
         if _COORDINATOR not in self._actors:
             self._start(_COORDINATOR, CoordinatorActor, nodes.own_node(), memory=0)
         each = 0 if self._private else process_bytes(plan) + arm_bytes(plan) // (plan.blocks + 1)
@@ -153,19 +155,19 @@ class RayEngine:
         handle = kind.options(scheduling_strategy=node.affinity, memory=memory or None).remote()
         self._actors[slot] = _Placed(handle, node, set())
 
-    def _rehearse(self, rehearsal: Plan) -> None:
-        method = rehearsal.method
-        new = [actor for actor in self._actors.values() if method not in actor.rehearsed]
+    def _rehearse(self, rehearsal: Plan[Side]) -> None:
+        kernels = rehearsal.method, rehearsal.sides
+        new = [actor for actor in self._actors.values() if kernels not in actor.rehearsed]
         # One actor per node compiles. The others then find the kernels in its cache.
-        compilers = {a.node.id: a.handle for a in reversed(new) if (a.node.id, method) not in self._compiled}
+        compilers = {a.node.id: a.handle for a in reversed(new) if (a.node.id, kernels) not in self._compiled}
         self._progress(COMPILING, 0, 0)
         self._wait([handle.rehearse.remote(rehearsal) for handle in compilers.values()], _COMPILE_SECONDS)
-        self._compiled.update((node, method) for node in compilers)
+        self._compiled.update((node, kernels) for node in compilers)
         calls = [actor.handle.rehearse.remote(rehearsal) for actor in new]
         for done, (actor, call) in enumerate(zip(new, calls, strict=True)):
             self._progress("Starting actors", done, len(new))
             self._wait([call], _START_SECONDS + 3 * len(new))
-            actor.rehearsed.add(method)
+            actor.rehearsed.add(kernels)
 
 
 def explain(error: BaseException) -> Exception:
@@ -186,9 +188,8 @@ def explain(error: BaseException) -> Exception:
 
 
 @contextmanager
-def open_ray_engine(
-    plan: Plan, actors: str | int, address: str | None, timeout: float, progress: Progress
-) -> Iterator[RayEngine]:
+def open_ray_engine(plan: Plan[Side], where: Where, progress: Progress) -> Iterator[RayEngine[Side]]:
+    actors, address = where.actors, where.address
     private = starts_private_ray(address)
     if private:  # refuse before anything starts
         cpus = nodes.local_cpus()
@@ -200,14 +201,14 @@ def open_ray_engine(
         blocks = choose_blocks(plan, actors, cpus)
         if not private:
             _check_capacity(plan, blocks, cpus)
-        engine = RayEngine(blocks, timeout, progress, private)
+        engine = RayEngine[Side](blocks, where.timeout, progress, private)
         try:
             yield engine
         finally:
             engine.release()
 
 
-def _check_capacity(plan: Plan, blocks: int, cpus: int) -> None:
+def _check_capacity(plan: Plan[Side], blocks: int, cpus: int) -> None:
     """Actors that Ray cannot place would wait forever."""
     deadline = time.monotonic() + _CAPACITY_SECONDS
     while True:

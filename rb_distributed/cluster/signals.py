@@ -2,13 +2,15 @@
 
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from types import FrameType
 
 
 @contextmanager
-def stop_signals(handler: Any) -> Iterator[None]:
+def stop_signals(
+    handler: Callable[[int, FrameType | None], object] | signal.Handlers | None,
+) -> Iterator[None]:
     """Handle both signals with `handler` for the block, then put the old handlers back.
 
     None only puts them back, which undoes what `ray.init` installs.
@@ -31,7 +33,7 @@ def deferred_stop() -> Iterator[threading.Event]:
     """The first signal only sets the event, so that the block can save its work. A second one interrupts."""
     asked = threading.Event()
 
-    def handler(number: int, frame: Any) -> None:
+    def handler(number: int, frame: FrameType | None) -> None:
         if asked.is_set():
             raise KeyboardInterrupt
         asked.set()

@@ -2,12 +2,13 @@
 
 import io
 import zipfile
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from rb_distributed.problem.numbers import Array
-from rb_distributed.protocol.plan import interleave
+from rb_distributed.numerics.arrays import Array
+from rb_distributed.protocol.setup import interleave
 
 
 def pack(arrays: dict[str, Array]) -> bytes:
@@ -20,9 +21,9 @@ def pack(arrays: dict[str, Array]) -> bytes:
     return buffer.getvalue()
 
 
-def unpack(packed: bytes) -> np.lib.npyio.NpzFile:
+def unpack(packed: bytes) -> Mapping[str, Array]:
     """A mapping that decompresses an array each time it is asked for."""
-    return np.load(io.BytesIO(packed), allow_pickle=False)
+    return np.lib.npyio.NpzFile(io.BytesIO(packed), allow_pickle=False)
 
 
 class Snapshot(NamedTuple):

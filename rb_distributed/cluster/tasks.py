@@ -18,7 +18,7 @@ log = logging.getLogger("rb_distributed")
 
 
 @ray.remote(num_cpus=1, max_retries=5)
-def _task(work: Any, item: Any) -> Any:
+def _task(work: Callable[[Any], Any], item: Any) -> Any:
     return work(item)
 
 

@@ -1,7 +1,6 @@
 """The routes. Each is a thin call of a Scheduler method."""
 
 from time import perf_counter
-from typing import Any
 
 from fastapi import FastAPI, HTTPException, Request, Response, Security
 from fastapi.exceptions import RequestValidationError
@@ -97,5 +96,5 @@ def make_app(scheduler: Scheduler, token: str | None, max_body_bytes: int) -> Fa
     return app
 
 
-def _json(value: Any, status: int = 200) -> Response:
+def _json(value: object, status: int = 200) -> Response:
     return Response(to_json(value), status, media_type="application/json")

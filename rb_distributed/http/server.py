@@ -6,12 +6,12 @@ import socket
 from contextlib import suppress
 from pathlib import Path
 
-from rb_distributed.cluster.engine import Progress, silent
 from rb_distributed.cluster.signals import stop_signals
 from rb_distributed.errors import InputError, RunError
 from rb_distributed.live.scheduler import Scheduler
 from rb_distributed.machine import is_loopback
 from rb_distributed.options import EngineName
+from rb_distributed.progress import Progress, silent
 
 TOKEN_VARIABLE = "RB_DISTRIBUTED_TOKEN"
 

@@ -1,1 +1,1 @@
-"""The mathematics: posteriors, episode rules, indices, selection and random streams."""
+"""The learners, their posteriors and priors, the episode rules and selection."""

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rb_distributed.learning.compiled import kernel
-from rb_distributed.problem.numbers import Array
+from rb_distributed.numerics.arrays import Array
+from rb_distributed.numerics.compiled import kernel
 
 TRIGGERS = ("", "start", "time", "doubling")
 _NONE, _START, _TIME, _DOUBLING = range(4)

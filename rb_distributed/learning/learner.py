@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from rb_distributed.errors import InputError
-from rb_distributed.learning.compiled import kernel
 from rb_distributed.learning.episodes import NEVER
 from rb_distributed.learning.posterior import Belief, Posterior, empty_posterior, record
-from rb_distributed.learning.whittle import Indices
+from rb_distributed.numerics.arrays import Array
+from rb_distributed.numerics.compiled import kernel
+from rb_distributed.planning.whittle import Indices
 from rb_distributed.problem.arrays import Arms
-from rb_distributed.problem.numbers import Array
 
 IndexRule = Callable[[Belief], Indices | Array]
 
@@ -117,6 +117,23 @@ class FixedLearner(Learner):
 
     def arrays(self) -> dict[str, Array]:
         return {"table": self.table, "tallies": self.tallies}
+
+
+class ModelSampler(EpisodicLearner):
+    """For a coordinator that solves all arms together: keeps each sample, and offers the state as index."""
+
+    def __init__(self, arms: Arms, seed: int) -> None:
+        super().__init__(arms, seed, lambda belief: np.zeros(belief.rewards.shape[::2]))
+        self.models = np.zeros(self.posterior.counts.shape)
+
+    def adopt(self, which: Array, belief: Belief) -> None:
+        super().adopt(which, belief)
+        size = belief.rewards.shape[-1]
+        self.models[which, :, :size, :size] = belief.sample()
+        self.table[which] = np.arange(self.arms.width)
+
+    def arrays(self) -> dict[str, Array]:
+        return {**super().arrays(), "models": self.models}
 
 
 @kernel

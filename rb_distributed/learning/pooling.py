@@ -15,7 +15,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rb_distributed.learning.posterior import Posterior
-from rb_distributed.problem.numbers import Array
+from rb_distributed.numerics.arrays import Array
 
 FIRST_REFIT = 2
 _GROWTH = 1.3

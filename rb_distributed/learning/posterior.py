@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rb_distributed.learning.compiled import kernel
-from rb_distributed.learning.dirichlet import dirichlet
-from rb_distributed.learning.streams import CUSTOM, PASSIVE_MODEL, branch, step_key, uniforms
-from rb_distributed.learning.world import read_only
+from rb_distributed.learning.purposes import CUSTOM, PASSIVE_MODEL
+from rb_distributed.numerics.arrays import Array, read_only
+from rb_distributed.numerics.compiled import kernel
+from rb_distributed.numerics.dirichlet import dirichlet
+from rb_distributed.numerics.streams import branch, step_key, uniforms
 from rb_distributed.problem.arrays import Arms
-from rb_distributed.problem.numbers import Array
-from rb_distributed.problem.spellings import MISSING
+from rb_distributed.tables.spellings import MISSING
 
 
 class Posterior(NamedTuple):
@@ -57,7 +57,8 @@ class Belief:
     def mean(self) -> Array:
         """The posterior mean of the transitions, (k, 2, S, S)."""
         parameters = self.parameters()
-        return parameters / parameters.sum(axis=-1, keepdims=True)
+        parameters /= parameters.sum(axis=-1, keepdims=True)
+        return parameters
 
     def sample(self) -> Array:
         """Transitions drawn from the posterior, (k, 2, S, S): the same draw if called again."""

@@ -15,12 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rb_distributed.learning.compiled import kernel
 from rb_distributed.learning.learner import Learner
-from rb_distributed.learning.streams import EXPLORATION, uniforms
-from rb_distributed.learning.world import read_only
+from rb_distributed.learning.purposes import EXPLORATION
+from rb_distributed.numerics.arrays import Array, read_only
+from rb_distributed.numerics.compiled import kernel
+from rb_distributed.numerics.streams import uniforms
 from rb_distributed.problem.arrays import Arms
-from rb_distributed.problem.numbers import Array
 
 EXPLORATION_RATE = 0.1
 LONGEST_PERIOD = 80  # the paper's most arms; with thousands, λ would otherwise never move

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from rb_distributed.learning.compiled import inlined, kernel
-from rb_distributed.learning.streams import TIE, branch, step_key, uniform, uniforms
-from rb_distributed.problem.numbers import Array
+from rb_distributed.learning.purposes import TIE
+from rb_distributed.numerics.arrays import Array
+from rb_distributed.numerics.compiled import inlined, kernel
+from rb_distributed.numerics.streams import branch, step_key, uniform, uniforms
 
 
 @kernel
@@ -56,7 +57,7 @@ def _kth_largest(values: Array, count: int, k: int) -> float:
             above += values[i] > pivot
             below += values[i] < pivot
         if above < k <= count - below:
-            return pivot
+            return float(pivot)
         side = 1.0 if k <= above else -1.0
         if k > above:
             k -= count - below

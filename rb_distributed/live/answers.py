@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rb_distributed.learning.dirichlet import dirichlet
-from rb_distributed.learning.whittle import batch_indices
+from rb_distributed.numerics.dirichlet import dirichlet
+from rb_distributed.planning.whittle import batch_indices
 from rb_distributed.problem.model import ACTIONS, Group
-from rb_distributed.protocol.messages import Parameters
+from rb_distributed.protocol.observed import Parameters
 
 _DRAWS = 200
 
@@ -63,7 +63,9 @@ class ArmModel:
 
 
 def arm_model(arm: str, group: Group, discount: float, found: Parameters) -> ArmModel:
-    counts, parameters = (array.reshape(2, group.size, group.size) for array in found)
+    counts, parameters = (
+        array.reshape(2, group.size, group.size) for array in (found.counts, found.parameters)
+    )
     totals, known = parameters.sum(axis=-1, keepdims=True), np.isin(ACTIONS, group.known)[:, None, None]
     mean, rewards = parameters / totals, group.reward_table()[None]
     sampled = []

@@ -1,26 +1,26 @@
 """Making a store from a problem and, perhaps, a history."""
 
 from pathlib import Path
+from typing import Annotated
 
 from pydantic import Field
 
+from rb_distributed.checking import Checked, one_of
 from rb_distributed.cluster.snapshot import Snapshot, pack
 from rb_distributed.errors import InputError
+from rb_distributed.learning.catalog import LIVE_LEARNERS
+from rb_distributed.learning.method import Method
 from rb_distributed.live.answers import Created
 from rb_distributed.live.history import History, read_history
 from rb_distributed.live.store import Store
-from rb_distributed.options import DateOrder, Doubling, LiveLearnerName, Prior
-from rb_distributed.problem.limits import MAX_SEED
-from rb_distributed.problem.model import ACTIONS, Checked, Problem
+from rb_distributed.options import DateOrder
+from rb_distributed.problem.model import ACTIONS, Problem
 
 
-class LiveSettings(Checked):
+class LiveMethod(Method):
     """Fixed for the life of a store."""
 
-    seed: int = Field(ge=0, le=MAX_SEED)
-    learner: LiveLearnerName
-    doubling: Doubling
-    prior: Prior
+    learner: Annotated[str, one_of(LIVE_LEARNERS)] = "tsde"
 
 
 class HistoryOptions(Checked):
@@ -30,14 +30,14 @@ class HistoryOptions(Checked):
 
 
 def create_store(
-    path: Path, problem: Problem, settings: LiveSettings, log: Path | None, options: HistoryOptions
+    path: Path, problem: Problem, method: LiveMethod, log: Path | None, options: HistoryOptions
 ) -> Created:
     if path.exists():
         raise InputError(f"{path}: exists already, and nothing is overwritten")
     problem = _as_the_learner_sees(problem)
     history = read_history(log, problem, **dict(options)) if log else History.empty(problem)
     stored = {
-        "method": dict(settings),
+        "method": dict(method),
         "problem": problem.model_dump(mode="json", exclude_none=True),
         "history_transitions": int(history.counts.sum()),
     }

@@ -6,15 +6,16 @@ from pathlib import Path
 import numpy as np
 
 from rb_distributed.errors import InputError
+from rb_distributed.limits import MAX_ARMS
 from rb_distributed.live.moves import PossibleMoves
 from rb_distributed.machine import free_memory
-from rb_distributed.problem.columns import Columns, read_columns
-from rb_distributed.problem.limits import MAX_ARMS
+from rb_distributed.numerics.arrays import Array
 from rb_distributed.problem.model import Problem
-from rb_distributed.problem.numbers import Array
-from rb_distributed.problem.spellings import MISSING, Vocabulary, arm_id, natural_order, yes_or_no
-from rb_distributed.problem.text import folded, from_text
-from rb_distributed.problem.times import read_times
+from rb_distributed.problem.vocabulary import Vocabulary
+from rb_distributed.tables.columns import Columns, read_columns
+from rb_distributed.tables.spellings import MISSING, arm_id, natural_order, yes_or_no
+from rb_distributed.tables.text import folded, from_text
+from rb_distributed.tables.times import read_times
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from rb_distributed.numerics.arrays import Array
 from rb_distributed.problem.model import ACTIONS, Problem
-from rb_distributed.problem.numbers import Array
 
 _MOST_LISTED = 10
 

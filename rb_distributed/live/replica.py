@@ -1,14 +1,14 @@
 """The learner in memory. The store is the truth: after any doubt the replica is rebuilt from it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from time import perf_counter
-from typing import Any
 
-from rb_distributed.cluster.engine import Engine
+from rb_distributed.cluster.engine import Answer, Engine
 from rb_distributed.cluster.recovery import Recovery
 from rb_distributed.live.store import Store
-from rb_distributed.problem.numbers import Array
-from rb_distributed.protocol.live import Period, Ranking
+from rb_distributed.numerics.arrays import Array
+from rb_distributed.protocol.observed import Decide, Describe, LiveCoordinator, Parameters, Period, Ranking
 from rb_distributed.protocol.plan import Plan
 
 _MOST_REPLAY_SECONDS, _MOST_REPLAY_STEPS = 4.0, 250
@@ -17,7 +17,7 @@ _MOST_REPLAY_SECONDS, _MOST_REPLAY_STEPS = 4.0, 250
 class Replica:
     """`step` is the last period applied. Every method needs the store's transaction."""
 
-    def __init__(self, engine: Engine, plan: Plan, store: Store) -> None:
+    def __init__(self, engine: Engine[LiveCoordinator], plan: Plan[LiveCoordinator], store: Store) -> None:
         self._engine, self._plan, self._store = engine, plan, store
         self.recovery = Recovery(self._rebuild)
         self.step = self._unsaved_steps = 0
@@ -41,8 +41,8 @@ class Replica:
         self._group = group
         return self._attempt(lambda: self._apply(period))
 
-    def inspect(self, arm: int) -> Any:
-        return self._attempt(lambda: self._engine.call("inspect", arm))
+    def inspect(self, arm: int) -> Parameters:
+        return self._attempt(lambda: self._engine.ask(Describe(arm))[0])
 
     def save(self, only_if_due: bool) -> None:
         """Store a snapshot. It is due when replaying the periods since the last would take long."""
@@ -52,7 +52,7 @@ class Replica:
             self._store.replace_snapshot(self.step, self._plan.arms, snapshot)
             self._unsaved_steps, self._unsaved_seconds = 0, 0.0
 
-    def _attempt(self, work: Any) -> Any:
+    def _attempt(self, work: Callable[[], Answer]) -> Answer:
         answer = self.recovery.attempt(work)
         self.recovery.made_progress()
         return answer
@@ -63,7 +63,7 @@ class Replica:
         if len(period.states) > self._plan.arms:
             self._plan = replace(self._plan, group=self._group[: len(period.states)])
             self._engine.grow(self._plan)
-        ranking = self._engine.call("decide", period)
+        ranking, _ = self._engine.ask(Decide(period))
         self.step = period.step
         self._unsaved_steps += 1
         self._unsaved_seconds += perf_counter() - started

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rb_distributed.errors import ArmInputError
+from rb_distributed.numerics.arrays import Array
 from rb_distributed.problem.model import Problem
-from rb_distributed.problem.numbers import Array
-from rb_distributed.problem.spellings import MISSING, Vocabulary, arm_id, natural_order, yes_or_no
-from rb_distributed.problem.text import folded
+from rb_distributed.problem.vocabulary import Vocabulary
+from rb_distributed.tables.spellings import MISSING, arm_id, natural_order, yes_or_no
+from rb_distributed.tables.text import folded
 
 _MOST_LOOKALIKES = 5
 
@@ -47,16 +48,16 @@ class Roster:
             self.ids.append(arm)
         self.group = np.append(self.group, np.array([group for _, group in arms], np.int32))
 
-    def number(self, arm: Any) -> int:
+    def number(self, arm: object) -> int:
         (cleaned,) = self._by_id({arm: None})
         return _number(self.numbers, cleaned)
 
     def resolve(
         self,
-        states: Mapping[Any, Any],
-        groups: Mapping[Any, Any],
-        last_actions: Mapping[Any, Any],
-        ineligible: Iterable[Any],
+        states: Mapping[Any, object],
+        groups: Mapping[Any, object],
+        last_actions: Mapping[Any, object],
+        ineligible: Iterable[object],
     ) -> Request:
         states = self._by_id(states)
         joining = sorted(states.keys() - self.numbers.keys(), key=natural_order)
@@ -102,7 +103,7 @@ class Roster:
             for new, old in twins[:_MOST_LOOKALIKES]
         ]
 
-    def _by_id(self, values: Mapping[Any, Any]) -> Mapping[str, Any]:
+    def _by_id(self, values: Mapping[Any, object]) -> Mapping[str, object]:
         if values.keys() <= self.numbers.keys():
             return values
         cleaned = {}
@@ -116,7 +117,7 @@ class Roster:
             cleaned[arm] = value
         return cleaned
 
-    def _groups(self, named: Mapping[str, Any], numbers: Mapping[str, int], joining: list[str]) -> Array:
+    def _groups(self, named: Mapping[str, object], numbers: Mapping[str, int], joining: list[str]) -> Array:
         group, group_of = (
             self.group.tolist() + [MISSING] * len(joining),
             functools.cache(self.vocabulary.group),

@@ -3,32 +3,34 @@
 import threading
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
-from rb_distributed.cluster.engine import open_engine, silent
+from rb_distributed.checking import explained
 from rb_distributed.cluster.layout import check_memory
+from rb_distributed.cluster.opening import open_engine
+from rb_distributed.cluster.where import Where
 from rb_distributed.errors import ArmInputError, InputError, KeyConflictError, RunError
-from rb_distributed.learning.episodes import NEVER
+from rb_distributed.learning.method import Method
+from rb_distributed.limits import MAX_ARMS, MAX_NAME_LENGTH
 from rb_distributed.live.answers import ArmModel, Created, Decision, Status, arm_model
-from rb_distributed.live.creation import HistoryOptions, LiveSettings, create_store
+from rb_distributed.live.creation import HistoryOptions, LiveMethod, create_store
 from rb_distributed.live.moves import PossibleMoves
 from rb_distributed.live.replica import Replica
 from rb_distributed.live.roster import Request, Roster
 from rb_distributed.live.states_file import read_states
 from rb_distributed.live.store import Entry, Store
 from rb_distributed.machine import free_memory
-from rb_distributed.options import DateOrder, Doubling, EngineName, LiveLearnerName, Prior
+from rb_distributed.options import DateOrder, Doubling, EngineName, Prior
 from rb_distributed.problem.files import as_problem
-from rb_distributed.problem.limits import MAX_ARMS, MAX_NAME_LENGTH
-from rb_distributed.problem.model import Problem, explained
-from rb_distributed.problem.spellings import MISSING
-from rb_distributed.protocol.live import Period
-from rb_distributed.protocol.plan import Method, Plan
-from rb_distributed.simulation.settings import Where
+from rb_distributed.problem.model import Problem
+from rb_distributed.protocol.observed import OBSERVED, Period
+from rb_distributed.protocol.plan import Plan
+from rb_distributed.tables.spellings import MISSING
 
 
 class Scheduler:
@@ -49,9 +51,7 @@ class Scheduler:
         timeout: float = 60.0,
     ) -> None:
         with explained():
-            where = Where.model_validate(
-                {"engine": engine, "actors": actors, "address": address, "timeout": timeout}
-            )
+            where = Where(engine=engine, actors=actors, address=address, timeout=timeout)
         self._store, self._lock = Store.open(Path(store)), threading.Lock()
         with ExitStack() as resources:
             resources.callback(self._store.close)
@@ -61,9 +61,10 @@ class Scheduler:
             self._history_transitions = settings["history_transitions"]
             self._roster, self._moves = Roster(self._problem), PossibleMoves(self._problem)
             self._roster.extend(arms)
-            self._method = Method(horizon=NEVER, protocol="live", **settings["method"])
-            plan = Plan(self._problem, self._method, self._roster.group)
-            opened = resources.enter_context(open_engine(plan, **dict(where), progress=silent))
+            self._plan = plan = Plan(
+                self._problem, Method(**settings["method"]), OBSERVED, self._roster.group
+            )
+            opened = resources.enter_context(open_engine(plan, where))
             self._replica = Replica(opened, plan, self._store)
             with self._transaction():
                 self._resources = resources.pop_all()
@@ -75,7 +76,7 @@ class Scheduler:
         *,
         history: str | Path | None = None,
         seed: int = 0,
-        learner: LiveLearnerName = "tsde",
+        learner: str = "tsde",
         doubling: Doubling = "global",
         prior: Prior = "independent",
         encoding: str | None = None,
@@ -89,19 +90,19 @@ class Scheduler:
         period: the time between readings, in days for dates. By default the shortest in the log.
         """
         with explained():
-            settings = LiveSettings(seed=seed, learner=learner, doubling=doubling, prior=prior)
+            method = LiveMethod(seed=seed, learner=learner, doubling=doubling, prior=prior)
             options = HistoryOptions(encoding=encoding, date_order=date_order, period=period)
         return create_store(
-            Path(store), as_problem(problem), settings, Path(history) if history else None, options
+            Path(store), as_problem(problem), method, Path(history) if history else None, options
         )
 
     def decide(
         self,
-        states: Mapping[Any, Any],
+        states: Mapping[Any, object],
         *,
         groups: Mapping[Any, str] | None = None,
-        last_actions: Mapping[Any, Any] | None = None,
-        ineligible: Iterable[Any] = (),
+        last_actions: Mapping[Any, object] | None = None,
+        ineligible: Iterable[object] = (),
         budget: int | None = None,
         key: str | None = None,
     ) -> Decision:
@@ -142,17 +143,19 @@ class Scheduler:
         file = read_states(Path(states), encoding)
         if not file.states:
             raise InputError(f"{states}: has a header but no arms")
-        details: dict[str, Any] = {
-            "groups": file.groups,
-            "last_actions": file.last_actions,
-            "ineligible": file.ineligible,
-        }
         try:
-            return self.decide(file.states, **details, budget=budget, key=key)
+            return self.decide(
+                file.states,
+                groups=file.groups,
+                last_actions=file.last_actions,
+                ineligible=file.ineligible,
+                budget=budget,
+                key=key,
+            )
         except ArmInputError as error:
             raise InputError(f"{states}: line {file.lines[error.arm]}: {error}") from None
 
-    def model(self, arm: Any) -> ArmModel:
+    def model(self, arm: object) -> ArmModel:
         """What has been learned about one arm, and how sure that is."""
         with self._transaction():
             number = self._roster.number(arm)
@@ -196,7 +199,7 @@ class Scheduler:
         if everyone > MAX_ARMS:
             raise InputError(f"states: {everyone:,} arms is past the limit of {MAX_ARMS:,}")
         if request.joining:
-            check_memory(Plan(self._problem, self._method, request.group[known:]), 0, free_memory())
+            check_memory(replace(self._plan, group=request.group[known:]), 0, free_memory())
         last = self._store.entry(self._replica.step)
         before, actions = np.full(everyone, MISSING), np.zeros(everyone, bool)
         if last:
@@ -226,7 +229,7 @@ class Scheduler:
         return entry
 
 
-def _check_options(ineligible: Any, budget: Any, key: Any) -> None:
+def _check_options(ineligible: object, budget: object, key: object) -> None:
     if isinstance(ineligible, str):
         raise InputError(f"ineligible: must be a list of ids, got {ineligible!r:.60}")
     if budget is not None and not (isinstance(budget, Integral) and 0 <= int(budget) <= MAX_ARMS):

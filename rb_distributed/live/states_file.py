@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from rb_distributed.problem.columns import read_columns
-from rb_distributed.problem.spellings import MISSING, arm_id, yes_or_no
-from rb_distributed.problem.text import folded, from_text
+from rb_distributed.tables.columns import read_columns
+from rb_distributed.tables.spellings import MISSING, arm_id, yes_or_no
+from rb_distributed.tables.text import folded, from_text
 
 
 class StatesFile(NamedTuple):

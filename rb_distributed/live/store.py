@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rb_distributed.cluster.snapshot import Snapshot
+from rb_distributed.disk.atomic import sync_folder
 from rb_distributed.errors import InputError, RunError
-from rb_distributed.protocol.live import Period, Ranking
-from rb_distributed.simulation.saving import sync_folder
+from rb_distributed.protocol.observed import Period, Ranking
 
 VERSION = 1
 _APPLICATION_ID = 0x52424453  # "RBDS"
@@ -115,7 +115,7 @@ class Store:
                     self._db.execute("ROLLBACK")
 
     def settings(self) -> dict[str, Any]:
-        return json.loads(self._db.execute("SELECT json FROM settings").fetchone()[0])
+        return dict(json.loads(self._db.execute("SELECT json FROM settings").fetchone()[0]))
 
     def arms(self, first: int) -> list[tuple[str, int]]:
         return self._db.execute(

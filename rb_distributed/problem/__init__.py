@@ -1,1 +1,1 @@
-"""What is to be solved: validated models, built-in environments and file readers."""
+"""What is to be solved: validated models, built-in environments and problem files."""

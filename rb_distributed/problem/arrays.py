@@ -5,12 +5,12 @@ Shapes: k arms, G groups, S the largest number of states. Smaller groups are pad
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from rb_distributed.numerics.arrays import Array
 from rb_distributed.problem.model import ACTIONS, Group, Problem
-from rb_distributed.problem.numbers import Array
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ class Arms:
     prior: Array  # (G, 2, S, S)
     known: Matrices
     discount: float
+    total: int  # of arms in the whole problem
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -56,9 +57,9 @@ def simulated_groups(problem: Problem) -> Array:
     return np.repeat(np.arange(len(counts), dtype=np.int32), counts)
 
 
-def arms_of(problem: Problem, numbers: Array, group: Array) -> Arms:
-    """The learner's view of the arms `numbers`, which belong to the groups `group`."""
-    width = problem.width
+def arms_of(problem: Problem, numbers: Array, group_of_all: Array) -> Arms:
+    """The learner's view of the arms `numbers`, given the group of every arm."""
+    width, group, total = problem.width, group_of_all[numbers], len(group_of_all)
     rewards, prior = np.zeros((len(problem.group), 2, width)), np.zeros((len(problem.group), 2, width, width))
     for g, each in enumerate(problem.group):
         rewards[g, :, : each.size] = each.reward_table()
@@ -73,6 +74,7 @@ def arms_of(problem: Problem, numbers: Array, group: Array) -> Arms:
         prior=prior,
         known=_matrices(problem, numbers, group, lambda each, word: word in each.known),
         discount=problem.discount,
+        total=total,
     )
 
 
@@ -91,11 +93,6 @@ def reward_unit(problem: Problem, arms: Arms) -> float:
     """The finest unit in which a step's reward fits 63 bits. Integer sums do not depend on the layout."""
     largest_sum = max(problem.arms * np.abs(arms.rewards).max(), 1e-280)
     return 2.0 ** (math.frexp(largest_sum)[1] - 62)
-
-
-def fully_known(arms: Arms, dynamics: Dynamics) -> Arms:
-    """The view of an oracle."""
-    return replace(arms, known=dynamics.truth)
 
 
 def _matrices(

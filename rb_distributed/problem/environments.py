@@ -1,15 +1,14 @@
 """The paper's two environments: 10 states, every arm starts in state 0, and q(s) = 81 - s²."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from rb_distributed.errors import InputError
+from rb_distributed.limits import MAX_ARMS, MAX_SEED
 from rb_distributed.machine import free_memory
-from rb_distributed.problem.limits import MAX_ARMS, MAX_SEED
+from rb_distributed.numerics.arrays import Array
 from rb_distributed.problem.model import Problem
-from rb_distributed.problem.numbers import Array
 
 Environment = Callable[[int, int], Problem]
 """Makes the problem for a number of arms and a seed."""
@@ -69,7 +68,7 @@ def _link_scheduling(arms: int, seed: int) -> Problem:
     )
 
 
-def _one_group(budget: int, **group: Any) -> Problem:
+def _one_group(budget: int, **group: object) -> Problem:
     return Problem.model_validate({"budget": budget, "group": [{"states": _STATES, **group}]})
 
 

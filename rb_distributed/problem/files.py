@@ -5,15 +5,17 @@ import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
+from rb_distributed.checking import Checked, explained
 from rb_distributed.errors import InputError
-from rb_distributed.problem.limits import MAX_PROBLEM_BYTES
-from rb_distributed.problem.model import Checked, Problem, explained
+from rb_distributed.limits import MAX_PROBLEM_BYTES
+from rb_distributed.numerics.arrays import Array
+from rb_distributed.problem.model import Problem
 from rb_distributed.problem.numbers import as_distributions, as_rewards
-from rb_distributed.problem.text import read_text
+from rb_distributed.tables.text import read_text
 
 
 class Arm(Checked):
@@ -21,12 +23,12 @@ class Arm(Checked):
 
     name: str = "arm"
     discount: float = Field(default=1.0, gt=0, le=1, strict=True)
-    transitions: Annotated[Any, PlainValidator(as_distributions)]
-    rewards: Annotated[Any, PlainValidator(as_rewards)]
+    transitions: Annotated[Array, PlainValidator(as_distributions)]
+    rewards: Annotated[Array, PlainValidator(as_rewards)]
     # A file may carry earlier answers. They are recomputed, never read.
-    indices: Any = None
-    indexable: Any = None
-    multichain: Any = None
+    indices: object = None
+    indexable: object = None
+    multichain: object = None
 
     @model_validator(mode="after")
     def _check_shapes(self) -> Self:
@@ -55,6 +57,14 @@ def as_problem(problem: Problem | str | Path) -> Problem:
     return problem if isinstance(problem, Problem) else load_problem(problem)
 
 
+def simulable(source: Problem | str | Path, **changes: object) -> Problem:
+    """The problem with these changes, if it has all that a simulation needs."""
+    problem = as_problem(source).changed(**changes)
+    with blaming(source):
+        problem.check_simulable()
+    return problem
+
+
 @contextmanager
 def blaming(source: object) -> Iterator[None]:
     """If `source` is a file, put its name before the block's InputError."""
@@ -69,7 +79,7 @@ def _problem(text: str, path: str | Path) -> Problem:
         return Problem.model_validate(_parse(tomllib.loads, text, f"{path}: is not valid TOML"))
 
 
-def _parse(loads: Callable[[str], Any], text: str, complaint: str) -> Any:
+def _parse(loads: Callable[[str], object], text: str, complaint: str) -> object:
     try:
         return loads(text)
     except RecursionError:

@@ -2,13 +2,13 @@
 
 import hashlib
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
+from rb_distributed.numerics.arrays import Array
 from rb_distributed.problem.model import Group, Problem
 
-_PARTS: dict[str, Callable[[Group], list[Any]]] = {
+_PARTS: dict[str, Callable[[Group], list[Array | None]]] = {
     "groups": lambda group: [np.array([group.count or 0, group.size])],
     "rewards": lambda group: [group.reward_table()],
     "transitions": lambda group: [group.matrices(0), group.matrices(1)],
@@ -18,8 +18,8 @@ _PARTS: dict[str, Callable[[Group], list[Any]]] = {
 }
 
 
-def fingerprint(problem: Problem) -> dict[str, Any]:
-    found: dict[str, Any] = {
+def fingerprint(problem: Problem) -> dict[str, object]:
+    found: dict[str, object] = {
         "arms": problem.arms,
         "budget": problem.budget,
         "budget_rule": problem.budget_rule,

@@ -1,63 +1,28 @@
 """The problem, as written in a file or in Python. Action 0 is passive and action 1 is active."""
 
-import difflib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Annotated, Any, Generic, Literal, Self, TypeVar
+from collections.abc import Callable
+from typing import Annotated, Generic, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import (
-    BaseModel,
-    ConfigDict,
     Field,
     PlainSerializer,
     PlainValidator,
-    ValidationError,
     model_validator,
 )
 
+from rb_distributed import limits
+from rb_distributed.checking import Checked, explained
 from rb_distributed.errors import InputError
-from rb_distributed.problem import limits
-from rb_distributed.problem.numbers import Array, as_distributions, as_numbers, as_rewards
-from rb_distributed.problem.text import folded
+from rb_distributed.numerics.arrays import Array
+from rb_distributed.problem.numbers import as_distributions, as_numbers, as_rewards
+from rb_distributed.tables.text import folded
 
 ACTIONS = ("passive", "active")
 T = TypeVar("T")
 
 
-class Checked(BaseModel):
-    """A model that refuses unknown keys and suggests the one that was meant."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _refuse_unknown_keys(cls, data: Any) -> Any:
-        for key in data if isinstance(data, dict) else ():
-            if key not in cls.model_fields:
-                close = difflib.get_close_matches(str(key).lower(), cls.model_fields, n=1)
-                hint = f"did you mean {close[0]!r}?" if close else f"use {', '.join(cls.model_fields)}"
-                raise ValueError(f"unknown key {key!r}; {hint}")
-        return data
-
-
-@contextmanager
-def explained(source: str = "") -> Iterator[None]:
-    """Turn pydantic's report into an InputError that reads `source: place: cause`."""
-    try:
-        yield
-    except ValidationError as error:
-        first = error.errors()[0]
-        place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in first["loc"])
-        cause = first["msg"].removeprefix("Value error, ").replace("Input should", "should")
-        if first["type"] == "missing":
-            cause = "is missing"
-        elif first["type"] != "value_error":
-            cause += f", got {first['input']!r:.60}"
-        raise InputError(": ".join(filter(None, [source, place.lstrip("."), cause]))) from None
-
-
-def _states(value: Any) -> int | tuple[str, ...]:
+def _states(value: object) -> int | tuple[str, ...]:
     if isinstance(value, list | tuple) and all(isinstance(name, str) and name.strip() for name in value):
         if len(set(map(folded, value))) < len(value):
             raise ValueError("two states have the same name, apart from case and spaces")
@@ -71,8 +36,8 @@ def _states(value: Any) -> int | tuple[str, ...]:
     return states or count
 
 
-def _word_or(words: tuple[str, ...], check: Callable[[Any], Array]) -> Callable[[Any], str | Array]:
-    def validate(value: Any) -> str | Array:
+def _word_or(words: tuple[str, ...], check: Callable[[object], Array]) -> Callable[[object], str | Array]:
+    def validate(value: object) -> str | Array:
         if isinstance(value, str) and value not in words:
             raise ValueError(f"must be numbers, {' or '.join(map(repr, words))}, got {value!r:.40}")
         return value if isinstance(value, str) else check(value)
@@ -80,7 +45,7 @@ def _word_or(words: tuple[str, ...], check: Callable[[Any], Array]) -> Callable[
     return validate
 
 
-def _concentrations(value: Any) -> Array:
+def _concentrations(value: object) -> Array:
     prior = as_numbers(value)
     in_range = (prior >= limits.MIN_CONCENTRATION) & (prior <= limits.MAX_CONCENTRATION)
     if not (in_range | (prior == 0)).all():
@@ -93,14 +58,16 @@ def _concentrations(value: Any) -> Array:
     return prior
 
 
-def _initial(value: Any) -> int | str | Array:
-    return value if type(value) in (int, str) else as_distributions(value)
+def _initial(value: object) -> int | str | Array:
+    return value if type(value) is int or type(value) is str else as_distributions(value)
 
 
 _as_lists = PlainSerializer(lambda value: value.tolist() if isinstance(value, np.ndarray) else value)
-_Rewards = Annotated[Any, PlainValidator(as_rewards), _as_lists]
-_Transitions = Annotated[Any, PlainValidator(_word_or(("reset", "frozen"), as_distributions)), _as_lists]
-_Prior = Annotated[Any, PlainValidator(_word_or(("upper-triangular",), _concentrations)), _as_lists]
+_Rewards = Annotated[Array, PlainValidator(as_rewards), _as_lists]
+_Transitions = Annotated[
+    str | Array, PlainValidator(_word_or(("reset", "frozen"), as_distributions)), _as_lists
+]
+_Prior = Annotated[str | Array, PlainValidator(_word_or(("upper-triangular",), _concentrations)), _as_lists]
 
 
 class PerAction(Checked, Generic[T]):
@@ -122,12 +89,12 @@ class Group(Checked):
 
     name: str = Field(default="arms", min_length=1, max_length=limits.MAX_NAME_LENGTH)
     count: int | None = Field(default=None, ge=0, le=limits.MAX_ARMS, strict=True)
-    states: Annotated[Any, PlainValidator(_states)]
+    states: Annotated[int | tuple[str, ...], PlainValidator(_states)]
     known: tuple[Literal["passive", "active"], ...] = ()
     rewards: PerAction[_Rewards]
     transitions: PerAction[_Transitions] = PerAction[_Transitions]()
     prior: PerAction[_Prior] = PerAction[_Prior]()
-    initial: Annotated[Any, PlainValidator(_initial), _as_lists] = 0
+    initial: Annotated[int | str | Array, PlainValidator(_initial), _as_lists] = 0
 
     @property
     def size(self) -> int:
@@ -163,7 +130,7 @@ class Group(Checked):
         if isinstance(self.initial, np.ndarray):
             return self.initial
         state = self.state_names.index(self.initial) if isinstance(self.initial, str) else self.initial
-        return (np.arange(self.size) == state).astype(float)
+        return np.array(np.arange(self.size) == state, float)
 
     @model_validator(mode="after")
     def _check_parts_agree(self) -> Self:
@@ -213,11 +180,15 @@ class Problem(Checked):
         """The largest number of states."""
         return max(group.size for group in self.group)
 
-    def changed(self, **changes: Any) -> "Problem":
+    @property
+    def at_most(self) -> bool:
+        return self.budget_rule == "at-most"
+
+    def changed(self, **changes: object) -> "Problem":
         """This problem with other values for some fields. None leaves a field as it is."""
         given = {name: value for name, value in changes.items() if value is not None}
         with explained():
-            return Problem(**{**dict(self), **given}) if given else self
+            return Problem.model_validate(dict(self) | given) if given else self
 
     @model_validator(mode="after")
     def _check_totals(self) -> Self:

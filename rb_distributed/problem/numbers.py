@@ -1,22 +1,21 @@
 """Checks of numbers as people give them. Each raises ValueError with the place and the cause."""
 
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 
-from rb_distributed.problem.limits import MAX_REWARD, MAX_STATES
-
-Array = np.ndarray[Any, np.dtype[Any]]
+from rb_distributed.limits import MAX_REWARD, MAX_STATES
+from rb_distributed.numerics.arrays import Array
 
 _FLOAT_NOISE = 1e-6
 _MOST_ROUNDING = 0.025
 
 
-def position(index: Any) -> str:
+def position(index: Iterable[object]) -> str:
     return "".join(f"[{i}]" for i in index)
 
 
-def as_numbers(value: Any) -> Array:
+def as_numbers(value: object) -> Array:
     """`value` as a float array, refusing ragged rows, text and anything not finite."""
     if not isinstance(value, np.ndarray):
         _check_nesting(value, ())
@@ -33,7 +32,7 @@ def as_numbers(value: Any) -> Array:
     return array
 
 
-def _check_nesting(value: Any, index: tuple[int, ...]) -> None:
+def _check_nesting(value: object, index: tuple[int, ...]) -> None:
     if isinstance(value, list | tuple):
         if len(index) > 8:
             raise ValueError("is nested too deeply")
@@ -50,7 +49,7 @@ def _check_nesting(value: Any, index: tuple[int, ...]) -> None:
         raise ValueError(f"{place} {value!r:.40}, not a number")
 
 
-def as_rewards(value: Any) -> Array:
+def as_rewards(value: object) -> Array:
     rewards = as_numbers(value)
     if rewards.size and np.abs(rewards).max() > MAX_REWARD:
         index = np.argwhere(np.abs(rewards) > MAX_REWARD)[0]
@@ -58,7 +57,7 @@ def as_rewards(value: Any) -> Array:
     return rewards
 
 
-def as_distributions(value: Any) -> Array:
+def as_distributions(value: object) -> Array:
     """Rows of probabilities, rescaled to sum to 1 where typed rounding explains the gap."""
     rows = as_numbers(value)
     if rows.ndim == 0 or rows.size == 0:

@@ -1,1 +1,1 @@
-"""The messages, and the arms' side and the coordinator's side as plain classes."""
+"""The messages, both sides of each protocol as plain classes, and where states come from."""

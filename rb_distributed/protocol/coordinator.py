@@ -1,28 +1,30 @@
 """The coordinator's side: the episode clock, the pooled prior and the step loop."""
 
 import hashlib
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import astuple
+from dataclasses import astuple, dataclass
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from rb_distributed.learning import pooling
 from rb_distributed.learning.episodes import NEVER, EpisodeClock
-from rb_distributed.problem.numbers import Array
-from rb_distributed.protocol.messages import Link, Open, Prior, Tally
-from rb_distributed.protocol.plan import Setup
+from rb_distributed.numerics.arrays import Array
+from rb_distributed.protocol.block import Prior, Tally
+from rb_distributed.protocol.messages import Block, Link, Reply, Request
+from rb_distributed.protocol.setup import Setup
 from rb_distributed.protocol.timing import Timing
 
 
-class Coordinator:
+class Coordinator(ABC):
     """What simulations and the live scheduler share."""
 
     def __init__(self, setup: Setup, link: Link) -> None:
         self.setup, self.link, self.method = setup, link, setup.method
-        self.clock = EpisodeClock() if self.method.episodic else EpisodeClock.without_episodes()
+        self.clock = EpisodeClock() if self.method.kind.has_posterior else EpisodeClock.without_episodes()
         self.prior = setup.arms.prior
         self.next_refit = pooling.FIRST_REFIT if self.method.pooled else NEVER
         self.digest = hashlib.sha256().digest()
@@ -33,13 +35,18 @@ class Coordinator:
         """Before the first request since a start or a restore, bring the blocks up to date."""
         if not self._opened:
             self.send_prior()
-            self.receive(self.ask_all(Open(self.clock.step)))
+            self.begin()
             self._opened = True
 
-    def receive(self, offers: list[Any]) -> None:
-        """Keep what the blocks offer for the coming step."""
+    @abstractmethod
+    def begin(self) -> None:
+        """Send Open, and keep what the blocks offer."""
 
-    def ask_all(self, request: Any) -> list[Any]:
+    @abstractmethod
+    def rehearse(self) -> None:
+        """Go through a few steps, so that their kernels are compiled or loaded."""
+
+    def ask_all(self, request: Request[Block, Reply]) -> list[Reply]:
         return self.link.exchange([request] * self.setup.blocks)
 
     def tick(self, steps: int, doubled: bool) -> bool:
@@ -47,7 +54,7 @@ class Coordinator:
         return self.clock.advance(steps, doubled and self.method.doubling == "global")
 
     def refit_prior(self) -> None:
-        histograms = self.ask_all(Tally())
+        histograms = [(reply.keys, reply.arms) for reply in self.ask_all(Tally())]
         started = perf_counter()
         self.prior = pooling.fit(self.setup.arms.prior, histograms)
         self.timing.sampling += perf_counter() - started
@@ -82,17 +89,20 @@ class Stretch(NamedTuple):
     digest: str
 
 
-class SimulationCoordinator(Coordinator, ABC):
+class SimulationCoordinator(Coordinator):
     """Runs the step loop. A subclass reads the blocks' offers and plays the steps."""
 
     @abstractmethod
     def play(self, most: int) -> tuple[Array, list[int]]:
         """Play L ≤ `most` steps in one round trip. Returns the actions (L, n) and the L rewards in points."""
 
+    def rehearse(self) -> None:
+        self.advance(math.inf)
+
     def advance(self, seconds: float) -> Stretch:
         """Play to the horizon, or for about `seconds`. On return no message is under way."""
         started = now = perf_counter()
-        clock, first, end = self.clock, self.clock.step, self.method.horizon + 1
+        clock, first, end = self.clock, self.clock.step, self.setup.horizon + 1
         self.open()
         points: list[int] = []
         triggers = bytearray()
@@ -109,3 +119,13 @@ class SimulationCoordinator(Coordinator, ABC):
         self.timing.loop += perf_counter() - started
         rewards = np.array(points, np.int64) * self.setup.reward_unit
         return Stretch(rewards, np.array(triggers, np.uint8), self.digest.hex())
+
+
+@dataclass
+class Advance:
+    """The one order that a simulation gives its engine."""
+
+    seconds: float
+
+    def __call__(self, coordinator: SimulationCoordinator) -> Stretch:
+        return coordinator.advance(self.seconds)

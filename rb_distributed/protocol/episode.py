@@ -4,51 +4,70 @@ The coordinator must see the states, so here it holds the simulator. It takes on
 under local doubling, one per step at which some arm doubles.
 """
 
+from dataclasses import dataclass
 from time import perf_counter
-from typing import Any
 
 import numpy as np
 
-from rb_distributed.learning.world import Policy, play, world_of
-from rb_distributed.problem.numbers import Array
-from rb_distributed.protocol.block import ArmBlock
+from rb_distributed.numerics.arrays import Array
+from rb_distributed.protocol.block import Open, SimulatedBlock
 from rb_distributed.protocol.coordinator import SimulationCoordinator
-from rb_distributed.protocol.messages import Link, Tables, Transitions
-from rb_distributed.protocol.plan import Setup
+from rb_distributed.protocol.messages import Bits, Counts, Floats, Message, Request, States
+from rb_distributed.protocol.sides import Sides
+from rb_distributed.protocol.simulator import Policy, play
 
 # A longer episode is cut into batches, which bounds memory whatever the horizon.
 MOST_ARM_STEPS = 2**21
 MOST_STEPS = 2**14
 
 
-class EpisodeBlock(ArmBlock):
+@dataclass
+class Tables(Message):
+    """The index tables and visits left of the arms that changed. `states` answers Open only."""
+
+    positions: Counts
+    table: Floats
+    left: Counts
+    states: States
+
+
+class EpisodeBlock(SimulatedBlock[Tables]):
     def open(self) -> Tables:
         self.refresh()
-        return self._tables(np.arange(len(self.states)), self.states)
+        return self.tables(np.arange(len(self.states)), self.states)
 
-    def follow(self, request: Any) -> Tables:
-        shape = -1, len(self.states)
-        actions, successors = request.actions.reshape(shape), request.successors.reshape(shape)
-        self.observe(request.step, actions, successors, request.new_episode)
-        return self._tables(self.refresh(), self.states[:0])
-
-    def _tables(self, positions: Array, states: Array) -> Tables:
+    def tables(self, positions: Array, states: Array) -> Tables:
         table, left = self.learner.table, self.learner.left
         if len(positions) < len(table):
             table, left = table.take(positions, axis=0), left.take(positions, axis=0)
         return Tables(positions, table.reshape(-1), left.reshape(-1), states)
 
 
+@dataclass
+class Transitions(Request[EpisodeBlock, Tables]):
+    """What happened in some steps from `step` on, step after step."""
+
+    step: int
+    new_episode: bool
+    actions: Bits
+    successors: States
+
+    def serve(self, block: EpisodeBlock) -> Tables:
+        shape = -1, len(block.states)
+        block.observe(
+            self.step, self.actions.reshape(shape), self.successors.reshape(shape), self.new_episode
+        )
+        return block.tables(block.refresh(), block.states[:0])
+
+
 class EpisodeCoordinator(SimulationCoordinator):
-    def __init__(self, setup: Setup, link: Link) -> None:
-        super().__init__(setup, link)
-        assert setup.dynamics is not None
-        count, width = setup.total_arms, setup.arms.width
-        self.world = world_of(setup.arms, setup.dynamics, self.method.seed)
-        self.states = np.zeros(count, np.int16)
+    def begin(self) -> None:
+        setup, count, width = self.setup, self.setup.arms.total, self.setup.arms.width
+        self.world, self.states = setup.world(), np.zeros(count, np.int16)
         table, left = np.zeros((count, width)), np.zeros((count, 2, width), np.int32)
         self.policy = Policy(table, left, setup.budget, setup.at_most)
         self.batch = min(MOST_STEPS, max(1, MOST_ARM_STEPS // count))
+        self.receive(self.ask_all(Open(self.clock.step)))
 
     def receive(self, offers: list[Tables]) -> None:
         width = self.setup.arms.width
@@ -75,3 +94,6 @@ class EpisodeCoordinator(SimulationCoordinator):
         ]
         self.receive(self.link.exchange(requests))
         return actions, points.tolist()
+
+
+SIDES = Sides(EpisodeBlock, EpisodeCoordinator, (Tables, Transitions), coordinator_simulates=True)

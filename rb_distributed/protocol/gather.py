@@ -1,38 +1,55 @@
 """The paper's protocol: every arm sends its index, and is told its action. One round trip per step."""
 
+from dataclasses import dataclass
 from time import perf_counter
-from typing import Any
 
 from rb_distributed.learning.episodes import any_doubles, look_up
 from rb_distributed.learning.selection import highest
-from rb_distributed.learning.world import read_only
-from rb_distributed.problem.numbers import Array
-from rb_distributed.protocol.block import ArmBlock
+from rb_distributed.numerics.arrays import Array, read_only
+from rb_distributed.protocol.block import Open, SimulatedBlock
 from rb_distributed.protocol.coordinator import SimulationCoordinator
-from rb_distributed.protocol.messages import Actions, Indices, Link
-from rb_distributed.protocol.plan import Setup, interleave
+from rb_distributed.protocol.messages import Bits, Bytes, Floats, Message, Request
+from rb_distributed.protocol.setup import interleave
+from rb_distributed.protocol.sides import Sides
 
 
-class GatherBlock(ArmBlock):
-    def open(self) -> Any:
+@dataclass
+class Indices(Message):
+    """Every arm's index, and whether each action would double a count."""
+
+    points: int
+    indices: Floats
+    doubles: Bytes
+
+
+class GatherBlock(SimulatedBlock[Indices]):
+    def open(self) -> Indices:
         return self.offer(points=0)
 
-    def follow(self, request: Any) -> Any:
-        return self.offer(self.act(request.step, request.actions, request.new_episode))
-
-    def offer(self, points: int) -> Any:
+    def offer(self, points: int) -> Indices:
         self.refresh()
         return Indices(points, *look_up(self.learner.table, self.learner.left, self.states))
 
 
+@dataclass
+class Actions(Request[GatherBlock, Indices]):
+    step: int
+    new_episode: bool
+    actions: Bits
+
+    def serve(self, block: GatherBlock) -> Indices:
+        return block.offer(block.act(self.step, self.actions, self.new_episode))
+
+
 class GatherCoordinator(SimulationCoordinator):
-    def __init__(self, setup: Setup, link: Link) -> None:
-        super().__init__(setup, link)
-        self.numbers = read_only(setup.arms.numbers)
+    def begin(self) -> None:
+        self.numbers = read_only(self.setup.arms.numbers)
+        self.receive(self.ask_all(Open(self.clock.step)))
 
     def receive(self, offers: list[Indices]) -> None:
-        points, indices, doubles = zip(*offers, strict=True)
-        self.points, self.indices, self.doubles = sum(points), interleave(indices), interleave(doubles)
+        self.points = sum(offer.points for offer in offers)
+        self.indices = interleave([offer.indices for offer in offers])
+        self.doubles = interleave([offer.doubles for offer in offers])
 
     def choose(self) -> Array:
         setup = self.setup
@@ -48,3 +65,6 @@ class GatherCoordinator(SimulationCoordinator):
         requests = [Actions(step, new_episode, actions[block::blocks]) for block in range(blocks)]
         self.receive(self.link.exchange(requests))
         return actions[None], [self.points]
+
+
+SIDES = Sides(GatherBlock, GatherCoordinator, (Indices, Actions))

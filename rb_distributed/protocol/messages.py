@@ -1,15 +1,17 @@
-"""Everything the coordinator and the arms say to each other. Arrays are flat, and of the stated type.
+"""What a message is. Each protocol defines its own in its file, as dataclasses of numbers and flat arrays.
 
-Every request gets exactly one reply. `step` is the step that the request is about, and `new_episode`
-tells whether the step after it starts an episode. `points` is a block's reward in the last step.
+In all of them `step` is the step that a request is about, `new_episode` tells whether the step after it
+starts an episode, and `points` is a block's reward in the last step.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Annotated, Any, NamedTuple, Protocol
+from dataclasses import dataclass
+from typing import Annotated, Generic, Protocol, TypeVar
 
 import numpy as np
 
-from rb_distributed.problem.numbers import Array
+from rb_distributed.numerics.arrays import Array
 
 Bits = Annotated[Array, np.bool_]  # packed eight to a byte on the wire
 Bytes = Annotated[Array, np.uint8]
@@ -19,131 +21,29 @@ Integers = Annotated[Array, np.int64]
 Floats = Annotated[Array, np.float64]
 
 
-class Open(NamedTuple):
-    """Asks for the first offer, at the start or after a restore."""
-
-    step: int
+class Message:
+    pass
 
 
-class Indices(NamedTuple):
-    """gather: every arm's index, and whether each action would double a count."""
-
-    points: int
-    indices: Floats
-    doubles: Bytes
+Block = TypeVar("Block")
+Reply = TypeVar("Reply", bound=Message)
 
 
-class Actions(NamedTuple):
-    """gather: every arm's action."""
+class Request(Message, ABC, Generic[Block, Reply]):
+    """What the coordinator asks of a block. It gets exactly one reply."""
 
-    step: int
-    new_episode: bool
-    actions: Bits
-
-
-class Candidates(NamedTuple):
-    """top-m: the arms whose action is in question. The others' is settled, and may double a count."""
-
-    points: int
-    others_double: bool
-    arms: Counts
-    indices: Floats
-    doubles: Bytes
+    @abstractmethod
+    def serve(self, block: Block) -> Reply:
+        """Runs where the block is."""
 
 
-class Verdicts(NamedTuple):
-    """top-m: the candidates' actions."""
-
-    step: int
-    new_episode: bool
-    actions: Bits
-
-
-class Tables(NamedTuple):
-    """episode: the index tables and visits left of the arms that changed. `states` answers Open only."""
-
-    positions: Counts
-    table: Floats
-    left: Counts
-    states: States
-
-
-class Transitions(NamedTuple):
-    """episode: what happened in some steps from `step` on, step after step."""
-
-    step: int
-    new_episode: bool
-    actions: Bits
-    successors: States
-
-
-class Tally(NamedTuple):
-    """Pooled prior: asks for a Histogram."""
-
-
-class Histogram(NamedTuple):
-    """Pooled prior: how many arms have each count in each cell."""
-
-    keys: Integers
-    arms: Integers
-
-
-class Prior(NamedTuple):
-    """Pooled prior: the fitted concentrations, for all later samples."""
-
-    concentrations: Floats
-
-
-class Done(NamedTuple):
+@dataclass
+class Done(Message):
     """A reply with nothing to say."""
-
-
-class Share(NamedTuple):
-    """optimal-tsde: asks for the sampled Models."""
-
-
-class Models(NamedTuple):
-    transitions: Floats
-
-
-class Observed(NamedTuple):
-    """Live: the actions taken in the last period and the states now."""
-
-    actions: Bits
-    states: States
-
-
-class Doubled(NamedTuple):
-    doubled: bool
-
-
-class Rank(NamedTuple):
-    """Live: asks for Indices. Here `new_episode` is about `step` itself."""
-
-    step: int
-    new_episode: bool
-
-
-class Inspect(NamedTuple):
-    """Live: asks for the Parameters of one arm."""
-
-    arm: int
-
-
-class Parameters(NamedTuple):
-    counts: Counts
-    parameters: Floats
-
-
-KINDS: tuple[Any, ...] = (
-    *(Open, Indices, Actions, Candidates, Verdicts, Tables, Transitions),
-    *(Tally, Histogram, Prior, Done, Share, Models),
-    *(Observed, Doubled, Rank, Inspect, Parameters),
-)
 
 
 class Link(Protocol):
     """The coordinator's way to the blocks of arms."""
 
-    def exchange(self, requests: Sequence[Any]) -> list[Any]:
+    def exchange(self, requests: Sequence[Request[Block, Reply]]) -> list[Reply]:
         """One round trip: request b goes to block b, and the replies come back in the same order."""

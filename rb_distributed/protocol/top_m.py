@@ -4,34 +4,46 @@ With budget m of n, an arm outside its block's best m is surely passive. If n - 
 outside the block's worst n - m is surely active, unless "at-most" rules out its index.
 """
 
+from dataclasses import dataclass
 from time import perf_counter
 
 import numpy as np
 
-from rb_distributed.learning.episodes import any_doubles
+from rb_distributed.learning.episodes import any_doubles, look_up
 from rb_distributed.learning.selection import highest
-from rb_distributed.learning.world import read_only
-from rb_distributed.problem.numbers import Array
+from rb_distributed.numerics.arrays import Array, read_only
+from rb_distributed.protocol.block import Open, SimulatedBlock
 from rb_distributed.protocol.coordinator import SimulationCoordinator
-from rb_distributed.protocol.gather import GatherBlock
-from rb_distributed.protocol.messages import Candidates, Verdicts
-from rb_distributed.protocol.plan import Setup
+from rb_distributed.protocol.messages import Bits, Bytes, Counts, Floats, Message, Request
+from rb_distributed.protocol.setup import Setup
+from rb_distributed.protocol.sides import Sides
 
 
 def _settled_action(setup: Setup) -> bool:
     """The action of every arm that is not a candidate."""
-    return setup.total_arms - setup.budget < setup.budget
+    return setup.arms.total - setup.budget < setup.budget
 
 
-class TopBlock(GatherBlock):
-    def follow(self, request: Verdicts) -> Candidates:
-        self.actions[self.candidates] = request.actions
-        return self.offer(self.act(request.step, self.actions, request.new_episode))
+@dataclass
+class Candidates(Message):
+    """The arms whose action is in question. The others' is settled, and may double a count."""
+
+    points: int
+    others_double: bool
+    arms: Counts
+    indices: Floats
+    doubles: Bytes
+
+
+class TopBlock(SimulatedBlock[Candidates]):
+    def open(self) -> Candidates:
+        return self.offer(points=0)
 
     def offer(self, points: int) -> Candidates:
-        _, indices, doubles = super().offer(points)
+        self.refresh()
+        indices, doubles = look_up(self.learner.table, self.learner.left, self.states)
         setup, settled, numbers = self.setup, _settled_action(self.setup), self.world.numbers
-        best = max(len(indices) - (setup.total_arms - setup.budget), 0) if settled else setup.budget
+        best = max(len(indices) - (setup.arms.total - setup.budget), 0) if settled else setup.budget
         self.actions = highest(indices, numbers, best, setup.at_most, setup.method.seed, self.step)
         self.candidates = (self.actions != settled).nonzero()[0]
         offered = doubles[self.candidates]
@@ -40,20 +52,39 @@ class TopBlock(GatherBlock):
         return Candidates(points, others_double, numbers[self.candidates], indices[self.candidates], offered)
 
 
+@dataclass
+class Verdicts(Request[TopBlock, Candidates]):
+    """The candidates' actions."""
+
+    step: int
+    new_episode: bool
+    actions: Bits
+
+    def serve(self, block: TopBlock) -> Candidates:
+        block.actions[block.candidates] = self.actions
+        return block.offer(block.act(self.step, block.actions, self.new_episode))
+
+
 class TopCoordinator(SimulationCoordinator):
-    def receive(self, offers: list[Candidates]) -> None:
-        self.offers = offers
+    def begin(self) -> None:
+        self.offers: list[Candidates] = self.ask_all(Open(self.clock.step))
 
     def play(self, most: int) -> tuple[Array, list[int]]:
-        started, step, setup = perf_counter(), self.clock.step, self.setup
-        _, others_double, arms, indices, doubles = zip(*self.offers, strict=True)
-        numbers, settled = read_only(np.concatenate(arms, dtype=np.int64)), _settled_action(setup)
-        budget = setup.budget - (setup.total_arms - len(numbers) if settled else 0)
-        verdicts = highest(np.concatenate(indices), numbers, budget, setup.at_most, self.method.seed, step)
-        new_episode = self.tick(1, any(others_double) or any_doubles(np.concatenate(doubles), verdicts))
-        actions = np.full((1, setup.total_arms), settled)
+        started, step, setup, offers = perf_counter(), self.clock.step, self.setup, self.offers
+        numbers = read_only(np.concatenate([offer.arms for offer in offers], dtype=np.int64))
+        indices = np.concatenate([offer.indices for offer in offers])
+        doubles = np.concatenate([offer.doubles for offer in offers])
+        settled = _settled_action(setup)
+        budget = setup.budget - (setup.arms.total - len(numbers) if settled else 0)
+        verdicts = highest(indices, numbers, budget, setup.at_most, self.method.seed, step)
+        new_episode = self.tick(1, any(o.others_double for o in offers) or any_doubles(doubles, verdicts))
+        actions = np.full((1, setup.arms.total), settled)
         actions[0, numbers] = verdicts
         self.timing.selection += perf_counter() - started
-        requests = [Verdicts(step, new_episode, actions[0].take(offered)) for offered in arms]
-        self.receive(self.link.exchange(requests))
+        self.offers = self.link.exchange(
+            [Verdicts(step, new_episode, actions[0].take(o.arms)) for o in offers]
+        )
         return actions, [sum(offer.points for offer in self.offers)]
+
+
+SIDES = Sides(TopBlock, TopCoordinator, (Candidates, Verdicts))

@@ -3,12 +3,15 @@
 Ray moves bytes more cheaply than arrays, and the meter can count them exactly.
 """
 
+import inspect
 import struct
-from typing import Any, NamedTuple, get_args
+from collections.abc import Sequence
+from typing import NamedTuple, get_args
 
 import numpy as np
 
-from rb_distributed.protocol.messages import KINDS
+from rb_distributed.numerics.arrays import Array
+from rb_distributed.protocol.messages import Message
 
 _SCALAR_CODES = {int: "q", bool: "?"}
 
@@ -16,40 +19,47 @@ _SCALAR_CODES = {int: "q", bool: "?"}
 class _Layout(NamedTuple):
     number: int
     header: struct.Struct
-    arrays: list[tuple[int, np.dtype[Any]]]
+    arrays: list[tuple[int, np.dtype[np.generic]]]
 
 
-def _layout(number: int, kind: Any) -> _Layout:
-    hints = list(kind.__annotations__.values())
+def _layout(number: int, kind: type[Message]) -> _Layout:
+    hints = list(inspect.get_annotations(kind).values())
     header = struct.Struct("<B" + "".join(_SCALAR_CODES.get(hint, "I") for hint in hints))
     arrays = [(i, np.dtype(get_args(hint)[1])) for i, hint in enumerate(hints) if hint not in _SCALAR_CODES]
     return _Layout(number, header, arrays)
 
 
-_LAYOUTS = {kind: _layout(number, kind) for number, kind in enumerate(KINDS)}
+class Wire:
+    """Both ends must be made from the same kinds of message."""
 
+    def __init__(self, kinds: Sequence[type[Message]]) -> None:
+        self._kinds = kinds
+        self._layouts = {kind: _layout(number, kind) for number, kind in enumerate(kinds)}
 
-def encode(message: Any) -> bytes:
-    number, header, arrays = _LAYOUTS[type(message)]
-    fields, parts = list(message), [b""]
-    for i, dtype in arrays:
-        array = fields[i]
-        fields[i] = array.size
-        parts.append((np.packbits(array) if dtype.kind == "b" else array.astype(dtype, copy=False)).tobytes())
-    parts[0] = header.pack(number, *fields)
-    return b"".join(parts)
+    def encode(self, message: Message) -> bytes:
+        number, header, arrays = self._layouts[type(message)]
+        values, parts = list(vars(message).values()), [b""]
+        for i, dtype in arrays:
+            array = values[i]
+            values[i] = array.size
+            parts.append(
+                (np.packbits(array) if dtype.kind == "b" else array.astype(dtype, copy=False)).tobytes()
+            )
+        parts[0] = header.pack(number, *values)
+        return b"".join(parts)
 
-
-def decode(frame: bytes, offset: int = 0) -> Any:
-    kind = KINDS[frame[offset]]
-    _, header, arrays = _LAYOUTS[kind]
-    _, *fields = header.unpack_from(frame, offset)
-    offset += header.size
-    for i, dtype in arrays:
-        if dtype.kind == "b":
-            raw = np.frombuffer(frame, np.uint8, (fields[i] + 7) // 8, offset)
-            fields[i] = np.unpackbits(raw, count=fields[i]).view(dtype)
-        else:
-            fields[i] = raw = np.frombuffer(frame, dtype, fields[i], offset).copy()  # aligned and writable
-        offset += raw.nbytes
-    return kind(*fields)
+    def decode(self, frame: bytes, offset: int) -> Message:
+        kind = self._kinds[frame[offset]]
+        _, header, arrays = self._layouts[kind]
+        _, *values = header.unpack_from(frame, offset)
+        offset += header.size
+        for i, dtype in arrays:
+            if dtype.kind == "b":
+                raw: Array = np.frombuffer(frame, np.uint8, (values[i] + 7) // 8, offset)
+                values[i] = np.unpackbits(raw, count=values[i]).view(dtype)
+            else:
+                values[i] = raw = np.frombuffer(
+                    frame, dtype, values[i], offset
+                ).copy()  # aligned and writable
+            offset += raw.nbytes
+        return kind(*values)

@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from rb_distributed.errors import InputError
-from rb_distributed.learning import assumptions
-from rb_distributed.learning.checked_indices import whittle_indices
-from rb_distributed.learning.joint import JointModel
-from rb_distributed.learning.relaxation import Kind, relaxation_bound
-from rb_distributed.problem.files import as_problem, blaming
+from rb_distributed.learning.method import Method
+from rb_distributed.planning import assumptions
+from rb_distributed.planning.checked_indices import whittle_indices
+from rb_distributed.planning.joint import JointModel
+from rb_distributed.planning.relaxation import Kind, relaxation_bound
+from rb_distributed.problem.files import simulable
 from rb_distributed.problem.model import ACTIONS, Group, Problem
-from rb_distributed.protocol.plan import Method, Plan
-from rb_distributed.protocol.sides import make_block
+from rb_distributed.protocol.simulating import simulating
 
 
 @dataclass(frozen=True)
@@ -55,11 +55,9 @@ def analyse(problem: Problem | str | Path, *, discount: float | None = None, hor
 
     `discount` replaces the problem's. `horizon` is the T of the bounds.
     """
-    model = as_problem(problem).changed(discount=discount)
+    model = simulable(problem, discount=discount)
     if not 1 <= horizon <= 1e30:
         raise InputError(f"horizon: must be from 1 to 1e30, got {horizon}")
-    with blaming(problem):
-        model.check_simulable()
     kinds = [_kinds(group) for group in model.group]
     groups = [
         _analyse_group(group, own, model.discount) for group, own in zip(model.group, kinds, strict=True)
@@ -81,23 +79,23 @@ def analyse(problem: Problem | str | Path, *, discount: float | None = None, hor
         regret_bound=assumptions.regret_bound(reward_per_step, overlap, total_states, horizon),
         whittle_gain=whittle_gain,
         optimal_gain=optimal_gain,
-        relaxation_bound=relaxation_bound(present, model.budget, model.budget_rule == "at-most"),
+        relaxation_bound=relaxation_bound(present, model.budget, model.at_most),
     )
 
 
 def exact_gains(problem: Problem) -> tuple[float, float] | None:
     """The gains of the Whittle policy and of the optimal one, or None if the problem is too large."""
-    plan, at_most = Plan.simulating(problem, Method(0, 1, "oracle")), problem.budget_rule == "at-most"
+    plan = simulating(problem, Method(learner="oracle"), horizon=1)
     try:
         plan.check_exactly_solvable()
     except InputError:
         return None
     arms = [kind for group in problem.group for kind in _kinds(group) for _ in range(kind.copies)]
     joint = JointModel(
-        [arm.transitions for arm in arms], [arm.rewards for arm in arms], problem.budget, at_most
+        [arm.transitions for arm in arms], [arm.rewards for arm in arms], problem.budget, problem.at_most
     )
     initial = [problem.group[g].initial_distribution() for g in plan.group]
-    whittle = joint.index_policy(list(make_block(plan.block(0)).learner.table))
+    whittle = joint.index_policy(list(plan.block(0).learner().table))
     return joint.gain(whittle, initial), joint.gain(joint.optimal_policy(), initial)
 
 

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rb_distributed.cluster.snapshot import Snapshot, unpack
+from rb_distributed.disk.atomic import atomic
 from rb_distributed.errors import InputError
-from rb_distributed.problem.numbers import Array
-from rb_distributed.simulation.saving import atomic
+from rb_distributed.numerics.arrays import Array
 
 VERSION = 1
 _MAGIC = b"rb-distributed checkpoint"

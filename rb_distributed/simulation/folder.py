@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from rb_distributed.cluster.snapshot import pack
+from rb_distributed.disk.atomic import atomic, write_csv, write_json
 from rb_distributed.learning.episodes import TRIGGERS
-from rb_distributed.problem.text import as_text
-from rb_distributed.protocol.plan import Plan
+from rb_distributed.protocol.simulating import Simulation
 from rb_distributed.simulation.result import VERSION, Result
-from rb_distributed.simulation.saving import atomic, write_csv, write_json
+from rb_distributed.tables.text import as_text
 
 _MOST_POINTS = 2000
 
@@ -22,7 +22,7 @@ def has_results(out: Path, horizon: int) -> bool:
         return False
 
 
-def write_results(out: Path, result: Result, plan: Plan) -> None:
+def write_results(out: Path, result: Result, plan: Simulation) -> None:
     curves, learned, groups = result.curves, result.learned(), plan.problem.group
     columns = range(1, result.horizon + 1), curves.reward, curves.oracle_reward, curves.regret
     triggers = (TRIGGERS[trigger] for trigger in curves.trigger)

@@ -7,10 +7,10 @@ import numpy as np
 
 from rb_distributed.cluster.meter import Meter
 from rb_distributed.cluster.snapshot import Snapshot, unpack
+from rb_distributed.learning.catalog import posterior_mean
 from rb_distributed.learning.learner import EpisodicLearner
-from rb_distributed.learning.rules import posterior_mean
-from rb_distributed.problem.numbers import Array
-from rb_distributed.protocol.plan import Plan
+from rb_distributed.numerics.arrays import Array
+from rb_distributed.protocol.simulating import Simulation
 
 VERSION = 1
 
@@ -134,7 +134,7 @@ class Result:
     communication: Communication
     resilience: Resilience
     curves: Curves = field(repr=False)
-    _plan: Plan = field(repr=False)
+    _plan: Simulation = field(repr=False)
     _snapshot: Snapshot = field(repr=False)
 
     def summary(self) -> dict[str, Any]:

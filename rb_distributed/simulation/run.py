@@ -6,17 +6,22 @@ from time import perf_counter
 
 import numpy as np
 
-from rb_distributed.cluster.engine import Progress, open_engine, silent
+from rb_distributed.checking import explained
+from rb_distributed.cluster.opening import open_engine
+from rb_distributed.cluster.where import Where
+from rb_distributed.disk.folders import claimed_folder
 from rb_distributed.errors import InputError
 from rb_distributed.learning.episodes import TRIGGERS
 from rb_distributed.learning.learner import IndexRule
-from rb_distributed.options import Doubling, EngineName, LearnerName, Prior, ProtocolName
-from rb_distributed.problem.files import as_problem, blaming
+from rb_distributed.learning.method import Method, name_of
+from rb_distributed.numerics.arrays import Array
+from rb_distributed.options import Doubling, EngineName, Prior
+from rb_distributed.problem.files import simulable
 from rb_distributed.problem.fingerprint import fingerprint
-from rb_distributed.problem.model import Problem, explained
-from rb_distributed.problem.numbers import Array
-from rb_distributed.protocol.plan import Plan
-from rb_distributed.protocol.sides import connect_directly
+from rb_distributed.problem.model import Problem
+from rb_distributed.progress import Progress, silent
+from rb_distributed.protocol.direct import connect_directly
+from rb_distributed.protocol.simulating import Simulation, as_oracle, simulating
 from rb_distributed.simulation import checkpoint
 from rb_distributed.simulation.folder import has_results, write_results
 from rb_distributed.simulation.result import (
@@ -28,8 +33,6 @@ from rb_distributed.simulation.result import (
     Samples,
     Seconds,
 )
-from rb_distributed.simulation.saving import claimed_folder
-from rb_distributed.simulation.settings import Settings, Where, learner_name
 from rb_distributed.simulation.watch import Watch
 
 
@@ -39,12 +42,12 @@ def run(
     budget: int | None = None,
     horizon: int = 1000,
     seed: int = 0,
-    learner: LearnerName | IndexRule = "tsde",
+    learner: str | IndexRule = "tsde",
     doubling: Doubling = "global",
     prior: Prior = "independent",
     engine: EngineName = "ray",
     actors: str | int = "auto",
-    protocol: ProtocolName = "gather",
+    protocol: str = "gather",
     address: str | None = None,
     timeout: float = 60.0,
     out: str | Path | None = None,
@@ -69,30 +72,26 @@ def run(
     """
     started = perf_counter()
     with explained():
-        settings = Settings(
-            horizon=horizon, seed=seed, learner=learner, doubling=doubling, prior=prior, protocol=protocol
-        )
-        where = Where.model_validate(
-            {"engine": engine, "actors": actors, "address": address, "timeout": timeout}
-        )
+        method = Method(seed=seed, learner=learner, doubling=doubling, prior=prior)
+        where = Where(engine=engine, actors=actors, address=address, timeout=timeout)
     if not checkpoint_seconds > 0:
         raise InputError(f"checkpoint_seconds: must be above 0, got {checkpoint_seconds}")
     if resume and out is None:
         raise InputError("resume: needs --out, the folder of the run to continue")
-    model = as_problem(problem).changed(budget=budget)
-    with blaming(problem):
-        model.check_simulable()
-    plan, folder = Plan.simulating(model, settings.method()), None if out is None else Path(out)
+    plan, folder = (
+        simulating(simulable(problem, budget=budget), method, horizon, protocol),
+        None if out is None else Path(out),
+    )
 
     with ExitStack() as stack:
-        saved = _claim(stack, folder, plan, where, resume) if folder else None
-        opened = stack.enter_context(open_engine(plan, **dict(where), progress=progress))
+        saved = _claim(stack, folder, plan, protocol, where, resume) if folder else None
+        opened = stack.enter_context(open_engine(plan, where, progress))
         watch = Watch(opened, plan, saved, folder, checkpoint_seconds)
         watch.start()
         setup_seconds = perf_counter() - started
         watch.finish(progress)
         opened.release()
-        result = _result(watch, _oracle_rewards(plan, progress), setup_seconds)
+        result = _result(watch, protocol, _oracle_rewards(plan, progress), setup_seconds)
         # Resuming a finished run measures nothing, and must not wipe out what was measured.
         if folder and not (watch.resumed_from == horizon and has_results(folder, horizon)):
             progress("Writing results", 0, 0)
@@ -101,27 +100,22 @@ def run(
 
 
 def _claim(
-    stack: ExitStack, out: Path, plan: Plan, where: Where, resume: bool
+    stack: ExitStack, out: Path, plan: Simulation, protocol: str, where: Where, resume: bool
 ) -> checkpoint.Checkpoint | None:
     method = plan.method
-    if resume and (reached := checkpoint.steps_saved(out)) > method.horizon:
-        raise InputError(f"horizon: {method.horizon:,} is below the {reached:,} steps that {out} already has")
-    identity = {"job": "run", "seed": method.seed, "learner": learner_name(method.learner)}
+    if resume and (reached := checkpoint.steps_saved(out)) > plan.horizon:
+        raise InputError(f"horizon: {plan.horizon:,} is below the {reached:,} steps that {out} already has")
+    identity = {"job": "run", "seed": method.seed, "learner": name_of(method.learner)}
     identity |= {"doubling": method.doubling, "prior": method.prior, **fingerprint(plan.problem)}
-    extra = {
-        "horizon": method.horizon,
-        "protocol": method.protocol,
-        "engine": where.engine,
-        "actors": where.actors,
-    }
+    extra = {"horizon": plan.horizon, "protocol": protocol, "engine": where.engine, "actors": where.actors}
     stack.enter_context(claimed_folder(out, VERSION, identity, extra, resume))
     return checkpoint.latest(out)
 
 
-def _oracle_rewards(plan: Plan, progress: Progress) -> Array:
-    horizon, rewards, done = plan.method.horizon, np.empty(plan.method.horizon), 0
+def _oracle_rewards(plan: Simulation, progress: Progress) -> Array:
+    horizon, rewards, done = plan.horizon, np.empty(plan.horizon), 0
     progress("Running the oracle", 0, horizon)
-    oracle = connect_directly(plan.as_oracle())
+    oracle = connect_directly(as_oracle(plan))
     while done < horizon:
         stretch = oracle.advance(seconds=0.25).rewards
         rewards[done : done + len(stretch)] = stretch
@@ -130,21 +124,23 @@ def _oracle_rewards(plan: Plan, progress: Progress) -> Array:
     return rewards
 
 
-def _result(watch: Watch, oracle_rewards: Array, setup_seconds: float) -> Result:
+def _result(watch: Watch, protocol: str, oracle_rewards: Array, setup_seconds: float) -> Result:
     plan, method, final, recovery = watch.plan, watch.plan.method, watch.saved, watch.recovery
     assert final is not None
     curves = Curves(final.rewards, oracle_rewards, final.triggers)
     episodes = np.bincount(final.triggers, minlength=len(TRIGGERS))[1:].tolist()
-    tallies = final.snapshot.of_arms("tallies") if method.episodic or method.learner == "oracle" else None
+    tallies = (
+        final.snapshot.of_arms("tallies") if method.kind.has_posterior or method.kind.sees_truth else None
+    )
     return Result(
         arms=plan.arms,
         budget=plan.problem.budget,
-        horizon=method.horizon,
+        horizon=plan.horizon,
         seed=method.seed,
-        learner=learner_name(method.learner),
+        learner=name_of(method.learner),
         doubling=method.doubling,
         prior=method.prior,
-        protocol=method.protocol,
+        protocol=protocol,
         engine=watch.layout.engine,
         actors=watch.layout.blocks,
         nodes=watch.layout.nodes,

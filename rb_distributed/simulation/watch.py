@@ -6,12 +6,14 @@ from time import perf_counter
 
 import numpy as np
 
-from rb_distributed.cluster.engine import Engine, Progress
+from rb_distributed.cluster.engine import Engine
 from rb_distributed.cluster.meter import Meter
 from rb_distributed.cluster.recovery import Recovery
 from rb_distributed.cluster.signals import deferred_stop
 from rb_distributed.errors import RunError
-from rb_distributed.protocol.plan import Plan
+from rb_distributed.progress import Progress
+from rb_distributed.protocol.coordinator import Advance, SimulationCoordinator
+from rb_distributed.protocol.simulating import Simulation
 from rb_distributed.simulation import checkpoint
 from rb_distributed.simulation.checkpoint import Checkpoint
 
@@ -23,12 +25,17 @@ class Watch:
     """`saved` is the last snapshot with the curves up to it. With `out` it is on disk as well."""
 
     def __init__(
-        self, engine: Engine, plan: Plan, saved: Checkpoint | None, out: Path | None, every: float
+        self,
+        engine: Engine[SimulationCoordinator],
+        plan: Simulation,
+        saved: Checkpoint | None,
+        out: Path | None,
+        every: float,
     ) -> None:
         self.engine, self.plan, self.saved, self.out, self.every = engine, plan, saved, out, every
         self.meter, self.recovery = Meter(), Recovery(self._rewind)
         self.snapshots, self.snapshot_seconds, self.replayed_steps = 0, 0.0, 0
-        self._rewards, self._triggers = np.zeros(plan.method.horizon), np.zeros(plan.method.horizon, np.uint8)
+        self._rewards, self._triggers = np.zeros(plan.horizon), np.zeros(plan.horizon, np.uint8)
         self.layout, self.resumed_from = engine.layout, self._saved_steps
         self._done = self._furthest = self.resumed_from
         self._digest, self._next_snapshot = "", 0.0
@@ -41,7 +48,7 @@ class Watch:
 
     def finish(self, progress: Progress) -> Checkpoint:
         """Run to the horizon. With `out`, Ctrl-C and SIGTERM write a checkpoint before they end the run."""
-        horizon = self.plan.method.horizon
+        horizon = self.plan.horizon
         self._next_snapshot = perf_counter() + self.every
         try:
             with deferred_stop() if self.out else nullcontext() as asked:
@@ -61,7 +68,7 @@ class Watch:
         return len(self.saved.rewards) if self.saved else 0
 
     def _advance(self) -> None:
-        stretch, meter = self.engine.advance(min(_STRETCH_SECONDS, self.every))
+        stretch, meter = self.engine.ask(Advance(min(_STRETCH_SECONDS, self.every)))
         self.meter.add(meter)
         steps = slice(self._done, self._done + len(stretch.rewards))
         self._rewards[steps], self._triggers[steps], self._digest = stretch
@@ -69,7 +76,7 @@ class Watch:
         if self._done > self._furthest:
             self._furthest = self._done
             self.recovery.made_progress()
-        if self._done == self.plan.method.horizon or perf_counter() >= self._next_snapshot:
+        if self._done == self.plan.horizon or perf_counter() >= self._next_snapshot:
             self._save()
 
     def _save(self) -> None:

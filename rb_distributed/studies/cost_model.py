@@ -2,15 +2,18 @@
 
 import numpy as np
 
-from rb_distributed.problem.numbers import Array
-from rb_distributed.studies.tables import Row, column
+from rb_distributed.numerics.arrays import Array
+from rb_distributed.protocol.catalog import PROTOCOLS
+from rb_distributed.reports.rows import Row, column
 
 TERMS = ("round trip", "message", "payload byte", "arm stepped", "arm sampled")
 
 
 def _amounts(row: Row) -> list[float]:
     """How much of each term lies on a step's critical path."""
-    stepping_cores = 1 if row.protocol == "episode" else row.cores  # there the coordinator steps all arms
+    stepping_cores = (
+        1 if PROTOCOLS[row.protocol].plays_tables else row.cores
+    )  # there the coordinator steps all arms
     return [
         row.round_trips,
         row.messages,
@@ -26,7 +29,7 @@ def fit(rows: list[Row]) -> Array:
 
     relative = np.array([_amounts(row) for row in rows]) / column(rows, "step_ms")[:, None]
     scale = relative.max(axis=0)
-    return nnls(relative / scale, np.ones(len(rows)))[0] / scale
+    return np.asarray(nnls(relative / scale, np.ones(len(rows)))[0] / scale)
 
 
 def predict(costs: Array, row: Row) -> float:

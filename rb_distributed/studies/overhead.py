@@ -6,14 +6,18 @@ from pathlib import Path
 
 import numpy as np
 
-from rb_distributed.cluster.engine import Progress, open_engine, silent, staying_connected
 from rb_distributed.cluster.layout import MAX_BLOCKS, MOST_ARMS_WITH_OWN_ACTOR
+from rb_distributed.cluster.opening import open_engine, staying_connected
+from rb_distributed.cluster.where import Where
 from rb_distributed.errors import InputError
-from rb_distributed.options import PROTOCOLS, Doubling
-from rb_distributed.problem.numbers import Array
+from rb_distributed.numerics.arrays import Array
+from rb_distributed.options import Doubling
+from rb_distributed.progress import Progress, silent
+from rb_distributed.protocol.catalog import PROTOCOLS
+from rb_distributed.reports.rows import Row, having, read_table, write_table
 from rb_distributed.studies import cost_model
 from rb_distributed.studies.overhead_report import write_overhead_report
-from rb_distributed.studies.tables import Row, Study, having, read_table, write_table
+from rb_distributed.studies.study import Study
 from rb_distributed.studies.timings import Setting, time_one, time_settings, timing_folder
 
 
@@ -78,7 +82,7 @@ def _fit_and_check(folder: Path, rows: list[Row]) -> Array:
 
 def _project(costs: Array, target: Setting, horizon: int, latency_ms: float) -> Row:
     """The counts are exact, since the local engine sends the same bytes. Only the time is modelled."""
-    with open_engine(target.plan(horizon), "local", target.actors, None, 0, silent) as engine:
+    with open_engine(target.plan(horizon), Where(engine="local", actors=target.actors)) as engine:
         counted = time_one(engine, target, horizon, cores=target.actors)
     return Row(
         **{

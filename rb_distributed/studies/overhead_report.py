@@ -1,14 +1,18 @@
 """The overhead study's report."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rb_distributed.options import PROTOCOLS
-from rb_distributed.studies.page import Page, logarithmic
-from rb_distributed.studies.tables import Row, column, distinct, having, read_table
+from rb_distributed.protocol.catalog import PROTOCOLS
+from rb_distributed.reports.page import Page
+from rb_distributed.reports.plots import logarithmic
+from rb_distributed.reports.rows import Row, column, distinct, having, read_table
 from rb_distributed.studies.timings import layout_name
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def write_overhead_report(out: Path) -> Path:
@@ -46,7 +50,7 @@ def write_overhead_report(out: Path) -> Path:
     return page.save()
 
 
-def draw_layouts(panel: Any, rows: list[Row], name: str) -> None:
+def draw_layouts(panel: "Axes", rows: list[Row], name: str) -> None:
     for layout in dict.fromkeys(map(layout_name, rows)):
         own = [row for row in rows if layout_name(row) == layout]
         panel.plot(column(own, "arms"), column(own, name), marker="o", label=layout)
@@ -54,7 +58,7 @@ def draw_layouts(panel: Any, rows: list[Row], name: str) -> None:
     panel.set_xlabel("arms")
 
 
-def _draw_split(panel: Any, rows: list[Row]) -> None:
+def _draw_split(panel: "Axes", rows: list[Row]) -> None:
     below = np.zeros(len(rows))
     for part in ("sampling", "stepping", "selection", "communication"):
         share = 100 * column(rows, f"{part}_ms") / column(rows, "step_ms")

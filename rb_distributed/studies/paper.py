@@ -6,14 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from rb_distributed.cluster.engine import Progress, silent
+from rb_distributed.numerics.arrays import Array
 from rb_distributed.options import ENVIRONMENTS, EngineName
 from rb_distributed.problem.environments import environment
-from rb_distributed.problem.numbers import Array
+from rb_distributed.progress import Progress, silent
+from rb_distributed.reports.rows import Row, column, distinct, having, read_table, write_table
 from rb_distributed.studies.paper_report import write_paper_report
 from rb_distributed.studies.paths import Contest
 from rb_distributed.studies.regret import methods_of, studied
-from rb_distributed.studies.tables import Row, Study, column, distinct, having, read_table, write_table
+from rb_distributed.studies.study import Study
 
 ARMS, HORIZON = (10, 20, 30, 40, 50, 60, 70, 80), 5000
 # Regret at those arms, read off the paper's vector graphics (link-scheduling QWI: the journal version's).
@@ -38,7 +39,7 @@ def study_paper(
 ) -> Study:
     """Both environments, 10 to 80 arms and 5,000 steps, for RB-TSDE, QWI and any further `learners`."""
     folder = Path(out)
-    methods = methods_of(list(dict.fromkeys(["tsde", "qwi", *learners])), HORIZON, "global", "independent")
+    methods = methods_of(list(dict.fromkeys(["tsde", "qwi", *learners])), "global", "independent")
     contest = Contest({name: partial(environment, name) for name in ENVIRONMENTS}, methods, HORIZON)
     with studied(contest, ARMS, paths, seed, folder, engine, address, resume, progress):
         summary, curves = read_table(folder / "regret.csv"), read_table(folder / "curves.csv")

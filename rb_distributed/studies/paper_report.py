@@ -1,14 +1,18 @@
 """The paper's eight panels, and the tables behind them."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rb_distributed.options import ENVIRONMENTS
-from rb_distributed.studies.page import Page, logarithmic
+from rb_distributed.reports.page import Page
+from rb_distributed.reports.plots import logarithmic
+from rb_distributed.reports.rows import Row, column, distinct, having, read_table
 from rb_distributed.studies.regret_report import DEFINITIONS, draw_band
-from rb_distributed.studies.tables import Row, column, distinct, having, read_table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def write_paper_report(out: Path) -> Path:
@@ -28,7 +32,7 @@ def write_paper_report(out: Path) -> Path:
         for problem, panel in zip(ENVIRONMENTS, panels, strict=True):
             for learner in distinct(comparison, "learner"):
                 rows = having(comparison, problem=problem, learner=learner)
-                draw_band(panel, column(rows, "arms"), rows, marker="o", label=learner)
+                draw_band(panel, column(rows, "arms"), rows, style="o-", label=learner)
             logarithmic(panel, x=False)
             panel.set(title=problem, xlabel="arms", ylabel="regret")
     page.table(comparison)
@@ -42,7 +46,7 @@ def write_paper_report(out: Path) -> Path:
     return page.save()
 
 
-def _growth_in_time(panel: Any, curves: list[Row]) -> None:
+def _growth_in_time(panel: "Axes", curves: list[Row]) -> None:
     for arms in distinct(curves, "arms"):
         rows = having(curves, arms=arms)
         steps = column(rows, "step")
@@ -50,9 +54,9 @@ def _growth_in_time(panel: Any, curves: list[Row]) -> None:
     panel.set(xlabel="T", ylabel="regret / √T")
 
 
-def _growth_in_arms(panel: Any, rows: list[Row], fit: Row) -> None:
+def _growth_in_arms(panel: "Axes", rows: list[Row], fit: Row) -> None:
     arms = column(rows, "arms")
-    draw_band(panel, arms, rows, marker="o", linestyle="none", label="measured")
+    draw_band(panel, arms, rows, style="o", label="measured")
     panel.plot(arms, fit.p0 + fit.p1 * arms + fit.p2 * arms**1.5, color="C0", label="fit with n^1.5")
     panel.plot(arms, fit.linear_p0 + fit.linear_p1 * arms, ":", color="C0", label="linear fit")
     panel.plot(arms, column(rows, "published"), "x", color="C3", label="published")

@@ -1,20 +1,21 @@
 """Sample paths: every learner and the oracle on one seed. Finished paths are kept, so a study can resume."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 
-from rb_distributed.cluster.engine import Progress
 from rb_distributed.errors import RunError
+from rb_distributed.learning.method import Method
+from rb_distributed.numerics.arrays import Array
 from rb_distributed.problem.environments import Environment
-from rb_distributed.problem.numbers import Array
-from rb_distributed.protocol.plan import Method, Plan
-from rb_distributed.protocol.sides import play_through
+from rb_distributed.progress import Progress
+from rb_distributed.protocol.direct import play_through
+from rb_distributed.protocol.simulating import Simulation, as_oracle, simulating
 from rb_distributed.simulation.analysis import exact_gains
 
 _CURVE_POINTS = 50
@@ -24,6 +25,22 @@ class PathKey(NamedTuple):
     problem: str
     arms: int
     seed: int
+
+
+class Outcome(TypedDict):
+    """One learner on one path, as the journal keeps it."""
+
+    reward: float
+    paper_regret: float
+    optimal_regret: float | None
+    episodes: int
+    decisions_digest: str
+    curve: list[float]
+
+
+class Played(TypedDict):
+    key: tuple[str, int, int]
+    learners: dict[str, Outcome]
 
 
 @dataclass(frozen=True)
@@ -38,17 +55,18 @@ class Contest:
     def curve_steps(self) -> Array:
         return np.unique(np.ceil(np.arange(1, _CURVE_POINTS + 1) * self.horizon / _CURVE_POINTS).astype(int))
 
-    def plans(self, key: PathKey) -> dict[str, Plan]:
+    def plans(self, key: PathKey) -> dict[str, Simulation]:
         problem = self.problems[key.problem](key.arms, key.seed)
-        return {name: Plan.simulating(problem, replace(m, seed=key.seed)) for name, m in self.methods.items()}
+        seeded = {name: method.model_copy(update={"seed": key.seed}) for name, method in self.methods.items()}
+        return {name: simulating(problem, method, self.horizon) for name, method in seeded.items()}
 
-    def play(self, key: PathKey) -> dict[str, Any]:
+    def play(self, key: PathKey) -> Played:
         plans = self.plans(key)
-        oracle_plan = next(iter(plans.values())).as_oracle()
+        oracle_plan = as_oracle(next(iter(plans.values())))
         oracle = play_through(oracle_plan).rewards
         # The first fifth is left out of the estimate, as the oracle's start-up transient.
         gain, optimal_gain = exact_gains(oracle_plan.problem) or (oracle[self.horizon // 5 :].mean(), None)
-        learners = {}
+        learners: dict[str, Outcome] = {}
         for name, plan in plans.items():
             rewards, triggers, digest = play_through(plan)
             reward = float(rewards.sum())
@@ -60,12 +78,12 @@ class Contest:
                 "decisions_digest": digest,
                 "curve": np.cumsum(oracle - rewards)[self.curve_steps - 1].tolist(),
             }
-        return {"key": list(key), "learners": learners}
+        return {"key": key, "learners": learners}
 
 
 def play_paths(
     contest: Contest, keys: Sequence[PathKey], out: Path, engine: str, progress: Progress
-) -> dict[PathKey, dict[str, Any]]:
+) -> dict[PathKey, dict[str, Outcome]]:
     """Play the paths that `out` does not hold yet, and return all of `keys`."""
     journal = out / "journal.jsonl"
     played = _read_journal(journal)
@@ -82,7 +100,7 @@ def play_paths(
     return {key: played[key] for key in keys}
 
 
-def _play(play: Callable[[PathKey], Any], keys: list[PathKey], engine: str) -> Any:
+def _play(play: Callable[[PathKey], Played], keys: list[PathKey], engine: str) -> Generator[Played]:
     if engine == "local" or not keys:
         yield from map(play, keys)
     else:
@@ -91,7 +109,7 @@ def _play(play: Callable[[PathKey], Any], keys: list[PathKey], engine: str) -> A
         yield from spread(play, keys)
 
 
-def _append(journal: Path, path: dict[str, Any]) -> None:
+def _append(journal: Path, path: Played) -> None:
     try:
         with journal.open("ab") as file:
             file.write(b"\n" + json.dumps(path).encode())  # the line break first, to end a torn line
@@ -99,11 +117,11 @@ def _append(journal: Path, path: dict[str, Any]) -> None:
         raise RunError(f"{journal}: cannot be written: {error.strerror}; --resume continues") from None
 
 
-def _read_journal(journal: Path) -> dict[PathKey, dict[str, Any]]:
+def _read_journal(journal: Path) -> dict[PathKey, dict[str, Outcome]]:
     return {PathKey(*path["key"]): path["learners"] for path in _whole_lines(journal)}
 
 
-def _whole_lines(journal: Path) -> Iterator[dict[str, Any]]:
+def _whole_lines(journal: Path) -> Iterator[Played]:
     for line in journal.read_bytes().splitlines() if journal.exists() else ():
         try:
             yield json.loads(line)

@@ -5,28 +5,29 @@ from contextlib import contextmanager
 from functools import partial
 from itertools import groupby
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from rb_distributed.cluster.engine import Progress, silent, staying_connected
+from rb_distributed.checking import explained
 from rb_distributed.cluster.layout import check_memory
+from rb_distributed.cluster.opening import staying_connected
+from rb_distributed.disk.folders import claimed_folder
 from rb_distributed.errors import InputError
 from rb_distributed.learning.learner import IndexRule
+from rb_distributed.learning.method import Method, name_of
+from rb_distributed.limits import MAX_PATHS, MAX_SEED
 from rb_distributed.machine import free_memory
+from rb_distributed.numerics.arrays import Array
 from rb_distributed.options import ENVIRONMENTS, Doubling, EngineName, Prior
 from rb_distributed.problem.environments import Environment, environment
-from rb_distributed.problem.files import as_problem, blaming
+from rb_distributed.problem.files import simulable
 from rb_distributed.problem.fingerprint import fingerprint
-from rb_distributed.problem.limits import MAX_PATHS, MAX_SEED
-from rb_distributed.problem.model import Problem, explained
-from rb_distributed.problem.numbers import Array
-from rb_distributed.protocol.plan import Method
-from rb_distributed.simulation.saving import claimed_folder
-from rb_distributed.simulation.settings import Settings, learner_name
-from rb_distributed.studies.paths import Contest, PathKey, play_paths
+from rb_distributed.problem.model import Problem
+from rb_distributed.progress import Progress, silent
+from rb_distributed.reports.rows import Row, read_table, write_table
+from rb_distributed.studies.paths import Contest, Outcome, PathKey, play_paths
 from rb_distributed.studies.regret_report import write_regret_report
-from rb_distributed.studies.tables import VERSION, Row, Study, read_table, write_table
+from rb_distributed.studies.study import VERSION, Study
 
 _SUFFIXES = {"pooled": "prior", "independent": "prior", "local": "doubling", "global": "doubling"}
 
@@ -55,25 +56,20 @@ def study_regret(
     resume: keep the paths already in `out`. `paths` may then be larger than before.
     """
     name, make, usual_arms = _source(problem)
-    contest = Contest({name: make}, methods_of(learners, horizon, doubling, prior), horizon)
+    contest = Contest({name: make}, methods_of(learners, doubling, prior), horizon)
     with studied(contest, arms or [usual_arms], paths, seed, Path(out), engine, address, resume, progress):
         return Study(write_regret_report(Path(out)), read_table(Path(out) / "regret.csv"))
 
 
-def methods_of(
-    learners: Sequence[str | IndexRule], horizon: int, doubling: str, prior: str
-) -> dict[str, Method]:
+def methods_of(learners: Sequence[str | IndexRule], doubling: str, prior: str) -> dict[str, Method]:
     methods = {}
     for learner in learners:
         base, *suffixes = learner.split("+") if isinstance(learner, str) else [learner]
         if unknown := [suffix for suffix in suffixes if suffix not in _SUFFIXES]:
             raise InputError(f"learners: {learner!r} has +{unknown[0]}; use +{', +'.join(_SUFFIXES)}")
         options = {"doubling": doubling, "prior": prior} | {_SUFFIXES[str(s)]: s for s in suffixes}
-        # Decisions do not depend on the protocol, so each learner gets the fastest that serves it.
-        options["protocol"] = "gather" if base in ("qwi", "optimal-tsde") else "episode"
         with explained():
-            settings = Settings.model_validate({"horizon": horizon, "seed": 0, "learner": base, **options})
-        methods[learner_name(learner)] = settings.method()
+            methods[name_of(learner)] = Method.model_validate({"learner": base, **options})
     if not methods or len(methods) < len(learners):
         raise InputError("learners: give at least one, and no two with the same name")
     return methods
@@ -118,7 +114,7 @@ def studied(
         yield
 
 
-def _checked_fingerprint(contest: Contest, key: PathKey) -> dict[str, Any]:
+def _checked_fingerprint(contest: Contest, key: PathKey) -> dict[str, object]:
     plans = list(contest.plans(key).values())
     for plan in plans:
         check_memory(plan, processes=0, free=free_memory())
@@ -127,12 +123,10 @@ def _checked_fingerprint(contest: Contest, key: PathKey) -> dict[str, Any]:
 
 def _source(problem: Problem | Environment | str | Path) -> tuple[str, Environment, int]:
     if callable(problem):
-        return learner_name(problem), problem, 10
+        return name_of(problem), problem, 10
     if isinstance(problem, str) and problem in ENVIRONMENTS:
         return problem, partial(environment, problem), 10
-    model = as_problem(problem)
-    with blaming(problem):
-        model.check_simulable()
+    model = simulable(problem)
     return (
         "problem" if isinstance(problem, Problem) else Path(problem).stem,
         partial(_scaled, model),
@@ -151,12 +145,12 @@ def _scaled(problem: Problem, arms: int, seed: int) -> Problem:
     return problem.changed(group=groups, budget=budget)
 
 
-def _save_tables(out: Path, contest: Contest, played: Mapping[PathKey, dict[str, Any]]) -> None:
+def _save_tables(out: Path, contest: Contest, played: Mapping[PathKey, dict[str, Outcome]]) -> None:
     paths, summaries, curves = [], [], []
     for (problem, arms), group in groupby(sorted(played), key=lambda key: key[:2]):
         keys = list(group)
         for learner in contest.methods:
-            label: dict[str, Any] = {"problem": problem, "arms": arms, "learner": learner}
+            label = {"problem": problem, "arms": arms, "learner": learner}
             own = [dict(played[key][learner]) for key in keys]
             regrets = np.array([path.pop("curve") for path in own])
             for key, path, curve in zip(keys, own, regrets, strict=True):
@@ -171,7 +165,7 @@ def _save_tables(out: Path, contest: Contest, played: Mapping[PathKey, dict[str,
         write_table(out / f"{name}.csv", rows)
 
 
-def _estimate(name: str, values: Array) -> dict[str, Any]:
+def _estimate(name: str, values: Array) -> dict[str, float | None]:
     """The mean and its standard error."""
     if np.isnan(values).any():
         return {name: None, f"{name}_error": None}

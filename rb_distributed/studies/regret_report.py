@@ -1,11 +1,14 @@
 """The regret study's report."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-from rb_distributed.problem.numbers import Array
-from rb_distributed.studies.page import Page
-from rb_distributed.studies.tables import Row, column, distinct, having, read_table
+from rb_distributed.numerics.arrays import Array
+from rb_distributed.reports.page import Page
+from rb_distributed.reports.rows import Row, column, distinct, having, read_table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 DEFINITIONS = (
     "Regret is the oracle's reward less the learner's on the same random numbers; the oracle plays the "
@@ -15,9 +18,11 @@ DEFINITIONS = (
 )
 
 
-def draw_band(axes: Any, x: Array, rows: list[Row], divisor: Any = 1.0, **style: Any) -> None:
+def draw_band(
+    axes: "Axes", x: Array, rows: list[Row], divisor: Array | float = 1.0, label: str = "", style: str = "-"
+) -> None:
     mean, margin = column(rows, "regret") / divisor, 1.96 * column(rows, "regret_error") / divisor
-    (line,) = axes.plot(x, mean, **style)
+    (line,) = axes.plot(x, mean, style, label=label)
     axes.fill_between(x, mean - margin, mean + margin, color=line.get_color(), alpha=0.2, linewidth=0)
 
 
@@ -31,7 +36,7 @@ def write_regret_report(out: Path) -> Path:
             draw_band(panels[0], column(curve, "step"), curve, label=learner)
             for panel in panels[1:]:
                 finals = having(summary, learner=learner)
-                draw_band(panel, column(finals, "arms"), finals, marker="o")
+                draw_band(panel, column(finals, "arms"), finals, style="o-")
                 panel.set(xlabel="arms", title=f"after {curve[-1].step:,} steps")
         panels[0].set(xlabel="step", ylabel="regret", title=f"{counts[-1]:,} arms")
     page.table(summary)

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
 
-from rb_distributed.cluster.engine import Progress, silent, staying_connected
-from rb_distributed.options import ProtocolName
+from rb_distributed.cluster.opening import staying_connected
+from rb_distributed.progress import Progress, silent
+from rb_distributed.reports.page import Page
+from rb_distributed.reports.rows import column, distinct, having, read_table, write_table
 from rb_distributed.studies.overhead_report import draw_layouts
-from rb_distributed.studies.page import Page
-from rb_distributed.studies.tables import Study, column, distinct, having, read_table, write_table
+from rb_distributed.studies.study import Study
 from rb_distributed.studies.timings import Setting, time_settings, timing_folder
 
 _DOUBLINGS = ("global", "local")
@@ -20,7 +21,7 @@ def study_scaling(
     arms: Sequence[int] = (10, 100, 1000, 10_000, 100_000),
     actors: Sequence[int] = (1, 2, 4),
     horizon: int = 100,
-    protocol: ProtocolName = "gather",
+    protocol: str = "gather",
     address: str | None = None,
     progress: Progress = silent,
 ) -> Study:

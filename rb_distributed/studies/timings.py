@@ -4,19 +4,24 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import groupby
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from rb_distributed.cluster.engine import Engine, Progress, open_engine, silent
+from rb_distributed.checking import explained
+from rb_distributed.cluster.engine import Engine
 from rb_distributed.cluster.meter import Meter
+from rb_distributed.cluster.opening import open_engine
+from rb_distributed.cluster.where import Where
+from rb_distributed.disk.folders import claimed_folder
 from rb_distributed.errors import InputError
+from rb_distributed.learning.method import Method
+from rb_distributed.limits import MAX_ARMS
 from rb_distributed.problem.environments import environment
-from rb_distributed.problem.limits import MAX_ARMS
-from rb_distributed.problem.model import explained
-from rb_distributed.protocol.plan import Plan
+from rb_distributed.progress import Progress
+from rb_distributed.protocol.coordinator import Advance, SimulationCoordinator
+from rb_distributed.protocol.simulating import Simulation, simulating
+from rb_distributed.reports.rows import Row
 from rb_distributed.simulation.result import Communication, Seconds
-from rb_distributed.simulation.saving import claimed_folder
-from rb_distributed.simulation.settings import Settings
-from rb_distributed.studies.tables import VERSION, Row
+from rb_distributed.studies.study import VERSION
 
 _TIMEOUT = 600.0
 
@@ -28,33 +33,30 @@ class Setting(NamedTuple):
     protocol: str
     doubling: str
 
-    def plan(self, horizon: int) -> Plan:
-        options = {
-            "learner": "tsde",
-            "prior": "independent",
-            "doubling": self.doubling,
-            "protocol": self.protocol,
-        }
+    def plan(self, horizon: int) -> Simulation:
         with explained():
-            method = Settings.model_validate({"horizon": horizon, "seed": 0, **options}).method()
-        return Plan.simulating(
-            environment("maintenance", self.arms).changed(budget=max(1, self.arms // 50)), method
-        )
+            method = Method.model_validate({"doubling": self.doubling})
+        problem = environment("maintenance", self.arms).changed(budget=max(1, self.arms // 50))
+        return simulating(problem, method, horizon, self.protocol)
 
 
 @contextmanager
 def timing_folder(
-    out: Path, job: str, arms: Sequence[int], actors: Sequence[int], **settings: Any
+    out: Path, job: str, arms: Sequence[int], actors: Sequence[int], horizon: int, **settings: str
 ) -> Iterator[None]:
     """Check the options that both studies have, and claim the folder."""
     for name, values in (("arms", arms), ("actors", actors)):
         if not values or not all(1 <= value <= MAX_ARMS for value in values):
             raise InputError(f"{name}: give one or more numbers from 1 to {MAX_ARMS:,}, got {list(values)}")
     Setting("local", 1, 1, settings.get("protocol", "gather"), settings.get("doubling", "global")).plan(
-        settings["horizon"]
+        horizon
     )
     with claimed_folder(
-        out, VERSION, {"job": job, "arms": list(arms), "actors": list(actors)}, settings, resume=None
+        out,
+        VERSION,
+        {"job": job, "arms": list(arms), "actors": list(actors)},
+        {"horizon": horizon, **settings},
+        resume=None,
     ):
         yield
 
@@ -67,19 +69,20 @@ def time_settings(settings: Sequence[Setting], horizon: int, progress: Progress)
     for (engine_name, actors), alike in groupby(sorted(set(settings)), key=lambda setting: setting[:2]):
         own = list(alike)
         cores = min(actors, cluster_cpus()) if engine_name == "ray" else 1
-        with open_engine(own[-1].plan(horizon), engine_name, actors, None, _TIMEOUT, silent) as engine:
+        where = Where.model_validate({"engine": engine_name, "actors": actors, "timeout": _TIMEOUT})
+        with open_engine(own[-1].plan(horizon), where) as engine:
             for setting in own:
                 progress("Timing", len(rows), len(set(settings)))
                 rows.append(time_one(engine, setting, horizon, cores))
     return rows
 
 
-def time_one(engine: Engine, setting: Setting, horizon: int, cores: int) -> Row:
+def time_one(engine: Engine[SimulationCoordinator], setting: Setting, horizon: int, cores: int) -> Row:
     """Counts and milliseconds are per step."""
     engine.load(setting.plan(horizon), None)
     meter, done = Meter(), 0
     while done < horizon:
-        stretch, readings = engine.advance(1.0)
+        stretch, readings = engine.ask(Advance(1.0))
         meter.add(readings)
         done += len(stretch.rewards)
     tallies, traffic, seconds = (

@@ -1,0 +1,35 @@
+from .cluster.start import ray_session as ray_session
+from .errors import InputError as InputError
+from .errors import RunError as RunError
+from .http.server import serve as serve
+from .learning.posterior import Belief as Belief
+from .live.answers import ArmModel as ArmModel
+from .live.answers import Created as Created
+from .live.answers import Decision as Decision
+from .live.answers import Status as Status
+from .live.scheduler import Scheduler as Scheduler
+from .planning.checked_indices import whittle_indices as whittle_indices
+from .planning.whittle import Indices as Indices
+from .problem.environments import environment as environment
+from .problem.files import load_problem as load_problem
+from .problem.model import Group as Group
+from .problem.model import Problem as Problem
+from .simulation.analysis import Analysis as Analysis
+from .simulation.analysis import GroupAnalysis as GroupAnalysis
+from .simulation.analysis import analyse as analyse
+from .simulation.result import Communication as Communication
+from .simulation.result import Curves as Curves
+from .simulation.result import Learned as Learned
+from .simulation.result import Resilience as Resilience
+from .simulation.result import Result as Result
+from .simulation.result import Samples as Samples
+from .simulation.result import Seconds as Seconds
+from .simulation.result import Traffic as Traffic
+from .simulation.run import run as run
+from .studies.overhead import study_overhead as study_overhead
+from .studies.paper import study_paper as study_paper
+from .studies.regret import study_regret as study_regret
+from .studies.scaling import study_scaling as study_scaling
+from .studies.study import Study as Study
+
+__version__: str

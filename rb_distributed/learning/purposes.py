@@ -1,0 +1,3 @@
+"""What each random stream is for. The numbers key the streams, so changing one changes decisions."""
+
+INITIAL_STATE, TRANSITION, TIE, EXPLORATION, PASSIVE_MODEL, ACTIVE_MODEL, CUSTOM = range(7)

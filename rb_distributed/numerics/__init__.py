@@ -1,0 +1,1 @@
+"""Kernels and their plumbing: compilation, SIMD lanes, random streams and samplers."""

@@ -1,0 +1,15 @@
+"""The one array type, and how arrays are handed to kernels."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def read_only(array: Array) -> Array:
+    """Ray delivers arrays read-only. Making them so everywhere lets one compiled kernel serve all."""
+    view = np.require(array, requirements=("C", "A")).view()
+    view.flags.writeable = False
+    return view

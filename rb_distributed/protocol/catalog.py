@@ -1,0 +1,52 @@
+"""The protocols: each is a file that defines its SIDES, and an entry of PROTOCOLS.
+
+`--help` reads this file, so it imports them only inside functions.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rb_distributed.protocol.coordinator import SimulationCoordinator
+    from rb_distributed.protocol.sides import Sides
+
+
+@dataclass(frozen=True)
+class ProtocolKind:
+    sides: Callable[[], Sides[SimulationCoordinator]]
+    joint_sides: Callable[[], Sides[SimulationCoordinator]] | None = None  # for a learner that is `joint`
+    plays_tables: bool = False  # the coordinator plays many steps from the same indices
+
+
+def _gather() -> Sides[SimulationCoordinator]:
+    from rb_distributed.protocol import gather
+
+    return gather.SIDES
+
+
+def _central() -> Sides[SimulationCoordinator]:
+    from rb_distributed.protocol import central
+
+    return central.SIDES
+
+
+def _top_m() -> Sides[SimulationCoordinator]:
+    from rb_distributed.protocol import top_m
+
+    return top_m.SIDES
+
+
+def _episode() -> Sides[SimulationCoordinator]:
+    from rb_distributed.protocol import episode
+
+    return episode.SIDES
+
+
+PROTOCOLS = {
+    "gather": ProtocolKind(_gather, joint_sides=_central),
+    "top-m": ProtocolKind(_top_m),
+    "episode": ProtocolKind(_episode, plays_tables=True),
+}

@@ -1,0 +1,57 @@
+"""The plan of a simulation. What may be combined follows from what learner and protocol declare."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from rb_distributed.checking import Checked, explained, one_of
+from rb_distributed.errors import InputError
+from rb_distributed.learning.method import Method
+from rb_distributed.limits import MAX_HORIZON
+from rb_distributed.problem.arrays import simulated_groups
+from rb_distributed.problem.model import Problem
+from rb_distributed.protocol.catalog import PROTOCOLS, ProtocolKind
+from rb_distributed.protocol.coordinator import SimulationCoordinator
+from rb_distributed.protocol.plan import Plan
+
+Simulation = Plan[SimulationCoordinator]
+
+
+class Course(Checked):
+    """How long a simulation runs and how its sides talk. Neither changes a decision."""
+
+    horizon: int = Field(ge=1, le=MAX_HORIZON)
+    protocol: Annotated[str, one_of(PROTOCOLS)]
+
+
+def simulating(problem: Problem, method: Method, horizon: int, protocol: str | None = None) -> Simulation:
+    """Raises InputError if the parts do not fit. Without a protocol, the fastest in one process serves."""
+    serving = [name for name, kind in PROTOCOLS.items() if not _conflict(method, kind)]
+    if protocol is None:
+        protocol = max(serving, key=lambda name: PROTOCOLS[name].plays_tables)
+    with explained():
+        horizon = Course(horizon=horizon, protocol=protocol).horizon
+    problem.check_simulable()
+    kind = PROTOCOLS[protocol]
+    if conflict := _conflict(method, kind):
+        raise InputError(f"protocol: {protocol!r} {conflict}; use {' or '.join(serving)}")
+    sides = kind.joint_sides if method.kind.joint and kind.joint_sides else kind.sides
+    plan = Plan(problem, method, sides(), simulated_groups(problem), horizon)
+    if method.kind.joint:
+        if method.doubling == "local":
+            raise InputError(f"doubling: {method.learner} solves all arms together, so it needs 'global'")
+        plan.check_exactly_solvable()
+    return plan
+
+
+def as_oracle(plan: Simulation) -> Simulation:
+    """The Whittle policy of the true model, on the same random numbers."""
+    return simulating(plan.problem, Method(seed=plan.method.seed, learner="oracle"), plan.horizon)
+
+
+def _conflict(method: Method, protocol: ProtocolKind) -> str | None:
+    if method.kind.joint and not protocol.joint_sides:
+        return f"ranks arms by index, but {method.learner} needs every arm's state and sampled model"
+    if protocol.plays_tables and not method.kind.keeps_indices:
+        return f"plays from fixed index tables, but {method.learner} changes its indices at every step"
+    return None

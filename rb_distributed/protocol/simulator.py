@@ -1,0 +1,102 @@
+"""The simulator. It holds the true model, and no learner holds it.
+
+A transition uses one uniform number per (arm, step), whatever the action. Two policies run with one
+seed therefore share their luck, which is what makes paired regret precise.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rb_distributed.learning.purposes import INITIAL_STATE, TRANSITION
+from rb_distributed.learning.selection import highest
+from rb_distributed.numerics.arrays import Array, read_only
+from rb_distributed.numerics.compiled import inlined, kernel
+from rb_distributed.numerics.streams import branch, step_key, uniform
+from rb_distributed.problem.arrays import Arms, Dynamics
+
+
+class World(NamedTuple):
+    """The fields of `Arms` and `Dynamics` that kernels need."""
+
+    seed: int
+    numbers: Array
+    group: Array
+    matrices: Array
+    matrix_of_arm: Array
+    initial: Array
+    reward_points: Array
+
+
+class Policy(NamedTuple):
+    """Index tables (n, S), to be followed until a count doubles."""
+
+    table: Array
+    left: Array
+    budget: int
+    at_most: bool
+
+
+def world_of(arms: Arms, dynamics: Dynamics, seed: int) -> World:
+    truth = dynamics.truth
+    arrays = arms.numbers, arms.group, truth.table, truth.of_arm, dynamics.initial, dynamics.reward_points
+    return World(seed, *map(read_only, arrays))
+
+
+@kernel
+def initial_states(world: World) -> Array:
+    key, states = step_key(world.seed, INITIAL_STATE, 0), np.empty(len(world.numbers), np.int16)
+    for i in range(len(states)):
+        states[i] = _draw(world.initial, world.group[i], uniform(branch(key, world.numbers[i])))
+    return states
+
+
+@kernel
+def move(world: World, step: int, states: Array, actions: Array) -> tuple[Array, int]:
+    """One step of all arms: their next states, and their summed reward in points."""
+    key, successors, points = step_key(world.seed, TRANSITION, step), np.empty(len(states), np.int16), 0
+    width = world.matrices.shape[-1]
+    rows = world.matrices.reshape(-1, width)
+    for i in range(len(states)):
+        action, state = np.uint8(actions[i]), np.uint16(states[i])
+        points += world.reward_points[world.group[i], action, state]
+        row = world.matrix_of_arm[i, action] * width + state
+        successors[i] = _draw(rows, row, uniform(branch(key, world.numbers[i])))
+    return successors, points
+
+
+@kernel
+def play(
+    world: World, policy: Policy, step: int, steps: int, states: Array
+) -> tuple[Array, Array, Array, bool]:
+    """Follow `policy` from `step` for at most `steps` steps, counting `policy.left` down.
+
+    Returns the actions (L, n), the next states (L, n), the points (L,), and whether a count doubled.
+    """
+    count = len(states)
+    actions, successors = np.empty((steps, count), np.bool_), np.empty((steps, count), np.int16)
+    points, indices = np.empty(steps, np.int64), np.empty(count)
+    played, doubled = 0, False
+    while played < steps and not doubled:
+        for i in range(count):
+            indices[i] = policy.table[i, states[i]]
+        chosen = highest(indices, world.numbers, policy.budget, policy.at_most, world.seed, step + played)
+        reached, points[played] = move(world, step + played, states, chosen)
+        for i in range(count):
+            policy.left[i, np.uint8(chosen[i]), states[i]] -= 1
+            doubled |= policy.left[i, np.uint8(chosen[i]), states[i]] < 0
+            actions[played, i], successors[played, i] = chosen[i], reached[i]
+        states, played = reached, played + 1
+    return actions[:played], successors[:played], points[:played], doubled
+
+
+@inlined
+def _draw(rows: Array, row: int, u: float) -> int:
+    """Invert the distribution function of rows[row] at u."""
+    total, state = 0.0, 0
+    for j in range(rows.shape[1] - 1):
+        total += rows[row, j]
+        state += total <= u
+    while rows[row, state] == 0:  # only if rounding left the row's sum below u
+        state -= 1
+    return state

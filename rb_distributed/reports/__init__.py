@@ -1,0 +1,1 @@
+"""One page template, and plots drawn from tables."""

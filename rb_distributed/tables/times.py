@@ -1,0 +1,119 @@
+"""The `time` column of a history: numbers, or dates in most spellings, as numbers of periods or of days."""
+
+import math
+import re
+from contextlib import suppress
+from datetime import UTC, datetime
+from functools import partial
+
+from dateutil import parser
+
+from rb_distributed.numerics.arrays import Array
+from rb_distributed.tables.columns import Columns
+
+_NUMBER = re.compile(r"[+-]?\d+([.,]\d*)?([eE][+-]?\d+)?")
+_YEAR, _MONTH = r"(?P<year>(19|20)\d\d)", r"(?P<month>0[1-9]|1[0-2])"
+_DATES_LIKE_NUMBERS = [
+    re.compile(rf"{_YEAR}{_MONTH}(?P<day>[0-3]\d)?"),
+    re.compile(rf"{_YEAR}\.{_MONTH}"),
+    re.compile(rf"(?P<month>0?[1-9]|1[0-2])\.{_YEAR}"),
+]
+# Three numbers whose order is a matter of custom, such as 01/02/2024.
+_THREE_NUMBERS = re.compile(r"(?<![\d:./-])(\d\d?)(?P<mark>[./ -]) ?(\d\d?)(?P=mark) ?(\d{4}|\d\d)(?![\d:])")
+_NO_YEAR = datetime(4, 1, 1)
+
+
+def read_times(table: Columns, date_order: str | None) -> Array:
+    """Each row's time. `date_order`, such as "dmy", is needed only if the dates leave it open."""
+    values = table.by_name["time"].values
+    for pattern in _DATES_LIKE_NUMBERS:
+        if sum(1 for text in values if pattern.fullmatch(text)) > 0.9 * len(values):
+            return table.numbers("time", partial(_days_by_pattern, pattern), float)
+    if _NUMBER.fullmatch(values[0]):
+        return table.numbers("time", _number, float)
+    order = date_order or _shown_order(table)
+    return table.numbers("time", lambda text: _days(_date(text, order)), float)
+
+
+def _number(text: str) -> float:
+    if re.fullmatch(r"\d{1,3},\d{3}", text):
+        raise ValueError(f"time {text!r} may have a decimal comma or a thousands separator; write it without")
+    if not _NUMBER.fullmatch(text) or not math.isfinite(number := float(text.replace(",", "."))):
+        raise ValueError(f"time {text!r:.60} is not a number, as the first row's is")
+    return number
+
+
+def _shown_order(table: Columns) -> str:
+    column = table.by_name["time"]
+    found = [
+        (
+            code,
+            int(match[1]),
+            int(match[3]),
+            match["mark"] == "-" and len(match[4]) == 2 and int(match[4]) <= 31,
+        )
+        for code, text in enumerate(column.values)
+        if (match := _THREE_NUMBERS.search(text))
+    ]
+    year_may_lead = all(could for *_, could in found)
+    for _, first, second, _ in found:
+        if second > 12 or (first > 12 and not year_may_lead):
+            return "mdy" if second > 12 else "dmy"
+    for code, first, second, _ in found:
+        if first != second or year_may_lead:
+            options = "the day, the month or the year" if year_may_lead else "the day or the month"
+            cause = (
+                f"time {column.values[code]!r} may have {options} first; give --date-order dmy, mdy or ymd"
+            )
+            raise table.error((column.codes == code).argmax(), cause)
+    return "mdy"
+
+
+def _days_by_pattern(pattern: re.Pattern[str], text: str) -> float:
+    with suppress(ValueError):
+        if match := pattern.fullmatch(text):
+            return _days(
+                datetime(int(match["year"]), int(match["month"]), int(match.groupdict().get("day") or 1))
+            )
+    raise ValueError(f"time {text!r:.60} is not a date like the others")
+
+
+def _date(text: str, order: str) -> datetime:
+    try:
+        if _NUMBER.fullmatch(text) or len(text) > 60:
+            raise ValueError
+        try:
+            return datetime.fromisoformat(text)
+        except ValueError:
+            return _spelled_date(text, order)
+    except (ValueError, ArithmeticError):
+        leading = {"d": "day", "m": "month", "y": "year"}[order[0]]
+        how = f" with the {leading} first" if _THREE_NUMBERS.search(text) else ""
+        raise ValueError(f"time {text!r:.60} is not a date{how}; 2024-05-31 always works") from None
+
+
+def _spelled_date(text: str, order: str) -> datetime:
+    if quarter := re.fullmatch(r"(\d{4})[- ]?[Qq]([1-4])", text):
+        return datetime(int(quarter[1]), 3 * int(quarter[2]) - 2, 1)
+    if re.fullmatch(r"[A-Za-z]+-\d\d", text):  # a spreadsheet's May-24
+        text = f"1 {text.replace('-', ' ')}"
+    if match := _THREE_NUMBERS.search(text):  # dateutil would swap day and month without a word
+        part = dict(zip(order, match.group(1, 3, 4), strict=True))
+        year = int(part["y"]) + 2000 * (len(part["y"]) <= 2)
+        iso = datetime(year, int(part["m"]), int(part["d"])).date().isoformat()
+        date = parser.parse(text.replace(match[0], iso), tzinfos=_zone)
+    else:
+        date = parser.parse(text, default=_NO_YEAR, tzinfos=_zone)
+    if date.year == _NO_YEAR.year:
+        raise ValueError
+    # A history lies in the past, which settles the century of a two-digit year.
+    in_future = date.year > datetime.now().year + 1 and str(date.year) not in text
+    return date.replace(year=date.year - 100) if in_future else date
+
+
+def _zone(name: str | None, offset: int | None) -> int | None:
+    return offset
+
+
+def _days(date: datetime) -> float:
+    return (date if date.tzinfo else date.replace(tzinfo=UTC)).timestamp() / 86_400

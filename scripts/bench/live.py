@@ -1,0 +1,135 @@
+"""The live scheduler: a decision over HTTP, reading a history, and opening a store."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from scripts.bench.measuring import alternate, report_ratio, run_parts, seconds
+
+# isort: split
+import numpy as np
+from fastapi import FastAPI
+
+import rb_distributed as rb
+from rb_distributed.http.routes import DecisionRequest
+from scripts.support.clusters import free_port
+from scripts.support.servers import client, running, serving
+
+RANDOM = np.random.default_rng(0)
+PROBLEM = """
+budget = 200
+[[group]]
+states = 10
+known = ["active"]
+transitions.active = "reset"
+rewards.passive = [81, 80, 77, 72, 65, 56, 45, 32, 17, 0]
+rewards.active = [40.5, 40.5, 40.5, 40.5, 40.5, 40.5, 40.5, 40.5, 40.5, 40.5]
+"""
+bare = FastAPI()
+
+
+@bare.get("/health")
+def health() -> None: ...
+
+
+@bare.post("/v1/decisions")
+def parse_only(request: DecisionRequest) -> int:
+    return len(request.states)
+
+
+def problem_in(folder: str) -> Path:
+    path = Path(folder) / "problem.toml"
+    path.write_text(PROBLEM)
+    return path
+
+
+def http() -> None:
+    arms, periods, ours, theirs = 10_000, 500, free_port(), free_port()
+    # The learner's own step: the paper's rule on the same layout, with no requests and no store.
+    learner_ms = 1e3 * rb.run(rb.environment("maintenance", arms), budget=200, horizon=300).seconds.step_p50
+    ids, states, times = [f"arm-{n}" for n in range(arms)], np.zeros(arms, int), {ours: [], theirs: []}
+    bare_line = ["-m", "uvicorn", "scripts.bench.live:bare", "--port", theirs, "--log-level", "warning"]
+    with tempfile.TemporaryDirectory() as folder:
+        rb.Scheduler.create(f"{folder}/store.db", problem_in(folder))
+        with (
+            serving(f"{folder}/store.db", ours),
+            running(bare_line, theirs, cwd=Path(__file__).parents[2]),
+            client(ours) as to_ours,
+            client(theirs) as to_theirs,
+        ):
+            for period in range(periods):
+                body = json.dumps(
+                    {"key": str(period), "states": dict(zip(ids, states.tolist(), strict=True))}
+                )
+                for port, connection in ((theirs, to_theirs), (ours, to_ours)):
+                    started = time.perf_counter()
+                    response = connection.post(
+                        "/v1/decisions", content=body, headers={"content-type": "application/json"}
+                    )
+                    times[port].append(1e3 * (time.perf_counter() - started))
+                states = np.minimum(states + (RANDOM.random(arms) < 0.05), 9)
+                states[[int(arm[4:]) for arm in response.raise_for_status().json()["selected"]]] = 0
+    (p50, p99), (bare_p50, bare_p99) = (np.percentile(times[port], [50, 99]) for port in (ours, theirs))
+    print(f"a decision for {arms:,} arms: p50 {p50:.1f} ms, p99 {p99:.1f} ms")
+    print(
+        f"bare route: p50 {bare_p50:.1f} ms, p99 {bare_p99:.1f} ms; the learner's step: {learner_ms:.1f} ms"
+    )
+    print(f"decision / (bare route + step): {p50 / (bare_p50 + learner_ms):.2f}")
+    print(f"(decision - step) / bare route: {(p50 - learner_ms) / bare_p50:.2f}")
+
+
+def history() -> None:
+    months = [f"{2000 + month // 12}-{month % 12 + 1:02d}-01" for month in range(100)]
+    with tempfile.TemporaryDirectory() as folder:
+        log = Path(folder) / "log.csv"
+        for rows in (1000, 100_000, 1_000_000, 3_000_000, 10_000_000):
+            with log.open("w") as file:
+                file.write("arm,time,state,action\n")
+                for month in months:
+                    states = enumerate(RANDOM.integers(0, 10, rows // len(months)).tolist())
+                    file.writelines(f"arm-{arm},{month},{state},0\n" for arm, state in states)
+            line = [
+                "-m",
+                "rb_distributed",
+                "init",
+                f"{folder}/{rows}.db",
+                problem_in(folder),
+                "--history",
+                log,
+            ]
+            started, process = (
+                time.perf_counter(),
+                subprocess.Popen([sys.executable, *line], stdout=subprocess.DEVNULL),
+            )
+            _, status, usage = os.wait4(process.pid, 0)
+            assert status == 0
+            print(
+                f"{rows:,} rows: {time.perf_counter() - started:.1f} s, {usage.ru_maxrss / 1024:,.0f} MiB",
+                flush=True,
+            )
+
+
+def opening() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        for periods in (100, 5000):
+            rb.Scheduler.create(f"{folder}/{periods}.db", problem_in(folder))
+            with rb.Scheduler(f"{folder}/{periods}.db") as scheduler:
+                for _ in range(periods):
+                    scheduler.decide(dict(enumerate(RANDOM.integers(0, 10, 200).tolist())), budget=0)
+        times = alternate(
+            21,
+            **{
+                str(n): lambda n=n: 1e3 * seconds(lambda: rb.Scheduler(f"{folder}/{n}.db").close())
+                for n in (100, 5000)
+            },
+        )
+    report_ratio("opening after 5,000 periods / after 100", times["5000"], times["100"], "ms")
+
+
+if __name__ == "__main__":
+    # History first, since a child's peak memory starts from its parent's size.
+    run_parts(history, http, opening)

@@ -1,0 +1,95 @@
+"""Speed and traffic on Ray, as ratios within one run."""
+
+from functools import partial
+
+from scripts.bench.measuring import alternate, report_ratio, run_parts
+
+# isort: split
+import ray
+
+import rb_distributed as rb
+from rb_distributed.cluster.engine import Engine
+from rb_distributed.cluster.opening import open_engine
+from rb_distributed.cluster.where import Where
+from rb_distributed.learning.method import Method
+from rb_distributed.protocol.coordinator import Advance
+from rb_distributed.protocol.simulating import simulating
+from scripts.bench import baselines
+
+ray.cloudpickle.register_pickle_by_value(baselines)  # the workers cannot import it
+HORIZON = 2000
+
+
+def arm_steps_per_second(arms: int, **options: object) -> float:
+    result = rb.run(rb.environment("maintenance", arms), horizon=HORIZON, **options)
+    return arms * HORIZON / result.loop_seconds
+
+
+def seconds_per_step(engine: Engine) -> float:
+    stretch, meter = engine.ask(Advance(0.5))
+    return meter.timing.loop / len(stretch.rewards)
+
+
+def step() -> None:
+    """Half-second stretches of one run, from its first step on, in turn with the bare loop."""
+    plan = simulating(rb.environment("maintenance", 10), Method(), 10**6, "gather")
+    for actors in (10, 2):
+        bare = baselines.BareCoordinator.remote(actors)
+        rounds = int(0.5 / [ray.get(bare.seconds_per_round.remote(100)) for _ in range(2)][-1])
+        with open_engine(plan, Where(engine="ray", actors=actors)) as engine:
+            engine.load(plan, None)
+            times = alternate(
+                21,
+                ours=lambda: 1e3 * seconds_per_step(engine),
+                bare=lambda bare=bare, rounds=rounds: 1e3 * ray.get(bare.seconds_per_round.remote(rounds)),
+            )
+        ray.kill(bare)
+        report_ratio(f"step / bare scatter and gather, {actors} actors", times["ours"], times["bare"], "ms")
+
+
+def throughput() -> None:
+    ours = partial(arm_steps_per_second, 10_000, budget=200)
+    rates = alternate(
+        3,
+        baseline=partial(baselines.plain_arm_steps_per_second, 10, HORIZON),
+        **{f"{rule} doubling": partial(ours, doubling=rule) for rule in ("global", "local")},
+    )
+    baseline = rates.pop("baseline")
+    for name, rate in rates.items():
+        report_ratio(f"10,000 arms, {name} / plain actors", rate, baseline, "arm-steps/s")
+
+
+def actors() -> None:
+    """Two actors against one, and what this machine gives two processes that never wait for each other."""
+    plan = simulating(rb.environment("maintenance", 10_000).changed(budget=200), Method(), 10**6, "gather")
+    loners = [baselines.Loner.remote() for _ in range(2)]
+    ray.get([loner.steps_per_second.remote() for loner in loners])
+    with (
+        open_engine(plan, Where(engine="ray", actors=1)) as one,
+        open_engine(plan, Where(engine="ray", actors=2)) as two,
+    ):
+        one.load(plan, None)
+        two.load(plan, None)
+        rates = alternate(
+            21,
+            one=lambda: 1 / seconds_per_step(one),
+            two=lambda: 1 / seconds_per_step(two),
+            alone=lambda: ray.get(loners[0].steps_per_second.remote()),
+            together=lambda: sum(ray.get([loner.steps_per_second.remote() for loner in loners])),
+        )
+    report_ratio("two actors / one", rates["two"], rates["one"], "steps/s")
+    report_ratio("two independent processes / one", rates["together"], rates["alone"], "steps/s")
+
+
+def traffic() -> None:
+    run = partial(rb.run, rb.environment("maintenance", 10_000), budget=10, horizon=100, actors=2)
+    top, gather = (run(protocol=protocol).communication.payload_bytes for protocol in ("top-m", "gather"))
+    print(f"top-m / gather payload: {top / gather:.2%}; {top:,} against {gather:,} bytes")
+    run = partial(rb.run, rb.environment("link-scheduling", 80), horizon=5000, actors=2)
+    trips = [[run(protocol=protocol).communication.round_trips] for protocol in ("gather", "episode")]
+    report_ratio("gather / episode round trips", *trips, "round trips")
+
+
+if __name__ == "__main__":
+    with rb.ray_session("local"):
+        run_parts(step, throughput, actors, traffic)

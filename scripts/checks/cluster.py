@@ -1,0 +1,65 @@
+"""A run on three network namespaces, directly and through `ray job submit`. Needs root."""
+
+import json
+import shutil
+import sys
+import time
+from pathlib import Path
+
+import rb_distributed as rb
+from scripts.support.clusters import RAY, Cluster, kill_tree, wait_until
+
+JOB = ["--env", "maintenance", "--arms", 200, "--horizon", 300]
+
+
+def check(name: str, summary: dict, expected: str) -> None:
+    print(f"{name}: actors on {summary['nodes']}, digest {summary['decisions_digest'][:16]}", flush=True)
+    assert len(summary["nodes"]) == 2
+    assert summary["decisions_digest"] == expected
+
+
+def submitted(cluster: Cluster, *options: object) -> dict:
+    line = [RAY, "job", "submit", f"--address=http://127.0.0.1:{cluster.dashboard_port}", *options, "--"]
+    job = cluster.launch([*line, sys.executable, "-m", "rb_distributed", "run", *JOB, "--json"])
+    log, errors = job.communicate(timeout=300)
+    assert job.returncode == 0, log + errors
+    return json.JSONDecoder().raw_decode(log[log.index('{\n  "version"') :])[0]
+
+
+def refused(name: str, cluster: Cluster, expected: str, *arguments: object, **variables: str) -> None:
+    started, run = time.monotonic(), cluster.run(*JOB, *arguments, **variables)
+    message = run.communicate(timeout=120)[1].splitlines()[-1]
+    print(f"{name}, after {time.monotonic() - started:.0f} s: {message}", flush=True)
+    assert run.returncode in (1, 2)
+    assert expected in message
+
+
+def main() -> None:
+    expected = rb.run(rb.environment("maintenance", 200), horizon=300, engine="local").decisions_digest
+    with Cluster(namespaces=True) as cluster:
+        refused("no workers", cluster, "no node with a CPU")
+        cluster.start_workers()
+        check("direct", json.loads(cluster.run(*JOB).communicate(timeout=300)[0]), expected)
+        check("ray job submit", submitted(cluster), expected)
+        wait_until(lambda: not cluster.actors(), 20)
+        refused("wrong token", cluster, "token is missing or wrong", RAY_AUTH_TOKEN="0" * 64)
+        refused("wrong port", cluster, "no head answers", "--address", f"{cluster.hosts[0]}:1")
+        refused(
+            "the dashboard's port", cluster, "cannot join", "--address", f"127.0.0.1:{cluster.dashboard_port}"
+        )
+        refused("too many actors", cluster, "would fit", "--actors", "per-arm")
+
+        # A worker on which importing the package fails stands for an image without it.
+        (cluster.folder / "hide").mkdir()
+        (cluster.folder / "hide" / "rb_distributed.py").write_text("raise ImportError('not installed')")
+        kill_tree(cluster.nodes[2])
+        cluster.start_node(2, PYTHONPATH=str(cluster.folder / "hide"))
+        refused("missing package", cluster, "every node needs rb-distributed")
+        shipped = cluster.folder / "shipped"
+        shutil.copytree(Path(rb.__file__).parent, shipped / "rb_distributed")
+        check("package in the runtime environment", submitted(cluster, "--working-dir", shipped), expected)
+    print("all checks passed")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,31 @@
+# Sourced by the other scripts: makes sure that .venv holds the project, with the extras named in $1.
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
+venv=$root/.venv
+extras=${1:-}
+
+find_python() {
+  for candidate in ${PYTHON:-} python3 python3.13 python3.12 python3.11 python; do
+    if "$candidate" -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))' 2>/dev/null; then
+      echo "$candidate"
+      return
+    fi
+  done
+  echo "error: rb-distributed needs Python 3.11, 3.12 or 3.13; set PYTHON to one" >&2
+  return 1
+}
+
+if ! cmp -s "$root/pyproject.toml" "$venv/installed-$extras"; then
+  echo "Installing into $venv ..." >&2
+  if [ ! -x "$venv/bin/python" ]; then
+    python=$(find_python)
+    "$python" -m venv "$venv"
+  fi
+  # uv is several times faster, but does not read pip's configuration, so pip is the fallback.
+  project=$root${extras:+[$extras]}
+  {
+    { [ -x "$venv/bin/uv" ] || "$venv/bin/python" -m pip install --quiet uv; } &&
+      "$venv/bin/uv" pip install --quiet --compile-bytecode --python "$venv/bin/python" --editable "$project" ||
+      "$venv/bin/python" -m pip install --quiet --editable "$project"
+  } >&2
+  cp "$root/pyproject.toml" "$venv/installed-$extras"
+fi

@@ -1,0 +1,50 @@
+"""`rb-distributed serve` on loopback, for checks, benchmarks and tests."""
+
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import httpx
+
+from scripts.support.clusters import kill_tree, wait_until
+
+
+def is_up(port: int) -> bool:
+    try:
+        return httpx.get(f"http://127.0.0.1:{port}/health", timeout=60, trust_env=False).is_success
+    except httpx.TransportError:
+        return False
+
+
+@contextmanager
+def running(line: list[Any], port: int, **options: Any) -> Iterator[subprocess.Popen]:
+    server = subprocess.Popen(
+        [sys.executable, *map(str, line)],
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        **options,
+    )
+    try:
+        wait_until(lambda: server.poll() is not None or is_up(port), pause=0.2)
+        if server.poll() is not None:
+            raise RuntimeError(server.communicate()[1])
+        yield server
+    finally:
+        if server.poll() is None:
+            server.terminate()
+            try:
+                server.wait(60)
+            except subprocess.TimeoutExpired:
+                kill_tree(server)
+                raise
+
+
+def serving(store: Any, port: int, *arguments: Any, **options: Any) -> Any:
+    return running(["-m", "rb_distributed", "serve", store, "--port", port, *arguments], port, **options)
+
+
+def client(port: int, **options: Any) -> httpx.Client:
+    return httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=120, trust_env=False, **options)

@@ -1,0 +1,24 @@
+import re
+
+from support import ROOT
+
+from scripts.checks.deploy import load
+
+
+def test_no_port_is_published_beyond_loopback():
+    files = load("compose.yaml"), load("compose.scheduler.yaml")
+    ports = [
+        port for file in files for service in file["services"].values() for port in service.get("ports", [])
+    ]
+    assert len(ports) == 2
+    assert all(port.startswith("127.0.0.1:") for port in ports)
+
+
+def test_kuberay_files_use_tokens_and_the_image_s_ray():
+    dockerfile = (ROOT / "deploy" / "Dockerfile").read_text()
+    version = re.search(r"RAY_VERSION=(\S+)", dockerfile)[1]
+    assert re.findall(r"^USER (.*)", dockerfile, re.MULTILINE) == ["1000"]
+    for spec in (load("ray-cluster.yaml")["spec"], load("ray-job.yaml")["spec"]["rayClusterSpec"]):
+        assert (spec["rayVersion"], spec["authOptions"]) == (version, {"mode": "token"})
+        assert spec["headGroupSpec"]["serviceType"] == "ClusterIP"
+    assert f"=={version}" in " ".join(load("hosts.yaml")["setup_commands"])

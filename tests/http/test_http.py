@@ -1,0 +1,73 @@
+import os
+
+import pytest
+from support import MACHINES
+
+import rb_distributed as rb
+from scripts.checks import server_kills
+from scripts.support.clusters import free_port
+from scripts.support.servers import client, serving
+
+REQUEST = {"states": {"a/1": "broken", "b": 0}, "groups": {"a/1": "lathes", "b": "presses"}, "key": "monday"}
+
+
+@pytest.fixture
+def store(tmp_path):
+    rb.Scheduler.create(tmp_path / "store.db", MACHINES)
+    return tmp_path / "store.db"
+
+
+def test_the_routes_on_ray(store):
+    port = free_port()
+    with serving(store, port, "--max-body-mib", 1) as server, client(port) as http:
+        decision = http.post("/v1/decisions", json=REQUEST).json()
+        assert http.post("/v1/decisions", json=REQUEST).json() == decision
+        for change, code, message in [
+            ({"budget": 0}, 409, "was used for another request"),
+            ({"states": {"a/1": "shiny", "b": 0}}, 422, "state 'shiny' is not one of"),
+            ({"budjet": 1}, 422, "body.budjet"),
+            ({"key": "x" * 2**20}, 413, "past the limit"),
+        ]:
+            response = http.post("/v1/decisions", json=REQUEST | change)
+            assert response.status_code == code
+            assert message in response.json()["detail"]
+        chunked = iter([b" " * 2**19] * 3)
+        assert (
+            http.post(
+                "/v1/decisions", content=chunked, headers={"content-type": "application/json"}
+            ).status_code
+            == 413
+        )
+        assert http.get("/v1/status", headers={"host": "elsewhere.example"}).status_code == 403
+        assert http.get("/v1/status").json() == {"step": 1, "arms": 2, "transitions": 0}
+        assert http.get("/v1/arms/nobody").status_code == 404
+        model = http.get("/v1/arms/a/1").json()
+        assert "/v1/decisions" in http.get("/openapi.json").json()["paths"]
+        metrics = http.get("/metrics").text.splitlines()
+        assert {
+            "rb_arms 2.0",
+            "rb_decision_seconds_count 2.0",
+            'rb_refused_requests_total{status="409"} 1.0',
+        } <= set(metrics)
+    assert server.returncode == 0
+    assert server.stderr.read().splitlines()[-1].startswith("Serving on")
+    with rb.Scheduler(store) as scheduler:
+        assert vars(scheduler.decide(**REQUEST)) == decision
+        assert vars(scheduler.model("a/1")) == model
+
+
+def test_a_token_is_demanded(store, cli):
+    done = cli("serve", store, "--host", "0.0.0.0")
+    assert (done.code, "RB_DISTRIBUTED_TOKEN" in done.err) == (2, True)
+    port, environment = free_port(), os.environ | {"RB_DISTRIBUTED_TOKEN": "secret"}
+    with serving(store, port, "--engine", "local", env=environment), client(port) as http:
+        for header, code in [("", 401), ("Bearer wrong", 401), ("Basic secret", 401), ("Bearer secret", 200)]:
+            headers = {"authorization": header}
+            assert http.post("/v1/decisions", json=REQUEST, headers=headers).status_code == code
+            assert http.get("/metrics", headers=headers).status_code == code
+        taken = cli("serve", store, "--port", port)
+        assert (taken.code, "cannot listen on" in taken.err) == (1, True)
+
+
+def test_kills_lose_no_decision(tmp_path):
+    assert server_kills.check(tmp_path, kills=3, engine="local").startswith("3 kills")

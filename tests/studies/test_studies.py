@@ -1,0 +1,152 @@
+import json
+import re
+
+import numpy as np
+import own_learner
+import pytest
+import ray
+from support import MACHINES
+
+import rb_distributed as rb
+from rb_distributed.reports.rows import Row, having, read_table
+from rb_distributed.studies import cost_model, paper
+from rb_distributed.studies.regret_report import write_regret_report
+
+SMALL = {
+    "arms": [5, 10],
+    "learners": ["tsde", "qwi", "optimistic+pooled+local"],
+    "paths": 3,
+    "horizon": 200,
+    "seed": 7,
+}
+
+
+def is_self_contained(report):
+    text = report.read_text()
+    return "<img" in text and "<script" not in text and not re.search(r'(src|href)="(?!data:)', text)
+
+
+@pytest.mark.usefixtures("shared_ray")
+def test_each_path_decides_as_run_does(tmp_path):
+    study = rb.study_regret("maintenance", out=tmp_path, **SMALL)
+    paths = read_table(tmp_path / "paths.csv")
+    assert len(paths) == 2 * 3 * 3
+    for path in paths:
+        learner, *more = path.learner.split("+")
+        options = {"prior": "pooled", "doubling": "local"} if more else {}
+        problem = rb.environment("maintenance", path.arms, path.seed)
+        result = rb.run(problem, horizon=200, seed=path.seed, learner=learner, engine="local", **options)
+        assert (path.decisions_digest, path.regret) == (result.decisions_digest, result.regret)
+    regrets = [path.regret for path in having(paths, arms=10, learner="qwi")]
+    (row,) = having(study.rows, arms=10, learner="qwi")
+    assert (row.regret, row.regret_error) == pytest.approx(
+        (np.mean(regrets), np.std(regrets, ddof=1) / 3**0.5)
+    )
+    assert is_self_contained(study.report)
+
+
+def test_an_interrupted_study_resumes(tmp_path):
+    def interrupt(stage, done, total):
+        if done == 4:
+            raise KeyboardInterrupt
+
+    def study(out, **options):
+        return rb.study_regret(MACHINES, out=tmp_path / out, engine="local", **SMALL | options)
+
+    with pytest.raises(KeyboardInterrupt, match="--resume"):
+        study("cut", progress=interrupt)
+    with (tmp_path / "cut" / "journal.jsonl").open("a") as journal:
+        journal.write('\n{"key": ["machi')
+    with pytest.raises(rb.InputError, match="horizon was 200 and is now 300"):
+        study("cut", resume=True, horizon=300)
+    played = []
+    resumed = study("cut", resume=True, progress=lambda stage, done, total: played.append(done))
+    assert [done for done in played if done] == [4, 5, 6]
+    assert resumed.rows == study("whole").rows
+    small, large = (having(resumed.rows, arms=arms)[0] for arms in (5, 10))
+    assert small.optimal_regret >= small.paper_regret - 1e-6
+    assert large.optimal_regret is None
+
+
+def test_reports_come_from_the_tables_and_keep_text_as_text(tmp_path, cli):
+    problem, out = tmp_path / "=<b>$x^$.toml", tmp_path / "out"
+    problem.write_text(MACHINES.read_text())
+    done = cli(
+        "study", "regret", problem, "--out", out, "--paths", 2, "--horizon", 20, "--engine", "local", "--json"
+    )
+    assert [row["learner"] for row in json.loads(done.out)["rows"]] == ["tsde", "qwi"]
+    assert "\n'=<b>" in (out / "regret.csv").read_text()
+    before = (out / "report.html").read_text()
+    assert "=&lt;b&gt;" in before
+    assert "<b>" not in before
+    (out / "journal.jsonl").unlink()
+    assert write_regret_report(out).read_text() == before
+
+
+@pytest.mark.usefixtures("shared_ray")
+def test_the_example_of_an_own_learner(tmp_path):
+    ray.cloudpickle.register_pickle_by_value(own_learner)  # as a script's own functions travel
+    own_learner.main(tmp_path)
+    regret = {row.learner: row.regret for row in having(read_table(tmp_path / "regret.csv"), arms=30)}
+    assert max(regret["optimist"], regret["tsde"]) < regret["random"] / 2
+
+
+@pytest.mark.usefixtures("shared_ray")
+def test_the_paper_study(tmp_path):
+    study = rb.study_paper(out=tmp_path, paths=2)
+    assert len(study.rows) == 2 * 8 * 2
+    (row,) = having(study.rows, problem="link-scheduling", arms=80, learner="tsde")
+    assert row.published == 371_000
+    assert 0 < row.share_of_qwi < 1
+    (fit,) = having(read_table(tmp_path / "fits.csv"), problem="link-scheduling", learner="tsde")
+    regrets = [row.regret for row in having(study.rows, problem="link-scheduling", learner="tsde")]
+    assert [fit.linear_p1, fit.linear_p0] == pytest.approx(np.polyfit(paper.ARMS, regrets, 1))
+    assert is_self_contained(study.report)
+
+
+@pytest.mark.usefixtures("shared_ray")
+def test_the_timing_studies(tmp_path):
+    overhead = rb.study_overhead(
+        out=tmp_path / "overhead", arms=[2, 60], actors=[2], horizon=20, cluster_size=4
+    )
+    assert len(overhead.rows) == 2 * 2 * 3 + 2
+    for on_ray in having(overhead.rows, engine="ray", protocol="gather"):
+        assert (on_ray.round_trips, on_ray.messages) == (21 / 20, 4 * 21 / 20)
+    assert len(having(read_table(tmp_path / "overhead" / "model_check.csv"), used_for="check")) == 2
+    assert "Projection, not a measurement" in overhead.report.read_text()
+    scaling = rb.study_scaling(out=tmp_path / "scaling", arms=[10, 100], actors=[1], horizon=20)
+    assert len(scaling.rows) == 2 * 2 * 2
+    assert is_self_contained(overhead.report)
+    assert is_self_contained(scaling.report)
+
+
+def test_the_cost_model_recovers_known_costs():
+    costs, rows = np.array([0.5, 0.2, 1e-6, 1e-5, 1e-3]), []
+    for trips, messages, size, arms, samples in 10 ** np.random.default_rng(0).uniform(
+        0, [1, 1, 6, 5, 4], (20, 5)
+    ):
+        step_ms = costs @ [trips, messages, size, arms / 2, samples / 2]
+        counts = {"round_trips": trips, "messages": messages, "payload_bytes": size, "samples": samples}
+        rows.append(Row(**counts, arms=arms, cores=2, protocol="gather", step_ms=step_ms))
+    np.testing.assert_allclose(cost_model.fit(rows), costs, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["regret", "--env", "maintenance", "--arms", "ten"], "arms: must be whole numbers"),
+        (["regret", "--env", "maintenance", "--learners", "tsde+fast"], "has +fast"),
+        (
+            ["regret", "--env", "maintenance", "--learners", "optimal-tsde"],
+            "too many for the exact joint solver",
+        ),
+        (["paper", "--paths", 1], "paths: 1 is outside the limits"),
+        (["overhead", "--actors", 0], "actors: give one or more numbers"),
+        (["scaling", "--horizon", 0], "horizon: should be greater"),
+    ],
+)
+def test_bad_options_are_refused_before_anything_is_written(tmp_path, cli, arguments, message):
+    done = cli("study", *arguments, "--out", tmp_path / "out")
+    assert done.code == 2
+    assert message in done.err
+    assert not (tmp_path / "out").exists()
