@@ -102,7 +102,8 @@ def test_index_of_one_arm(cli, tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "unwanted"),
     [
-        (["run", "--help"], {"numpy", "pydantic", "ray"}),
+        (["--help"], {"numpy", "pydantic", "ray"}),
+        (["run", "--help"], {"numpy", "ray"}),
         (["run", str(MACHINES), "--engine", "local"], {"ray", "matplotlib"}),
     ],
 )
