@@ -1,4 +1,4 @@
-# From the project's folder: docker build -f deploy/Dockerfile -t rb-distributed .
+# From the project's folder: docker build -f deploy/Dockerfile -t rb-distributed:0.1.0 .
 FROM python:3.12-slim
 ARG RAY_VERSION=2.61.0
 

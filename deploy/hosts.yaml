@@ -1,4 +1,4 @@
-# Your own hosts, over SSH. Fill in the addresses and the user, then from the project's folder:
+# Your own hosts, over SSH. Fill in the addresses, the user and the key, then from the project's folder:
 #   pip wheel --no-deps -w dist . && ray up deploy/hosts.yaml
 # `ray up` makes a token and copies it to the hosts. Keep them on a private network.
 cluster_name: rb-distributed
@@ -8,6 +8,7 @@ provider:
   worker_ips: [WORKER_ADDRESS_1, WORKER_ADDRESS_2]
 auth:
   ssh_user: USER
+  ssh_private_key: ~/.ssh/KEY  # the head gets a copy, and starts the workers with it
 min_workers: 2
 max_workers: 2
 

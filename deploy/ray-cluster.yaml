@@ -5,7 +5,7 @@ metadata:
   name: rb-distributed
 spec:
   rayVersion: "2.61.0"
-  authOptions: {mode: token}
+  authOptions: {mode: token}  # needs KubeRay 1.5.1 or later
   headGroupSpec:
     serviceType: ClusterIP
     rayStartParams: {num-cpus: "0"}
@@ -14,7 +14,7 @@ spec:
         securityContext: {runAsNonRoot: true, runAsUser: 1000, fsGroup: 1000}
         containers:
           - name: head
-            image: rb-distributed:latest
+            image: rb-distributed:0.1.0
             imagePullPolicy: IfNotPresent
             resources:
               requests: {cpu: "2", memory: 4Gi}
@@ -30,7 +30,7 @@ spec:
           securityContext: {runAsNonRoot: true, runAsUser: 1000, fsGroup: 1000}
           containers:
             - name: worker
-              image: rb-distributed:latest
+              image: rb-distributed:0.1.0
               imagePullPolicy: IfNotPresent
               resources:
                 requests: {cpu: "2", memory: 4Gi}

@@ -8,6 +8,8 @@ from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, mod
 
 from rb_distributed.errors import InputError
 
+_PLAIN_CAUSES = {"model_type": "should be a table of keys", "tuple_type": "should be a list"}
+
 
 class Checked(BaseModel):
     """A model that refuses unknown keys and suggests the one that was meant."""
@@ -37,6 +39,7 @@ def explained(source: str = "") -> Iterator[None]:
         if first["type"] == "missing":
             cause = "is missing"
         elif first["type"] != "value_error":
+            cause = _PLAIN_CAUSES.get(first["type"], cause)
             cause += f", got {first['input']!r:.60}"
         raise InputError(": ".join(filter(None, [source, place.lstrip("."), cause]))) from None
 

@@ -12,6 +12,7 @@ import rb_distributed as rb
 
 ROOT = Path(__file__).parent.parent
 MACHINES = ROOT / "examples" / "machines.toml"
+SAMPLES = ROOT / "tests" / "samples"
 COMMAND = [sys.executable, "-m", "rb_distributed"]
 
 

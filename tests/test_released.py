@@ -58,4 +58,4 @@ def test_a_store_opens(saved):
     with rb.Scheduler(saved / "store.db") as scheduler:
         assert scheduler.status().step == len(exchanges) - 1
         for request, decision in exchanges:
-            assert vars(scheduler.decide(**request)) == decision
+            assert vars(scheduler.decide(**request)).items() >= decision.items()

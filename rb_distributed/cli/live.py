@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 import rb_distributed as rb
 from rb_distributed.cli import flags
-from rb_distributed.cli.console import print_facts, print_json, print_table, progress_in_lines, say
+from rb_distributed.cli.console import print_facts, print_json, print_table, progress_in_lines, say, warn
 from rb_distributed.errors import InputError
 from rb_distributed.learning.catalog import LIVE_LEARNERS
 from rb_distributed.options import DateOrder
@@ -35,7 +35,7 @@ def init(
     encoding: _Encoding = None,
     date_order: Annotated[DateOrder | None, Option(help="For dates such as 01/02/2024.")] = None,
     period: Annotated[
-        float | None, Option(help="Time between readings (days). Default: the shortest.")
+        float | None, Option(help="Time between readings (days). Default: the usual gap.")
     ] = None,
     json: flags.Json = False,
 ) -> None:
@@ -52,7 +52,7 @@ def init(
         date_order=date_order,
         period=period,
     )
-    _warn(created.warnings)
+    warn(created.warnings)
     if json:
         print_json({"version": 1, **vars(created)})
     else:
@@ -85,18 +85,20 @@ def decide(
         raise InputError("give --csv or --json, not both")
     with rb.Scheduler(store) as scheduler:
         decision = scheduler.decide_from_csv(states, budget=budget, key=key, encoding=encoding)
-    _warn(decision.warnings)
+    warn(decision.warnings)
     chosen, ranking = len(decision.selected), list(enumerate(decision.indices.items(), start=1))
+    turnover = f"{decision.joined:,} joined and {decision.absent:,} are absent"
     if json:
         print_json({"version": 1, **vars(decision)})
     elif as_csv:
+        say(turnover)
         writer = csv.writer(sys.stdout, lineterminator="\n")
         writer.writerow(["step", "rank", "arm", "index", "selected"])
         writer.writerows(
             [decision.step, n, as_text(arm), index, int(n <= chosen)] for n, (arm, index) in ranking
         )
     else:
-        print(f"step {decision.step:,}: attend to {chosen:,} of {len(ranking):,} arms")
+        print(f"step {decision.step:,}: attend to {chosen:,} of {len(ranking):,} arms; {turnover}")
         print_table(["rank", "arm", "index"], ([n, *arm] for n, arm in ranking[:chosen]))
 
 
@@ -124,8 +126,3 @@ def serve(
         timeout=timeout,
         progress=progress_in_lines(),
     )
-
-
-def _warn(warnings: list[str]) -> None:
-    for warning in warnings:
-        say(f"warning: {warning}")

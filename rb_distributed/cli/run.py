@@ -8,7 +8,7 @@ from typer import Option
 
 import rb_distributed as rb
 from rb_distributed.cli import flags
-from rb_distributed.cli.console import print_facts, print_json, showing_progress
+from rb_distributed.cli.console import print_facts, print_json, showing_progress, warn
 from rb_distributed.errors import InputError
 from rb_distributed.learning.catalog import LEARNERS
 
@@ -58,6 +58,7 @@ def run(
             checkpoint_seconds=checkpoint_seconds,
             progress=progress,
         )
+    warn(result.warnings)
     if json:
         print_json(result.summary())
     else:
@@ -85,6 +86,11 @@ def _facts(result: "Result") -> Iterator[tuple[str, str]]:
     yield "learner", f"{result.learner} ({result.doubling} doubling, {result.prior} prior)"
     yield "reward", _number(result.reward)
     yield "regret", f"{_number(result.regret)} against the Whittle policy of the true model"
+    bound = result.relaxation_bound
+    ceiling = (
+        "" if bound is None else f"; the relaxation bounds any policy by {_number(bound)} in the long run"
+    )
+    yield "oracle", f"{_number(result.curves.oracle_reward.mean())} a step{ceiling}"
     if result.episodes:
         time, doubling = (result.episodes_by_trigger[name] for name in ("time", "doubling"))
         by_doubling = (

@@ -1,6 +1,5 @@
 """The nodes of the connected Ray cluster: what they can hold, and whether they have this package."""
 
-import time
 from collections import Counter
 from collections.abc import Collection
 from typing import Any, NamedTuple
@@ -14,7 +13,6 @@ from rb_distributed.cluster.recovery import ActorLostError
 from rb_distributed.errors import RunError
 from rb_distributed.version import __version__
 
-_WAIT_FOR_NODES_SECONDS = 10
 _PROBE_SECONDS = 300  # a runtime environment may have to install packages first
 
 
@@ -45,16 +43,21 @@ def living_nodes() -> list[Node]:
     ]
 
 
-def worker_nodes(only_free_memory: bool = False) -> list[Node]:
-    """The nodes that offer CPUs, waiting a little for the first to join."""
-    deadline = time.monotonic() + _WAIT_FOR_NODES_SECONDS
-    while not (nodes := [node for node in living_nodes() if node.cpus > 0]):
-        if time.monotonic() > deadline:
-            raise RunError("the Ray cluster has no node with a CPU; start a worker, or use --engine local")
-        time.sleep(0.5)
+def workers(only_free_memory: bool = False) -> list[Node]:
+    """The nodes that offer CPUs."""
+    nodes = [node for node in living_nodes() if node.cpus > 0]
     if only_free_memory:
         free = available_resources_per_node()
         return [node._replace(memory=free.get(node.id, {}).get("memory", 0)) for node in nodes]
+    return nodes
+
+
+def worker_nodes(only_free_memory: bool = False) -> list[Node]:
+    """As `workers`, but at least one."""
+    if not (nodes := workers(only_free_memory)):
+        raise RunError(
+            "the Ray cluster has no node with a CPU, and added none; start a worker, or use --engine local"
+        )
     return nodes
 
 

@@ -13,6 +13,7 @@ import ray
 
 from rb_distributed.cluster import nodes
 from rb_distributed.cluster.actors import ArmActor, CoordinatorActor
+from rb_distributed.cluster.demand import Demand, await_nodes
 from rb_distributed.cluster.engine import COMPILING, Answer, Side
 from rb_distributed.cluster.layout import (
     RAY_BYTES,
@@ -25,7 +26,7 @@ from rb_distributed.cluster.layout import (
 from rb_distributed.cluster.meter import Meter
 from rb_distributed.cluster.recovery import ActorLostError
 from rb_distributed.cluster.snapshot import Snapshot
-from rb_distributed.cluster.start import ray_session, starts_private_ray
+from rb_distributed.cluster.start import check_connected, ray_session, starts_private_ray
 from rb_distributed.cluster.where import Where
 from rb_distributed.errors import InputError, RunError
 from rb_distributed.machine import free_memory
@@ -35,7 +36,7 @@ from rb_distributed.protocol.plan import Plan
 _COORDINATOR = -1
 _PING_SECONDS = 3
 _START_SECONDS, _COMPILE_SECONDS = 30, 240
-_CAPACITY_SECONDS = 5  # Ray learns a little late that an earlier run has given its memory back
+_ARMS_PER_CPU = 10_000  # what `--actors auto` asks an autoscaler for
 
 
 _Kernels = Hashable  # a rehearsal's method and sides, which decide the kernels it needs
@@ -61,6 +62,7 @@ class RayEngine(Generic[Side]):
         self._generation = 0
 
     def load(self, plan: Plan[Side], snapshot: Snapshot | None) -> None:
+        check_connected()
         plan = plan.split(self.layout.blocks)
         snapshot = snapshot.split(plan.blocks) if snapshot else None
         self._drop_silent_actors()
@@ -104,10 +106,12 @@ class RayEngine(Generic[Side]):
 
     @property
     def _arms(self) -> list[Any]:
+        check_connected()
         return [self._actors[block].handle for block in range(self.layout.blocks)]
 
     @property
     def _coordinator(self) -> Any:
+        check_connected()
         return self._actors[_COORDINATOR].handle
 
     def _wait(self, calls: list[Any], extra_seconds: float = 0.0) -> list[Any]:
@@ -136,7 +140,9 @@ class RayEngine(Generic[Side]):
     def _start_missing_actors(self, plan: Plan[Side]) -> None:
         if _COORDINATOR not in self._actors:
             self._start(_COORDINATOR, CoordinatorActor, nodes.own_node(), memory=0)
-        each = 0 if self._private else process_bytes(plan) + arm_bytes(plan) // (plan.blocks + 1)
+        each, missing = 0 if self._private else _actor_bytes(plan), plan.blocks + 1 - len(self._actors)
+        if self._generation and missing and not self._private:
+            await_nodes(Demand(1, missing, each), self._progress)
         workers = nodes.worker_nodes(only_free_memory=not self._generation and len(self._actors) == 1)
         taken = Counter(actor.node.id for slot, actor in self._actors.items() if slot != _COORDINATOR)
         for block in range(plan.blocks):
@@ -197,10 +203,14 @@ def open_ray_engine(plan: Plan[Side], where: Where, progress: Progress) -> Itera
     else:  # the oracle and the results are computed here
         check_memory(plan, 0, free_memory())
     with ray_session(address):
+        if not private:
+            wanted = actors if isinstance(actors, int) else max(1, plan.arms // _ARMS_PER_CPU)
+            blocks = choose_blocks(plan, actors, max(wanted, int(sum(node.cpus for node in nodes.workers()))))
+            await_nodes(Demand(wanted, blocks, _actor_bytes(plan.split(blocks))), progress)
         cpus = nodes.cluster_cpus()
         blocks = choose_blocks(plan, actors, cpus)
-        if not private:
-            _check_capacity(plan, blocks, cpus)
+        if not private:  # actors that Ray cannot place would wait forever
+            check_memory(plan, blocks + 1, int(ray.available_resources().get("memory", 0)), cpus)
         engine = RayEngine[Side](blocks, where.timeout, progress, private)
         try:
             yield engine
@@ -208,13 +218,5 @@ def open_ray_engine(plan: Plan[Side], where: Where, progress: Progress) -> Itera
             engine.release()
 
 
-def _check_capacity(plan: Plan[Side], blocks: int, cpus: int) -> None:
-    """Actors that Ray cannot place would wait forever."""
-    deadline = time.monotonic() + _CAPACITY_SECONDS
-    while True:
-        try:
-            return check_memory(plan, blocks + 1, int(ray.available_resources().get("memory", 0)), cpus)
-        except InputError:
-            if time.monotonic() > deadline:
-                raise
-            time.sleep(0.25)
+def _actor_bytes(plan: Plan[Side]) -> int:
+    return process_bytes(plan) + arm_bytes(plan) // (plan.blocks + 1)

@@ -12,6 +12,7 @@ import signal
 import site
 import socket
 import tempfile
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -21,7 +22,8 @@ from typing import Any
 
 import psutil
 import ray
-from ray._private import ray_constants
+import ray.util.client
+from ray._private import auto_init_hook, ray_constants
 
 from rb_distributed.cluster.signals import stop_signals
 from rb_distributed.errors import InputError, RunError
@@ -32,17 +34,61 @@ _HTTP2_GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n"
 _JOIN_SECONDS = 10
 
 
+class _Session:
+    """The Ray that this package started or joined. It stays up until its last user leaves."""
+
+    def __init__(self) -> None:
+        self._lock, self._stack, self._users = threading.RLock(), ExitStack(), 0
+        self._no_automatic_start = ExitStack()
+
+    def enter(self, address: str | None) -> None:
+        with self._lock:
+            if ray.util.client.ray.is_connected():
+                raise InputError(
+                    "address: this process is connected through Ray Client (ray://), which cannot place "
+                    "actors by node. Submit the program with `ray job submit`, run it on a node, or use "
+                    "engine='local'"
+                )
+            if not ray.is_initialized():
+                self._stack.close()  # if someone shut our Ray down behind our back
+                self._stack = _connect(address)
+            if not self._users:
+                # Were Ray shut down meanwhile, its next call would otherwise start it with its defaults.
+                self._no_automatic_start.enter_context(_patched(auto_init_hook, enable_auto_connect=False))
+            self._users += 1
+
+    def leave(self) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                with self._no_automatic_start:
+                    self._stack.close()
+
+
+_session = _Session()
+
+
 @contextmanager
 def ray_session(address: str | None = None) -> Iterator[None]:
     """Keep Ray up for the block, so that several jobs share one start.
 
-    Uses the Ray that this process is already connected to, and leaves it running. Otherwise joins
-    `address` or RAY_ADDRESS, as "host:port" or "auto". With neither, or "local", starts a private Ray
-    that listens on loopback only and contacts nothing outside.
+    Uses the Ray that the caller has started, and leaves it running. Otherwise joins `address` or
+    RAY_ADDRESS, as "host:port" or "auto". With neither, or "local", starts a private Ray that listens on
+    loopback only and contacts nothing outside. Sessions may overlap, and Ray then ends with the last.
     """
-    if ray.is_initialized():
+    _session.enter(address)
+    try:
         yield
-        return
+    finally:
+        _session.leave()
+
+
+def check_connected() -> None:
+    if not ray.is_initialized():
+        raise RunError("Ray was shut down while this job was using it; close the job first")
+
+
+def _connect(address: str | None) -> ExitStack:
     with ExitStack() as stack:
         stack.callback(_forget_token)
         # Ray prints its nodes' warnings to standard output, whatever `log_to_driver` says.
@@ -52,7 +98,7 @@ def ray_session(address: str | None = None) -> Iterator[None]:
                 _start(stack)
             else:
                 _join(stack, address or os.environ["RAY_ADDRESS"])
-        yield
+        return stack.pop_all()
 
 
 def starts_private_ray(address: str | None) -> bool:
@@ -77,7 +123,8 @@ def quiet_environment(home: Path) -> dict[str, str]:
 
 def _start(stack: ExitStack) -> None:
     # Ray's sockets live in this folder, and a socket's path may have 107 bytes.
-    short_enough = len(tempfile.gettempdir()) < 20 or not os.path.isdir("/tmp")
+    usual = os.fsencode(tempfile.gettempdir())
+    short_enough = (len(usual) < 20 and usual.isascii()) or not os.path.isdir("/tmp")
     folder = Path(tempfile.mkdtemp(prefix="rbd-", dir=None if short_enough else "/tmp"))
     stack.callback(shutil.rmtree, folder, ignore_errors=True)
     variables = quiet_environment(folder) | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}

@@ -8,7 +8,9 @@ from typing import Any, TypeVar
 import ray
 
 from rb_distributed.cluster import nodes
+from rb_distributed.cluster.demand import Demand, await_nodes
 from rb_distributed.cluster.ray_engine import explain
+from rb_distributed.progress import Progress
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -22,11 +24,12 @@ def _task(work: Callable[[Any], Any], item: Any) -> Any:
     return work(item)
 
 
-def spread(work: Callable[[Item], Answer], items: Sequence[Item]) -> Iterator[Answer]:
+def spread(work: Callable[[Item], Answer], items: Sequence[Item], progress: Progress) -> Iterator[Answer]:
     """Yield `work(item)` for each item, as they finish, on the connected Ray.
 
     Ray repeats a task whose worker died.
     """
+    await_nodes(Demand(cpus=1), progress)  # from then on the waiting tasks are the demand
     nodes.check_package(nodes.worker_nodes())
     waiting, shared_work = iter(items), ray.put(work)
     running: list[Any] = []
@@ -38,6 +41,7 @@ def spread(work: Callable[[Item], Answer], items: Sequence[Item]) -> Iterator[An
                 return
             finished, running = ray.wait(running, timeout=_PATIENCE_SECONDS)
             if not finished:
+                await_nodes(Demand(cpus=1), progress)
                 nodes.worker_nodes()  # raises if none is left
                 log.warning(
                     "no task has finished in %d s; they are long, or other jobs hold the CPUs",
@@ -47,5 +51,5 @@ def spread(work: Callable[[Item], Answer], items: Sequence[Item]) -> Iterator[An
     except ray.exceptions.RayError as error:
         raise explain(error) from error
     finally:
-        for task in running:
+        for task in running if ray.is_initialized() else ():
             ray.cancel(task)

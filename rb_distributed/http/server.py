@@ -1,5 +1,6 @@
 """Starting and stopping the server."""
 
+import asyncio
 import os
 import signal
 import socket
@@ -40,6 +41,12 @@ def serve(
         raise RunError(
             f'serving needs {error.name}; in the project\'s folder run: pip install ".[serve]"'
         ) from None
+    if _in_event_loop():
+        raise InputError(
+            "serve: blocks until it is stopped, and so cannot run inside an event loop, such as a "
+            "notebook's. Run `rb-distributed serve` beside it, or use `await asyncio.to_thread(rb.serve, "
+            "store)`"
+        )
     token = os.environ.get(TOKEN_VARIABLE, "").strip() or None
     if token is None and not is_loopback(host):
         raise InputError(f"host: {host!r} is not loopback, so set {TOKEN_VARIABLE} to a long secret first")
@@ -59,6 +66,12 @@ def serve(
             # uvicorn raises the signal again once it has shut down.
             with stop_signals(signal.default_int_handler), suppress(KeyboardInterrupt):
                 server.run([listener])
+
+
+def _in_event_loop() -> bool:
+    with suppress(RuntimeError):
+        return asyncio.get_running_loop().is_running()
+    return False
 
 
 def _bound(host: str, port: int) -> socket.socket:

@@ -7,7 +7,7 @@ import numpy as np
 from rb_distributed.errors import InputError
 from rb_distributed.learning.episodes import NEVER
 from rb_distributed.learning.posterior import Belief, Posterior, empty_posterior, record
-from rb_distributed.numerics.arrays import Array
+from rb_distributed.numerics.arrays import Array, read_only
 from rb_distributed.numerics.compiled import kernel
 from rb_distributed.planning.whittle import Indices
 from rb_distributed.problem.arrays import Arms
@@ -48,15 +48,12 @@ class EpisodicLearner(Learner):
 
     def __init__(self, arms: Arms, seed: int, rule: IndexRule) -> None:
         super().__init__(arms, seed)
-        self.rule = rule
+        self.rule, self._spans = rule, read_only(arms.fine_spans)
         self.posterior = empty_posterior(arms)
         self.due = np.ones(len(arms), bool)
         self.tallies = np.zeros((len(arms), len(TALLIES)), np.int32)
         self._sizes = sorted(set(arms.sizes.tolist()))
         self._rewards = {size: arms.rewards[:, :, :size].copy() for size in self._sizes}
-        self._spans = np.array(
-            [np.ptp(r[:, :size]) for r, size in zip(arms.rewards, arms.sizes, strict=True)]
-        )
 
     def observe(self, step: int, states: Array, actions: Array, successors: Array) -> bool:
         return record(self.posterior.counts, self.left, self.due, states, actions, successors)

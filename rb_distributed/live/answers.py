@@ -26,12 +26,15 @@ class Decision:
     """`selected` are the arms to act on, best first. `indices` ranks every eligible arm that was observed.
 
     An index is in reward per period: about what acting on that arm now is worth, under a sampled model.
+    `joined` counts the arms that are new in this period, and `absent` those that were not observed.
     """
 
     step: int
     selected: list[str]
     indices: dict[str, float]
     warnings: list[str]
+    joined: int = 0
+    absent: int = 0
 
 
 @dataclass(frozen=True)

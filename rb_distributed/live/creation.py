@@ -39,6 +39,7 @@ def create_store(
     stored = {
         "method": dict(method),
         "problem": problem.model_dump(mode="json", exclude_none=True),
+        "history_arms": len(history.ids),
         "history_transitions": int(history.counts.sum()),
     }
     arms = list(zip(history.ids, history.group.tolist(), strict=True))

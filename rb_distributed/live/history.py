@@ -13,7 +13,8 @@ from rb_distributed.numerics.arrays import Array
 from rb_distributed.problem.model import Problem
 from rb_distributed.problem.vocabulary import Vocabulary
 from rb_distributed.tables.columns import Columns, read_columns
-from rb_distributed.tables.spellings import MISSING, arm_id, natural_order, yes_or_no
+from rb_distributed.tables.periods import usual_gap
+from rb_distributed.tables.spellings import MISSING, arm_id, natural_order, spreadsheet_warnings, yes_or_no
 from rb_distributed.tables.text import folded, from_text
 from rb_distributed.tables.times import read_times
 
@@ -44,7 +45,8 @@ def read_history(
         )
     vocabulary = Vocabulary(problem)
     group = _groups(table, vocabulary, ids, arm)
-    state, action = _states(table, vocabulary, group[arm]), table.numbers("action", yes_or_no, np.int8)
+    state, numbering = _states(table, vocabulary, group[arm])
+    action = table.numbers("action", yes_or_no, np.int8)
     time = read_times(table, date_order)
 
     before, after, apart = _successive_readings(arm, time)
@@ -52,8 +54,13 @@ def read_history(
         (apart == 0) & ((state[before] != state[after]) | (action[before] != action[after]))
     ).nonzero()[0]:
         cause = f"arm {ids[arm[after[clash]]]!r} has another state or action at the same time"
-        raise table.error(after[clash], f"{cause} on line {table.lines[before[clash]]}")
-    consecutive, warnings = _one_period_apart(table, before, after, apart, period)
+        causes = (
+            f"{cause} on line {table.lines[before[clash]]}",
+            *spreadsheet_warnings([ids[arm[after[clash]]]]),
+        )
+        raise table.error(after[clash], "; ".join(causes))
+    consecutive, warnings = _one_period_apart(table, after, apart, period)
+    warnings += table.warnings + numbering + spreadsheet_warnings(ids)
     usable = (
         consecutive & (state[before] != MISSING) & (state[after] != MISSING) & (action[before] != MISSING)
     )
@@ -82,19 +89,11 @@ def _successive_readings(arm: Array, time: Array) -> tuple[Array, Array, Array]:
 
 
 def _one_period_apart(
-    table: Columns, before: Array, after: Array, apart: Array, given: float | None
+    table: Columns, after: Array, apart: Array, given: float | None
 ) -> tuple[Array, list[str]]:
-    """The period defaults to the shortest time between readings, so that no gap passes for a step."""
-    period = given or apart.min(where=apart > 0, initial=np.inf)
+    period = given or (usual_gap(apart[apart > 0]) if apart.any() else np.inf)
     early, late = (apart > 0) & (apart < period / 2), apart >= 1.5 * period
     consecutive, warnings = (apart > 0) & ~early & ~late, []
-    if not given and late.sum() > 20 * consecutive.sum():
-        pair = np.argmax(apart == period)
-        raise table.error(
-            after[pair],
-            f"is only {period:g} (days, for dates) after line {table.lines[before[pair]]}, while nearly all "
-            "readings are further apart; give --period, the usual time between them",
-        )
     if late.any():
         warnings.append(
             f"no transition was counted across {late.sum():,} gaps between readings. One period is taken to "
@@ -133,15 +132,17 @@ def _groups(table: Columns, vocabulary: Vocabulary, ids: list[str], arm: Array) 
     return group
 
 
-def _states(table: Columns, vocabulary: Vocabulary, group: Array) -> Array:
-    """Each row's state. A spelling means something only within a group, so each pair is parsed once."""
+def _states(table: Columns, vocabulary: Vocabulary, group: Array) -> tuple[Array, list[str]]:
+    """Each row's state, and warnings. A spelling means something only within its group."""
     column = table.by_name["state"]
     pairs, place = np.unique(group.astype(np.int64) * len(column.values) + column.codes, return_inverse=True)
     states = np.empty(len(pairs), np.int16)
-    for i, pair in enumerate(pairs.tolist()):
-        g, code = divmod(pair, len(column.values))
+    spellings = [
+        (pair // len(column.values), column.values[pair % len(column.values)]) for pair in pairs.tolist()
+    ]
+    for i, spelling in enumerate(spellings):
         try:
-            states[i] = vocabulary.state(g, column.values[code])
+            states[i] = vocabulary.state(*spelling)
         except ValueError as error:
             raise table.error(np.argmax(place == i), str(error)) from None
-    return states[place]
+    return states[place], vocabulary.numbering_warnings(spellings)

@@ -12,9 +12,19 @@ from rb_distributed.numerics.arrays import Array
 from rb_distributed.problem.model import Problem
 from rb_distributed.problem.vocabulary import Vocabulary
 from rb_distributed.tables.spellings import MISSING, arm_id, natural_order, yes_or_no
-from rb_distributed.tables.text import folded
 
-_MOST_LOOKALIKES = 5
+UNKNOWN = -2
+"""An action that the caller says is not known. MISSING is one that was not mentioned."""
+
+
+class Given(NamedTuple):
+    """A period as its caller gave it, and what was noticed in reading that."""
+
+    states: Mapping[Any, object]
+    groups: Mapping[Any, object]
+    last_actions: Mapping[Any, object]
+    ineligible: Iterable[object]
+    warnings: list[str]
 
 
 class Request(NamedTuple):
@@ -25,6 +35,7 @@ class Request(NamedTuple):
     states: Array
     last_actions: Array
     eligible: Array
+    spellings: set[tuple[int, object]]  # the pairs of group and state, as given
 
     def digest(self, budget: int | None) -> bytes:
         """The same for the same content, whatever its order and spelling, and whoever has joined since."""
@@ -52,14 +63,13 @@ class Roster:
         (cleaned,) = self._by_id({arm: None})
         return _number(self.numbers, cleaned)
 
-    def resolve(
-        self,
-        states: Mapping[Any, object],
-        groups: Mapping[Any, object],
-        last_actions: Mapping[Any, object],
-        ineligible: Iterable[object],
-    ) -> Request:
-        states = self._by_id(states)
+    def resolve(self, given: Given) -> Request:
+        states, groups, last_actions, ineligible = (
+            self._by_id(given.states),
+            given.groups,
+            given.last_actions,
+            given.ineligible,
+        )
         joining = sorted(states.keys() - self.numbers.keys(), key=natural_order)
         numbers = (
             self.numbers | {arm: n for n, arm in enumerate(joining, len(self.ids))}
@@ -73,13 +83,20 @@ class Roster:
             np.full(len(group), MISSING, np.int16),
             np.full(len(group), MISSING, np.int8),
             np.ones(len(group), bool),
+            set(),
         )
-        group_of, state_of, found = group.tolist(), functools.cache(self.vocabulary.state), []
+
+        @functools.cache
+        def state_of(group: int, value: object) -> int:
+            request.spellings.add((group, value))
+            return self.vocabulary.state(group, value)
+
+        group_of, found = group.tolist(), []
         try:
             for arm, value in states.items():
                 found.append(state_of(group_of[numbers[arm]], value))
             request.states[[numbers[arm] for arm in states]] = found
-            action_of = functools.cache(yes_or_no)
+            action_of = functools.cache(_last_action)
             for arm, value in self._by_id(last_actions).items():
                 request.last_actions[_number(numbers, arm)] = action_of(value)
         except ArmInputError:
@@ -88,20 +105,6 @@ class Roster:
             raise ArmInputError(arm, str(error)) from None
         request.eligible[[_number(numbers, arm) for arm in self._by_id(dict.fromkeys(ineligible))]] = False
         return request
-
-    def lookalike_warnings(self, request: Request) -> list[str]:
-        """A spreadsheet turns 007 into 7, which would silently start a new arm."""
-        if not request.joining:
-            return []
-        absent = {
-            folded(self.ids[n]): self.ids[n]
-            for n in (request.states[: len(self.ids)] == MISSING).nonzero()[0]
-        }
-        twins = [(arm, absent[folded(arm)]) for arm in request.joining if folded(arm) in absent]
-        return [
-            f"arm {new!r} joined as a new arm, but resembles the absent {old!r}"
-            for new, old in twins[:_MOST_LOOKALIKES]
-        ]
 
     def _by_id(self, values: Mapping[Any, object]) -> Mapping[str, object]:
         if values.keys() <= self.numbers.keys():
@@ -141,3 +144,10 @@ def _number(numbers: Mapping[str, int], arm: str) -> int:
     if arm not in numbers:
         raise ArmInputError(arm, "is not known; an arm joins by being given a state")
     return numbers[arm]
+
+
+def _last_action(value: object) -> int:
+    if value is None or not str(value).strip():
+        return MISSING
+    action = yes_or_no(value)
+    return UNKNOWN if action == MISSING else action

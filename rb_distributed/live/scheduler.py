@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
@@ -21,9 +21,10 @@ from rb_distributed.live.answers import ArmModel, Created, Decision, Status, arm
 from rb_distributed.live.creation import HistoryOptions, LiveMethod, create_store
 from rb_distributed.live.moves import PossibleMoves
 from rb_distributed.live.replica import Replica
-from rb_distributed.live.roster import Request, Roster
+from rb_distributed.live.roster import Given, Request
 from rb_distributed.live.states_file import read_states
 from rb_distributed.live.store import Entry, Store
+from rb_distributed.live.suspicions import suspicions
 from rb_distributed.machine import free_memory
 from rb_distributed.options import DateOrder, Doubling, EngineName, Prior
 from rb_distributed.problem.files import as_problem
@@ -52,22 +53,21 @@ class Scheduler:
     ) -> None:
         with explained():
             where = Where(engine=engine, actors=actors, address=address, timeout=timeout)
-        self._store, self._lock = Store.open(Path(store)), threading.Lock()
+        self._lock, self._queue, self._status_lock = threading.Lock(), threading.Lock(), threading.Lock()
         with ExitStack() as resources:
-            resources.callback(self._store.close)
-            with self._store.transaction():
-                settings, arms = self._store.settings(), self._store.arms(0)
-            self._problem = Problem.model_validate(settings["problem"])
-            self._history_transitions = settings["history_transitions"]
-            self._roster, self._moves = Roster(self._problem), PossibleMoves(self._problem)
-            self._roster.extend(arms)
-            self._plan = plan = Plan(
-                self._problem, Method(**settings["method"]), OBSERVED, self._roster.group
+            # Waiting for a turn and telling the status have connections of their own, and hold up nothing.
+            self._store, self._waiting, self._telling = (
+                resources.enter_context(closing(Store.open(Path(store)))) for _ in range(3)
             )
-            opened = resources.enter_context(open_engine(plan, where))
-            self._replica = Replica(opened, plan, self._store)
-            with self._transaction():
-                self._resources = resources.pop_all()
+            with self._store.db.reading():
+                settings, arms = self._store.settings(), self._store.arms()
+            self._problem = Problem.model_validate(settings["problem"])
+            self._moves = PossibleMoves(self._problem)
+            group = np.array([group for _, group in arms], np.int32)
+            plan = Plan(self._problem, Method(**settings["method"]), OBSERVED, group)
+            self._replica = Replica(resources.enter_context(open_engine(plan, where)), plan, self._store)
+            self._replica.catch_up()
+            self._resources = resources.pop_all()
 
     @staticmethod
     def create(
@@ -87,7 +87,7 @@ class Scheduler:
 
         history: a CSV log with the columns arm, time, state, action and perhaps group.
         encoding, date_order: for a log that leaves them open.
-        period: the time between readings, in days for dates. By default the shortest in the log.
+        period: the time between readings, in days for dates. By default the log's usual gap.
         """
         with explained():
             method = LiveMethod(seed=seed, learner=learner, doubling=doubling, prior=prior)
@@ -111,25 +111,14 @@ class Scheduler:
         states: each arm's state, by name or from 0. A new id joins. An arm that is left out, or None, is not
             selected, and nothing is learned across the gap.
         groups: the group of each new arm, if the problem has several.
-        last_actions: what was really done after the last decision, where that differs from it.
+        last_actions: what was really done after the last decision, where that differs from it. "?" or "NA"
+            says that nobody knows, and nothing is learned from that move.
         ineligible: arms to learn from but not to select this time.
         budget: for this period, in place of the problem's.
         key: repeating a request with the same key returns the same decision and learns nothing twice.
         """
         _check_options(ineligible, budget, key)
-        with self._transaction():
-            request = self._roster.resolve(states, groups or {}, last_actions or {}, ineligible)
-            entry = self._store.entry_with_key(key) if key else None
-            if entry is None:
-                entry = self._apply(request, budget, key)
-            elif entry.request_digest != request.digest(budget):
-                raise KeyConflictError(
-                    f"key: {key!r} was used for another request, at step {entry.period.step}"
-                )
-            ids = self._roster.ids + request.joining
-        ranked = [ids[arm] for arm in entry.ranking.arms.tolist()]
-        indices = dict(zip(ranked, entry.ranking.indices.tolist(), strict=True))
-        return Decision(entry.period.step, ranked[: entry.ranking.chosen], indices, entry.warnings)
+        return self._decide(Given(states, groups or {}, last_actions or {}, ineligible, []), budget, key)
 
     def decide_from_csv(
         self,
@@ -140,39 +129,33 @@ class Scheduler:
         encoding: str | None = None,
     ) -> Decision:
         """`decide` for a file with the columns arm and state, and perhaps group, last_action and eligible."""
-        file = read_states(Path(states), encoding)
-        if not file.states:
-            raise InputError(f"{states}: has a header but no arms")
+        _check_options((), budget, key)
+        given, lines = read_states(Path(states), encoding)
         try:
-            return self.decide(
-                file.states,
-                groups=file.groups,
-                last_actions=file.last_actions,
-                ineligible=file.ineligible,
-                budget=budget,
-                key=key,
-            )
+            return self._decide(given, budget, key)
         except ArmInputError as error:
-            raise InputError(f"{states}: line {file.lines[error.arm]}: {error}") from None
+            raise InputError(f"{states}: line {lines[error.arm]}: {error}") from None
 
     def model(self, arm: object) -> ArmModel:
         """What has been learned about one arm, and how sure that is."""
-        with self._transaction():
-            number = self._roster.number(arm)
-            found, group = self._replica.inspect(number), self._problem.group[self._roster.group[number]]
-        return arm_model(self._roster.ids[number], group, self._problem.discount, found)
+        with self._lock:
+            self._replica.catch_up()
+            roster = self._replica.roster
+            number = roster.number(arm)
+            found, group = self._replica.inspect(number), self._problem.group[roster.group[number]]
+        return arm_model(roster.ids[number], group, self._problem.discount, found)
 
     def status(self) -> Status:
-        """The number of decisions, arms and transitions so far."""
-        with self._transaction():
-            last = self._store.entry(self._replica.step)
-            transitions = last.transitions if last else self._history_transitions
-            return Status(self._replica.step, len(self._roster.ids), transitions)
+        """The number of decisions, arms and transitions so far. It waits for no decision under way."""
+        with self._status_lock, self._telling.db.reading():
+            return self._telling.status()
 
     def close(self) -> None:
         """Stop the actors and release the store, with a snapshot that speeds up the next opening."""
-        with self._lock, self._resources, suppress(RunError), self._store.transaction():
-            self._replica.save(only_if_due=False)
+        with self._queue, self._lock, self._resources, suppress(RunError):
+            if self._replica.unsaved_steps and not self._store.db.obstacle():
+                with self._store.db.writing():
+                    self._replica.save(only_if_due=False)
 
     def __enter__(self) -> Self:
         return self
@@ -181,49 +164,63 @@ class Scheduler:
         self.close()
 
     @contextmanager
-    def _transaction(self) -> Iterator[None]:
-        with self._lock:
-            untouched = self._replica.step
-            try:
-                with self._store.transaction():
-                    self._roster.extend(self._store.arms(first=len(self._roster.ids)))
-                    self._replica.catch_up(self._roster.group)
-                    yield
-            except BaseException as error:
-                if not isinstance(error, InputError) or self._replica.step != untouched:
-                    self._replica.forget()
-                raise
+    def _writing(self) -> Iterator[None]:
+        with self._queue:
+            self._waiting.db.wait_for_turn()
+            with self._lock:
+                untouched = self._replica.step
+                try:
+                    with self._store.db.writing():
+                        self._replica.catch_up()
+                        yield
+                except BaseException as error:
+                    if not isinstance(error, InputError) or self._replica.step != untouched:
+                        self._replica.doubt()
+                    raise
 
-    def _apply(self, request: Request, budget: int | None, key: str | None) -> Entry:
-        known, everyone = len(self._roster.ids), len(request.group)
+    def _decide(self, given: Given, budget: int | None, key: str | None) -> Decision:
+        with self._writing():
+            request = self._replica.roster.resolve(given)
+            entry = self._store.entry_with_key(key) if key else None
+            if entry is None:
+                entry = self._apply(request, budget, key, given.warnings)
+            elif entry.request_digest != request.digest(budget):
+                raise KeyConflictError(
+                    f"key: {key!r} was used for another request, at step {entry.period.step}"
+                )
+            ids, period, ranking = self._replica.roster.ids, entry.period, entry.ranking
+            joined = len(period.states) - self._store.arms_at(period.step - 1)
+        ranked = [ids[arm] for arm in ranking.arms.tolist()]
+        indices = dict(zip(ranked, ranking.indices.tolist(), strict=True))
+        absent = int(np.count_nonzero(period.states == MISSING))
+        return Decision(period.step, ranked[: ranking.chosen], indices, entry.warnings, joined, absent)
+
+    def _apply(self, request: Request, budget: int | None, key: str | None, noticed: list[str]) -> Entry:
+        roster, status = self._replica.roster, self._store.status()
+        known, everyone = len(roster.ids), len(request.group)
         if everyone > MAX_ARMS:
             raise InputError(f"states: {everyone:,} arms is past the limit of {MAX_ARMS:,}")
         if request.joining:
-            check_memory(replace(self._plan, group=request.group[known:]), 0, free_memory())
-        last = self._store.entry(self._replica.step)
-        before, actions = np.full(everyone, MISSING), np.zeros(everyone, bool)
+            check_memory(replace(self._replica.plan, group=request.group[known:]), 0, free_memory())
+        last = self._store.entry(status.step)
+        before, actions = np.full(everyone, MISSING), np.zeros(everyone, np.int8)
         if last:
-            before[: len(last.period.states)] = last.period.states
-            actions[last.ranking.arms[: last.ranking.chosen]] = True
-        actions = np.where(request.last_actions == MISSING, actions, request.last_actions == 1)
+            before[:known], actions[last.ranking.arms[: last.ranking.chosen]] = last.period.states, 1
+        actions = np.where(request.last_actions == MISSING, actions, request.last_actions.clip(min=MISSING))
         wanted = self._problem.budget if budget is None else int(budget)
-        period = Period(self._replica.step + 1, wanted, request.states, actions, request.eligible)
+        period = Period(status.step + 1, wanted, request.states, actions, request.eligible)
 
-        moved = ((before != MISSING) & (request.states != MISSING)).nonzero()[0]
-        moves = request.group[moved], actions[moved].astype(int), before[moved], request.states[moved]
-        warnings = self._moves.warnings(moves, lambda i: f"arm {self._roster.ids[moved[i]]!r}")
-        warnings += self._roster.lookalike_warnings(request)
-        if last and not key and last.request_digest == request.digest(budget) and len(moved):
-            warnings.append(
-                "these states repeat the last request's, and count as a new period; a key makes repeats safe"
-            )
-        transitions = (last.transitions if last else self._history_transitions) + len(moved)
+        moved = ((before != MISSING) & (actions != MISSING) & (request.states != MISSING)).nonzero()[0]
+        moves = request.group[moved], actions[moved], before[moved], request.states[moved]
+        warnings = noticed + self._moves.warnings(moves, lambda i: f"arm {roster.ids[moved[i]]!r}")
+        warnings += suspicions(request, roster, last.period.states if last else None, keyed=bool(key))
 
-        ranking = self._replica.decide(period, request.group)
+        joining = list(zip(request.joining, request.group[known:].tolist(), strict=True))
+        ranking = self._replica.decide(period, joining)
         if len(ranking.arms) < wanted:
             warnings.append(f"the budget is {wanted:,}, but only {len(ranking.arms):,} arms can be selected")
-        entry = Entry(period, ranking, key, request.digest(budget), transitions, warnings)
-        self._store.add_arms(known, list(zip(request.joining, request.group[known:].tolist(), strict=True)))
+        entry = Entry(period, ranking, key, request.digest(budget), status.transitions + len(moved), warnings)
+        self._store.add_arms(known, joining)
         self._store.add_entry(entry)
         self._replica.save(only_if_due=True)
         return entry

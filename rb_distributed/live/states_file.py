@@ -1,45 +1,42 @@
 """One period's states as CSV: arm and state, and optionally group, last_action and (in)eligible."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
 
+from rb_distributed.errors import InputError
+from rb_distributed.live.roster import Given
 from rb_distributed.tables.columns import read_columns
-from rb_distributed.tables.spellings import MISSING, arm_id, yes_or_no
+from rb_distributed.tables.spellings import MISSING, arm_id, spreadsheet_warnings, yes_or_no
 from rb_distributed.tables.text import folded, from_text
 
 
-class StatesFile(NamedTuple):
-    """The arguments of `Scheduler.decide`, and the line of each arm."""
-
-    states: dict[str, str]
-    groups: dict[str, str]
-    last_actions: dict[str, int]
-    ineligible: list[str]
-    lines: dict[str, int]
-
-
-def read_states(path: Path, encoding: str | None) -> StatesFile:
+def read_states(path: Path, encoding: str | None) -> tuple[Given, dict[str, int]]:
+    """The period, and the line of each arm."""
     table = read_columns(path, ("arm", "state"), ("group", "last_action", "eligible", "ineligible"), encoding)
-    parsers: dict[str, Any] = {
+    parsers: dict[str, Callable[[str], object]] = {
         "arm": lambda text: arm_id(from_text(text)),
         "state": str,
         "group": str,
-        "last_action": lambda text: yes_or_no(text, "last_action"),
+        "last_action": _last_action,
         "eligible": lambda text: yes_or_no(text, "eligible") != 0,
         "ineligible": lambda text: yes_or_no(text, "ineligible") == 1,
     }
     rows = zip(*(table.numbers(name, parse, object) for name, parse in parsers.items()), strict=True)
-    file = StatesFile({}, {}, {}, [], {})
-    seen: dict[str, list[Any]] = {}
+    seen: dict[str, list[object]] = {}
+    lines: dict[str, int] = {}
     for row, (arm, *cells) in enumerate(rows):
-        if arm in seen:
-            if list(map(folded, cells)) != list(map(folded, seen[arm])):
-                raise table.error(row, f"arm {arm!r} is on line {file.lines[arm]} too, and the two disagree")
-            continue
-        seen[arm], file.lines[arm] = cells, int(table.lines[row])
-        file.states[arm], file.groups[arm], last_action, eligible, ineligible = cells
-        if last_action != MISSING:
-            file.last_actions[arm] = last_action
-        if ineligible or not eligible:
-            file.ineligible.append(arm)
-    return file
+        if arm not in seen:
+            seen[arm], lines[arm] = cells, int(table.lines[row])
+        elif list(map(folded, cells)) != list(map(folded, seen[arm])):
+            cause = f"arm {arm!r} is on line {lines[arm]} too, and the two disagree"
+            raise table.error(row, "; ".join([cause, *spreadsheet_warnings([arm])]))
+    if not seen:
+        raise InputError(f"{path}: has a header but no arms")
+    states, groups, actions = ({arm: cells[i] for arm, cells in seen.items()} for i in range(3))
+    ineligible = [arm for arm, (*_, eligible, barred) in seen.items() if barred or not eligible]
+    return Given(states, groups, actions, ineligible, [f"{path}: {each}" for each in table.warnings]), lines
+
+
+def _last_action(text: str) -> str:
+    """One spelling of each meaning, so that repeated rows can be compared."""
+    return text and {0: "0", 1: "1", MISSING: "?"}[yes_or_no(text, "last_action")]

@@ -8,22 +8,44 @@ import hashlib
 import os
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 
+class _ForgivingCache(FunctionCache):  # type: ignore[misc]
+    """A damaged file or a full disk costs a compilation, and nothing more."""
+
+    def load_overload(self, signature: object, context: object) -> object:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:
+            with suppress(OSError):
+                self.flush()  # or the new code could not be saved
+            return None
+
+    def save_overload(self, signature: object, compiled: object) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except Exception:
+            with suppress(OSError):  # the index is written first, and may now name another signature's code
+                os.unlink(self._cache_file._index_path)
+
+
 def kernel(function: F) -> F:
     """Compile on first use, and keep the machine code on disk if there is a place for it."""
-    folder = _cache_folder()
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-    try:
-        return cast(F, numba.njit(cache=folder is not None, error_model="numpy", nogil=True)(function))
-    finally:
+    compiled, usual = numba.njit(error_model="numpy", nogil=True)(function), numba.config.CACHE_DIR
+    if folder := _cache_folder():
+        numba.config.CACHE_DIR = str(folder)
+        with suppress(OSError, RuntimeError):
+            compiled._cache = _ForgivingCache(function)
         numba.config.CACHE_DIR = usual
+    return cast(F, compiled)
 
 
 def inlined(function: F) -> F:

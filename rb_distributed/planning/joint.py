@@ -12,6 +12,8 @@ import numpy as np
 
 from rb_distributed.errors import InputError
 from rb_distributed.numerics.arrays import Array
+from rb_distributed.planning.wide import relative_values
+from rb_distributed.problem.scales import WIDE, centre_of, fine_span, finest
 
 MAX_JOINT_STATES = 2_500
 MAX_JOINT_CHOICES = 200_000  # N × A
@@ -48,27 +50,35 @@ class JointModel:
             [[i in chosen for i in range(count)] for chosen in itertools.chain(*sets)], int
         )
         self.states = np.indices(self.shape).reshape(count, -1).T
-        self.rewards = sum(r.T[self.states[:, [i]], self.actions[:, i]] for i, r in enumerate(rewards))
+        centres = list(map(centre_of, rewards))
+        self.shift = sum(centres)  # `rewards` leaves it out
+        self.rewards = np.zeros((len(self.states), len(self.actions)))
+        for i, own in enumerate(rewards):
+            self.rewards += (own - centres[i]).T[self.states[:, [i]], self.actions[:, i]]
+        span, fine = float(np.ptp(self.rewards)), finest(map(fine_span, rewards))
+        self._wide = WIDE * span > count * fine
+        self._scale = fine if self._wide else span
 
-    def optimal_policy(self, discount: float = 1.0) -> Array:
-        """By policy iteration. Actions that are equally good share the probability."""
-        discount = min(discount, _NEARLY_ONE)
-        everywhere, tolerance = np.arange(len(self.states)), 1e-6 * np.ptp(self.rewards)
-        rewards = self.rewards - np.min(self.rewards)
-        choice = rewards.argmax(axis=1)
-        for _ in range(1000):
-            chain = self._rows(everywhere, self.actions[choice])
-            # The constant term shifts all values alike, and keeps them small as the discount nears 1.
-            system = np.eye(len(chain)) - discount * chain + discount / len(chain)
-            values = np.linalg.solve(system, rewards[everywhere, choice])
-            q = rewards + discount * np.column_stack(
-                [self._expect(values, action) for action in self.actions]
-            )
-            best = q >= q.max(axis=1, keepdims=True) - tolerance
-            if best[everywhere, choice].all():
-                break
+    def optimal_policy(self, discount: float = 1.0, indifference: float = 1e-11) -> Array:
+        """By policy iteration. Actions within `indifference` of the rewards' scale share the probability."""
+        discount, everywhere = min(discount, _NEARLY_ONE), np.arange(len(self.states))
+        choice, tried = self.rewards.argmax(axis=1), set()
+        while choice.tobytes() not in tried:  # so that rounding cannot make it go round for ever
+            tried.add(choice.tobytes())
+            values = self._values(self._rows(everywhere, self.actions[choice]), choice, discount)
+            q = self.rewards + discount * np.column_stack([self._expect(values, a) for a in self.actions])
+            top = q.max(axis=1, keepdims=True)
+            best = q >= top - np.maximum(indifference * self._scale, 2e-15 * np.abs(top))
             choice = np.where(best[everywhere, choice], choice, q.argmax(axis=1))
         return _evenly(best)
+
+    def _values(self, chain: Array, choice: Array, discount: float) -> Array:
+        # The constant term shifts all values alike, and keeps them small as the discount nears 1.
+        system = np.eye(len(chain)) - discount * chain + discount / len(chain)
+        earned = self.rewards[np.arange(len(chain)), choice]
+        if self._wide:
+            return relative_values(chain, np.linalg.inv(system), earned, discount)
+        return np.linalg.solve(system, earned - self.rewards.min())
 
     def index_policy(self, tables: Sequence[Array]) -> Array:
         """Activate the highest indices, `tables[i]` being (S_i,), with ties broken at random."""
@@ -97,7 +107,7 @@ class JointModel:
             gains[inside] = np.linalg.solve(system.T, np.ones(len(system))) @ rewards[inside]
         system = np.eye(transient.sum()) - chain[np.ix_(transient, transient)]
         gains[transient] = np.linalg.solve(system, chain[transient] @ gains)
-        return float(functools.reduce(np.kron, initial) @ gains)
+        return float(functools.reduce(np.kron, initial) @ gains) + self.shift
 
     def _rows(self, states: Array, actions: Array) -> Array:
         """The joint transition rows of these joint states, each under its own action."""

@@ -32,13 +32,15 @@ from rb_distributed.numerics.lanes import (
     prefetch,
     where,
 )
+from rb_distributed.planning.wide import raise_charge_afresh
+from rb_distributed.problem.scales import WIDE
 
 MULTICHAIN_DISCOUNT = 0.9999
 
 LARGEST_IN_LANES = 32  # beyond it LAPACK on one arm is faster
 _SINGULAR = 1e-11
 _TOLERANCE = 1e-10  # on advantages, with rewards scaled to a span of 1
-_INDEXABLE, _NOT_INDEXABLE, _MULTICHAIN, _MALFORMED = range(4)
+_INDEXABLE, _NOT_INDEXABLE, _MULTICHAIN, _MALFORMED, _WIDE = range(5)
 _scratch = threading.local()
 
 
@@ -63,8 +65,6 @@ class Indices(NamedTuple):
 def batch_indices(transitions: Array, rewards: Array, discount: float) -> Indices:
     """As `whittle_indices`, for contiguous arrays (k, 2, S, S) and (k, 2, S)."""
     indices, verdicts = _attempt(transitions, rewards, discount)
-    if np.count_nonzero(verdicts == _MALFORMED):
-        raise MalformedError("every row must be a distribution, and every reward a finite number")
     multichain = verdicts == _MULTICHAIN
     if discount > MULTICHAIN_DISCOUNT and np.count_nonzero(multichain):
         retried = _attempt(transitions[multichain], rewards[multichain], MULTICHAIN_DISCOUNT)
@@ -83,7 +83,17 @@ def _attempt(transitions: Array, rewards: Array, discount: float) -> tuple[Array
     else:
         for arm in range(count):
             indices[arm], verdicts[arm] = _large_arm(transitions[arm], rewards[arm], discount)
+    for arm in (verdicts >= _MALFORMED).nonzero()[0].tolist():
+        if verdicts[arm] == _MALFORMED:
+            raise MalformedError("every row must be a distribution, and every reward a finite number")
+        verdicts[arm] = _wide_arm(transitions[arm], rewards[arm], discount, indices[arm])
     return indices, verdicts
+
+
+def _wide_arm(transitions: Array, rewards: Array, discount: float, indices: Array) -> int:
+    inverse = np.linalg.inv(np.eye(len(indices)) - discount * transitions[1] + discount / len(indices))
+    indexable, multichain = raise_charge_afresh(transitions, rewards, discount, inverse, _SINGULAR, indices)
+    return _MULTICHAIN if multichain else _INDEXABLE if indexable else _NOT_INDEXABLE
 
 
 @kernel
@@ -188,7 +198,8 @@ def _raise_charge(xt: Any, updates: Any, vectors: Any, verdict: Any) -> Any:
     """
     size = len(xt)
     gain, work, order, index = vectors[2], vectors[3], vectors[4], vectors[5]
-    span = _start_all_active(xt, vectors[0], vectors[1], gain)
+    span, wide = _start_all_active(xt, vectors[0], vectors[1], gain)
+    wide = where(verdict == _INDEXABLE, wide, 0.0)  # `wide.py` too needs a regular start
     for s in range(size):
         work[s], index[s] = like(xt, 1.0), like(xt, np.inf)
 
@@ -225,12 +236,15 @@ def _raise_charge(xt: Any, updates: Any, vectors: Any, verdict: Any) -> Any:
 
     for s in range(size):
         index[s] = where(index[s] < np.inf, index[s], charge) * span
-    return verdict
+    return where(wide > 0.0, _WIDE, verdict)
 
 
 @inlined
 def _start_all_active(xt: Any, passive: Any, active: Any, gain: Any) -> Any:
-    """Fill `gain` for rewards rescaled to a span of 1, so that tolerances are relative. Returns the span."""
+    """Fill `gain` for rewards rescaled to a span of 1, so that tolerances are relative.
+
+    Returns the span, and above 0 if the rewards are too wide for that, as `fine_span` judges it.
+    """
     low = high = active[0]
     for s in range(len(xt)):
         low, high = where(passive[s] < low, passive[s], low), where(passive[s] > high, passive[s], high)
@@ -242,4 +256,16 @@ def _start_all_active(xt: Any, passive: Any, active: Any, gain: Any) -> Any:
         reward = (active[j] - active[0]) / span
         for s in range(len(xt)):
             gain[s] = gain[s] + xt[j, s] * reward
-    return span
+    wide = like(xt, 0.0)
+    for centre in (high, low, like(xt, 0.0)):
+        count, least, most = like(xt, 0.5), high, low
+        for s in range(len(xt)):
+            for value in (passive[s], active[s]):
+                near = _magnitude(value - centre) < WIDE * span
+                count = count + where(near, 1.0, 0.0)
+                least, most = (
+                    where(near & (value < least), value, least),
+                    where(near & (value > most), value, most),
+                )
+        wide = where((count > len(xt)) & (least < most), 1.0, wide)
+    return span, wide

@@ -6,11 +6,16 @@ Shapes: k arms, G groups, S the largest number of states. Smaller groups are pad
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from rb_distributed.numerics.arrays import Array
 from rb_distributed.problem.model import ACTIONS, Group, Problem
+from rb_distributed.problem.scales import fine_span, finest
+
+DIGIT_BITS = 38  # so that the second digits of MAX_ARMS arms add up within 63 bits
+_REWARD_PRECISION = 1e-11
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,7 @@ class Arms:
     group: Array  # (k,)
     sizes: Array  # (G,) numbers of states
     rewards: Array  # (G, 2, S)
+    fine_spans: Array  # (G,) the scale on which a group's rewards differ
     prior: Array  # (G, 2, S, S)
     known: Matrices
     discount: float
@@ -48,7 +54,7 @@ class Dynamics:
 
     truth: Matrices
     initial: Array  # (G, S)
-    reward_points: Array  # (G, 2, S) rewards as whole multiples of `reward_unit`
+    reward_points: Array  # (1 or 2, G, 2, S), as `Points` has them
 
 
 def simulated_groups(problem: Problem) -> Array:
@@ -71,6 +77,7 @@ def arms_of(problem: Problem, numbers: Array, group_of_all: Array) -> Arms:
         group=group.astype(np.int32),
         sizes=np.array([each.size for each in problem.group]),
         rewards=rewards,
+        fine_spans=np.array([fine_span(each.reward_table()) for each in problem.group]),
         prior=prior,
         known=_matrices(problem, numbers, group, lambda each, word: word in each.known),
         discount=problem.discount,
@@ -85,14 +92,28 @@ def dynamics_of(problem: Problem, arms: Arms) -> Dynamics:
     return Dynamics(
         truth=_matrices(problem, arms.numbers, arms.group, lambda each, word: True),
         initial=initial,
-        reward_points=np.rint(arms.rewards / reward_unit(problem, arms)).astype(np.int64),
+        reward_points=points_of(arms).digits,
     )
 
 
-def reward_unit(problem: Problem, arms: Arms) -> float:
-    """The finest unit in which a step's reward fits 63 bits. Integer sums do not depend on the layout."""
-    largest_sum = max(problem.arms * np.abs(arms.rewards).max(), 1e-280)
-    return 2.0 ** (math.frexp(largest_sum)[1] - 62)
+class Points(NamedTuple):
+    """Rewards as whole multiples of `unit`, since integer sums do not depend on the layout.
+
+    One digit, whose sum over the arms fits 63 bits, usually serves. Beside a large penalty or shift a
+    second holds DIGIT_BITS more.
+    """
+
+    unit: float
+    digits: Array  # (1 or 2, G, 2, S)
+
+
+def points_of(arms: Arms) -> Points:
+    unit = 2.0 ** (math.frexp(max(max(arms.total, 1) * np.abs(arms.rewards).max(), 1e-280))[1] - 62)
+    first = np.rint(arms.rewards / unit)
+    rest = arms.rewards / unit - first
+    if np.abs(rest).max() * unit <= _REWARD_PRECISION * finest(arms.fine_spans):
+        return Points(unit, np.array([first], np.int64))
+    return Points(unit / 2**DIGIT_BITS, np.array([first, np.rint(rest * 2**DIGIT_BITS)], np.int64))
 
 
 def _matrices(

@@ -15,6 +15,7 @@ from rb_distributed.limits import MAX_PROBLEM_BYTES
 from rb_distributed.numerics.arrays import Array
 from rb_distributed.problem.model import Problem
 from rb_distributed.problem.numbers import as_distributions, as_rewards
+from rb_distributed.problem.scales import check_range
 from rb_distributed.tables.text import read_text
 
 
@@ -37,6 +38,10 @@ class Arm(Checked):
             raise ValueError(f"transitions: has shape {self.transitions.shape}, not (2, S, S)")
         if self.rewards.shape != (2, size):
             raise ValueError(f"rewards: has shape {self.rewards.shape}, not (2, {size})")
+        try:
+            check_range(self.rewards)
+        except ValueError as error:
+            raise ValueError(f"rewards: {error}") from None
         return self
 
 

@@ -1,6 +1,6 @@
 """The problem, as written in a file or in Python. Action 0 is passive and action 1 is active."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Annotated, Generic, Literal, Self, TypeVar
 
 import numpy as np
@@ -15,14 +15,27 @@ from rb_distributed import limits
 from rb_distributed.checking import Checked, explained
 from rb_distributed.errors import InputError
 from rb_distributed.numerics.arrays import Array
-from rb_distributed.problem.numbers import as_distributions, as_numbers, as_rewards
+from rb_distributed.problem.numbers import (
+    PROBABILITY_DUST,
+    as_distributions,
+    as_numbers,
+    as_rewards,
+    without_negative_dust,
+)
+from rb_distributed.problem.scales import DUST, centre_of, check_range
 from rb_distributed.tables.text import folded
 
 ACTIONS = ("passive", "active")
 T = TypeVar("T")
 
 
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float | np.number) and not isinstance(value, bool)
+
+
 def _states(value: object) -> int | tuple[str, ...]:
+    if isinstance(value, list | tuple | range) and len(value) <= limits.MAX_STATES:
+        value = [str(name) if _is_number(name) else name for name in value]
     if isinstance(value, list | tuple) and all(isinstance(name, str) and name.strip() for name in value):
         if len(set(map(folded, value))) < len(value):
             raise ValueError("two states have the same name, apart from case and spaces")
@@ -46,7 +59,7 @@ def _word_or(words: tuple[str, ...], check: Callable[[object], Array]) -> Callab
 
 
 def _concentrations(value: object) -> Array:
-    prior = as_numbers(value)
+    prior = without_negative_dust(as_numbers(value))
     in_range = (prior >= limits.MIN_CONCENTRATION) & (prior <= limits.MAX_CONCENTRATION)
     if not (in_range | (prior == 0)).all():
         raise ValueError(
@@ -84,17 +97,39 @@ class Group(Checked):
     `rewards`, `transitions` and `prior` each map "passive" and "active" to a value:
     rewards to (S,) numbers, zero if left out; transitions to an (S, S) matrix, a (count, S, S) stack
     with one matrix per arm, "reset" or "frozen"; prior to a concentration, an (S, S) matrix of them
-    or "upper-triangular". The learner sees only the transitions of the actions in `known`.
+    or "upper-triangular". Rewards and prior may also be one value for both actions. The learner
+    sees only the transitions of the actions in `known`.
     """
 
     name: str = Field(default="arms", min_length=1, max_length=limits.MAX_NAME_LENGTH)
     count: int | None = Field(default=None, ge=0, le=limits.MAX_ARMS, strict=True)
-    states: Annotated[int | tuple[str, ...], PlainValidator(_states)]
+    states: Annotated[int | tuple[str, ...], PlainValidator(_states), _as_lists]
     known: tuple[Literal["passive", "active"], ...] = ()
     rewards: PerAction[_Rewards]
     transitions: PerAction[_Transitions] = PerAction[_Transitions]()
     prior: PerAction[_Prior] = PerAction[_Prior]()
     initial: Annotated[int | str | Array, PlainValidator(_initial), _as_lists] = 0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand_short_forms(cls, data: object) -> object:
+        if not isinstance(data, dict):
+            return data
+        data, states = dict(data), data.get("states")
+        for part in ("rewards", "prior"):
+            if part in data and not isinstance(data[part], Mapping | PerAction):
+                data[part] = dict.fromkeys(ACTIONS, data[part])
+        if isinstance(data.get("known"), str):
+            data["known"] = [data["known"]]
+        if _is_number(data.get("name")):
+            data["name"] = str(data["name"])
+        if (
+            isinstance(states, list | tuple | range)
+            and _is_number(data.get("initial"))
+            and any(map(_is_number, states))
+        ):
+            data["initial"] = str(data["initial"])  # a name, as the states' numbers are
+        return data
 
     @property
     def size(self) -> int:
@@ -149,6 +184,10 @@ class Group(Checked):
                     )
             if word in self.known and self.transitions[action] is None:
                 raise ValueError(f"transitions.{word} is missing, but 'known' lists it")
+        try:
+            check_range(self.reward_table())
+        except ValueError as error:
+            raise ValueError(f"rewards: {error}") from None
         if isinstance(self.initial, np.ndarray):
             if self.initial.shape != (self.size,):
                 raise ValueError(f"initial has shape {self.initial.shape}, not ({self.size},)")
@@ -214,7 +253,9 @@ class Problem(Checked):
                 if truth is None:
                     raise InputError(f"group[{g}].transitions.{word}: is missing, and a simulation needs it")
                 if word not in group.known:
-                    ruled_out = np.argwhere(truth.any(axis=0) & (group.concentrations(action) == 0))
+                    ruled_out = np.argwhere(
+                        (truth.max(axis=0) > PROBABILITY_DUST) & (group.concentrations(action) == 0)
+                    )
                     if len(ruled_out):
                         raise InputError(
                             f"group[{g}].prior.{word}: rules out the move from state {ruled_out[0, 0]} "
@@ -222,3 +263,10 @@ class Problem(Checked):
                         )
         if self.arms == 0:
             raise InputError("group: every count is 0, so there is no arm to simulate")
+        tables = [group.reward_table() for group in self.group if group.count]
+        shift, span = max(abs(centre_of(table)) for table in tables), max(map(np.ptp, tables))
+        if DUST < span < self.arms * shift / limits.MAX_REWARD_SHIFT:
+            raise InputError(
+                f"group: rewards near {shift:g} differ by only {span:g}, which their sum over {self.arms:,} "
+                "arms cannot show in a double; subtract a constant from them"
+            )

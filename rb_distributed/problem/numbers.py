@@ -8,6 +8,7 @@ from rb_distributed.limits import MAX_REWARD, MAX_STATES
 from rb_distributed.numerics.arrays import Array
 
 _FLOAT_NOISE = 1e-6
+PROBABILITY_DUST = 1e-14  # what 1 - 0.8 - 0.2 and the like leave
 _MOST_ROUNDING = 0.025
 
 
@@ -64,6 +65,7 @@ def as_distributions(value: object) -> Array:
         raise ValueError("must be a list of probabilities")
     if rows.shape[-1] > MAX_STATES:
         raise ValueError(f"has {rows.shape[-1]:,} states, past the limit of {MAX_STATES:,}")
+    rows = without_negative_dust(rows)
     if rows.min() < 0 or rows.max() > 1 + _FLOAT_NOISE:
         index = np.argwhere((rows < 0) | (rows > 1 + _FLOAT_NOISE))[0]
         raise ValueError(f"entry {position(index)} is {rows[tuple(index)]:g}, not a probability")
@@ -74,6 +76,10 @@ def as_distributions(value: object) -> Array:
             place = f"row {position(index)} " if index else ""
             raise ValueError(f"{place}sums to {sums[index]:.6g}, not 1")
     return rows if gaps.max() < 1e-14 else rows / sums[..., None]
+
+
+def without_negative_dust(numbers: Array) -> Array:
+    return numbers.clip(min=0) if -_FLOAT_NOISE < numbers.min(initial=0) < 0 else numbers
 
 
 def _rounding(row: Array) -> float:

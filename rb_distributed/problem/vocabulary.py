@@ -1,9 +1,9 @@
 """A problem's groups and states as people write them. Each parser raises ValueError with the cause."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 from rb_distributed.problem.model import Group, Problem
-from rb_distributed.tables.spellings import BLANKS, MISSING
+from rb_distributed.tables.spellings import BLANKS, MISSING, some
 from rb_distributed.tables.text import folded
 
 
@@ -19,12 +19,12 @@ class Vocabulary:
         if value is None or value == "":
             return MISSING
         if folded(value) not in self._group_numbers:
-            raise ValueError(f"group {value!r:.60} is not one of {_some([g.name for g in self.groups])}")
+            raise ValueError(f"group {value!r:.60} is not one of {some([g.name for g in self.groups])}")
         return self._group_numbers[folded(value)]
 
     def default_group(self) -> int:
         if len(self.groups) > 1:
-            raise ValueError(f"a new arm needs a group: one of {_some([g.name for g in self.groups])}")
+            raise ValueError(f"a new arm needs a group: one of {some([g.name for g in self.groups])}")
         return 0
 
     def state(self, group: int, value: object) -> int:
@@ -33,10 +33,38 @@ class Vocabulary:
         state = MISSING if value is None else self._states[group].get(folded(value))
         if state is None:
             own = self.groups[group]
+            counting = f"; numbers count from 0, so the last is {own.size - 1}"
             raise ValueError(
-                f"state {value!r:.60} is not one of group {own.name!r}: {_some(own.state_names)}"
+                f"state {value!r:.60} is not one of group {own.name!r}: {some(own.state_names)}"
+                + counting * (folded(value).isdecimal() and _numbered_from_zero(own))
             )
         return state
+
+    def numbering_warnings(self, spellings: Iterable[tuple[int, object]]) -> list[str]:
+        """`spellings` are the pairs of group and state that were given. People often count from 1."""
+        given: dict[int, set[str]] = {}
+        for group, value in spellings:
+            if self.state(group, value) != MISSING:
+                given.setdefault(group, set()).add(folded(value))
+        warnings = []
+        for group, texts in given.items():
+            own = self.groups[group]
+            if (
+                "1" in texts
+                and "0" not in texts
+                and all(map(str.isdecimal, texts))
+                and _numbered_from_zero(own)
+            ):
+                reading = some([f"{n} as state {own.state_names[n]!r}" for n in sorted(map(int, texts))])
+                warnings.append(
+                    f"no state of group {own.name!r} is given as 0. Numbers count from 0, which reads "
+                    f"{reading}; if yours count from 1, give names or subtract 1"
+                )
+        return warnings
+
+
+def _numbered_from_zero(group: Group) -> bool:
+    return isinstance(group.states, int) or not any(folded(name).isdecimal() for name in group.states)
 
 
 def _spellings(group: Group) -> dict[str, int]:
@@ -44,7 +72,3 @@ def _spellings(group: Group) -> dict[str, int]:
     names = {folded(name): state for state, name in enumerate(group.state_names)}
     positions = {} if any(map(str.isdecimal, names)) else {str(state): state for state in range(group.size)}
     return dict.fromkeys(BLANKS, MISSING) | positions | names
-
-
-def _some(names: Sequence[str]) -> str:
-    return ", ".join(names if len(names) <= 12 else [*names[:10], "...", names[-1]])

@@ -13,7 +13,7 @@ from rb_distributed.learning.learner import EpisodicLearner
 from rb_distributed.numerics.arrays import Array
 from rb_distributed.protocol.messages import Done, Floats, Integers, Message, Reply, Request
 from rb_distributed.protocol.setup import Setup
-from rb_distributed.protocol.simulator import initial_states, move
+from rb_distributed.protocol.simulator import initial_states, move, whole_points
 
 
 class ArmBlock(ABC, Generic[Reply]):
@@ -79,10 +79,10 @@ class SimulatedBlock(ArmBlock[Reply]):
     def act(self, step: int, actions: Array, new_episode: bool) -> int:
         """Simulate one step and learn from it. Returns the reward in points."""
         started = perf_counter()
-        successors, points = move(self.world, step, self.states, actions)
+        successors, first, second = move(self.world, step, self.states, actions)
         self.stepping_seconds += perf_counter() - started
         self.observe(step, actions[None], successors[None], new_episode)
-        return points
+        return whole_points(self.world, first, second)
 
 
 @dataclass

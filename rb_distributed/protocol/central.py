@@ -17,6 +17,8 @@ from rb_distributed.protocol.messages import Floats, Message, Request
 from rb_distributed.protocol.setup import interleave
 from rb_distributed.protocol.sides import Sides
 
+_INDIFFERENCE = 1e-6  # wide enough that LAPACK's last bits choose no action
+
 
 @dataclass
 class Models(Message):
@@ -48,7 +50,10 @@ class CentralCoordinator(GatherCoordinator):
         transitions = [model[:, :size, :size] for model, size in zip(models, sizes, strict=True)]
         rewards = [arms.rewards[group, :, :size] for group, size in zip(arms.group, sizes, strict=True)]
         self.joint = JointModel(transitions, rewards, setup.budget, setup.at_most)
-        self.policy, self._solved_at = self.joint.optimal_policy(arms.discount), self.clock.episode_start
+        self.policy, self._solved_at = (
+            self.joint.optimal_policy(arms.discount, _INDIFFERENCE),
+            self.clock.episode_start,
+        )
 
 
 SIDES = Sides(GatherBlock, CentralCoordinator, (Indices, Actions, Share, Models))

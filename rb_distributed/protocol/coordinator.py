@@ -117,7 +117,7 @@ class SimulationCoordinator(Coordinator):
             before, now = now, perf_counter()
             self.timing.add_steps(len(earned), now - before)
         self.timing.loop += perf_counter() - started
-        rewards = np.array(points, np.int64) * self.setup.reward_unit
+        rewards = np.array(points, float) * self.setup.reward_unit
         return Stretch(rewards, np.array(triggers, np.uint8), self.digest.hex())
 
 

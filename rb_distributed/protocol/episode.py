@@ -14,7 +14,7 @@ from rb_distributed.protocol.block import Open, SimulatedBlock
 from rb_distributed.protocol.coordinator import SimulationCoordinator
 from rb_distributed.protocol.messages import Bits, Counts, Floats, Message, Request, States
 from rb_distributed.protocol.sides import Sides
-from rb_distributed.protocol.simulator import Policy, play
+from rb_distributed.protocol.simulator import Policy, play, whole_points
 
 # A longer episode is cut into batches, which bounds memory whatever the horizon.
 MOST_ARM_STEPS = 2**21
@@ -93,7 +93,7 @@ class EpisodeCoordinator(SimulationCoordinator):
             for block in range(blocks)
         ]
         self.receive(self.link.exchange(requests))
-        return actions, points.tolist()
+        return actions, [whole_points(self.world, *digits) for digits in points.tolist()]
 
 
 SIDES = Sides(EpisodeBlock, EpisodeCoordinator, (Tables, Transitions), coordinator_simulates=True)

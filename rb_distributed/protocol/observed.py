@@ -27,7 +27,7 @@ class Period(NamedTuple):
     step: int
     budget: int
     states: Array
-    last_actions: Array
+    last_actions: Array  # MISSING where it is not known
     eligible: Array
 
 
@@ -57,9 +57,11 @@ class Observed(Request[LiveBlock, Doubled]):
     """The actions taken in the last period and the states now."""
 
     actions: Bits
+    known: Bits
     states: States
 
     def serve(self, block: LiveBlock) -> Doubled:
+        block.states[~self.known] = MISSING
         return Doubled(block.observe(block.step, self.actions[None], self.states[None], False))
 
 
@@ -98,7 +100,8 @@ class Inspect(Request[LiveBlock, Parameters]):
 
 class LiveCoordinator(Coordinator):
     def begin(self) -> None:
-        self.ask_all(Open[Done](self.clock.step))
+        opening: Open[Done] = Open(self.clock.step)
+        self.ask_all(opening)
 
     def rehearse(self) -> None:
         everyone = np.ones(self.setup.arms.total, bool)
@@ -107,9 +110,10 @@ class LiveCoordinator(Coordinator):
 
     def decide(self, period: Period) -> Ranking:
         self.open()
-        blocks = self.setup.blocks
+        blocks, actions = self.setup.blocks, period.last_actions
+        acted, known = actions == 1, actions != MISSING
         observations = [
-            Observed(period.last_actions[b::blocks], period.states[b::blocks]) for b in range(blocks)
+            Observed(acted[b::blocks], known[b::blocks], period.states[b::blocks]) for b in range(blocks)
         ]
         doubled = any(reply.doubled for reply in self.link.exchange(observations))
         new_episode = period.step > 1 and self.tick(1, doubled)

@@ -9,7 +9,7 @@ from rb_distributed.learning.episodes import NEVER
 from rb_distributed.learning.method import Method
 from rb_distributed.numerics.arrays import Array
 from rb_distributed.planning.joint import check_joint_size
-from rb_distributed.problem.arrays import Arms, arms_of, dynamics_of, reward_unit
+from rb_distributed.problem.arrays import Arms, arms_of, dynamics_of, points_of
 from rb_distributed.problem.model import Group, Problem
 from rb_distributed.protocol.setup import Setup
 from rb_distributed.protocol.sides import C, Sides
@@ -72,7 +72,7 @@ class Plan(Generic[C]):
             blocks=self.blocks,
             budget=problem.budget,
             at_most=problem.at_most,
-            reward_unit=reward_unit(problem, arms),
+            reward_unit=points_of(arms).unit,
             arms=arms,
             dynamics=dynamics_of(problem, arms) if simulates else None,
         )

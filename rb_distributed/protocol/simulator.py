@@ -13,7 +13,7 @@ from rb_distributed.learning.selection import highest
 from rb_distributed.numerics.arrays import Array, read_only
 from rb_distributed.numerics.compiled import inlined, kernel
 from rb_distributed.numerics.streams import branch, step_key, uniform
-from rb_distributed.problem.arrays import Arms, Dynamics
+from rb_distributed.problem.arrays import DIGIT_BITS, Arms, Dynamics
 
 
 class World(NamedTuple):
@@ -52,17 +52,23 @@ def initial_states(world: World) -> Array:
 
 
 @kernel
-def move(world: World, step: int, states: Array, actions: Array) -> tuple[Array, int]:
-    """One step of all arms: their next states, and their summed reward in points."""
-    key, successors, points = step_key(world.seed, TRANSITION, step), np.empty(len(states), np.int16), 0
-    width = world.matrices.shape[-1]
+def move(world: World, step: int, states: Array, actions: Array) -> tuple[Array, int, int]:
+    """One step of all arms: their next states, and the two digits of their summed reward."""
+    key, successors = step_key(world.seed, TRANSITION, step), np.empty(len(states), np.int16)
+    width, first, second = world.matrices.shape[-1], 0, 0
     rows = world.matrices.reshape(-1, width)
     for i in range(len(states)):
         action, state = np.uint8(actions[i]), np.uint16(states[i])
-        points += world.reward_points[world.group[i], action, state]
+        first += world.reward_points[0, world.group[i], action, state]
         row = world.matrix_of_arm[i, action] * width + state
         successors[i] = _draw(rows, row, uniform(branch(key, world.numbers[i])))
-    return successors, points
+    for i in range(len(states) if len(world.reward_points) > 1 else 0):
+        second += world.reward_points[1, world.group[i], np.uint8(actions[i]), states[i]]
+    return successors, first, second
+
+
+def whole_points(world: World, first: int, second: int) -> int:
+    return first if len(world.reward_points) == 1 else (first << DIGIT_BITS) + second
 
 
 @kernel
@@ -71,17 +77,17 @@ def play(
 ) -> tuple[Array, Array, Array, bool]:
     """Follow `policy` from `step` for at most `steps` steps, counting `policy.left` down.
 
-    Returns the actions (L, n), the next states (L, n), the points (L,), and whether a count doubled.
+    Returns the actions and next states (L, n), the rewards' digits (L, 2), and whether a count doubled.
     """
     count = len(states)
     actions, successors = np.empty((steps, count), np.bool_), np.empty((steps, count), np.int16)
-    points, indices = np.empty(steps, np.int64), np.empty(count)
+    points, indices = np.empty((steps, 2), np.int64), np.empty(count)
     played, doubled = 0, False
     while played < steps and not doubled:
         for i in range(count):
             indices[i] = policy.table[i, states[i]]
         chosen = highest(indices, world.numbers, policy.budget, policy.at_most, world.seed, step + played)
-        reached, points[played] = move(world, step + played, states, chosen)
+        reached, points[played, 0], points[played, 1] = move(world, step + played, states, chosen)
         for i in range(count):
             policy.left[i, np.uint8(chosen[i]), states[i]] -= 1
             doubled |= policy.left[i, np.uint8(chosen[i]), states[i]] < 0

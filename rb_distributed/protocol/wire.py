@@ -14,6 +14,7 @@ from rb_distributed.numerics.arrays import Array
 from rb_distributed.protocol.messages import Message
 
 _SCALAR_CODES = {int: "q", bool: "?"}
+_HAS_TOP_HALVES = 128  # added to the kind if a number passes 64 bits, as the sum of wide rewards may
 
 
 class _Layout(NamedTuple):
@@ -45,14 +46,24 @@ class Wire:
             parts.append(
                 (np.packbits(array) if dtype.kind == "b" else array.astype(dtype, copy=False)).tobytes()
             )
-        parts[0] = header.pack(number, *values)
+        try:
+            parts[0] = header.pack(number, *values)
+        except struct.error:
+            tops = [(value + 2**63) >> 64 for value in values]
+            bottoms = [value - (top << 64) for value, top in zip(values, tops, strict=True)]
+            parts[0] = header.pack(number + _HAS_TOP_HALVES, *bottoms) + struct.pack(f"<{len(tops)}q", *tops)
         return b"".join(parts)
 
     def decode(self, frame: bytes, offset: int) -> Message:
-        kind = self._kinds[frame[offset]]
+        has_tops, number = divmod(frame[offset], _HAS_TOP_HALVES)
+        kind = self._kinds[number]
         _, header, arrays = self._layouts[kind]
         _, *values = header.unpack_from(frame, offset)
         offset += header.size
+        if has_tops:
+            tops = struct.unpack_from(f"<{len(values)}q", frame, offset)
+            values = [value + (top << 64) if top else value for value, top in zip(values, tops, strict=True)]
+            offset += 8 * len(tops)
         for i, dtype in arrays:
             if dtype.kind == "b":
                 raw: Array = np.frombuffer(frame, np.uint8, (values[i] + 7) // 8, offset)

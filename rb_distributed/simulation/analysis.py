@@ -11,9 +11,10 @@ from rb_distributed.learning.method import Method
 from rb_distributed.planning import assumptions
 from rb_distributed.planning.checked_indices import whittle_indices
 from rb_distributed.planning.joint import JointModel
-from rb_distributed.planning.relaxation import Kind, relaxation_bound
+from rb_distributed.planning.kinds import Kind, kinds_of
+from rb_distributed.planning.relaxation import relax
 from rb_distributed.problem.files import simulable
-from rb_distributed.problem.model import ACTIONS, Group, Problem
+from rb_distributed.problem.model import Group, Problem
 from rb_distributed.protocol.simulating import simulating
 
 
@@ -58,7 +59,7 @@ def analyse(problem: Problem | str | Path, *, discount: float | None = None, hor
     model = simulable(problem, discount=discount)
     if not 1 <= horizon <= 1e30:
         raise InputError(f"horizon: must be from 1 to 1e30, got {horizon}")
-    kinds = [_kinds(group) for group in model.group]
+    kinds = [kinds_of(group) for group in model.group]
     groups = [
         _analyse_group(group, own, model.discount) for group, own in zip(model.group, kinds, strict=True)
     ]
@@ -79,7 +80,7 @@ def analyse(problem: Problem | str | Path, *, discount: float | None = None, hor
         regret_bound=assumptions.regret_bound(reward_per_step, overlap, total_states, horizon),
         whittle_gain=whittle_gain,
         optimal_gain=optimal_gain,
-        relaxation_bound=relaxation_bound(present, model.budget, model.at_most),
+        relaxation_bound=relax(present, model.budget, model.at_most).bound,
     )
 
 
@@ -90,20 +91,13 @@ def exact_gains(problem: Problem) -> tuple[float, float] | None:
         plan.check_exactly_solvable()
     except InputError:
         return None
-    arms = [kind for group in problem.group for kind in _kinds(group) for _ in range(kind.copies)]
+    arms = [kind for group in problem.group for kind in kinds_of(group) for _ in range(kind.copies)]
     joint = JointModel(
         [arm.transitions for arm in arms], [arm.rewards for arm in arms], problem.budget, problem.at_most
     )
-    initial = [problem.group[g].initial_distribution() for g in plan.group]
+    initial = [arm.initial for arm in arms]
     whittle = joint.index_policy(list(plan.block(0).learner().table))
     return joint.gain(whittle, initial), joint.gain(joint.optimal_policy(), initial)
-
-
-def _kinds(group: Group) -> list[Kind]:
-    stack = np.stack(
-        np.broadcast_arrays(*(np.asarray(group.matrices(a)) for a in range(len(ACTIONS)))), axis=1
-    )
-    return [Kind(arm, group.reward_table(), 1 if len(stack) > 1 else group.count or 0) for arm in stack]
 
 
 def _analyse_group(group: Group, kinds: list[Kind], discount: float) -> GroupAnalysis:

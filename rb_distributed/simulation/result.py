@@ -108,7 +108,9 @@ class Curves:
 class Result:
     """A finished run. `reward` and `regret` are totals over all arms and steps.
 
-    Times and traffic cover this call alone, not the steps that a resumed run took over.
+    `relaxation_bound` is the most that any policy can earn per step in the long run, or None where it
+    would take long to find. Times and traffic cover this call alone, not the steps
+    that a resumed run took over.
     """
 
     arms: int
@@ -124,6 +126,8 @@ class Result:
     nodes: dict[str, int]
     reward: float
     regret: float
+    relaxation_bound: float | None
+    warnings: list[str]
     episodes: int
     episodes_by_trigger: dict[str, int]
     samples: Samples

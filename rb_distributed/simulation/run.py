@@ -16,6 +16,7 @@ from rb_distributed.learning.learner import IndexRule
 from rb_distributed.learning.method import Method, name_of
 from rb_distributed.numerics.arrays import Array
 from rb_distributed.options import Doubling, EngineName, Prior
+from rb_distributed.planning.shortfall import judge_oracle
 from rb_distributed.problem.files import simulable
 from rb_distributed.problem.fingerprint import fingerprint
 from rb_distributed.problem.model import Problem
@@ -132,6 +133,7 @@ def _result(watch: Watch, protocol: str, oracle_rewards: Array, setup_seconds: f
     tallies = (
         final.snapshot.of_arms("tallies") if method.kind.has_posterior or method.kind.sees_truth else None
     )
+    shortfall = judge_oracle(plan.problem, oracle_rewards)
     return Result(
         arms=plan.arms,
         budget=plan.problem.budget,
@@ -146,6 +148,8 @@ def _result(watch: Watch, protocol: str, oracle_rewards: Array, setup_seconds: f
         nodes=watch.layout.nodes,
         reward=float(curves.reward.sum()),
         regret=float(curves.regret[-1]),
+        relaxation_bound=shortfall.bound,
+        warnings=shortfall.warnings,
         episodes=sum(episodes),
         episodes_by_trigger=dict(zip(TRIGGERS[1:], episodes, strict=True)),
         samples=Samples(0, 0, 0) if tallies is None else Samples(*tallies.sum(axis=0).tolist()),

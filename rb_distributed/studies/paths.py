@@ -90,7 +90,7 @@ def play_paths(
     missing = [key for key in keys if key not in played]
     progress("Playing paths", len(keys) - len(missing), len(keys))
     try:
-        with closing(_play(contest.play, missing, engine)) as paths:
+        with closing(_play(contest.play, missing, engine, progress)) as paths:
             for done, path in enumerate(paths, start=len(keys) - len(missing) + 1):
                 _append(journal, path)
                 played[PathKey(*path["key"])] = path["learners"]
@@ -100,13 +100,15 @@ def play_paths(
     return {key: played[key] for key in keys}
 
 
-def _play(play: Callable[[PathKey], Played], keys: list[PathKey], engine: str) -> Generator[Played]:
+def _play(
+    play: Callable[[PathKey], Played], keys: list[PathKey], engine: str, progress: Progress
+) -> Generator[Played]:
     if engine == "local" or not keys:
         yield from map(play, keys)
     else:
         from rb_distributed.cluster.tasks import spread
 
-        yield from spread(play, keys)
+        yield from spread(play, keys, progress)
 
 
 def _append(journal: Path, path: Played) -> None:

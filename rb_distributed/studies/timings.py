@@ -68,9 +68,9 @@ def time_settings(settings: Sequence[Setting], horizon: int, progress: Progress)
     rows: list[Row] = []
     for (engine_name, actors), alike in groupby(sorted(set(settings)), key=lambda setting: setting[:2]):
         own = list(alike)
-        cores = min(actors, cluster_cpus()) if engine_name == "ray" else 1
         where = Where.model_validate({"engine": engine_name, "actors": actors, "timeout": _TIMEOUT})
         with open_engine(own[-1].plan(horizon), where) as engine:
+            cores = min(actors, cluster_cpus()) if engine_name == "ray" else 1
             for setting in own:
                 progress("Timing", len(rows), len(set(settings)))
                 rows.append(time_one(engine, setting, horizon, cores))

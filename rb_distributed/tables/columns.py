@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import difflib
 import logging
 import re
 from array import array
@@ -37,6 +38,7 @@ class Columns:
     path: Path
     lines: Array
     by_name: dict[str, Column]
+    warnings: list[str]
 
     def error(self, row: int | np.integer, cause: str) -> InputError:
         return InputError(f"{self.path}: line {self.lines[row]}: {cause}")
@@ -114,9 +116,28 @@ def _read(path: Path, encoding: str, required: Sequence[str], optional: Sequence
         needed = max(wanted[name] for name in required) + 1
         lines, texts = _read_rows(path, file, delimiter, header, header_line, needed, list(wanted.values()))
     blank = Column([""], np.zeros(len(lines), np.uint8))
-    return Columns(
-        path, lines, dict.fromkeys(optional, blank) | dict(zip(wanted, map(_trimmed, texts), strict=True))
-    )
+    found = dict(zip(wanted, map(_trimmed, texts), strict=True))
+    unused = [cell.strip() for position, cell in enumerate(header) if position not in wanted.values()]
+    warnings = _near_misses(unused, [name for name in optional if name not in found])
+    return Columns(path, lines, dict.fromkeys(optional, blank) | found, warnings)
+
+
+def _near_misses(unused: Sequence[str], lacking: Sequence[str]) -> list[str]:
+    """A column that was meant as an optional one would otherwise be ignored without a word."""
+    warnings = []
+    for cell in unused:
+        given = _plain(cell)[:60]
+        likeness = {name: difflib.SequenceMatcher(None, given, _plain(name)).ratio() for name in lacking}
+        for name in sorted(lacking, key=likeness.__getitem__, reverse=True):
+            stem = re.sub("le$", "", _plain(name.rpartition("_")[2]))  # "eligib" is in "eligibility" too
+            if stem in given or likeness[name] >= 0.7:
+                if name.startswith("in") and not re.match("(is)?(in|not)", given) and name[2:] in lacking:
+                    name = name[2:]  # the opposite would be a harmful suggestion
+                warnings.append(
+                    f"column {cell!r:.60} is ignored, but resembles {name!r}; if it is that, rename it"
+                )
+                break
+    return warnings[:5]
 
 
 def _plain(name: str) -> str:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable, Sequence
 
 from rb_distributed.limits import MAX_NAME_LENGTH
 from rb_distributed.tables.text import folded
@@ -9,7 +10,13 @@ from rb_distributed.tables.text import folded
 MISSING = -1
 """Stands for a state, action or group that is not given."""
 
-BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?"}
+BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?", ".", "..", "--", "–", "—"}
+BLANKS |= {"n.a.", "<na>", "nat", "nil", "missing", "unknown", "#null!", "#value!", "\\n"}
+_ROUNDED = re.compile(r"\d([.,]\d+)?[Ee]\+\d{2,3}|[1-9]\d{14}0+")
+_MONTHS = "jan|feb|m[aä]r|mrz|apr|ma[yi]|jun|jul|aug|sept?|o[ck]t|nov|de[cz]"
+_DATE = re.compile(
+    rf"\d\d?(-|\. ?)({_MONTHS})(-\d\d)?|({_MONTHS})-\d\d|\d\d?[/.]\d\d?[/.](19|20)\d\d", re.IGNORECASE
+)
 _YES = {"yes", "y", "true", "t", "active", "ja", "oui", "wahr", "vrai"}
 _NO = {"no", "n", "false", "f", "passive", "nein", "non", "falsch", "faux"}
 
@@ -22,6 +29,23 @@ def arm_id(value: object) -> str:
     if any(unicodedata.category(character) in ("Cc", "Cs") for character in text):
         raise ValueError(f"an arm's id must hold no control character, got {text!r}")
     return text
+
+
+def spreadsheet_warnings(ids: Iterable[str]) -> list[str]:
+    """For ids in the forms that a spreadsheet gives to what it takes for a long number or a date."""
+    warnings = []
+    suspects = [arm for arm in ids if _ROUNDED.fullmatch(arm) or _DATE.fullmatch(arm)]
+    for pattern, cause in (
+        (_ROUNDED, "numbers that a spreadsheet has rounded, which can merge several arms into one"),
+        (_DATE, "dates that a spreadsheet has made of them"),
+    ):
+        if damaged := [repr(arm) for arm in suspects if pattern.fullmatch(arm)]:
+            warnings.append(f"the ids {some(damaged)} look like {cause}; keep the id column as text")
+    return warnings
+
+
+def some(names: Sequence[str]) -> str:
+    return ", ".join(names if len(names) <= 12 else [*names[:10], "...", names[-1]])
 
 
 def natural_order(arm: str) -> tuple[list[str | int], str]:

@@ -6,6 +6,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from functools import partial
 
+import numpy as np
 from dateutil import parser
 
 from rb_distributed.numerics.arrays import Array
@@ -18,6 +19,13 @@ _DATES_LIKE_NUMBERS = [
     re.compile(rf"{_YEAR}\.{_MONTH}"),
     re.compile(rf"(?P<month>0?[1-9]|1[0-2])\.{_YEAR}"),
 ]
+_YEAR_AND_WEEK = [
+    re.compile(rf"{_YEAR}[-/_ ]?(?P<week>\d\d)"),
+    re.compile(rf"{_YEAR}[-/_, ]*(w|wk|week|kw|cw)[-_ ]?(?P<week>\d\d?)", re.IGNORECASE),
+    re.compile(rf"(w|wk|week|kw|cw)[-_ ]?(?P<week>\d\d?)[-/_, ]+{_YEAR}", re.IGNORECASE),
+]
+# A minus counts only after a space, as in "Day -1": in "visit-1" it is a hyphen.
+_LABEL = re.compile(r"(?P<before>\D*?)(?P<number>((?<= )-)?\d{1,9})(st|nd|rd|th)?(?P<after>\D*)")
 # Three numbers whose order is a matter of custom, such as 01/02/2024.
 _THREE_NUMBERS = re.compile(r"(?<![\d:./-])(\d\d?)(?P<mark>[./ -]) ?(\d\d?)(?P=mark) ?(\d{4}|\d\d)(?![\d:])")
 _NO_YEAR = datetime(4, 1, 1)
@@ -26,6 +34,8 @@ _NO_YEAR = datetime(4, 1, 1)
 def read_times(table: Columns, date_order: str | None) -> Array:
     """Each row's time. `date_order`, such as "dmy", is needed only if the dates leave it open."""
     values = table.by_name["time"].values
+    if weeks := _as_weeks(values) or _as_labels(values):
+        return np.array(weeks, float)[table.by_name["time"].codes]
     for pattern in _DATES_LIKE_NUMBERS:
         if sum(1 for text in values if pattern.fullmatch(text)) > 0.9 * len(values):
             return table.numbers("time", partial(_days_by_pattern, pattern), float)
@@ -33,6 +43,38 @@ def read_times(table: Columns, date_order: str | None) -> Array:
         return table.numbers("time", _number, float)
     order = date_order or _shown_order(table)
     return table.numbers("time", lambda text: _days(_date(text, order)), float)
+
+
+def _as_weeks(values: list[str]) -> list[int] | None:
+    """Consecutive numbers for years and weeks, as in 202513 or "Week 13 2025", if they cannot be months."""
+    found = [next(filter(None, (p.fullmatch(text) for p in _YEAR_AND_WEEK)), None) for text in values]
+    pairs = [(int(match["year"]), int(match["week"])) for match in found if match]
+    if len(pairs) < len(values) or not all(1 <= week <= 53 for _, week in pairs):
+        return None
+    if all(re.fullmatch(r"\d{4}-?W\d\d", text) for text in values):
+        return None  # ISO 8601, and so dates
+    if "w" not in values[0].lower() and max(week for _, week in pairs) <= 12:
+        return None
+    # Calendars other than ISO's have a 53rd week in other years, or in each.
+    long_years, first_week, weeks = {year for year, week in pairs if week == 53}, {}, 0
+    for year in range(min(pairs)[0], max(pairs)[0] + 1):
+        first_week[year] = weeks
+        weeks += 53 if year in long_years else datetime(year, 12, 28).isocalendar().week
+    return [first_week[year] + week for year, week in pairs]
+
+
+def _as_labels(values: list[str]) -> list[int] | None:
+    """The numbers in labels that differ in nothing else, such as "Week 3" or "visit_12"."""
+    found = [match for text in values if (match := _LABEL.fullmatch(text))]
+    words = {re.sub(r"[\W_]", "", match["before"] + match["after"]).casefold() for match in found}
+    if (
+        len(found) < len(values)
+        or len(words) > 1
+        or not (word := words.pop())
+        or parser.parserinfo().month(word)
+    ):
+        return None
+    return [int(match["number"]) for match in found]
 
 
 def _number(text: str) -> float:
@@ -93,7 +135,7 @@ def _date(text: str, order: str) -> datetime:
 
 
 def _spelled_date(text: str, order: str) -> datetime:
-    if quarter := re.fullmatch(r"(\d{4})[- ]?[Qq]([1-4])", text):
+    if quarter := re.fullmatch(r"(\d{4})[- ]?[Qq]([1-4])", re.sub(r"^([Qq]\d)[-/ ](\d{4})$", r"\2\1", text)):
         return datetime(int(quarter[1]), 3 * int(quarter[2]) - 2, 1)
     if re.fullmatch(r"[A-Za-z]+-\d\d", text):  # a spreadsheet's May-24
         text = f"1 {text.replace('-', ' ')}"

@@ -70,7 +70,7 @@ class Cluster:
         self.namespaces = [f"{self.folder.name}-{node}" for node in range(3)] if namespaces else []
         # Ray would swap 127.0.0.1 for the machine's network address, but keeps other loopback addresses.
         self.hosts = [f"{'10.213.0' if namespaces else '127.0.0'}.{node + 2}" for node in range(3)]
-        self.port, self.dashboard_port = free_port(), free_port()
+        self.port, self.dashboard_port, self.client_port = free_port(), free_port(), free_port()
         self.address = f"{self.hosts[HEAD]}:{self.port}"
         self.environment = os.environ | quiet_environment(self.folder)
         self.environment |= {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
@@ -101,7 +101,10 @@ class Cluster:
         options = [f"--address={self.address}", "--num-cpus=1"]
         if node == HEAD:
             options = ["--head", f"--port={self.port}", "--num-cpus=0", f"--temp-dir={self.folder}/ray"]
-            options += [f"--dashboard-port={self.dashboard_port}", f"--ray-client-server-port={free_port()}"]
+            options += [
+                f"--dashboard-port={self.dashboard_port}",
+                f"--ray-client-server-port={self.client_port}",
+            ]
             options += [f"--include-dashboard={bool(self.namespaces)}"]
         options += [
             f"--node-ip-address={self.hosts[node]}",
@@ -115,9 +118,11 @@ class Cluster:
         ]
         # In a shared folder, one node would unpack a job's files over those that another is using.
         options += [f"--temp-dir={self.folder}/{node}"]
+        self.start(node, [RAY, "start", "--block", *options], variables)
+
+    def start(self, node: int, line: list[str], variables: dict[str, str]) -> None:
         log = self.folder / f"node-{node}.log"
         with log.open("w") as file:
-            line = [RAY, "start", "--block", *options]
             self.nodes[node] = self.launch(
                 line, node, {"PYTHONUNBUFFERED": "1", **variables}, stdout=file, stderr=file
             )

@@ -22,10 +22,16 @@ if ! cmp -s "$root/pyproject.toml" "$venv/installed-$extras"; then
   fi
   # uv is several times faster, but does not read pip's configuration, so pip is the fallback.
   project=$root${extras:+[$extras]}
+  pip() {
+    # An environment that uv made has no pip.
+    "$venv/bin/python" -m pip --version >/dev/null 2>&1 || "$venv/bin/python" -m ensurepip >/dev/null
+    "$venv/bin/python" -m pip install --quiet "$@"
+  }
+  uv=$(command -v uv || echo "$venv/bin/uv")
   {
-    { [ -x "$venv/bin/uv" ] || "$venv/bin/python" -m pip install --quiet uv; } &&
-      "$venv/bin/uv" pip install --quiet --compile-bytecode --python "$venv/bin/python" --editable "$project" ||
-      "$venv/bin/python" -m pip install --quiet --editable "$project"
+    { [ -x "$uv" ] || pip uv; } &&
+      "$uv" pip install --quiet --compile-bytecode --python "$venv/bin/python" --editable "$project" ||
+      pip --editable "$project"
   } >&2
   cp "$root/pyproject.toml" "$venv/installed-$extras"
 fi

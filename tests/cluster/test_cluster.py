@@ -2,6 +2,7 @@
 
 import json
 import socket
+import sys
 
 import pytest
 from support import command
@@ -57,6 +58,14 @@ def test_faults_change_nothing(cluster, protocol, horizon, faults):
     summary = run.summary()
     assert summary["resilience"]["failures"]
     assert (summary["decisions_digest"], summary["reward"]) == undisturbed(horizon)
+
+
+def test_ray_client_is_refused_with_what_to_do(cluster):
+    code = f"import ray, rb_distributed as rb; ray.init('ray://{cluster.hosts[0]}:{cluster.client_port}');"
+    run = cluster.launch([sys.executable, "-c", code + "rb.run(rb.environment('maintenance', 2))"])
+    assert (
+        "InputError: address: this process is connected through Ray Client" in run.communicate(timeout=120)[1]
+    )
 
 
 def test_a_wrong_token_is_named(cluster):

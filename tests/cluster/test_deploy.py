@@ -2,6 +2,7 @@ import re
 
 from support import ROOT
 
+import rb_distributed as rb
 from scripts.checks.deploy import load
 
 
@@ -22,3 +23,11 @@ def test_kuberay_files_use_tokens_and_the_image_s_ray():
         assert (spec["rayVersion"], spec["authOptions"]) == (version, {"mode": "token"})
         assert spec["headGroupSpec"]["serviceType"] == "ClusterIP"
     assert f"=={version}" in " ".join(load("hosts.yaml")["setup_commands"])
+
+
+def test_images_are_versioned_and_the_launcher_has_its_key():
+    for name in ("ray-cluster.yaml", "ray-job.yaml"):
+        assert set(re.findall(r"image: (\S+)", (ROOT / "deploy" / name).read_text())) == {
+            f"rb-distributed:{rb.__version__}"
+        }
+    assert load("hosts.yaml")["auth"].keys() == {"ssh_user", "ssh_private_key"}

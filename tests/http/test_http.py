@@ -1,3 +1,4 @@
+import asyncio
 import os
 
 import pytest
@@ -71,3 +72,11 @@ def test_a_token_is_demanded(store, cli):
 
 def test_kills_lose_no_decision(tmp_path):
     assert server_kills.check(tmp_path, kills=3, engine="local").startswith("3 kills")
+
+
+def test_serving_inside_an_event_loop_says_what_to_do(store):
+    async def notebook():
+        rb.serve(store, progress=lambda *stage: pytest.fail(f"announced {stage}"))
+
+    with pytest.raises(rb.InputError, match="inside an event loop"):
+        asyncio.run(notebook())

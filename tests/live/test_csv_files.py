@@ -122,9 +122,8 @@ def test_a_two_digit_year_that_may_lead_is_not_guessed(tmp_path, problem):
 
 def test_a_stray_reading_neither_sets_the_period_nor_makes_a_transition(tmp_path, problem):
     log = save(tmp_path / "log.csv", [*ROWS, ["7", DAYS[-1].replace(day=16), "broken", 0]])
-    with pytest.raises(rb.InputError, match=r"line 62: is only 1 .* after line 58.*give --period"):
-        counted(problem, log)
-    assert counted(problem, log, period=30) == tally(ROWS)
+    assert counted(problem, log) == counted(problem, log, period=30) == tally(ROWS)
+    assert "such as line 62" in rb.Scheduler.create(tmp_path / "s.db", problem, history=log).warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from support import MACHINES, ROOT
+from support import MACHINES, ROOT, SAMPLES
 
 import rb_distributed as rb
 
@@ -78,3 +78,28 @@ def test_files_as_windows_saves_them(tmp_path, cli, sample, encoding):
 def test_a_problem_survives_its_own_dump():
     problem = rb.load_problem(MACHINES)
     assert rb.Problem.model_validate_json(problem.model_dump_json()).model_dump() == problem.model_dump()
+
+
+def test_short_forms():
+    (flat,) = rb.load_problem(SAMPLES / "flat-rewards.toml").group
+    assert flat.reward_table().tolist() == [[0, 1], [0, 1]]
+    group = rb.Group(
+        states=[1, 2, 3],
+        rewards=[0, 1, 2],
+        prior=0.5,
+        initial=1,
+        known="active",
+        transitions={"active": "reset"},
+    )
+    assert (group.state_names, group.initial_distribution().tolist()) == (("1", "2", "3"), [1, 0, 0])
+    assert (group.concentrations(0) == 0.5).all()
+
+
+def test_messages_hold_no_type_names(tmp_path):
+    (tmp_path / "p.toml").write_text(
+        'budget = 1\n[[group]]\nstates = 2\nrewards = [0, 1]\ntransitions = "reset"'
+    )
+    with pytest.raises(
+        rb.InputError, match=r"group\[0\].transitions: should be a table of keys, got 'reset'"
+    ):
+        rb.load_problem(tmp_path / "p.toml")

@@ -1,0 +1,19 @@
+#!/usr/bin/env bash
+# The tests, with the lowest declared version of each dependency. Arguments go to pytest.
+set -euo pipefail
+source "$(dirname "$0")/../support/environment.sh" dev
+cd "$root"
+[ -x "${uv:=$(command -v uv || echo "$venv/bin/uv")}" ] || "$venv/bin/python" -m pip install --quiet uv
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+"$venv/bin/python" - >"$scratch/lowest.txt" <<'PYTHON'
+import tomllib
+
+project = tomllib.load(open("pyproject.toml", "rb"))["project"]
+for requirement in project["dependencies"] + project["optional-dependencies"]["serve"]:
+    print(requirement.split(",")[0].replace(">=", "=="))
+PYTHON
+cat "$scratch/lowest.txt"
+"$uv" venv --quiet --python "${PYTHON:-$venv/bin/python}" "$scratch/venv"
+"$uv" pip install --quiet --python "$scratch/venv" --constraints "$scratch/lowest.txt" --editable ".[dev]"
+NUMBA_CACHE_DIR=$scratch "$scratch/venv/bin/python" -m pytest "$@"
