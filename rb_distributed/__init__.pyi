@@ -31,5 +31,6 @@ from .studies.paper import study_paper as study_paper
 from .studies.regret import study_regret as study_regret
 from .studies.scaling import study_scaling as study_scaling
 from .studies.study import Study as Study
+from .studies.tradeoff import study_tradeoff as study_tradeoff
 
 __version__: str

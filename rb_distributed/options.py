@@ -2,7 +2,7 @@
 
 from typing import Literal, get_args
 
-Doubling = Literal["global", "local"]
+Doubling = Literal["global", "local", "none"]
 Prior = Literal["independent", "pooled"]
 EngineName = Literal["ray", "local"]
 DateOrder = Literal["dmy", "mdy", "ymd"]

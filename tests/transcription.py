@@ -90,12 +90,13 @@ class Trace:
         return digest.hex()
 
 
-def rb_tsde(problem, horizon, seed, doubling="global"):
+def rb_tsde(problem, horizon, seed, doubling="global", only=slice(None), budgets=None):
+    """`only` picks the arms of one shard, and `budgets` has its budget at each step."""
     members = [(group, position) for group in problem.group for position in range(group.count)]
-    arms = [Arm(number, *member, seed, problem.discount) for number, member in enumerate(members)]
+    arms = [Arm(number, *member, seed, problem.discount) for number, member in enumerate(members)][only]
     trace, start, previous_length = Trace(arms), 1, 1
     for t in range(1, horizon + 1):
-        doubled = [arm for arm in arms if arm.doubled()]
+        doubled = [arm for arm in arms if arm.doubled() and doubling != "none"]
         new_episode = t == 1 or t - start > previous_length or (doubled and doubling == "global")
         if new_episode:
             start, previous_length = t, max(t - start, 1)
@@ -103,7 +104,7 @@ def rb_tsde(problem, horizon, seed, doubling="global"):
         for arm in arms if new_episode else doubled:
             arm.sample(t)
         ranked = sorted(arms, key=lambda arm: (arm.indices[arm.state], uniform(seed, TIE, t, arm.number)))
-        best = ranked[::-1][: problem.budget]
+        best = ranked[::-1][: problem.budget if budgets is None else budgets[t - 1]]
         chosen = [
             arm.number for arm in best if problem.budget_rule == "exactly" or arm.indices[arm.state] > 0
         ]

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from rb_distributed import options
+from rb_distributed.learning.catalog import LEARNERS
 from rb_distributed.protocol.catalog import PROTOCOLS
 
 ProblemFile = Annotated[
@@ -15,11 +16,14 @@ Env = Annotated[options.EnvironmentName | None, Option(help="One of the paper's 
 Budget = Annotated[int | None, Option(help="Arms to activate per step, in place of the problem's budget.")]
 Horizon = Annotated[int, Option(help="Steps to simulate.")]
 Seed = Annotated[int, Option(help="The same seed gives the same decisions, wherever they are computed.")]
-Doubling = Annotated[options.Doubling, Option(help="Whether a doubled count resamples all arms or that one.")]
+Doubling = Annotated[
+    options.Doubling, Option(help="Whether a doubled count resamples all arms, that one or none.")
+]
 Prior = Annotated[options.Prior, Option(help="'pooled' lets the arms of a group learn from each other.")]
 Protocol = Annotated[
     str, Option(metavar="|".join(PROTOCOLS), help="What coordinator and arms send each other.")
 ]
+Learner = Annotated[str, Option(metavar="|".join(LEARNERS), help="Who decides.")]
 Engine = Annotated[options.EngineName, Option(help="'local' runs in this process, without Ray.")]
 Actors = Annotated[str, Option(metavar="auto|per-arm|K", help="One actor per arm, or K blocks of arms.")]
 Address = Annotated[str | None, Option(help="A Ray cluster's host:port, or 'auto'. Default: RAY_ADDRESS.")]

@@ -8,12 +8,15 @@ from typer import Option
 
 import rb_distributed as rb
 from rb_distributed.cli import flags
-from rb_distributed.cli.console import print_facts, print_json, showing_progress, warn
+from rb_distributed.cli.console import print_facts, print_json, say, showing_progress, warn
 from rb_distributed.errors import InputError
 from rb_distributed.learning.catalog import LEARNERS
+from rb_distributed.protocol.catalog import PROTOCOLS
 
 if TYPE_CHECKING:
     from rb_distributed.simulation.result import Result
+
+_SHARD_ARMS = 1000  # at which shards cost little regret
 
 
 def run(
@@ -23,9 +26,12 @@ def run(
     budget: flags.Budget = None,
     horizon: flags.Horizon = 1000,
     seed: flags.Seed = 0,
-    learner: Annotated[str, Option(metavar="|".join(LEARNERS), help="Who decides.")] = "tsde",
+    learner: flags.Learner = "tsde",
     doubling: flags.Doubling = "global",
     prior: flags.Prior = "independent",
+    shards: Annotated[
+        int, Option(help="Sets of arms that each run alone, on their share of the budget.")
+    ] = 1,
     engine: flags.Engine = "ray",
     actors: flags.Actors = "auto",
     protocol: flags.Protocol = "gather",
@@ -34,6 +40,9 @@ def run(
     out: Annotated[Path | None, Option(help="An empty folder for checkpoints and results.")] = None,
     resume: flags.Resume = False,
     checkpoint_seconds: Annotated[float, Option(help="The least time between two snapshots.")] = 10.0,
+    trace: Annotated[
+        Path | None, Option(help="A file for a timeline of the first steps, for Perfetto.")
+    ] = None,
     json: flags.Json = False,
 ) -> None:
     """Simulate a problem under a learner, and measure its regret and traffic."""
@@ -48,6 +57,8 @@ def run(
             learner=learner,
             doubling=doubling,
             prior=prior,
+            shards=shards,
+            trace=trace,
             engine=engine,
             actors=actors,
             protocol=protocol,
@@ -59,10 +70,14 @@ def run(
             progress=progress,
         )
     warn(result.warnings)
+    hint = _hint(result)
     if json:
         print_json(result.summary())
+        if hint:
+            say(f"hint: {hint}")
     else:
-        print_facts([*_facts(result), *([("results", str(out))] if out else [])])
+        facts = [*_facts(result), ("results", out), ("trace", trace), ("hint", hint)]
+        print_facts((name, str(value)) for name, value in facts if value)
 
 
 def check_one_source(problem: Path | None, env: str | None, arms: object) -> None:
@@ -83,7 +98,10 @@ def _facts(result: "Result") -> Iterator[tuple[str, str]]:
         "problem",
         f"{result.arms:,} arms, budget {result.budget:,}, {result.horizon:,} steps, seed {result.seed}",
     )
-    yield "learner", f"{result.learner} ({result.doubling} doubling, {result.prior} prior)"
+    yield (
+        "learner",
+        f"{result.learner} ({result.doubling.replace('none', 'no')} doubling, {result.prior} prior)",
+    )
     yield "reward", _number(result.reward)
     yield "regret", f"{_number(result.regret)} against the Whittle policy of the true model"
     bound = result.relaxation_bound
@@ -93,10 +111,13 @@ def _facts(result: "Result") -> Iterator[tuple[str, str]]:
     yield "oracle", f"{_number(result.curves.oracle_reward.mean())} a step{ceiling}"
     if result.episodes:
         time, doubling = (result.episodes_by_trigger[name] for name in ("time", "doubling"))
-        by_doubling = (
-            f"{doubling:,} by doubling" if result.doubling == "global" else "and doublings resample one arm"
+        by_doubling = {"global": f", {doubling:,} by doubling", "local": ", and doublings resample one arm"}
+        counted = " steps began one in some shard" * (result.shards > 1)
+        yield (
+            "episodes",
+            f"{result.episodes:,}{counted}: the first, {time:,} by "
+            f"time{by_doubling.get(result.doubling, '')}",
         )
-        yield "episodes", f"{result.episodes:,}: the first, {time:,} by time, {by_doubling}"
     if samples.drawn:
         multichain = (
             f", {samples.multichain:,} multichain (solved at discount 0.9999)" if samples.multichain else ""
@@ -134,15 +155,38 @@ def _facts(result: "Result") -> Iterator[tuple[str, str]]:
 
 
 def _layout(result: "Result") -> str:
+    talk = f"{result.shards:,} shards" if result.shards > 1 else f"protocol {result.protocol}"
     if result.engine == "local":
-        return f"one process, {result.actors:,} block{'s' * (result.actors > 1)}, protocol {result.protocol}"
+        return f"one process, {result.actors:,} block{'s' * (result.actors > 1)}, {talk}"
     share = (
-        "one per arm"
-        if result.actors == result.arms
-        else f"up to {-(-result.arms // result.actors):,} arms each"
+        "one per arm" if result.actors == result.arms else f"about {result.arms // result.actors:,} arms each"
     )
     actors = f"{result.actors:,} arm actor{'s' * (result.actors > 1)}"
-    return f"Ray, a coordinator and {actors} ({share}), protocol {result.protocol}"
+    return f"Ray, a coordinator and {actors} ({share}), {talk}"
+
+
+def _hint(result: "Result") -> str | None:
+    """For a run that spent most of its time communicating, the option that would help most."""
+    if result.seconds.communication <= result.loop_seconds / 2:
+        return None
+    kind, same = LEARNERS[result.learner], "with the same decisions"
+    plays_tables, shards = (
+        kind.keeps_indices and not kind.joint and result.shards == 1,
+        result.arms // _SHARD_ARMS,
+    )
+    if plays_tables and shards > 1:
+        option = f"--shards {shards} would send no message per step, for a little more regret"
+    elif result.engine == "ray" and len(result.nodes) == 1:
+        option = f"--engine local would be faster, {same}"
+    elif plays_tables and not PROTOCOLS[result.protocol].plays_tables:
+        option = f"--protocol episode would take one round trip per episode, {same}"
+    elif plays_tables and kind.has_posterior and result.doubling != "none":
+        option = "--doubling none would take fewer round trips, with other decisions"
+    elif result.actors > 1:
+        option = f"--actors 1 would send fewer messages, {same}"
+    else:
+        return None
+    return f"most of the time went on communication; {option}"
 
 
 def _number(value: float) -> str:

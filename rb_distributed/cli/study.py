@@ -8,7 +8,7 @@ from typer import Option, Typer
 
 import rb_distributed as rb
 from rb_distributed.cli import flags
-from rb_distributed.cli.console import print_json, print_table, showing_progress
+from rb_distributed.cli.console import print_json, print_table, printable, showing_progress
 from rb_distributed.cli.run import check_one_source
 from rb_distributed.errors import InputError
 
@@ -18,8 +18,7 @@ _Out = Annotated[Path, Option(help="An empty folder for the tables and the repor
 _Arms = Annotated[str, Option(metavar="N,N,...", help="The numbers of arms to try.")]
 _Actors = Annotated[str, Option(metavar="K,K,...", help="The numbers of arm actors to try.")]
 _Paths = Annotated[int, Option(help="Sample paths per setting, on consecutive seeds.")]
-_LEARNERS = "Each may end in +pooled or +local, as in optimistic+pooled."
-_TIMING_COLUMNS = "engine actors arms protocol doubling payload_bytes step_ms arm_steps_per_second"
+_LEARNERS = "Each may end in +pooled, +local or +none, as in optimistic+pooled."
 
 
 @app.command()
@@ -80,8 +79,37 @@ def regret(
 
 
 @app.command()
+def tradeoff(
+    out: _Out,
+    problem: flags.ProblemFile = None,
+    env: flags.Env = None,
+    arms: Annotated[int | None, Option(help="Default: the file's, or 400.")] = None,
+    budget: flags.Budget = None,
+    shards: Annotated[str, Option(metavar="K,K,...", help="The numbers of shards to try.")] = "1,2,8",
+    paths: _Paths = 10,
+    horizon: flags.Horizon = 1000,
+    seed: flags.Seed = 0,
+    learner: flags.Learner = "tsde",
+    prior: flags.Prior = "independent",
+    engine: flags.Engine = "ray",
+    actors: Annotated[int, Option(help="Arm actors in the timed runs.")] = 2,
+    address: flags.Address = None,
+    resume: flags.Resume = False,
+    json: flags.Json = False,
+) -> None:
+    """Set regret against round trips, bytes and time, for each protocol, doubling rule and sharding."""
+    check_one_source(problem, env, None)
+    what = {"problem": problem or env, "arms": arms, "budget": budget, "shards": _numbers("shards", shards)}
+    how = {"paths": paths, "horizon": horizon, "seed": seed, "learner": learner, "prior": prior}
+    where = {"out": out, "engine": engine, "actors": actors, "address": address, "resume": resume}
+    _show(rb.study_tradeoff, "", json, **what, **how, **where)
+
+
+@app.command()
 def overhead(
     out: _Out,
+    problem: flags.ProblemFile = None,
+    env: flags.Env = None,
     arms: _Arms = "10,100,1000,10000",
     actors: _Actors = "1,2,4",
     horizon: flags.Horizon = 300,
@@ -89,9 +117,12 @@ def overhead(
     latency_ms: Annotated[float, Option(help="The projected network's round-trip time.")] = 0.5,
     cluster_size: Annotated[int, Option(help="The projected number of actors, one core each.")] = 16,
     address: flags.Address = None,
+    resume: flags.Resume = False,
     json: flags.Json = False,
 ) -> None:
     """Measure what each protocol and layout costs, fit a cost model, and project it to a cluster."""
+    if problem and env:
+        raise InputError("give a problem file or --env, not both")
     grid = {"arms": _numbers("arms", arms), "actors": _numbers("actors", actors), "horizon": horizon}
     options = {
         "doubling": doubling,
@@ -99,7 +130,7 @@ def overhead(
         "cluster_size": cluster_size,
         "address": address,
     }
-    _show(rb.study_overhead, _TIMING_COLUMNS, json, out=out, **grid, **options)
+    _show(rb.study_overhead, "", json, problem=problem or env, out=out, resume=resume, **grid, **options)
 
 
 @app.command()
@@ -110,21 +141,24 @@ def scaling(
     horizon: flags.Horizon = 100,
     protocol: flags.Protocol = "gather",
     address: flags.Address = None,
+    resume: flags.Resume = False,
     json: flags.Json = False,
 ) -> None:
     """Measure speed against the number of arms and of actors."""
     grid = {"arms": _numbers("arms", arms), "actors": _numbers("actors", actors), "horizon": horizon}
-    _show(rb.study_scaling, _TIMING_COLUMNS, json, out=out, **grid, protocol=protocol, address=address)
+    _show(rb.study_scaling, "", json, out=out, **grid, protocol=protocol, address=address, resume=resume)
 
 
 def _show(job: Callable[..., "rb.Study"], columns: str, json: bool, **options: object) -> None:
     with showing_progress() as progress:
         study = job(**options, progress=progress)
     if json:
-        print_json({"version": 1, "report": str(study.report), "rows": [vars(row) for row in study.rows]})
-    else:
+        rows = [vars(row) for row in study.rows]
+        print_json({"version": 1, "report": str(study.report), "findings": study.findings, "rows": rows})
+        return
+    if columns:
         print_table(columns.split(), ([getattr(row, name) for name in columns.split()] for row in study.rows))
-        print(f"\nreport: {study.report}")
+    print(printable("\n".join([*study.findings, "", f"report: {study.report}"])))
 
 
 def _words(text: str) -> list[str]:

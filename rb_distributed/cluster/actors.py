@@ -27,7 +27,7 @@ _OPTIONS: dict[str, Any] = {"num_cpus": 0, "enable_task_events": False}
 
 @ray.remote(**_OPTIONS)
 class ArmActor(ArmHost, _Actor):
-    """Holds the posterior, counts and sampled indices of one arm or of a block of arms."""
+    """Holds the posterior, counts and sampled indices of one arm or of blocks of arms."""
 
 
 @ray.remote(**_OPTIONS)
@@ -43,6 +43,9 @@ class CoordinatorActor(CoordinatorHost[Coordinator], _Actor):
             return ray.get([call(frame) for call, frame in zip(calls, frames, strict=True)])
 
         self.connect(
-            sides, setup, saved, MeteredLink(sides.wire(), scatter_and_gather, generation, concurrently=True)
+            sides,
+            setup,
+            saved,
+            MeteredLink(sides.wire(), len(arms), scatter_and_gather, generation, concurrently=True),
         )
         ray.get([arm.ping.remote() for arm in arms])  # opens the connections before the clock runs

@@ -28,8 +28,8 @@ class Engine(Protocol[Side]):
     def grow(self, plan: Plan[Side]) -> None:
         """Go on with a plan that has more arms."""
 
-    def ask(self, order: Callable[[Side], Answer]) -> tuple[Answer, Meter]:
-        """Have the coordinator carry out an order. The meter shows what that took."""
+    def ask(self, order: Callable[[Side], Answer], traced: int = 0) -> tuple[Answer, Meter]:
+        """Have the coordinator carry out an order. The meter has spans for its first `traced` round trips."""
 
     def snapshot(self) -> Snapshot: ...
 

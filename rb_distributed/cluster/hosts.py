@@ -1,11 +1,14 @@
 """The two sides behind bytes. The local engine calls these classes, and the Ray actors inherit them."""
 
-from collections.abc import Callable
+import json
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from time import perf_counter
 from typing import Generic, cast
 
 from rb_distributed.cluster.engine import Answer, Side
-from rb_distributed.cluster.meter import REPLY_ENVELOPE, REQUEST_ENVELOPE, Meter, MeteredLink
+from rb_distributed.cluster.meter import REPLY_ENVELOPE, REQUEST_ENVELOPE, TRACED, Meter, MeteredLink
 from rb_distributed.cluster.snapshot import pack, unpack
+from rb_distributed.numerics.arrays import Array
 from rb_distributed.protocol.block import AnyBlock
 from rb_distributed.protocol.coordinator import Coordinator
 from rb_distributed.protocol.direct import connect_directly
@@ -13,34 +16,54 @@ from rb_distributed.protocol.messages import Message, Request
 from rb_distributed.protocol.plan import Plan
 from rb_distributed.protocol.setup import Setup
 from rb_distributed.protocol.sides import Sides
+from rb_distributed.protocol.timing import Stopwatch
 
 _AnyRequest = Request[AnyBlock, Message]
+_MOST_SPANS = 2000  # in one reply; a shard's stretch may have many thousands
 
 
 class ArmHost:
-    def load(self, sides: Sides[Coordinator], setup: Setup, saved: bytes | None, generation: int) -> None:
-        vars(self).pop("block", None)  # frees the old arrays first
+    def load(
+        self, sides: Sides[Coordinator], setups: list[Setup], saved: Sequence[bytes], generation: int
+    ) -> None:
+        """`saved` has one part per block, or none."""
+        self.blocks: list[AnyBlock] = []  # frees the old arrays first
         self.sides, self.wire, self.generation = sides, sides.wire(), generation
-        self.block = sides.block(setup)
-        if saved is not None:
-            self.block.restore(unpack(saved))
+        self.stopwatch, self.idle_since = Stopwatch(), 0.0
+        self._make_blocks(setups, map(unpack, saved))
 
-    def grow(self, setup: Setup) -> None:
-        """Take on a setup with more arms."""
-        old, self.block = self.block, self.sides.block(setup)
-        self.block.restore(old.arrays())
+    def grow(self, setups: list[Setup]) -> None:
+        """Take on setups with more arms."""
+        self._make_blocks(setups, [block.arrays() for block in self.blocks])
 
     def answer(self, frame: bytes) -> bytes:
-        if REQUEST_ENVELOPE.unpack_from(frame)[0] != self.generation:
+        traced, generation = divmod(REQUEST_ENVELOPE.unpack_from(frame)[0], TRACED)
+        if generation != self.generation:
             return b""  # sent before a restore, and nobody waits for the reply
-        block = self.block
-        block.sampling_seconds = block.stepping_seconds = 0.0
-        request = cast(_AnyRequest, self.wire.decode(frame, REQUEST_ENVELOPE.size))
-        reply = self.wire.encode(request.serve(block))
-        return REPLY_ENVELOPE.pack(block.sampling_seconds, block.stepping_seconds) + reply
+        watch, offset, parts = self.stopwatch, REQUEST_ENVELOPE.size, []
+        watch.seconds.clear()
+        watch.spans = [] if traced else None
+        now = watch.charge("waiting", self.idle_since or perf_counter())
+        for block in self.blocks:
+            request, offset = self.wire.decode(frame, offset)
+            watch.charge("encoding", now)
+            reply = cast(_AnyRequest, request).serve(block)
+            served = perf_counter()
+            parts.append(self.wire.encode(reply))
+            self.idle_since = now = watch.charge("encoding", served)
+        if watch.spans:
+            parts.append(json.dumps(watch.spans[:_MOST_SPANS]).encode())
+        return REPLY_ENVELOPE.pack(watch.seconds["sampling"], watch.seconds["stepping"]) + b"".join(parts)
 
-    def save(self) -> bytes:
-        return pack(self.block.arrays())
+    def save(self) -> list[bytes]:
+        return [pack(block.arrays()) for block in self.blocks]
+
+    def _make_blocks(self, setups: list[Setup], saved: Iterable[Mapping[str, Array]]) -> None:
+        self.blocks = list(map(self.sides.block, setups))
+        for block in self.blocks:
+            block.stopwatch = self.stopwatch
+        for block, arrays in zip(self.blocks, saved, strict=False):
+            block.restore(arrays)
 
 
 class CoordinatorHost(Generic[Side]):
@@ -53,8 +76,8 @@ class CoordinatorHost(Generic[Side]):
     def grow(self, setup: Setup) -> None:
         self.connect(self.sides, setup, self.save(), self.link)
 
-    def ask(self, order: Callable[[Side], Answer]) -> tuple[Answer, Meter]:
-        meter = self.link.meter = Meter()
+    def ask(self, order: Callable[[Side], Answer], traced: int) -> tuple[Answer, Meter]:
+        meter = self.link.restart(traced)
         self.coordinator.timing = meter.timing
         return order(self.coordinator), meter
 

@@ -1,4 +1,4 @@
-"""How many blocks the arms are split into, and whether they fit in memory."""
+"""How many actors the arms are split among, and whether they fit in memory."""
 
 from dataclasses import dataclass
 
@@ -8,8 +8,9 @@ from rb_distributed.protocol.plan import Plan
 
 ACTOR_BYTES = 150 * 2**20  # a Ray worker with NumPy and the kernels loaded
 RAY_BYTES = 400 * 2**20  # Ray's own processes on a laptop
+_SHARD_BYTES = 12_000  # a shard's objects, whatever its arms
 MOST_ARMS_WITH_OWN_ACTOR = 16
-MAX_BLOCKS = 10_000
+MAX_ACTORS = 10_000
 
 
 @dataclass(frozen=True)
@@ -17,20 +18,29 @@ class Layout:
     """`nodes` maps each Ray node, as "address (id)", to its number of arm actors."""
 
     engine: str
-    blocks: int
+    actors: int
     nodes: dict[str, int]
 
 
-def choose_blocks(plan: Plan[Coordinator], actors: str | int, cpus: int) -> int:
-    arms = max(plan.arms, 1)
+def most_actors(plan: Plan[Coordinator]) -> int:
+    """An actor holds a whole shard or an arm at least, unless arms may still join."""
+    if plan.method.shards > 1:
+        return plan.method.shards
+    return plan.arms if plan.sides.blocks_simulate else MAX_ACTORS
+
+
+def choose_actors(plan: Plan[Coordinator], actors: str | int, cpus: int) -> int:
+    most = most_actors(plan)
     if actors == "auto":
-        return arms if arms <= max(MOST_ARMS_WITH_OWN_ACTOR, cpus) and plan.sides.blocks_simulate else cpus
-    blocks = arms if actors == "per-arm" else int(actors)
-    if blocks > arms and plan.sides.blocks_simulate:  # otherwise more may join
-        raise InputError(f"actors: {blocks:,} is more than the {arms:,} arms")
-    if blocks > MAX_BLOCKS:
-        raise InputError(f"actors: {blocks:,} is past the limit of {MAX_BLOCKS:,}; --actors auto would fit")
-    return blocks
+        return most if most == plan.arms <= MOST_ARMS_WITH_OWN_ACTOR else min(cpus, most)
+    count = max(plan.arms, 1) if actors == "per-arm" else int(actors)
+    if count > most and plan.sides.blocks_simulate:
+        raise InputError(
+            f"actors: {count:,} is more than the {most:,} {'arms' if most == plan.arms else 'shards'}"
+        )
+    if count > MAX_ACTORS:
+        raise InputError(f"actors: {count:,} is past the limit of {MAX_ACTORS:,}; --actors auto would fit")
+    return count
 
 
 def arm_bytes(plan: Plan[Coordinator]) -> int:
@@ -40,8 +50,11 @@ def arm_bytes(plan: Plan[Coordinator]) -> int:
         g.count or 0 for g in groups for a in range(2) if getattr(g.transitions[a], "ndim", 0) == 3
     )
     learner = plan.method.kind.bytes_per_cell * cells + 48 * plan.problem.width + 100
-    return plan.arms * learner * 3 // 2 + own_models * cells * 8 * (
-        5 if plan.sides.coordinator_simulates else 2
+    shards = (plan.method.shards - 1) * (_SHARD_BYTES + len(groups) * cells * 64)
+    return (
+        shards
+        + plan.arms * learner * 3 // 2
+        + own_models * cells * 8 * (5 if plan.sides.coordinator_simulates else 2)
     )
 
 

@@ -7,38 +7,38 @@ from rb_distributed.cluster.engine import Answer, Side
 from rb_distributed.cluster.hosts import ArmHost, CoordinatorHost, rehearse
 from rb_distributed.cluster.layout import Layout
 from rb_distributed.cluster.meter import Meter, MeteredLink
-from rb_distributed.cluster.snapshot import Snapshot
+from rb_distributed.cluster.snapshot import START, Snapshot
 from rb_distributed.protocol.plan import Plan
 
 
 class LocalEngine(Generic[Side]):
-    def __init__(self, blocks: int) -> None:
-        self.layout = Layout("local", blocks, {})
+    def __init__(self, actors: int) -> None:
+        self.layout = Layout("local", actors, {})
         self.release()
 
     def load(self, plan: Plan[Side], snapshot: Snapshot | None) -> None:
-        plan = plan.split(self.layout.blocks)
-        snapshot = snapshot.split(plan.blocks) if snapshot else None
+        plan = plan.split(self.layout.actors)
+        coordinator, blocks = (snapshot or START).split(plan.blocks)
         rehearse(plan.rehearsal())
-        for b, host in enumerate(self.hosts):
-            host.load(plan.sides, plan.block(b), snapshot.blocks[b] if snapshot else None, generation=0)
-        link = MeteredLink(plan.sides.wire(), self.deliver, generation=0, concurrently=False)
-        self.head.connect(plan.sides, plan.coordinator(), snapshot.coordinator if snapshot else None, link)
+        for actor, host in enumerate(self.hosts):
+            host.load(plan.sides, plan.blocks_of(actor), blocks[actor :: plan.actors], generation=0)
+        link = MeteredLink(plan.sides.wire(), plan.actors, self.deliver, generation=0, concurrently=False)
+        self.head.connect(plan.sides, plan.coordinator(), coordinator, link)
 
     def grow(self, plan: Plan[Side]) -> None:
-        plan = plan.split(self.layout.blocks)
-        for b, host in enumerate(self.hosts):
-            host.grow(plan.block(b))
+        plan = plan.split(self.layout.actors)
+        for actor, host in enumerate(self.hosts):
+            host.grow(plan.blocks_of(actor))
         self.head.grow(plan.coordinator())
 
-    def ask(self, order: Callable[[Side], Answer]) -> tuple[Answer, Meter]:
-        return self.head.ask(order)
+    def ask(self, order: Callable[[Side], Answer], traced: int = 0) -> tuple[Answer, Meter]:
+        return self.head.ask(order, traced)
 
     def snapshot(self) -> Snapshot:
-        return Snapshot(self.head.save(), tuple(host.save() for host in self.hosts))
+        return Snapshot.of_actors(self.head.save(), [host.save() for host in self.hosts])
 
     def release(self) -> None:
-        self.head, self.hosts = CoordinatorHost[Side](), [ArmHost() for _ in range(self.layout.blocks)]
+        self.head, self.hosts = CoordinatorHost[Side](), [ArmHost() for _ in range(self.layout.actors)]
 
     def deliver(self, frames: list[bytes]) -> list[bytes]:
         return [host.answer(frame) for host, frame in zip(self.hosts, frames, strict=True)]

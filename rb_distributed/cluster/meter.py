@@ -1,20 +1,24 @@
 """The traffic meter. It counts the bytes of each message as handed to the transport."""
 
+import json
 import struct
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from time import perf_counter
 from typing import cast
 
 from rb_distributed.protocol.messages import Block, Message, Reply, Request
-from rb_distributed.protocol.timing import Timing
+from rb_distributed.protocol.timing import Span, Timing
 from rb_distributed.protocol.wire import Wire
 
 Transport = Callable[[list[bytes]], list[bytes]]
 
-# A request starts with the generation of the actors, and a reply with the seconds spent on sampling and
-# on stepping. Both count as payload.
+# A frame holds one message for each of an actor's blocks. A request's starts with the generation of the
+# actors, and a reply's with the seconds spent on sampling and on stepping. Both count as payload.
 REQUEST_ENVELOPE, REPLY_ENVELOPE = struct.Struct("<H"), struct.Struct("<ff")
+TRACED = 2**15  # added to the generation, asks for the actor's spans after its reply; they are not counted
+COORDINATOR = -1  # where an arm actor's number would stand
 
 
 @dataclass
@@ -25,36 +29,68 @@ class Meter:
     messages: Counter[tuple[str, str]] = field(default_factory=Counter)
     payload_bytes: Counter[tuple[str, str]] = field(default_factory=Counter)
     timing: Timing = field(default_factory=Timing)
+    spans: dict[int, list[Span]] = field(
+        default_factory=dict
+    )  # by actor, of the round trips that were traced
 
-    def count(self, direction: str, message: Message, frames: list[bytes]) -> None:
+    def count(self, direction: str, message: Message, sizes: list[int]) -> None:
         key = direction, type(message).__name__
-        self.messages[key] += len(frames)
-        self.payload_bytes[key] += sum(map(len, frames))
+        self.messages[key] += len(sizes)
+        self.payload_bytes[key] += sum(sizes)
 
     def add(self, other: "Meter") -> None:
         self.round_trips += other.round_trips
         self.messages.update(other.messages)
         self.payload_bytes.update(other.payload_bytes)
         self.timing.add(other.timing)
+        for actor, spans in other.spans.items():
+            self.spans.setdefault(actor, []).extend(spans)
 
 
 class MeteredLink:
-    """A Link over a transport of bytes. Blocks that work `concurrently` cost the time of the slowest."""
+    """A Link over a transport of bytes. Actors that work `concurrently` cost the time of the slowest."""
 
-    def __init__(self, wire: Wire, transport: Transport, generation: int, concurrently: bool) -> None:
-        self.wire, self.transport, self.concurrently, self.meter = wire, transport, concurrently, Meter()
-        self._envelope = REQUEST_ENVELOPE.pack(generation)
+    def __init__(
+        self, wire: Wire, actors: int, transport: Transport, generation: int, concurrently: bool
+    ) -> None:
+        self.wire, self.actors, self.transport = wire, actors, transport
+        self.generation, self.concurrently = generation, concurrently
+        self.restart(traced=0)
+
+    def restart(self, traced: int) -> Meter:
+        """A new meter, which traces its first `traced` round trips."""
+        self.meter, self.traced = Meter(), traced
+        if traced > 0:
+            self.meter.timing.spans = self.meter.spans[COORDINATOR] = []
+        return self.meter
 
     def exchange(self, requests: Sequence[Request[Block, Reply]]) -> list[Reply]:
-        sent = [self._envelope + self.wire.encode(request) for request in requests]
-        meter = self.meter
+        meter, timing, started = self.meter, self.meter.timing, perf_counter()
+        envelope = REQUEST_ENVELOPE.pack(self.generation + TRACED * (timing.spans is not None))
+        parts = list(map(self.wire.encode, requests))
+        sent = [envelope + b"".join(parts[actor :: self.actors]) for actor in range(self.actors)]
         meter.round_trips += 1
-        meter.count("to_arms", requests[0], sent)
+        meter.count("to_arms", requests[0], list(map(len, sent)))
+        started = timing.charge("encoding", started)
         received = self.transport(sent)
-        replies = [self.wire.decode(frame, REPLY_ENVELOPE.size) for frame in received]
-        meter.count("to_coordinator", replies[0], received)
-        busy = [REPLY_ENVELOPE.unpack_from(frame) for frame in received]
-        for sampling, stepping in [max(busy, key=sum)] if self.concurrently else busy:
-            meter.timing.sampling += sampling
-            meter.timing.stepping += stepping
+        started = timing.charge("waiting", started)
+        replies = self._read(received, len(requests))
+        timing.charge("encoding", started)
+        if meter.round_trips == self.traced:
+            timing.spans = None
         return cast("list[Reply]", replies)
+
+    def _read(self, frames: list[bytes], blocks: int) -> list[Message]:
+        meter, replies, ends = self.meter, [], [REPLY_ENVELOPE.size] * self.actors
+        for block in range(blocks):
+            actor = block % self.actors
+            reply, ends[actor] = self.wire.decode(frames[actor], ends[actor])
+            replies.append(reply)
+        meter.count("to_coordinator", replies[0], ends)
+        busy = [REPLY_ENVELOPE.unpack_from(frame) for frame in frames]
+        for sampling, stepping in [max(busy, key=sum)] if self.concurrently else busy:
+            meter.timing.seconds["sampling"] += sampling
+            meter.timing.seconds["stepping"] += stepping
+        for actor in range(self.actors if meter.timing.spans is not None else 0):
+            meter.spans.setdefault(actor, []).extend(json.loads(frames[actor][ends[actor] :]))
+        return replies

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 from rb_distributed.cluster.engine import COMPILING, Engine, Side
-from rb_distributed.cluster.layout import check_memory, choose_blocks
+from rb_distributed.cluster.layout import check_memory, choose_actors
 from rb_distributed.cluster.local_engine import LocalEngine
 from rb_distributed.cluster.where import Where
 from rb_distributed.machine import free_memory
@@ -26,10 +26,10 @@ def staying_connected(engine: str, address: str | None, progress: Progress) -> A
 def open_engine(plan: Plan[Side], where: Where, progress: Progress = silent) -> Iterator[Engine[Side]]:
     """An engine on which `plan` fits, not yet loaded. Nothing that it started outlives the block."""
     if where.engine == "local":
-        blocks = 1 if where.actors == "auto" else choose_blocks(plan, where.actors, cpus=1)
+        actors = 1 if where.actors == "auto" else choose_actors(plan, where.actors, cpus=1)
         check_memory(plan, processes=0, free=free_memory())
         progress(COMPILING, 0, 0)
-        yield LocalEngine(blocks)
+        yield LocalEngine(actors)
     else:
         progress("Starting Ray", 0, 0)
         from rb_distributed.cluster.ray_engine import open_ray_engine

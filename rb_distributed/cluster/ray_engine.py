@@ -20,12 +20,13 @@ from rb_distributed.cluster.layout import (
     Layout,
     arm_bytes,
     check_memory,
-    choose_blocks,
+    choose_actors,
+    most_actors,
     process_bytes,
 )
-from rb_distributed.cluster.meter import Meter
+from rb_distributed.cluster.meter import COORDINATOR, TRACED, Meter
 from rb_distributed.cluster.recovery import ActorLostError
-from rb_distributed.cluster.snapshot import Snapshot
+from rb_distributed.cluster.snapshot import START, Snapshot
 from rb_distributed.cluster.start import check_connected, ray_session, starts_private_ray
 from rb_distributed.cluster.where import Where
 from rb_distributed.errors import InputError, RunError
@@ -33,7 +34,6 @@ from rb_distributed.machine import free_memory
 from rb_distributed.progress import Progress
 from rb_distributed.protocol.plan import Plan
 
-_COORDINATOR = -1
 _PING_SECONDS = 3
 _START_SECONDS, _COMPILE_SECONDS = 30, 240
 _ARMS_PER_CPU = 10_000  # what `--actors auto` asks an autoscaler for
@@ -51,11 +51,11 @@ class _Placed(NamedTuple):
 class RayEngine(Generic[Side]):
     """On a `private` Ray the memory was checked before it started, and nobody else competes for it."""
 
-    def __init__(self, blocks: int, timeout: float, progress: Progress, private: bool) -> None:
-        self.layout = Layout("ray", blocks, {})
+    def __init__(self, actors: int, timeout: float, progress: Progress, private: bool) -> None:
+        self.layout = Layout("ray", actors, {})
         self._progress, self._private = progress, private
         self._timeout = self._usual_timeout = timeout
-        self._actors: dict[int, _Placed] = {}  # by block, and the coordinator
+        self._actors: dict[int, _Placed] = {}  # by number, and the coordinator
         self._checked_nodes: set[str] = set()
         self._silent_nodes: set[str] = set()
         self._compiled: set[tuple[str, _Kernels]] = set()
@@ -63,40 +63,37 @@ class RayEngine(Generic[Side]):
 
     def load(self, plan: Plan[Side], snapshot: Snapshot | None) -> None:
         check_connected()
-        plan = plan.split(self.layout.blocks)
-        snapshot = snapshot.split(plan.blocks) if snapshot else None
+        plan = plan.split(self.layout.actors)
+        saved, parts = (snapshot or START).split(plan.blocks)
         self._drop_silent_actors()
         self._start_missing_actors(plan)
         self._rehearse(plan.rehearsal())
-        self._generation = self._generation % 60_000 + 1
+        self._generation = self._generation % (TRACED - 1) + 1
         loads = [
-            arm.load.remote(
-                plan.sides, plan.block(b), snapshot.blocks[b] if snapshot else None, self._generation
-            )
-            for b, arm in enumerate(self._arms)
+            arm.load.remote(plan.sides, plan.blocks_of(a), parts[a :: plan.actors], self._generation)
+            for a, arm in enumerate(self._arms)
         ]
         self._wait(loads, _START_SECONDS)
-        saved = snapshot.coordinator if snapshot else None
         load = self._coordinator.load.remote(
             plan.sides, plan.coordinator(), saved, self._generation, self._arms
         )
         self._wait([load], _START_SECONDS)
 
     def grow(self, plan: Plan[Side]) -> None:
-        plan = plan.split(self.layout.blocks)
-        calls = [arm.grow.remote(plan.block(b)) for b, arm in enumerate(self._arms)]
+        plan = plan.split(self.layout.actors)
+        calls = [arm.grow.remote(plan.blocks_of(a)) for a, arm in enumerate(self._arms)]
         self._wait([*calls, self._coordinator.grow.remote(plan.coordinator())])
 
-    def ask(self, order: Callable[[Side], Answer]) -> tuple[Answer, Meter]:
+    def ask(self, order: Callable[[Side], Answer], traced: int = 0) -> tuple[Answer, Meter]:
         started = time.monotonic()
-        ((answer, meter),) = self._wait([self._coordinator.ask.remote(order)])
+        ((answer, meter),) = self._wait([self._coordinator.ask.remote(order, traced)])
         # The timeout falls back to what orders are seen to need.
         self._timeout = max(self._usual_timeout, 4 * (time.monotonic() - started), 0.9 * self._timeout)
         return answer, meter
 
     def snapshot(self) -> Snapshot:
-        coordinator, *blocks = self._wait([actor.save.remote() for actor in (self._coordinator, *self._arms)])
-        return Snapshot(coordinator, tuple(blocks))
+        coordinator, *arms = self._wait([actor.save.remote() for actor in (self._coordinator, *self._arms)])
+        return Snapshot.of_actors(coordinator, arms)
 
     def release(self) -> None:
         for actor in self._actors.values():
@@ -107,12 +104,12 @@ class RayEngine(Generic[Side]):
     @property
     def _arms(self) -> list[Any]:
         check_connected()
-        return [self._actors[block].handle for block in range(self.layout.blocks)]
+        return [self._actors[number].handle for number in range(self.layout.actors)]
 
     @property
     def _coordinator(self) -> Any:
         check_connected()
-        return self._actors[_COORDINATOR].handle
+        return self._actors[COORDINATOR].handle
 
     def _wait(self, calls: list[Any], extra_seconds: float = 0.0) -> list[Any]:
         seconds = self._timeout + extra_seconds
@@ -134,24 +131,24 @@ class RayEngine(Generic[Side]):
                 actor = self._actors.pop(slot)
                 ray.kill(actor.handle)
                 # Ray takes up to a minute to declare a silent node dead, and would place actors there.
-                if slot != _COORDINATOR and not isinstance(error, ray.exceptions.ActorDiedError):
+                if slot != COORDINATOR and not isinstance(error, ray.exceptions.ActorDiedError):
                     self._silent_nodes.add(actor.node.id)
 
     def _start_missing_actors(self, plan: Plan[Side]) -> None:
-        if _COORDINATOR not in self._actors:
-            self._start(_COORDINATOR, CoordinatorActor, nodes.own_node(), memory=0)
-        each, missing = 0 if self._private else _actor_bytes(plan), plan.blocks + 1 - len(self._actors)
+        if COORDINATOR not in self._actors:
+            self._start(COORDINATOR, CoordinatorActor, nodes.own_node(), memory=0)
+        each, missing = 0 if self._private else _actor_bytes(plan), plan.actors + 1 - len(self._actors)
         if self._generation and missing and not self._private:
             await_nodes(Demand(1, missing, each), self._progress)
         workers = nodes.worker_nodes(only_free_memory=not self._generation and len(self._actors) == 1)
-        taken = Counter(actor.node.id for slot, actor in self._actors.items() if slot != _COORDINATOR)
-        for block in range(plan.blocks):
-            if block not in self._actors:
+        taken = Counter(actor.node.id for slot, actor in self._actors.items() if slot != COORDINATOR)
+        for number in range(plan.actors):
+            if number not in self._actors:
                 node = nodes.least_loaded(workers, taken, each, avoid=self._silent_nodes)
-                self._start(block, ArmActor, node, memory=each)
+                self._start(number, ArmActor, node, memory=each)
                 taken[node.id] += 1
-        placed = Counter(self._actors[block].node.label for block in range(plan.blocks))
-        self.layout = Layout("ray", plan.blocks, dict(placed))
+        placed = Counter(self._actors[number].node.label for number in range(plan.actors))
+        self.layout = Layout("ray", plan.actors, dict(placed))
 
     def _start(self, slot: int, kind: Any, node: nodes.Node, memory: int) -> None:
         if not self._private and node.id not in self._checked_nodes:
@@ -199,19 +196,21 @@ def open_ray_engine(plan: Plan[Side], where: Where, progress: Progress) -> Itera
     private = starts_private_ray(address)
     if private:  # refuse before anything starts
         cpus = nodes.local_cpus()
-        check_memory(plan, choose_blocks(plan, actors, cpus) + 1, free_memory() - RAY_BYTES, cpus)
+        check_memory(plan, choose_actors(plan, actors, cpus) + 1, free_memory() - RAY_BYTES, cpus)
     else:  # the oracle and the results are computed here
         check_memory(plan, 0, free_memory())
     with ray_session(address):
         if not private:
-            wanted = actors if isinstance(actors, int) else max(1, plan.arms // _ARMS_PER_CPU)
-            blocks = choose_blocks(plan, actors, max(wanted, int(sum(node.cpus for node in nodes.workers()))))
-            await_nodes(Demand(wanted, blocks, _actor_bytes(plan.split(blocks))), progress)
+            wanted = min(actors if isinstance(actors, int) else plan.arms // _ARMS_PER_CPU, most_actors(plan))
+            count = choose_actors(
+                plan, actors, max(1, wanted, int(sum(node.cpus for node in nodes.workers())))
+            )
+            await_nodes(Demand(max(1, wanted), count, _actor_bytes(plan.split(count))), progress)
         cpus = nodes.cluster_cpus()
-        blocks = choose_blocks(plan, actors, cpus)
+        count = choose_actors(plan, actors, cpus)
         if not private:  # actors that Ray cannot place would wait forever
-            check_memory(plan, blocks + 1, int(ray.available_resources().get("memory", 0)), cpus)
-        engine = RayEngine[Side](blocks, where.timeout, progress, private)
+            check_memory(plan, count + 1, int(ray.available_resources().get("memory", 0)), cpus)
+        engine = RayEngine[Side](count, where.timeout, progress, private)
         try:
             yield engine
         finally:
@@ -219,4 +218,4 @@ def open_ray_engine(plan: Plan[Side], where: Where, progress: Progress) -> Itera
 
 
 def _actor_bytes(plan: Plan[Side]) -> int:
-    return process_bytes(plan) + arm_bytes(plan) // (plan.blocks + 1)
+    return process_bytes(plan) + arm_bytes(plan) // (plan.actors + 1)

@@ -2,7 +2,7 @@
 
 import io
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +30,12 @@ class Snapshot(NamedTuple):
     coordinator: bytes
     blocks: tuple[bytes, ...]
 
+    @classmethod
+    def of_actors(cls, coordinator: bytes, actors: Sequence[Sequence[bytes]]) -> "Snapshot":
+        """Of A actors, actor a holds the blocks a, a + A, and so on."""
+        blocks = range(sum(map(len, actors)))
+        return cls(coordinator, tuple(actors[b % len(actors)][b // len(actors)] for b in blocks))
+
     def of_arms(self, name: str) -> Array | None:
         """One array over all arms, or None if the learner keeps no such thing."""
         parts = [unpack(block) for block in self.blocks]
@@ -37,9 +43,12 @@ class Snapshot(NamedTuple):
 
     def split(self, blocks: int) -> "Snapshot":
         """The same state for another number of blocks."""
-        if blocks == len(self.blocks):
+        if len(self.blocks) in (0, blocks):
             return self
         parts = [unpack(block) for block in self.blocks]
         whole = {name: interleave([part[name] for part in parts]) for name in parts[0]}
         shares = (pack({name: array[b::blocks] for name, array in whole.items()}) for b in range(blocks))
         return Snapshot(self.coordinator, tuple(shares))
+
+
+START = Snapshot(b"", ())

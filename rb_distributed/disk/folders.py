@@ -11,15 +11,16 @@ from filelock import FileLock, Timeout
 from rb_distributed.disk.atomic import write_json
 from rb_distributed.errors import InputError
 
+_ONCE_UNSAID = {"shards": 1}  # what the folders of earlier releases mean by leaving a setting out
+
 
 @contextmanager
 def claimed_folder(
-    out: Path, version: int, identity: Mapping[str, object], extra: Mapping[str, object], resume: bool | None
+    out: Path, version: int, identity: Mapping[str, object], extra: Mapping[str, object], resume: bool
 ) -> Iterator[None]:
     """Hold `out` against other jobs, and record the job's settings in it.
 
     The folder must be empty, or with `resume` hold a job of the same `identity`. `extra` may differ.
-    `resume` is None for a job that cannot be resumed.
     """
     try:
         out.mkdir(parents=True, exist_ok=True)
@@ -35,11 +36,11 @@ def claimed_folder(
         # Our own settings file alone is what a job leaves that failed before its first step.
         if contents - ({settings.name} if saved else set()):
             if not (resume and saved):
-                advice = "add --resume to continue it, or " if saved and resume is not None else ""
+                advice = "add --resume to continue it, or " if saved else ""
                 raise InputError(
                     f"{out}: is not empty, and nothing is overwritten; {advice}choose another folder"
                 )
-            _check_same_job(settings, saved, version, json.loads(json.dumps(identity)))
+            _check_same_job(settings, _ONCE_UNSAID | saved, version, json.loads(json.dumps(identity)))
         write_json(settings, {"version": version, **identity, **extra})
         yield
     finally:

@@ -27,8 +27,8 @@ class EpisodeClock:
     trigger: int = _START
 
     @classmethod
-    def without_episodes(cls) -> "EpisodeClock":
-        return cls(previous_length=NEVER, trigger=_NONE)
+    def starting(cls, episodes: bool) -> "EpisodeClock":
+        return cls() if episodes else cls(previous_length=NEVER, trigger=_NONE)
 
     @property
     def steps_left(self) -> int:

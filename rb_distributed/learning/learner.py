@@ -23,7 +23,7 @@ class Learner:
     """A fixed table of indices. Subclasses change it."""
 
     def __init__(self, arms: Arms, seed: int) -> None:
-        self.arms, self.seed = arms, seed
+        self.arms, self.seed, self.doubles = arms, seed, True  # whether a doubled count asks for a sample
         self.table = np.zeros((len(arms), arms.width))
         self.left = np.full((len(arms), 2, arms.width), NEVER, np.int32)
 
@@ -66,7 +66,8 @@ class EpisodicLearner(Learner):
         if len(due):
             for which, belief in self.beliefs(due, step):
                 self.adopt(which, belief)
-            _restart_counting(self.posterior.counts, self.left, due)
+            if self.doubles:
+                _restart_counting(self.posterior.counts, self.left, due)
             self.due.fill(False)
         return due
 

@@ -7,7 +7,7 @@ from pydantic import Field, PlainValidator
 from rb_distributed.checking import Checked
 from rb_distributed.learning.catalog import LEARNERS, LearnerKind, each_episode
 from rb_distributed.learning.learner import IndexRule
-from rb_distributed.limits import MAX_SEED
+from rb_distributed.limits import MAX_SEED, MAX_SHARDS
 from rb_distributed.options import Doubling, Prior
 
 
@@ -24,6 +24,7 @@ class Method(Checked):
     learner: Annotated[str | IndexRule, PlainValidator(_learner)] = "tsde"
     doubling: Doubling = "global"
     prior: Prior = "independent"
+    shards: int = Field(default=1, ge=1, le=MAX_SHARDS)
 
     @property
     def kind(self) -> LearnerKind:

@@ -27,7 +27,7 @@ class Given(NamedTuple):
     warnings: list[str]
 
 
-class Request(NamedTuple):
+class Resolved(NamedTuple):
     """Arrays over all arms, those that join included. MISSING marks what was not said."""
 
     joining: list[str]
@@ -63,7 +63,7 @@ class Roster:
         (cleaned,) = self._by_id({arm: None})
         return _number(self.numbers, cleaned)
 
-    def resolve(self, given: Given) -> Request:
+    def resolve(self, given: Given) -> Resolved:
         states, groups, last_actions, ineligible = (
             self._by_id(given.states),
             given.groups,
@@ -77,7 +77,7 @@ class Roster:
             else self.numbers
         )
         group = self._groups(self._by_id(groups), numbers, joining)
-        request = Request(
+        request = Resolved(
             joining,
             group,
             np.full(len(group), MISSING, np.int16),

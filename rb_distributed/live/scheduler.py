@@ -21,7 +21,7 @@ from rb_distributed.live.answers import ArmModel, Created, Decision, Status, arm
 from rb_distributed.live.creation import HistoryOptions, LiveMethod, create_store
 from rb_distributed.live.moves import PossibleMoves
 from rb_distributed.live.replica import Replica
-from rb_distributed.live.roster import Given, Request
+from rb_distributed.live.roster import Given, Resolved
 from rb_distributed.live.states_file import read_states
 from rb_distributed.live.store import Entry, Store
 from rb_distributed.live.suspicions import suspicions
@@ -195,7 +195,7 @@ class Scheduler:
         absent = int(np.count_nonzero(period.states == MISSING))
         return Decision(period.step, ranked[: ranking.chosen], indices, entry.warnings, joined, absent)
 
-    def _apply(self, request: Request, budget: int | None, key: str | None, noticed: list[str]) -> Entry:
+    def _apply(self, request: Resolved, budget: int | None, key: str | None, noticed: list[str]) -> Entry:
         roster, status = self._replica.roster, self._store.status()
         known, everyone = len(roster.ids), len(request.group)
         if everyone > MAX_ARMS:

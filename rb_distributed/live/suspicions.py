@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rb_distributed.live.roster import UNKNOWN, Request, Roster
+from rb_distributed.live.roster import UNKNOWN, Resolved, Roster
 from rb_distributed.numerics.arrays import Array
 from rb_distributed.tables.spellings import MISSING, spreadsheet_warnings
 from rb_distributed.tables.text import folded
@@ -11,7 +11,7 @@ _MOST_LOOKALIKES = 5
 _ONE_CALL = "One call is one period: give all of a period's arms in one call"
 
 
-def suspicions(request: Request, roster: Roster, before: Array | None, keyed: bool) -> list[str]:
+def suspicions(request: Resolved, roster: Roster, before: Array | None, keyed: bool) -> list[str]:
     """`roster` does not hold the joining arms yet. `before` is the last period's states, if there was one."""
     known = len(roster.ids)
     present = request.states[:known] != MISSING
@@ -31,7 +31,7 @@ def suspicions(request: Request, roster: Roster, before: Array | None, keyed: bo
     return warnings
 
 
-def _lookalikes(request: Request, roster: Roster) -> list[str]:
+def _lookalikes(request: Resolved, roster: Roster) -> list[str]:
     """A spreadsheet turns 007 into 7, which would silently start a new arm."""
     if not request.joining:
         return []

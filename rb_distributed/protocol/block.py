@@ -14,6 +14,7 @@ from rb_distributed.numerics.arrays import Array
 from rb_distributed.protocol.messages import Done, Floats, Integers, Message, Reply, Request
 from rb_distributed.protocol.setup import Setup
 from rb_distributed.protocol.simulator import initial_states, move, whole_points
+from rb_distributed.protocol.timing import Stopwatch
 
 
 class ArmBlock(ABC, Generic[Reply]):
@@ -22,7 +23,7 @@ class ArmBlock(ABC, Generic[Reply]):
     def __init__(self, setup: Setup, states: Array) -> None:
         self.setup, self.states, self.step = setup, states, 1
         self.learner = setup.learner()
-        self.sampling_seconds = self.stepping_seconds = 0.0
+        self.stopwatch = Stopwatch()
 
     @abstractmethod
     def open(self) -> Reply:
@@ -43,7 +44,7 @@ class ArmBlock(ABC, Generic[Reply]):
         self.states, self.step = successors[-1], step + len(actions)
         if new_episode:
             self.learner.end_episode()
-        self.stepping_seconds += perf_counter() - started
+        self.stopwatch.charge("stepping", started)
         return doubled
 
     def refresh(self) -> Array:
@@ -52,7 +53,7 @@ class ArmBlock(ABC, Generic[Reply]):
             return np.empty(0, np.int64)
         started = perf_counter()
         changed = self.learner.refresh(self.step)
-        self.sampling_seconds += perf_counter() - started
+        self.stopwatch.charge("sampling", started)
         return changed
 
     def arrays(self) -> dict[str, Array]:
@@ -79,10 +80,10 @@ class SimulatedBlock(ArmBlock[Reply]):
     def act(self, step: int, actions: Array, new_episode: bool) -> int:
         """Simulate one step and learn from it. Returns the reward in points."""
         started = perf_counter()
-        successors, first, second = move(self.world, step, self.states, actions)
-        self.stepping_seconds += perf_counter() - started
+        successors, *digits = move(self.world, step, self.states, actions)
+        self.stopwatch.charge("stepping", started)
         self.observe(step, actions[None], successors[None], new_episode)
-        return whole_points(self.world, first, second)
+        return whole_points(digits[: len(self.world.reward_points)])
 
 
 @dataclass

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 class ProtocolKind:
     sides: Callable[[], Sides[SimulationCoordinator]]
     joint_sides: Callable[[], Sides[SimulationCoordinator]] | None = None  # for a learner that is `joint`
-    plays_tables: bool = False  # the coordinator plays many steps from the same indices
+    plays_tables: bool = False  # many steps are played from the same indices
 
 
 def _gather() -> Sides[SimulationCoordinator]:
@@ -45,6 +45,13 @@ def _episode() -> Sides[SimulationCoordinator]:
     return episode.SIDES
 
 
+def _shards() -> Sides[SimulationCoordinator]:
+    from rb_distributed.protocol import shards
+
+    return shards.SIDES
+
+
+SHARDED = ProtocolKind(_shards, plays_tables=True)  # chosen by `shards`, since it changes the decisions
 PROTOCOLS = {
     "gather": ProtocolKind(_gather, joint_sides=_central),
     "top-m": ProtocolKind(_top_m),

@@ -1,6 +1,5 @@
 """The coordinator's side: the episode clock, the pooled prior and the step loop."""
 
-import hashlib
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -14,6 +13,7 @@ from rb_distributed.learning import pooling
 from rb_distributed.learning.episodes import NEVER, EpisodeClock
 from rb_distributed.numerics.arrays import Array
 from rb_distributed.protocol.block import Prior, Tally
+from rb_distributed.protocol.digest import NO_DECISIONS
 from rb_distributed.protocol.messages import Block, Link, Reply, Request
 from rb_distributed.protocol.setup import Setup
 from rb_distributed.protocol.timing import Timing
@@ -24,10 +24,10 @@ class Coordinator(ABC):
 
     def __init__(self, setup: Setup, link: Link) -> None:
         self.setup, self.link, self.method = setup, link, setup.method
-        self.clock = EpisodeClock() if self.method.kind.has_posterior else EpisodeClock.without_episodes()
+        self.clock = EpisodeClock.starting(self.method.kind.has_posterior)
         self.prior = setup.arms.prior
         self.next_refit = pooling.FIRST_REFIT if self.method.pooled else NEVER
-        self.digest = hashlib.sha256().digest()
+        self.digest = NO_DECISIONS
         self.timing = Timing()
         self._opened = False
 
@@ -57,18 +57,13 @@ class Coordinator(ABC):
         histograms = [(reply.keys, reply.arms) for reply in self.ask_all(Tally())]
         started = perf_counter()
         self.prior = pooling.fit(self.setup.arms.prior, histograms)
-        self.timing.sampling += perf_counter() - started
+        self.timing.charge("sampling", started)
         self.next_refit = pooling.next_refit(self.clock.step)
         self.send_prior()
 
     def send_prior(self) -> None:
         if self.prior is not self.setup.arms.prior:
             self.ask_all(Prior(self.prior.reshape(-1)))
-
-    def add_to_digest(self, actions: Array) -> None:
-        """Chain SHA-256 over the steps, (L, n), each as one bit per arm. A chain can be saved and resumed."""
-        for bits in np.packbits(actions, axis=1):
-            self.digest = hashlib.sha256(self.digest + bits.tobytes()).digest()
 
     def arrays(self) -> dict[str, Array]:
         fitted = {} if self.prior is self.setup.arms.prior else {"prior": self.prior}
@@ -89,12 +84,19 @@ class Stretch(NamedTuple):
     digest: str
 
 
+class Steps(NamedTuple):
+    """What one round trip played. Without `triggers`, the coordinator's own clock tells them."""
+
+    points: list[int]
+    triggers: bytes = b""
+
+
 class SimulationCoordinator(Coordinator):
     """Runs the step loop. A subclass reads the blocks' offers and plays the steps."""
 
     @abstractmethod
-    def play(self, most: int) -> tuple[Array, list[int]]:
-        """Play L ≤ `most` steps in one round trip. Returns the actions (L, n) and the L rewards in points."""
+    def play(self, most: int) -> Steps:
+        """Play at most so many steps in one round trip, and bring `clock` and `digest` up to date."""
 
     def rehearse(self) -> None:
         self.advance(math.inf)
@@ -109,11 +111,10 @@ class SimulationCoordinator(Coordinator):
         while clock.step < end and (clock.step == first or now - started < seconds):
             if clock.step >= self.next_refit:
                 self.refit_prior()
-            triggers.append(clock.trigger)
-            actions, earned = self.play(min(end, self.next_refit) - clock.step)
-            self.add_to_digest(actions)
+            trigger = clock.trigger
+            earned, told = self.play(min(end, self.next_refit) - clock.step)
             points += earned
-            triggers += bytes(len(earned) - 1)
+            triggers += told or trigger.to_bytes(len(earned), "little")
             before, now = now, perf_counter()
             self.timing.add_steps(len(earned), now - before)
         self.timing.loop += perf_counter() - started

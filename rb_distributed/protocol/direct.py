@@ -1,4 +1,4 @@
-"""Both sides in this process, with one block, no encoding and no meter."""
+"""Both sides in this process, with no encoding and no meter."""
 
 import math
 from collections.abc import Sequence
@@ -12,16 +12,20 @@ from rb_distributed.protocol.sides import C
 
 
 class DirectLink:
-    def __init__(self, block: AnyBlock) -> None:
-        self.block = block
+    def __init__(self, blocks: list[AnyBlock]) -> None:
+        self.blocks = blocks
 
     def exchange(self, requests: Sequence[Request[Block, Reply]]) -> list[Reply]:
-        return [requests[0].serve(cast(Block, self.block))]
+        return [
+            request.serve(cast(Block, block)) for request, block in zip(requests, self.blocks, strict=True)
+        ]
 
 
 def connect_directly(plan: Plan[C]) -> C:
-    setup = plan.split(1).block(0)
-    return plan.sides.coordinator(setup, DirectLink(plan.sides.block(setup)))
+    plan = plan.split(1)
+    setups = plan.blocks_of(0)
+    link = DirectLink(list(map(plan.sides.block, setups)))
+    return plan.sides.coordinator(setups[0] if plan.blocks == 1 else plan.coordinator(), link)
 
 
 def play_through(plan: Plan[SimulationCoordinator]) -> Stretch:

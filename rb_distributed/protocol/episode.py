@@ -11,7 +11,8 @@ import numpy as np
 
 from rb_distributed.numerics.arrays import Array
 from rb_distributed.protocol.block import Open, SimulatedBlock
-from rb_distributed.protocol.coordinator import SimulationCoordinator
+from rb_distributed.protocol.coordinator import SimulationCoordinator, Steps
+from rb_distributed.protocol.digest import chained
 from rb_distributed.protocol.messages import Bits, Counts, Floats, Message, Request, States
 from rb_distributed.protocol.sides import Sides
 from rb_distributed.protocol.simulator import Policy, play, whole_points
@@ -65,8 +66,8 @@ class EpisodeCoordinator(SimulationCoordinator):
         setup, count, width = self.setup, self.setup.arms.total, self.setup.arms.width
         self.world, self.states = setup.world(), np.zeros(count, np.int16)
         table, left = np.zeros((count, width)), np.zeros((count, 2, width), np.int32)
-        self.policy = Policy(table, left, setup.budget, setup.at_most)
-        self.batch = min(MOST_STEPS, max(1, MOST_ARM_STEPS // count))
+        self.policy = Policy(table, left, setup.at_most)
+        self.budgets = np.full(min(MOST_STEPS, max(1, MOST_ARM_STEPS // count)), setup.budget)
         self.receive(self.ask_all(Open(self.clock.step)))
 
     def receive(self, offers: list[Tables]) -> None:
@@ -79,13 +80,13 @@ class EpisodeCoordinator(SimulationCoordinator):
             if len(offer.states):
                 self.states[own] = offer.states
 
-    def play(self, most: int) -> tuple[Array, list[int]]:
+    def play(self, most: int) -> Steps:
         started, step, blocks = perf_counter(), self.clock.step, self.setup.blocks
-        most = min(most, self.clock.steps_left, self.batch)
-        actions, successors, points, doubled = play(self.world, self.policy, step, most, self.states)
+        budgets = self.budgets[: min(most, self.clock.steps_left)]
+        actions, successors, points, doubled = play(self.world, self.policy, step, budgets, self.states)
         self.states = successors[-1]
         new_episode = self.tick(len(points), doubled)
-        self.timing.stepping += perf_counter() - started
+        self.timing.charge("stepping", started)
         requests = [
             Transitions(
                 step, new_episode, actions[:, block::blocks].ravel(), successors[:, block::blocks].ravel()
@@ -93,7 +94,8 @@ class EpisodeCoordinator(SimulationCoordinator):
             for block in range(blocks)
         ]
         self.receive(self.link.exchange(requests))
-        return actions, [whole_points(self.world, *digits) for digits in points.tolist()]
+        self.digest = chained(self.digest, actions)
+        return Steps(list(map(whole_points, points.tolist())))
 
 
 SIDES = Sides(EpisodeBlock, EpisodeCoordinator, (Tables, Transitions), coordinator_simulates=True)

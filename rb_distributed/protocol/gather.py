@@ -7,7 +7,8 @@ from rb_distributed.learning.episodes import any_doubles, look_up
 from rb_distributed.learning.selection import highest
 from rb_distributed.numerics.arrays import Array, read_only
 from rb_distributed.protocol.block import Open, SimulatedBlock
-from rb_distributed.protocol.coordinator import SimulationCoordinator
+from rb_distributed.protocol.coordinator import SimulationCoordinator, Steps
+from rb_distributed.protocol.digest import chained
 from rb_distributed.protocol.messages import Bits, Bytes, Floats, Message, Request
 from rb_distributed.protocol.setup import interleave
 from rb_distributed.protocol.sides import Sides
@@ -57,14 +58,15 @@ class GatherCoordinator(SimulationCoordinator):
             self.indices, self.numbers, setup.budget, setup.at_most, self.method.seed, self.clock.step
         )
 
-    def play(self, most: int) -> tuple[Array, list[int]]:
+    def play(self, most: int) -> Steps:
         started, step, blocks = perf_counter(), self.clock.step, self.setup.blocks
         actions = self.choose()
         new_episode = self.tick(1, any_doubles(self.doubles, actions))
-        self.timing.selection += perf_counter() - started
+        self.timing.charge("selection", started)
         requests = [Actions(step, new_episode, actions[block::blocks]) for block in range(blocks)]
         self.receive(self.link.exchange(requests))
-        return actions[None], [self.points]
+        self.digest = chained(self.digest, actions[None])
+        return Steps([self.points])
 
 
 SIDES = Sides(GatherBlock, GatherCoordinator, (Indices, Actions))

@@ -24,7 +24,12 @@ class Plan(Generic[C]):
     sides: Sides[C]
     group: Array  # of each arm, (n,)
     horizon: int = NEVER
-    blocks: int = 1
+    actors: int = 1
+
+    @property
+    def blocks(self) -> int:
+        """Each shard is a block. Without shards, each actor holds one."""
+        return self.method.shards if self.method.shards > 1 else self.actors
 
     @property
     def arms(self) -> int:
@@ -38,11 +43,12 @@ class Plan(Generic[C]):
     def known_arms(self) -> Arms:
         return arms_of(self.problem, np.arange(self.arms), self.group)
 
-    def split(self, blocks: int) -> Self:
-        return replace(self, blocks=blocks)
+    def split(self, actors: int) -> Self:
+        return replace(self, actors=actors)
 
-    def block(self, number: int) -> Setup:
-        return self._setup(np.arange(number, self.arms, self.blocks), self.sides.blocks_simulate)
+    def blocks_of(self, actor: int) -> list[Setup]:
+        numbers = (np.arange(b, self.arms, self.blocks) for b in range(actor, self.blocks, self.actors))
+        return [self._setup(own, self.sides.blocks_simulate) for own in numbers]
 
     def coordinator(self) -> Setup:
         return self._setup(np.arange(self.arms), self.sides.coordinator_simulates)
@@ -58,7 +64,9 @@ class Plan(Generic[C]):
             for i, size in enumerate([min(sizes), max(sizes)])
         ]
         learner = self.method.learner if isinstance(self.method.learner, str) else Method().learner
-        method = self.method.model_copy(update={"seed": 0, "learner": learner})
+        method = self.method.model_copy(
+            update={"seed": 0, "learner": learner, "shards": min(self.method.shards, 2)}
+        )
         return Plan(
             Problem(budget=1, group=tuple(groups)), method, self.sides, np.arange(2, dtype=np.int32), 6
         )
@@ -70,6 +78,7 @@ class Plan(Generic[C]):
             method=self.method,
             horizon=self.horizon,
             blocks=self.blocks,
+            actors=self.actors,
             budget=problem.budget,
             at_most=problem.at_most,
             reward_unit=points_of(arms).unit,

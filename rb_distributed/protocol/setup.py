@@ -23,6 +23,7 @@ class Setup:
     method: Method
     horizon: int
     blocks: int
+    actors: int  # which hold the blocks in turn
     budget: int
     at_most: bool
     reward_unit: float
@@ -38,7 +39,9 @@ class Setup:
         if kind.sees_truth:
             assert self.dynamics is not None
             arms = replace(arms, known=self.dynamics.truth)
-        return kind.make(arms, self.method.seed)
+        learner = kind.make(arms, self.method.seed)
+        learner.doubles = self.method.doubling != "none"
+        return learner
 
 
 def interleave(parts: Sequence[Array]) -> Array:

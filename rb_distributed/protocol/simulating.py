@@ -1,5 +1,6 @@
 """The plan of a simulation. What may be combined follows from what learner and protocol declare."""
 
+from dataclasses import replace
 from typing import Annotated
 
 from pydantic import Field
@@ -10,7 +11,7 @@ from rb_distributed.learning.method import Method
 from rb_distributed.limits import MAX_HORIZON
 from rb_distributed.problem.arrays import simulated_groups
 from rb_distributed.problem.model import Problem
-from rb_distributed.protocol.catalog import PROTOCOLS, ProtocolKind
+from rb_distributed.protocol.catalog import PROTOCOLS, SHARDED, ProtocolKind
 from rb_distributed.protocol.coordinator import SimulationCoordinator
 from rb_distributed.protocol.plan import Plan
 
@@ -26,6 +27,8 @@ class Course(Checked):
 
 def simulating(problem: Problem, method: Method, horizon: int, protocol: str | None = None) -> Simulation:
     """Raises InputError if the parts do not fit. Without a protocol, the fastest in one process serves."""
+    if method.shards > 1:
+        return _in_shards(simulating(problem, Method(), horizon, protocol), method, protocol)
     serving = [name for name, kind in PROTOCOLS.items() if not _conflict(method, kind)]
     if protocol is None:
         protocol = max(serving, key=lambda name: PROTOCOLS[name].plays_tables)
@@ -39,7 +42,7 @@ def simulating(problem: Problem, method: Method, horizon: int, protocol: str | N
     plan = Plan(problem, method, sides(), simulated_groups(problem), horizon)
     if method.kind.joint:
         if method.doubling == "local":
-            raise InputError(f"doubling: {method.learner} solves all arms together, so it needs 'global'")
+            raise InputError(f"doubling: {method.learner} solves all arms together, so it cannot be 'local'")
         plan.check_exactly_solvable()
     return plan
 
@@ -47,6 +50,18 @@ def simulating(problem: Problem, method: Method, horizon: int, protocol: str | N
 def as_oracle(plan: Simulation) -> Simulation:
     """The Whittle policy of the true model, on the same random numbers."""
     return simulating(plan.problem, Method(seed=plan.method.seed, learner="oracle"), plan.horizon)
+
+
+def _in_shards(plan: Simulation, method: Method, protocol: str | None) -> Simulation:
+    if conflict := _conflict(method, SHARDED):
+        raise InputError(f"shards: each {conflict}; leave --shards out")
+    if protocol not in (None, next(iter(PROTOCOLS))):
+        raise InputError(
+            f"shards: send no message per step, so protocol {protocol!r} has no part; leave it out"
+        )
+    if method.shards > plan.arms:
+        raise InputError(f"shards: {method.shards:,} is more than the {plan.arms:,} arms")
+    return replace(plan, method=method, sides=SHARDED.sides())
 
 
 def _conflict(method: Method, protocol: ProtocolKind) -> str | None:

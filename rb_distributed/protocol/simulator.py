@@ -4,6 +4,7 @@ A transition uses one uniform number per (arm, step), whatever the action. Two p
 seed therefore share their luck, which is what makes paired regret precise.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +34,6 @@ class Policy(NamedTuple):
 
     table: Array
     left: Array
-    budget: int
     at_most: bool
 
 
@@ -67,33 +67,33 @@ def move(world: World, step: int, states: Array, actions: Array) -> tuple[Array,
     return successors, first, second
 
 
-def whole_points(world: World, first: int, second: int) -> int:
-    return first if len(world.reward_points) == 1 else (first << DIGIT_BITS) + second
+def whole_points(digits: Sequence[int]) -> int:
+    return digits[0] if len(digits) == 1 else (digits[0] << DIGIT_BITS) + digits[1]
 
 
 @kernel
 def play(
-    world: World, policy: Policy, step: int, steps: int, states: Array
+    world: World, policy: Policy, step: int, budgets: Array, states: Array
 ) -> tuple[Array, Array, Array, bool]:
-    """Follow `policy` from `step` for at most `steps` steps, counting `policy.left` down.
+    """Follow `policy` from `step` for at most one step per budget, counting `policy.left` down.
 
-    Returns the actions and next states (L, n), the rewards' digits (L, 2), and whether a count doubled.
+    Returns the actions and next states (L, n), the rewards' digits (L, D), and whether a count doubled.
     """
-    count = len(states)
+    count, steps = len(states), len(budgets)
     actions, successors = np.empty((steps, count), np.bool_), np.empty((steps, count), np.int16)
     points, indices = np.empty((steps, 2), np.int64), np.empty(count)
     played, doubled = 0, False
     while played < steps and not doubled:
         for i in range(count):
             indices[i] = policy.table[i, states[i]]
-        chosen = highest(indices, world.numbers, policy.budget, policy.at_most, world.seed, step + played)
+        chosen = highest(indices, world.numbers, budgets[played], policy.at_most, world.seed, step + played)
         reached, points[played, 0], points[played, 1] = move(world, step + played, states, chosen)
         for i in range(count):
             policy.left[i, np.uint8(chosen[i]), states[i]] -= 1
             doubled |= policy.left[i, np.uint8(chosen[i]), states[i]] < 0
             actions[played, i], successors[played, i] = chosen[i], reached[i]
         states, played = reached, played + 1
-    return actions[:played], successors[:played], points[:played], doubled
+    return actions[:played], successors[:played], points[:played, : len(world.reward_points)], doubled
 
 
 @inlined

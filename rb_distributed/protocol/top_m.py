@@ -11,9 +11,10 @@ import numpy as np
 
 from rb_distributed.learning.episodes import any_doubles, look_up
 from rb_distributed.learning.selection import highest
-from rb_distributed.numerics.arrays import Array, read_only
+from rb_distributed.numerics.arrays import read_only
 from rb_distributed.protocol.block import Open, SimulatedBlock
-from rb_distributed.protocol.coordinator import SimulationCoordinator
+from rb_distributed.protocol.coordinator import SimulationCoordinator, Steps
+from rb_distributed.protocol.digest import chained
 from rb_distributed.protocol.messages import Bits, Bytes, Counts, Floats, Message, Request
 from rb_distributed.protocol.setup import Setup
 from rb_distributed.protocol.sides import Sides
@@ -69,7 +70,7 @@ class TopCoordinator(SimulationCoordinator):
     def begin(self) -> None:
         self.offers: list[Candidates] = self.ask_all(Open(self.clock.step))
 
-    def play(self, most: int) -> tuple[Array, list[int]]:
+    def play(self, most: int) -> Steps:
         started, step, setup, offers = perf_counter(), self.clock.step, self.setup, self.offers
         numbers = read_only(np.concatenate([offer.arms for offer in offers], dtype=np.int64))
         indices = np.concatenate([offer.indices for offer in offers])
@@ -80,11 +81,12 @@ class TopCoordinator(SimulationCoordinator):
         new_episode = self.tick(1, any(o.others_double for o in offers) or any_doubles(doubles, verdicts))
         actions = np.full((1, setup.arms.total), settled)
         actions[0, numbers] = verdicts
-        self.timing.selection += perf_counter() - started
+        self.timing.charge("selection", started)
         self.offers = self.link.exchange(
             [Verdicts(step, new_episode, actions[0].take(o.arms)) for o in offers]
         )
-        return actions, [sum(offer.points for offer in self.offers)]
+        self.digest = chained(self.digest, actions)
+        return Steps([sum(offer.points for offer in self.offers)])
 
 
 SIDES = Sides(TopBlock, TopCoordinator, (Candidates, Verdicts))

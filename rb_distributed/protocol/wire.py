@@ -54,7 +54,8 @@ class Wire:
             parts[0] = header.pack(number + _HAS_TOP_HALVES, *bottoms) + struct.pack(f"<{len(tops)}q", *tops)
         return b"".join(parts)
 
-    def decode(self, frame: bytes, offset: int) -> Message:
+    def decode(self, frame: bytes, offset: int) -> tuple[Message, int]:
+        """The message at `offset`, and where it ends."""
         has_tops, number = divmod(frame[offset], _HAS_TOP_HALVES)
         kind = self._kinds[number]
         _, header, arrays = self._layouts[kind]
@@ -73,4 +74,4 @@ class Wire:
                     frame, dtype, values[i], offset
                 ).copy()  # aligned and writable
             offset += raw.nbytes
-        return kind(*values)
+        return kind(*values), offset

@@ -40,9 +40,12 @@ class Page:
                 for axes in figure.axes
                 for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
             }
-            figure.legend(
-                legend.values(), legend, loc="outside upper center", ncols=min(len(legend), 3 * columns)
-            )
+            if legend:
+                across = min(
+                    len(legend), 3 * columns, 90 * max(columns, 2) // 2 // max(map(len, legend)) or 1
+                )
+                figure.set_figheight(figure.get_figheight() + 0.2 * (len(legend) // across))
+                figure.legend(legend.values(), legend, loc="outside upper center", ncols=across)
             image = io.BytesIO()
             figure.savefig(image, format="png", dpi=100)
         with atomic(self.folder / f"{name}.png") as file:

@@ -96,7 +96,7 @@ def exact_gains(problem: Problem) -> tuple[float, float] | None:
         [arm.transitions for arm in arms], [arm.rewards for arm in arms], problem.budget, problem.at_most
     )
     initial = [arm.initial for arm in arms]
-    whittle = joint.index_policy(list(plan.block(0).learner().table))
+    whittle = joint.index_policy(list(plan.blocks_of(0)[0].learner().table))
     return joint.gain(whittle, initial), joint.gain(joint.optimal_policy(), initial)
 
 

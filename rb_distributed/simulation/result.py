@@ -52,7 +52,7 @@ class Seconds:
     @classmethod
     def of(cls, meter: Meter) -> "Seconds":
         timing = meter.timing
-        busy = timing.sampling, timing.stepping, timing.selection
+        busy = timing.seconds["sampling"], timing.seconds["stepping"], timing.seconds["selection"]
         return cls(*busy, max(timing.loop - sum(busy), 0.0), timing.latency(0.5), timing.latency(0.99))
 
 
@@ -120,6 +120,7 @@ class Result:
     learner: str
     doubling: str
     prior: str
+    shards: int
     protocol: str
     engine: str
     actors: int

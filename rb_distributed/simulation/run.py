@@ -34,6 +34,7 @@ from rb_distributed.simulation.result import (
     Samples,
     Seconds,
 )
+from rb_distributed.simulation.trace import check_trace_file
 from rb_distributed.simulation.watch import Watch
 
 
@@ -46,6 +47,7 @@ def run(
     learner: str | IndexRule = "tsde",
     doubling: Doubling = "global",
     prior: Prior = "independent",
+    shards: int = 1,
     engine: EngineName = "ray",
     actors: str | int = "auto",
     protocol: str = "gather",
@@ -54,26 +56,29 @@ def run(
     out: str | Path | None = None,
     resume: bool = False,
     checkpoint_seconds: float = 10.0,
+    trace: str | Path | None = None,
     progress: Progress = silent,
 ) -> Result:
     """Simulate `horizon` steps of a Problem or a problem file. The defaults are the paper's algorithm on Ray.
 
     budget: replaces the problem's.
     learner: a name, or a function from a `Belief` to indices.
-    doubling: whether a doubled count resamples every arm ("global") or that arm alone ("local").
+    doubling: whether a doubled count resamples every arm ("global"), that arm alone ("local") or "none".
     prior: "pooled" fits one prior to all the arms of a group.
+    shards: above 1, so many sets of arms each run by themselves, on their share of the budget.
     engine, actors, protocol, address: where the arms run and how they talk; no decision depends on these.
-        `actors` is "auto", "per-arm" or a number of blocks.
+        `actors` is "auto", "per-arm" or a number.
     timeout: seconds after which a silent actor is replaced.
     out: an empty folder for checkpoints and results. With `resume`, the folder of a run to continue.
     checkpoint_seconds: the least time between two snapshots.
+    trace: a file for a timeline of the first steps, which Perfetto opens.
     progress: called with (stage, done, total).
 
     Raises InputError for bad input, and RunError if the machine or the cluster fails.
     """
     started = perf_counter()
     with explained():
-        method = Method(seed=seed, learner=learner, doubling=doubling, prior=prior)
+        method = Method(seed=seed, learner=learner, doubling=doubling, prior=prior, shards=shards)
         where = Where(engine=engine, actors=actors, address=address, timeout=timeout)
     if not checkpoint_seconds > 0:
         raise InputError(f"checkpoint_seconds: must be above 0, got {checkpoint_seconds}")
@@ -86,8 +91,10 @@ def run(
 
     with ExitStack() as stack:
         saved = _claim(stack, folder, plan, protocol, where, resume) if folder else None
+        if trace is not None:
+            check_trace_file(trace := Path(trace))
         opened = stack.enter_context(open_engine(plan, where, progress))
-        watch = Watch(opened, plan, saved, folder, checkpoint_seconds)
+        watch = Watch(opened, plan, saved, folder, checkpoint_seconds, trace)
         watch.start()
         setup_seconds = perf_counter() - started
         watch.finish(progress)
@@ -107,7 +114,12 @@ def _claim(
     if resume and (reached := checkpoint.steps_saved(out)) > plan.horizon:
         raise InputError(f"horizon: {plan.horizon:,} is below the {reached:,} steps that {out} already has")
     identity = {"job": "run", "seed": method.seed, "learner": name_of(method.learner)}
-    identity |= {"doubling": method.doubling, "prior": method.prior, **fingerprint(plan.problem)}
+    identity |= {
+        "doubling": method.doubling,
+        "prior": method.prior,
+        "shards": method.shards,
+        **fingerprint(plan.problem),
+    }
     extra = {"horizon": plan.horizon, "protocol": protocol, "engine": where.engine, "actors": where.actors}
     stack.enter_context(claimed_folder(out, VERSION, identity, extra, resume))
     return checkpoint.latest(out)
@@ -142,9 +154,10 @@ def _result(watch: Watch, protocol: str, oracle_rewards: Array, setup_seconds: f
         learner=name_of(method.learner),
         doubling=method.doubling,
         prior=method.prior,
+        shards=method.shards,
         protocol=protocol,
         engine=watch.layout.engine,
-        actors=watch.layout.blocks,
+        actors=watch.layout.actors,
         nodes=watch.layout.nodes,
         reward=float(curves.reward.sum()),
         regret=float(curves.regret[-1]),

@@ -16,6 +16,7 @@ from rb_distributed.protocol.coordinator import Advance, SimulationCoordinator
 from rb_distributed.protocol.simulating import Simulation
 from rb_distributed.simulation import checkpoint
 from rb_distributed.simulation.checkpoint import Checkpoint
+from rb_distributed.simulation.trace import TRACED_ROUND_TRIPS, TRACED_SECONDS, write_trace
 
 _STRETCH_SECONDS = 0.25
 _MOST_SNAPSHOT_SHARE = 0.04
@@ -31,8 +32,10 @@ class Watch:
         saved: Checkpoint | None,
         out: Path | None,
         every: float,
+        trace: Path | None = None,
     ) -> None:
         self.engine, self.plan, self.saved, self.out, self.every = engine, plan, saved, out, every
+        self.trace = trace  # until it is written
         self.meter, self.recovery = Meter(), Recovery(self._rewind)
         self.snapshots, self.snapshot_seconds, self.replayed_steps = 0, 0.0, 0
         self._rewards, self._triggers = np.zeros(plan.horizon), np.zeros(plan.horizon, np.uint8)
@@ -60,6 +63,7 @@ class Watch:
                         raise KeyboardInterrupt(self._how_to_resume())
         except RunError as error:
             raise RunError(". ".join(filter(None, [str(error), self._how_to_resume()]))) from None
+        self._write_trace()
         assert self.saved is not None
         return self.saved
 
@@ -68,11 +72,14 @@ class Watch:
         return len(self.saved.rewards) if self.saved else 0
 
     def _advance(self) -> None:
-        stretch, meter = self.engine.ask(Advance(min(_STRETCH_SECONDS, self.every)))
+        traced = TRACED_ROUND_TRIPS - self.meter.round_trips if self.trace else 0
+        stretch, meter = self.engine.ask(Advance(min(_STRETCH_SECONDS, self.every)), traced)
         self.meter.add(meter)
         steps = slice(self._done, self._done + len(stretch.rewards))
         self._rewards[steps], self._triggers[steps], self._digest = stretch
         self._done = steps.stop
+        if self.meter.round_trips >= TRACED_ROUND_TRIPS or self.meter.timing.loop > TRACED_SECONDS:
+            self._write_trace()
         if self._done > self._furthest:
             self._furthest = self._done
             self.recovery.made_progress()
@@ -90,6 +97,11 @@ class Watch:
         self.snapshots += 1
         self.snapshot_seconds += seconds
         self._next_snapshot = perf_counter() + max(self.every, seconds / _MOST_SNAPSHOT_SHARE)
+
+    def _write_trace(self) -> None:
+        if self.trace:
+            write_trace(self.trace, self.meter.spans)
+            self.trace = None
 
     def _rewind(self) -> None:
         self.replayed_steps += self._done - self._saved_steps

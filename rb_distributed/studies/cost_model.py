@@ -12,7 +12,7 @@ TERMS = ("round trip", "message", "payload byte", "arm stepped", "arm sampled")
 def _amounts(row: Row) -> list[float]:
     """How much of each term lies on a step's critical path."""
     stepping_cores = (
-        1 if PROTOCOLS[row.protocol].plays_tables else row.cores
+        1 if row.protocol in PROTOCOLS and PROTOCOLS[row.protocol].plays_tables else row.cores
     )  # there the coordinator steps all arms
     return [
         row.round_trips,
@@ -32,5 +32,6 @@ def fit(rows: list[Row]) -> Array:
     return np.asarray(nnls(relative / scale, np.ones(len(rows)))[0] / scale)
 
 
-def predict(costs: Array, row: Row) -> float:
-    return float(costs @ _amounts(row))
+def predict(costs: Array, row: Row, latency_ms: float = 0.0) -> float:
+    """Milliseconds per step, over a network that takes `latency_ms` longer there and back."""
+    return float(costs @ _amounts(row) + row.round_trips * latency_ms)

@@ -1,14 +1,15 @@
 """What distribution costs: protocols × layouts × arms, and a cost model fitted to them."""
 
+import math
 from collections.abc import Sequence
-from itertools import product
 from pathlib import Path
 
 import numpy as np
 
-from rb_distributed.cluster.layout import MAX_BLOCKS, MOST_ARMS_WITH_OWN_ACTOR
-from rb_distributed.cluster.opening import open_engine, staying_connected
-from rb_distributed.cluster.where import Where
+from rb_distributed.cluster.layout import MAX_ACTORS, MOST_ARMS_WITH_OWN_ACTOR
+from rb_distributed.cluster.local_engine import LocalEngine
+from rb_distributed.cluster.opening import staying_connected
+from rb_distributed.disk.folders import claimed_folder
 from rb_distributed.errors import InputError
 from rb_distributed.numerics.arrays import Array
 from rb_distributed.options import Doubling
@@ -17,11 +18,15 @@ from rb_distributed.protocol.catalog import PROTOCOLS
 from rb_distributed.reports.rows import Row, having, read_table, write_table
 from rb_distributed.studies import cost_model
 from rb_distributed.studies.overhead_report import write_overhead_report
-from rb_distributed.studies.study import Study
-from rb_distributed.studies.timings import Setting, time_one, time_settings, timing_folder
+from rb_distributed.studies.sources import ProblemSource, source_of
+from rb_distributed.studies.study import VERSION, Study
+from rb_distributed.studies.timings import SHARDS, WEAR, Setting, Timer, layouts_of
+
+_SHARD_ARMS = 1000
 
 
 def study_overhead(
+    problem: ProblemSource | None = None,
     *,
     out: str | Path,
     arms: Sequence[int] = (10, 100, 1000, 10_000),
@@ -31,35 +36,45 @@ def study_overhead(
     latency_ms: float = 0.5,
     cluster_size: int = 16,
     address: str | None = None,
+    resume: bool = False,
     progress: Progress = silent,
 ) -> Study:
-    """Time every protocol on the local engine, on `actors` blocks, and with one actor per arm up to 16 arms.
+    """Time every protocol, and shards, on the local engine, on `actors` actors, and on one per arm up to 16.
 
-    The model is projected to `cluster_size` actors, each on a core of its own, `latency_ms` apart there
-    and back.
+    problem: as for `study_regret`, and scaled to each of `arms`. By default maintenance with a budget of 2%.
+    latency_ms, cluster_size: the model is projected to so many actors, each on a core of its own, and so far
+        apart there and back.
+    resume: keep the timings already in `out`.
     """
-    if not (0 <= latency_ms <= 1e6 and 1 <= cluster_size <= MAX_BLOCKS):
-        raise InputError(f"latency_ms must be from 0 to 1,000,000, and cluster_size from 1 to {MAX_BLOCKS:,}")
-    layouts = [("local", 1, n) for n in arms] + [("ray", min(k, n), n) for k, n in product(actors, arms)]
-    layouts += [("ray", n, n) for n in arms if n <= MOST_ARMS_WITH_OWN_ACTOR]
-    settings = [Setting(*layout, protocol, doubling) for layout, protocol in product(layouts, PROTOCOLS)]
+    if not (0 <= latency_ms <= 1e6 and 1 <= cluster_size <= MAX_ACTORS):
+        raise InputError(f"latency_ms must be from 0 to 1,000,000, and cluster_size from 1 to {MAX_ACTORS:,}")
+    layouts = layouts_of(arms, actors) + [("ray", n, n) for n in arms if n <= MOST_ARMS_WITH_OWN_ACTOR]
     # Under one rule alone, the model could not tell the cost of stepping an arm from that of sampling it.
     other_rule = "local" if doubling == "global" else "global"
+    settings = [setting for layout in layouts for setting in _ways_to_talk(layout, doubling)]
     settings += [Setting(*layout, "gather", other_rule) for layout in layouts if layout[0] == "ray"]
-    folder = Path(out)
+    folder, timer = Path(out), Timer(WEAR if problem is None else source_of(problem), horizon)
+    identity = {"job": "overhead study", "arms": list(arms), "actors": list(actors), "doubling": doubling}
     with (
-        timing_folder(folder, "overhead study", arms, actors, horizon=horizon, doubling=doubling),
+        claimed_folder(folder, VERSION, identity | timer.identity(settings), {}, resume),
         staying_connected("ray", address, progress),
     ):
-        rows = time_settings(settings, horizon, progress)
+        rows = timer.time_all(settings, folder, progress)
         write_table(folder / "overhead.csv", rows)
         costs = _fit_and_check(folder, having(rows, engine="ray"))
         progress("Projecting", 0, 0)
-        targets = [
-            Setting("local", min(cluster_size, n), n, p, doubling) for n, p in product(arms, PROTOCOLS)
-        ]
-        write_table(folder / "projection.csv", [_project(costs, t, horizon, latency_ms) for t in targets])
-        return Study(write_overhead_report(folder), read_table(folder / "overhead.csv"))
+        targets = [s for n in arms for s in _ways_to_talk(("local", min(cluster_size, n), n), doubling)]
+        write_table(folder / "projection.csv", [_project(costs, timer, t, latency_ms) for t in targets])
+        report = write_overhead_report(folder, timer.source.name, doubling)
+        return Study(report, read_table(folder / "overhead.csv"))
+
+
+def _ways_to_talk(layout: tuple[str, int, int], doubling: str) -> list[Setting]:
+    """Each protocol, and shards of about 1,000 arms, as many on each actor, with and without doubling."""
+    _, actors, arms = layout
+    shards = min(arms, max(2, actors * math.ceil(arms / _SHARD_ARMS / actors)))
+    sharded = [Setting(*layout, SHARDS, rule, shards) for rule in dict.fromkeys([doubling, "none"])]
+    return [Setting(*layout, protocol, doubling) for protocol in PROTOCOLS] + sharded * (shards > 1)
 
 
 def _fit_and_check(folder: Path, rows: list[Row]) -> Array:
@@ -70,7 +85,10 @@ def _fit_and_check(folder: Path, rows: list[Row]) -> Array:
     write_table(folder / "model.csv", [Row(per=term, microseconds=1e3 * cost) for term, cost in terms])
     checks = [
         Row(
-            **{name: getattr(row, name) for name in ("actors", "arms", "protocol", "doubling", "step_ms")},
+            **{
+                name: getattr(row, name)
+                for name in ("actors", "arms", "protocol", "doubling", "shards", "step_ms")
+            },
             predicted_ms=cost_model.predict(costs, row),
             used_for="check" if held else "fit",
         )
@@ -80,15 +98,12 @@ def _fit_and_check(folder: Path, rows: list[Row]) -> Array:
     return costs
 
 
-def _project(costs: Array, target: Setting, horizon: int, latency_ms: float) -> Row:
+def _project(costs: Array, timer: Timer, target: Setting, latency_ms: float) -> Row:
     """The counts are exact, since the local engine sends the same bytes. Only the time is modelled."""
-    with open_engine(target.plan(horizon), Where(engine="local", actors=target.actors)) as engine:
-        counted = time_one(engine, target, horizon, cores=target.actors)
+    counted = timer.time(LocalEngine(target.actors), target, cores=target.actors)
+    kept = "actors", "arms", "protocol", "doubling", "shards", "round_trips", "payload_bytes"
     return Row(
-        **{
-            name: getattr(counted, name)
-            for name in ("actors", "arms", "protocol", "round_trips", "payload_bytes")
-        },
+        **{name: getattr(counted, name) for name in kept},
         latency_ms=latency_ms,
-        projected_step_ms=cost_model.predict(costs, counted) + counted.round_trips * latency_ms,
+        projected_step_ms=cost_model.predict(costs, counted, latency_ms),
     )

@@ -1,28 +1,30 @@
 """The overhead study's report."""
 
+from itertools import cycle
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rb_distributed.protocol.catalog import PROTOCOLS
 from rb_distributed.reports.page import Page
 from rb_distributed.reports.plots import logarithmic
 from rb_distributed.reports.rows import Row, column, distinct, having, read_table
-from rb_distributed.studies.timings import layout_name
+from rb_distributed.studies.findings import timing_findings
+from rb_distributed.studies.study import save_findings
+from rb_distributed.studies.timings import PARTS, layout_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def write_overhead_report(out: Path) -> Path:
+def write_overhead_report(out: Path, problem: str, doubling: str) -> Path:
     measured, page = read_table(out / "overhead.csv"), Page(out, "What distribution costs")
-    rows = having(measured, doubling=having(measured, engine="local")[0].doubling)
-    page.section(
-        "Time per step", f"RB-TSDE on maintenance with a budget of 2% and {rows[0].doubling} doubling."
-    )
-    with page.figure("step_time", 1, 3) as (panels,):
-        for protocol, panel in zip(PROTOCOLS, panels, strict=True):
+    save_findings(page, timing_findings(measured, doubling))
+    rows = having(measured, doubling=doubling)
+    protocols = distinct(rows, "protocol")
+    page.section("Time per step", f"RB-TSDE on {problem}; doubling: {doubling}.")
+    with page.figure("step_time", 1, len(protocols)) as (panels,):
+        for protocol, panel in zip(protocols, panels, strict=True):
             draw_layouts(panel, having(rows, protocol=protocol), "step_ms")
             panel.set(title=protocol, ylabel="ms per step")
             panel.set_ylim(column(rows, "step_ms").min() / 2, column(rows, "step_ms").max() * 2)
@@ -36,13 +38,13 @@ def write_overhead_report(out: Path) -> Path:
     )
     with page.figure("traffic", 1, 2) as (panels,):
         for panel, name in zip(panels, ("payload_bytes", "round_trips"), strict=True):
-            for protocol, marker in zip(PROTOCOLS, "oxs", strict=True):
+            for protocol, marker in zip(protocols, cycle("oxs^")):
                 own = having(blocks, protocol=protocol)
                 panel.plot(column(own, "arms"), column(own, name), marker=marker, label=protocol)
-            logarithmic(panel, y=name == "payload_bytes")
+            logarithmic(panel)
             panel.set(xlabel="arms", ylabel=f"{name.replace('_', ' ')} per step")
-    with page.figure("time_split", 1, 3) as (panels,):
-        for protocol, panel in zip(PROTOCOLS, panels, strict=True):
+    with page.figure("time_split", 1, len(distinct(blocks, "protocol"))) as (panels,):
+        for protocol, panel in zip(distinct(blocks, "protocol"), panels, strict=True):
             _draw_split(panel, having(blocks, protocol=protocol))
     _add_model(page, out)
     page.section("All measurements", "Per step, as in overhead.csv.")
@@ -60,7 +62,7 @@ def draw_layouts(panel: "Axes", rows: list[Row], name: str) -> None:
 
 def _draw_split(panel: "Axes", rows: list[Row]) -> None:
     below = np.zeros(len(rows))
-    for part in ("sampling", "stepping", "selection", "communication"):
+    for part in PARTS:
         share = 100 * column(rows, f"{part}_ms") / column(rows, "step_ms")
         panel.bar([f"{row.arms:,}" for row in rows], share, bottom=below, label=part)
         below += share

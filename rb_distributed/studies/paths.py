@@ -1,7 +1,6 @@
 """Sample paths: every learner and the oracle on one seed. Finished paths are kept, so a study can resume."""
 
-import json
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,14 +8,16 @@ from typing import NamedTuple, TypedDict
 
 import numpy as np
 
-from rb_distributed.errors import RunError
+from rb_distributed.errors import InputError
 from rb_distributed.learning.method import Method
+from rb_distributed.limits import MAX_PATHS, MAX_SEED
 from rb_distributed.numerics.arrays import Array
 from rb_distributed.problem.environments import Environment
 from rb_distributed.progress import Progress
 from rb_distributed.protocol.direct import play_through
 from rb_distributed.protocol.simulating import Simulation, as_oracle, simulating
 from rb_distributed.simulation.analysis import exact_gains
+from rb_distributed.studies.journal import Journal
 
 _CURVE_POINTS = 50
 
@@ -85,18 +86,15 @@ def play_paths(
     contest: Contest, keys: Sequence[PathKey], out: Path, engine: str, progress: Progress
 ) -> dict[PathKey, dict[str, Outcome]]:
     """Play the paths that `out` does not hold yet, and return all of `keys`."""
-    journal = out / "journal.jsonl"
-    played = _read_journal(journal)
+    journal = Journal(out / "journal.jsonl")
+    played = {PathKey(*path["key"]): path["learners"] for path in journal.read()}
     missing = [key for key in keys if key not in played]
     progress("Playing paths", len(keys) - len(missing), len(keys))
-    try:
-        with closing(_play(contest.play, missing, engine, progress)) as paths:
-            for done, path in enumerate(paths, start=len(keys) - len(missing) + 1):
-                _append(journal, path)
-                played[PathKey(*path["key"])] = path["learners"]
-                progress("Playing paths", done, len(keys))
-    except KeyboardInterrupt:
-        raise KeyboardInterrupt(f"The same command with --resume continues in {out}") from None
+    with journal.interruptible(), closing(_play(contest.play, missing, engine, progress)) as paths:
+        for done, path in enumerate(paths, start=len(keys) - len(missing) + 1):
+            journal.append(path)
+            played[PathKey(*path["key"])] = path["learners"]
+            progress("Playing paths", done, len(keys))
     return {key: played[key] for key in keys}
 
 
@@ -111,21 +109,15 @@ def _play(
         yield from spread(play, keys, progress)
 
 
-def _append(journal: Path, path: Played) -> None:
-    try:
-        with journal.open("ab") as file:
-            file.write(b"\n" + json.dumps(path).encode())  # the line break first, to end a torn line
-    except OSError as error:
-        raise RunError(f"{journal}: cannot be written: {error.strerror}; --resume continues") from None
+def check_paths(paths: int, seed: int) -> None:
+    if not 2 <= paths <= MAX_PATHS:
+        raise InputError(f"paths: {paths:,} is outside the limits of 2 to {MAX_PATHS:,}")
+    if not 0 <= seed <= MAX_SEED - paths:
+        raise InputError(f"seed: {seed} is outside the limits of 0 to {MAX_SEED - paths}")
 
 
-def _read_journal(journal: Path) -> dict[PathKey, dict[str, Outcome]]:
-    return {PathKey(*path["key"]): path["learners"] for path in _whole_lines(journal)}
-
-
-def _whole_lines(journal: Path) -> Iterator[Played]:
-    for line in journal.read_bytes().splitlines() if journal.exists() else ():
-        try:
-            yield json.loads(line)
-        except ValueError:
-            continue  # torn by a crash; that path is played again
+def estimate(name: str, values: Array) -> dict[str, float | None]:
+    """The mean over the paths and its standard error."""
+    if np.isnan(values).any():
+        return {name: None, f"{name}_error": None}
+    return {name: values.mean(), f"{name}_error": values.std(ddof=1) / np.sqrt(len(values))}

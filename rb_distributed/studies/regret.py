@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import partial
 from itertools import groupby
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 
@@ -15,25 +15,21 @@ from rb_distributed.disk.folders import claimed_folder
 from rb_distributed.errors import InputError
 from rb_distributed.learning.learner import IndexRule
 from rb_distributed.learning.method import Method, name_of
-from rb_distributed.limits import MAX_PATHS, MAX_SEED
 from rb_distributed.machine import free_memory
-from rb_distributed.numerics.arrays import Array
-from rb_distributed.options import ENVIRONMENTS, Doubling, EngineName, Prior
-from rb_distributed.problem.environments import Environment, environment
-from rb_distributed.problem.files import simulable
+from rb_distributed.options import Doubling, EngineName, Prior
 from rb_distributed.problem.fingerprint import fingerprint
-from rb_distributed.problem.model import Problem
 from rb_distributed.progress import Progress, silent
 from rb_distributed.reports.rows import Row, read_table, write_table
-from rb_distributed.studies.paths import Contest, Outcome, PathKey, play_paths
+from rb_distributed.studies.paths import Contest, Outcome, PathKey, check_paths, estimate, play_paths
 from rb_distributed.studies.regret_report import write_regret_report
+from rb_distributed.studies.sources import ProblemSource, source_of
 from rb_distributed.studies.study import VERSION, Study
 
-_SUFFIXES = {"pooled": "prior", "independent": "prior", "local": "doubling", "global": "doubling"}
+_SUFFIXES = dict.fromkeys(get_args(Prior), "prior") | dict.fromkeys(get_args(Doubling), "doubling")
 
 
 def study_regret(
-    problem: Problem | Environment | str | Path,
+    problem: ProblemSource,
     *,
     out: str | Path,
     arms: Sequence[int] = (),
@@ -55,9 +51,11 @@ def study_regret(
     learners: names or functions. A name may override `prior` and `doubling`, as in "tsde+pooled+local".
     resume: keep the paths already in `out`. `paths` may then be larger than before.
     """
-    name, make, usual_arms = _source(problem)
+    name, make, usual_arms = source_of(problem)
     contest = Contest({name: make}, methods_of(learners, doubling, prior), horizon)
-    with studied(contest, arms or [usual_arms], paths, seed, Path(out), engine, address, resume, progress):
+    with studied(
+        contest, arms or [usual_arms or 10], paths, seed, Path(out), engine, address, resume, progress
+    ):
         return Study(write_regret_report(Path(out)), read_table(Path(out) / "regret.csv"))
 
 
@@ -88,10 +86,7 @@ def studied(
     progress: Progress,
 ) -> Iterator[None]:
     """Play the paths and save their tables. The folder stays claimed while the block writes a report."""
-    if not 2 <= paths <= MAX_PATHS:
-        raise InputError(f"paths: {paths:,} is outside the limits of 2 to {MAX_PATHS:,}")
-    if not 0 <= seed <= MAX_SEED - paths:
-        raise InputError(f"seed: {seed} is outside the limits of 0 to {MAX_SEED - paths}")
+    check_paths(paths, seed)
     if engine not in ("ray", "local"):
         raise InputError(f"engine: must be ray or local, got {engine!r}")
     firsts = [PathKey(name, int(count), seed) for name in contest.problems for count in sorted(set(arms))]
@@ -121,30 +116,6 @@ def _checked_fingerprint(contest: Contest, key: PathKey) -> dict[str, object]:
     return fingerprint(plans[0].problem)
 
 
-def _source(problem: Problem | Environment | str | Path) -> tuple[str, Environment, int]:
-    if callable(problem):
-        return name_of(problem), problem, 10
-    if isinstance(problem, str) and problem in ENVIRONMENTS:
-        return problem, partial(environment, problem), 10
-    model = simulable(problem)
-    return (
-        "problem" if isinstance(problem, Problem) else Path(problem).stem,
-        partial(_scaled, model),
-        model.arms,
-    )
-
-
-def _scaled(problem: Problem, arms: int, seed: int) -> Problem:
-    if arms == problem.arms:
-        return problem
-    ends = np.rint(np.cumsum([group.count or 0 for group in problem.group]) * arms / problem.arms).astype(int)
-    groups = [
-        {**dict(g), "count": n} for g, n in zip(problem.group, np.diff(ends, prepend=0).tolist(), strict=True)
-    ]
-    budget = max(round(problem.budget * arms / problem.arms), min(problem.budget, 1))
-    return problem.changed(group=groups, budget=budget)
-
-
 def _save_tables(out: Path, contest: Contest, played: Mapping[PathKey, dict[str, Outcome]]) -> None:
     paths, summaries, curves = [], [], []
     for (problem, arms), group in groupby(sorted(played), key=lambda key: key[:2]):
@@ -156,17 +127,10 @@ def _save_tables(out: Path, contest: Contest, played: Mapping[PathKey, dict[str,
             for key, path, curve in zip(keys, own, regrets, strict=True):
                 paths.append(Row(**label, seed=key.seed, regret=curve[-1], **path))
             for step, at_step in zip(contest.curve_steps, regrets.T, strict=True):
-                curves.append(Row(**label, step=step, **_estimate("regret", at_step)))
-            estimates = _estimate("regret", regrets[:, -1])
+                curves.append(Row(**label, step=step, **estimate("regret", at_step)))
+            estimates = estimate("regret", regrets[:, -1])
             for name in ("paper_regret", "optimal_regret", "episodes"):
-                estimates |= _estimate(name, np.array([path[name] for path in own], float))
+                estimates |= estimate(name, np.array([path[name] for path in own], float))
             summaries.append(Row(**label, paths=len(keys), **estimates))
     for name, rows in (("paths", paths), ("regret", summaries), ("curves", curves)):
         write_table(out / f"{name}.csv", rows)
-
-
-def _estimate(name: str, values: Array) -> dict[str, float | None]:
-    """The mean and its standard error."""
-    if np.isnan(values).any():
-        return {name: None, f"{name}_error": None}
-    return {name: values.mean(), f"{name}_error": values.std(ddof=1) / np.sqrt(len(values))}

@@ -5,12 +5,14 @@ from itertools import product
 from pathlib import Path
 
 from rb_distributed.cluster.opening import staying_connected
+from rb_distributed.disk.folders import claimed_folder
 from rb_distributed.progress import Progress, silent
 from rb_distributed.reports.page import Page
 from rb_distributed.reports.rows import column, distinct, having, read_table, write_table
+from rb_distributed.studies.findings import timing_findings
 from rb_distributed.studies.overhead_report import draw_layouts
-from rb_distributed.studies.study import Study
-from rb_distributed.studies.timings import Setting, time_settings, timing_folder
+from rb_distributed.studies.study import VERSION, Study, save_findings
+from rb_distributed.studies.timings import WEAR, Setting, Timer, layouts_of
 
 _DOUBLINGS = ("global", "local")
 
@@ -23,23 +25,27 @@ def study_scaling(
     horizon: int = 100,
     protocol: str = "gather",
     address: str | None = None,
+    resume: bool = False,
     progress: Progress = silent,
 ) -> Study:
-    """Time both doubling rules on the local engine and on `actors` blocks."""
-    layouts = [("local", 1, n) for n in arms] + [("ray", min(k, n), n) for k, n in product(actors, arms)]
-    settings = [Setting(*layout, protocol, doubling) for layout, doubling in product(layouts, _DOUBLINGS)]
-    folder = Path(out)
+    """Time two doubling rules on the local engine and on `actors` actors. `resume` keeps what `out` holds."""
+    settings = [
+        Setting(*layout, protocol, rule) for layout, rule in product(layouts_of(arms, actors), _DOUBLINGS)
+    ]
+    folder, timer = Path(out), Timer(WEAR, horizon)
+    identity = {"job": "scaling study", "arms": list(arms), "actors": list(actors), "protocol": protocol}
     with (
-        timing_folder(folder, "scaling study", arms, actors, horizon=horizon, protocol=protocol),
+        claimed_folder(folder, VERSION, identity | timer.identity(settings), {}, resume),
         staying_connected("ray", address, progress),
     ):
-        write_table(folder / "scaling.csv", time_settings(settings, horizon, progress))
+        write_table(folder / "scaling.csv", timer.time_all(settings, folder, progress))
         return Study(write_scaling_report(folder), read_table(folder / "scaling.csv"))
 
 
 def write_scaling_report(out: Path) -> Path:
     rows, page = read_table(out / "scaling.csv"), Page(out, "Scaling with arms and actors")
-    page.section("Arms", "RB-TSDE on maintenance with a budget of 2%.")
+    save_findings(page, timing_findings(rows, _DOUBLINGS[0]))
+    page.section("Arms", f"RB-TSDE on {WEAR.name}.")
     with page.figure("arms", 2, 2) as grid:
         for doubling, (time, speed) in zip(_DOUBLINGS, grid, strict=True):
             draw_layouts(time, having(rows, doubling=doubling), "step_ms")

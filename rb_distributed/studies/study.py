@@ -1,9 +1,11 @@
 """What a study returns, and the version of its folder."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from rb_distributed.reports.rows import Row
+from rb_distributed.reports.page import Page
+from rb_distributed.reports.rows import Row, read_table, write_table
 
 VERSION = 1
 
@@ -13,3 +15,14 @@ class Study(NamedTuple):
 
     report: Path
     rows: list[Row]
+
+    @property
+    def findings(self) -> list[str]:
+        """The sentences with which the report opens, if it has any."""
+        path = self.report.with_name("findings.csv")
+        return [row.finding for row in read_table(path)] if path.exists() else []
+
+
+def save_findings(page: Page, findings: Sequence[str]) -> None:
+    write_table(page.folder / "findings.csv", [Row(finding=finding) for finding in findings])
+    page.section("Findings", " ".join(findings))

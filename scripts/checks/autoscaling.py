@@ -21,7 +21,8 @@ CONFIG = {
     "max_workers": 2,
     "idle_timeout_minutes": 0.25,
     "provider": {
-        "type": "fake_multinode",
+        "type": "external",  # as "fake_multinode" it needs a file that Ray's wheel lacks
+        "module": "ray.autoscaler._private.fake_multi_node.node_provider.FakeMultiNodeProvider",
         "use_node_id_as_ip": True,
         "disable_node_updaters": True,
         "disable_launch_config_check": True,

@@ -1,6 +1,6 @@
 """Kills at random moments, on three network namespaces. Every run must end as an undisturbed one. Needs root.
 
-python -m scripts.checks.faults [SEED]
+python -m scripts.checks.faults [SEED [RUN ...]]
 """
 
 import json
@@ -118,26 +118,24 @@ FAULTS = {"arm": 3, "two_arms": 2, "arm_during_recovery": 2, "arm_during_snapsho
 FAULTS |= {"node": 1, "driver_then_resume": 1}
 
 
-def main(seed: int) -> None:
-    arms, horizon, done, kills = 2000, 6000, Counter[str](), 0
-    expected = rb.run(rb.environment("maintenance", arms), horizon=horizon, engine="local")
+RUNS = {
+    "gather": ({"horizon": 6000}, "frozen_arm"),
+    "top-m": ({"horizon": 6000, "protocol": "top-m"}, "node"),
+    "episode": ({"horizon": 6000, "protocol": "episode"}, "partition"),
+    "shards": ({"horizon": 900_000, "shards": 4, "doubling": "none", "prior": "pooled"}, "frozen_arm"),
+}
+
+
+def main(seed: int, names: list[str]) -> None:
+    arms, done, kills = 2000, Counter[str](), 0
     with Cluster(namespaces=True) as cluster:
         cluster.start_workers()
-        for number, (protocol, extra) in enumerate(
-            [("gather", "frozen_arm"), ("top-m", "node"), ("episode", "partition")]
-        ):
-            job = (
-                "--env",
-                "maintenance",
-                "--arms",
-                arms,
-                "--horizon",
-                horizon,
-                "--protocol",
-                protocol,
-                "--actors",
-                3,
-            )
+        for number, (protocol, (options, extra)) in enumerate(RUNS.items()):
+            if names and protocol not in names:
+                continue
+            expected = rb.run(rb.environment("maintenance", arms), engine="local", **options)
+            job = ["--env", "maintenance", "--arms", arms, "--actors", 3]
+            job += [word for name, value in options.items() for word in (f"--{name}", value)]
             run, faults = DisturbedRun(cluster, seed + number, *job), [*Counter(FAULTS).elements(), extra]
             run.random.shuffle(faults)
             for fault in faults:
@@ -158,4 +156,4 @@ def main(seed: int) -> None:
 
 if __name__ == "__main__":
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the cluster is taken down
-    main(int(sys.argv[1]) if sys.argv[1:] else 0)
+    main(int(sys.argv[1]) if sys.argv[1:] else 0, sys.argv[2:])

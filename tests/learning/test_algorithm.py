@@ -19,7 +19,7 @@ PROBLEMS = {
 }
 
 
-@pytest.mark.parametrize("doubling", ["global", "local"])
+@pytest.mark.parametrize("doubling", ["global", "local", "none"])
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_agrees_with_the_plain_transcription(name, doubling):
     trace = rb_tsde(PROBLEMS[name], 400, seed=3, doubling=doubling)

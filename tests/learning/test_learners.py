@@ -46,7 +46,7 @@ def test_qwi_converges_to_the_known_indices(arm, monkeypatch):
         simulating(copies_of(transitions, rewards, 10, 2), Method(learner="qwi"), 200_000)
     )
     coordinator.advance(math.inf)
-    learned = coordinator.link.block.learner.arrays()["table"]
+    learned = coordinator.link.blocks[0].learner.arrays()["table"]
     np.testing.assert_allclose(learned.mean(axis=0), indices, atol=0.08)
 
 

@@ -14,7 +14,7 @@ def outcome(problem, **options):
     return result.decisions_digest, result.reward, result.regret, result.episodes, result.samples
 
 
-@pytest.mark.parametrize("doubling", ["global", "local"])
+@pytest.mark.parametrize("doubling", ["global", "local", "none"])
 @pytest.mark.parametrize("budget_rule", ["exactly", "at-most"])
 @pytest.mark.parametrize("budget", [0, 1, 3, 4, 6, 7])
 def test_every_protocol_and_layout_decides_alike(budget, budget_rule, doubling):
@@ -49,6 +49,7 @@ def test_every_learner_decides_alike_everywhere(learner, prior):
         (3, "episode", "at-most", {"prior": "pooled", "learner": "optimistic"}),
         (2, "episode", "exactly", {"doubling": "local"}),
         (2, "gather", "exactly", {"learner": "optimal-tsde"}),
+        (3, "gather", "exactly", {"shards": 4, "doubling": "none", "prior": "pooled"}),
     ],
 )
 def test_ray_decides_and_sends_what_the_local_engine_does(actors, protocol, budget_rule, options):
@@ -100,6 +101,15 @@ def test_episode_takes_a_round_trip_per_episode():
     assert kinds["Tables"] == (3 * (episodes + 1), 3 * (25 * (episodes + 1) + 2 * 8 + episodes * 8 * 164))
 
 
+def test_without_doubling_episodes_grow_by_one_step_each():
+    result = rb.run(
+        rb.environment("maintenance", 400), horizon=5000, doubling="none", protocol="episode", engine="local"
+    )
+    starts = result.curves.trigger.nonzero()[0]
+    assert np.diff(starts).tolist() == list(range(2, 100))
+    assert result.communication.round_trips == 100
+
+
 def test_time_is_accounted_for():
     result, _ = traffic(rb.environment("maintenance", 48))
     seconds = result.seconds
@@ -115,6 +125,11 @@ def test_time_is_accounted_for():
         ({"learner": "qwi", "protocol": "episode"}, "changes its indices at every step"),
         ({"learner": "optimal-tsde", "protocol": "top-m"}, "needs every arm's state"),
         ({"learner": "optimal-tsde", "doubling": "local"}, "solves all arms together"),
+        ({"learner": "qwi", "shards": 2}, "shards: each plays from fixed index tables"),
+        ({"learner": "optimal-tsde", "shards": 2}, "shards: each ranks arms by index"),
+        ({"protocol": "top-m", "shards": 2}, "shards: send no message per step"),
+        ({"shards": 11}, "shards: 11 is more than the 10 arms"),
+        ({"shards": 2, "actors": 3}, "actors: 3 is more than the 2 shards"),
         ({"learner": "optimal-tsde"}, "too many for the exact joint solver"),
     ],
 )

@@ -25,6 +25,7 @@ def outcome(result):
     [
         {},
         {"doubling": "local"},
+        {"doubling": "none"},
         {"prior": "pooled"},
         {"prior": "pooled", "learner": "optimistic", "doubling": "local"},
     ]

@@ -10,7 +10,9 @@ from support import MACHINES
 import rb_distributed as rb
 from rb_distributed.reports.rows import Row, having, read_table
 from rb_distributed.studies import cost_model, paper
+from rb_distributed.studies.findings import timing_findings
 from rb_distributed.studies.regret_report import write_regret_report
+from rb_distributed.studies.sources import source_of
 
 SMALL = {
     "arms": [5, 10],
@@ -107,17 +109,65 @@ def test_the_paper_study(tmp_path):
 @pytest.mark.usefixtures("shared_ray")
 def test_the_timing_studies(tmp_path):
     overhead = rb.study_overhead(
-        out=tmp_path / "overhead", arms=[2, 60], actors=[2], horizon=20, cluster_size=4
+        MACHINES, out=tmp_path / "overhead", arms=[2, 60], actors=[2], horizon=20, cluster_size=4
     )
-    assert len(overhead.rows) == 2 * 2 * 3 + 2
+    assert len(overhead.rows) == 2 * 2 * (3 + 2) + 2
+    assert f"{min(row.step_ms for row in having(overhead.rows, arms=60)):.3g} ms" in overhead.findings[0]
+    again = rb.study_overhead(
+        MACHINES, out=tmp_path / "overhead", arms=[2, 60], actors=[2], horizon=20, resume=True
+    )
+    assert again.rows == overhead.rows
     for on_ray in having(overhead.rows, engine="ray", protocol="gather"):
         assert (on_ray.round_trips, on_ray.messages) == (21 / 20, 4 * 21 / 20)
-    assert len(having(read_table(tmp_path / "overhead" / "model_check.csv"), used_for="check")) == 2
+    assert len(having(read_table(tmp_path / "overhead" / "model_check.csv"), used_for="check")) == 4
     assert "Projection, not a measurement" in overhead.report.read_text()
     scaling = rb.study_scaling(out=tmp_path / "scaling", arms=[10, 100], actors=[1], horizon=20)
     assert len(scaling.rows) == 2 * 2 * 2
     assert is_self_contained(overhead.report)
     assert is_self_contained(scaling.report)
+
+
+def test_the_tradeoff_study_resumes_and_marks_its_frontier(tmp_path, cli):
+    def interrupt(stage, done, total):
+        if (stage, done) == ("Timing", 5):
+            raise KeyboardInterrupt
+
+    options = {"arms": 20, "shards": [4], "paths": 2, "horizon": 100, "engine": "local"}
+    with pytest.raises(KeyboardInterrupt, match="--resume"):
+        rb.study_tradeoff(MACHINES, out=tmp_path, progress=interrupt, **options)
+    early = (tmp_path / "timings.jsonl").read_text()
+    flags = [word for name, value in (options | {"shards": 4}).items() for word in (f"--{name}", value)]
+    shown = cli("study", "tradeoff", MACHINES, "--out", tmp_path, "--resume", *flags).out
+    assert shown.startswith("The paper's algorithm on the local engine")
+    points, timings = read_table(tmp_path / "tradeoff.csv"), (tmp_path / "timings.jsonl").read_text()
+    assert (len(points), timings.count("\n"), timings.startswith(early)) == (12, 12, True)
+    problem = source_of(MACHINES).make(20, 0)
+    runs = [
+        rb.run(problem, horizon=100, seed=s, shards=4, doubling="none", engine="local", actors=2)
+        for s in (0, 1)
+    ]
+    (point,) = having(points, shards=4, doubling="none")
+    assert point.regret == pytest.approx(np.mean([run.regret for run in runs]))
+    assert point.payload_bytes == runs[0].communication.payload_bytes
+    best = np.inf
+    for point in sorted(points, key=lambda point: (point.payload_bytes, point.regret)):
+        assert point.frontier_payload_bytes == (point.regret < best)
+        best = min(best, point.regret)
+    assert is_self_contained(tmp_path / "report.html")
+
+
+def test_from_what_size_ray_pays():
+    times = {10: (1, 0.9), 100: (1, 5), 1000: (10, 8), 10_000: (90, 45)}
+    alike = {"protocol": "gather", "doubling": "global", "shards": 1, "actors": 2}
+    rows = [
+        Row(arms=n, engine=e, step_ms=ms, **alike)
+        for n in times
+        for e, ms in zip(("local", "ray"), times[n], strict=True)
+    ]
+    assert (
+        "Ray pays from 1,000 arms on; at 10,000 arms it is 2.00 times" in timing_findings(rows, "global")[1]
+    )
+    assert "does not pay" in timing_findings(rows[:4], "global")[1]
 
 
 def test_the_cost_model_recovers_known_costs():

@@ -1,0 +1,42 @@
+"""The first steps as a timeline with one lane per actor, in the Trace Event format that Perfetto opens."""
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from rb_distributed.cluster.meter import COORDINATOR
+from rb_distributed.disk.atomic import atomic
+from rb_distributed.errors import InputError
+from rb_distributed.protocol.timing import Span
+
+VERSION = 1
+TRACED_ROUND_TRIPS, TRACED_SECONDS = 200, 5.0  # whichever ends first
+_OPENING = b'{"metadata": {"format": "rb-distributed trace"'
+
+
+def check_trace_file(path: Path) -> None:
+    """An earlier trace may be replaced, and nothing else."""
+    try:
+        with path.open("rb") as file:
+            if file.read(len(_OPENING)) not in (_OPENING, b""):
+                raise InputError(f"trace: {path} exists and is not a trace, and nothing is overwritten")
+    except FileNotFoundError:
+        if not path.parent.is_dir():
+            raise InputError(f"trace: there is no folder {path.parent}") from None
+    except OSError as error:
+        raise InputError(f"trace: {path} cannot be used: {error.strerror}") from None
+
+
+def write_trace(path: Path, lanes: Mapping[int, Sequence[Span]]) -> None:
+    origin = min((start for spans in lanes.values() for _, start, _ in spans), default=0.0)
+    events: list[dict[str, object]] = []
+    for actor, spans in sorted(lanes.items()):
+        lane = {"pid": 1, "tid": actor - COORDINATOR + 1}
+        name = "coordinator" if actor == COORDINATOR else f"arm actor {actor}"
+        events.append({"ph": "M", "name": "thread_name", "args": {"name": name}, **lane})
+        for part, *ends in spans:
+            start, end = (round(1e6 * (moment - origin)) for moment in ends)
+            events.append({"ph": "X", "name": part, "ts": start, "dur": end - start, **lane})
+    metadata = {"format": "rb-distributed trace", "version": VERSION}
+    with atomic(path) as file:
+        file.write(json.dumps({"metadata": metadata, "traceEvents": events}).encode())

@@ -1,0 +1,43 @@
+"""A study's problem, at any number of arms."""
+
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from rb_distributed.learning.method import name_of
+from rb_distributed.options import ENVIRONMENTS
+from rb_distributed.problem.environments import Environment, environment
+from rb_distributed.problem.files import simulable
+from rb_distributed.problem.model import Problem
+
+ProblemSource = Problem | Environment | str | Path
+
+
+class Source(NamedTuple):
+    name: str
+    make: Environment
+    arms: int | None  # its own number, if it has one
+
+
+def source_of(problem: ProblemSource) -> Source:
+    if callable(problem):
+        return Source(name_of(problem), problem, None)
+    if isinstance(problem, str) and problem in ENVIRONMENTS:
+        return Source(problem, partial(environment, problem), None)
+    model = simulable(problem)
+    return Source(
+        "problem" if isinstance(problem, Problem) else Path(problem).stem, partial(_scaled, model), model.arms
+    )
+
+
+def _scaled(problem: Problem, arms: int, seed: int) -> Problem:
+    if arms == problem.arms:
+        return problem
+    ends = np.rint(np.cumsum([group.count or 0 for group in problem.group]) * arms / problem.arms).astype(int)
+    groups = [
+        {**dict(g), "count": n} for g, n in zip(problem.group, np.diff(ends, prepend=0).tolist(), strict=True)
+    ]
+    budget = max(round(problem.budget * arms / problem.arms), min(problem.budget, 1))
+    return problem.changed(group=groups, budget=budget)
