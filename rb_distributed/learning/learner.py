@@ -15,7 +15,9 @@ from rb_distributed.problem.arrays import Arms
 IndexRule = Callable[[Belief], Indices | Array]
 
 TALLIES = ("drawn", "not_indexable", "multichain")
-_CELLS_AT_ONCE = 12_800  # so that a batch of sampled models stays in the processor's cache
+_CELLS_AT_ONCE = (
+    76_800  # enough to hide Python's part, and a batch of sampled models still stays in the cache
+)
 _NOBODY = np.empty(0, np.int64)
 
 

@@ -12,11 +12,14 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, overload, register_model
 
 from rb_distributed.numerics.arrays import Array
 
-LANES = 16
+# Two vector registers to a number: more would spill. Kernels are cached by these features too.
+_FEATURES = get_host_cpu_features() if numba.config.CPU_FEATURES is None else numba.config.CPU_FEATURES
+LANES = 16 if "+avx512f" in _FEATURES else 8
 _ALIGNMENT = 8 * LANES
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 

@@ -7,6 +7,8 @@ from rb_distributed.protocol.catalog import PROTOCOLS
 from rb_distributed.reports.rows import Row, column
 
 TERMS = ("round trip", "message", "payload byte", "arm stepped", "arm sampled")
+# Ray sends a larger reply through its object store, and fetching it from there crosses the network again.
+_INLINE_BYTES, _OBJECT_STORE_TRIPS = 100 * 2**10, 1.4  # the latter measured by scripts/bench/network.py
 
 
 def _amounts(row: Row) -> list[float]:
@@ -34,4 +36,5 @@ def fit(rows: list[Row]) -> Array:
 
 def predict(costs: Array, row: Row, latency_ms: float = 0.0) -> float:
     """Milliseconds per step, over a network that takes `latency_ms` longer there and back."""
-    return float(costs @ _amounts(row) + row.round_trips * latency_ms)
+    large = row.payload_bytes / (row.messages / 2) > _INLINE_BYTES  # replies are nearly all of the payload
+    return float(costs @ _amounts(row) + row.round_trips * (1 + large * _OBJECT_STORE_TRIPS) * latency_ms)

@@ -31,6 +31,20 @@ class BareCoordinator:
         return (time.perf_counter() - started) / rounds
 
 
+BARE_START = """
+import ray, rb_distributed as rb
+
+@ray.remote(num_cpus=0)
+class Idle:
+    def ping(self): ...
+
+with rb.ray_session("local"):
+    actors = [Idle.remote() for _ in range(11)]
+    ray.get([actor.ping.remote() for actor in actors])
+    print("Learning", file=__import__("sys").stderr, flush=True)
+"""
+
+
 @ray.remote(num_cpus=0)
 class Loner:
     """The work of one of two blocks, with no communication at all."""

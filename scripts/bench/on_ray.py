@@ -5,6 +5,10 @@ from functools import partial
 from scripts.bench.measuring import alternate, report_ratio, run_parts
 
 # isort: split
+import subprocess
+import sys
+import time
+
 import ray
 
 import rb_distributed as rb
@@ -20,9 +24,16 @@ ray.cloudpickle.register_pickle_by_value(baselines)  # the workers cannot import
 HORIZON = 2000
 
 
+VARIANTS = {
+    "the paper's rule": {},
+    "local doubling": {"doubling": "local"},
+    "10 shards, no doubling": {"shards": 10, "doubling": "none", "horizon": 5000},
+}
+
+
 def arm_steps_per_second(arms: int, **options: object) -> float:
-    result = rb.run(rb.environment("maintenance", arms), horizon=HORIZON, **options)
-    return arms * HORIZON / result.loop_seconds
+    result = rb.run(rb.environment("maintenance", arms), **{"horizon": HORIZON, **options})
+    return arms * result.horizon / result.loop_seconds
 
 
 def seconds_per_step(engine: Engine) -> float:
@@ -52,7 +63,7 @@ def throughput() -> None:
     rates = alternate(
         3,
         baseline=partial(baselines.plain_arm_steps_per_second, 10, HORIZON),
-        **{f"{rule} doubling": partial(ours, doubling=rule) for rule in ("global", "local")},
+        **{name: partial(ours, **options) for name, options in VARIANTS.items()},
     )
     baseline = rates.pop("baseline")
     for name, rate in rates.items():
@@ -81,6 +92,33 @@ def actors() -> None:
     report_ratio("two independent processes / one", rates["together"], rates["alone"], "steps/s")
 
 
+def shards() -> None:
+    run = partial(arm_steps_per_second, 10_000, budget=200, **VARIANTS["10 shards, no doubling"])
+    rates = alternate(7, one=partial(run, actors=1), two=partial(run, actors=2))
+    report_ratio("two actors / one, with shards", rates["two"], rates["one"], "arm-steps/s")
+
+
+def start() -> None:
+    """From launching Python until the first step, or until 11 idle actors answer."""
+
+    def until_learning(*line: str) -> float:
+        started = time.perf_counter()
+        with subprocess.Popen(
+            [sys.executable, *line], stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True
+        ) as process:
+            next(said for said in process.stderr if said.startswith("Learning"))
+            seconds = time.perf_counter() - started
+            process.communicate()
+        return seconds
+
+    ours = partial(
+        until_learning, "-m", "rb_distributed", "run", "--env", "link-scheduling", "--horizon", "5"
+    )
+    rb.run(rb.environment("link-scheduling", 10), horizon=5, engine="local")  # fills the kernel cache
+    times = alternate(3, ours=ours, bare=partial(until_learning, "-c", baselines.BARE_START))
+    report_ratio("start of the README's run / of bare Ray with 11 actors", times["ours"], times["bare"], "s")
+
+
 def traffic() -> None:
     run = partial(rb.run, rb.environment("maintenance", 10_000), budget=10, horizon=100, actors=2)
     top, gather = (run(protocol=protocol).communication.payload_bytes for protocol in ("top-m", "gather"))
@@ -88,8 +126,13 @@ def traffic() -> None:
     run = partial(rb.run, rb.environment("link-scheduling", 80), horizon=5000, actors=2)
     trips = [[run(protocol=protocol).communication.round_trips] for protocol in ("gather", "episode")]
     report_ratio("gather / episode round trips", *trips, "round trips")
+    run = partial(rb.run, rb.environment("maintenance", 400), horizon=5000, actors=2, protocol="episode")
+    print(
+        "round trips of episode:",
+        {rule: run(doubling=rule).communication.round_trips for rule in ("global", "none")},
+    )
 
 
 if __name__ == "__main__":
     with rb.ray_session("local"):
-        run_parts(step, throughput, actors, traffic)
+        run_parts(step, throughput, actors, shards, start, traffic)

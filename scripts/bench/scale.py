@@ -67,6 +67,17 @@ def extremes() -> None:
         )
 
 
+def shards() -> None:
+    options = "--budget", 20_000, "--shards", 1000, "--doubling", "none"
+    peak, summary = peak_memory(1_000_000, 200, *options)
+    print(
+        f"1,000,000 arms in 1,000 shards on {summary['actors']} actors: {summary['setup_seconds']:.0f} s to "
+        f"start, {1e3 * summary['loop_seconds'] / 200:,.0f} ms per step, {peak / 2**30:.1f} GiB; per step "
+        f"{summary['samples']['drawn'] / 200:,.0f} samples, "
+        f"{summary['communication']['payload_bytes'] / 200:,.0f} bytes"
+    )
+
+
 def checkpoints() -> None:
     problem, stages = rb.environment("maintenance", 10_000).changed(budget=200), {}
 
@@ -93,4 +104,4 @@ def checkpoints() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(memory, growth, checkpoints, extremes)
+    run_parts(memory, growth, checkpoints, extremes, shards)

@@ -76,6 +76,7 @@ class Cluster:
         self.environment |= {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
         self.environment["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "1"  # or no worker may join
         self.nodes: dict[int, subprocess.Popen] = {}
+        self._filters: dict[int, subprocess.Popen] = {}
         self._others: list[subprocess.Popen] = []
 
     def __enter__(self) -> Self:
@@ -159,6 +160,25 @@ class Cluster:
     def set_link(self, node: int, state: str) -> None:
         """Cut a worker off with "down", and connect it again with "up"."""
         self._ip(HEAD, f"link set to{node} {state}")
+
+    def set_delay(self, milliseconds: float) -> None:
+        """Each way between the head and each worker, through Debian's vde-switch and vde-wirefilter."""
+        for node in WORKERS:
+            hub = self.folder / f"hub-{node}"
+            if node in self._filters:
+                kill_tree(self._filters[node])
+            else:
+                self._ip(HEAD, f"link add side{node} up type bridge")
+                self._ip(HEAD, f"link set to{node} master side{node}")
+                for tap, bridge in ((f"near{node}", "wire"), (f"far{node}", f"side{node}")):
+                    self._ip(HEAD, f"tuntap add {tap} mode tap")
+                    self._ip(HEAD, f"link set {tap} master {bridge} txqueuelen 10000 up")
+                self.launch(
+                    ["vde_switch", "--hub", "--tap", f"far{node}", "--sock", hub], stdin=subprocess.PIPE
+                )
+                wait_until((hub / "ctl").exists)
+            line = ["wirefilter", "-v", f"{hub}:tap://near{node}", "-d", milliseconds]
+            self._filters[node] = self.launch(line, stdin=subprocess.PIPE)
 
     def _make_network(self) -> None:
         for node, namespace in enumerate(self.namespaces):

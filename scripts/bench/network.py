@@ -1,0 +1,114 @@
+"""A head and two workers in network namespaces, with round trips of about 0, 2 and 20 ms.
+
+Needs root, and Debian's vde-switch, vde-wirefilter and iputils-ping. The cost model is fitted at 0 ms, and
+its projection is set against what is measured at the other two.
+"""
+
+import json
+import re
+import statistics
+import sys
+from pathlib import Path
+
+from scripts.bench.measuring import report_ratio
+
+# isort: split
+import subprocess
+
+import psutil
+
+import rb_distributed as rb
+from rb_distributed.cluster.opening import open_engine
+from rb_distributed.cluster.where import Where
+from rb_distributed.protocol.coordinator import Advance
+from rb_distributed.reports.rows import Row
+from rb_distributed.studies import cost_model
+from rb_distributed.studies.timings import SHARDS, WEAR, Setting, Timer, variant_name
+from scripts.support.clusters import WORKERS, Cluster
+
+TALKS = [
+    ("gather", "global"),
+    ("gather", "local"),
+    ("top-m", "local"),
+    ("episode", "global"),
+    ("episode", "none"),
+]
+CASES = [(Setting("ray", 2, arms, *talk), 60) for arms in (100, 2000, 30_000) for talk in TALKS]
+CASES += [(Setting("ray", 2, 2000, SHARDS, "global", 2), 100)]
+CASES += [(Setting("ray", 2, 10_000, SHARDS, "none", 10), 5000)] * 3
+
+
+def wire_bytes() -> int:
+    counters = psutil.net_io_counters(pernic=True)
+    return sum(counters[f"to{node}"].bytes_sent + counters[f"to{node}"].bytes_recv for node in WORKERS)
+
+
+def measure() -> None:
+    """Runs on the head. For each line of input, prints one of rows."""
+    plan = Timer(WEAR, 1).plan(CASES[0][0])
+    with rb.ray_session(), open_engine(plan, Where(engine="ray", actors=2)) as engine:
+        ask, counted = engine.ask, []
+
+        def counting(order: Advance) -> tuple:
+            before, answer = wire_bytes(), ask(order)
+            counted.append(wire_bytes() - before)
+            return answer
+
+        engine.ask = counting
+        for _ in sys.stdin:
+            rows = []
+            for setting, horizon in CASES:
+                counted.clear()
+                row = Timer(WEAR, horizon).time(engine, setting, cores=2)
+                rows.append({**vars(row), "wire_bytes": sum(counted) / horizon})
+            print(json.dumps(rows), flush=True)
+
+
+def round_trip(cluster: Cluster) -> float:
+    output = cluster.launch(["ping", "-c", 30, "-i", 0.05, cluster.hosts[WORKERS[0]]]).communicate()[0]
+    return statistics.median(map(float, re.findall(r"time=([\d.]+)", output)))
+
+
+def main() -> None:
+    measured: dict[float, list[Row]] = {}
+    with Cluster(namespaces=True) as cluster:
+        cluster.set_delay(0)
+        cluster.start_workers()
+        line, variables = [sys.executable, "-m", __spec__.name, "measure"], {"RAY_ADDRESS": cluster.address}
+        driver = cluster.launch(
+            line, variables=variables, cwd=Path(__file__).parents[2], stdin=subprocess.PIPE, stderr=None
+        )
+        for delay in (0, 1, 10):
+            cluster.set_delay(delay)
+            latency = round_trip(cluster)
+            print(file=driver.stdin, flush=True)
+            measured[latency] = [Row(**row) for row in json.loads(driver.stdout.readline())]
+    if sys.argv[1:]:
+        Path(sys.argv[1]).write_text(json.dumps({ms: list(map(vars, rows)) for ms, rows in measured.items()}))
+    report(measured)
+
+
+def report(measured: dict[float, list[Row]]) -> None:
+    (nearest, base), *others = measured.items()
+    costs = cost_model.fit(base)
+    print("µs per", dict(zip(cost_model.TERMS, (1e3 * costs).round(4).tolist(), strict=True)))
+    print(f"ms per step, measured (projected), at {[round(ms, 1) for ms in measured]} ms; bytes per step")
+    for alike in zip(*measured.values(), strict=True):
+        cells = [
+            f"{r.step_ms:.3g} ({cost_model.predict(costs, r, ms - nearest):.3g})"
+            for ms, r in zip(measured, alike, strict=True)
+        ]
+        row = alike[0]
+        print(
+            f"| {row.arms:,} | {variant_name(row)} | {' | '.join(cells)} | {row.payload_bytes:,.0f} | "
+            f"{row.wire_bytes:,.0f} |"
+        )
+    for latency, rows in others:
+        errors = [abs(cost_model.predict(costs, r, latency - nearest) / r.step_ms - 1) for r in rows[:-2]]
+        print(f"at {latency:.1f} ms: median error {statistics.median(errors):.0%}, largest {max(errors):.0%}")
+    far, near = ([row.arm_steps_per_second for row in rows[-3:]] for rows in (others[-1][1], base))
+    report_ratio("throughput with shards, far / near", far, near, "arm-steps/s")
+
+
+if __name__ == "__main__":
+    measure() if sys.argv[1:] == ["measure"] else main()
