@@ -59,3 +59,13 @@ def test_a_store_opens(saved):
         assert scheduler.status().step == len(exchanges) - 1
         for request, decision in exchanges:
             assert vars(scheduler.decide(**request)).items() >= decision.items()
+
+
+def test_a_store_of_version_1_can_be_undone_to_its_history_and_decides_the_same_again(saved):
+    exchanges = json.loads((saved / "exchanges.json").read_text())
+    with rb.Scheduler(saved / "store.db") as scheduler:
+        while scheduler.status().step:
+            scheduler.undo()
+        assert scheduler.status().transitions == scheduler.models().counts.sum() > 0
+        for request, decision in exchanges:
+            assert vars(scheduler.decide(**request)).items() >= decision.items()

@@ -1,11 +1,13 @@
 """Flags that several commands share."""
 
+import csv
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from rb_distributed import options
+from rb_distributed.errors import InputError
 from rb_distributed.learning.catalog import LEARNERS
 from rb_distributed.protocol.catalog import PROTOCOLS
 
@@ -30,3 +32,21 @@ Address = Annotated[str | None, Option(help="A Ray cluster's host:port, or 'auto
 Timeout = Annotated[float, Option(help="Seconds after which a silent actor is replaced.")]
 Resume = Annotated[bool, Option("--resume", help="Continue the job in --out.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+Store = Annotated[Path, Argument(help="The scheduler's SQLite file.")]
+Encoding = Annotated[
+    str | None, Option(help="The file's code page, if it is not UTF-8, UTF-16 or Windows-1252.")
+]
+DateOrder = Annotated[options.DateOrder | None, Option(help="For dates such as 01/02/2024.")]
+Period = Annotated[float | None, Option(help="Time between readings (days). Default: the usual gap.")]
+
+
+def listed(text: str) -> list[str]:
+    """Separated by commas. A name that holds one goes in double quotes."""
+    return [item.strip() for row in csv.reader([text], skipinitialspace=True) for item in row]
+
+
+def decimals(name: str, text: str) -> list[float]:
+    try:
+        return list(map(float, listed(text)))
+    except ValueError:
+        raise InputError(f"{name}: must be numbers separated by commas, got {text!r}") from None

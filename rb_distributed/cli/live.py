@@ -12,31 +12,23 @@ from rb_distributed.cli import flags
 from rb_distributed.cli.console import print_facts, print_json, print_table, progress_in_lines, say, warn
 from rb_distributed.errors import InputError
 from rb_distributed.learning.catalog import LIVE_LEARNERS
-from rb_distributed.options import DateOrder
-
-_Store = Annotated[Path, Argument(help="The scheduler's SQLite file.")]
-_Encoding = Annotated[
-    str | None, Option(help="The file's code page, if it is not UTF-8, UTF-16 or Windows-1252.")
-]
 
 
 def init(
-    store: _Store,
+    store: flags.Store,
     problem: Annotated[
         Path, Argument(metavar="PROBLEM.toml", help="It needs no counts and no true transitions.")
     ],
     history: Annotated[
-        Path | None, Option(help="A CSV log with arm, time, state, action and perhaps group.")
+        Path | None, Option(help="The log that was fitted, or one with arm, time, state and action.")
     ] = None,
     seed: flags.Seed = 0,
     learner: Annotated[str, Option(metavar="|".join(LIVE_LEARNERS), help="Who decides.")] = "tsde",
     doubling: flags.Doubling = "global",
     prior: flags.Prior = "independent",
-    encoding: _Encoding = None,
-    date_order: Annotated[DateOrder | None, Option(help="For dates such as 01/02/2024.")] = None,
-    period: Annotated[
-        float | None, Option(help="Time between readings (days). Default: the usual gap.")
-    ] = None,
+    encoding: flags.Encoding = None,
+    date_order: flags.DateOrder = None,
+    period: flags.Period = None,
     json: flags.Json = False,
 ) -> None:
     """Make a store for the live scheduler, perhaps warmed up on a history."""
@@ -66,15 +58,19 @@ def init(
 
 
 def decide(
-    store: _Store,
+    store: flags.Store,
     states: Annotated[
-        Path, Argument(metavar="STATES.csv", help="arm, state; perhaps group, last_action, eligible.")
+        Path,
+        Argument(
+            metavar="STATES.csv", help="Your log's columns, or arm and state; perhaps last_action, eligible."
+        ),
     ],
     budget: flags.Budget = None,
     key: Annotated[
         str | None, Option(help="Names this period, so that repeating the command is safe.")
     ] = None,
-    encoding: _Encoding = None,
+    encoding: flags.Encoding = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Show the decision, and change nothing.")] = False,
     as_csv: Annotated[bool, Option("--csv", help="Print the whole ranking as CSV.")] = False,
     json: flags.Json = False,
 ) -> None:
@@ -84,7 +80,11 @@ def decide(
     if as_csv and json:
         raise InputError("give --csv or --json, not both")
     with rb.Scheduler(store) as scheduler:
-        decision = scheduler.decide_from_csv(states, budget=budget, key=key, encoding=encoding)
+        decision = scheduler.decide_from_csv(
+            states, budget=budget, key=key, encoding=encoding, dry_run=dry_run
+        )
+    if dry_run:
+        say("This is a dry run: nothing was stored.")
     warn(decision.warnings)
     chosen, ranking = len(decision.selected), list(enumerate(decision.indices.items(), start=1))
     turnover = f"{decision.joined:,} joined and {decision.absent:,} are absent"
@@ -99,11 +99,12 @@ def decide(
         )
     else:
         print(f"step {decision.step:,}: attend to {chosen:,} of {len(ranking):,} arms; {turnover}")
-        print_table(["rank", "arm", "index"], ([n, *arm] for n, arm in ranking[:chosen]))
+        rows = ([n, arm, index, decision.reasons[arm]] for n, (arm, index) in ranking[:chosen])
+        print_table(["rank", "arm", "index", "reason"], rows)
 
 
 def serve(
-    store: _Store,
+    store: flags.Store,
     host: Annotated[
         str, Option(help="Any but loopback needs a token in RB_DISTRIBUTED_TOKEN.")
     ] = "127.0.0.1",

@@ -109,6 +109,8 @@ def _facts(result: "Result") -> Iterator[tuple[str, str]]:
         "" if bound is None else f"; the relaxation bounds any policy by {_number(bound)} in the long run"
     )
     yield "oracle", f"{_number(result.curves.oracle_reward.mean())} a step{ceiling}"
+    if result.price_of_rules:
+        yield "rules", f"cost the oracle {_number(result.price_of_rules)} of reward; regret is on top of that"
     if result.episodes:
         time, doubling = (result.episodes_by_trigger[name] for name in ("time", "doubling"))
         by_doubling = {"global": f", {doubling:,} by doubling", "local": ", and doublings resample one arm"}

@@ -8,7 +8,7 @@ from typing import Generic, cast
 from rb_distributed.cluster.engine import Answer, Side
 from rb_distributed.cluster.meter import REPLY_ENVELOPE, REQUEST_ENVELOPE, TRACED, Meter, MeteredLink
 from rb_distributed.cluster.snapshot import pack, unpack
-from rb_distributed.numerics.arrays import Array
+from rb_distributed.numerics.arrays import Array, keep_freed_memory
 from rb_distributed.protocol.block import AnyBlock
 from rb_distributed.protocol.coordinator import Coordinator
 from rb_distributed.protocol.direct import connect_directly
@@ -87,4 +87,5 @@ class CoordinatorHost(Generic[Side]):
 
 def rehearse(rehearsal: Plan[Coordinator]) -> None:
     """Compile or load the kernels of `Plan.rehearsal()`, so that no step waits for the compiler."""
+    keep_freed_memory()
     connect_directly(rehearsal).rehearse()

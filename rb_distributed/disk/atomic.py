@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
-from rb_distributed.errors import RunError
+from rb_distributed.errors import InputError, RunError
 
 
 @contextmanager
@@ -51,3 +51,16 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]
         writer.writerow(header)
         writer.writerows(rows)
         text.detach()
+
+
+def check_replaceable(path: Path, opening: bytes, kind: str) -> None:
+    """An earlier file of this kind, known by how it opens, may be replaced, and nothing else."""
+    try:
+        with path.open("rb") as file:
+            if file.read(len(opening)) not in (opening, b""):
+                raise InputError(f"{path}: exists and is not a {kind}, and nothing is overwritten")
+    except FileNotFoundError:
+        if not path.parent.is_dir():
+            raise InputError(f"{path}: there is no folder {path.parent}") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be used: {error.strerror}") from None

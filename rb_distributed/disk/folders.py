@@ -36,11 +36,13 @@ def claimed_folder(
         # Our own settings file alone is what a job leaves that failed before its first step.
         if contents - ({settings.name} if saved else set()):
             if not (resume and saved):
-                advice = "add --resume to continue it, or " if saved else ""
+                advice = "add --resume to continue it, or " if saved and "horizon" in saved else ""
                 raise InputError(
                     f"{out}: is not empty, and nothing is overwritten; {advice}choose another folder"
                 )
-            _check_same_job(settings, _ONCE_UNSAID | saved, version, json.loads(json.dumps(identity)))
+            dropped = dict.fromkeys(saved.keys() - extra.keys() - {"version"})
+            now = dropped | _ONCE_UNSAID | json.loads(json.dumps(identity))
+            _check_same_job(settings, _ONCE_UNSAID | saved, version, now)
         write_json(settings, {"version": version, **identity, **extra})
         yield
     finally:
@@ -50,11 +52,7 @@ def claimed_folder(
 def _read_settings(path: Path) -> dict[str, Any] | None:
     with suppress(OSError, ValueError, RecursionError):
         saved = json.loads(path.read_bytes())
-        if (
-            isinstance(saved, dict)
-            and isinstance(saved.get("version"), int)
-            and {"job", "horizon"} <= saved.keys()
-        ):
+        if isinstance(saved, dict) and isinstance(saved.get("version"), int) and "job" in saved:
             return saved
     return None
 

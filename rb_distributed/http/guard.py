@@ -39,6 +39,8 @@ class Guard:
             # Without a token, a web page could otherwise reach this port through a name of its own.
             if not is_loopback(_host_name(headers.get("host", ""))):
                 return HTTPException(403, "without a token, the Host header must name loopback")
+            if "origin" in headers and not is_loopback(_host_name(headers["origin"].partition("//")[2])):
+                return HTTPException(403, "without a token, no page from elsewhere may send requests")
         elif scope["path"] != "/health":
             scheme, _, offered = headers.get("authorization", "").partition(" ")
             if scheme.lower() != "bearer" or not hmac.compare_digest(offered.encode(), self.token.encode()):

@@ -1,9 +1,13 @@
 """The routes. Each is a thin call of a Scheduler method."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from time import perf_counter
+from typing import Literal
 
 from fastapi import FastAPI, HTTPException, Request, Response, Security
 from fastapi.exceptions import RequestValidationError
+from fastapi.responses import HTMLResponse, StreamingResponse
 from fastapi.security import HTTPBearer
 from prometheus_client import (
     CONTENT_TYPE_LATEST,
@@ -30,10 +34,33 @@ class DecisionRequest(BaseModel):
 
     states: dict[str, StrictInt | str | StrictFloat | None]
     groups: dict[str, str] = {}
+    features: dict[str, dict[str, StrictInt | StrictFloat | bool | str | None]] = {}
     last_actions: dict[str, StrictInt | bool | str | None] = {}
     ineligible: list[str] = []
     budget: StrictInt | None = None
     key: str | None = None
+    dry_run: bool = False
+
+
+class UndoRequest(BaseModel):
+    """The arguments of `Scheduler.undo`."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    step: StrictInt | None = None
+
+
+class ChangeRequest(BaseModel):
+    """The arguments of `Scheduler.change`."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    budget: StrictInt | None = None
+    rewards: list[float] | dict[str, list[float]] | None = None
+    group: str | None = None
+    cooldown: StrictInt | None = None
+    max_wait: StrictInt | None = None
+    control_share: float | None = None
 
 
 def make_app(scheduler: Scheduler, token: str | None, max_body_bytes: int) -> FastAPI:
@@ -62,10 +89,42 @@ def make_app(scheduler: Scheduler, token: str | None, max_body_bytes: int) -> Fa
     @app.get("/v1/arms/{arm:path}", dependencies=secured)
     def model(arm: str) -> ArmModel:
         """What has been learned about one arm, and how sure that is."""
-        try:
+        with _found(ArmInputError):
             return scheduler.model(arm)
-        except ArmInputError as error:
-            raise HTTPException(404, str(error)) from None
+
+    @app.delete("/v1/arms/{arm:path}", dependencies=secured)
+    def forget(arm: str) -> Status:
+        """Remove an arm from the store, with its features and readings."""
+        with _found(ArmInputError):
+            return scheduler.forget(arm)
+
+    @app.post("/v1/undo", dependencies=secured)
+    def undo(request: UndoRequest | None = None) -> Status:
+        """Take back the last period. With `step`, a repeated request is safe."""
+        return scheduler.undo(request.step if request else None)
+
+    @app.patch("/v1/problem", dependencies=secured)
+    def change(request: ChangeRequest) -> Status:
+        """Change the budget, the rewards or the rules."""
+        return scheduler.change(**dict(request))
+
+    @app.get("/v1/decisions/{step}", response_model=Decision, dependencies=secured)
+    def decision(step: int) -> Response:
+        with _found(InputError):
+            return _json(vars(scheduler.decision(step)))
+
+    @app.get("/v1/export/{table}", dependencies=secured, response_class=StreamingResponse)
+    def export(table: Literal["decisions", "models"], step: int | None = None) -> Response:
+        """Past decisions, or all arms' models, as CSV."""
+        with _found(InputError):
+            return StreamingResponse(scheduler.export(table, step), media_type="text/csv")
+
+    @app.get("/", dependencies=secured, response_class=HTMLResponse)
+    def page(arm: str | None = None) -> Response:
+        with _found(ArmInputError):
+            return HTMLResponse(
+                scheduler.page(arm).encode(errors="replace"), headers={"Cache-Control": "no-store"}
+            )
 
     @app.get("/v1/status", dependencies=secured)
     def status() -> Status:
@@ -94,6 +153,14 @@ def make_app(scheduler: Scheduler, token: str | None, max_body_bytes: int) -> Fa
         return _json({"detail": str(error)}, code)
 
     return app
+
+
+@contextmanager
+def _found(missing: type[InputError]) -> Iterator[None]:
+    try:
+        yield
+    except missing as error:
+        raise HTTPException(404, str(error)) from None
 
 
 def _json(value: object, status: int = 200) -> Response:

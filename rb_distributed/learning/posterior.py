@@ -19,14 +19,24 @@ class Posterior(NamedTuple):
     group: Array  # (k,)
     known: Array  # (M, S, S)
     known_of_arm: Array  # (k, 2), -1 where the action is learned
-    prior: Array  # (G, 2, S, S)
+    prior: Array  # (G, 2, S, S), and then one for each arm that has its own
+    prior_of_arm: Array  # (k,)
     counts: Array  # (k, 2, S, S) transitions seen, under both actions and without the prior
 
 
 def empty_posterior(arms: Arms) -> Posterior:
     fixed = map(read_only, (arms.numbers, arms.group, arms.known.table, arms.known.of_arm))
     counts = np.zeros((len(arms), 2, arms.width, arms.width), np.int32)
-    return Posterior._make((*fixed, arms.prior.copy(), counts))
+    return Posterior._make((*fixed, arms.prior.copy(), arms.group.copy(), counts))
+
+
+def with_own_priors(posterior: Posterior, groups: Array, priors: Array) -> Posterior:
+    """`groups` (G,) marks those whose arms have priors of their own, which `priors` holds in their order."""
+    own, shared = groups[posterior.group], posterior.prior[: len(groups)]
+    prior_of_arm = np.where(own, len(groups) + own.cumsum() - 1, posterior.group).astype(np.int32)
+    return posterior._replace(
+        prior=np.concatenate([shared, priors.reshape(-1, *shared.shape[1:])]), prior_of_arm=prior_of_arm
+    )
 
 
 @dataclass(slots=True)
@@ -136,7 +146,7 @@ def _fill(posterior: Posterior, arms: Array, action: int, out: Array, slots: Arr
                 for j in range(np.uint64(length)):
                     cells[target + j] = known[source + j]
             else:
-                shared = np.uint64(((2 * posterior.group[arm] + action) * width + run) * width)
+                shared = np.uint64(((2 * posterior.prior_of_arm[arm] + action) * width + run) * width)
                 own = np.uint64(((2 * arm + action) * width + run) * width)
                 for j in range(np.uint64(length)):
                     cells[target + j] = prior[shared + j] + counts[own + j]

@@ -1,9 +1,10 @@
 """What the scheduler returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from rb_distributed.numerics.arrays import Array
 from rb_distributed.numerics.dirichlet import dirichlet
 from rb_distributed.planning.whittle import batch_indices
 from rb_distributed.problem.model import ACTIONS, Group
@@ -23,10 +24,12 @@ class Created:
 
 @dataclass(frozen=True)
 class Decision:
-    """`selected` are the arms to act on, best first. `indices` ranks every eligible arm that was observed.
+    """`selected` are the arms to act on, best first. `indices` goes on with all others that could be.
 
     An index is in reward per period: about what acting on that arm now is worth, under a sampled model.
     `joined` counts the arms that are new in this period, and `absent` those that were not observed.
+    `reasons` says why each observed arm is on the list or off it: "rank", "overdue", "cooling down",
+    "ineligible" or "control".
     """
 
     step: int
@@ -35,6 +38,7 @@ class Decision:
     warnings: list[str]
     joined: int = 0
     absent: int = 0
+    reasons: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -63,6 +67,17 @@ class ArmModel:
     indices: list[float]
     indices_low: list[float]
     indices_high: list[float]
+
+
+@dataclass(frozen=True)
+class Models:
+    """What is known of all n arms, as `ArmModel` has it. S is the largest number of states, padded with 0."""
+
+    arms: list[str]
+    groups: list[str]
+    counts: Array  # (n, 2, S, S)
+    transitions: Array  # (n, 2, S, S)
+    indices: Array  # (n, S)
 
 
 def arm_model(arm: str, group: Group, discount: float, found: Parameters) -> ArmModel:

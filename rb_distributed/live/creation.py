@@ -1,20 +1,22 @@
 """Making a store from a problem and, perhaps, a history."""
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import Field
+import numpy as np
 
-from rb_distributed.checking import Checked, one_of
-from rb_distributed.cluster.snapshot import Snapshot, pack
+from rb_distributed.checking import explained, one_of
 from rb_distributed.errors import InputError
 from rb_distributed.learning.catalog import LIVE_LEARNERS
 from rb_distributed.learning.method import Method
 from rb_distributed.live.answers import Created
-from rb_distributed.live.history import History, read_history
-from rb_distributed.live.store import Store
-from rb_distributed.options import DateOrder
+from rb_distributed.live.store import Member, Store
+from rb_distributed.logs.history import read_history
+from rb_distributed.problem.log_layout import LogLayout
 from rb_distributed.problem.model import ACTIONS, Problem
+from rb_distributed.progress import silent
+from rb_distributed.tables.reading import Table
 
 
 class LiveMethod(Method):
@@ -23,32 +25,43 @@ class LiveMethod(Method):
     learner: Annotated[str, one_of(LIVE_LEARNERS)] = "tsde"
 
 
-class HistoryOptions(Checked):
-    encoding: str | None
-    date_order: DateOrder | None
-    period: float | None = Field(gt=0, allow_inf_nan=False)
-
-
 def create_store(
-    path: Path, problem: Problem, method: LiveMethod, log: Path | None, options: HistoryOptions
+    path: Path, problem: Problem, method: LiveMethod, log: Table | None, **options: object
 ) -> Created:
+    """`options` are keys of a LogLayout."""
     if path.exists():
         raise InputError(f"{path}: exists already, and nothing is overwritten")
-    problem = _as_the_learner_sees(problem)
-    history = read_history(log, problem, **dict(options)) if log else History.empty(problem)
-    stored = {
-        "method": dict(method),
-        "problem": problem.model_dump(mode="json", exclude_none=True),
-        "history_arms": len(history.ids),
-        "history_transitions": int(history.counts.sum()),
-    }
-    arms = list(zip(history.ids, history.group.tolist(), strict=True))
-    Store.create(path, stored, arms, Snapshot(b"", (pack({"counts": history.counts}),)))
-    return Created(len(arms), int(history.counts.sum()), history.warnings)
+    with explained():
+        LogLayout.model_validate(options)
+    planned, problem = range(problem.arms), _as_the_learner_sees(problem)
+    unused = ["the features are used only with --prior pooled"] * (
+        bool(problem.feature_names) and not method.pooled
+    )
+    if log is None:
+        check_turns(problem, method.seed, planned)
+        Store.create(path, problem, method, [], np.zeros((0, 2, problem.width, problem.width), np.int32))
+        return Created(0, 0, unused)
+    history = read_history(log, problem, silent, **options)
+    moves, ids = history.moves, history.ids
+    present = np.unique(moves.arm[moves.time > moves.time.max(initial=0) - history.period / 2])
+    check_turns(problem, method.seed, [ids[arm] for arm in present])
+    arms = [
+        Member(arm, g, [history.features[name][n] for name in problem.group[g].features])
+        for n, (arm, g) in enumerate(zip(ids, history.group.tolist(), strict=True))
+    ]
+    Store.create(path, problem, method, arms, moves.counts(moves.arm, len(ids), problem.width))
+    return Created(len(ids), len(moves.arm), history.warnings + unused)
+
+
+def check_turns(problem: Problem, seed: int, ids: Collection[object]) -> None:
+    """Raise InputError if `max_wait` cannot be kept for these arms."""
+    controls = int(problem.rules.controls(seed, ids).sum())
+    if shortage := problem.rules.shortage(len(ids) - controls, problem.budget):
+        raise InputError(shortage)
 
 
 def _as_the_learner_sees(problem: Problem) -> Problem:
-    """Without counts, and without the transitions that only a simulator may read."""
+    """Without counts, and without the transitions and features' values that only a simulator may read."""
     groups = []
     for g, group in enumerate(problem.group):
         known = {word: group.transitions[ACTIONS.index(word)] for word in group.known}
@@ -57,5 +70,5 @@ def _as_the_learner_sees(problem: Problem) -> Problem:
                 raise InputError(
                     f"group[{g}].transitions.{word}: arms join by id, so a group needs one known matrix"
                 )
-        groups.append({**dict(group), "count": None, "transitions": known})
+        groups.append({**dict(group), "count": None, "transitions": known, "features": list(group.features)})
     return problem.changed(group=groups)

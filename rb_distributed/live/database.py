@@ -108,6 +108,12 @@ class Database:
             finally:
                 self._connection.rollback()
 
+    def rewrite(self) -> None:
+        """Build the file anew, so that its free space holds nothing old."""
+        with _explained(self.name, RunError, "it was not rewritten"), self._patience(READER_PATIENCE_SECONDS):
+            if not self._succeeds("VACUUM"):
+                raise RunError(f"{self.name}: is locked, and was not rewritten")
+
     def wait_for_turn(self) -> None:
         """Return once a write could commit, or raise RunError with what keeps it from that."""
         started, first_read = time.monotonic(), math.inf

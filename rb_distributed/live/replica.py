@@ -1,85 +1,148 @@
-"""The learner in memory. The store is the truth: after any doubt the replica is rebuilt from it."""
+"""The programme and its learner in memory. After any doubt both are rebuilt from the store."""
 
 from collections.abc import Callable
 from dataclasses import replace
 from time import perf_counter
 
+import numpy as np
+
 from rb_distributed.cluster.engine import Answer, Engine
+from rb_distributed.cluster.layout import check_memory
 from rb_distributed.cluster.recovery import Recovery
-from rb_distributed.live.roster import Roster
-from rb_distributed.live.store import Store
-from rb_distributed.protocol.observed import Decide, Describe, LiveCoordinator, Parameters, Period, Ranking
+from rb_distributed.cluster.snapshot import Snapshot, unpack
+from rb_distributed.errors import InputError, RunError
+from rb_distributed.limits import MAX_ARMS
+from rb_distributed.live.programme import Programme
+from rb_distributed.live.roster import Resolved
+from rb_distributed.live.store import Entry, Member, Store
+from rb_distributed.machine import free_memory
+from rb_distributed.numerics.arrays import Array
+from rb_distributed.protocol.learned import mean_models
+from rb_distributed.protocol.observed import (
+    OBSERVED,
+    Decide,
+    Describe,
+    LiveCoordinator,
+    Parameters,
+    Period,
+    Ranking,
+)
 from rb_distributed.protocol.plan import Plan
 
 _MOST_REPLAY_SECONDS, _MOST_REPLAY_STEPS = 4.0, 250
 
 
+def plan_of(programme: Programme, arms: int) -> Plan[LiveCoordinator]:
+    """For the first so many arms. The rules are kept above the engine."""
+    roster, method = programme.roster, programme.method
+    features = roster.features(arms) if method.pooled else {}
+    return Plan(programme.problem.without_rules(), method, OBSERVED, roster.group[:arms], features=features)
+
+
 class Replica:
-    """`step` is the last period applied, and `roster` holds the arms up to it."""
+    programme: Programme
+    _plan: Plan[LiveCoordinator]
 
-    def __init__(self, engine: Engine[LiveCoordinator], plan: Plan[LiveCoordinator], store: Store) -> None:
-        self._engine, self.plan, self._store = engine, plan, store
-        self.roster, self.recovery = Roster(plan.problem), Recovery(self._rebuild)
-        self.step = self.unsaved_steps = 0
-        self._unsaved_seconds = 0.0
-        self.doubt()
+    def __init__(self, engine: Engine[LiveCoordinator], store: Store) -> None:
+        self._engine, self._store, self._recovery = engine, store, Recovery(self._rebuild)
+        self.sound, self.unsaved_steps, self._unsaved_seconds = False, 0, 0.0
 
-    def doubt(self) -> None:
-        """For when the store and the replica may have parted."""
-        self.step = -1
+    def catch_up(self) -> Programme:
+        """Rebuild if in doubt, or if another writer has been at the store."""
+        if not self.is_current():
+            self._recovery.restore_now()
+            self._recovery.made_progress()
+        return self.programme
 
-    def catch_up(self) -> None:
-        """Rebuild if another writer has been at the store."""
+    def is_current(self) -> bool:
         with self._store.db.reading():
-            behind = self.step != self._store.last_step()
-        if behind:
-            self.recovery.restore_now()
-            self.recovery.made_progress()
+            return self.sound and self.programme.version == self._store.version()
 
-    def decide(self, period: Period, joining: list[tuple[str, int]]) -> Ranking:
+    def decide(
+        self, request: Resolved, budget: int | None, key: str | None, noticed: list[str]
+    ) -> tuple[Entry, list[Member]]:
+        """The entry and the arms that join. The replica is then in doubt until the caller has stored them."""
+        programme = self.programme
+        period, joining = programme.period(request, budget), programme.roster.members(request)
+        if len(request.group) > MAX_ARMS:
+            raise InputError(f"states: {len(request.group):,} arms is past the limit of {MAX_ARMS:,}")
+        if joining:
+            check_memory(
+                replace(self._plan, group=request.group[-len(joining) :], features={}), 0, free_memory()
+            )
+        transitions, warnings = programme.review(request, period, keyed=bool(key))
+
         def apply() -> Ranking:
-            self.roster.extend(joining)  # a recovery starts again from the store's arms
+            if self.programme.version != programme.version:  # only a dry run lets another writer in
+                raise RunError("the store changed while an actor was being replaced; try again")
+            self.sound = False
+            self.programme.join(joining)  # a recovery starts again from the store's arms
             return self._apply(period)
 
-        return self._attempt(apply)
+        by_index = self._attempt(apply)
+        ranking, reasons, broken = self.programme.keep_rules(period, by_index)
+        if len(ranking.arms) < period.budget:
+            broken.append(
+                f"the budget is {period.budget:,}, but only {len(ranking.arms):,} arms can be selected"
+            )
+        entry = Entry(
+            period, ranking, reasons, key, request.digest(budget), transitions, noticed + warnings + broken
+        )
+        self.programme.record(entry)
+        return entry, joining
 
     def inspect(self, arm: int) -> Parameters:
         return self._attempt(lambda: self._engine.ask(Describe(arm))[0])
 
-    def save(self, only_if_due: bool) -> None:
-        """Store a snapshot. It is due when replaying the periods since the last would take long."""
-        due = self._unsaved_seconds > _MOST_REPLAY_SECONDS or self.unsaved_steps >= _MOST_REPLAY_STEPS
-        if self.unsaved_steps and (due or not only_if_due) and self.step == self._store.last_step():
-            snapshot = self._attempt(self._engine.snapshot)
-            self._store.replace_snapshot(self.step, self.plan.arms, snapshot)
-            self.unsaved_steps, self._unsaved_seconds = 0, 0.0
+    def learned(self) -> tuple[Array, Array, Array]:
+        """All arms' counts, mean transitions and the indices of those."""
+
+        def fitted() -> Snapshot:
+            self._engine.ask(Describe(0))  # which fits a pooled prior to a history
+            return self._engine.snapshot()
+
+        snapshot = self._attempt(fitted)
+        counts = np.asarray(snapshot.of_arms("counts"))
+        return counts, *mean_models(self._plan.coordinator(), counts, unpack(snapshot.coordinator))
+
+    def snapshot_is_due(self) -> bool:
+        """Whether replaying the periods since the last would take long."""
+        return self._unsaved_seconds > _MOST_REPLAY_SECONDS or self.unsaved_steps >= _MOST_REPLAY_STEPS
+
+    def save(self) -> None:
+        snapshot = self._attempt(self._engine.snapshot)
+        self._store.add_snapshot(self.programme.version[1], self._plan.arms, snapshot)
+        self.unsaved_steps, self._unsaved_seconds = 0, 0.0
 
     def _attempt(self, work: Callable[[], Answer]) -> Answer:
-        answer = self.recovery.attempt(work)
-        self.recovery.made_progress()
+        answer = self._recovery.attempt(work)
+        self._recovery.made_progress()
         return answer
 
     def _apply(self, period: Period) -> Ranking:
         started = perf_counter()
-        self.doubt()  # until this period is whole
-        if len(period.states) > self.plan.arms:
-            self.plan = replace(self.plan, group=self.roster.group[: len(period.states)])
-            self._engine.grow(self.plan)
+        if len(period.states) > self._plan.arms:
+            self._plan = plan_of(self.programme, len(period.states))
+            self._engine.grow(self._plan)
         ranking, _ = self._engine.ask(Decide(period))
-        self.step = period.step
         self.unsaved_steps += 1
         self._unsaved_seconds += perf_counter() - started
         return ranking
 
     def _rebuild(self) -> None:
-        self.doubt()
-        with self._store.db.reading():
-            step, count, snapshot = self._store.snapshot()
-            arms, entries = self._store.arms(), self._store.entries(after=step)
-        self.roster = Roster(self.plan.problem)
-        self.roster.extend(arms)
-        self.plan = replace(self.plan, group=self.roster.group[:count])
-        self._engine.load(self.plan, snapshot)
-        self.step, self.unsaved_steps, self._unsaved_seconds = step, 0, 0.0
-        for entry in entries:
-            self._apply(entry.period)
+        """Each reading is short, so as to hold up no writer. A correction meanwhile makes it start again."""
+        self.sound, store = False, self._store
+        while not self.sound:
+            with store.db.reading():
+                self.programme, (saved, arms, snapshot) = Programme(store), store.snapshot()
+            self._plan, (revision, last) = plan_of(self.programme, arms), self.programme.version
+            self._engine.load(self._plan, snapshot)
+            self.unsaved_steps, self._unsaved_seconds = 0, 0.0
+            for step in range(saved + 1, last + 1):
+                with store.db.reading():
+                    entry = store.entry(step) if store.marks().revision == revision else None
+                if entry is None:
+                    break
+                self._apply(entry.period)
+            else:
+                self.sound = True

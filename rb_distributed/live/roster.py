@@ -2,16 +2,18 @@
 
 import functools
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rb_distributed.errors import ArmInputError
+from rb_distributed.errors import ArmInputError, InputError
+from rb_distributed.live.store import Entry, Member
 from rb_distributed.numerics.arrays import Array
+from rb_distributed.problem.features import Features, Value, as_value, check_categories
 from rb_distributed.problem.model import Problem
 from rb_distributed.problem.vocabulary import Vocabulary
-from rb_distributed.tables.spellings import MISSING, arm_id, natural_order, yes_or_no
+from rb_distributed.tables.spellings import MISSING, arm_id, natural_order, some, yes_or_no
 
 UNKNOWN = -2
 """An action that the caller says is not known. MISSING is one that was not mentioned."""
@@ -24,6 +26,7 @@ class Given(NamedTuple):
     groups: Mapping[Any, object]
     last_actions: Mapping[Any, object]
     ineligible: Iterable[object]
+    features: Mapping[Any, object]
     warnings: list[str]
 
 
@@ -36,6 +39,7 @@ class Resolved(NamedTuple):
     last_actions: Array
     eligible: Array
     spellings: set[tuple[int, object]]  # the pairs of group and state, as given
+    features: dict[int, dict[str, Value]]  # by arm number
 
     def digest(self, budget: int | None) -> bytes:
         """The same for the same content, whatever its order and spelling, and whoever has joined since."""
@@ -43,21 +47,67 @@ class Resolved(NamedTuple):
         content = np.array([said, self.states[said], self.last_actions[said], self.eligible[said]], "<i8")
         return hashlib.sha256(f"{budget}:".encode() + content.tobytes()).digest()
 
+    def repeats(self, entry: Entry, budget: int | None) -> bool:
+        if entry.request_digest:
+            return entry.request_digest == self.digest(budget)
+        period, said = entry.period, self.last_actions[: len(entry.reasons)]
+        same_arms = (
+            np.array_equal(self.states[: len(said)], period.states)
+            and (self.states[len(said) :] == MISSING).all()
+        )
+        same_actions = ((said == MISSING) | (said.clip(min=MISSING) == period.last_actions)).all()
+        return bool(
+            same_arms
+            and same_actions
+            and budget in (None, period.budget)
+            and (self.eligible[: len(said)] == period.eligible).all()
+        )
+
 
 class Roster:
     """Every arm that was ever seen. Arms are numbered as they join, in natural order within one request."""
 
     def __init__(self, problem: Problem) -> None:
-        self.vocabulary = Vocabulary(problem)
+        self.vocabulary, self._feature_names = Vocabulary(problem), set(problem.feature_names)
         self.ids: list[str] = []
         self.numbers: dict[str, int] = {}
         self.group = np.zeros(0, np.int32)
+        self.values: list[Sequence[Value]] = []  # of each arm's features
+        self._features: dict[int, Features] = {}
 
-    def extend(self, arms: list[tuple[str, int]]) -> None:
-        for arm, _ in arms:
-            self.numbers[arm] = len(self.ids)
-            self.ids.append(arm)
-        self.group = np.append(self.group, np.array([group for _, group in arms], np.int32))
+    def extend(self, arms: Sequence[Member]) -> None:
+        for arm in arms:
+            self.numbers[arm.id] = len(self.ids)
+            self.ids.append(arm.id)
+            self.values.append(arm.features)
+        self.group = np.append(self.group, np.array([arm.group for arm in arms], np.int32))
+        for g in {arm.group for arm in arms if arm.features}:
+            new = Features.of(zip(*(arm.features for arm in arms if arm.group == g), strict=True))
+            old = self._features.get(g, new.at(slice(0)))
+            self._features[g] = Features(*map(np.concatenate, zip(old, new, strict=True)))
+
+    def features(self, arms: int) -> dict[int, Features]:
+        """By group, those of the first so many arms."""
+        counts = {g: np.count_nonzero(self.group[:arms] == g) for g in sorted(self._features)}
+        return {g: self._features[g].at(slice(count)) for g, count in counts.items() if count}
+
+    def members(self, request: Resolved) -> list[Member]:
+        """The arms that join. Raises InputError if they bring too many categories."""
+        joining = []
+        for n, arm in enumerate(request.joining, len(self.ids)):
+            g, given = int(request.group[n]), request.features.get(n, {})
+            joining.append(Member(arm, g, [given.get(name) for name in self.vocabulary.groups[g].features]))
+        for g in {arm.group for arm in joining if arm.features}:
+            values = [self.values[n] for n in np.flatnonzero(self.group == g)]
+            values += [arm.features for arm in joining if arm.group == g]
+            for name, column in zip(
+                self.vocabulary.groups[g].features, zip(*values, strict=True), strict=True
+            ):
+                try:
+                    check_categories(name, column)
+                except ValueError as error:
+                    raise InputError(f"features: {error}") from None
+        return joining
 
     def number(self, arm: object) -> int:
         (cleaned,) = self._by_id({arm: None})
@@ -84,6 +134,10 @@ class Roster:
             np.full(len(group), MISSING, np.int8),
             np.ones(len(group), bool),
             set(),
+            {
+                _number(numbers, arm): self._values(arm, own)
+                for arm, own in self._by_id(given.features).items()
+            },
         )
 
         @functools.cache
@@ -105,6 +159,17 @@ class Roster:
             raise ArmInputError(arm, str(error)) from None
         request.eligible[[_number(numbers, arm) for arm in self._by_id(dict.fromkeys(ineligible))]] = False
         return request
+
+    def _values(self, arm: str, given: object) -> dict[str, Value]:
+        if not isinstance(given, Mapping):
+            raise ArmInputError(arm, f"features must map each name to a value, got {given!r:.60}")
+        if unknown := given.keys() - self._feature_names:
+            listed = some(sorted(self._feature_names)) or "none"
+            raise ArmInputError(arm, f"there is no feature {unknown.pop()!r:.60}; the problem has {listed}")
+        try:
+            return {name: as_value(value) for name, value in given.items()}
+        except ValueError as error:
+            raise ArmInputError(arm, f"feature {error}") from None
 
     def _by_id(self, values: Mapping[Any, object]) -> Mapping[str, object]:
         if values.keys() <= self.numbers.keys():

@@ -1,37 +1,38 @@
 """The live scheduler: states in, a durable decision out."""
 
-import threading
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager, suppress
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from itertools import chain
 from numbers import Integral
 from pathlib import Path
-from typing import Any, Self
-
-import numpy as np
+from typing import Any, Literal, Self
 
 from rb_distributed.checking import explained
-from rb_distributed.cluster.layout import check_memory
-from rb_distributed.cluster.opening import open_engine
 from rb_distributed.cluster.where import Where
 from rb_distributed.errors import ArmInputError, InputError, KeyConflictError, RunError
-from rb_distributed.learning.method import Method
 from rb_distributed.limits import MAX_ARMS, MAX_NAME_LENGTH
-from rb_distributed.live.answers import ArmModel, Created, Decision, Status, arm_model
-from rb_distributed.live.creation import HistoryOptions, LiveMethod, create_store
-from rb_distributed.live.moves import PossibleMoves
+from rb_distributed.live import corrections
+from rb_distributed.live.answers import ArmModel, Created, Decision, Models, Status, arm_model
+from rb_distributed.live.creation import LiveMethod, create_store
+from rb_distributed.live.custody import Custody
+from rb_distributed.live.evidence import course_of
+from rb_distributed.live.overview import overview_page
+from rb_distributed.live.records import (
+    DECISION_COLUMNS,
+    csv_text,
+    decision_of,
+    decision_rows,
+    models_csv,
+    stored_entry,
+)
 from rb_distributed.live.replica import Replica
-from rb_distributed.live.roster import Given, Resolved
+from rb_distributed.live.roster import Given
 from rb_distributed.live.states_file import read_states
 from rb_distributed.live.store import Entry, Store
-from rb_distributed.live.suspicions import suspicions
-from rb_distributed.machine import free_memory
 from rb_distributed.options import DateOrder, Doubling, EngineName, Prior
 from rb_distributed.problem.files import as_problem
 from rb_distributed.problem.model import Problem
-from rb_distributed.protocol.observed import OBSERVED, Period
-from rb_distributed.protocol.plan import Plan
-from rb_distributed.tables.spellings import MISSING
+from rb_distributed.tables.reading import Table
 
 
 class Scheduler:
@@ -53,28 +54,14 @@ class Scheduler:
     ) -> None:
         with explained():
             where = Where(engine=engine, actors=actors, address=address, timeout=timeout)
-        self._lock, self._queue, self._status_lock = threading.Lock(), threading.Lock(), threading.Lock()
-        with ExitStack() as resources:
-            # Waiting for a turn and telling the status have connections of their own, and hold up nothing.
-            self._store, self._waiting, self._telling = (
-                resources.enter_context(closing(Store.open(Path(store)))) for _ in range(3)
-            )
-            with self._store.db.reading():
-                settings, arms = self._store.settings(), self._store.arms()
-            self._problem = Problem.model_validate(settings["problem"])
-            self._moves = PossibleMoves(self._problem)
-            group = np.array([group for _, group in arms], np.int32)
-            plan = Plan(self._problem, Method(**settings["method"]), OBSERVED, group)
-            self._replica = Replica(resources.enter_context(open_engine(plan, where)), plan, self._store)
-            self._replica.catch_up()
-            self._resources = resources.pop_all()
+        self._name, self._custody = Path(store).stem, Custody(Path(store), where)
 
     @staticmethod
     def create(
         store: str | Path,
         problem: Problem | str | Path,
         *,
-        history: str | Path | None = None,
+        history: Table | None = None,
         seed: int = 0,
         learner: str = "tsde",
         doubling: Doubling = "global",
@@ -85,15 +72,22 @@ class Scheduler:
     ) -> Created:
         """Make a store. The problem needs no counts, and transitions only for its known actions.
 
-        history: a CSV log with the columns arm, time, state, action and perhaps group.
+        history: a log as `fit` reads them, with the columns that the problem's `log` names, or else arm,
+            time, state, action and perhaps group and the features.
         encoding, date_order: for a log that leaves them open.
         period: the time between readings, in days for dates. By default the log's usual gap.
         """
         with explained():
             method = LiveMethod(seed=seed, learner=learner, doubling=doubling, prior=prior)
-            options = HistoryOptions(encoding=encoding, date_order=date_order, period=period)
+        log = None if isinstance(history, str) and not history else history
         return create_store(
-            Path(store), as_problem(problem), method, Path(history) if history else None, options
+            Path(store),
+            as_problem(problem),
+            method,
+            log,
+            encoding=encoding,
+            date_order=date_order,
+            period=period,
         )
 
     def decide(
@@ -101,61 +95,140 @@ class Scheduler:
         states: Mapping[Any, object],
         *,
         groups: Mapping[Any, str] | None = None,
+        features: Mapping[Any, Mapping[str, object]] | None = None,
         last_actions: Mapping[Any, object] | None = None,
         ineligible: Iterable[object] = (),
         budget: int | None = None,
         key: str | None = None,
+        dry_run: bool = False,
     ) -> Decision:
         """Decide for the next period. The decision is on disk when this returns; on an error nothing changed.
 
         states: each arm's state, by name or from 0. A new id joins. An arm that is left out, or None, is not
             selected, and nothing is learned across the gap.
         groups: the group of each new arm, if the problem has several.
+        features: those of each new arm, by name.
         last_actions: what was really done after the last decision, where that differs from it. "?" or "NA"
             says that nobody knows, and nothing is learned from that move.
         ineligible: arms to learn from but not to select this time.
         budget: for this period, in place of the problem's.
         key: repeating a request with the same key returns the same decision and learns nothing twice.
+        dry_run: return the decision, warnings included, and change nothing.
         """
-        _check_options(ineligible, budget, key)
-        return self._decide(Given(states, groups or {}, last_actions or {}, ineligible, []), budget, key)
+        if isinstance(ineligible, str):
+            raise InputError(f"ineligible: must be a list of ids, got {ineligible!r:.60}")
+        given = Given(states, groups or {}, last_actions or {}, ineligible, features or {}, [])
+        return self._decide(given, budget, key, dry_run)
 
     def decide_from_csv(
         self,
-        states: str | Path,
+        states: Table,
         *,
         budget: int | None = None,
         key: str | None = None,
         encoding: str | None = None,
+        dry_run: bool = False,
     ) -> Decision:
-        """`decide` for a file with the columns arm and state, and perhaps group, last_action and eligible."""
-        _check_options((), budget, key)
-        given, lines = read_states(Path(states), encoding)
+        """`decide` for any table that `fit` reads, under the names in the problem's `log`.
+
+        The standard names serve too: arm and state, and perhaps group, last_action, eligible and the
+        features.
+        """
+        with self._custody.reading() as store:
+            problem, _ = store.settings()
+        file = read_states(states, problem, encoding)
         try:
-            return self._decide(given, budget, key)
+            return self._decide(file.given, budget, key, dry_run)
         except ArmInputError as error:
-            raise InputError(f"{states}: line {lines[error.arm]}: {error}") from None
+            raise file.table.error(file.rows[error.arm], str(error)) from None
+
+    def undo(self, step: int | None = None) -> Status:
+        """Take back the last period, with the arms that joined in it. This can be repeated back to the first.
+
+        step: refuse unless this is the last period, which makes a repeated request safe.
+        """
+        return self._custody.correct(partial(corrections.undo, expected=step))
+
+    def forget(self, *arms: object) -> Status:
+        """Remove arms from the file. Later decisions are those of a store that never had them."""
+        return self._custody.correct(partial(corrections.forget, arms=arms))
+
+    def change(
+        self,
+        *,
+        budget: int | None = None,
+        rewards: Sequence[float] | Mapping[str, Sequence[float]] | None = None,
+        group: str | None = None,
+        cooldown: int | None = None,
+        max_wait: int | None = None,
+        control_share: float | None = None,
+    ) -> Status:
+        """Change the problem from the next period on, keeping what was learned. 0 ends a rule.
+
+        rewards: one per state for both actions, or by action. They are those of `group`, or of all groups.
+        """
+        keys = {"budget": budget, "cooldown": cooldown, "max_wait": max_wait, "control_share": control_share}
+        return self._custody.correct(partial(corrections.change, rewards=rewards, group=group, keys=keys))
+
+    def decision(self, step: int | None = None) -> Decision:
+        """A past decision, by default the last."""
+        with self._custody.reading() as store:
+            entry = stored_entry(store, step)
+            return decision_of(entry, [arm.id for arm in store.arms()], store.arms_at(entry.period.step - 1))
 
     def model(self, arm: object) -> ArmModel:
         """What has been learned about one arm, and how sure that is."""
-        with self._lock:
-            self._replica.catch_up()
-            roster = self._replica.roster
+        with self._custody.replica() as replica:
+            problem, roster = replica.programme.problem, replica.programme.roster
             number = roster.number(arm)
-            found, group = self._replica.inspect(number), self._problem.group[roster.group[number]]
-        return arm_model(roster.ids[number], group, self._problem.discount, found)
+            found, group = replica.inspect(number), problem.group[roster.group[number]]
+        return arm_model(roster.ids[number], group, problem.discount, found)
+
+    def models(self) -> Models:
+        """What has been learned about all arms."""
+        with self._custody.replica() as replica:
+            return _models(replica)
+
+    def export(self, table: Literal["decisions", "models"], step: int | None = None) -> Iterator[str]:
+        """CSV text in pieces: all arms' models, or the decisions of one period or of all."""
+        if table not in ("decisions", "models"):
+            raise InputError(f"table: must be decisions or models, got {table!r:.60}")
+        if table == "models":
+            with self._custody.replica() as replica:
+                return models_csv(_models(replica), replica.programme.problem)
+        with self._custody.reading() as store:
+            (revision, last), members, (problem, _) = store.version(), store.arms(), store.settings()
+            steps = range(1, last + 1) if step is None else [stored_entry(store, step).period.step]
+
+        def piece(step: int) -> str:
+            with self._custody.reading() as store:
+                if store.marks().revision != revision:
+                    raise RunError("the store was corrected during the export; start it again")
+                entry, following = stored_entry(store, step), store.entry(step + 1)
+            return csv_text(decision_rows(entry, following, members, problem))
+
+        return chain([csv_text([DECISION_COLUMNS])], map(piece, steps))
+
+    def page(self, arm: object = None) -> str:
+        """The programme as one HTML page that loads nothing, with the whole model of `arm` if given."""
+        shown = None if arm is None else self.model(arm)
+        while True:
+            with self._custody.replica() as replica:
+                programme, models = replica.programme, _models(replica)
+                with self._custody.reading() as store:
+                    if store.marks().revision == programme.marks.revision:  # or another process corrected it
+                        course = course_of(store, programme)
+                        break
+        return overview_page(self._name, programme.problem, course, models, shown).html()
 
     def status(self) -> Status:
         """The number of decisions, arms and transitions so far. It waits for no decision under way."""
-        with self._status_lock, self._telling.db.reading():
-            return self._telling.status()
+        with self._custody.reading() as store:
+            return store.status()
 
     def close(self) -> None:
         """Stop the actors and release the store, with a snapshot that speeds up the next opening."""
-        with self._queue, self._lock, self._resources, suppress(RunError):
-            if self._replica.unsaved_steps and not self._store.db.obstacle():
-                with self._store.db.writing():
-                    self._replica.save(only_if_due=False)
+        self._custody.close()
 
     def __enter__(self) -> Self:
         return self
@@ -163,72 +236,56 @@ class Scheduler:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
-        with self._queue:
-            self._waiting.db.wait_for_turn()
-            with self._lock:
-                untouched = self._replica.step
-                try:
-                    with self._store.db.writing():
-                        self._replica.catch_up()
-                        yield
-                except BaseException as error:
-                    if not isinstance(error, InputError) or self._replica.step != untouched:
-                        self._replica.doubt()
-                    raise
-
-    def _decide(self, given: Given, budget: int | None, key: str | None) -> Decision:
-        with self._writing():
-            request = self._replica.roster.resolve(given)
-            entry = self._store.entry_with_key(key) if key else None
-            if entry is None:
-                entry = self._apply(request, budget, key, given.warnings)
-            elif entry.request_digest != request.digest(budget):
-                raise KeyConflictError(
-                    f"key: {key!r} was used for another request, at step {entry.period.step}"
-                )
-            ids, period, ranking = self._replica.roster.ids, entry.period, entry.ranking
-            joined = len(period.states) - self._store.arms_at(period.step - 1)
-        ranked = [ids[arm] for arm in ranking.arms.tolist()]
-        indices = dict(zip(ranked, ranking.indices.tolist(), strict=True))
-        absent = int(np.count_nonzero(period.states == MISSING))
-        return Decision(period.step, ranked[: ranking.chosen], indices, entry.warnings, joined, absent)
-
-    def _apply(self, request: Resolved, budget: int | None, key: str | None, noticed: list[str]) -> Entry:
-        roster, status = self._replica.roster, self._store.status()
-        known, everyone = len(roster.ids), len(request.group)
-        if everyone > MAX_ARMS:
-            raise InputError(f"states: {everyone:,} arms is past the limit of {MAX_ARMS:,}")
-        if request.joining:
-            check_memory(replace(self._replica.plan, group=request.group[known:]), 0, free_memory())
-        last = self._store.entry(status.step)
-        before, actions = np.full(everyone, MISSING), np.zeros(everyone, np.int8)
-        if last:
-            before[:known], actions[last.ranking.arms[: last.ranking.chosen]] = last.period.states, 1
-        actions = np.where(request.last_actions == MISSING, actions, request.last_actions.clip(min=MISSING))
-        wanted = self._problem.budget if budget is None else int(budget)
-        period = Period(status.step + 1, wanted, request.states, actions, request.eligible)
-
-        moved = ((before != MISSING) & (actions != MISSING) & (request.states != MISSING)).nonzero()[0]
-        moves = request.group[moved], actions[moved], before[moved], request.states[moved]
-        warnings = noticed + self._moves.warnings(moves, lambda i: f"arm {roster.ids[moved[i]]!r}")
-        warnings += suspicions(request, roster, last.period.states if last else None, keyed=bool(key))
-
-        joining = list(zip(request.joining, request.group[known:].tolist(), strict=True))
-        ranking = self._replica.decide(period, joining)
-        if len(ranking.arms) < wanted:
-            warnings.append(f"the budget is {wanted:,}, but only {len(ranking.arms):,} arms can be selected")
-        entry = Entry(period, ranking, key, request.digest(budget), status.transitions + len(moved), warnings)
-        self._store.add_arms(known, joining)
-        self._store.add_entry(entry)
-        self._replica.save(only_if_due=True)
-        return entry
+    def _decide(self, given: Given, budget: int | None, key: str | None, dry_run: bool) -> Decision:
+        _check_options(budget, key)
+        if dry_run:
+            with self._custody.replica() as replica:
+                with self._custody.reading() as store:
+                    earlier = _earlier(store, key)
+                return _answer(replica, given, budget, key, earlier, None)
+        with self._custody.deciding() as (replica, store):
+            return _answer(replica, given, budget, key, _earlier(store, key), store)
 
 
-def _check_options(ineligible: object, budget: object, key: object) -> None:
-    if isinstance(ineligible, str):
-        raise InputError(f"ineligible: must be a list of ids, got {ineligible!r:.60}")
+def _earlier(store: Store, key: str | None) -> tuple[Entry, int] | None:
+    """The period with this key, and the number of arms before it."""
+    entry = store.entry_with_key(key) if key else None
+    return (entry, store.arms_at(entry.period.step - 1)) if entry else None
+
+
+def _answer(
+    replica: Replica,
+    given: Given,
+    budget: int | None,
+    key: str | None,
+    earlier: tuple[Entry, int] | None,
+    store: Store | None,
+) -> Decision:
+    """A new period is written to `store`, if there is one."""
+    roster = replica.programme.roster
+    request, known = roster.resolve(given), len(roster.ids)
+    if earlier:
+        entry, known = earlier
+        if not request.repeats(entry, budget):
+            raise KeyConflictError(
+                f"key: {key!r} was used for another request, at step {entry.period.step}. If that one was "
+                "wrong, undo takes back the last period (`rb-distributed store undo`)"
+            )
+    else:
+        entry, joining = replica.decide(request, budget, key, given.warnings)
+        if store:
+            store.add_arms(known, joining)
+            store.put_entry(entry)
+    return decision_of(entry, replica.programme.roster.ids, known)
+
+
+def _models(replica: Replica) -> Models:
+    arrays, programme = replica.learned(), replica.programme
+    groups = [programme.problem.group[g].name for g in programme.roster.group.tolist()]
+    return Models(list(programme.roster.ids), groups, *arrays)
+
+
+def _check_options(budget: object, key: object) -> None:
     if budget is not None and not (isinstance(budget, Integral) and 0 <= int(budget) <= MAX_ARMS):
         raise InputError(f"budget: must be a whole number from 0 to {MAX_ARMS:,}, got {budget!r:.60}")
     if key is not None and not (

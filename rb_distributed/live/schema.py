@@ -16,18 +16,29 @@ CREATE TABLE snapshot (
     part INTEGER PRIMARY KEY, step INTEGER NOT NULL, arms INTEGER NOT NULL, npz BLOB NOT NULL
 )
 """
-# Version 1 did not record how many arms came from the history, once its first snapshot was replaced.
 _TO_SECOND = """
-UPDATE settings SET json = json_set(json, '$.history_arms', coalesce(
-    (SELECT arms FROM snapshot WHERE step = 0),
-    (SELECT length(states) / 2 FROM periods WHERE step = 1 AND transitions > 0),
-    0
-))
+ALTER TABLE arms ADD COLUMN features TEXT;
+ALTER TABLE periods ADD COLUMN reasons BLOB;
+CREATE TABLE snapshots (
+    step INTEGER NOT NULL, part INTEGER NOT NULL, arms INTEGER NOT NULL, npz BLOB NOT NULL,
+    PRIMARY KEY (step, part)
+);
+INSERT INTO snapshots SELECT step, part, arms, npz FROM snapshot;
+DROP TABLE snapshot;
+CREATE TABLE marks (
+    revision INTEGER NOT NULL, history_transitions INTEGER NOT NULL, waiting_since INTEGER NOT NULL,
+    control_since INTEGER NOT NULL, unscrubbed INTEGER NOT NULL
+);
+INSERT INTO marks VALUES (0, 0, 0, 0, 0);
+UPDATE marks SET history_transitions = coalesce(
+    (SELECT json_extract(json, '$.history_transitions') FROM settings), 0
+);
+UPDATE settings SET json = json_remove(json, '$.history_transitions')
 """
 
 
 def migrate(database: Database) -> None:
-    """Bring an empty or older file to VERSION. It belongs inside `writing()`, and so is all or nothing."""
+    """Bring an empty or older file's tables to VERSION. Inside `writing()` that is all or nothing."""
     for script in (_FIRST, _TO_SECOND)[database.pragma("user_version") :]:
         for statement in script.split(";"):
             database.execute(statement)

@@ -1,42 +1,84 @@
-"""One period's states as CSV: arm and state, and optionally group, last_action and (in)eligible."""
+"""One period's states as a table: arm and state, and perhaps group, last_action, eligible and features."""
 
 from collections.abc import Callable
-from pathlib import Path
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 from rb_distributed.errors import InputError
 from rb_distributed.live.roster import Given
-from rb_distributed.tables.columns import read_columns
-from rb_distributed.tables.spellings import MISSING, arm_id, spreadsheet_warnings, yes_or_no
-from rb_distributed.tables.text import folded, from_text
+from rb_distributed.logs.standard import FEATURE, actions, binned, own_or_standard, shared_columns
+from rb_distributed.problem.features import as_value
+from rb_distributed.problem.log_layout import LogLayout
+from rb_distributed.problem.model import Problem
+from rb_distributed.tables.columns import Columns, NoHeaderError, Wanted
+from rb_distributed.tables.reading import Table, read_columns
+from rb_distributed.tables.spellings import arm_id, some, spreadsheet_warnings, yes_or_no
+from rb_distributed.tables.text import folded
 
 
-def read_states(path: Path, encoding: str | None) -> tuple[Given, dict[str, int]]:
-    """The period, and the line of each arm."""
-    table = read_columns(path, ("arm", "state"), ("group", "last_action", "eligible", "ineligible"), encoding)
+class StatesFile(NamedTuple):
+    given: Given
+    table: Columns
+    rows: dict[str, int]  # of each arm
+
+
+def read_states(source: Table, problem: Problem, encoding: str | None) -> StatesFile:
+    table = own_or_standard(partial(_standard_table, source, problem, encoding), problem)
     parsers: dict[str, Callable[[str], object]] = {
-        "arm": lambda text: arm_id(from_text(text)),
+        "arm": arm_id,
         "state": str,
         "group": str,
-        "last_action": _last_action,
+        "last_action": str,
         "eligible": lambda text: yes_or_no(text, "eligible") != 0,
         "ineligible": lambda text: yes_or_no(text, "ineligible") == 1,
     }
-    rows = zip(*(table.numbers(name, parse, object) for name, parse in parsers.items()), strict=True)
+    names = [name for name in problem.feature_names if name not in table.lacking]
+    parsers |= {FEATURE + name: as_value for name in names}
+    columns = (table.numbers(name, parse, object) for name, parse in parsers.items())
     seen: dict[str, list[object]] = {}
-    lines: dict[str, int] = {}
-    for row, (arm, *cells) in enumerate(rows):
+    rows: dict[str, int] = {}
+    for row, (arm, *cells) in enumerate(zip(*columns, strict=True)):
         if arm not in seen:
-            seen[arm], lines[arm] = cells, int(table.lines[row])
+            seen[arm], rows[arm] = cells, row
         elif list(map(folded, cells)) != list(map(folded, seen[arm])):
-            cause = f"arm {arm!r} is on line {lines[arm]} too, and the two disagree"
+            cause = f"arm {arm!r} is on {table.place(rows[arm])} too, and the two disagree"
             raise table.error(row, "; ".join([cause, *spreadsheet_warnings([arm])]))
     if not seen:
-        raise InputError(f"{path}: has a header but no arms")
-    states, groups, actions = ({arm: cells[i] for arm, cells in seen.items()} for i in range(3))
-    ineligible = [arm for arm, (*_, eligible, barred) in seen.items() if barred or not eligible]
-    return Given(states, groups, actions, ineligible, [f"{path}: {each}" for each in table.warnings]), lines
+        raise InputError(f"{table.source}: has a header but no arms")
+    states, groups, last_actions = ({arm: cells[i] for arm, cells in seen.items()} for i in range(3))
+    ineligible = [arm for arm, cells in seen.items() if cells[4] or not cells[3]]
+    features = {arm: dict(zip(names, cells[5:], strict=True)) for arm, cells in seen.items() if names}
+    warnings = [f"{table.source}: {each}" for each in table.warnings]
+    return StatesFile(Given(states, groups, last_actions, ineligible, features, warnings), table, rows)
 
 
-def _last_action(text: str) -> str:
-    """One spelling of each meaning, so that repeated rows can be compared."""
-    return text and {0: "0", 1: "1", MISSING: "?"}[yes_or_no(text, "last_action")]
+def _standard_table(source: Table, problem: Problem, encoding: str | None, layout: LogLayout) -> Columns:
+    """Where a log's action comes before its reading, that column is last period's action here."""
+    own_action, features = layout.action if layout.action_first else None, problem.feature_names
+    candidates = [layout.state, *layout.wide[::-1]]
+    optional = ["last_action", "eligible", "ineligible", *features, *filter(None, [layout.group, own_action])]
+    wanted = (
+        Wanted(layout.arm, optional + candidates)
+        if layout.wide
+        else Wanted([*layout.arm, layout.state], optional)
+    )
+    table = read_columns(source, wanted, encoding or layout.encoding)
+    present = [name for name in candidates if name not in table.lacking and any(table.by_name[name].values)]
+    if layout.wide and not present:
+        raise NoHeaderError(f"{table.source}: needs a column {layout.state!r}, or one of {some(layout.wide)}")
+    state, warnings = (present or candidates)[0], list(table.warnings)
+    if len(present) > 1:
+        warnings.append(
+            f"the states were read from column {state!r}; a column {layout.state!r} would come first"
+        )
+    if own_action and own_action not in table.lacking and "last_action" in table.lacking:
+        last_action = actions(table, own_action, layout)
+    else:
+        last_action = actions(table, "last_action", layout, own=False)
+    by_name = shared_columns(table, layout, features) | {
+        "state": table.by_name[state],
+        "last_action": last_action,
+    }
+    by_name |= {name: table.by_name[name] for name in ("eligible", "ineligible")}
+    return binned(replace(table, by_name=by_name, warnings=warnings), layout, problem.group[0].state_names)

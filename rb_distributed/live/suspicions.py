@@ -17,6 +17,7 @@ def suspicions(request: Resolved, roster: Roster, before: Array | None, keyed: b
     present = request.states[:known] != MISSING
     warnings = _lookalikes(request, roster) + spreadsheet_warnings(request.joining)
     warnings += _strangers(len(request.joining), present, before)
+    warnings += _about_features(request, roster)
     if before is None:
         return warnings + roster.vocabulary.numbering_warnings(request.spellings)
     if not keyed and present.any() and np.array_equal(request.states, before):
@@ -29,6 +30,26 @@ def suspicions(request: Resolved, roster: Roster, before: Array | None, keyed: b
             "it blank to say that it was as recommended"
         )
     return warnings
+
+
+def _about_features(request: Resolved, roster: Roster) -> list[str]:
+    groups, known, changed = roster.vocabulary.groups, len(roster.ids), 0
+    for n, given in request.features.items():
+        kept = zip(groups[request.group[n]].features, roster.values[n], strict=True) if n < known else ()
+        changed += any(
+            given.get(name) not in (None, value) and folded(given[name]) != folded(value)
+            for name, value in kept
+        )
+    bare = sum(
+        1
+        for n in range(known, len(request.group))
+        if groups[request.group[n]].features and n not in request.features
+    )
+    warnings = {
+        f"the features of {changed:,} arms differ from those they joined with, which stay": changed,
+        f"{bare:,} arms joined without their features, which count as missing from now on": bare,
+    }
+    return [warning for warning, count in warnings.items() if count]
 
 
 def _lookalikes(request: Resolved, roster: Roster) -> list[str]:

@@ -13,3 +13,8 @@ def read_only(array: Array) -> Array:
     view = np.require(array, requirements=("C", "A")).view()
     view.flags.writeable = False
     return view
+
+
+def keep_freed_memory() -> None:
+    """Until glibc has seen a large block freed, it gives each batch's memory back, and faults it in again."""
+    np.empty(2**24, np.uint8)

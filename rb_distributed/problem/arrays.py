@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rb_distributed.numerics.arrays import Array
+from rb_distributed.problem.features import Features
 from rb_distributed.problem.model import ACTIONS, Group, Problem
 from rb_distributed.problem.scales import fine_span, finest
 
@@ -61,6 +62,12 @@ def simulated_groups(problem: Problem) -> Array:
     """The group of each arm, (n,)."""
     counts = [group.count or 0 for group in problem.group]
     return np.repeat(np.arange(len(counts), dtype=np.int32), counts)
+
+
+def simulated_features(problem: Problem) -> dict[int, Features]:
+    """By group, for those that have a table of them."""
+    tables = {g: group.features for g, group in enumerate(problem.group) if group.count and group.features}
+    return {g: Features.of(table.values()) for g, table in tables.items() if isinstance(table, dict)}
 
 
 def arms_of(problem: Problem, numbers: Array, group_of_all: Array) -> Arms:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rb_distributed.numerics.arrays import Array
+from rb_distributed.problem.arrays import simulated_features
 from rb_distributed.problem.model import Group, Problem
 
 _PARTS: dict[str, Callable[[Group], list[Array | None]]] = {
@@ -31,4 +32,11 @@ def fingerprint(problem: Problem) -> dict[str, object]:
             for array in arrays_of(group):
                 digest.update(b"none" if array is None else np.ascontiguousarray(array, "<f8").data)
         found[f"{name}_sha256"] = digest.hexdigest()
+    # What later releases added stands here only where it is used, so that older folders still match.
+    found |= {name: value for name, value in problem.rules._asdict().items() if value}
+    if features := simulated_features(problem):
+        parts = (
+            b"%d" % g + table.numbers.tobytes() + table.labels.tobytes() for g, table in features.items()
+        )
+        found["features_sha256"] = hashlib.sha256(b"".join(parts)).hexdigest()
     return found

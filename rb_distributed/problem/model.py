@@ -15,6 +15,8 @@ from rb_distributed import limits
 from rb_distributed.checking import Checked, explained
 from rb_distributed.errors import InputError
 from rb_distributed.numerics.arrays import Array
+from rb_distributed.problem.features import Value, as_features
+from rb_distributed.problem.log_layout import LogLayout
 from rb_distributed.problem.numbers import (
     PROBABILITY_DUST,
     as_distributions,
@@ -22,6 +24,7 @@ from rb_distributed.problem.numbers import (
     as_rewards,
     without_negative_dust,
 )
+from rb_distributed.problem.rules import Rules
 from rb_distributed.problem.scales import DUST, centre_of, check_range
 from rb_distributed.tables.text import folded
 
@@ -99,6 +102,9 @@ class Group(Checked):
     with one matrix per arm, "reset" or "frozen"; prior to a concentration, an (S, S) matrix of them
     or "upper-triangular". Rewards and prior may also be one value for both actions. The learner
     sees only the transitions of the actions in `known`.
+
+    `features` are what a pooled prior may predict an arm from: their names or, for a simulation, a table
+    from each name to one value per arm. A value is a number, a category's name, or None.
     """
 
     name: str = Field(default="arms", min_length=1, max_length=limits.MAX_NAME_LENGTH)
@@ -108,6 +114,9 @@ class Group(Checked):
     rewards: PerAction[_Rewards]
     transitions: PerAction[_Transitions] = PerAction[_Transitions]()
     prior: PerAction[_Prior] = PerAction[_Prior]()
+    features: Annotated[
+        tuple[str, ...] | dict[str, tuple[Value, ...]], PlainValidator(as_features), _as_lists
+    ] = ()
     initial: Annotated[int | str | Array, PlainValidator(_initial), _as_lists] = 0
 
     @model_validator(mode="before")
@@ -184,6 +193,13 @@ class Group(Checked):
                     )
             if word in self.known and self.transitions[action] is None:
                 raise ValueError(f"transitions.{word} is missing, but 'known' lists it")
+        if self.features and self.size > limits.MAX_STATES_WITH_FEATURES:
+            raise ValueError(
+                f"features: serve at most {limits.MAX_STATES_WITH_FEATURES} states, not {self.size:,}"
+            )
+        for name, values in self.features.items() if isinstance(self.features, dict) else ():
+            if len(values) != self.count:
+                raise ValueError(f"features: {name!r} has {len(values):,} values, but count is {self.count}")
         try:
             check_range(self.reward_table())
         except ValueError as error:
@@ -201,13 +217,22 @@ class Problem(Checked):
 
     `budget_rule` "exactly" activates `budget` arms; "at-most" skips those whose index is not positive.
     `discount` 1 means indices for average reward. Arms are numbered from 0, group after group.
+
+    The rules: an arm that was acted on is not selected in the next `cooldown` periods, every eligible arm is
+    selected in any `max_wait` periods, and a `control_share` of the arms is never selected.
+
+    `log` says how the programme's own files are read.
     """
 
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 1
     budget: int = Field(ge=0, le=limits.MAX_ARMS, strict=True)
     budget_rule: Literal["exactly", "at-most"] = "exactly"
     discount: float = Field(default=1.0, gt=0, le=1, strict=True)
+    cooldown: int = Field(default=0, ge=0, le=limits.MAX_RULE_PERIODS, strict=True)
+    max_wait: int | None = Field(default=None, ge=1, le=limits.MAX_RULE_PERIODS, strict=True)
+    control_share: float = Field(default=0.0, ge=0, lt=1, strict=True)
     group: tuple[Group, ...] = Field(min_length=1, max_length=limits.MAX_GROUPS)
+    log: LogLayout | None = None
 
     @property
     def arms(self) -> int:
@@ -223,6 +248,18 @@ class Problem(Checked):
     def at_most(self) -> bool:
         return self.budget_rule == "at-most"
 
+    @property
+    def rules(self) -> Rules:
+        return Rules(self.cooldown, self.max_wait or 0, self.control_share)
+
+    def without_rules(self) -> "Problem":
+        return self.model_copy(update={"cooldown": 0, "max_wait": None, "control_share": 0.0})
+
+    @property
+    def feature_names(self) -> list[str]:
+        """Those of all groups."""
+        return list(dict.fromkeys(name for group in self.group for name in group.features))
+
     def changed(self, **changes: object) -> "Problem":
         """This problem with other values for some fields. None leaves a field as it is."""
         given = {name: value for name, value in changes.items() if value is not None}
@@ -235,12 +272,18 @@ class Problem(Checked):
         for g, group in enumerate(self.group):
             if seen.setdefault(folded(group.name), g) != g:
                 raise ValueError(f"group[{g}].name: {group.name!r} is taken; give each group its own name")
+            if self.log and self.log.bins and len(self.log.bins) + 1 != group.size:
+                raise ValueError(
+                    f"log.bins: make {len(self.log.bins) + 1} states, but group[{g}] has {group.size}"
+                )
         if self.arms > limits.MAX_ARMS:
             raise ValueError(f"group: {self.arms:,} arms is past the limit of {limits.MAX_ARMS:,}")
         if len(self.group) * self.width**2 > limits.MAX_TABLE_CELLS:
             raise ValueError(f"group: groups × states² is past the limit of {limits.MAX_TABLE_CELLS:,}")
         if all(group.count is not None for group in self.group) and self.budget > self.arms:
             raise ValueError(f"budget: {self.budget:,} is above the {self.arms:,} arms")
+        if impossible := self.rules.contradiction() or self.rules.shortage(1, self.budget):
+            raise ValueError(impossible)
         return self
 
     def check_simulable(self) -> None:

@@ -1,4 +1,4 @@
-"""The arms' side: a block of arms with their learner, and the requests that every block serves."""
+"""The arms' side: a block of arms with their learner."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -8,10 +8,9 @@ from typing import Any, Generic
 
 import numpy as np
 
-from rb_distributed.learning import pooling
 from rb_distributed.learning.learner import EpisodicLearner
 from rb_distributed.numerics.arrays import Array
-from rb_distributed.protocol.messages import Done, Floats, Integers, Message, Reply, Request
+from rb_distributed.protocol.messages import Reply, Request
 from rb_distributed.protocol.setup import Setup
 from rb_distributed.protocol.simulator import initial_states, move, whole_points
 from rb_distributed.protocol.timing import Stopwatch
@@ -95,31 +94,3 @@ class Open(Request[ArmBlock[Reply], Reply]):
     def serve(self, block: ArmBlock[Reply]) -> Reply:
         block.step = self.step
         return block.open()
-
-
-@dataclass
-class Histogram(Message):
-    """Pooled prior: how many arms have each count in each cell."""
-
-    keys: Integers
-    arms: Integers
-
-
-@dataclass
-class Tally(Request[AnyBlock, Histogram]):
-    def serve(self, block: AnyBlock) -> Histogram:
-        return Histogram(*pooling.histogram(block.episodic.posterior))
-
-
-@dataclass
-class Prior(Request[AnyBlock, Done]):
-    """Pooled prior: the fitted concentrations, for all later samples."""
-
-    concentrations: Floats
-
-    def serve(self, block: AnyBlock) -> Done:
-        block.episodic.posterior.prior.flat[:] = self.concentrations
-        return Done()
-
-
-SHARED_MESSAGES: tuple[type[Message], ...] = Open, Tally, Histogram, Prior, Done

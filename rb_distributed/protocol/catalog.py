@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 class ProtocolKind:
     sides: Callable[[], Sides[SimulationCoordinator]]
     joint_sides: Callable[[], Sides[SimulationCoordinator]] | None = None  # for a learner that is `joint`
+    ruled_sides: Callable[[], Sides[SimulationCoordinator]] | None = None  # if `sides` cannot keep rules
     plays_tables: bool = False  # many steps are played from the same indices
 
 
@@ -54,6 +55,6 @@ def _shards() -> Sides[SimulationCoordinator]:
 SHARDED = ProtocolKind(_shards, plays_tables=True)  # chosen by `shards`, since it changes the decisions
 PROTOCOLS = {
     "gather": ProtocolKind(_gather, joint_sides=_central),
-    "top-m": ProtocolKind(_top_m),
+    "top-m": ProtocolKind(_top_m, ruled_sides=_gather),  # under rules any arm's action may be in question
     "episode": ProtocolKind(_episode, plays_tables=True),
 }

@@ -12,9 +12,9 @@ import numpy as np
 from rb_distributed.learning import pooling
 from rb_distributed.learning.episodes import NEVER, EpisodeClock
 from rb_distributed.numerics.arrays import Array
-from rb_distributed.protocol.block import Prior, Tally
 from rb_distributed.protocol.digest import NO_DECISIONS
 from rb_distributed.protocol.messages import Block, Link, Reply, Request
+from rb_distributed.protocol.pooled import PooledPrior
 from rb_distributed.protocol.setup import Setup
 from rb_distributed.protocol.timing import Timing
 
@@ -25,7 +25,7 @@ class Coordinator(ABC):
     def __init__(self, setup: Setup, link: Link) -> None:
         self.setup, self.link, self.method = setup, link, setup.method
         self.clock = EpisodeClock.starting(self.method.kind.has_posterior)
-        self.prior = setup.arms.prior
+        self.prior = PooledPrior(setup)
         self.next_refit = pooling.FIRST_REFIT if self.method.pooled else NEVER
         self.digest = NO_DECISIONS
         self.timing = Timing()
@@ -34,7 +34,7 @@ class Coordinator(ABC):
     def open(self) -> None:
         """Before the first request since a start or a restore, bring the blocks up to date."""
         if not self._opened:
-            self.send_prior()
+            self.prior.send(self.link)
             self.begin()
             self._opened = True
 
@@ -54,26 +54,17 @@ class Coordinator(ABC):
         return self.clock.advance(steps, doubled and self.method.doubling == "global")
 
     def refit_prior(self) -> None:
-        histograms = [(reply.keys, reply.arms) for reply in self.ask_all(Tally())]
-        started = perf_counter()
-        self.prior = pooling.fit(self.setup.arms.prior, histograms)
-        self.timing.charge("sampling", started)
+        self.prior.refit(self.link, self.timing)
         self.next_refit = pooling.next_refit(self.clock.step)
-        self.send_prior()
-
-    def send_prior(self) -> None:
-        if self.prior is not self.setup.arms.prior:
-            self.ask_all(Prior(self.prior.reshape(-1)))
 
     def arrays(self) -> dict[str, Array]:
-        fitted = {} if self.prior is self.setup.arms.prior else {"prior": self.prior}
         counters = np.array([*astuple(self.clock), self.next_refit])
-        return {"counters": counters, "digest": np.frombuffer(self.digest, np.uint8), **fitted}
+        return {"counters": counters, "digest": np.frombuffer(self.digest, np.uint8), **self.prior.arrays()}
 
     def restore(self, saved: Mapping[str, Array]) -> None:
         *clock, self.next_refit = saved["counters"].tolist()
         self.clock, self.digest = EpisodeClock(*clock), saved["digest"].tobytes()
-        self.prior = saved.get("prior", self.prior)
+        self.prior.restore(saved)
 
 
 class Stretch(NamedTuple):
@@ -93,6 +84,18 @@ class Steps(NamedTuple):
 
 class SimulationCoordinator(Coordinator):
     """Runs the step loop. A subclass reads the blocks' offers and plays the steps."""
+
+    def __init__(self, setup: Setup, link: Link) -> None:
+        super().__init__(setup, link)
+        self.rota = setup.rota() if setup.method.shards == 1 else None  # a shard has its own
+
+    def arrays(self) -> dict[str, Array]:
+        return super().arrays() | (self.rota.arrays() if self.rota else {})
+
+    def restore(self, saved: Mapping[str, Array]) -> None:
+        super().restore(saved)
+        for name, array in self.rota.arrays().items() if self.rota else ():
+            array[:] = saved[name]
 
     @abstractmethod
     def play(self, most: int) -> Steps:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import cast
 
 from rb_distributed.protocol.block import AnyBlock
@@ -25,7 +26,8 @@ def connect_directly(plan: Plan[C]) -> C:
     plan = plan.split(1)
     setups = plan.blocks_of(0)
     link = DirectLink(list(map(plan.sides.block, setups)))
-    return plan.sides.coordinator(setups[0] if plan.blocks == 1 else plan.coordinator(), link)
+    whole = replace(setups[0], features=plan.features) if plan.blocks == 1 else plan.coordinator()
+    return plan.sides.coordinator(whole, link)
 
 
 def play_through(plan: Plan[SimulationCoordinator]) -> Stretch:

@@ -83,7 +83,9 @@ class EpisodeCoordinator(SimulationCoordinator):
     def play(self, most: int) -> Steps:
         started, step, blocks = perf_counter(), self.clock.step, self.setup.blocks
         budgets = self.budgets[: min(most, self.clock.steps_left)]
-        actions, successors, points, doubled = play(self.world, self.policy, step, budgets, self.states)
+        actions, successors, points, doubled = play(
+            self.world, self.policy, step, budgets, self.states, self.rota
+        )
         self.states = successors[-1]
         new_episode = self.tick(len(points), doubled)
         self.timing.charge("stepping", started)

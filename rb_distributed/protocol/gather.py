@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from time import perf_counter
 
 from rb_distributed.learning.episodes import any_doubles, look_up
-from rb_distributed.learning.selection import highest
+from rb_distributed.learning.rota import select
 from rb_distributed.numerics.arrays import Array, read_only
 from rb_distributed.protocol.block import Open, SimulatedBlock
 from rb_distributed.protocol.coordinator import SimulationCoordinator, Steps
@@ -54,8 +54,14 @@ class GatherCoordinator(SimulationCoordinator):
 
     def choose(self) -> Array:
         setup = self.setup
-        return highest(
-            self.indices, self.numbers, setup.budget, setup.at_most, self.method.seed, self.clock.step
+        return select(
+            self.rota,
+            self.indices,
+            self.numbers,
+            setup.budget,
+            setup.at_most,
+            self.method.seed,
+            self.clock.step,
         )
 
     def play(self, most: int) -> Steps:

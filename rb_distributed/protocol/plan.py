@@ -1,6 +1,7 @@
 """A job as an engine runs it: the problem, the method, the two sides and how the arms are split."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Generic, Self
 
 import numpy as np
@@ -10,6 +11,7 @@ from rb_distributed.learning.method import Method
 from rb_distributed.numerics.arrays import Array
 from rb_distributed.planning.joint import check_joint_size
 from rb_distributed.problem.arrays import Arms, arms_of, dynamics_of, points_of
+from rb_distributed.problem.features import Features
 from rb_distributed.problem.model import Group, Problem
 from rb_distributed.protocol.setup import Setup
 from rb_distributed.protocol.sides import C, Sides
@@ -24,6 +26,7 @@ class Plan(Generic[C]):
     sides: Sides[C]
     group: Array  # of each arm, (n,)
     horizon: int = NEVER
+    features: Mapping[int, Features] = field(default_factory=dict)  # of each group's arms, where it has any
     actors: int = 1
 
     @property
@@ -51,7 +54,9 @@ class Plan(Generic[C]):
         return [self._setup(own, self.sides.blocks_simulate) for own in numbers]
 
     def coordinator(self) -> Setup:
-        return self._setup(np.arange(self.arms), self.sides.coordinator_simulates)
+        return replace(
+            self._setup(np.arange(self.arms), self.sides.coordinator_simulates), features=self.features
+        )
 
     def rehearsal(self) -> "Plan[C]":
         """A few steps of a tiny problem that uses the same kernels, to compile or load them early."""
@@ -67,8 +72,14 @@ class Plan(Generic[C]):
         method = self.method.model_copy(
             update={"seed": 0, "learner": learner, "shards": min(self.method.shards, 2)}
         )
+        features = {0: Features.of([[0.0]])} if self.features else {}
         return Plan(
-            Problem(budget=1, group=tuple(groups)), method, self.sides, np.arange(2, dtype=np.int32), 6
+            Problem(budget=1, cooldown=int(any(self.problem.rules)), group=tuple(groups)),
+            method,
+            self.sides,
+            np.arange(2, dtype=np.int32),
+            6,
+            features,
         )
 
     def _setup(self, numbers: Array, simulates: bool) -> Setup:
@@ -81,7 +92,9 @@ class Plan(Generic[C]):
             actors=self.actors,
             budget=problem.budget,
             at_most=problem.at_most,
+            rules=problem.rules,
             reward_unit=points_of(arms).unit,
             arms=arms,
             dynamics=dynamics_of(problem, arms) if simulates else None,
+            features={},
         )

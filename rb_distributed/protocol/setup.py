@@ -4,15 +4,18 @@ Of K blocks, block b holds the arms b, b + K, b + 2K, … Every block then gets 
 and arms that join later extend the blocks at their ends.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rb_distributed.learning.learner import Learner
 from rb_distributed.learning.method import Method
+from rb_distributed.learning.rota import Rota
 from rb_distributed.numerics.arrays import Array
 from rb_distributed.problem.arrays import Arms, Dynamics
+from rb_distributed.problem.features import Features
+from rb_distributed.problem.rules import Rules
 from rb_distributed.protocol.simulator import World, world_of
 
 
@@ -26,13 +29,22 @@ class Setup:
     actors: int  # which hold the blocks in turn
     budget: int
     at_most: bool
+    rules: Rules
     reward_unit: float
     arms: Arms
     dynamics: Dynamics | None
+    features: Mapping[int, Features]  # by group, for the coordinator alone
 
     def world(self) -> World:
         assert self.dynamics is not None
         return world_of(self.arms, self.dynamics, self.method.seed)
+
+    def rota(self) -> Rota | None:
+        """For simulated arms, whose numbers are their ids."""
+        if not any(self.rules):
+            return None
+        control = self.rules.controls(self.method.seed, self.arms.numbers.tolist())
+        return Rota.of(self.rules, self.budget // self.method.shards, control)
 
     def learner(self) -> Learner:
         arms, kind = self.arms, self.method.kind

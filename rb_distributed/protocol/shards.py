@@ -50,7 +50,7 @@ class Shard(SimulatedBlock[Done]):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self.clock, self.digest = EpisodeClock.starting(setup.method.kind.has_posterior), NO_DECISIONS
-        width = setup.arms.width
+        self.rota, width = setup.rota(), setup.arms.width
         self._work_per_sample = 10 + width**2 // 3 + width**3 // 100
 
     def open(self) -> Done:
@@ -68,7 +68,9 @@ class Shard(SimulatedBlock[Done]):
             started, triggers[done] = perf_counter(), clock.trigger
             policy = Policy(self.learner.table, self.learner.left.copy(), setup.at_most)
             ahead = budgets[done : done + min(clock.steps_left, batch)]
-            actions, successors, earned, doubled = play(self.world, policy, self.step, ahead, self.states)
+            actions, successors, earned, doubled = play(
+                self.world, policy, self.step, ahead, self.states, self.rota
+            )
             self.digest = chained(self.digest, actions)
             points.append(earned)
             self.stopwatch.charge("stepping", started)
@@ -79,7 +81,7 @@ class Shard(SimulatedBlock[Done]):
 
     def arrays(self) -> dict[str, Array]:
         own = {"clock": np.array(astuple(self.clock)), "digest": np.frombuffer(self.digest, np.uint8).copy()}
-        return super().arrays() | own
+        return super().arrays() | own | (self.rota.arrays() if self.rota else {})
 
     def restore(self, saved: Mapping[str, Array]) -> None:
         super().restore(saved)

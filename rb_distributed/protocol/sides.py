@@ -4,9 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from rb_distributed.protocol.block import SHARED_MESSAGES, AnyBlock
+from rb_distributed.protocol.block import AnyBlock, Open
 from rb_distributed.protocol.coordinator import Coordinator
-from rb_distributed.protocol.messages import Link, Message
+from rb_distributed.protocol.messages import Done, Link, Message
+from rb_distributed.protocol.pooled import POOLING_MESSAGES
 from rb_distributed.protocol.setup import Setup
 from rb_distributed.protocol.wire import Wire
 
@@ -24,4 +25,4 @@ class Sides(Generic[C]):
     coordinator_simulates: bool = False
 
     def wire(self) -> Wire:
-        return Wire(SHARED_MESSAGES + self.messages)
+        return Wire((Open, Done, *POOLING_MESSAGES, *self.messages))

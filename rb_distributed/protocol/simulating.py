@@ -3,13 +3,15 @@
 from dataclasses import replace
 from typing import Annotated
 
+import numpy as np
 from pydantic import Field
 
 from rb_distributed.checking import Checked, explained, one_of
 from rb_distributed.errors import InputError
 from rb_distributed.learning.method import Method
 from rb_distributed.limits import MAX_HORIZON
-from rb_distributed.problem.arrays import simulated_groups
+from rb_distributed.problem.arrays import simulated_features, simulated_groups
+from rb_distributed.problem.features import Features
 from rb_distributed.problem.model import Problem
 from rb_distributed.protocol.catalog import PROTOCOLS, SHARDED, ProtocolKind
 from rb_distributed.protocol.coordinator import SimulationCoordinator
@@ -28,7 +30,7 @@ class Course(Checked):
 def simulating(problem: Problem, method: Method, horizon: int, protocol: str | None = None) -> Simulation:
     """Raises InputError if the parts do not fit. Without a protocol, the fastest in one process serves."""
     if method.shards > 1:
-        return _in_shards(simulating(problem, Method(), horizon, protocol), method, protocol)
+        return _in_shards(simulating(problem, Method(seed=method.seed), horizon, protocol), method, protocol)
     serving = [name for name, kind in PROTOCOLS.items() if not _conflict(method, kind)]
     if protocol is None:
         protocol = max(serving, key=lambda name: PROTOCOLS[name].plays_tables)
@@ -39,7 +41,10 @@ def simulating(problem: Problem, method: Method, horizon: int, protocol: str | N
     if conflict := _conflict(method, kind):
         raise InputError(f"protocol: {protocol!r} {conflict}; use {' or '.join(serving)}")
     sides = kind.joint_sides if method.kind.joint and kind.joint_sides else kind.sides
-    plan = Plan(problem, method, sides(), simulated_groups(problem), horizon)
+    if any(problem.rules):
+        _check_rules(problem, method)
+        sides = kind.ruled_sides or sides
+    plan = Plan(problem, method, sides(), simulated_groups(problem), horizon, _features(problem, method))
     if method.kind.joint:
         if method.doubling == "local":
             raise InputError(f"doubling: {method.learner} solves all arms together, so it cannot be 'local'")
@@ -61,7 +66,29 @@ def _in_shards(plan: Simulation, method: Method, protocol: str | None) -> Simula
         )
     if method.shards > plan.arms:
         raise InputError(f"shards: {method.shards:,} is more than the {plan.arms:,} arms")
-    return replace(plan, method=method, sides=SHARDED.sides())
+    _check_rules(plan.problem, method)
+    return replace(plan, method=method, sides=SHARDED.sides(), features=_features(plan.problem, method))
+
+
+def _check_rules(problem: Problem, method: Method) -> None:
+    if method.kind.joint:
+        raise InputError(f"learner: {method.learner} plays an exact policy, which knows nothing of the rules")
+    if problem.max_wait is None:
+        return
+    share, remainder = divmod(problem.budget, method.shards)
+    if remainder:
+        raise InputError(
+            f"shards: max_wait needs the same budget in every period, and {problem.budget:,} / "
+            f"{method.shards:,} is not whole"
+        )
+    selectable = ~problem.rules.controls(method.seed, range(problem.arms))
+    fullest = np.bincount(selectable.nonzero()[0] % method.shards, minlength=1).max()
+    if shortage := problem.rules.shortage(int(fullest), share):
+        raise InputError(shortage + " in the fullest shard" * (method.shards > 1))
+
+
+def _features(problem: Problem, method: Method) -> dict[int, Features]:
+    return simulated_features(problem) if method.pooled else {}
 
 
 def _conflict(method: Method, protocol: ProtocolKind) -> str | None:

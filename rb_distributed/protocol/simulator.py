@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rb_distributed.learning.purposes import INITIAL_STATE, TRANSITION
-from rb_distributed.learning.selection import highest
+from rb_distributed.learning.rota import Rota, select
 from rb_distributed.numerics.arrays import Array, read_only
 from rb_distributed.numerics.compiled import inlined, kernel
 from rb_distributed.numerics.streams import branch, step_key, uniform
@@ -73,7 +73,7 @@ def whole_points(digits: Sequence[int]) -> int:
 
 @kernel
 def play(
-    world: World, policy: Policy, step: int, budgets: Array, states: Array
+    world: World, policy: Policy, step: int, budgets: Array, states: Array, rota: Rota | None
 ) -> tuple[Array, Array, Array, bool]:
     """Follow `policy` from `step` for at most one step per budget, counting `policy.left` down.
 
@@ -86,7 +86,9 @@ def play(
     while played < steps and not doubled:
         for i in range(count):
             indices[i] = policy.table[i, states[i]]
-        chosen = highest(indices, world.numbers, budgets[played], policy.at_most, world.seed, step + played)
+        chosen = select(
+            rota, indices, world.numbers, budgets[played], policy.at_most, world.seed, step + played
+        )
         reached, points[played, 0], points[played, 1] = move(world, step + played, states, chosen)
         for i in range(count):
             policy.left[i, np.uint8(chosen[i]), states[i]] -= 1

@@ -1,39 +1,72 @@
-"""A report as one HTML file that loads nothing and runs nothing."""
+"""A report as one HTML file that loads nothing."""
 
 import base64
 import io
-from collections.abc import Iterator, Mapping, Sequence
+import math
+import threading
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+
+import numpy as np
 
 from rb_distributed.disk.atomic import atomic
 from rb_distributed.numerics.arrays import Array
 from rb_distributed.reports.rows import Row
 
+OPENING = b'<!doctype html>\n<html lang="en" class="rb-distributed">'
+_DRAWING = threading.Lock()  # matplotlib's settings are global
+
 
 class Page:
     """Collects the parts that page.html.jinja lays out. The template escapes all text."""
 
-    def __init__(self, folder: Path, title: str) -> None:
-        self.folder, self.title = folder, title
+    def __init__(self, title: str) -> None:
+        self.title = title
         self.parts: list[tuple[str, Mapping[str, object]]] = []
+        self.images: dict[str, bytes] = {}
+
+    def verdict(self, headline: str, text: str) -> None:
+        self.parts.append(("verdict", {"headline": headline, "text": text}))
 
     def section(self, heading: str, text: str) -> None:
         self.parts.append(("section", {"heading": heading, "text": text}))
 
+    def text(self, text: str) -> None:
+        self.parts.append(("text", {"text": text}))
+
+    def bullets(self, lines: Sequence[str]) -> None:
+        self.parts.append(("bullets", {"lines": lines}))
+
     def table(self, rows: Sequence[Row]) -> None:
         names = [name for name in vars(rows[0]) if any(getattr(row, name) is not None for row in rows)]
-        cells = [[_cell(getattr(row, name)) for name in names] for row in rows]
-        self.parts.append(("table", {"names": names, "rows": cells}))
+        self.grid(
+            [name.replace("_", " ") for name in names],
+            ([getattr(row, name) for name in names] for row in rows),
+        )
+
+    def grid(self, names: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+        self.parts.append(("table", {"names": names, "rows": [list(map(plain, row)) for row in rows]}))
+
+    def lookup(self, label: str, names: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+        """A field in which the reader types a row's first cell, and gets that row. It needs a script."""
+        self.parts.append(("lookup", {"label": label, "names": names, "rows": rows}))
 
     @contextmanager
-    def figure(self, name: str, rows: int, columns: int) -> Iterator[Array]:
-        """Axes (rows, columns) to draw on. The figure gets one legend, and is saved as `name`.png too."""
+    def figure(
+        self, name: str, rows: int, columns: int, inches: tuple[float, float] | None = None
+    ) -> Iterator[Array]:
+        """Axes (rows, columns) to draw on. The figure gets one legend."""
         from matplotlib import rc_context
         from matplotlib.figure import Figure
 
-        with rc_context({"text.parse_math": False, "axes.grid": True, "grid.alpha": 0.3, "font.size": 9}):
-            figure = Figure(figsize=(max(7, 3.7 * columns), 3.3 * rows), layout="constrained")
+        settings = rc_context(
+            {"text.parse_math": False, "axes.grid": True, "grid.alpha": 0.3, "font.size": 9}
+        )
+        with _DRAWING, settings, warnings.catch_warnings(action="ignore", category=UserWarning):  # of glyphs
+            width, height = inches or (max(7, 3.7 * columns), 3.3 * rows)
+            figure = Figure(figsize=(width, height), layout="constrained")
             yield figure.subplots(rows, columns, squeeze=False)
             legend = {
                 label: handle
@@ -41,30 +74,31 @@ class Page:
                 for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
             }
             if legend:
-                across = min(
-                    len(legend), 3 * columns, 90 * max(columns, 2) // 2 // max(map(len, legend)) or 1
-                )
-                figure.set_figheight(figure.get_figheight() + 0.2 * (len(legend) // across))
+                across = max(1, min(len(legend), int(13 * width) // (7 + max(map(len, legend)))))
+                figure.set_figheight(height + 0.2 * math.ceil(len(legend) / across))
                 figure.legend(legend.values(), legend, loc="outside upper center", ncols=across)
             image = io.BytesIO()
-            figure.savefig(image, format="png", dpi=100)
-        with atomic(self.folder / f"{name}.png") as file:
-            file.write(image.getvalue())
+            figure.savefig(image, format="png", dpi=140 if inches else 100)
+        self.images[name] = image.getvalue()
         self.parts.append(("figure", {"name": name, "png": base64.b64encode(image.getvalue()).decode()}))
 
-    def save(self) -> Path:
+    def html(self) -> str:
         from jinja2 import Environment, PackageLoader
 
-        loader, path = PackageLoader(__package__, ""), self.folder / "report.html"
-        template = Environment(loader=loader, autoescape=True, trim_blocks=True).get_template(
-            "page.html.jinja"
-        )
-        with atomic(path) as file:
-            file.write(template.render(title=self.title, parts=self.parts).encode())
-        return path
+        jinja = Environment(loader=PackageLoader(__package__, ""), autoescape=True, trim_blocks=True)
+        jinja.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+        return jinja.get_template("page.html.jinja").render(title=self.title, parts=self.parts)
+
+    def save(self, folder: Path, with_images: bool = True) -> Path:
+        files = {f"{name}.png": image for name, image in self.images.items() if with_images}
+        for name, content in (files | {"report.html": self.html().encode(errors="replace")}).items():
+            with atomic(folder / name) as file:
+                file.write(content)
+        return folder / "report.html"
 
 
-def _cell(value: object) -> str:
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return f"{value:,.0f}" if 100 <= abs(value) < 1e15 else f"{value:.3g}"
+def plain(value: object) -> str:
+    """A cell as a reader wants it."""
+    if isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool):
+        return f"{value:,.0f}" if 100 <= abs(float(value)) < 1e15 else f"{value:.3g}"
     return "" if value is None else str(value)

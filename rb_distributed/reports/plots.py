@@ -1,6 +1,9 @@
 """Drawing that several reports share."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
+
+from rb_distributed.numerics.arrays import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -15,3 +18,22 @@ def logarithmic(axes: "Axes", x: bool = True, y: bool = True) -> None:
             set_scale("log")
             axis.set_major_formatter(lambda value, position: f"{value:,.10g}")
             axis.set_minor_formatter(NullFormatter())
+
+
+NARROW = 4.6  # inches, at which a figure's text can still be read on a phone
+
+
+def short(name: str) -> str:
+    """A user's name as a label. matplotlib would hide one that starts with an underscore."""
+    text = "".join(c if c.isprintable() else " " for c in name).replace("_", " ")
+    return text if len(text) <= 22 else text[:21] + "…"
+
+
+def draw_intervals(axes: "Axes", names: Sequence[str], estimates: Array, xlabel: str) -> None:
+    """One line for each name. `estimates` is (names, 3): the value, and its interval's ends."""
+    value, low, high = estimates.T
+    axes.hlines(range(len(names)), low, high, linewidth=2)
+    axes.plot(value, range(len(names)), "o")
+    axes.axvline(0, color="grey", linewidth=0.8)
+    axes.set_yticks(range(len(names)), list(map(short, names)))
+    axes.set(xlabel=xlabel, ylim=(len(names) - 0.5, -0.5))

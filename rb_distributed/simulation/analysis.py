@@ -54,9 +54,9 @@ class Analysis:
 def analyse(problem: Problem | str | Path, *, discount: float | None = None, horizon: int = 5000) -> Analysis:
     """The indices of a problem's true model, the paper's assumptions and bounds, and what policies can earn.
 
-    `discount` replaces the problem's. `horizon` is the T of the bounds.
+    `discount` replaces the problem's. `horizon` is the T of the bounds. The problem's rules play no part.
     """
-    model = simulable(problem, discount=discount)
+    model = simulable(problem, discount=discount).without_rules()
     if not 1 <= horizon <= 1e30:
         raise InputError(f"horizon: must be from 1 to 1e30, got {horizon}")
     kinds = [kinds_of(group) for group in model.group]

@@ -1,15 +1,14 @@
 """What a run returns."""
 
 from dataclasses import asdict, dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from rb_distributed.cluster.meter import Meter
 from rb_distributed.cluster.snapshot import Snapshot, unpack
-from rb_distributed.learning.catalog import posterior_mean
-from rb_distributed.learning.learner import EpisodicLearner
 from rb_distributed.numerics.arrays import Array
+from rb_distributed.protocol.learned import Learned, mean_models
 from rb_distributed.protocol.simulating import Simulation
 
 VERSION = 1
@@ -77,18 +76,6 @@ class Resilience:
     snapshot_seconds: float
 
 
-class Learned(NamedTuple):
-    """What the arms know at the end. S is the largest number of states; smaller arms are padded with 0.
-
-    counts and transitions, the posterior mean, are (n, 2, S, S), or None for a learner without a model.
-    indices (n, S) are those of the mean model, or else the learner's own.
-    """
-
-    counts: Array | None
-    transitions: Array | None
-    indices: Array
-
-
 @dataclass(frozen=True)
 class Curves:
     """Per step, (T,): the learner's reward, the oracle's on the same random numbers, and what started an
@@ -108,6 +95,7 @@ class Curves:
 class Result:
     """A finished run. `reward` and `regret` are totals over all arms and steps.
 
+    The oracle keeps the problem's rules, and `price_of_rules` is the reward that it loses by them.
     `relaxation_bound` is the most that any policy can earn per step in the long run, or None where it
     would take long to find. Times and traffic cover this call alone, not the steps
     that a resumed run took over.
@@ -128,6 +116,7 @@ class Result:
     reward: float
     regret: float
     relaxation_bound: float | None
+    price_of_rules: float
     warnings: list[str]
     episodes: int
     episodes_by_trigger: dict[str, int]
@@ -156,11 +145,6 @@ class Result:
         assert table is not None
         if counts is None:
             return Learned(None, None, table)
-        learner = EpisodicLearner(self._plan.known_arms(), self.seed, posterior_mean)
-        learner.posterior.counts[:] = counts
-        learner.posterior.prior[:] = unpack(self._snapshot.coordinator).get("prior", learner.posterior.prior)
-        transitions = np.zeros(counts.shape)
-        for which, belief in learner.beliefs(learner.refresh(self.horizon), self.horizon):
-            size = belief.rewards.shape[-1]
-            transitions[which, :, :size, :size] = belief.mean()
-        return Learned(counts, transitions, learner.table)
+        return Learned(
+            counts, *mean_models(self._plan.coordinator(), counts, unpack(self._snapshot.coordinator))
+        )

@@ -1,6 +1,7 @@
 """The main job: simulate a problem under a learner, and compare it with the oracle."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
 
@@ -99,7 +100,7 @@ def run(
         setup_seconds = perf_counter() - started
         watch.finish(progress)
         opened.release()
-        result = _result(watch, protocol, _oracle_rewards(plan, progress), setup_seconds)
+        result = _result(watch, protocol, setup_seconds, progress)
         # Resuming a finished run measures nothing, and must not wipe out what was measured.
         if folder and not (watch.resumed_from == horizon and has_results(folder, horizon)):
             progress("Writing results", 0, 0)
@@ -137,15 +138,22 @@ def _oracle_rewards(plan: Simulation, progress: Progress) -> Array:
     return rewards
 
 
-def _result(watch: Watch, protocol: str, oracle_rewards: Array, setup_seconds: float) -> Result:
+def _result(watch: Watch, protocol: str, setup_seconds: float, progress: Progress) -> Result:
     plan, method, final, recovery = watch.plan, watch.plan.method, watch.saved, watch.recovery
     assert final is not None
+    oracle_rewards = unruled = _oracle_rewards(plan, progress)
+    problem, rules, unused = plan.problem, plan.problem.rules, None
+    if any(rules):
+        unruled = _oracle_rewards(replace(plan, problem=problem.without_rules()), progress)
+        unused = rules.surplus(
+            plan.arms - rules.controls(method.seed, range(plan.arms)).sum(), problem.budget
+        )
     curves = Curves(final.rewards, oracle_rewards, final.triggers)
     episodes = np.bincount(final.triggers, minlength=len(TRIGGERS))[1:].tolist()
     tallies = (
         final.snapshot.of_arms("tallies") if method.kind.has_posterior or method.kind.sees_truth else None
     )
-    shortfall = judge_oracle(plan.problem, oracle_rewards)
+    shortfall = judge_oracle(problem, unruled)
     return Result(
         arms=plan.arms,
         budget=plan.problem.budget,
@@ -162,7 +170,8 @@ def _result(watch: Watch, protocol: str, oracle_rewards: Array, setup_seconds: f
         reward=float(curves.reward.sum()),
         regret=float(curves.regret[-1]),
         relaxation_bound=shortfall.bound,
-        warnings=shortfall.warnings,
+        price_of_rules=float((unruled - oracle_rewards).sum()),
+        warnings=shortfall.warnings + ([unused] if unused else []),
         episodes=sum(episodes),
         episodes_by_trigger=dict(zip(TRIGGERS[1:], episodes, strict=True)),
         samples=Samples(0, 0, 0) if tallies is None else Samples(*tallies.sum(axis=0).tolist()),

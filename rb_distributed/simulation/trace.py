@@ -5,8 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from rb_distributed.cluster.meter import COORDINATOR
-from rb_distributed.disk.atomic import atomic
-from rb_distributed.errors import InputError
+from rb_distributed.disk.atomic import atomic, check_replaceable
 from rb_distributed.protocol.timing import Span
 
 VERSION = 1
@@ -15,16 +14,7 @@ _OPENING = b'{"metadata": {"format": "rb-distributed trace"'
 
 
 def check_trace_file(path: Path) -> None:
-    """An earlier trace may be replaced, and nothing else."""
-    try:
-        with path.open("rb") as file:
-            if file.read(len(_OPENING)) not in (_OPENING, b""):
-                raise InputError(f"trace: {path} exists and is not a trace, and nothing is overwritten")
-    except FileNotFoundError:
-        if not path.parent.is_dir():
-            raise InputError(f"trace: there is no folder {path.parent}") from None
-    except OSError as error:
-        raise InputError(f"trace: {path} cannot be used: {error.strerror}") from None
+    check_replaceable(path, _OPENING, "trace")
 
 
 def write_trace(path: Path, lanes: Mapping[int, Sequence[Span]]) -> None:

@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 
 
 def write_overhead_report(out: Path, problem: str, doubling: str) -> Path:
-    measured, page = read_table(out / "overhead.csv"), Page(out, "What distribution costs")
-    save_findings(page, timing_findings(measured, doubling))
+    measured, page = read_table(out / "overhead.csv"), Page("What distribution costs")
+    save_findings(out, page, timing_findings(measured, doubling))
     rows = having(measured, doubling=doubling)
     protocols = distinct(rows, "protocol")
     page.section("Time per step", f"RB-TSDE on {problem}; doubling: {doubling}.")
@@ -49,7 +49,7 @@ def write_overhead_report(out: Path, problem: str, doubling: str) -> Path:
     _add_model(page, out)
     page.section("All measurements", "Per step, as in overhead.csv.")
     page.table(measured)
-    return page.save()
+    return page.save(out)
 
 
 def draw_layouts(panel: "Axes", rows: list[Row], name: str) -> None:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 def write_paper_report(out: Path) -> Path:
     curves, comparison, fits = (read_table(out / f"{name}.csv") for name in ("curves", "comparison", "fits"))
-    page = Page(out, "The experiments of Akbarzadeh and Mahajan (arXiv 2202.03463)")
+    page = Page("The experiments of Akbarzadeh and Mahajan (arXiv 2202.03463)")
     page.section("The eight panels", DEFINITIONS)
     with page.figure("panels", 2, 4) as grid:
         for problem, panels in zip(ENVIRONMENTS, grid, strict=True):
@@ -43,7 +43,7 @@ def write_paper_report(out: Path) -> Path:
         "gives 0.5.",
     )
     page.table(fits)
-    return page.save()
+    return page.save(out)
 
 
 def _growth_in_time(panel: "Axes", curves: list[Row]) -> None:

@@ -66,7 +66,8 @@ class Contest:
         oracle_plan = as_oracle(next(iter(plans.values())))
         oracle = play_through(oracle_plan).rewards
         # The first fifth is left out of the estimate, as the oracle's start-up transient.
-        gain, optimal_gain = exact_gains(oracle_plan.problem) or (oracle[self.horizon // 5 :].mean(), None)
+        exact = None if any(oracle_plan.problem.rules) else exact_gains(oracle_plan.problem)
+        gain, optimal_gain = exact or (oracle[self.horizon // 5 :].mean(), None)
         learners: dict[str, Outcome] = {}
         for name, plan in plans.items():
             rewards, triggers, digest = play_through(plan)

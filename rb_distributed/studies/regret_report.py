@@ -28,7 +28,7 @@ def draw_band(
 
 def write_regret_report(out: Path) -> Path:
     summary, curves = read_table(out / "regret.csv"), read_table(out / "curves.csv")
-    counts, page = distinct(summary, "arms"), Page(out, f"Regret on {summary[0].problem}")
+    counts, page = distinct(summary, "arms"), Page(f"Regret on {summary[0].problem}")
     page.section("Regret", DEFINITIONS)
     with page.figure("regret", 1, 1 + (len(counts) > 1)) as (panels,):
         for learner in distinct(summary, "learner"):
@@ -40,4 +40,4 @@ def write_regret_report(out: Path) -> Path:
                 panel.set(xlabel="arms", title=f"after {curve[-1].step:,} steps")
         panels[0].set(xlabel="step", ylabel="regret", title=f"{counts[-1]:,} arms")
     page.table(summary)
-    return page.save()
+    return page.save(out)

@@ -43,8 +43,8 @@ def study_scaling(
 
 
 def write_scaling_report(out: Path) -> Path:
-    rows, page = read_table(out / "scaling.csv"), Page(out, "Scaling with arms and actors")
-    save_findings(page, timing_findings(rows, _DOUBLINGS[0]))
+    rows, page = read_table(out / "scaling.csv"), Page("Scaling with arms and actors")
+    save_findings(out, page, timing_findings(rows, _DOUBLINGS[0]))
     page.section("Arms", f"RB-TSDE on {WEAR.name}.")
     with page.figure("arms", 2, 2) as grid:
         for doubling, (time, speed) in zip(_DOUBLINGS, grid, strict=True):
@@ -65,4 +65,4 @@ def write_scaling_report(out: Path) -> Path:
             panel.set_xticks(distinct(rows, "actors"))
     page.section("All measurements", "Per step, as in scaling.csv.")
     page.table(rows)
-    return page.save()
+    return page.save(out)

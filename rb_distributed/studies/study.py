@@ -23,6 +23,6 @@ class Study(NamedTuple):
         return [row.finding for row in read_table(path)] if path.exists() else []
 
 
-def save_findings(page: Page, findings: Sequence[str]) -> None:
-    write_table(page.folder / "findings.csv", [Row(finding=finding) for finding in findings])
+def save_findings(out: Path, page: Page, findings: Sequence[str]) -> None:
+    write_table(out / "findings.csv", [Row(finding=finding) for finding in findings])
     page.section("Findings", " ".join(findings))

@@ -14,8 +14,8 @@ COSTS = {"round_trips": "round trips", "payload_bytes": "bytes", "loop_seconds":
 
 
 def write_tradeoff_report(out: Path, problem: str) -> Path:
-    points, page = read_table(out / "tradeoff.csv"), Page(out, f"What talking less costs on {problem}")
-    save_findings(page, _findings(points))
+    points, page = read_table(out / "tradeoff.csv"), Page(f"What talking less costs on {problem}")
+    save_findings(out, page, _findings(points))
     page.section(
         "Regret against each cost",
         f"{points[0].arms:,} arms. Bars are 95% intervals over the paths, and the costs are those of the "
@@ -47,7 +47,7 @@ def write_tradeoff_report(out: Path, problem: str) -> Path:
             panel.set(xlabel=words, ylabel="regret")
     page.section("All points", "As in tradeoff.csv. Extra regret is over the paper's rule, path by path.")
     page.table(points)
-    return page.save()
+    return page.save(out)
 
 
 def _findings(points: Sequence[Row]) -> list[str]:

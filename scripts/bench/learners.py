@@ -16,6 +16,24 @@ LEARNERS = ["tsde", "tsde+pooled", "optimistic+pooled", "posterior-mean+pooled"]
 STATES = 5
 
 
+def ucwhittle(arms: int, belief: rb.Belief) -> np.ndarray:
+    """UCWhittle (Wang, Xu, Taneja and Tambe, arXiv 2205.15372) for two states, given the number of arms.
+
+    Each row may lie within sqrt(2 S ln(2 S A N k⁴ / δ) / n) of its frequencies in the L1 norm, after n visits
+    and in episode k. The model in that set with the highest value gives the indices: as the good state is
+    worth more, the one with the highest chance of it in every row. δ = 0.001 and 20 steps to an episode are
+    the authors' settings. Unlike theirs, arms are not reset, and the indices are renewed as often as
+    RB-TSDE's.
+    """
+    counts = belief.counts
+    visits = np.maximum(counts.sum(axis=-1), 1)
+    radius = np.sqrt(4 * np.log(8 * arms * (1 + belief.step // 20) ** 4 / 1e-3) / visits)
+    good_next = np.minimum(counts[..., 1] / visits + radius / 2, 1)
+    return rb.whittle_indices(
+        np.stack([1 - good_next, good_next], axis=-1), belief.rewards, belief.discount
+    ).indices
+
+
 def one_group(arms: int, passive: object, active: object, rewards: dict, **group: object) -> rb.Problem:
     transitions = {"passive": passive, "active": active}
     group = rb.Group(count=arms, states=STATES, transitions=transitions, rewards=rewards, **group)

@@ -16,6 +16,7 @@ from fastapi import FastAPI
 
 import rb_distributed as rb
 from rb_distributed.http.routes import DecisionRequest
+from scripts.support.browser import browser
 from scripts.support.clusters import free_port
 from scripts.support.servers import client, running, serving
 
@@ -82,35 +83,79 @@ def http() -> None:
     print(f"(decision - step) / bare route: {(p50 - learner_ms) / bare_p50:.2f}")
 
 
+def rules() -> None:
+    arms, ruled = [f"arm-{n}" for n in range(10_000)], {"cooldown": 4, "max_wait": 52, "control_share": 0.1}
+
+    def deciding(scheduler: rb.Scheduler) -> float:
+        states = dict(zip(arms, RANDOM.integers(0, 10, len(arms)).tolist(), strict=True))
+        return 1e3 * seconds(lambda: scheduler.decide(states))
+
+    with tempfile.TemporaryDirectory() as folder:
+        for name, keys in (("plain", {}), ("ruled", ruled)):
+            rb.Scheduler.create(f"{folder}/{name}.db", rb.load_problem(problem_in(folder)).changed(**keys))
+        with rb.Scheduler(f"{folder}/plain.db") as plain, rb.Scheduler(f"{folder}/ruled.db") as with_rules:
+            times = alternate(80, plain=lambda: deciding(plain), ruled=lambda: deciding(with_rules))
+            report_ratio("a decision with all rules / with none", times["ruled"], times["plain"], "ms")
+            print(
+                f"after 80 periods: undo {seconds(plain.undo):.1f} s, forget "
+                f"{seconds(lambda: plain.forget(arms[0])):.1f} s"
+            )
+
+
+def page() -> None:
+    problem = rb.Problem(budget=2000, control_share=0.1, group=[rb.Group(states=3, rewards=[0, 0.5, 1])])
+    with tempfile.TemporaryDirectory() as folder:
+        rb.Scheduler.create(f"{folder}/store.db", problem, doubling="none")
+        with rb.Scheduler(f"{folder}/store.db") as scheduler:
+            for _ in range(20):
+                scheduler.decide(
+                    {f"arm-{n}": s for n, s in enumerate(RANDOM.integers(0, 3, 100_000).tolist())}
+                )
+            Path(file := f"{folder}/page.html").write_text(html := scheduler.page())
+            print(
+                f"the page of 100,000 arms: {seconds(scheduler.page):.1f} s to make, {len(html) / 1e6:.1f} MB"
+            )
+        with browser() as tab:
+            opening, finding = (
+                seconds(lambda: tab.goto(f"file://{file}")),
+                seconds(lambda: tab.fill("#lookup", "arm-99999")),
+            )
+            assert "selected" in tab.inner_text("#found")
+        print(f"in Chromium: {opening:.1f} s to open, {finding:.1f} s to find an arm")
+
+
 def history() -> None:
     months = [f"{2000 + month // 12}-{month % 12 + 1:02d}-01" for month in range(100)]
     with tempfile.TemporaryDirectory() as folder:
         log = Path(folder) / "log.csv"
-        for rows in (1000, 100_000, 1_000_000, 3_000_000, 10_000_000):
+        for rows in (1000, 100_000, 1_000_000, 10_000_000):
             with log.open("w") as file:
                 file.write("arm,time,state,action\n")
                 for month in months:
                     states = enumerate(RANDOM.integers(0, 10, rows // len(months)).tolist())
-                    file.writelines(f"arm-{arm},{month},{state},0\n" for arm, state in states)
-            line = [
-                "-m",
-                "rb_distributed",
-                "init",
-                f"{folder}/{rows}.db",
-                problem_in(folder),
-                "--history",
-                log,
-            ]
-            started, process = (
-                time.perf_counter(),
-                subprocess.Popen([sys.executable, *line], stdout=subprocess.DEVNULL),
+                    file.writelines(
+                        f"arm-{arm},{month},{state},{int(arm % 7 == state)}\n" for arm, state in states
+                    )
+            fit = (
+                f"fit {log} --arm arm --time time --state state --action action --rewards 9,8,7,6,5,4,3,2,1,0"
             )
-            _, status, usage = os.wait4(process.pid, 0)
-            assert status == 0
-            print(
-                f"{rows:,} rows: {time.perf_counter() - started:.1f} s, {usage.ru_maxrss / 1024:,.0f} MiB",
-                flush=True,
-            )
+            for line in (
+                f"init {folder}/{rows}.db {problem_in(folder)} --history {log}",
+                f"{fit} --budget {rows // 2000 + 1} --out {folder}/{rows}",
+            ):
+                started = time.perf_counter()
+                process = subprocess.Popen(
+                    [sys.executable, "-m", "rb_distributed", *line.split()],
+                    stdout=subprocess.DEVNULL,
+                    stderr=subprocess.DEVNULL,
+                )
+                _, status, usage = os.wait4(process.pid, 0)
+                assert status == 0
+                print(
+                    f"{line.split()[0]}, {rows:,} rows: {time.perf_counter() - started:.1f} s, "
+                    f"{usage.ru_maxrss / 1024:,.0f} MiB",
+                    flush=True,
+                )
 
 
 def opening() -> None:
@@ -132,4 +177,4 @@ def opening() -> None:
 
 if __name__ == "__main__":
     # History first, since a child's peak memory starts from its parent's size.
-    run_parts(history, http, opening)
+    run_parts(history, http, opening, rules, page)

@@ -42,13 +42,25 @@ def test_the_routes_on_ray(store):
         assert http.get("/v1/status", headers={"host": "elsewhere.example"}).status_code == 403
         assert http.get("/v1/status").json() == {"step": 1, "arms": 2, "transitions": 0}
         assert http.get("/v1/arms/nobody").status_code == 404
+        second = {"states": {"b": 1, "c": 0}, "groups": {"c": "presses"}}
+        preview = http.post("/v1/decisions", json=second | {"dry_run": True}).json()
+        assert http.post("/v1/decisions", json=second).json() == http.get("/v1/decisions/2").json() == preview
+        assert http.get("/v1/export/decisions").text.count("\n") == 5
+        assert http.delete("/v1/arms/c").json()["arms"] == 2
+        assert http.post("/v1/undo", headers={"origin": "https://elsewhere.example"}).status_code == 403
+        assert [http.post("/v1/undo", json={"step": 2}).status_code for _ in range(2)] == [200, 409]
+        assert [http.patch("/v1/problem", json={"max_wait": wait}).status_code for wait in (1, 2)] == [
+            422,
+            200,
+        ]
+        assert http.get("/v1/decisions/2").status_code == http.delete("/v1/arms/c").status_code == 404
         model = http.get("/v1/arms/a/1").json()
         assert "/v1/decisions" in http.get("/openapi.json").json()["paths"]
         metrics = http.get("/metrics").text.splitlines()
         assert {
             "rb_arms 2.0",
-            "rb_decision_seconds_count 2.0",
-            'rb_refused_requests_total{status="409"} 1.0',
+            "rb_decision_seconds_count 4.0",
+            'rb_refused_requests_total{status="409"} 2.0',
         } <= set(metrics)
     assert server.returncode == 0
     assert server.stderr.read().splitlines()[-1].startswith("Serving on")
@@ -65,7 +77,7 @@ def test_a_token_is_demanded(store, cli):
         for header, code in [("", 401), ("Bearer wrong", 401), ("Basic secret", 401), ("Bearer secret", 200)]:
             headers = {"authorization": header}
             assert http.post("/v1/decisions", json=REQUEST, headers=headers).status_code == code
-            assert http.get("/metrics", headers=headers).status_code == code
+            assert {http.get(path, headers=headers).status_code for path in ("/metrics", "/")} == {code}
         taken = cli("serve", store, "--port", port)
         assert (taken.code, "cannot listen on" in taken.err) == (1, True)
 

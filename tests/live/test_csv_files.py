@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import rb_distributed as rb
-from rb_distributed.live.history import read_history
+from rb_distributed.logs.history import read_history
 
 PROBLEM = """
 budget = 2
@@ -39,11 +39,8 @@ def save(path, rows, header=("arm", "time", "state", "action"), encoding="utf-8"
 
 
 def counted(problem, path, **options):
-    options = {"encoding": None, "date_order": None, "period": None, **options}
     history = read_history(path, rb.load_problem(problem), **options)
-    return Counter(
-        {(history.ids[i], a, s, z): history.counts[i, a, s, z] for i, a, s, z in np.argwhere(history.counts)}
-    )
+    return Counter((history.ids[arm], *move) for arm, *move in np.transpose(history.moves[:4]).tolist())
 
 
 def tally(rows):

@@ -1,0 +1,88 @@
+"""`rb-distributed fit`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import rb_distributed as rb
+from rb_distributed.cli import flags
+from rb_distributed.cli.console import print_facts, print_json, showing_progress, warn
+
+
+def _option(metavar: str, help: str) -> object:
+    return Option(metavar=metavar, help=help)
+
+
+def fit(
+    log: Annotated[Path, Argument(help="CSV, gzipped CSV, xlsx or Parquet. Alone, its columns are listed.")],
+    arm: Annotated[str, _option("COLUMN,...", "What tells one arm from another.")] = "",
+    time: Annotated[str | None, _option("COLUMN", "When a reading was taken.")] = None,
+    state: Annotated[str | None, _option("COLUMN", "What was read.")] = None,
+    action: Annotated[str | None, _option("COLUMN", "Whether it was acted on. Default: never.")] = None,
+    states: Annotated[str, _option("NAME,...", "The states in order. Default: those found.")] = "",
+    bins: Annotated[str, _option("EDGE,...", "3,8 makes: below 3, 3 to below 8, from 8.")] = "",
+    active: Annotated[str, _option("VALUE,...", "The actions that mean acting, if not yes and no.")] = "",
+    action_first: Annotated[
+        bool, Option("--action-first", help="A row's action came before its reading.")
+    ] = False,
+    wide: Annotated[str, _option("COLUMN,...", "One per period, in place of --time and --state.")] = "",
+    group: Annotated[str | None, _option("COLUMN", "Kinds of arm, each fitted by itself.")] = None,
+    features: Annotated[str, _option("COLUMN,...", "What is known of an arm beforehand.")] = "",
+    rewards: Annotated[str, _option("R,...", "What a period in each state is worth.")] = "",
+    budget: Annotated[int | None, Option(help="Arms to act on per period.")] = None,
+    out: Annotated[Path | None, Option(help="An empty folder for problem.toml and report.html.")] = None,
+    encoding: flags.Encoding = None,
+    date_order: flags.DateOrder = None,
+    period: flags.Period = None,
+    json: flags.Json = False,
+) -> None:
+    """Turn your own log into a problem file, and report whether scheduling would help."""
+    with showing_progress() as progress:
+        found = rb.fit(
+            log,
+            arm=flags.listed(arm),
+            time=time,
+            state=state,
+            action=action,
+            states=flags.listed(states),
+            bins=flags.decimals("bins", bins),
+            active=flags.listed(active),
+            action_first=action_first,
+            wide=flags.listed(wide),
+            group=group,
+            features=flags.listed(features),
+            rewards=flags.decimals("rewards", rewards),
+            budget=budget,
+            out=out,
+            encoding=encoding,
+            date_order=date_order,
+            period=period,
+            progress=progress,
+        )
+    warn(found.warnings)
+    if json:
+        print_json({"version": 1, **vars(found), "problem": str(found.problem), "report": str(found.report)})
+        return
+    start = [
+        "rb-distributed",
+        "init",
+        "STORE.db",
+        str(found.problem),
+        "--history",
+        str(log),
+        "--prior",
+        "pooled",
+    ]
+    print_facts(
+        [
+            (
+                "read",
+                f"{found.arms:,} arms, {found.transitions:,} transitions; states {', '.join(found.states)}",
+            ),
+            ("verdict", found.verdict),
+            ("report", str(found.report)),
+            ("next", shlex.join(start)),
+        ]
+    )

@@ -1,0 +1,104 @@
+"""`rb-distributed store ...`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Argument, Option, Typer
+
+import rb_distributed as rb
+from rb_distributed.cli import flags
+from rb_distributed.cli.console import print_facts, print_json
+
+app = Typer(no_args_is_help=True, help="Correct a store, change its problem, and read what it holds.")
+
+
+@app.command()
+def undo(
+    store: flags.Store,
+    step: Annotated[int | None, Option(help="Refuse unless this is the last period.")] = None,
+    json: flags.Json = False,
+) -> None:
+    """Take back the last period, with the arms that joined in it."""
+    with rb.Scheduler(store) as scheduler:
+        _show(scheduler.undo(step), json)
+
+
+@app.command()
+def forget(
+    store: flags.Store, arms: Annotated[list[str], Argument(help="Their ids.")], json: flags.Json = False
+) -> None:
+    """Remove arms from the file, with their features and readings. This cannot be undone."""
+    with rb.Scheduler(store) as scheduler:
+        _show(scheduler.forget(*arms), json)
+
+
+@app.command()
+def change(
+    store: flags.Store,
+    budget: Annotated[int | None, Option(help="Arms to act on per period.")] = None,
+    rewards: Annotated[
+        str, Option(metavar="R,...[;R,...]", help="One per state; or passive ones, ';' and active ones.")
+    ] = "",
+    group: Annotated[str | None, Option(help="Whose rewards. Default: all groups'.")] = None,
+    cooldown: Annotated[int | None, Option(help="Periods of rest after acting.")] = None,
+    max_wait: Annotated[
+        int | None, Option(help="Periods in which each arm is selected; 0 for no limit.")
+    ] = None,
+    control_share: Annotated[float | None, Option(help="Share of arms that are never selected.")] = None,
+    json: flags.Json = False,
+) -> None:
+    """Change the budget, the rewards or the rules, keeping what was learned."""
+    passive, by_action, active = rewards.partition(";")
+    rows = {
+        "passive": flags.decimals("rewards", passive),
+        "active": flags.decimals("rewards", active if by_action else passive),
+    }
+    with rb.Scheduler(store) as scheduler:
+        status = scheduler.change(
+            budget=budget,
+            rewards=rows if rewards else None,
+            group=group,
+            cooldown=cooldown,
+            max_wait=max_wait,
+            control_share=control_share,
+        )
+    _show(status, json)
+
+
+@app.command()
+def export(
+    store: flags.Store,
+    table: Annotated[Literal["decisions", "models"], Argument(help="Past decisions, or all arms' models.")],
+    step: Annotated[int | None, Option(help="The decision of this period alone.")] = None,
+) -> None:
+    """Print a table as CSV."""
+    with rb.Scheduler(store) as scheduler:
+        sys.stdout.writelines(scheduler.export(table, step))
+
+
+@app.command()
+def page(
+    store: flags.Store,
+    out: Annotated[Path, Option(help="The HTML file. An earlier page is replaced.")],
+    arm: Annotated[str | None, Option(help="Show this arm's whole model too.")] = None,
+) -> None:
+    """Write the programme's page as a self-contained file."""
+    from rb_distributed.disk.atomic import atomic, check_replaceable
+    from rb_distributed.reports.page import OPENING
+
+    check_replaceable(out, OPENING, "page")
+    with rb.Scheduler(store) as scheduler:
+        html = scheduler.page(arm)
+    with atomic(out) as file:
+        file.write(html.encode(errors="replace"))
+    print_facts([("page", str(out))])
+
+
+def _show(status: "rb.Status", json: bool) -> None:
+    if json:
+        print_json({"version": 1, **vars(status)})
+    else:
+        print(
+            f"now at step {status.step:,}, with {status.arms:,} arms and {status.transitions:,} transitions"
+        )

@@ -1,0 +1,1 @@
+"""From a log to a problem file and a report on whether scheduling would help."""

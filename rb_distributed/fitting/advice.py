@@ -1,0 +1,80 @@
+"""For a fit that lacks an option: the log's columns, and a command to start from."""
+
+import os
+import re
+import shlex
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+
+import numpy as np
+
+from rb_distributed.errors import InputError
+from rb_distributed.limits import MAX_FITTED_STATES
+from rb_distributed.tables.columns import Wanted
+from rb_distributed.tables.decimals import number_reader
+from rb_distributed.tables.reading import Table, read_columns
+from rb_distributed.tables.spellings import BLANKS, yes_or_no
+from rb_distributed.tables.text import folded
+
+_HINTS = {
+    "arm": r"^arm|(^|[\W_])id$|user|patient|subject|machine|unit|name",
+    "time": r"time|date|day|week|month|year|period|visit|step|wave",
+    "state": r"^state$|status|outcome|level|condition|quality|score|response",
+    "action": r"action|treat|trt|call|interven|prompt|repair",
+}
+_MOST_COLUMNS, _FEW_VALUES = 60, 8
+
+
+def with_advice(
+    complaint: str, source: Table, encoding: str | None, given: Mapping[str, object]
+) -> InputError:
+    """`given` has the options by name, and None or nothing for those that were left out."""
+    table = read_columns(source, Wanted(), encoding)
+    columns = {name: column.values for name, column in list(table.by_name.items())[:_MOST_COLUMNS]}
+    lines = [f"{complaint}. The columns of {table.source}, with some of their values:"]
+    lines += [
+        f"  {name:.60}: {', '.join(f'{value:.30}' for value in values[:5])}"
+        for name, values in columns.items()
+    ]
+    options = {
+        name: value
+        for name, value in given.items()
+        if value is not None and value is not False and value != ()
+    }
+    for name, pattern in _HINTS.items():
+        free = [column for column in columns if column not in _listed(options.values())]
+        if name not in options and not ("wide" in options and name in ("time", "state")):
+            guess = next((column for column in free if re.search(pattern, column, re.IGNORECASE)), None)
+            options |= {name: guess or "COLUMN"} if guess or name != "action" else {}
+    _suggest_coding(options, columns)
+    options = {"budget": "M", "out": "DIR"} | options
+    words = ["rb-distributed", "fit", str(source) if isinstance(source, str | os.PathLike) else "LOG"]
+    for name in (name for name in given if name in options):
+        words += [
+            f"--{name.replace('_', '-')}",
+            *[",".join(_listed([options[name]]))] * (options[name] is not True),
+        ]
+    return InputError("\n".join([*lines, "A command to check and adapt:", f"  {shlex.join(words)}"]))
+
+
+def _listed(values: Iterable[object]) -> list[str]:
+    return [str(item) for value in values for item in (value if isinstance(value, tuple) else [value])]
+
+
+def _suggest_coding(options: dict[str, object], columns: Mapping[str, list[str]]) -> None:
+    names = _listed([options.get("wide") or options["state"]])
+    values = {value for name in names for value in columns.get(name, ()) if folded(value) not in BLANKS}
+    if len(values) > _FEW_VALUES and not options.keys() & {"bins", "states"}:
+        with suppress(ValueError):
+            thirds = np.quantile(list(map(number_reader(list(values)), values)), [1 / 3, 2 / 3])
+            options["bins"] = tuple(dict.fromkeys(f"{float(f'{edge:.2g}'):g}" for edge in thirds))
+    count = (
+        len(_listed([options["bins"]])) + 1
+        if "bins" in options
+        else len(_listed([options.get("states", tuple(values))]))
+    )
+    options.setdefault("rewards", tuple(range(count)) if 0 < count <= MAX_FITTED_STATES else "R,...")
+    try:
+        list(map(yes_or_no, columns.get(str(options.get("action")), ())))
+    except ValueError:
+        options.setdefault("active", "VALUE")

@@ -1,0 +1,121 @@
+"""The transitions and what acting changes, with intervals that allow for arms being unlike each other.
+
+Readings of one arm are worth less than as many of different arms. Each row's counts are therefore divided by
+its design effect, the variance between arms over that of independent readings, before they update a
+Dirichlet.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rb_distributed.numerics.arrays import Array
+from rb_distributed.problem.model import ACTIONS
+
+DRAWS = 1000
+_LEVELS = 0.05, 0.95
+
+
+class Estimate(NamedTuple):
+    """A value with its 90% interval."""
+
+    value: float
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, draws: Array) -> "Estimate":
+        return cls(float(draws.mean()), *np.quantile(draws, _LEVELS).tolist())
+
+
+def shares(weights: Array) -> Array:
+    """Rows that sum to 1, or stay 0."""
+    totals = weights.sum(axis=-1, keepdims=True)
+    return np.asarray(weights / np.where(totals > 0, totals, 1))
+
+
+def design_effects(by_arm: Array) -> Array:
+    """(2, S), from counts (n, 2, S, S). With few arms the estimate is noisy, and is drawn toward 1."""
+    visits, mean = by_arm.sum(axis=-1, keepdims=True), shares(by_arm.sum(axis=0))
+    arms = np.count_nonzero(visits, axis=0)[..., 0]
+    between = ((by_arm - visits * mean) ** 2).sum(axis=(0, 3)) * arms / np.maximum(arms - 1, 1)
+    within = visits.sum(axis=(0, 3)) * (1 - (mean**2).sum(axis=-1))
+    excess = between / np.maximum(within, 1e-9) - 1
+    return np.asarray(1 + excess.clip(min=0) * arms / (arms + 2))
+
+
+def filled(counts: Array) -> tuple[Array, list[tuple[int, int, int, str]]]:
+    """Frequencies (G, 2, S, S), and each row that was never seen with what stands in for it."""
+    rows, pooled, unseen = shares(counts), counts.sum(axis=0), []
+    for g, action, state in np.argwhere(counts.sum(axis=-1) == 0).tolist():
+        choices = (
+            (pooled[action, state], "the other groups' row"),
+            (pooled[1 - action, state], f"the {ACTIONS[1 - action]} row, as if acting changed nothing"),
+            (pooled.sum(axis=(0, 1)), "how often each state occurs in the log"),
+        )
+        seen, reason = next(choice for choice in choices if choice[0].any())
+        rows[g, action, state] = shares(seen)
+        unseen.append((g, action, state, reason))
+    return rows, unseen
+
+
+def draw_rows(parameters: Array, count: int, random: np.random.Generator) -> Array:
+    """Dirichlet draws (count, *shape). A row that underflows is replaced by its mean."""
+    gammas = random.standard_gamma(parameters, (count, *parameters.shape))
+    return shares(np.where(gammas.any(axis=-1, keepdims=True), gammas, parameters))
+
+
+def posterior_of(counts: Array, effects: Array) -> Array:
+    """Dirichlet parameters (..., 2, S, S). The prior is worth one reading: Jeffreys', for two states."""
+    return np.asarray(counts / effects[..., None] + 1 / counts.shape[-1])
+
+
+def transition_intervals(parameters: Array) -> Array:
+    """(2, S, S, 2), from the Dirichlet's Beta marginals."""
+    from scipy.special import betaincinv
+
+    rest = parameters.sum(axis=-1, keepdims=True) - parameters
+    return np.stack([betaincinv(parameters, rest, level) for level in _LEVELS], axis=-1)
+
+
+class Effects(NamedTuple):
+    """What acting adds to next period's reward. None where both actions were never seen in one group."""
+
+    by_state: list[Estimate | None]
+    overall: Estimate | None
+    chance: float  # of differences as large as those seen, if acting changed nothing
+
+
+def effects_of(counts: Array, design: Array, rewards: Array, random: np.random.Generator) -> Effects:
+    """Compared within groups, `counts` being (G, 2, S, S), and then averaged over them."""
+    visits = counts.sum(axis=-1)
+    weights = visits.prod(axis=1, dtype=float) / np.maximum(visits.sum(axis=1), 1)  # as Mantel and Haenszel's
+    if not weights.any():
+        return Effects([None] * len(rewards), None, 1.0)
+    gains, worth = np.zeros((DRAWS, len(rewards))), counts / design[..., None]
+    for g, state in np.argwhere(weights > 0):
+        # A prior that leans to the state's own average keeps a rare action from looking different by itself.
+        lean = shares(worth[g, :, state].sum(axis=0) + 1 / len(rewards))
+        passive, active = (draw_rows(worth[g, :, state] + lean, DRAWS, random) @ rewards).T
+        gains[:, state] += weights[g, state] * (active - passive)
+    by_state = [
+        Estimate.of(own / w) if w else None for own, w in zip(gains.T, weights.sum(axis=0), strict=True)
+    ]
+    return Effects(by_state, Estimate.of(gains.sum(axis=1) / weights.sum()), _chance(worth, rewards))
+
+
+def _chance(worth: Array, rewards: Array) -> float:
+    """Score tests of next period's reward: overall, and state by state. The smaller is doubled."""
+    from scipy.special import chdtrc
+
+    passive, active = worth.sum(axis=-1).transpose(1, 0, 2)
+    mean, total = shares(worth.sum(axis=1)), np.maximum(passive + active, 1e-9)
+    centred = rewards - (mean @ rewards)[..., None]
+    score = (worth[:, 1] * centred).sum(axis=(0, 2))
+    variance = (passive * active / np.maximum(total - 1, 1) * (mean * centred**2).sum(axis=-1)).sum(axis=0)
+    if not (usable := variance > 1e-12 * np.ptp(rewards) ** 2).any():
+        return 1.0
+    overall = chdtrc(1, score[usable].sum() ** 2 / variance[usable].sum())
+    return min(
+        1.0, 2 * float(min(overall, chdtrc(usable.sum(), (score[usable] ** 2 / variance[usable]).sum())))
+    )

@@ -1,0 +1,250 @@
+"""A fit's report, for a reader who has never heard of an index."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from rb_distributed.fitting import checks
+from rb_distributed.fitting.checks import CLEAR, Differences, Prediction
+from rb_distributed.fitting.estimates import Estimate, shares
+from rb_distributed.fitting.findings import Findings, acting_matters, verdict_of
+from rb_distributed.fitting.projection import PERIODS, RIVALS
+from rb_distributed.reports.page import Page
+from rb_distributed.reports.plots import NARROW, draw_intervals, short
+from rb_distributed.tables.spellings import some
+
+_MOST_STATES_LISTED = 12
+
+
+def fit_page(source: str, findings: Findings, warnings: Sequence[str]) -> Page:
+    page = Page(f"Would scheduling help? A reading of {source}")
+    page.verdict(*verdict_of(findings))
+    page.text(
+        "An arm is one of the people or things in the log. In each period it is in one state, which earns "
+        "the reward that you gave, and you act on it or not. Scheduling means acting on those arms for which "
+        "that is expected to gain most in the long run."
+    )
+    page.text(
+        "If the log's actions were not randomised, it can mislead: whatever made someone choose an arm, "
+        f"beyond its state, passes here for an effect of acting. {_how_actions_fell(findings)}"
+    )
+    _add_reading(page, findings, warnings)
+    _add_transitions(page, findings)
+    _add_effects(page, findings)
+    _add_differences(page, findings.differences)
+    _add_prediction(page, findings.prediction)
+    if findings.problem.feature_names:
+        _add_features(page, findings)
+    _add_projection(page, findings)
+    return page
+
+
+def _how_actions_fell(findings: Findings) -> str:
+    moves, visits = findings.history.moves, findings.counts.sum(axis=(0, 3))
+    acted, seen = np.bincount(moves.arm, moves.action), np.bincount(moves.arm)
+    rates = (visits[1] / np.maximum(visits.sum(axis=0), 1))[visits.any(axis=0)]
+    both = np.count_nonzero((acted > 0) & (acted < seen))
+    return (
+        f"Here the share of readings that were acted on goes from {rates.min():.0%} to {rates.max():.0%} "
+        f"over the states, and {both:,} of {np.count_nonzero(seen):,} arms were seen both with and without "
+        "it."
+    )
+
+
+def _add_reading(page: Page, findings: Findings, warnings: Sequence[str]) -> None:
+    history, names, groups = findings.history, findings.problem.group[0].state_names, findings.problem.group
+    page.section(
+        "What was read",
+        f"{sum(history.tally.values()):,} readings of {len(history.ids):,} arms"
+        + f" in {len(groups):,} groups" * (len(groups) > 1)
+        + f". Two readings of an arm make a transition if they are about one period apart, which is "
+        f"{history.period:g} in the log's time (days, for dates).",
+    )
+    page.bullets([f"{count:,} {fate}." for fate, count in history.tally.items() if count])
+    visits = findings.counts.sum(axis=(0, 3))
+    with page.figure("Transitions from each state", 1, 1, (NARROW, 1 + 0.25 * len(names))) as ((axes,),):
+        axes.barh(range(len(names)), visits[0], label="not acted on")
+        axes.barh(range(len(names)), visits[1], left=visits[0], label="acted on")
+        axes.set_yticks(range(len(names)), list(map(short, names)))
+        axes.set(xlabel="transitions from this state", ylim=(len(names) - 0.5, -0.5), axisbelow=True)
+    if warnings:
+        page.text("Worth checking:")
+        page.bullets(warnings)
+
+
+def _add_transitions(page: Page, findings: Findings) -> None:
+    names, counts = findings.problem.group[0].state_names, findings.counts.sum(axis=0)
+    rows, size = shares(counts), len(names)
+    page.section("Where arms go next", "Of the arms in each state, the share in each state one period later.")
+    side = min(1.4 + 0.4 * size, NARROW)
+    with page.figure("Chance of each next state", 2, 1, (NARROW, 2 * side)) as grid:
+        for axes, own, title in zip(grid[:, 0], rows, ("not acted on", "acted on"), strict=True):
+            axes.imshow(own, cmap="Blues", vmin=0, vmax=1, aspect="auto")
+            axes.set_xticks(range(size), list(map(short, names)), rotation=30, ha="right")
+            axes.set_yticks(
+                range(size),
+                [short(n) + " (unseen)" * (not row.any()) for n, row in zip(names, own, strict=True)],
+            )
+            axes.set(title=title, xlabel="next state")
+            axes.grid(False)
+            for s, j in np.argwhere(own > 0) if size <= _MOST_STATES_LISTED else ():
+                axes.text(
+                    j, s, f"{own[s, j]:.0%}", ha="center", va="center", color="w" if own[s, j] > 0.6 else "k"
+                )
+
+    def cell(action: int, s: int, j: int) -> str:
+        low, high = findings.intervals[action, s, j]
+        return (
+            f"{rows[action, s, j]:.1%} ({low:.1%} to {high:.1%})" if counts[action, s].any() else "never seen"
+        )
+
+    page.text("The moves that were seen, with 90% intervals:")
+    moves = np.argwhere(counts.any(axis=0)).tolist()
+    page.grid(
+        ["from", "to", "not acted on", "acted on"],
+        ([names[s], names[j], cell(0, s, j), cell(1, s, j)] for s, j in moves),
+    )
+
+
+def _add_effects(page: Page, findings: Findings) -> None:
+    names = findings.problem.group[0].state_names
+    known = {name: effect for name, effect in zip(names, findings.effects.by_state, strict=True) if effect}
+    unknown = [name for name in names if name not in known]
+    page.section(
+        "How much acting helps",
+        "What acting on an arm adds to its reward in the next period. Where a line crosses zero, the log "
+        "cannot "
+        "tell whether it helps." + f" It allows no comparison in: {some(unknown)}." * bool(unknown),
+    )
+    _add_intervals(page, "Effect of acting in each state", known, "state", "added reward")
+
+
+def _add_intervals(page: Page, title: str, estimates: Mapping[str, Estimate], kind: str, unit: str) -> None:
+    if estimates:
+        with page.figure(title, 1, 1, (NARROW, 0.9 + 0.3 * len(estimates))) as ((axes,),):
+            draw_intervals(
+                axes, list(estimates), np.array(list(estimates.values())), f"{unit} (90% interval)"
+            )
+        page.grid([kind, unit, "from", "to"], ([name, *estimate] for name, estimate in estimates.items()))
+
+
+def _add_differences(page: Page, found: Differences) -> None:
+    if found.behaviour is None:
+        text = "The log cannot tell: too few arms were seen in the same state more than once."
+    elif not found.arms_differ:
+        text = "Not by more than chance, within a group. Small differences would not show."
+    elif (found.response or 0) > CLEAR:
+        text = (
+            "Yes, by more than chance, and also in how they respond to acting. Learning about each arm pays."
+        )
+    else:
+        text = (
+            "Yes, by more than chance. Whether they also respond differently to acting, the log cannot tell."
+        )
+    page.section("Do arms differ?", text)
+    if len(found.surprises):
+        with page.figure("How arms fared against chance", 1, 1, (NARROW, 2.4)) as ((axes,),):
+            grid = np.linspace(-6, 6, 97)
+            axes.hist(found.surprises.clip(-6, 6), grid[::4], density=True, label="the arms")
+            axes.plot(grid, np.exp(-(grid**2) / 2) / math.sqrt(2 * math.pi), label="chance alone")
+            axes.set(xlabel="worse or better than expected (standard errors)", yticks=[])
+
+
+def _answer(gain: Estimate, yes: str, no: str) -> str:
+    return yes if gain.low > 0 else no
+
+
+def _add_prediction(page: Page, prediction: Prediction | None) -> None:
+    heading = "Does the model predict later periods?"
+    if prediction is None:
+        page.section(heading, "The log cannot tell: it has too few periods or arms to hold some back.")
+        return
+    gains = prediction.gains
+    page.section(
+        heading,
+        f"It was fitted again on the first {prediction.earlier:,} transitions, and tried on the last "
+        f"{prediction.later:,}. "
+        + _answer(
+            gains[checks.STATE],
+            "The state predicts the next one. ",
+            "The state does not clearly predict the next one. ",
+        )
+        + (
+            "The later moves differ from the earlier ones by more than chance, so the log may be a poor "
+            "guide to the future."
+            if prediction.drifts
+            else "The later moves agree with it, as far as they can show."
+        ),
+    )
+    with page.figure("Predicted against observed chances", 1, 1, (NARROW, 3.2)) as ((axes,),):
+        axes.plot([0, 1], [0, 1], color="grey", linewidth=0.8)
+        sizes = 8 + 80 * np.sqrt(prediction.weights / prediction.weights.max(initial=1))
+        axes.scatter(prediction.expected, prediction.observed, sizes, alpha=0.6)
+        axes.set(xlabel="chance of a move, as fitted earlier", ylabel="its share later")
+    page.text(
+        "Below is how much more likely the later moves become if one more thing is known. "
+        + _answer(
+            gains[checks.BEFORE_LAST],
+            "The state before last still matters, which the model ignores: arms differ, or the states are "
+            "too coarse.",
+            "The state before last adds nothing clear, as the model assumes.",
+        )
+    )
+    _add_intervals(page, "Gain in prediction", gains, "knowing", "% more likely")
+
+
+def _add_features(page: Page, findings: Findings) -> None:
+    ranked = dict(sorted(findings.features.items(), key=lambda item: -item[1].value))
+    clear = [name for name, gain in ranked.items() if gain.low > 0]
+    text = (
+        f"These clearly do: {some(clear)}."
+        if clear
+        else "None clearly does."
+        if ranked
+        else "There are too few arms to tell."
+    )
+    if findings.prediction:
+        text += _answer(
+            findings.prediction.gains[checks.FEATURES],
+            " Together they predict",
+            " Together they do not clearly predict",
+        )
+        text += " later periods better than each arm's own past alone."
+    page.section(
+        "Which features matter?",
+        f"{text} Each is judged on arms that were not fitted on, as new ones would be.",
+    )
+    _add_intervals(page, "Gain from each feature", ranked, "feature", "% more likely")
+
+
+def _add_projection(page: Page, findings: Findings) -> None:
+    heading = "What scheduling would gain"
+    if not findings.gains:
+        page.section(
+            heading,
+            "Nothing can be projected without a comparison of acting with not acting, and a budget that "
+            "leaves a choice.",
+        )
+        return
+    page.section(
+        heading,
+        f"The added reward of all arms per period, over the next {PERIODS} periods, with 90% intervals. It "
+        "is simulated on many worlds that could each have given this log. The scheduler knows only the log, "
+        "not the world it is in, and what it would learn on the way is left out."
+        + " As no effect of acting is clear, a gain here may be chance."
+        * (not acting_matters(findings)),
+    )
+    with page.figure("Projected gain by budget", 1, 1, (NARROW, 3.0)) as ((axes,),):
+        places = np.arange(len(findings.gains))
+        for shift, rival in enumerate(RIVALS, start=-1):
+            value, low, high = np.array([gains[rival] for gains in findings.gains.values()]).T
+            axes.vlines(places + shift / 6, low, high, color=f"C{shift + 1}")
+            axes.plot(places + shift / 6, value, "o", label=f"over {rival}")
+        axes.axhline(0, color="grey", linewidth=0.8)
+        axes.set_xticks(places, [f"{budget:,}" for budget in findings.gains])
+        axes.set(xlabel="budget: arms acted on per period", ylabel="added reward per period")
+    rows = (
+        [budget, rival, *gain] for budget, gains in findings.gains.items() for rival, gain in gains.items()
+    )
+    page.grid(["budget", "over", "gain", "from", "to"], rows)

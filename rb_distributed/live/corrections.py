@@ -1,0 +1,104 @@
+"""Taking back a period, removing arms, and changing the problem. Each belongs inside one `writing()`."""
+
+from collections.abc import Mapping, Sequence
+from itertools import compress
+
+import numpy as np
+
+from rb_distributed.checking import explained
+from rb_distributed.errors import InputError, KeyConflictError
+from rb_distributed.live.creation import check_turns
+from rb_distributed.live.programme import Programme
+from rb_distributed.live.roster import Roster
+from rb_distributed.live.store import Entry, Store, moved
+from rb_distributed.problem.model import Group, Problem
+from rb_distributed.protocol.observed import Period, Ranking
+from rb_distributed.tables.spellings import MISSING
+
+
+def undo(store: Store, expected: int | None) -> None:
+    marks, (_, step) = store.marks(), store.version()
+    if not step:
+        raise InputError("undo: there is no period to take back")
+    if expected not in (None, step):
+        raise KeyConflictError(f"step: the last period is {step}, not {expected}; nothing was taken back")
+    store.drop_entry(step)
+    store.add_arms(store.arms_at(step - 1), [])
+    since = {name: min(getattr(marks, name), step - 1) for name in ("waiting_since", "control_since")}
+    store.set_marks(revision=marks.revision + 1, **since)
+
+
+def forget(store: Store, arms: Sequence[object]) -> None:
+    """The later arms move up, so that the store is one that never had these."""
+    members, roster = store.arms(), Roster(store.settings()[0])
+    roster.extend(members)
+    kept = np.ones(len(members), bool)
+    kept[[roster.number(arm) for arm in arms]] = False
+    mentions, renumbered = [repr(members[n].id) for n in np.flatnonzero(~kept)], kept.cumsum() - 1
+    store.db.execute("PRAGMA secure_delete = ON")
+    counts = store.history_counts()
+    store.restart_from(counts[kept[: len(counts)]])
+    store.add_arms(0, list(compress(members, kept)))
+    transitions, before = store.marks().history_transitions, np.zeros(0, np.int16)
+    for entry in store.entries(after=0):
+        (step, budget, *observed), (ranked, indices, chosen) = entry.period, entry.ranking
+        own, stays = kept[: len(entry.reasons)], kept[ranked]
+        period = Period(step, budget, *(array[own] for array in observed))
+        transitions, before = transitions + len(moved(before, period)), period.states
+        ranking = Ranking(renumbered[ranked[stays]], indices[stays], int(stays[:chosen].sum()))
+        warnings = [warning for warning in entry.warnings if not any(name in warning for name in mentions)]
+        digest = entry.request_digest if own.all() else b""
+        store.put_entry(Entry(period, ranking, entry.reasons[own], entry.key, digest, transitions, warnings))
+    store.set_marks(revision=store.marks().revision + 1, unscrubbed=1)
+
+
+def scrub(store: Store) -> None:
+    """After `forget`, and outside any transaction: SQLite leaves copies of old rows in free space."""
+    with store.db.reading():
+        marks = store.marks()
+    if marks.unscrubbed:
+        store.db.rewrite()
+        with store.db.writing():
+            store.set_marks(unscrubbed=int(store.marks().revision != marks.revision))
+
+
+def change(store: Store, rewards: object, group: object, keys: Mapping[str, object]) -> None:
+    """`keys` are the problem's, and None for those that stay."""
+    programme = Programme(store)
+    old, marks, step = programme.problem, programme.marks, programme.version[1]
+    fields = dict(old) | {name: value for name, value in keys.items() if value is not None}
+    fields["max_wait"] = fields["max_wait"] or None
+    if rewards is not None:
+        try:
+            only = programme.roster.vocabulary.group(group)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        fields["group"] = [
+            _with_rewards(g, rewards) if only in (MISSING, n) else g for n, g in enumerate(old.group)
+        ]
+        store.restart_from(store.history_counts())
+    elif group is not None:
+        raise InputError("group: says whose rewards change, but no rewards are given")
+    with explained():
+        new = Problem.model_validate(fields)
+    if programme.last and (new.rules, new.budget) != (old.rules, old.budget):
+        period = programme.last.period
+        check_turns(
+            new,
+            programme.method.seed,
+            list(compress(programme.roster.ids, period.eligible & (period.states != MISSING))),
+        )
+    store.set_problem(new)
+    other_controls = new.control_share != old.control_share
+    store.set_marks(
+        revision=marks.revision + 1,
+        waiting_since=step if other_controls or new.max_wait != old.max_wait else marks.waiting_since,
+        control_since=step if other_controls else marks.control_since,
+    )
+
+
+def _with_rewards(group: Group, rewards: object) -> dict[str, object]:
+    """An action that is left out keeps its own."""
+    return dict(group) | {
+        "rewards": dict(group.rewards) | dict(rewards) if isinstance(rewards, Mapping) else rewards
+    }

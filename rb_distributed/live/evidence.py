@@ -1,0 +1,94 @@
+"""How a programme is going: states and rewards over time, and scheduled against control arms."""
+
+import math
+from collections import deque
+from itertools import chain, islice, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from rb_distributed.live.programme import Programme
+from rb_distributed.live.store import Entry, Store
+from rb_distributed.numerics.arrays import Array
+from rb_distributed.problem.arrays import arms_of
+from rb_distributed.tables.spellings import MISSING
+
+PERIODS_SHOWN, _RECENT = 104, 8
+_LEAST_ARMS = 3
+
+
+class Comparison(NamedTuple):
+    """Mean rewards per arm and period, and a 90% interval for scheduled less control."""
+
+    arms: tuple[int, int]  # scheduled, control
+    means: tuple[float, float]
+    low: float
+    high: float
+
+
+class Course(NamedTuple):
+    """The last L periods."""
+
+    steps: Array  # (L,)
+    states: Array  # (L, G, S) numbers of arms
+    rewards: Array  # (L, 2) the means of scheduled and of control arms, or NaN
+    comparison: Comparison | None
+    recent: list[Entry]
+    warnings: list[str]
+
+
+def course_of(store: Store, programme: Programme) -> Course:
+    """A period's reward goes with the action taken after it, which for the last is the one recommended."""
+    problem, group, control = programme.problem, programme.roster.group, programme.rota.control
+    table = arms_of(problem, np.zeros(0, int), group).rewards
+    totals, readings = np.zeros((2, len(group)))
+    steps, states, rewards, warnings = [], [], [], list[str]()
+    recent = deque[Entry](maxlen=_RECENT)
+    entries = islice(
+        store.entries(after=programme.version[1] - PERIODS_SHOWN), min(programme.version[1], PERIODS_SHOWN)
+    )
+    for entry, following in pairwise(chain(entries, [None])):
+        assert entry is not None
+        period, acted = entry.period, entry.selected.astype(np.int8)
+        if following:
+            said = following.period.last_actions[: len(acted)]
+            acted = np.where(said == MISSING, acted, said)
+        seen = np.flatnonzero(period.states != MISSING)
+        earned = table[group[seen], acted[seen], period.states[seen]]
+        steps.append(period.step)
+        states.append(
+            np.bincount(group[seen] * problem.width + period.states[seen], minlength=table[:, 0].size)
+        )
+        rewards.append(
+            [own.mean() if len(own) else np.nan for own in (earned[~control[seen]], earned[control[seen]])]
+        )
+        if period.step > programme.marks.control_since + 1:  # the first states precede every decision
+            totals[seen] += earned
+            readings[seen] += 1
+        recent.append(entry)
+        warnings += [f"Period {period.step}: {warning}" for warning in entry.warnings]
+    means = (totals / np.maximum(readings, 1))[readings > 0]
+    comparison = compare(means[~control[readings > 0]], means[control[readings > 0]])
+    shape = -1, len(problem.group), problem.width
+    return Course(
+        np.array(steps), np.reshape(states, shape), np.array(rewards), comparison, list(recent), warnings
+    )
+
+
+def compare(scheduled: Array, control: Array) -> Comparison | None:
+    """Welch's interval on each arm's mean, since one arm's readings are not independent."""
+    from scipy.special import stdtrit
+
+    if min(len(scheduled), len(control)) < _LEAST_ARMS:
+        return None
+    variances = np.array([own.var(ddof=1) / len(own) for own in (scheduled, control)])
+    margin, difference = 0.0, scheduled.mean() - control.mean()
+    if variances.sum():
+        freedom = 1 / ((variances / variances.sum()) ** 2 / [len(scheduled) - 1, len(control) - 1]).sum()
+        margin = stdtrit(freedom, 0.95) * math.sqrt(variances.sum())
+    return Comparison(
+        (len(scheduled), len(control)),
+        (scheduled.mean(), control.mean()),
+        difference - margin,
+        difference + margin,
+    )

@@ -1,0 +1,46 @@
+"""How a programme's own log is read: the `[log]` table of a problem file. `fit` documents the keys."""
+
+from itertools import pairwise
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from rb_distributed.checking import Checked
+from rb_distributed.options import DateOrder
+
+
+def _listed(value: object) -> object:
+    items = value if isinstance(value, list | tuple | np.ndarray) else [value]
+    return tuple(str(item).strip() for item in items)
+
+
+_Texts = Annotated[tuple[str, ...], BeforeValidator(_listed)]
+
+
+class LogLayout(Checked):
+    arm: _Texts = Field(default=("arm",), min_length=1)
+    time: str = "time"
+    state: str = "state"
+    wide: _Texts = ()
+    bins: tuple[Annotated[float, Field(allow_inf_nan=False)], ...] = ()
+    action: str | None = None
+    active: _Texts = ()
+    action_first: bool = False
+    group: str | None = None
+    encoding: str | None = None
+    date_order: DateOrder | None = None
+    period: float | None = Field(default=None, gt=0, allow_inf_nan=False)
+
+    @model_validator(mode="after")
+    def _check_parts_agree(self) -> Self:
+        if any(low >= high for low, high in pairwise(self.bins)):
+            raise ValueError(f"bins: each edge must be above the one before, got {list(self.bins)}")
+        if len(self.wide) == 1 or len(set(self.wide)) < len(self.wide):
+            raise ValueError("wide: needs two or more different columns, one per period")
+        if self.action is None and (self.active or self.action_first):
+            raise ValueError("action: is missing, but 'active' and 'action_first' are about that column")
+        return self
+
+
+STANDARD = LogLayout(action="action", group="group")  # of a problem without the table

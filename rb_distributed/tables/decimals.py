@@ -1,0 +1,42 @@
+"""Numbers as people write them: decimal commas, marks between thousands, a currency or a percent sign."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+
+from rb_distributed.tables.spellings import BLANKS
+from rb_distributed.tables.text import folded
+
+_AROUND = re.compile(r"[\s'’$€£¥%]")
+_WITH_POINT = re.compile(r"[+-]?([1-9]\d{0,2}(,\d{3})+|\d+|(?=\.\d))(\.\d*)?([eE][+-]?\d{1,3})?")
+_SWAP_MARKS = str.maketrans(",.", ".,")
+
+
+def number_reader(texts: Sequence[str]) -> Callable[[str], float]:
+    """A parser for one column, whose values together show its decimal mark. A blank is NaN."""
+    with_commas = [_bare(text) for text in texts if "," in text]
+    shown = map(_bare, texts) if with_commas else ()
+    readings = {(_value(text) is not None, _value(text.translate(_SWAP_MARKS)) is not None) for text in shown}
+    point, comma = (True, False) in readings or not with_commas, (False, True) in readings
+
+    def parse(text: str) -> float:
+        bare = _bare(text)
+        value = _value(bare.translate(_SWAP_MARKS) if comma and not point else bare)
+        if value is None and folded(text) in BLANKS:
+            return math.nan
+        if value is None:
+            raise ValueError(f"{text!r:.60} is not a number" + " written like the others" * (point and comma))
+        if "," in bare and not point and not comma:
+            raise ValueError(f"{text!r} may have a decimal comma or a thousands separator; write it without")
+        return value
+
+    return parse
+
+
+def _bare(text: str) -> str:
+    return re.sub(r"^\((.*)\)$", r"-\1", _AROUND.sub("", text).replace("−", "-"))
+
+
+def _value(text: str) -> float | None:
+    value = float(text.replace(",", "")) if _WITH_POINT.fullmatch(text) else math.inf
+    return value if math.isfinite(value) else None
