@@ -22,7 +22,7 @@ _HINTS = {
     "state": r"^state$|status|outcome|level|condition|quality|score|response",
     "action": r"action|treat|trt|call|interven|prompt|repair",
 }
-_MOST_COLUMNS, _FEW_VALUES = 60, 8
+_MOST_COLUMNS, _FEW_VALUES = 60, 10
 
 
 def with_advice(
@@ -46,6 +46,9 @@ def with_advice(
         if name not in options and not ("wide" in options and name in ("time", "state")):
             guess = next((column for column in free if re.search(pattern, column, re.IGNORECASE)), None)
             options |= {name: guess or "COLUMN"} if guess or name != "action" else {}
+    if states := [name for name in _listed([options.get("wide") or options["state"]]) if name in columns]:
+        whole = read_columns(source, Wanted(states), encoding)  # the first rows may not show every state
+        columns |= {name: column.values for name, column in whole.by_name.items()}
     _suggest_coding(options, columns)
     options = {"budget": "M", "out": "DIR"} | options
     words = ["rb-distributed", "fit", str(source) if isinstance(source, str | os.PathLike) else "LOG"]

@@ -17,9 +17,8 @@ from rb_distributed.tables.spellings import MISSING
 
 CLEAR = 2.33  # standard errors that chance alone exceeds once in a hundred
 _FITTED_SHARE, _LEAST_ARMS, _LEAST_LATER = 0.7, 5, 20
-_FIRST_ORDER_WEIGHT = (
-    10  # readings that the plain model is worth beside those with the same state before last
-)
+_FIRST_ORDER_WEIGHT = 10  # the plain model's, in readings with the same state before last
+_SMALL_COUNTS = 20_000  # cells
 
 
 class Differences(NamedTuple):
@@ -162,8 +161,12 @@ def feature_gains(sample: Sample) -> dict[str, Estimate]:
     readings = counts.sum(axis=(1, 2, 3))
     if not names or np.count_nonzero(readings) < 4 * _LEAST_ARMS:
         return {}
-    sums, half = np.zeros((len(names), len(counts))), np.random.default_rng(0).random(len(counts)) < 0.5
-    for held in (half, ~half):
+    folds = 5 if counts.size < _SMALL_COUNTS else 2  # a small log cannot spare half of its arms
+    sums, fold = (
+        np.zeros((len(names), len(counts))),
+        np.random.default_rng(0).permutation(len(counts)) % folds,
+    )
+    for held in fold == np.arange(folds)[:, None]:
         fitted = sample.regression(counts[~held], predictors.at(~held))
         design, cells = fitted.encoding.design(predictors.at(held)), counts[held].reshape(held.sum(), -1)
         feature = np.append(-1, fitted.encoding.columns()[0])

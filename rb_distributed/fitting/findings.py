@@ -90,6 +90,8 @@ def verdict_of(findings: Findings) -> tuple[str, str]:
     if not acting_matters(findings):
         if max(-overall.low, overall.high) < _NEGLIGIBLE * np.ptp(problem.group[0].reward_table()):
             return "Acting makes no difference that this log can show, so scheduling would not help.", effect
+        if not overall.low <= 0 <= overall.high:
+            effect += " That is a hint, but chance alone gives such hints too often to rely on this one."
         return (
             "The log cannot tell whether acting helps: it shows no clear effect.",
             f"{effect} More data may tell.",

@@ -9,7 +9,7 @@ from rb_distributed.errors import InputError
 from rb_distributed.live.roster import Given
 from rb_distributed.logs.standard import FEATURE, actions, binned, own_or_standard, shared_columns
 from rb_distributed.problem.features import as_value
-from rb_distributed.problem.log_layout import LogLayout
+from rb_distributed.problem.log_layout import STANDARD, LogLayout
 from rb_distributed.problem.model import Problem
 from rb_distributed.tables.columns import Columns, NoHeaderError, Wanted
 from rb_distributed.tables.reading import Table, read_columns
@@ -57,7 +57,8 @@ def _standard_table(source: Table, problem: Problem, encoding: str | None, layou
     """Where a log's action comes before its reading, that column is last period's action here."""
     own_action, features = layout.action if layout.action_first else None, problem.feature_names
     candidates = [layout.state, *layout.wide[::-1]]
-    optional = ["last_action", "eligible", "ineligible", *features, *filter(None, [layout.group, own_action])]
+    named = [layout.group, None if layout is STANDARD else layout.action]  # so it passes for no misspelling
+    optional = ["last_action", "eligible", "ineligible", *features, *filter(None, named)]
     wanted = (
         Wanted(layout.arm, optional + candidates)
         if layout.wide

@@ -1,4 +1,4 @@
-"""How often 90% intervals cover a known truth: those of `fit`, and the page's comparison with control arms."""
+"""How often 90% intervals cover a known truth: those of `fit`, and the page's comparison with controls."""
 
 import tempfile
 from pathlib import Path

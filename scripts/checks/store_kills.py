@@ -1,4 +1,4 @@
-"""`kill -9` before each SQL statement of a migration, an undo and a forget. The store is as before or as after."""
+"""`kill -9` before each write of a migration, an undo and a forget. The store is as before or as after."""
 
 import os
 import shutil

@@ -14,7 +14,7 @@ import psutil
 import pytest
 from support import COMMAND, MACHINES, command
 
-OUR_LINES = re.compile(r"(Reading|Starting|Compiling|Learning|Running|Writing|interrupted|error: ).*")
+OUR_LINES = re.compile(r"(Reading|Starting|Compiling|Learning|Running|Writing|interrupted|error: |hint: ).*")
 
 
 def start(tmp_path, *arguments, wrapper=()):
@@ -27,6 +27,7 @@ def start(tmp_path, *arguments, wrapper=()):
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background shell ignores it
     )
 
 

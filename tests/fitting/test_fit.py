@@ -47,21 +47,9 @@ def save(path, rows, header=HEADER, **dialect):
 
 
 def test_from_a_log_to_a_decision_in_three_commands(tmp_path, cli):
-    flags = "--arm Patient --time Week --state 'Doses taken' --bins 3,6 --action Contact --active call --features Age,Site"
-    found = json.loads(
-        cli(
-            "fit",
-            DOSES,
-            *shlex.split(flags),
-            "--rewards",
-            "0,.5,1",
-            "--budget",
-            8,
-            "--out",
-            tmp_path / "fit",
-            "--json",
-        ).out
-    )
+    flags = "--arm Patient --time Week --state 'Doses taken' --bins 3,6 --action Contact --active call"
+    flags += " --features Age,Site --rewards 0,.5,1 --budget 8 --json"
+    found = json.loads(cli("fit", DOSES, *shlex.split(flags), "--out", tmp_path / "fit").out)
     assert (found["arms"], found["transitions"], found["counts"], found["warnings"]) == (
         60,
         1500,
@@ -69,7 +57,7 @@ def test_from_a_log_to_a_decision_in_three_commands(tmp_path, cli):
         [],
     )
     assert found["verdict"].startswith("Scheduling would help.")
-    assert "These clearly do: Age." in (tmp_path / "fit" / "report.html").read_text()
+
     assert (
         json.loads(cli("init", tmp_path / "s.db", found["problem"], "--history", DOSES, "--json").out)[
             "transitions"
@@ -212,6 +200,19 @@ def test_a_log_in_which_acting_does_nothing(tmp_path, unlike):
     found = rb.fit(log, **coverage.COLUMNS, budget=30, out=tmp_path)
     assert found.verdict.startswith("Acting makes no difference")
     assert ("Yes, by more than chance" in found.report.read_text()) == unlike
+
+
+def test_the_report_names_the_feature_that_matters(tmp_path):
+    random = np.random.default_rng(0)
+    age, shoe = random.normal(50, 10, (2, 150))
+    truth = (
+        coverage.world(random, 150, unlike=False)
+        * np.exp(np.outer(age / 20, [-1, 0, 1]) - [-2.5, 0, 2.5])[:, None, None]
+    )
+    log = coverage.generated_log(truth / truth.sum(axis=-1, keepdims=True), 12, random)
+    log = log.with_columns(age=np.tile(age, 12), shoe=np.tile(shoe, 12))
+    found = rb.fit(log, **coverage.COLUMNS, features=["shoe", "age"], budget=0, out=tmp_path)
+    assert "These clearly do: age. Together they predict later" in found.report.read_text()
 
 
 def test_intervals_cover_the_truth_nine_times_in_ten():

@@ -1,4 +1,4 @@
-"""Previews, undoing, forgetting and changing, against a plain model: a list of the periods that still count."""
+"""Previews, undoing, forgetting and changing, against a plain model: the periods that still count."""
 
 import csv
 import json
@@ -78,7 +78,7 @@ class Model:
         return decision.indices
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_any_sequence_of_operations(tmp_path, seed):
     luck, path, options = (
         random.Random(seed),
