@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 _USUAL_CONCENTRATION, _LOG_CONCENTRATION_DEVIATION, _LOG_CONCENTRATION_REACH = 20.0, 1.5, 9.0
-_PASSIVE_WEIGHT, _WELL_EXPLAINED = 3.0, 30.0  # chosen on scripts/bench/populations.py, with seeds below 100
+_PASSIVE_WEIGHT, _WELL_EXPLAINED = 10.0, 60.0  # chosen on scripts/bench/populations.py, seeds below 100
 _SCALE_ROUNDS, _SCALE_ARMS, _STEPS = 3, 5_000, 25
 _PULL_TO_USUAL_SCALE = 1.0  # in well-determined coefficients
 

@@ -16,7 +16,7 @@ from rb_distributed.protocol.simulating import simulating
 from scripts.bench.learners import ucwhittle
 from scripts.bench.populations import population, uniform_arms, without_features
 
-SEEDS = range(1000, 1020)  # the model was chosen on seeds below 100
+SEEDS = range(2000, 2020)  # the model was chosen on seeds below 100
 
 
 def reward(problem: rb.Problem, horizon: int, seed: int, **method: object) -> float:

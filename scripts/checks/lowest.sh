@@ -12,8 +12,11 @@ import tomllib
 project = tomllib.load(open("pyproject.toml", "rb"))["project"]
 for requirement in project["dependencies"] + project["optional-dependencies"]["serve"]:
     print(requirement.split(",")[0].replace(">=", "=="))
+for requirement in project["optional-dependencies"]["dev"]:
+    if not requirement.startswith(("rb-distributed", "import-linter")):  # the linter needs a newer rich
+        print(requirement)
 PYTHON
-cat "$scratch/lowest.txt"
+grep == "$scratch/lowest.txt"
 "$uv" venv --quiet --python "${PYTHON:-$venv/bin/python}" "$scratch/venv"
-"$uv" pip install --quiet --python "$scratch/venv" --constraints "$scratch/lowest.txt" --editable ".[dev]"
+"$uv" pip install --quiet --python "$scratch/venv" --requirements "$scratch/lowest.txt" --editable .
 NUMBA_CACHE_DIR=$scratch "$scratch/venv/bin/python" -m pytest "$@"
