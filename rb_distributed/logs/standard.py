@@ -17,7 +17,7 @@ from rb_distributed.progress import Progress, silent
 from rb_distributed.tables.columns import Column, Columns, NoHeaderError, Wanted
 from rb_distributed.tables.decimals import number_reader
 from rb_distributed.tables.reading import Table, read_columns
-from rb_distributed.tables.spellings import MISSING, arm_id, some, yes_or_no
+from rb_distributed.tables.spellings import BLANKS, MISSING, arm_id, some, yes_or_no
 from rb_distributed.tables.text import folded, from_text
 
 T = TypeVar("T")
@@ -114,9 +114,12 @@ def _check_active(table: Columns, layout: LogLayout) -> list[str]:
     found = table.by_name[layout.action].values
     unseen = [repr(value) for value in layout.active if folded(value) not in set(map(folded, found))]
     values = some([f"{value!r:.40}" for value in sorted(found)])
-    return [f"no row has the active value {some(unseen)}; column {layout.action!r} holds {values}"] * bool(
-        unseen
-    )
+    if unseen:
+        return [f"no row has the active value {some(unseen)}; column {layout.action!r} holds {values}"]
+    meant = set(map(folded, layout.active)) | BLANKS - {"none"}
+    passive = {folded(value): f"{value!r:.40}" for value in sorted(found) if folded(value) not in meant}
+    warning = f"these values of {layout.action!r} were all read as passive: {some(list(passive.values()))}"
+    return [warning] * (len(passive) > 1)
 
 
 def binned(table: Columns, layout: LogLayout, names: Sequence[str]) -> Columns:

@@ -17,6 +17,7 @@ _MONTHS = "jan|feb|m[aä]r|mrz|apr|ma[yi]|jun|jul|aug|sept?|o[ck]t|nov|de[cz]"
 _DATE = re.compile(
     rf"\d\d?(-|\. ?)({_MONTHS})(-\d\d)?|({_MONTHS})-\d\d|\d\d?[/.]\d\d?[/.](19|20)\d\d", re.IGNORECASE
 )
+_TOTAL = re.compile(r"(grand |sub)?totals?:?|sum(me)?|gesamt", re.IGNORECASE)
 _YES = {"yes", "y", "true", "t", "active", "ja", "oui", "wahr", "vrai"}
 _NO = {"no", "n", "false", "f", "passive", "nein", "non", "falsch", "faux"}
 
@@ -32,9 +33,11 @@ def arm_id(value: object) -> str:
 
 
 def spreadsheet_warnings(ids: Iterable[str]) -> list[str]:
-    """For ids in the forms that a spreadsheet gives to what it takes for a long number or a date."""
-    warnings = []
-    suspects = [arm for arm in ids if _ROUNDED.fullmatch(arm) or _DATE.fullmatch(arm)]
+    """For the ids that a spreadsheet gives to a row of totals, a long number or what it takes for a date."""
+    suspects = [
+        arm for arm in ids if _ROUNDED.fullmatch(arm) or _DATE.fullmatch(arm) or _TOTAL.fullmatch(arm)
+    ]
+    warnings = [f"arm {arm!r} looks like a row of totals" for arm in suspects if _TOTAL.fullmatch(arm)]
     for pattern, cause in (
         (_ROUNDED, "numbers that a spreadsheet has rounded, which can merge several arms into one"),
         (_DATE, "dates that a spreadsheet has made of them"),

@@ -231,3 +231,13 @@ def test_intervals_cover_the_truth_nine_times_in_ten():
         effects.append((low <= effect) & (effect <= high))
     assert 0.87 < np.mean(transitions) < 0.94
     assert 0.86 < np.mean(effects) < 0.95
+
+
+def test_a_misspelled_action_and_a_row_of_totals_are_pointed_out(tmp_path):
+    rows = [*ROWS[:-1], [*ROWS[-1][:3], "cal", *ROWS[-1][4:]]]
+    found = fit(save(tmp_path / "log.csv", rows), tmp_path / "fit")
+    assert found.warnings == ["these values of 'Contact' were all read as passive: 'cal', 'none'"]
+    rb.Scheduler.create(tmp_path / "s.db", found.problem)
+    with rb.Scheduler(tmp_path / "s.db") as scheduler:
+        week = save(tmp_path / "week.csv", [*ROWS[:60], ["Total", "", 250, "", "", ""]])
+        assert scheduler.decide_from_csv(week).warnings == ["arm 'Total' looks like a row of totals"]
