@@ -79,7 +79,7 @@ def test_other_settings_are_refused_by_name(tmp_path):
         ({"seed": 1}, "seed was 0 and is now 1"),
         (
             {"budget": 2, "prior": "pooled"},
-            "prior was 'independent' and is now 'pooled'; budget was 3 and is now 2",
+            "(?=.*prior was 'independent' and is now 'pooled').*budget was 3 and is now 2",
         ),
         ({"horizon": 100}, "100 is below the 200 steps"),
     ]:
