@@ -22,6 +22,7 @@ from rb_distributed.protocol.simulator import Policy, play, whole_points
 
 # Work is counted in arm-steps, not timed, so that the messages are the same on every machine.
 _WORK_PER_STRETCH = 2**24
+_MOST_SECONDS = 5.0  # except that a slow learner function's stretch must not pass for a lost actor
 _WORK_PER_CALL, _WORK_PER_STEP = 2000, 50
 _MOST_STEPS, _MOST_SHARD_STEPS = 2**15, 2**21  # in a stretch; the latter bounds the replies' size
 _ARM_STEPS_IN_CACHE = 2**18
@@ -103,12 +104,13 @@ class ShardCoordinator(SimulationCoordinator):
         self.stretch = 1
 
     def play(self, most: int) -> Steps:
-        steps, setup = min(most, self.stretch), self.setup
+        steps, setup, started = min(most, self.stretch), self.setup, perf_counter()
         outcomes = self.ask_all(Play(steps))
         self.clock.step += steps
         self.digest = hashlib.sha256(b"".join(outcome.digest.tobytes() for outcome in outcomes)).digest()
         work = max(sum(o.work for o in outcomes[actor :: setup.actors]) for actor in range(setup.actors))
-        longest = min(4 * self.stretch, _MOST_STEPS, _MOST_SHARD_STEPS // setup.blocks)
+        in_time = int(steps * _MOST_SECONDS / (perf_counter() - started))
+        longest = min(16 * self.stretch, in_time, _MOST_STEPS, _MOST_SHARD_STEPS // setup.blocks)
         self.stretch = max(1, min(longest, steps * _WORK_PER_STRETCH // work))
         digits = np.sum([outcome.points for outcome in outcomes], axis=0).reshape(steps, -1)
         triggers = np.max([outcome.triggers for outcome in outcomes], axis=0)

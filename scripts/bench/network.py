@@ -1,7 +1,8 @@
 """A head and two workers in network namespaces, with round trips of about 0, 2 and 20 ms.
 
 Needs root, and Debian's vde-switch, vde-wirefilter and iputils-ping. The cost model is fitted at 0 ms, and
-its projection is set against what is measured at the other two.
+its projection is set against what is measured at the other two. The delays take turns, so that all meet the
+same noise, and each time is the median of the rounds. An argument names a file for all the readings.
 """
 
 import json
@@ -18,8 +19,10 @@ import subprocess
 import psutil
 
 import rb_distributed as rb
+from rb_distributed.cluster.local_engine import LocalEngine
 from rb_distributed.cluster.opening import open_engine
 from rb_distributed.cluster.where import Where
+from rb_distributed.numerics.arrays import Array
 from rb_distributed.protocol.coordinator import Advance
 from rb_distributed.reports.rows import Row
 from rb_distributed.studies import cost_model
@@ -35,7 +38,8 @@ TALKS = [
 ]
 CASES = [(Setting("ray", 2, arms, *talk), 60) for arms in (100, 2000, 30_000) for talk in TALKS]
 CASES += [(Setting("ray", 2, 2000, SHARDS, "global", 2), 100)]
-CASES += [(Setting("ray", 2, 10_000, SHARDS, "none", 10), 5000)] * 3
+CASES += [(Setting("ray", 2, 10_000, SHARDS, "none", 10), 5000)] * 3  # short, so it is taken more often
+DELAYS, ROUNDS = (0, 1, 10), 3
 
 
 def wire_bytes() -> int:
@@ -70,7 +74,7 @@ def round_trip(cluster: Cluster) -> float:
 
 
 def main() -> None:
-    measured: dict[float, list[Row]] = {}
+    pings, rounds = ({delay: [] for delay in DELAYS} for _ in range(2))
     with Cluster(namespaces=True) as cluster:
         cluster.set_delay(0)
         cluster.start_workers()
@@ -78,17 +82,26 @@ def main() -> None:
         driver = cluster.launch(
             line, variables=variables, cwd=Path(__file__).parents[2], stdin=subprocess.PIPE, stderr=None
         )
-        for delay in (0, 1, 10):
+        for delay in DELAYS * ROUNDS:
             cluster.set_delay(delay)
-            latency = round_trip(cluster)
+            pings[delay].append(round_trip(cluster))
             print(file=driver.stdin, flush=True)
-            measured[latency] = [Row(**row) for row in json.loads(driver.stdout.readline())]
+            rounds[delay].append(json.loads(driver.stdout.readline()))
+    readings = {statistics.median(pings[delay]): rounds[delay] for delay in DELAYS}
     if sys.argv[1:]:
-        Path(sys.argv[1]).write_text(json.dumps({ms: list(map(vars, rows)) for ms, rows in measured.items()}))
-    report(measured)
+        Path(sys.argv[1]).write_text(json.dumps(readings))
+    report(readings)
 
 
-def report(measured: dict[float, list[Row]]) -> None:
+def report(readings: dict[float, list[list[dict]]]) -> None:
+    """`readings` has, for each latency, the rounds, and for each round the cases."""
+    measured = {
+        latency: [
+            Row(**sorted(alike, key=lambda row: row["step_ms"])[ROUNDS // 2])
+            for alike in zip(*rounds, strict=True)
+        ]
+        for latency, rounds in readings.items()
+    }
     (nearest, base), *others = measured.items()
     costs = cost_model.fit(base)
     print("µs per", dict(zip(cost_model.TERMS, (1e3 * costs).round(4).tolist(), strict=True)))
@@ -106,8 +119,23 @@ def report(measured: dict[float, list[Row]]) -> None:
     for latency, rows in others:
         errors = [abs(cost_model.predict(costs, r, latency - nearest) / r.step_ms - 1) for r in rows[:-2]]
         print(f"at {latency:.1f} ms: median error {statistics.median(errors):.0%}, largest {max(errors):.0%}")
-    far, near = ([row.arm_steps_per_second for row in rows[-3:]] for rows in (others[-1][1], base))
+    near, *_, far = (
+        [row["arm_steps_per_second"] for rows in rounds for row in rows[-3:]] for rounds in readings.values()
+    )
     report_ratio("throughput with shards, far / near", far, near, "arm-steps/s")
+    project(costs)
+
+
+def project(costs: Array, actors: int = 100, latency_ms: float = 2) -> None:
+    """A million arms on each actor. One actor's work and traffic are counted, and only time is modelled."""
+    one = Timer(WEAR, 200).time(LocalEngine(1), Setting("local", 1, 10**6, SHARDS, "none", 1000), cores=1)
+    grown = "arms", "cores", "messages", "payload_bytes", "samples"
+    whole = Row(**vars(one) | {name: actors * getattr(one, name) for name in grown})
+    print(
+        f"one actor with a million arms: {one.step_ms:.0f} ms per step; projected for {whole.arms:,} arms on "
+        f"{actors} cores, {latency_ms} ms apart: {cost_model.predict(costs, whole, latency_ms):.0f} ms, "
+        f"{whole.round_trips:.2f} round trips and {whole.payload_bytes:,.0f} bytes per step"
+    )
 
 
 if __name__ == "__main__":

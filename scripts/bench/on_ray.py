@@ -94,7 +94,7 @@ def actors() -> None:
 
 def shards() -> None:
     run = partial(arm_steps_per_second, 10_000, budget=200, **VARIANTS["10 shards, no doubling"])
-    rates = alternate(7, one=partial(run, actors=1), two=partial(run, actors=2))
+    rates = alternate(15, one=partial(run, actors=1), two=partial(run, actors=2))
     report_ratio("two actors / one, with shards", rates["two"], rates["one"], "arm-steps/s")
 
 

@@ -52,6 +52,17 @@ def test_the_actors_change_nothing(learner, prior):
     )
 
 
+def test_slow_stretches_are_cut_short(monkeypatch):
+    def run():
+        return rb.run(mixed_problem(), horizon=50, shards=2, engine="local")
+
+    usual = run()
+    monkeypatch.setattr("rb_distributed.protocol.shards._MOST_SECONDS", 0.0)
+    slow = run()
+    assert slow.communication.round_trips > 50 > usual.communication.round_trips
+    assert slow.decisions_digest == usual.decisions_digest
+
+
 def test_a_pooled_prior_spans_the_shards():
     problem = rb.environment("link-scheduling", 60).changed(budget=54)
     alone, pooled = (
