@@ -27,6 +27,7 @@ from rb_distributed.logs.history import History
 from rb_distributed.numerics.arrays import Array
 from rb_distributed.problem.model import Problem
 from rb_distributed.progress import Progress
+from rb_distributed.reports.page import signed
 
 _UNLIKELY = 0.02  # the chance below which a difference is believed
 _NEGLIGIBLE = 0.05  # of the span of the rewards
@@ -70,9 +71,7 @@ def examine(history: History, problem: Problem, counts: Array, progress: Progres
 
 
 def in_words(estimate: Estimate) -> str:
-    return f"{estimate.value:+,.3g} (90% interval {estimate.low:+,.3g} to {estimate.high:+,.3g})".replace(
-        "e+0", "e"
-    )
+    return f"{signed(estimate.value)} (90% interval {signed(estimate.low)} to {signed(estimate.high)})"
 
 
 def acting_matters(findings: Findings) -> bool:

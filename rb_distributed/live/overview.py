@@ -9,7 +9,7 @@ from rb_distributed.live.answers import ArmModel, Models
 from rb_distributed.live.evidence import Comparison, Course
 from rb_distributed.live.store import Entry
 from rb_distributed.problem.model import ACTIONS, Problem
-from rb_distributed.reports.page import Page
+from rb_distributed.reports.page import Page, plain, signed
 from rb_distributed.reports.plots import NARROW, short
 from rb_distributed.tables.spellings import MISSING
 
@@ -81,7 +81,7 @@ def _arm_rows(problem: Problem, recent: Sequence[Entry], models: Models) -> list
     ):
         now = "absent" if past[-1] == MISSING else f"{['not ', ''][picks[-1]]}selected: {REASONS[reason]}"
         story = ", ".join([names[group][state] + "*" * pick for state, pick in zip(past, picks, strict=True)])
-        worth = ", ".join([f"{index:.3g}" for index in indices[: min(len(names[group]) - 1, _MOST_STATES)]])
+        worth = ", ".join(map(plain, indices[: min(len(names[group]) - 1, _MOST_STATES)]))
         rows.append([arm, group, now, story, seen, worth])
     return rows
 
@@ -134,11 +134,11 @@ def _add_comparison(page: Page, problem: Problem, found: Comparison | None) -> N
     )
     page.section(
         heading,
-        f"The scheduled arms {verdict}. The {found.arms[0]:,} of them earn {found.means[0]:.4g} a period, "
-        f"and the {found.arms[1]:,} control arms {found.means[1]:.4g}: a difference of "
-        f"{found.means[0] - found.means[1]:+.3g}, with a 90% interval from {found.low:+.3g} to "
-        f"{found.high:+.3g}. Each arm counts once, with its mean, however often it was read. Looking every "
-        "period and stopping at a good result would make the interval too narrow.",
+        f"The scheduled arms {verdict}. The {found.arms[0]:,} of them earn {plain(found.means[0])} a period, "
+        f"and the {found.arms[1]:,} control arms {plain(found.means[1])}: a difference of "
+        f"{signed(found.means[0] - found.means[1])}, with a 90% interval from {signed(found.low)} to "
+        f"{signed(found.high)}. Each arm counts once, with its mean, however often it was read. Looking "
+        "every period and stopping at a good result would make the interval too narrow.",
     )
 
 

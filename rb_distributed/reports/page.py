@@ -102,3 +102,7 @@ def plain(value: object) -> str:
     if isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool):
         return f"{value:,.0f}" if 100 <= abs(float(value)) < 1e15 else f"{value:.3g}"
     return "" if value is None else str(value)
+
+
+def signed(value: float) -> str:
+    return "+" * int(value >= 0) + plain(value)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from rb_distributed.reports.page import plain
 from rb_distributed.reports.rows import Row, distinct, having
 from rb_distributed.studies.timings import layout_name, variant_name
 
@@ -24,7 +25,7 @@ def timing_findings(rows: Sequence[Row], doubling: str) -> list[str]:
 
 
 def _described(row: Row) -> str:
-    return f"{variant_name(row)} on {layout_name(row)}, at {row.step_ms:.3g} ms a step"
+    return f"{variant_name(row)} on {layout_name(row)}, at {plain(row.step_ms)} ms a step"
 
 
 def _where_ray_pays(rows: Sequence[Row]) -> list[str]:

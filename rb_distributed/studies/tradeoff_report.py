@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from rb_distributed.protocol.catalog import PROTOCOLS
-from rb_distributed.reports.page import Page
+from rb_distributed.reports.page import Page, plain, signed
 from rb_distributed.reports.plots import logarithmic
 from rb_distributed.reports.rows import Row, column, distinct, having, read_table
 from rb_distributed.studies.study import save_findings
@@ -55,18 +55,18 @@ def _findings(points: Sequence[Row]) -> list[str]:
 
     def described(point: Row) -> str:
         return (
-            f"{variant_name(point)}: {paper.loop_seconds / point.loop_seconds:.3g} times as fast, with "
-            f"{point.round_trips:,} round trips and {point.extra_regret:+,.4g} ± "
-            f"{point.extra_regret_error:,.2g} regret"
+            f"{variant_name(point)}: {plain(paper.loop_seconds / point.loop_seconds)} times as fast, with "
+            f"{point.round_trips:,} round trips and {signed(point.extra_regret)} ± "
+            f"{plain(point.extra_regret_error)} regret"
         )
 
     best = min(points, key=lambda point: point.loop_seconds)
     unharmed = [point for point in points if point.extra_regret <= 2 * point.extra_regret_error]
     safe = min(unharmed, key=lambda point: point.loop_seconds)
     return [
-        f"The paper's algorithm on {layout_name(paper)} takes {paper.loop_seconds:.3g} s and "
-        f"{paper.round_trips:,} round trips, for a regret of {paper.regret:,.6g} ± "
-        f"{paper.regret_error:,.2g}.",
+        f"The paper's algorithm on {layout_name(paper)} takes {plain(paper.loop_seconds)} s and "
+        f"{paper.round_trips:,} round trips, for a regret of {plain(paper.regret)} ± "
+        f"{plain(paper.regret_error)} (standard error).",
         f"The fastest here is {described(best)}.",
         "Its regret is not clearly higher."
         if safe is best
