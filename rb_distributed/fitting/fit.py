@@ -19,7 +19,7 @@ from rb_distributed.fitting.report import fit_page
 from rb_distributed.limits import MAX_FITTED_GROUPS, MAX_FITTED_STATES, MAX_NAME_LENGTH
 from rb_distributed.logs.history import History, history_of
 from rb_distributed.logs.standard import read_log
-from rb_distributed.numerics.arrays import Array
+from rb_distributed.numerics.arrays import Array, plain_scalar
 from rb_distributed.options import DateOrder
 from rb_distributed.problem.log_layout import LogLayout
 from rb_distributed.problem.model import ACTIONS, Problem
@@ -147,7 +147,9 @@ def fit(
 
 
 def _as_tuple(value: object) -> object:
-    return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else value
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return tuple(map(plain_scalar, value))
+    return plain_scalar(value)
 
 
 def _read(
@@ -172,6 +174,9 @@ def _read(
     groups = [{"name": name, "states": states, "rewards": rewards, "features": features} for name in names]
     with explained():
         problem = Problem.model_validate({"budget": given["budget"], "group": groups})
+    worth = problem.group[0].reward_table()[0]
+    if not np.ptp(worth):
+        raise InputError("rewards: are all equal, so that no choice of arms is better than another")
     history = history_of(table, problem, layout)
     if not len(history.moves.arm):
         why = "; ".join(history.warnings) or "no arm has two readings"
@@ -184,6 +189,11 @@ def _read(
     ]:
         warnings.append(
             f"the state {some(words)} was read as missing; to keep it as a state, list it in --states"
+        )
+    if not given["states"] and not any(character.isdigit() for character in "".join(states)):
+        pairs = some([f"{name} = {reward:g}" for name, reward in zip(states, worth, strict=True)])
+        warnings.append(
+            f"the rewards go with the states in alphabetical order: {pairs}; --states sets the order"
         )
     if layout.action is None:
         warnings.append("there is no --action, so every reading was taken as passive")

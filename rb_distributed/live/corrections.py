@@ -11,6 +11,7 @@ from rb_distributed.live.creation import check_turns
 from rb_distributed.live.programme import Programme
 from rb_distributed.live.roster import Roster
 from rb_distributed.live.store import Entry, Store, moved
+from rb_distributed.numerics.arrays import plain_scalar
 from rb_distributed.problem.model import Group, Problem
 from rb_distributed.protocol.observed import Period, Ranking
 from rb_distributed.tables.spellings import MISSING
@@ -29,7 +30,7 @@ def undo(store: Store, expected: int | None) -> None:
 
 
 def forget(store: Store, arms: Sequence[object]) -> None:
-    """The later arms move up, so that the store is one that never had these."""
+    """The later arms move up, as if these had never joined."""
     members, roster = store.arms(), Roster(store.settings()[0])
     roster.extend(members)
     kept = np.ones(len(members), bool)
@@ -66,7 +67,7 @@ def change(store: Store, rewards: object, group: object, keys: Mapping[str, obje
     """`keys` are the problem's, and None for those that stay."""
     programme = Programme(store)
     old, marks, step = programme.problem, programme.marks, programme.version[1]
-    fields = dict(old) | {name: value for name, value in keys.items() if value is not None}
+    fields = dict(old) | {name: plain_scalar(value) for name, value in keys.items() if value is not None}
     fields["max_wait"] = fields["max_wait"] or None
     if rewards is not None:
         try:

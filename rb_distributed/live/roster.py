@@ -14,6 +14,7 @@ from rb_distributed.problem.features import Features, Value, as_value, check_cat
 from rb_distributed.problem.model import Problem
 from rb_distributed.problem.vocabulary import Vocabulary
 from rb_distributed.tables.spellings import MISSING, arm_id, natural_order, some, yes_or_no
+from rb_distributed.tables.text import folded
 
 UNKNOWN = -2
 """An action that the caller says is not known. MISSING is one that was not mentioned."""
@@ -28,6 +29,20 @@ class Given(NamedTuple):
     ineligible: Iterable[object]
     features: Mapping[Any, object]
     warnings: list[str]
+
+
+def by_arm(name: str, value: Any) -> Mapping[Any, object]:
+    """An argument of `decide`: a mapping or a pandas Series. All but the states may be left empty."""
+    if isinstance(value, Mapping):
+        return value
+    if name != "states" and (value is None or (isinstance(value, list | tuple) and not value)):
+        return {}
+    if getattr(value, "ndim", 0) == 1 and hasattr(value, "items") and value.index.is_unique:
+        return dict(value.items())
+    raise InputError(
+        f"{name}: must map each arm's id, once, to a value, got {type(value).__name__}; "
+        "decide_from_csv takes tables"
+    )
 
 
 class Resolved(NamedTuple):
@@ -109,8 +124,21 @@ class Roster:
                     raise InputError(f"features: {error}") from None
         return joining
 
+    def changed_features(self, request: Resolved, first: int = 0) -> int:
+        """How many known arms, from number `first` on, are given other features than they joined with."""
+        return sum(
+            any(
+                given.get(name) not in (None, value) and folded(given[name]) != folded(value)
+                for name, value in zip(
+                    self.vocabulary.groups[self.group[n]].features, self.values[n], strict=True
+                )
+            )
+            for n, given in request.features.items()
+            if first <= n < len(self.ids)
+        )
+
     def number(self, arm: object) -> int:
-        (cleaned,) = self._by_id({arm: None})
+        (cleaned,) = self._by_id({str(arm): None})
         return _number(self.numbers, cleaned)
 
     def resolve(self, given: Given) -> Resolved:

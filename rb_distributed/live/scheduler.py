@@ -26,7 +26,7 @@ from rb_distributed.live.records import (
     stored_entry,
 )
 from rb_distributed.live.replica import Replica
-from rb_distributed.live.roster import Given
+from rb_distributed.live.roster import Given, by_arm
 from rb_distributed.live.states_file import read_states
 from rb_distributed.live.store import Entry, Store
 from rb_distributed.options import DateOrder, Doubling, EngineName, Prior
@@ -97,7 +97,7 @@ class Scheduler:
         groups: Mapping[Any, str] | None = None,
         features: Mapping[Any, Mapping[str, object]] | None = None,
         last_actions: Mapping[Any, object] | None = None,
-        ineligible: Iterable[object] = (),
+        ineligible: Iterable[object] | None = (),
         budget: int | None = None,
         key: str | None = None,
         dry_run: bool = False,
@@ -117,7 +117,14 @@ class Scheduler:
         """
         if isinstance(ineligible, str):
             raise InputError(f"ineligible: must be a list of ids, got {ineligible!r:.60}")
-        given = Given(states, groups or {}, last_actions or {}, ineligible, features or {}, [])
+        given = Given(
+            by_arm("states", states),
+            by_arm("groups", groups),
+            by_arm("last_actions", last_actions),
+            () if ineligible is None else ineligible,
+            by_arm("features", features),
+            [],
+        )
         return self._decide(given, budget, key, dry_run)
 
     def decide_from_csv(
@@ -150,7 +157,7 @@ class Scheduler:
         return self._custody.correct(partial(corrections.undo, expected=step))
 
     def forget(self, *arms: object) -> Status:
-        """Remove arms from the file. Later decisions are those of a store that never had them."""
+        """Remove arms from the file. The rest is learned again without them; past selections stand."""
         return self._custody.correct(partial(corrections.forget, arms=arms))
 
     def change(
@@ -266,7 +273,7 @@ def _answer(
     request, known = roster.resolve(given), len(roster.ids)
     if earlier:
         entry, known = earlier
-        if not request.repeats(entry, budget):
+        if not request.repeats(entry, budget) or roster.changed_features(request, first=known):
             raise KeyConflictError(
                 f"key: {key!r} was used for another request, at step {entry.period.step}. If that one was "
                 "wrong, undo takes back the last period (`rb-distributed store undo`)"

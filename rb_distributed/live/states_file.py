@@ -69,14 +69,16 @@ def _standard_table(source: Table, problem: Problem, encoding: str | None, layou
     if layout.wide and not present:
         raise NoHeaderError(f"{table.source}: needs a column {layout.state!r}, or one of {some(layout.wide)}")
     state, warnings = (present or candidates)[0], list(table.warnings)
-    if len(present) > 1:
+    if state in layout.wide:
         warnings.append(
-            f"the states were read from column {state!r}; a column {layout.state!r} would come first"
+            f"the states were read from column {state!r}, which the log had too; if a new period has a new "
+            f"column, name that {layout.state!r}"
         )
     if own_action and own_action not in table.lacking and "last_action" in table.lacking:
-        last_action = actions(table, own_action, layout)
+        last_action, doubts = actions(table, own_action, layout)
     else:
-        last_action = actions(table, "last_action", layout, own=False)
+        last_action, doubts = actions(table, "last_action", layout, own=False)
+    warnings += doubts
     by_name = shared_columns(table, layout, features) | {
         "state": table.by_name[state],
         "last_action": last_action,

@@ -24,7 +24,7 @@ from rb_distributed.numerics.arrays import Array
 from rb_distributed.problem.features import Value
 from rb_distributed.problem.model import Problem
 from rb_distributed.protocol.observed import Period, Ranking
-from rb_distributed.tables.spellings import MISSING
+from rb_distributed.tables.spellings import MISSING, natural_order
 
 _ARRAY_TYPES = "<i2", "i1", "?", "<i4", "<f8"
 _SNAPSHOT_SPACING, _KEPT_SNAPSHOTS = 10, 3  # so that an undo seldom replays from the start
@@ -228,8 +228,18 @@ class Store:
             own = moved(before, period)
             counts[own, period.last_actions[own], before[own], period.states[own]] -= 1
             before = period.states
-        self.restart_from(counts[: np.flatnonzero(counts.any(axis=(1, 2, 3))).max(initial=-1) + 1])
+        self.restart_from(counts[: self._history_arms(counts)])
         self.add_snapshot(step, arms, latest)
+
+    def _history_arms(self, counts: Array) -> int:
+        """Those after them joined in the first period: present, without counts, and in natural order."""
+        states, order = next(self.entries(after=0)).period.states, [natural_order(a.id) for a in self.arms()]
+        count = len(states)
+        while count and states[count - 1] != MISSING and not counts[count - 1].any():
+            if count < len(states) and order[count - 1] > order[count]:
+                break
+            count -= 1
+        return count
 
 
 def _entry(row: tuple[Any, ...]) -> Entry:

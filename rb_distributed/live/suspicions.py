@@ -1,9 +1,12 @@
 """Warnings about a request that is valid, but probably not what its sender meant."""
 
+from itertools import chain
+
 import numpy as np
 
 from rb_distributed.live.roster import UNKNOWN, Resolved, Roster
 from rb_distributed.numerics.arrays import Array
+from rb_distributed.problem.features import stray_text_warnings
 from rb_distributed.tables.spellings import MISSING, spreadsheet_warnings
 from rb_distributed.tables.text import folded
 
@@ -17,7 +20,7 @@ def suspicions(request: Resolved, roster: Roster, before: Array | None, keyed: b
     present = request.states[:known] != MISSING
     warnings = _lookalikes(request, roster) + spreadsheet_warnings(request.joining)
     warnings += _strangers(len(request.joining), present, before)
-    warnings += _about_features(request, roster)
+    warnings += _about_features(request, roster) + roster.vocabulary.measurement_warnings(request.spellings)
     if before is None:
         return warnings + roster.vocabulary.numbering_warnings(request.spellings)
     if not keyed and present.any() and np.array_equal(request.states, before):
@@ -33,13 +36,7 @@ def suspicions(request: Resolved, roster: Roster, before: Array | None, keyed: b
 
 
 def _about_features(request: Resolved, roster: Roster) -> list[str]:
-    groups, known, changed = roster.vocabulary.groups, len(roster.ids), 0
-    for n, given in request.features.items():
-        kept = zip(groups[request.group[n]].features, roster.values[n], strict=True) if n < known else ()
-        changed += any(
-            given.get(name) not in (None, value) and folded(given[name]) != folded(value)
-            for name, value in kept
-        )
+    groups, known, changed = roster.vocabulary.groups, len(roster.ids), roster.changed_features(request)
     bare = sum(
         1
         for n in range(known, len(request.group))
@@ -49,7 +46,17 @@ def _about_features(request: Resolved, roster: Roster) -> list[str]:
         f"the features of {changed:,} arms differ from those they joined with, which stay": changed,
         f"{bare:,} arms joined without their features, which count as missing from now on": bare,
     }
-    return [warning for warning, count in warnings.items() if count]
+    return [warning for warning, count in warnings.items() if count] + _stray_texts(request, roster)
+
+
+def _stray_texts(request: Resolved, roster: Roster) -> list[str]:
+    brought, warnings = {n: given for n, given in request.features.items() if n >= len(roster.ids)}, []
+    for g in sorted({int(request.group[n]) for n in brought}):
+        for f, name in enumerate(roster.vocabulary.groups[g].features):
+            new = [given.get(name) for n, given in brought.items() if request.group[n] == g]
+            old = (roster.values[n][f] for n in np.flatnonzero(roster.group == g))
+            warnings += stray_text_warnings(name, new, chain(old, new))
+    return warnings
 
 
 def _lookalikes(request: Resolved, roster: Roster) -> list[str]:

@@ -12,7 +12,7 @@ from rb_distributed.logs.moves import PossibleMoves
 from rb_distributed.logs.standard import FEATURE, own_or_standard, read_log
 from rb_distributed.machine import free_memory
 from rb_distributed.numerics.arrays import Array
-from rb_distributed.problem.features import Value, as_value, check_categories
+from rb_distributed.problem.features import Value, as_value, check_categories, stray_text_warnings
 from rb_distributed.problem.log_layout import LogLayout
 from rb_distributed.problem.model import Problem
 from rb_distributed.problem.vocabulary import Vocabulary
@@ -143,6 +143,7 @@ def _first_values(table: Columns, name: str, arm: Array, rows: Array, warnings: 
         check_categories(name, firsts)
     except ValueError as error:
         raise InputError(f"{table.source}: feature {error}") from None
+    warnings += stray_text_warnings(name, firsts, firsts)
     return firsts
 
 
@@ -209,4 +210,6 @@ def _states(table: Columns, vocabulary: Vocabulary, group: Array) -> tuple[Array
             states[i] = vocabulary.state(*spelling)
         except ValueError as error:
             raise table.error(np.argmax(place == i), str(error)) from None
-    return states[place], vocabulary.numbering_warnings(spellings)
+    return states[place], vocabulary.measurement_warnings(spellings) + vocabulary.numbering_warnings(
+        spellings
+    )

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from difflib import get_close_matches
 from typing import TypeVar
 
 import numpy as np
@@ -17,7 +18,7 @@ from rb_distributed.progress import Progress, silent
 from rb_distributed.tables.columns import Column, Columns, NoHeaderError, Wanted
 from rb_distributed.tables.decimals import number_reader
 from rb_distributed.tables.reading import Table, read_columns
-from rb_distributed.tables.spellings import BLANKS, MISSING, arm_id, some, yes_or_no
+from rb_distributed.tables.spellings import MISSING, NO, arm_id, some, yes_or_no
 from rb_distributed.tables.text import folded, from_text
 
 T = TypeVar("T")
@@ -38,8 +39,10 @@ def read_log(
     table = read_columns(source, Wanted(required, optional), layout.encoding, progress)
     rows = len(table.lines)
     by_name = shared_columns(table, layout, features)
-    by_name["action"] = actions(table, layout.action, layout) if layout.action else Column.of("0", rows)
-    warnings = table.warnings + _check_active(table, layout)
+    by_name["action"], doubts = (
+        actions(table, layout.action, layout) if layout.action else (Column.of("0", rows), [])
+    )
+    warnings = table.warnings + (_unseen_active(table, layout) or doubts)
     if not layout.wide:
         by_name |= {"time": table.by_name[layout.time], "state": table.by_name[layout.state]}
         return binned(replace(table, by_name=by_name, warnings=warnings), layout, bin_names)
@@ -90,8 +93,11 @@ def _feature(table: Columns, name: str) -> Column:
     return column
 
 
-def actions(table: Columns, name: str, layout: LogLayout, own: bool = True) -> Column:
-    """As "1", "0", "?" or blank. In a column that is not the log's `own`, yes and no come before `active`."""
+def actions(table: Columns, name: str, layout: LogLayout, own: bool = True) -> tuple[Column, list[str]]:
+    """As "1", "0", "?" or blank, and warnings.
+
+    In a column that is not the log's `own`, yes and no come before `active`.
+    """
     active = set(map(folded, layout.active))
 
     def parse(text: str) -> str:
@@ -105,21 +111,27 @@ def actions(table: Columns, name: str, layout: LogLayout, own: bool = True) -> C
             return str(int(folded(text) in active))
         return text and "?" if action == MISSING else "0" if own and active else str(action)
 
-    return table.by_name[name].respelled(table.parsed(name, parse))
+    column, read = table.by_name[name], table.parsed(name, parse)
+    if own and layout is not STANDARD and {"", "1"} <= set(read) and "0" not in read:
+        only = f"column {name!r} holds only active values and blanks"
+        if not active:
+            return column.respelled(read), [f"{only}; if blank means passive, name the others in --active"]
+        return column.respelled(text or "0" for text in read), [f"{only}, so blank was read as passive"]
+    passive = {folded(v): v for v, text in sorted(zip(column.values, read, strict=True)) if text == "0"}
+    if not own:
+        passive = {plain: value for plain, value in passive.items() if plain not in NO}
+    doubtful = len(passive) > 1 or (not own and any(get_close_matches(plain, active) for plain in passive))
+    listed = some([f"{value!r:.40}" for value in passive.values()])
+    warning = f"these values of {name!r} were all read as passive: {listed}"
+    return column.respelled(read), [warning] if active and doubtful else []
 
 
-def _check_active(table: Columns, layout: LogLayout) -> list[str]:
-    if not layout.active or not layout.action:
-        return []
-    found = table.by_name[layout.action].values
+def _unseen_active(table: Columns, layout: LogLayout) -> list[str]:
+    found = table.by_name[layout.action].values if layout.action else []
     unseen = [repr(value) for value in layout.active if folded(value) not in set(map(folded, found))]
     values = some([f"{value!r:.40}" for value in sorted(found)])
-    if unseen:
-        return [f"no row has the active value {some(unseen)}; column {layout.action!r} holds {values}"]
-    meant = set(map(folded, layout.active)) | BLANKS - {"none"}
-    passive = {folded(value): f"{value!r:.40}" for value in sorted(found) if folded(value) not in meant}
-    warning = f"these values of {layout.action!r} were all read as passive: {some(list(passive.values()))}"
-    return [warning] * (len(passive) > 1)
+    warning = f"no row has the active value {some(unseen)}; column {layout.action!r} holds {values}"
+    return [warning] if unseen else []
 
 
 def binned(table: Columns, layout: LogLayout, names: Sequence[str]) -> Columns:

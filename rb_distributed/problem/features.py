@@ -11,7 +11,7 @@ import numpy as np
 
 from rb_distributed.limits import MAX_CATEGORIES, MAX_FEATURES, MAX_NAME_LENGTH
 from rb_distributed.numerics.arrays import Array
-from rb_distributed.tables.spellings import BLANKS
+from rb_distributed.tables.spellings import BLANKS, some
 from rb_distributed.tables.text import folded
 
 Value = float | str | None
@@ -51,6 +51,14 @@ def check_categories(name: str, values: Iterable[Value]) -> None:
     count = len({folded(text) for text in {value for value in values if isinstance(value, str)}})
     if count > MAX_CATEGORIES:
         raise ValueError(f"{name!r} has {count:,} categories, past the limit of {MAX_CATEGORIES:,}")
+
+
+def stray_text_warnings(name: str, new: Iterable[Value], everyone: Iterable[Value]) -> list[str]:
+    """For text such as "61 years" among the `new` values of a feature whose others are mostly numbers."""
+    texts = sorted({repr(value) for value in new if isinstance(value, str)})
+    if not texts or sum(isinstance(value, float) - isinstance(value, str) for value in everyone) <= 0:
+        return []
+    return [f"feature {name!r} is mostly numbers, but {some(texts)} counts as a category's name"]
 
 
 def as_features(value: object) -> tuple[str, ...] | dict[str, tuple[Value, ...]]:

@@ -200,10 +200,6 @@ class Group(Checked):
         for name, values in self.features.items() if isinstance(self.features, dict) else ():
             if len(values) != self.count:
                 raise ValueError(f"features: {name!r} has {len(values):,} values, but count is {self.count}")
-        try:
-            check_range(self.reward_table())
-        except ValueError as error:
-            raise ValueError(f"rewards: {error}") from None
         if isinstance(self.initial, np.ndarray):
             if self.initial.shape != (self.size,):
                 raise ValueError(f"initial has shape {self.initial.shape}, not ({self.size},)")
@@ -291,6 +287,10 @@ class Problem(Checked):
         for g, group in enumerate(self.group):
             if group.count is None:
                 raise InputError(f"group[{g}].count: is missing, and a simulation needs it")
+            try:
+                check_range(group.reward_table())
+            except ValueError as error:
+                raise InputError(f"group[{g}].rewards: {error}") from None
             for action, word in enumerate(ACTIONS):
                 truth = group.matrices(action)
                 if truth is None:
@@ -306,10 +306,16 @@ class Problem(Checked):
                         )
         if self.arms == 0:
             raise InputError("group: every count is 0, so there is no arm to simulate")
+        if drowned := self.drowned_rewards(limits.MAX_REWARD_SHIFT):
+            raise InputError(drowned)
+
+    def drowned_rewards(self, ratio: float) -> str | None:
+        """Why a step's total reward is imprecise, if it is over `ratio` times what one arm can change."""
         tables = [group.reward_table() for group in self.group if group.count]
         shift, span = max(abs(centre_of(table)) for table in tables), max(map(np.ptp, tables))
-        if DUST < span < self.arms * shift / limits.MAX_REWARD_SHIFT:
-            raise InputError(
-                f"group: rewards near {shift:g} differ by only {span:g}, which their sum over {self.arms:,} "
-                "arms cannot show in a double; subtract a constant from them"
-            )
+        if not DUST < span < self.arms * shift / ratio:
+            return None
+        return (
+            f"group: rewards near {shift:g} differ by only {span:g}, which their sum over {self.arms:,} "
+            "arms cannot show well in a double; subtract a constant from them"
+        )

@@ -36,13 +36,13 @@ class Rules(NamedTuple):
             f"of {math.ceil(arms / self.max_wait):,}{wait}"
         )
 
-    def surplus(self, arms: int, budget: int) -> str | None:
+    def surplus(self, arms: int, budget: float) -> str | None:
         """Why some of the budget will go unused, if it will."""
         if not any(self) or arms >= budget * (self.cooldown + 1):
             return None
         return (
-            f"the rules leave some of the budget unused: {budget:,} × (cooldown {self.cooldown} + 1) = "
-            f"{budget * (self.cooldown + 1):,} arms are needed to fill it, and {arms:,} can be selected"
+            f"the rules leave some of the budget unused: {budget:,.9g} × (cooldown {self.cooldown} + 1) = "
+            f"{budget * (self.cooldown + 1):,.12g} arms are needed to fill it, and {arms:,} can be selected"
         )
 
     def controls(self, seed: int, ids: Collection[object]) -> Array:

@@ -6,12 +6,14 @@ from rb_distributed.problem.model import Group, Problem
 from rb_distributed.tables.spellings import BLANKS, MISSING, some
 from rb_distributed.tables.text import folded
 
+_UNBINNED = "Measurements go into the bins only from a table with the log's own columns"
+
 
 class Vocabulary:
     """The names of a problem's groups and states."""
 
     def __init__(self, problem: Problem) -> None:
-        self.groups = problem.group
+        self.groups, self._binned = problem.group, bool(problem.log and problem.log.bins)
         self._group_numbers = {folded(group.name): g for g, group in enumerate(self.groups)}
         self._states: dict[int, dict[str, int]] = {}
 
@@ -37,8 +39,15 @@ class Vocabulary:
             raise ValueError(
                 f"state {value!r:.60} is not one of group {own.name!r}: {some(own.state_names)}"
                 + counting * (folded(value).isdecimal() and _numbered_from_zero(own))
+                + f". {_UNBINNED}" * self._binned
             )
         return state
+
+    def measurement_warnings(self, spellings: Iterable[tuple[int, object]]) -> list[str]:
+        """A small measurement that was not binned passes for a state's number."""
+        if not (self._binned and any(folded(value).isdecimal() for _, value in spellings)):
+            return []
+        return [f"numbers were read as states, counting from 0. {_UNBINNED}; names are safe everywhere"]
 
     def numbering_warnings(self, spellings: Iterable[tuple[int, object]]) -> list[str]:
         """`spellings` are the pairs of group and state that were given. People often count from 1."""

@@ -10,6 +10,7 @@ from rb_distributed.checking import Checked, explained, one_of
 from rb_distributed.errors import InputError
 from rb_distributed.learning.method import Method
 from rb_distributed.limits import MAX_HORIZON
+from rb_distributed.numerics.arrays import Array
 from rb_distributed.problem.arrays import simulated_features, simulated_groups
 from rb_distributed.problem.features import Features
 from rb_distributed.problem.model import Problem
@@ -57,6 +58,13 @@ def as_oracle(plan: Simulation) -> Simulation:
     return simulating(plan.problem, Method(seed=plan.method.seed, learner="oracle"), plan.horizon)
 
 
+def unused_budget(plan: Simulation) -> str | None:
+    """Why the rules will leave some of the budget unused, if they will."""
+    problem, shards = plan.problem, plan.method.shards
+    surplus = problem.rules.surplus(int(_selectable(problem, plan.method).min()), problem.budget / shards)
+    return surplus and surplus + " in the emptiest shard" * (shards > 1)
+
+
 def _in_shards(plan: Simulation, method: Method, protocol: str | None) -> Simulation:
     if conflict := _conflict(method, SHARDED):
         raise InputError(f"shards: each {conflict}; leave --shards out")
@@ -81,10 +89,14 @@ def _check_rules(problem: Problem, method: Method) -> None:
             f"shards: max_wait needs the same budget in every period, and {problem.budget:,} / "
             f"{method.shards:,} is not whole"
         )
-    selectable = ~problem.rules.controls(method.seed, range(problem.arms))
-    fullest = np.bincount(selectable.nonzero()[0] % method.shards, minlength=1).max()
-    if shortage := problem.rules.shortage(int(fullest), share):
+    if shortage := problem.rules.shortage(int(_selectable(problem, method).max()), share):
         raise InputError(shortage + " in the fullest shard" * (method.shards > 1))
+
+
+def _selectable(problem: Problem, method: Method) -> Array:
+    """How many arms of each shard are no controls."""
+    arms = np.flatnonzero(~problem.rules.controls(method.seed, range(problem.arms)))
+    return np.bincount(arms % method.shards, minlength=method.shards)
 
 
 def _features(problem: Problem, method: Method) -> dict[int, Features]:

@@ -108,16 +108,12 @@ class Result:
     learner: str
     doubling: str
     prior: str
-    shards: int
     protocol: str
     engine: str
     actors: int
     nodes: dict[str, int]
     reward: float
     regret: float
-    relaxation_bound: float | None
-    price_of_rules: float
-    warnings: list[str]
     episodes: int
     episodes_by_trigger: dict[str, int]
     samples: Samples
@@ -130,6 +126,10 @@ class Result:
     curves: Curves = field(repr=False)
     _plan: Simulation = field(repr=False)
     _snapshot: Snapshot = field(repr=False)
+    shards: int = 1
+    relaxation_bound: float | None = None
+    price_of_rules: float = 0.0
+    warnings: list[str] = field(default_factory=list)
 
     def summary(self) -> dict[str, Any]:
         """Everything but the curves, as `run --json` prints it."""

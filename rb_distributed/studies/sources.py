@@ -10,7 +10,7 @@ from rb_distributed.learning.method import name_of
 from rb_distributed.options import ENVIRONMENTS
 from rb_distributed.problem.environments import Environment, environment
 from rb_distributed.problem.files import simulable
-from rb_distributed.problem.model import Problem
+from rb_distributed.problem.model import Group, Problem
 
 ProblemSource = Problem | Environment | str | Path
 
@@ -36,8 +36,16 @@ def _scaled(problem: Problem, arms: int, seed: int) -> Problem:
     if arms == problem.arms:
         return problem
     ends = np.rint(np.cumsum([group.count or 0 for group in problem.group]) * arms / problem.arms).astype(int)
-    groups = [
-        {**dict(g), "count": n} for g, n in zip(problem.group, np.diff(ends, prepend=0).tolist(), strict=True)
-    ]
+    groups = list(map(_with_count, problem.group, np.diff(ends, prepend=0).tolist()))
     budget = max(round(problem.budget * arms / problem.arms), min(problem.budget, 1))
     return problem.changed(group=groups, budget=budget)
+
+
+def _with_count(group: Group, count: int) -> dict[str, object]:
+    """Arms with matrices or features of their own are repeated or left out evenly."""
+    kept = np.arange(count) * (group.count or 0) // max(count, 1)
+    transitions = {word: own[kept] if np.ndim(own) == 3 else own for word, own in group.transitions}
+    fields = dict(group) | {"count": count, "transitions": transitions}
+    if isinstance(group.features, dict):
+        fields["features"] = {name: [values[n] for n in kept] for name, values in group.features.items()}
+    return fields

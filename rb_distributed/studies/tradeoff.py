@@ -12,6 +12,7 @@ from rb_distributed.checking import explained
 from rb_distributed.cluster.opening import staying_connected
 from rb_distributed.cluster.where import Where
 from rb_distributed.disk.folders import claimed_folder
+from rb_distributed.errors import InputError
 from rb_distributed.learning.learner import IndexRule
 from rb_distributed.learning.method import Method, name_of
 from rb_distributed.numerics.arrays import Array
@@ -70,6 +71,9 @@ def study_tradeoff(
         for protocol in (PROTOCOLS if k == 1 else [SHARDS])
     ]
     timer = Timer(source, horizon, method)
+    timer.plan(settings[0])  # the paper's way must run, since all else is compared with it
+    refusals = {setting: _refusal(timer, setting) for setting in settings}
+    settings = [setting for setting in settings if not refusals[setting]]
     methods = {_decisions(setting): timer.plan(setting).method for setting in settings}
     identity = {"job": "tradeoff study", "arms": count, "shards": splits, "seed": seed, "prior": prior}
     identity |= {"learner": name_of(learner), "engine": engine, "actors": actors, **timer.identity(settings)}
@@ -86,7 +90,16 @@ def study_tradeoff(
         write_table(
             folder / "tradeoff.csv", [Row(**vars(point), **_frontiers(point, points)) for point in points]
         )
-        return Study(write_tradeoff_report(folder, source.name), read_table(folder / "tradeoff.csv"))
+        report = write_tradeoff_report(folder, source.name, filter(None, dict.fromkeys(refusals.values())))
+        return Study(report, read_table(folder / "tradeoff.csv"))
+
+
+def _refusal(timer: Timer, setting: Setting) -> str | None:
+    try:
+        timer.plan(setting)
+    except InputError as error:
+        return str(error).partition(";")[0]
+    return None
 
 
 def _with_budget(make: Environment, budget: int | None, arms: int, seed: int) -> Problem:

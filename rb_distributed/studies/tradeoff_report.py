@@ -1,6 +1,6 @@
 """The tradeoff study's report."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from rb_distributed.protocol.catalog import PROTOCOLS
@@ -13,9 +13,9 @@ from rb_distributed.studies.timings import layout_name, variant_name
 COSTS = {"round_trips": "round trips", "payload_bytes": "bytes", "loop_seconds": "seconds in the loop"}
 
 
-def write_tradeoff_report(out: Path, problem: str) -> Path:
+def write_tradeoff_report(out: Path, problem: str, refusals: Iterable[str]) -> Path:
     points, page = read_table(out / "tradeoff.csv"), Page(f"What talking less costs on {problem}")
-    save_findings(out, page, _findings(points))
+    save_findings(out, page, _findings(points) + [f"Left out, {why}." for why in refusals])
     page.section(
         "Regret against each cost",
         f"{points[0].arms:,} arms. Bars are 95% intervals over the paths, and the costs are those of the "
@@ -23,7 +23,7 @@ def write_tradeoff_report(out: Path, problem: str) -> Path:
         "cost. Protocols change no decision, and so share their regret.",
     )
     colours = {talk: f"C{n % 10}" for n, talk in enumerate(sorted({(p.shards, p.protocol) for p in points}))}
-    markers = dict(zip(distinct(points, "doubling"), "os^", strict=True))
+    markers = dict(zip(distinct(points, "doubling"), "os^", strict=False))
     with page.figure("tradeoff", 1, len(COSTS)) as (panels,):
         for panel, (cost, words) in zip(panels, COSTS.items(), strict=True):
             frontier = sorted(

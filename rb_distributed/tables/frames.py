@@ -58,6 +58,9 @@ def _check_rows(source: str, rows: int) -> None:
 
 def _column(series: narwhals.Series[Any]) -> Column:
     seen: dict[str, int] = {}
-    cells = zip(series.to_list(), series.is_null().to_list(), strict=True)
+    values, nulls = series.to_list(), series.is_null().to_list()
+    if series.dtype == narwhals.Float32:  # widened, 0.9 would fall below a bin's edge of 0.9
+        values = [null or float(str(np.float32(value))) for value, null in zip(values, nulls, strict=True)]
+    cells = zip(values, nulls, strict=True)
     codes = [seen.setdefault("" if is_null else cell_text(value), len(seen)) for value, is_null in cells]
     return Column(list(seen), np.array(codes, np.uint32))

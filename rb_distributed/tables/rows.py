@@ -62,6 +62,7 @@ def collect(
 
 def cell_text(value: object) -> str:
     """A typed cell as a CSV file would have it."""
+    value = getattr(value, "start_time", value)  # of a pandas Period
     if isinstance(value, float):
         return (
             ""

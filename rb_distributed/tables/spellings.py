@@ -18,8 +18,8 @@ _DATE = re.compile(
     rf"\d\d?(-|\. ?)({_MONTHS})(-\d\d)?|({_MONTHS})-\d\d|\d\d?[/.]\d\d?[/.](19|20)\d\d", re.IGNORECASE
 )
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|sum(me)?|gesamt", re.IGNORECASE)
-_YES = {"yes", "y", "true", "t", "active", "ja", "oui", "wahr", "vrai"}
-_NO = {"no", "n", "false", "f", "passive", "nein", "non", "falsch", "faux"}
+YES = {"1", "yes", "y", "true", "t", "active", "ja", "oui", "wahr", "vrai"}
+NO = {"0", "no", "n", "false", "f", "passive", "nein", "non", "falsch", "faux"}
 
 
 def arm_id(value: object) -> str:
@@ -58,10 +58,8 @@ def natural_order(arm: str) -> tuple[list[str | int], str]:
 
 def yes_or_no(value: object, what: str = "action") -> int:
     text = folded(value)
-    if text in ("0", "1"):
-        return int(text)
-    if text in _YES | _NO:
-        return int(text in _YES)
+    if text in YES or text in NO:
+        return int(text in YES)
     if text in BLANKS - {"none"} or value is None:
         return MISSING
     raise ValueError(f"{what} {value!r:.60} is not 1 or 0, yes or no, true or false, active or passive")

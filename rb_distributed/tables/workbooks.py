@@ -3,6 +3,7 @@
 import re
 import zipfile
 import zlib
+from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from rb_distributed.progress import Progress
 from rb_distributed.tables.columns import Columns, Wanted
 from rb_distributed.tables.csv_files import READING
 from rb_distributed.tables.rows import ROWS_BEFORE_HEADER, cell_text, collect, header_among
+from rb_distributed.tables.spellings import some
 
 # Cells with a value whose column has several letters, and rows of four digits or more.
 _FAR_COLUMN = re.compile(rb' r="([A-Z]{2,})\d+"(?![^>]*/>)')
@@ -26,17 +28,20 @@ def read_workbook(path: Path, wanted: Wanted, progress: Progress) -> Columns:
         _check_size(path)
         with path.open("rb") as file:  # so that its content counts, not its name
             workbook = CalamineWorkbook.from_filelike(file)
-        tops = []
+        tops, table, unread = [], None, []
         for name in workbook.sheet_names:
             sheet = workbook.get_sheet_by_name(name)
             rows = enumerate(
                 (list(map(cell_text, row)) for row in (sheet.iter_rows() if sheet.height else ())), 1
             )
             top = list(islice(rows, ROWS_BEFORE_HEADER))
-            if (n := header_among([cells for _, cells in top], wanted)) is not None:
+            if (n := header_among([cells for _, cells in top], wanted)) is None:
+                tops += [cells for _, cells in top]
+            elif table is None:
                 source = f"{path}: sheet {name!r}" if len(workbook.sheet_names) > 1 else str(path)
-                return collect(source, "row", top[n], chain(top[n + 1 :], rows), wanted)
-            tops += [cells for _, cells in top]
+                table = collect(source, "row", top[n], chain(top[n + 1 :], rows), wanted)
+            else:
+                unread.append(repr(name))
     except (
         CalamineError,
         zipfile.BadZipFile,
@@ -46,7 +51,10 @@ def read_workbook(path: Path, wanted: Wanted, progress: Progress) -> Columns:
         RuntimeError,
     ) as error:
         raise InputError(f"{path}: cannot be read as a workbook: {error}") from None
-    raise wanted.no_header(str(path), "row", tops)
+    if table is None:
+        raise wanted.no_header(str(path), "row", tops)
+    warning = f"only the first sheet with these columns was read, and not {some(unread)}"
+    return replace(table, warnings=table.warnings + [warning] * bool(unread))
 
 
 def _check_size(path: Path) -> None:

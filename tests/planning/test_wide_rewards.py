@@ -33,14 +33,25 @@ def test_the_size_of_a_penalty_changes_nothing(tmp_path, penalty):
 
 
 def test_rewards_past_the_range_of_doubles_are_refused_by_name(tmp_path):
-    with pytest.raises(rb.InputError, match=r"group\[0\]: rewards: one of size 1e\+30 is over 1e\+18 times"):
-        rb.load_problem(with_penalty(tmp_path, 1e30))
+    with pytest.raises(rb.InputError, match=r"group\[0\].rewards: one of size 1e\+30 is over 1e\+18 times"):
+        rb.analyse(with_penalty(tmp_path, 1e30))
     (transitions,), (rewards,) = random_arms(0, 1, 3)
     with pytest.raises(rb.InputError, match="subtract a constant"):
         rb.run(copies_of(transitions, rewards + 1e13, 1000, 1), engine="local")
-    with pytest.raises(ValueError, match="below the limit of 1e-250"):
-        copies_of(transitions, rewards * 1e-300, 2, 1)
+    (warning,) = rb.run(copies_of(transitions, rewards + 1e13, 20, 1), engine="local", horizon=5).warnings
+    assert "subtract a constant" in warning
+    with pytest.raises(rb.InputError, match="below the limit of 1e-250"):
+        rb.run(copies_of(transitions, rewards * 1e-300, 2, 1), engine="local")
     assert rb.analyse(copies_of(transitions, [[0, 0, 0], [1e-30, 0.5, 1]], 2, 1)).relaxation_bound < 1
+
+
+def test_the_live_scheduler_takes_a_penalty_of_any_size(tmp_path):
+    indices = []
+    for penalty in (1e3, 1e20, 1e30, 1e99):
+        rb.Scheduler.create(tmp_path / f"{penalty}.db", with_penalty(tmp_path, penalty))
+        with rb.Scheduler(tmp_path / f"{penalty}.db") as scheduler:
+            indices.append([scheduler.decide({"a": 1, "b": 2}).indices[arm] for arm in "abab"])
+    np.testing.assert_allclose(indices, [indices[0]] * 4, rtol=1e-8)
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -86,3 +86,10 @@ def test_a_sharded_run_resumes(tmp_path):
     )
     with pytest.raises(rb.InputError, match="shards was 3 and is now 1"):
         run(horizon=300, shards=1, out=tmp_path, resume=True)
+
+
+def test_a_shard_that_cannot_use_its_share_is_pointed_out():
+    problem = rb.environment("maintenance", 20).changed(budget=7, control_share=0.5)
+    whole, split = (rb.run(problem, horizon=100, shards=shards, engine="local") for shards in (1, 5))
+    assert whole.learned().counts[:, 1].sum() == 700 > split.learned().counts[:, 1].sum()
+    assert ["emptiest shard" in " ".join(result.warnings) for result in (whole, split)] == [False, True]

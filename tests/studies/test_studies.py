@@ -200,3 +200,18 @@ def test_bad_options_are_refused_before_anything_is_written(tmp_path, cli, argum
     assert done.code == 2
     assert message in done.err
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("learner", ["qwi", "optimal-tsde"])
+def test_a_tradeoff_leaves_out_what_its_learner_cannot_do(tmp_path, learner):
+    study = rb.study_tradeoff(MACHINES, out=tmp_path, learner=learner, horizon=10, paths=2, engine="local")
+    assert {row.protocol for row in study.rows} == {"gather", "top-m" if learner == "qwi" else "gather"}
+    assert any(finding.startswith("Left out, shards: ") for finding in study.findings)
+
+
+def test_arms_with_their_own_matrices_and_features_are_scaled_evenly():
+    (group,) = rb.environment("maintenance", 3).group
+    problem = rb.Problem(budget=1, group=[dict(group) | {"features": {"age": [1, 2, 3]}}])
+    (scaled,) = source_of(problem).make(6, 0).group
+    assert scaled.features == {"age": (1, 1, 2, 2, 3, 3)}
+    np.testing.assert_array_equal(scaled.matrices(0), group.matrices(0).repeat(2, axis=0))

@@ -1,0 +1,116 @@
+"""Logs and periods that could be misread. Each is read rightly, or the reading is pointed out."""
+
+import numpy as np
+import openpyxl
+import pandas
+import polars
+import pytest
+
+import rb_distributed as rb
+
+LOG = {"id": list("aaabbb"), "t": [1, 2, 3] * 2, "s": [1, 7, 7, 2, 1, 9], "did": ["call", "none", "none"] * 2}
+READING = {"arm": "id", "time": "t", "state": "s", "bins": [3], "action": "did", "active": "call"}
+COUNTS = [[[0, 1], [0, 1]], [[1, 1], [0, 0]]]
+
+
+@pytest.fixture
+def fit(tmp_path):
+    def call(log=None, columns=(), **options):
+        log = pandas.DataFrame(LOG | dict(columns)) if log is None else log
+        out = tmp_path / str(len(list(tmp_path.iterdir())))
+        return rb.fit(log, **{**READING, "rewards": [0, 1], "budget": 0, "out": out, **options})
+
+    return call
+
+
+@pytest.fixture
+def scheduler(fit, tmp_path):
+    problem = fit(columns={"age": [30] * 3 + [40] * 3}, features=["age"]).problem
+    rb.Scheduler.create(tmp_path / "store.db", problem)
+    with rb.Scheduler(tmp_path / "store.db") as opened:
+        opened.decide({"a": "below 3", "b": "from 3"}, features={"a": {"age": 30}, "b": {"age": 40}}, key="1")
+        yield opened
+
+
+def said(answer, text):
+    return any(text in warning for warning in answer.warnings)
+
+
+def test_words_in_alphabetical_order_are_shown_with_their_rewards(fit):
+    words = {"s": ["low", "high", "high", "low", "low", "high"]}
+    assert said(fit(columns=words, bins=()), "high = 0, low = 1")
+    assert not said(fit(columns=words, bins=(), states=["low", "high"]), "alphabetical")
+
+
+def test_blank_is_passive_where_nothing_else_is(fit):
+    found = fit(columns={"did": ["call", "", ""] * 2})
+    assert found.counts == COUNTS
+    assert said(found, "blank was read as passive")
+    assert said(fit(columns={"did": ["yes", "", ""] * 2}, active=()), "name the others in --active")
+
+
+def test_numpy_and_pandas_types_serve(fit):
+    weeks = list(pandas.period_range("2025-01-06", periods=3, freq="W")) * 2
+    assert fit(columns={"t": weeks}, budget=np.int64(0), rewards=np.arange(2)).counts == COUNTS
+    edge = LOG | {"s": np.float32([0.1, 0.9, 0.9, 0.1, 0.1, 0.9])}
+    for frame in (pandas.DataFrame(edge), polars.DataFrame(edge)):
+        assert fit(frame, bins=[0.9]).counts == COUNTS
+
+
+def test_equal_rewards_are_refused(fit):
+    with pytest.raises(rb.InputError, match="rewards: are all equal"):
+        fit(rewards=[1, 1])
+
+
+def test_a_second_sheet_is_named(fit, tmp_path):
+    book = openpyxl.Workbook()
+    for year in ("2024", "2025"):
+        sheet = book.create_sheet(year)
+        for row in [list(LOG), *zip(*LOG.values(), strict=True)]:
+            sheet.append(row)
+    book.save(tmp_path / "log.xlsx")
+    assert said(fit(tmp_path / "log.xlsx"), "and not '2025'")
+
+
+def test_an_old_column_of_a_wide_log_is_pointed_out(fit, tmp_path):
+    sheet = pandas.DataFrame({"id": ["a", "b"], "w1": [1, 7], "w2": [7, 1]})
+    found = fit(sheet, wide=["w1", "w2"], time=None, state=None, action=None, active=())
+    rb.Scheduler.create(tmp_path / "store.db", found.problem)
+    with rb.Scheduler(tmp_path / "store.db") as scheduler:
+        assert said(scheduler.decide_from_csv(sheet.assign(w3=1), dry_run=True), "read from column 'w2'")
+        assert scheduler.decide_from_csv(sheet.assign(state=1)).warnings == []
+
+
+def test_a_measurement_that_passes_for_a_state_is_pointed_out(scheduler):
+    assert said(scheduler.decide({"a": 1, "b": 0}), "numbers were read as states")
+    with pytest.raises(rb.InputError, match="Measurements go into the bins only from a table"):
+        scheduler.decide({"a": 7})
+
+
+def test_a_mistyped_action_is_pointed_out(scheduler):
+    week = pandas.DataFrame({"id": ["a", "b"], "s": [7, 1]})
+    assert said(scheduler.decide_from_csv(week.assign(last_action=["cal", "no"]), dry_run=True), "'cal'")
+    assert scheduler.decide_from_csv(week.assign(last_action=["call", "none"])).warnings == []
+
+
+def test_text_among_numbers_is_pointed_out(scheduler, fit):
+    assert said(scheduler.decide({"c": "from 3"}, features={"c": {"age": "61 years"}}), "'61 years'")
+    three = pandas.DataFrame({name: values + values[:3] for name, values in LOG.items()})
+    three = three.assign(id=list("aaabbbccc"), age=["1"] * 6 + ["61 years"] * 3)
+    assert said(fit(three, features=["age"]), "'61 years'")
+
+
+def test_a_key_with_other_features_is_refused(scheduler):
+    states = {"a": "below 3", "b": "from 3"}
+    assert scheduler.decide(states, features={"a": {"age": 30}}, key="1").step == 1
+    with pytest.raises(rb.InputError, match="was used for another request"):
+        scheduler.decide(states, features={"a": {"age": 31}}, key="1")
+
+
+def test_ordinary_python_is_taken_or_explained(scheduler):
+    scheduler.change(budget=np.int64(1))
+    assert len(scheduler.decide(pandas.Series({"a": "from 3", "b": "from 3"}), ineligible=None).selected) == 1
+    with pytest.raises(rb.InputError, match="decide_from_csv takes tables"):
+        scheduler.decide(pandas.DataFrame(LOG))
+    with pytest.raises(rb.InputError, match="is not known"):
+        scheduler.forget(["a"])
