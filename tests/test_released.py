@@ -6,13 +6,20 @@ import shutil
 import numpy as np
 import pytest
 import surface
+from support import SAMPLES
 
 import rb_distributed as rb
+from rb_distributed.reports.rows import read_table
 
 
 @pytest.fixture
 def saved(tmp_path):
     return shutil.copytree(surface.RELEASED.parent / "1", tmp_path / "1")
+
+
+@pytest.fixture
+def second(tmp_path):
+    return shutil.copytree(surface.RELEASED.parent / "2", tmp_path / "2")
 
 
 def test_no_public_name_flag_or_route_has_gone():
@@ -69,3 +76,67 @@ def test_a_store_of_version_1_can_be_undone_to_its_history_and_decides_the_same_
         assert scheduler.status().transitions == scheduler.models().counts.sum() > 0
         for request, decision in exchanges:
             assert vars(scheduler.decide(**request)).items() >= decision.items()
+
+
+def test_arms_of_a_history_without_transitions_outlast_migrating_and_undoing(tmp_path):
+    """Version 1, with m, x and z in its history. Only m has a transition, and a and b join in period 1."""
+    with rb.Scheduler(shutil.copy(SAMPLES / "lone-readings.db", tmp_path)) as scheduler:
+        decisions = [scheduler.decision(step) for step in (1, 2, 3)]
+        for _ in decisions:
+            scheduler.undo()
+        assert scheduler.models().arms == ["m", "x", "z"]
+        for n, decision in enumerate(decisions):
+            assert scheduler.decide({"m": n % 2, "z": 0, "a": 1, "b": n % 2}).indices == decision.indices
+
+
+def test_a_checkpoint_with_shards_features_and_rules_opens(second):
+    def run(**options):
+        method = {"prior": "pooled", "shards": 2, "doubling": "none"}
+        return rb.run(second / "problem.toml", engine="local", **method, **options)
+
+    summary = json.loads((second / "run" / "summary.json").read_text())
+    fresh = run(horizon=40, trace=second / "again.json")
+    for result in (fresh, run(horizon=40, out=second / "run", resume=True)):
+        assert (result.decisions_digest, result.regret) == (summary["decisions_digest"], summary["regret"])
+        assert summary.keys() <= result.summary().keys()
+    longer = run(horizon=80, out=second / "run", resume=True)
+    assert (longer.resilience.resumed_from, longer.decisions_digest) == (40, run(horizon=80).decisions_digest)
+    then, now = (json.loads((second / name).read_text()) for name in ("trace.json", "again.json"))
+    assert {event["name"] for event in then["traceEvents"]} <= {event["name"] for event in now["traceEvents"]}
+
+
+def test_a_tradeoff_study_resumes(second):
+    def study(out, **options):
+        return rb.study_tradeoff(
+            second / "problem.toml",
+            out=second / out,
+            horizon=20,
+            paths=3,
+            shards=[2],
+            engine="local",
+            **options,
+        )
+
+    stored = read_table(second / "tradeoff" / "tradeoff.csv")
+    rows = zip(stored, study("tradeoff", resume=True).rows, study("fresh").rows, strict=True)
+    for then, resumed, fresh in rows:
+        assert (resumed.loop_seconds, resumed.regret) == pytest.approx((then.loop_seconds, fresh.regret))
+
+
+def test_a_fitted_problem_runs_and_reads_its_log(second):
+    problem = second / "fit" / "problem.toml"
+    assert rb.run(problem, horizon=5, engine="local").arms == 8
+    assert rb.Scheduler.create(second / "new.db", problem, history=second / "log.csv").transitions == 40
+
+
+@pytest.mark.parametrize("undone", [0, 3])
+def test_a_store_of_version_2_opens(second, undone):
+    """It holds a history, features, all rules, a forgotten arm, a change and the first three exchanges."""
+    with rb.Scheduler(second / "store.db") as scheduler:
+        assert scheduler.status().step == 5
+        for _ in range(undone):
+            scheduler.undo()
+        for request, decision in json.loads((second / "exchanges.json").read_text()):
+            decision["indices"] = pytest.approx(decision["indices"], rel=1e-5)  # the fit uses SciPy
+            now = vars(scheduler.decide(**request))
+            assert {name: now[name] for name in decision} == decision
