@@ -18,4 +18,4 @@ class ArmInputError(InputError):
 
 
 class KeyConflictError(InputError):
-    """A key was used before, for another request."""
+    """A key was used before for another request, or the step to undo is not the last."""

@@ -65,16 +65,7 @@ def fit(
     if json:
         print_json({"version": 1, **vars(found), "problem": str(found.problem), "report": str(found.report)})
         return
-    start = [
-        "rb-distributed",
-        "init",
-        "STORE.db",
-        str(found.problem),
-        "--history",
-        str(log),
-        "--prior",
-        "pooled",
-    ]
+    start = shlex.join(["rb-distributed", "init", "STORE.db", str(found.problem), "--history", str(log)])
     print_facts(
         [
             (
@@ -83,6 +74,6 @@ def fit(
             ),
             ("verdict", found.verdict),
             ("report", str(found.report)),
-            ("next", shlex.join(start)),
+            ("next", f"{start} --learner optimistic --prior pooled"),
         ]
     )

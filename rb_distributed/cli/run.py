@@ -172,12 +172,14 @@ def _hint(result: "Result") -> str | None:
     if result.seconds.communication <= result.loop_seconds / 2:
         return None
     kind, same = LEARNERS[result.learner], "with the same decisions"
-    plays_tables, shards = (
+    plays_tables, most = (
         kind.keeps_indices and not kind.joint and result.shards == 1,
         result.arms // _SHARD_ARMS,
     )
-    if plays_tables and shards > 1:
-        option = f"--shards {shards} would send no message per step, for a little more regret"
+    if plays_tables and most > 1:
+        shards = next((k for k in range(most, most // 2, -1) if result.budget % k == 0), most)
+        instead = " in place of --protocol" * (result.protocol != next(iter(PROTOCOLS)))
+        option = f"--shards {shards}{instead} would send no message per step, for a little more regret"
     elif result.engine == "ray" and len(result.nodes) == 1:
         option = f"--engine local would be faster, {same}"
     elif plays_tables and not PROTOCOLS[result.protocol].plays_tables:

@@ -20,7 +20,7 @@ _HINTS = {
     "arm": r"^arm|(^|[\W_])id$|user|patient|subject|machine|unit|name",
     "time": r"time|date|day|week|month|year|period|visit|step|wave",
     "state": r"^state$|status|outcome|level|condition|quality|score|response",
-    "action": r"action|treat|trt|call|interven|prompt|repair",
+    "action": r"action|treat|trt|call|contact|interven|prompt|repair",
 }
 _MOST_COLUMNS, _FEW_VALUES = 60, 10
 
@@ -31,6 +31,7 @@ def with_advice(
     """`given` has the options by name, and None or nothing for those that were left out."""
     table = read_columns(source, Wanted(), encoding)
     columns = {name: column.values for name, column in list(table.by_name.items())[:_MOST_COLUMNS]}
+    header = list(table.by_name)
     lines = [f"{complaint}. The columns of {table.source}, with some of their values:"]
     lines += [
         f"  {name:.60}: {', '.join(f'{value:.30}' for value in values[:5])}"
@@ -42,6 +43,9 @@ def with_advice(
         if value is not None and value is not False and value != ()
     }
     for name, pattern in _HINTS.items():
+        if name in options:  # spelled as the file does, or else guessed like a missing one
+            places = Wanted(named := _listed([options.pop(name)])).positions(header, table.source)
+            options |= {name: tuple(header[p] for p in places.values())} if len(places) == len(named) else {}
         free = [column for column in columns if column not in _listed(options.values())]
         if name not in options and not ("wide" in options and name in ("time", "state")):
             guess = next((column for column in free if re.search(pattern, column, re.IGNORECASE)), None)
@@ -57,6 +61,7 @@ def with_advice(
             f"--{name.replace('_', '-')}",
             *[",".join(_listed([options[name]]))] * (options[name] is not True),
         ]
+    lines += ["If a column says who was acted on, add --action."] * ("action" not in options)
     return InputError("\n".join([*lines, "A command to check and adapt:", f"  {shlex.join(words)}"]))
 
 
@@ -78,6 +83,6 @@ def _suggest_coding(options: dict[str, object], columns: Mapping[str, list[str]]
     )
     options.setdefault("rewards", tuple(range(count)) if 0 < count <= MAX_FITTED_STATES else "R,...")
     try:
-        list(map(yes_or_no, columns.get(str(options.get("action")), ())))
+        list(map(yes_or_no, columns.get(_listed([options.get("action")])[0], ())))
     except ValueError:
         options.setdefault("active", "VALUE")

@@ -6,8 +6,8 @@ with ν the visits of (s, u):
     Q_k(s,u) += C / ceil(ν/500) · (r + (1-u) λ_k + max_v Q_k(s',v) - mean(Q_k) - Q_k(s,u))
     λ_k      += C' / (1 + ceil(t ln t / 500)) · (Q_k(k,1) - Q_k(k,0))
 
-Implementations differ on whether λ moves at every step or at every n-th. The product takes every n-th,
-which gives QWI the lower regret in both of the paper's environments.
+Implementations differ on whether λ moves at every step or at every n-th. The product takes every n-th, up to
+LONGEST_PERIOD, which gives QWI the lower regret in both of the paper's environments.
 """
 
 import math

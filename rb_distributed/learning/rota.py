@@ -3,6 +3,9 @@
 An arm that must be selected within j more periods has slack j. With N_j arms of slack at most j and a budget
 m in each later period, N_j - j m of them must be selected now. Meeting these needs in order of j, each with
 the highest indices that can, gives the best list that keeps every later deadline within the budget.
+
+An arm that is away has no deadline. If its turn passes meanwhile, spare turns are carried forward for it, by
+selecting others early, for as long as it has been seen in the last `max_wait` periods.
 """
 
 from typing import NamedTuple
@@ -18,6 +21,7 @@ from rb_distributed.problem.rules import Rules
 REASONS = "rank", "overdue", "cooling down", "ineligible", "control"
 RANK, OVERDUE, COOLING, INELIGIBLE, CONTROL = range(5)
 _LONG_AGO = MAX_RULE_PERIODS + 1
+_FIRST = 1e200  # above any index, for an arm whose turn passed while it was away
 
 
 class Rota(NamedTuple):
@@ -30,10 +34,11 @@ class Rota(NamedTuple):
     acted_ago: Array  # 1 for an arm that was acted on in the last period
     waited: Array  # periods without being selected
     owed: Array  # of those, the last ones in which it could have been
+    away: Array  # or the last ones in which it could not; always 0 in a simulation
 
     @classmethod
     def of(cls, rules: Rules, budget: int, control: Array) -> "Rota":
-        clocks = (np.full(len(control), start, np.int32) for start in (_LONG_AGO, 0, 0))
+        clocks = (np.full(len(control), start, np.int32) for start in (_LONG_AGO, 0, 0, 0))
         return cls(rules.cooldown, rules.max_wait, budget, control, *clocks)
 
     def arrays(self) -> dict[str, Array]:
@@ -64,7 +69,7 @@ def choose(
     if not wait:
         return best, reasons, 0
 
-    chosen, among, ages = np.zeros(count, np.bool_), np.empty(count, np.bool_), np.empty(count)
+    chosen, among, keys = np.zeros(count, np.bool_), np.empty(count, np.bool_), np.empty(count)
     most, needs, left = 0, np.empty(wait, np.int64), budget
     for j in range(wait):
         needs[j] = due[j] + (needs[j - 1] - rota.budget if j else 0)
@@ -73,12 +78,23 @@ def choose(
         if needs[j] > budget - left:
             for i in range(count):
                 among[i] = free[i] and slack[i] <= j
-            left -= _take(chosen, among, indices, arms, needs[j] - (budget - left), False, seed, step)
+                keys[i] = _FIRST * rota.waited[i] if rota.waited[i] >= wait - 1 > rota.owed[i] else indices[i]
+            left -= _take(chosen, among, keys, arms, needs[j] - (budget - left), False, seed, step)
     # Next come those whose turn passed while they were away, or all by their wait if some must be late.
     for i in range(count):
         among[i] = free[i] and (most > budget or rota.waited[i] >= wait - 1)
-        ages[i] = rota.owed[i] if most > budget else rota.waited[i]
-    left -= _take(chosen, among, ages, arms, left, False, seed, step)
+        keys[i] = rota.owed[i] if most > budget else rota.waited[i]
+    left -= _take(chosen, among, keys, arms, left, False, seed, step)
+    awaited = 0
+    for i in range(count):
+        awaited += reasons[i] == INELIGIBLE and rota.waited[i] >= wait - 1 and rota.away[i] < wait
+    for j in range(1, wait if awaited else 0):
+        early = needs[j] + min(awaited, rota.budget)
+        if left and early > 0:
+            for i in range(count):
+                among[i] = free[i] and slack[i] <= j
+                early -= among[i] and chosen[i]
+            left -= _take(chosen, among, indices, arms, max(min(early, left), 0), False, seed, step)
     _take(chosen, free, indices, arms, left, at_most, seed, step)
     for i in range(count):
         if chosen[i] and not best[i]:
@@ -107,6 +123,7 @@ def note_selection(rota: Rota, chosen: Array, eligible: Array) -> None:
     for i in range(len(chosen)):
         away = not eligible[i] or rota.acted_ago[i] <= min(rota.cooldown, rota.waited[i])
         rota.owed[i] = 0 if chosen[i] or away else min(rota.owed[i] + 1, 2 * rota.max_wait)
+        rota.away[i] = min(rota.away[i] + 1, rota.max_wait) if away else 0
         rota.waited[i] = 0 if chosen[i] else min(rota.waited[i] + 1, 2 * rota.max_wait)
 
 

@@ -35,7 +35,8 @@ def forget(store: Store, arms: Sequence[object]) -> None:
     roster.extend(members)
     kept = np.ones(len(members), bool)
     kept[[roster.number(arm) for arm in arms]] = False
-    mentions, renumbered = [repr(members[n].id) for n in np.flatnonzero(~kept)], kept.cumsum() - 1
+    gone, renumbered = list(compress(members, ~kept)), kept.cumsum() - 1
+    mentions = {repr(text) for arm in gone for text in (arm.id, *arm.features) if isinstance(text, str)}
     store.db.execute("PRAGMA secure_delete = ON")
     counts = store.history_counts()
     store.restart_from(counts[kept[: len(counts)]])
@@ -93,7 +94,7 @@ def change(store: Store, rewards: object, group: object, keys: Mapping[str, obje
     other_controls = new.control_share != old.control_share
     store.set_marks(
         revision=marks.revision + 1,
-        waiting_since=step if other_controls or new.max_wait != old.max_wait else marks.waiting_since,
+        waiting_since=step if other_controls or not old.max_wait else marks.waiting_since,
         control_since=step if other_controls else marks.control_since,
     )
 

@@ -60,7 +60,7 @@ class Custody:
                 if replica.snapshot_is_due():
                     self._save()
 
-    def correct(self, correction: Callable[[Store], None]) -> Status:
+    def correct(self, correction: Callable[[Store], None], must_scrub: bool = False) -> Status:
         with self._queue:
             self._waiter.db.wait_for_turn()
             with self._lock:
@@ -70,9 +70,10 @@ class Custody:
                 try:
                     corrections.scrub(self._store)
                 except RunError as error:
-                    raise RunError(
-                        f"{error}. The arm is forgotten; its last traces go when the store is next opened"
-                    ) from None
+                    if must_scrub:  # any other correction has succeeded, and must not invite a retry
+                        raise RunError(
+                            f"{error}. The arm is forgotten; its last traces go when the store is next opened"
+                        ) from None
                 with suppress(RunError):  # the correction stands, and the next request would try again
                     self._replica.catch_up()
                     self._save()

@@ -14,7 +14,7 @@ from rb_distributed.problem.arrays import arms_of
 from rb_distributed.tables.spellings import MISSING
 
 PERIODS_SHOWN, _RECENT = 104, 8
-_LEAST_ARMS = 3
+_LEAST_ARMS, _LEAST_FOR_EFFECT = 3, 10
 
 
 class Comparison(NamedTuple):
@@ -59,9 +59,8 @@ def course_of(store: Store, programme: Programme) -> Course:
         states.append(
             np.bincount(group[seen] * problem.width + period.states[seen], minlength=table[:, 0].size)
         )
-        rewards.append(
-            [own.mean() if len(own) else np.nan for own in (earned[~control[seen]], earned[control[seen]])]
-        )
+        held_out = control[seen] & (period.step > programme.marks.control_since)
+        rewards.append([own.mean() if len(own) else np.nan for own in (earned[~held_out], earned[held_out])])
         if period.step > programme.marks.control_since + 1:  # the first states precede every decision
             totals[seen] += earned
             readings[seen] += 1
@@ -92,3 +91,16 @@ def compare(scheduled: Array, control: Array) -> Comparison | None:
         difference - margin,
         difference + margin,
     )
+
+
+def effect_seen(counts: Array, rewards: Array) -> tuple[float, float] | None:
+    """Next period's mean reward after acting less that after not acting, and its 90% margin.
+
+    `counts` (n, 2, S) are each arm's moves from one state. The margin takes arms as independent.
+    """
+    visits, earned = counts.sum(axis=-1), counts @ rewards
+    if np.count_nonzero(visits, axis=0).min() < _LEAST_FOR_EFFECT:
+        return None
+    means = earned.sum(axis=0) / visits.sum(axis=0)
+    shares = np.diff((earned - visits * means) / visits.sum(axis=0))
+    return float(means[1] - means[0]), 1.645 * float(np.linalg.norm(shares))

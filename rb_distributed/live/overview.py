@@ -6,7 +6,7 @@ import numpy as np
 
 from rb_distributed.learning.rota import REASONS
 from rb_distributed.live.answers import ArmModel, Models
-from rb_distributed.live.evidence import Comparison, Course
+from rb_distributed.live.evidence import Comparison, Course, effect_seen
 from rb_distributed.live.store import Entry
 from rb_distributed.problem.model import ACTIONS, Problem
 from rb_distributed.reports.page import Page, plain, signed
@@ -89,7 +89,7 @@ def _arm_rows(problem: Problem, recent: Sequence[Entry], models: Models) -> list
 def _add_course(page: Page, problem: Problem, course: Course) -> None:
     page.section(
         "States and reward over time",
-        f"Of the arms observed in each of the last {len(course.steps)} periods.",
+        f"Of the arms observed in each of the last {len(course.steps)} periods, at the present rewards.",
     )
     alike = len({group.state_names for group in problem.group}) == 1
     parts = [("all arms", problem.group[0], course.states.sum(axis=1))]
@@ -145,26 +145,21 @@ def _add_comparison(page: Page, problem: Problem, found: Comparison | None) -> N
 def _add_learned(page: Page, problem: Problem, models: Models) -> None:
     page.section(
         "What has been learned",
-        "For each state: the transitions seen from it, what acting there adds to the next period's reward, "
-        "and its index, on average over a group's arms and for the middle 80% of them.",
+        "For each state: the transitions seen from it, how much higher the next reward was after acting, "
+        "with its 90% margin, once enough arms have shown that; and its index, on average over a group's "
+        "arms and for the middle 80% of them. The scheduler chooses whom to act on, so that difference is no "
+        "trial.",
     )
     rows, groups = [], np.array(models.groups, object)
     for group in problem.group[: 10 * _MOST_GROUPS]:
         own, size = groups == group.name, group.size
         for s, state in enumerate(group.state_names[: 5 * _MOST_STATES] if own.any() else ()):
-            passive, active = (models.transitions[own, :, s, :size] @ group.reward_table()[0]).mean(axis=0)
-            indices, visits = models.indices[own, s], models.counts[own, :, s].sum(axis=(0, 2))
-            rows.append(
-                [
-                    group.name,
-                    state,
-                    *visits,
-                    active - passive,
-                    indices.mean(),
-                    *np.quantile(indices, [0.1, 0.9]),
-                ]
-            )
-    page.grid(["group", "state", "not acted on", "acted on", "acting adds", "index", "from", "to"], rows)
+            counts, indices = models.counts[own, :, s, :size], models.indices[own, s]
+            seen = effect_seen(counts, group.reward_table()[0])
+            effect = seen and f"{signed(seen[0])} ± {plain(seen[1])}"
+            spread = np.quantile(indices, [0.1, 0.9])
+            rows.append([group.name, state, *counts.sum(axis=(0, 2)), effect, indices.mean(), *spread])
+    page.grid(["group", "state", "not acted on", "acted on", "after acting", "index", "from", "to"], rows)
 
 
 def _add_arm(page: Page, arm: ArmModel) -> None:

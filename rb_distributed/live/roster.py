@@ -13,7 +13,7 @@ from rb_distributed.numerics.arrays import Array
 from rb_distributed.problem.features import Features, Value, as_value, check_categories
 from rb_distributed.problem.model import Problem
 from rb_distributed.problem.vocabulary import Vocabulary
-from rb_distributed.tables.spellings import MISSING, arm_id, natural_order, some, yes_or_no
+from rb_distributed.tables.spellings import MISSING, NO, arm_id, natural_order, some, yes_or_no
 from rb_distributed.tables.text import folded
 
 UNKNOWN = -2
@@ -84,6 +84,7 @@ class Roster:
 
     def __init__(self, problem: Problem) -> None:
         self.vocabulary, self._feature_names = Vocabulary(problem), set(problem.feature_names)
+        self._active = set(map(folded, problem.log.active if problem.log else ()))
         self.ids: list[str] = []
         self.numbers: dict[str, int] = {}
         self.group = np.zeros(0, np.int32)
@@ -178,7 +179,7 @@ class Roster:
             for arm, value in states.items():
                 found.append(state_of(group_of[numbers[arm]], value))
             request.states[[numbers[arm] for arm in states]] = found
-            action_of = functools.cache(_last_action)
+            action_of = functools.cache(self._last_action)
             for arm, value in self._by_id(last_actions).items():
                 request.last_actions[_number(numbers, arm)] = action_of(value)
         except ArmInputError:
@@ -187,6 +188,12 @@ class Roster:
             raise ArmInputError(arm, str(error)) from None
         request.eligible[[_number(numbers, arm) for arm in self._by_id(dict.fromkeys(ineligible))]] = False
         return request
+
+    def _last_action(self, value: object) -> int:
+        if value is None or not str(value).strip():
+            return MISSING
+        action = 1 if folded(value) in self._active - NO else yes_or_no(value)
+        return UNKNOWN if action == MISSING else action
 
     def _values(self, arm: str, given: object) -> dict[str, Value]:
         if not isinstance(given, Mapping):
@@ -237,10 +244,3 @@ def _number(numbers: Mapping[str, int], arm: str) -> int:
     if arm not in numbers:
         raise ArmInputError(arm, "is not known; an arm joins by being given a state")
     return numbers[arm]
-
-
-def _last_action(value: object) -> int:
-    if value is None or not str(value).strip():
-        return MISSING
-    action = yes_or_no(value)
-    return UNKNOWN if action == MISSING else action

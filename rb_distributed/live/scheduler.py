@@ -158,7 +158,7 @@ class Scheduler:
 
     def forget(self, *arms: object) -> Status:
         """Remove arms from the file. The rest is learned again without them; past selections stand."""
-        return self._custody.correct(partial(corrections.forget, arms=arms))
+        return self._custody.correct(partial(corrections.forget, arms=arms), must_scrub=True)
 
     def change(
         self,

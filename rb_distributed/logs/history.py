@@ -22,7 +22,7 @@ from rb_distributed.tables.periods import usual_gap
 from rb_distributed.tables.reading import Table
 from rb_distributed.tables.spellings import MISSING, arm_id, natural_order, spreadsheet_warnings, yes_or_no
 from rb_distributed.tables.text import folded
-from rb_distributed.tables.times import read_times
+from rb_distributed.tables.times import order_warnings, read_times
 
 
 class Transitions(NamedTuple):
@@ -91,7 +91,8 @@ def history_of(table: Columns, problem: Problem, layout: LogLayout) -> History:
         cause = f"arm {ids[arm[after[clash]]]!r} has another state or action at the same time"
         causes = f"{cause} on {table.place(before[clash])}", *spreadsheet_warnings([ids[arm[after[clash]]]])
         raise table.error(after[clash], "; ".join(causes))
-    period = layout.period or (usual_gap(apart[apart > 0]) if apart.any() else np.inf)
+    usual = usual_gap(apart[apart > 0]) if apart.any() else np.inf
+    period = layout.period or usual
     early, late = (apart > 0) & (apart < period / 2), apart >= 1.5 * period
     consecutive, taken = (apart > 0) & ~early & ~late, action[after if layout.action_first else before]
     usable = consecutive & (state[before] != MISSING) & (state[after] != MISSING) & (taken != MISSING)
@@ -103,7 +104,12 @@ def history_of(table: Columns, problem: Problem, layout: LogLayout) -> History:
         "came within half a period of the one before": early.sum(),
         "lacked a state or an action, or followed one that did": (consecutive & ~usable).sum(),
     }
-    warnings = _timing_warnings(table, after, early, late, period)
+    warnings = _timing_warnings(table, after, early, late, period) + order_warnings(table, arm, time)
+    if 1.5 * usual <= period < np.inf:
+        warnings.append(
+            f"readings are usually {usual:g} apart, not {period:g}, and only successive ones make a "
+            "transition; for a longer period, keep one reading in each"
+        )
     warnings += table.warnings + numbering + spreadsheet_warnings(ids)
     if blanks := np.count_nonzero(consecutive & ~usable):
         warnings.append(f"{blanks:,} transitions were not counted, for want of a state or an action")

@@ -10,7 +10,7 @@ from rb_distributed.learning.episodes import NEVER
 from rb_distributed.learning.method import Method
 from rb_distributed.numerics.arrays import Array
 from rb_distributed.planning.joint import check_joint_size
-from rb_distributed.problem.arrays import Arms, arms_of, dynamics_of, points_of
+from rb_distributed.problem.arrays import arms_of, dynamics_of, points_of
 from rb_distributed.problem.features import Features
 from rb_distributed.problem.model import Group, Problem
 from rb_distributed.protocol.setup import Setup
@@ -42,9 +42,6 @@ class Plan(Generic[C]):
         """Raise InputError if the arms are too many for the exact joint solver."""
         sizes = np.array([group.size for group in self.problem.group])[self.group]
         check_joint_size(sizes, self.problem.budget, self.problem.at_most)
-
-    def known_arms(self) -> Arms:
-        return arms_of(self.problem, np.arange(self.arms), self.group)
 
     def split(self, actors: int) -> Self:
         return replace(self, actors=actors)

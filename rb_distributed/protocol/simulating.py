@@ -19,9 +19,10 @@ from rb_distributed.protocol.coordinator import SimulationCoordinator
 from rb_distributed.protocol.plan import Plan
 
 Simulation = Plan[SimulationCoordinator]
+_COARSE = 1e14  # a step's reward, in spans of one arm's, at which rounding reaches about 1% of that
 
 
-class Course(Checked):
+class Running(Checked):
     """How long a simulation runs and how its sides talk. Neither changes a decision."""
 
     horizon: int = Field(ge=1, le=MAX_HORIZON)
@@ -36,7 +37,7 @@ def simulating(problem: Problem, method: Method, horizon: int, protocol: str | N
     if protocol is None:
         protocol = max(serving, key=lambda name: PROTOCOLS[name].plays_tables)
     with explained():
-        horizon = Course(horizon=horizon, protocol=protocol).horizon
+        horizon = Running(horizon=horizon, protocol=protocol).horizon
     problem.check_simulable()
     kind = PROTOCOLS[protocol]
     if conflict := _conflict(method, kind):
@@ -58,11 +59,14 @@ def as_oracle(plan: Simulation) -> Simulation:
     return simulating(plan.problem, Method(seed=plan.method.seed, learner="oracle"), plan.horizon)
 
 
-def unused_budget(plan: Simulation) -> str | None:
-    """Why the rules will leave some of the budget unused, if they will."""
+def cautions(plan: Simulation) -> list[str]:
+    """What a plan can run with, but its user may not expect."""
     problem, shards = plan.problem, plan.method.shards
     surplus = problem.rules.surplus(int(_selectable(problem, plan.method).min()), problem.budget / shards)
-    return surplus and surplus + " in the emptiest shard" * (shards > 1)
+    found = [surplus and surplus + " in the emptiest shard" * (shards > 1), problem.drowned_rewards(_COARSE)]
+    if plan.method.pooled and any(g.features and not isinstance(g.features, dict) for g in problem.group):
+        found.append("features that have names but no values play no part in a simulation")
+    return list(filter(None, found))
 
 
 def _in_shards(plan: Simulation, method: Method, protocol: str | None) -> Simulation:

@@ -23,7 +23,7 @@ from rb_distributed.problem.fingerprint import fingerprint
 from rb_distributed.problem.model import Problem
 from rb_distributed.progress import Progress, silent
 from rb_distributed.protocol.direct import connect_directly
-from rb_distributed.protocol.simulating import Simulation, as_oracle, simulating, unused_budget
+from rb_distributed.protocol.simulating import Simulation, as_oracle, cautions, simulating
 from rb_distributed.simulation import checkpoint
 from rb_distributed.simulation.folder import has_results, write_results
 from rb_distributed.simulation.result import (
@@ -37,8 +37,6 @@ from rb_distributed.simulation.result import (
 )
 from rb_distributed.simulation.trace import check_trace_file
 from rb_distributed.simulation.watch import Watch
-
-_COARSE = 1e14  # a step's reward, in spans of one arm's, at which rounding reaches about 1% of that
 
 
 def run(
@@ -170,10 +168,7 @@ def _result(watch: Watch, protocol: str, setup_seconds: float, progress: Progres
         regret=float(curves.regret[-1]),
         relaxation_bound=shortfall.bound,
         price_of_rules=float((unruled - oracle_rewards).sum()),
-        warnings=[
-            *shortfall.warnings,
-            *filter(None, [unused_budget(plan), problem.drowned_rewards(_COARSE)]),
-        ],
+        warnings=shortfall.warnings + cautions(plan),
         episodes=sum(episodes),
         episodes_by_trigger=dict(zip(TRIGGERS[1:], episodes, strict=True)),
         samples=Samples(0, 0, 0) if tallies is None else Samples(*tallies.sum(axis=0).tolist()),

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 from dateutil import parser
 
+from rb_distributed.errors import InputError
 from rb_distributed.numerics.arrays import Array
 from rb_distributed.tables.columns import Columns
 
@@ -24,10 +25,11 @@ _YEAR_AND_WEEK = [
     re.compile(rf"{_YEAR}[-/_, ]*(w|wk|week|kw|cw)[-_ ]?(?P<week>\d\d?)", re.IGNORECASE),
     re.compile(rf"(w|wk|week|kw|cw)[-_ ]?(?P<week>\d\d?)[-/_, ]+{_YEAR}", re.IGNORECASE),
 ]
-# A minus counts only after a space, as in "Day -1": in "visit-1" it is a hyphen.
+# A minus counts only after a space, as in "Day -1", or beside a zero without one, as in "D-1" and "D0".
 _LABEL = re.compile(r"(?P<before>\D*?)(?P<number>((?<= )-)?\d{1,9})(st|nd|rd|th)?(?P<after>\D*)")
 # Three numbers whose order is a matter of custom, such as 01/02/2024.
 _THREE_NUMBERS = re.compile(r"(?<![\d:./-])(\d\d?)(?P<mark>[./ -]) ?(\d\d?)(?P=mark) ?(\d{4}|\d\d)(?![\d:])")
+_MONTH_AND_NUMBER = re.compile(r"([A-Za-z]+)-(\d\d)")
 _NO_YEAR = datetime(4, 1, 1)
 
 
@@ -42,7 +44,28 @@ def read_times(table: Columns, date_order: str | None) -> Array:
     if _NUMBER.fullmatch(values[0]):
         return table.numbers("time", _number, float)
     order = date_order or _shown_order(table)
-    return table.numbers("time", lambda text: _days(_date(text, order)), float)
+    try:
+        return table.numbers("time", lambda text: _days(_date(text, order)), float)
+    except InputError:
+        _check_labels_agree(table)
+        raise
+
+
+def order_warnings(table: Columns, arm: Array, time: Array) -> list[str]:
+    """For times that lack their year, and so may have been put in the wrong order."""
+    values = table.by_name["time"].values
+    parts = [match.groups() for text in values if (match := _MONTH_AND_NUMBER.fullmatch(text))]
+    months, numbers = ({part[i] for part in parts} for i in range(2))
+    if len(months) > 1 and 3 < len(parts) < 2 * len(numbers):
+        return [f"time {values[0]!r} was read as a month and a year; if it is a day, add the year"]
+    if len(time) and time.max() in (12, 52, 53) and time.min() == 1:
+        rows = np.argsort(arm, kind="stable")
+        wraps = (np.diff(time[rows]) == 1 - time.max()) & (np.diff(arm[rows]) == 0)
+        if 2 * wraps.sum() > arm.max() + 1:
+            return [
+                f"time 1 follows {time.max():g}, but was read as the earlier; if a year begins, add the year"
+            ]
+    return []
 
 
 def _as_weeks(values: list[str]) -> list[int] | None:
@@ -66,7 +89,7 @@ def _as_weeks(values: list[str]) -> list[int] | None:
 def _as_labels(values: list[str]) -> list[int] | None:
     """The numbers in labels that differ in nothing else, such as "Week 3" or "visit_12"."""
     found = [match for text in values if (match := _LABEL.fullmatch(text))]
-    words = {re.sub(r"[\W_]", "", match["before"] + match["after"]).casefold() for match in found}
+    words = set(map(_word, found))
     if (
         len(found) < len(values)
         or len(words) > 1
@@ -74,7 +97,24 @@ def _as_labels(values: list[str]) -> list[int] | None:
         or parser.parserinfo().month(word)
     ):
         return None
-    return [int(match["number"]) for match in found]
+    signed = any(int(match["number"]) == 0 and not match["before"].endswith("-") for match in found)
+    return [int(match["number"]) * (-1 if signed and match["before"].endswith("-") else 1) for match in found]
+
+
+def _word(label: re.Match[str]) -> str:
+    return re.sub(r"[\W_]", "", label["before"] + label["after"]).casefold().removesuffix("s")
+
+
+def _check_labels_agree(table: Columns) -> None:
+    column = table.by_name["time"]
+    first, *others = map(_LABEL.fullmatch, column.values)
+    if first and _word(first) and not parser.parserinfo().month(_word(first)):
+        for code, other in enumerate(others, 1):
+            if not other or _word(other) != _word(first):
+                cause = (
+                    f"time {column.values[code]!r:.60} differs from {first[0]!r:.60} in more than its number"
+                )
+                raise table.error((column.codes == code).argmax(), cause)
 
 
 def _number(text: str) -> float:
@@ -137,7 +177,7 @@ def _date(text: str, order: str) -> datetime:
 def _spelled_date(text: str, order: str) -> datetime:
     if quarter := re.fullmatch(r"(\d{4})[- ]?[Qq]([1-4])", re.sub(r"^([Qq]\d)[-/ ](\d{4})$", r"\2\1", text)):
         return datetime(int(quarter[1]), 3 * int(quarter[2]) - 2, 1)
-    if re.fullmatch(r"[A-Za-z]+-\d\d", text):  # a spreadsheet's May-24
+    if _MONTH_AND_NUMBER.fullmatch(text):  # a spreadsheet's May-24
         text = f"1 {text.replace('-', ' ')}"
     if match := _THREE_NUMBERS.search(text):  # dateutil would swap day and month without a word
         part = dict(zip(order, match.group(1, 3, 4), strict=True))

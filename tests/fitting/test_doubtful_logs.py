@@ -114,3 +114,37 @@ def test_ordinary_python_is_taken_or_explained(scheduler):
         scheduler.decide(pandas.DataFrame(LOG))
     with pytest.raises(rb.InputError, match="is not known"):
         scheduler.forget(["a"])
+
+
+def test_a_minus_in_a_label_is_told_from_a_hyphen(fit):
+    for labels in (
+        ["D-2", "D-1", "D0"],
+        ["T-1", "T0", "T1"],
+        ["v-0", "v-1", "v-2"],
+        ["1 day", "2 days", "3 days"],
+    ):
+        assert fit(columns={"t": labels * 2}).counts == COUNTS
+    with pytest.raises(rb.InputError, match="row 3: time 'Wk 3' differs from 'Week 1'"):
+        fit(columns={"t": ["Week 1", "Week 2", "Wk 3"] * 2})
+
+
+def test_times_without_their_year_are_pointed_out(fit):
+    assert said(fit(columns={"t": ["Week 51", "Week 52", "Week 1"] * 2}), "time 1 follows 52")
+    days = ["Jan-15", "Jan-22", "Jan-29", "Jan-22", "Jan-29", "Feb-05"]
+    assert said(fit(columns={"t": days}), "if it is a day, add the year")
+    assert not said(fit(columns={"t": ["Nov-23", "Dec-23", "Jan-24", "Dec-23", "Jan-24", "Feb-24"]}), "year")
+
+
+def test_a_period_longer_than_the_readings_are_apart_is_pointed_out(fit):
+    assert said(fit(period=2), "usually 1 apart, not 2")
+
+
+def test_the_suggestion_mends_a_column_that_is_not_there(fit):
+    frame = pandas.DataFrame(LOG).rename(columns={"t": "Visit date"})
+    with pytest.raises(rb.InputError, match="--time 'Visit date' --state s --action did"):
+        fit(frame, time="Visit", action="DID")
+
+
+def test_python_takes_the_log_s_word_for_acting(scheduler):
+    scheduler.decide({"a": "from 3", "b": "from 3"}, last_actions={"a": "call"})
+    assert scheduler.models().counts[:, 1].sum(axis=(1, 2)).tolist() == [1, 0]

@@ -71,7 +71,8 @@ def test_from_a_log_to_a_decision_in_three_commands(tmp_path, cli):
         models = scheduler.models()
     assert models.counts.sum(axis=0).tolist() == tally()
     np.testing.assert_allclose(models.transitions[-1], 1 / 3)  # the log is no prior as well
-    assert rb.run(found["problem"], horizon=20, engine="local").arms == 60
+    simulated = rb.run(found["problem"], horizon=20, engine="local", prior="pooled")
+    assert (simulated.arms, "names but no values" in simulated.warnings[-1]) == (60, True)
 
 
 def test_every_kind_of_table_gives_the_same_counts(tmp_path):

@@ -18,7 +18,7 @@ from rb_distributed.protocol.simulating import simulating
 
 
 def test_qwi_follows_its_equations():
-    arms, random = simulating(mixed_problem(), Method(), 1).known_arms(), np.random.default_rng(0)
+    arms, random = simulating(mixed_problem(), Method(), 1).coordinator().arms, np.random.default_rng(0)
     learner, size, arm = Qwi(arms, 0, period=7), 3, 3
     q, subsidies, visits = np.zeros((size, size, 2)), np.zeros(size), np.zeros((size, 2))
     states = np.zeros(7, np.int16)
@@ -53,7 +53,7 @@ def test_qwi_converges_to_the_known_indices(arm, monkeypatch):
 def test_the_pooled_prior_is_the_maximum_likelihood_one():
     random, truth = np.random.default_rng(0), np.array([0.5, 0.2, 1.0])
     problem = copies_of([np.eye(3)] * 2, np.zeros((2, 3)), 3000, 1, prior={"active": "upper-triangular"})
-    posterior = empty_posterior(simulating(problem, Method(), 1).known_arms())
+    posterior = empty_posterior(simulating(problem, Method(), 1).coordinator().arms)
     posterior.counts[:, 0, 1] = seen = random.multinomial(20, random.dirichlet(truth, 3000))
     posterior.counts[:, 1, 2] = [1, 0, 5]  # with a move that the prior rules out
     fitted = pooling.fit(posterior.prior, [pooling.histogram(posterior)])[0]

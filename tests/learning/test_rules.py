@@ -94,3 +94,30 @@ def test_shards_keep_the_rules_and_resume(tmp_path):
 def test_rules_that_cannot_be_met_are_refused(keys, options, message):
     with pytest.raises(rb.InputError, match=message):
         rb.run(mixed_problem().changed(**keys), **options)
+
+
+def gaps(selections, arm):
+    return np.diff([-1, *(t for t, selected in enumerate(selections) if arm in selected), len(selections)])
+
+
+@pytest.mark.parametrize("every", [2, 3, 4])
+@pytest.mark.parametrize("seed", range(3))
+def test_an_arm_that_comes_and_goes_is_not_neglected(tmp_path, seed, every):
+    problem = rb.Problem(budget=5, max_wait=4, group=[rb.Group(states=3, rewards=[0, 0.5, 1])])
+    rb.Scheduler.create(tmp_path / "s.db", problem, seed=seed)
+    with rb.Scheduler(tmp_path / "s.db") as scheduler:
+        periods = ({n: (n + t) % 3 for n in range(20) if n or t % every == 0} for t in range(48))
+        selections = [scheduler.decide(states).selected for states in periods]
+    assert gaps(selections, "0").max() <= 8 + every
+    assert max(gaps(selections, str(n)).max() for n in range(1, 20)) == 4
+
+
+def test_waits_carry_over_a_change_of_max_wait(tmp_path):
+    problem = rb.Problem(budget=2, max_wait=3, group=[rb.Group(states=3, rewards=[0, 0.5, 1])])
+    rb.Scheduler.create(tmp_path / "s.db", problem)
+    with rb.Scheduler(tmp_path / "s.db") as scheduler:
+        selections = []
+        for t in range(30):
+            scheduler.change(max_wait=3 + t // 3 % 2)
+            selections.append(scheduler.decide({n: (n + t) % 3 for n in range(5)}).selected)
+    assert max(gaps(selections, str(n)).max() for n in range(5)) <= 4

@@ -11,6 +11,7 @@ import pytest
 from support import ROOT, SAMPLES
 
 import rb_distributed as rb
+from rb_distributed.live.evidence import effect_seen
 from scripts.checks.coverage import control_interval_covers_zero
 
 GROUP = {"states": 3, "rewards": [0, 0.5, 1]}
@@ -85,10 +86,10 @@ def test_any_sequence_of_operations(tmp_path, seed):
         tmp_path / "s.db",
         {"prior": ["independent", "pooled"][seed % 2], "seed": seed},
     )
-    group, model = GROUP | {"features": ["site"] * (seed == 5)}, Model(budget=3, cooldown=1, max_wait=4)
+    group, model = GROUP | {"features": ["site"] * (seed == 3)}, Model(budget=3, cooldown=1, max_wait=4)
     rb.Scheduler.create(path, rb.Problem(**model.keys, control_share=0.2, group=[group]), **options)
     scheduler, controls, forgotten = rb.Scheduler(path), {}, []
-    for turn in range(60 if seed == 5 else 150):
+    for turn in range(60 if seed == 3 else 150):
         known, action = (
             sorted(model.counts()),
             luck.choices(["decide", "undo", "forget", "change", "reopen"], [12, 2, 1, 1, 2])[0],
@@ -100,7 +101,7 @@ def test_any_sequence_of_operations(tmp_path, seed):
                 "states": states,
                 "ineligible": [arm for arm in states if luck.random() < 0.05],
                 "last_actions": {arm: luck.randrange(2) for arm in known if luck.random() < 0.05},
-                "features": {arm: {"site": f"near {arm}"} for arm in new if seed == 5},
+                "features": {arm: {"site": f"near {arm}"} for arm in new if seed == 3},
             }
             before, preview = (
                 path.read_bytes(),
@@ -246,3 +247,37 @@ def test_with_no_true_effect_the_control_interval_mostly_covers_zero(tmp_path):
         <= np.mean([control_interval_covers_zero(seed, tmp_path, periods=6) for seed in range(60)])
         <= 0.98
     )
+
+
+def test_a_forgotten_arm_s_features_leave_the_warnings_too(tmp_path):
+    rb.Scheduler.create(
+        store := tmp_path / "s.db", rb.Problem(budget=1, group=[GROUP | {"features": ["age"]}])
+    )
+    with rb.Scheduler(store) as scheduler:
+        ages = {"a": {"age": 1}, "b": {"age": 2}, "c": {"age": "sixty-one"}}
+        assert "sixty-one" in scheduler.decide(dict.fromkeys(ages, 0), features=ages).warnings[0]
+        scheduler.forget("c")
+    assert b"sixty-one" not in store.read_bytes()
+
+
+def test_a_file_that_cannot_be_rewritten_fails_only_the_forgetting(tmp_path, monkeypatch):
+    def full(database):
+        raise rb.RunError("the disk is full")
+
+    rb.Scheduler.create(store := tmp_path / "s.db", rb.Problem(budget=1, group=[GROUP]))
+    with rb.Scheduler(store) as scheduler:
+        scheduler.decide({"a": 0, "b": 1})
+        monkeypatch.setattr("rb_distributed.live.database.Database.rewrite", full)
+        with pytest.raises(rb.RunError, match="The arm is forgotten"):
+            scheduler.forget("a")
+        assert scheduler.undo().step == 0
+
+
+def test_the_effect_on_the_page_is_covered_though_arms_differ_and_acting_is_rare():
+    luck, covered = np.random.default_rng(0), 0
+    for _ in range(300):
+        chances, visits = luck.beta(2, 2, (200, 1)) * 0.8 + [0, 0.1], luck.poisson([9, 1], (200, 2))
+        good = luck.binomial(visits, chances)
+        effect, margin = effect_seen(np.stack([visits - good, good], axis=-1), np.array([0.0, 1.0]))
+        covered += abs(effect - 0.1) < margin
+    assert 0.85 < covered / 300 < 0.95
