@@ -142,7 +142,8 @@ def _first_values(table: Columns, name: str, arm: Array, rows: Array, warnings: 
     first[arm[given[::-1]]] = codes[given[::-1]]
     if name in table.lacking:
         warnings.append(f"there is no column {name!r}, so that feature is missing for all these arms")
-    if changed := len(np.unique(arm[given][codes[given] != first[arm[given]]])):
+    meaning = np.unique(list(map(folded, values)), return_inverse=True)[1]
+    if changed := len(np.unique(arm[given][meaning[codes[given]] != meaning[first[arm[given]]]])):
         warnings.append(f"feature {name!r} changes over time for {changed:,} arms; the first value counts")
     firsts = [values[code] for code in first.tolist()]
     try:

@@ -57,6 +57,11 @@ def test_numpy_and_pandas_types_serve(fit):
         assert fit(frame, bins=[0.9]).counts == COUNTS
 
 
+def test_another_spelling_is_no_change_of_a_feature(fit):
+    assert not said(fit(columns={"site": ["east", "East", "east"] * 2}, features=["site"]), "changes")
+    assert said(fit(columns={"site": ["east", "west", "east"] * 2}, features=["site"]), "changes")
+
+
 def test_equal_rewards_are_refused(fit):
     with pytest.raises(rb.InputError, match="rewards: are all equal"):
         fit(rewards=[1, 1])
