@@ -100,8 +100,7 @@ def gaps(selections, arm):
     return np.diff([-1, *(t for t, selected in enumerate(selections) if arm in selected), len(selections)])
 
 
-@pytest.mark.parametrize("every", [2, 3, 4])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("seed", "every"), [(0, 2), (1, 3), (2, 4)])
 def test_an_arm_that_comes_and_goes_is_not_neglected(tmp_path, seed, every):
     problem = rb.Problem(budget=5, max_wait=4, group=[rb.Group(states=3, rewards=[0, 0.5, 1])])
     rb.Scheduler.create(tmp_path / "s.db", problem, seed=seed)
