@@ -233,10 +233,10 @@ class Store:
 
     def _history_arms(self, counts: Array) -> int:
         """Those after them joined in the first period: present, without counts, and in natural order."""
-        states, order = next(self.entries(after=0)).period.states, [natural_order(a.id) for a in self.arms()]
+        states, arms = next(self.entries(after=0)).period.states, self.arms()
         count = len(states)
         while count and states[count - 1] != MISSING and not counts[count - 1].any():
-            if count < len(states) and order[count - 1] > order[count]:
+            if count < len(states) and natural_order(arms[count - 1].id) > natural_order(arms[count].id):
                 break
             count -= 1
         return count

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rb_distributed.limits import MAX_CATEGORIES, MAX_FEATURES, MAX_NAME_LENGTH
-from rb_distributed.numerics.arrays import Array
+from rb_distributed.numerics.arrays import Array, plain_scalar
 from rb_distributed.tables.spellings import BLANKS, some
 from rb_distributed.tables.text import folded
 
@@ -19,8 +19,7 @@ Value = float | str | None
 
 def as_value(value: object) -> Value:
     """Text that is a plain number is that number, so that a file and Python say the same."""
-    if isinstance(value, np.generic):
-        value = value.item()
+    value = plain_scalar(value)
     if not isinstance(value, str | Real | None) and str(value) != "<NA>":
         raise ValueError(f"{value!r:.40} is neither a number nor a name")
     text = str(value).strip()

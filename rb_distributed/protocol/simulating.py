@@ -62,11 +62,16 @@ def as_oracle(plan: Simulation) -> Simulation:
 def cautions(plan: Simulation) -> list[str]:
     """What a plan can run with, but its user may not expect."""
     problem, shards = plan.problem, plan.method.shards
-    surplus = problem.rules.surplus(int(_selectable(problem, plan.method).min()), problem.budget / shards)
-    found = [surplus and surplus + " in the emptiest shard" * (shards > 1), problem.drowned_rewards(_COARSE)]
+    found = []
+    if any(problem.rules):
+        fewest = int(_selectable(problem, plan.method).min())
+        if surplus := problem.rules.surplus(fewest, problem.budget / shards):
+            found.append(surplus + " in the emptiest shard" * (shards > 1))
+    if drowned := problem.drowned_rewards(_COARSE):
+        found.append(drowned)
     if plan.method.pooled and any(g.features and not isinstance(g.features, dict) for g in problem.group):
         found.append("features that have names but no values play no part in a simulation")
-    return list(filter(None, found))
+    return found
 
 
 def _in_shards(plan: Simulation, method: Method, protocol: str | None) -> Simulation:

@@ -71,10 +71,9 @@ def study_tradeoff(
         for protocol in (PROTOCOLS if k == 1 else [SHARDS])
     ]
     timer = Timer(source, horizon, method)
-    timer.plan(settings[0])  # the paper's way must run, since all else is compared with it
-    refusals = {setting: _refusal(timer, setting) for setting in settings}
-    settings = [setting for setting in settings if not refusals[setting]]
-    methods = {_decisions(setting): timer.plan(setting).method for setting in settings}
+    runnable, refusals = _runnable(timer, settings)
+    settings = list(runnable)
+    methods = {_decisions(setting): own for setting, own in runnable.items()}
     identity = {"job": "tradeoff study", "arms": count, "shards": splits, "seed": seed, "prior": prior}
     identity |= {"learner": name_of(learner), "engine": engine, "actors": actors, **timer.identity(settings)}
     with (
@@ -90,16 +89,20 @@ def study_tradeoff(
         write_table(
             folder / "tradeoff.csv", [Row(**vars(point), **_frontiers(point, points)) for point in points]
         )
-        report = write_tradeoff_report(folder, source.name, filter(None, dict.fromkeys(refusals.values())))
+        report = write_tradeoff_report(folder, source.name, refusals)
         return Study(report, read_table(folder / "tradeoff.csv"))
 
 
-def _refusal(timer: Timer, setting: Setting) -> str | None:
-    try:
-        timer.plan(setting)
-    except InputError as error:
-        return str(error).partition(";")[0]
-    return None
+def _runnable(timer: Timer, settings: Sequence[Setting]) -> tuple[dict[Setting, Method], list[str]]:
+    """The settings that can run, with their methods, and why the others cannot."""
+    paper, *others = settings
+    methods, refusals = {paper: timer.plan(paper).method}, []  # it must run: all else is compared with it
+    for setting in others:
+        try:
+            methods[setting] = timer.plan(setting).method
+        except InputError as error:
+            refusals.append(str(error).partition(";")[0])
+    return methods, list(dict.fromkeys(refusals))
 
 
 def _with_budget(make: Environment, budget: int | None, arms: int, seed: int) -> Problem:
