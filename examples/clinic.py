@@ -57,7 +57,9 @@ def write_history(path: Path, patients: Patients) -> float:
 
 def main(folder: Path) -> tuple[float, float]:
     folder.mkdir(parents=True, exist_ok=True)
-    patients, store, adherence = Patients(90), folder / "clinic.db", []
+    patients = Patients(90)
+    store = folder / "clinic.db"
+    adherence = []
     at_random = write_history(folder / "history.csv", patients)
     print(
         rb.Scheduler.create(
@@ -84,7 +86,8 @@ def main(folder: Path) -> tuple[float, float]:
     (folder / "states.csv").write_text("arm,state\n" + "".join(rows))
     scheduled = float(np.mean(adherence[26:]))
     print(f"adherence: {at_random:.0%} with calls at random, {scheduled:.0%} with the scheduler")
-    chance, doubt = model.transitions[1][1][2], model.deviations[1][1][2]
+    chance = model.transitions[1][1][2]
+    doubt = model.deviations[1][1][2]
     print(f"a call lifts 000 from irregular to adherent with chance {chance:.2f} ± {doubt:.2f}")
     return at_random, scheduled
 

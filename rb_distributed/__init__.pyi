@@ -1,15 +1,15 @@
-from .cluster.start import ray_session as ray_session
+from .cluster.on_ray.start import ray_session as ray_session
 from .errors import InputError as InputError
 from .errors import RunError as RunError
 from .fitting.fit import Fit as Fit
 from .fitting.fit import fit as fit
 from .http.server import serve as serve
 from .learning.posterior import Belief as Belief
-from .live.answers import ArmModel as ArmModel
-from .live.answers import Created as Created
-from .live.answers import Decision as Decision
-from .live.answers import Models as Models
-from .live.answers import Status as Status
+from .live.results import ArmModel as ArmModel
+from .live.results import Created as Created
+from .live.results import Decision as Decision
+from .live.results import Models as Models
+from .live.results import Status as Status
 from .live.scheduler import Scheduler as Scheduler
 from .planning.checked_indices import whittle_indices as whittle_indices
 from .planning.whittle import Indices as Indices
@@ -29,11 +29,11 @@ from .simulation.result import Samples as Samples
 from .simulation.result import Seconds as Seconds
 from .simulation.result import Traffic as Traffic
 from .simulation.run import run as run
-from .studies.overhead import study_overhead as study_overhead
-from .studies.paper import study_paper as study_paper
-from .studies.regret import study_regret as study_regret
-from .studies.scaling import study_scaling as study_scaling
-from .studies.study import Study as Study
-from .studies.tradeoff import study_tradeoff as study_tradeoff
+from .studies.common.result import Study as Study
+from .studies.overhead.study import study_overhead as study_overhead
+from .studies.paper.study import study_paper as study_paper
+from .studies.regret.study import study_regret as study_regret
+from .studies.scaling.study import study_scaling as study_scaling
+from .studies.tradeoff.study import study_tradeoff as study_tradeoff
 
 __version__: str

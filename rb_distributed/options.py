@@ -9,3 +9,6 @@ DateOrder = Literal["dmy", "mdy", "ymd"]
 EnvironmentName = Literal["maintenance", "link-scheduling"]
 
 ENVIRONMENTS: tuple[str, ...] = get_args(EnvironmentName)
+
+
+SHARD_ARMS = 1000  # at which shards cost little regret

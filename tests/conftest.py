@@ -13,6 +13,13 @@ def shared_ray():
         yield
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "shared_ray" in item.fixturenames:
+            item.add_marker(pytest.mark.ray)
+
+
 class Done(NamedTuple):
     code: int
     out: str

@@ -13,6 +13,8 @@ import rb_distributed as rb
 ROOT = Path(__file__).parent.parent
 MACHINES = ROOT / "examples" / "machines.toml"
 SAMPLES = ROOT / "tests" / "samples"
+PROBLEMS = SAMPLES / "problems"
+TABLES = SAMPLES / "tables"
 COMMAND = [sys.executable, "-m", "rb_distributed"]
 
 

@@ -1,12 +1,14 @@
 """What earlier releases offered and stored. The files in released/ are never regenerated."""
 
+import csv
 import json
 import shutil
+from shlex import split as words
 
 import numpy as np
 import pytest
 import surface
-from support import SAMPLES
+from support import ROOT, SAMPLES
 
 import rb_distributed as rb
 from rb_distributed.reports.rows import read_table
@@ -34,10 +36,8 @@ def test_a_checkpoint_and_its_results_open(saved):
     def run(**options):
         return rb.run(saved / "problem.toml", prior="pooled", engine="local", **options)
 
-    summary, model = (
-        json.loads((saved / "run" / "summary.json").read_text()),
-        dict(np.load(saved / "run" / "model.npz")),
-    )
+    summary = json.loads((saved / "run" / "summary.json").read_text())
+    model = dict(np.load(saved / "run" / "model.npz"))
     reopened = run(horizon=40, out=saved / "run", resume=True)
     assert reopened.resilience.resumed_from == 40
     assert (reopened.decisions_digest, reopened.regret) == (summary["decisions_digest"], summary["regret"])
@@ -140,3 +140,85 @@ def test_a_store_of_version_2_opens(second, undone):
             decision["indices"] = pytest.approx(decision["indices"], rel=1e-5)  # the fit uses SciPy
             now = vars(scheduler.decide(**request))
             assert {name: now[name] for name in decision} == decision
+
+
+@pytest.mark.parametrize(
+    ("name", "problem", "options"),
+    [("pooled", "2", {"prior": "pooled"}), ("qwi", "1", {"learner": "qwi"})],
+)
+def test_a_checkpoint_of_the_second_release_goes_on(second, name, problem, options):
+    def run(**more):
+        return rb.run(surface.RELEASED.parent / problem / "problem.toml", engine="local", **options, **more)
+
+    folder = second / "runs" / name
+    assert (
+        run(horizon=40).decisions_digest
+        == json.loads((folder / "summary.json").read_text())["decisions_digest"]
+    )
+    longer = run(horizon=80, out=folder, resume=True)
+    assert (longer.resilience.resumed_from, longer.decisions_digest) == (40, run(horizon=80).decisions_digest)
+
+
+@pytest.mark.usefixtures("shared_ray")
+@pytest.mark.parametrize(("name", "arms"), [("overhead", [20, 40, 80]), ("scaling", [20, 40])])
+def test_a_timing_study_resumes_with_its_timings(second, name, arms):
+    folder = second / "studies" / name
+    stored = read_table(folder / f"{name}.csv")
+    resumed = getattr(rb, f"study_{name}")(out=folder, arms=arms, actors=[1, 2], horizon=20, resume=True)
+    for then, now in zip(stored, resumed.rows, strict=True):
+        assert vars(now).items() >= vars(then).items()
+
+
+def test_the_paper_study_resumes(second):
+    folder = second / "studies" / "paper"
+    stored = read_table(folder / "comparison.csv")
+    assert rb.study_paper(out=folder, paths=2, engine="local", resume=True).rows == stored
+
+
+def holds(now, then):
+    """Whether `now` says all that `then` did. It may say more."""
+    if isinstance(then, dict):
+        return all(name in now and holds(now[name], value) for name, value in then.items())
+    if isinstance(then, list):
+        return len(now) == len(then) and all(map(holds, now, then))
+    return now == pytest.approx(then, rel=1e-5, abs=1e-9) if isinstance(then, float) else now == then
+
+
+def cells(text):
+    def value(cell):
+        try:
+            return float(cell)
+        except ValueError:
+            return cell
+
+    return [{name: value(cell) for name, cell in row.items()} for row in csv.DictReader(text.splitlines())]
+
+
+def test_what_the_commands_printed_is_still_printed(second, cli, monkeypatch):
+    monkeypatch.chdir(second)
+    workshop = surface.RELEASED.parent / "1" / "problem.toml"
+    shutil.copy(workshop, "workshop.toml")
+    log = "log.csv --arm Patient --time Week --bins 3,6 --action Contact --active call --features Age,Site"
+    fit = "fit", *log.split(), "--state", "Doses taken", "--rewards", "0,0.5,1", "--budget", 2
+    study = "workshop.toml --engine local --paths 3 --horizon 20 --out regret"
+    lines = {
+        "run.json": words("run problem.toml --engine local --horizon 40 --prior pooled --json"),
+        "index-arm.json": ["index", ROOT / "examples" / "arm.json", "--json"],
+        "index-problem.json": words("index workshop.toml --json"),
+        "fit.json": [*fit, "--out", "fitted", "--json"],
+        "study.json": ["study", "regret", *words(study), "--json"],
+        "init.json": words("init new.db fit/problem.toml --history log.csv --json"),
+        "decide.json": words("decide new.db printed/week.csv --key one --json"),
+        "decide.csv": words("decide new.db printed/week.csv --key one --csv"),
+        "decisions.csv": words("store export store.db decisions"),
+        "models.csv": words("store export store.db models"),
+        "store.json": words("store undo store.db --json"),
+    }
+    free_to_change = "setup_seconds", "loop_seconds", "seconds", "resilience", "verdict"
+    for name, line in lines.items():
+        parse = json.loads if name.endswith(".json") else cells
+        then, now = parse((second / "printed" / name).read_text()), parse(cli(*line).out)
+        if isinstance(then, dict):
+            assert then.keys() <= now.keys()
+            then = {key: value for key, value in then.items() if key not in free_to_change}
+        assert holds(now, then), name

@@ -7,7 +7,10 @@ import numpy as np
 
 from rb_distributed.numerics.dirichlet import dirichlet
 
-INITIAL_STATE, TRANSITION, TIE, MODEL = 0, 1, 2, 4
+INITIAL_STATE = 0
+TRANSITION = 1
+TIE = 2
+MODEL = 4
 
 
 def random_bits(seed, purpose, step, arm):
@@ -27,25 +30,32 @@ def uniform(*key):
 def indices_of(model, rewards, discount):
     """The greedy order with one fresh policy evaluation per state."""
     size = len(rewards[0])
-    states, policy, indices = np.arange(size), np.ones(size, int), np.zeros(size)
+    states = np.arange(size)
+    policy = np.ones(size, int)
+    indices = np.zeros(size)
     while policy.any():
         system = np.eye(size) - discount * model[policy, states]
         system[:, 0] = 1  # the first unknown is the gain, and state 0 has value 0
         values = np.linalg.solve(system, np.column_stack([rewards[policy, states], policy]))
         values[0] = 0
         ahead = discount * (model[1] - model[0]) @ values
-        gain, work = rewards[1] - rewards[0] + ahead[:, 0], 1 + ahead[:, 1]
+        gain = rewards[1] - rewards[0] + ahead[:, 0]
+        work = 1 + ahead[:, 1]
         candidates = [s for s in states if policy[s] and work[s] > 1e-9]
         if not candidates:
             return indices_of(model, rewards, 0.9999)
         state = min(candidates, key=lambda s: gain[s] / work[s])
-        indices[state], policy[state] = gain[state] / work[state], 0
+        indices[state] = gain[state] / work[state]
+        policy[state] = 0
     return indices.round(7)
 
 
 class Arm:
     def __init__(self, number, group, position, seed, discount):
-        self.number, self.group, self.seed, self.discount = number, group, seed, discount
+        self.number = number
+        self.group = group
+        self.seed = seed
+        self.discount = discount
         self.truth = np.array([group.matrices(a)[position % len(group.matrices(a))] for a in (0, 1)])
         self.counts = np.zeros(self.truth.shape)
         self.visits_at_sample = self.counts.sum(axis=2)
@@ -69,7 +79,8 @@ class Arm:
         self.visits_at_sample = self.counts.sum(axis=2)
 
     def act(self, action, step):
-        state, self.state = self.state, self.draw(self.truth[action, self.state], TRANSITION, step)
+        state = self.state
+        self.state = self.draw(self.truth[action, self.state], TRANSITION, step)
         self.counts[action, state, self.state] += 1
         return self.group.reward_table()[action, state]
 
@@ -94,7 +105,9 @@ def rb_tsde(problem, horizon, seed, doubling="global", only=slice(None), budgets
     """`only` picks the arms of one shard, and `budgets` has its budget at each step."""
     members = [(group, position) for group in problem.group for position in range(group.count)]
     arms = [Arm(number, *member, seed, problem.discount) for number, member in enumerate(members)][only]
-    trace, start, previous_length = Trace(arms), 1, 1
+    trace = Trace(arms)
+    start = 1
+    previous_length = 1
     for t in range(1, horizon + 1):
         doubled = [arm for arm in arms if arm.doubled() and doubling != "none"]
         new_episode = t == 1 or t - start > previous_length or (doubled and doubling == "global")

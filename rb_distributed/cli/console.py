@@ -20,7 +20,8 @@ class _ToStandardError(logging.Handler):
 
 def show_warnings() -> None:
     log = logging.getLogger("rb_distributed")
-    log.handlers, log.propagate = [_ToStandardError()], False
+    log.handlers = [_ToStandardError()]
+    log.propagate = False
 
 
 def printable(text: str) -> str:

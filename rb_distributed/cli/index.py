@@ -76,7 +76,8 @@ def _show_problem(analysis: "Analysis") -> None:
         )
         print_table(["state", "index"], zip(group.states, group.indices, strict=True))
         print()
-    vacuous, too_large = "vacuous", "too large to solve exactly"
+    vacuous = "vacuous"
+    too_large = "too large to solve exactly"
     facts = [
         ("joint ergodicity coefficient, at most", analysis.ergodicity_coefficient, ""),
         (f"bound on episodes in {analysis.horizon:,} steps", analysis.episode_bound, vacuous),

@@ -86,7 +86,8 @@ def decide(
     if dry_run:
         say("This is a dry run: nothing was stored.")
     warn(decision.warnings)
-    chosen, ranking = len(decision.selected), list(enumerate(decision.indices.items(), start=1))
+    chosen = len(decision.selected)
+    ranking = list(enumerate(decision.indices.items(), start=1))
     turnover = f"{decision.joined:,} joined and {decision.absent:,} are absent"
     if json:
         print_json({"version": 1, **vars(decision)})

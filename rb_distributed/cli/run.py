@@ -11,12 +11,12 @@ from rb_distributed.cli import flags
 from rb_distributed.cli.console import print_facts, print_json, say, showing_progress, warn
 from rb_distributed.errors import InputError
 from rb_distributed.learning.catalog import LEARNERS
+from rb_distributed.options import SHARD_ARMS
 from rb_distributed.protocol.catalog import PROTOCOLS
+from rb_distributed.wording import counted
 
 if TYPE_CHECKING:
     from rb_distributed.simulation.result import Result
-
-_SHARD_ARMS = 1000  # at which shards cost little regret
 
 
 def run(
@@ -88,12 +88,10 @@ def check_one_source(problem: Path | None, env: str | None, arms: object) -> Non
 
 
 def _facts(result: "Result") -> Iterator[tuple[str, str]]:
-    traffic, seconds, samples, resilience = (
-        result.communication,
-        result.seconds,
-        result.samples,
-        result.resilience,
-    )
+    traffic = result.communication
+    seconds = result.seconds
+    samples = result.samples
+    resilience = result.resilience
     yield (
         "problem",
         f"{result.arms:,} arms, budget {result.budget:,}, {result.horizon:,} steps, seed {result.seed}",
@@ -114,11 +112,10 @@ def _facts(result: "Result") -> Iterator[tuple[str, str]]:
     if result.episodes:
         time, doubling = (result.episodes_by_trigger[name] for name in ("time", "doubling"))
         by_doubling = {"global": f", {doubling:,} by doubling", "local": ", and doublings resample one arm"}
-        counted = " steps began one in some shard" * (result.shards > 1)
+        what = " steps began one in some shard" if result.shards > 1 else ""
         yield (
             "episodes",
-            f"{result.episodes:,}{counted}: the first, {time:,} by "
-            f"time{by_doubling.get(result.doubling, '')}",
+            f"{result.episodes:,}{what}: the first, {time:,} by time{by_doubling.get(result.doubling, '')}",
         )
     if samples.drawn:
         multichain = (
@@ -159,11 +156,11 @@ def _facts(result: "Result") -> Iterator[tuple[str, str]]:
 def _layout(result: "Result") -> str:
     talk = f"{result.shards:,} shards" if result.shards > 1 else f"protocol {result.protocol}"
     if result.engine == "local":
-        return f"one process, {result.actors:,} block{'s' * (result.actors > 1)}, {talk}"
+        return f"one process, {counted(result.actors, 'block')}, {talk}"
     share = (
         "one per arm" if result.actors == result.arms else f"about {result.arms // result.actors:,} arms each"
     )
-    actors = f"{result.actors:,} arm actor{'s' * (result.actors > 1)}"
+    actors = counted(result.actors, "arm actor")
     return f"Ray, a coordinator and {actors} ({share}), {talk}"
 
 
@@ -171,14 +168,13 @@ def _hint(result: "Result") -> str | None:
     """For a run that spent most of its time communicating, the option that would help most."""
     if result.seconds.communication <= result.loop_seconds / 2:
         return None
-    kind, same = LEARNERS[result.learner], "with the same decisions"
-    plays_tables, most = (
-        kind.keeps_indices and not kind.joint and result.shards == 1,
-        result.arms // _SHARD_ARMS,
-    )
+    kind = LEARNERS[result.learner]
+    same = "with the same decisions"
+    plays_tables = kind.keeps_indices and not kind.joint and result.shards == 1
+    most = result.arms // SHARD_ARMS
     if plays_tables and most > 1:
         shards = next((k for k in range(most, most // 2, -1) if result.budget % k == 0), most)
-        instead = " in place of --protocol" * (result.protocol != next(iter(PROTOCOLS)))
+        instead = " in place of --protocol" if result.protocol != next(iter(PROTOCOLS)) else ""
         option = f"--shards {shards}{instead} would send no message per step, for a little more regret"
     elif result.engine == "ray" and len(result.nodes) == 1:
         option = f"--engine local would be faster, {same}"

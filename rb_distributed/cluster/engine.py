@@ -6,8 +6,8 @@ from typing import Protocol, TypeVar
 from rb_distributed.cluster.layout import Layout
 from rb_distributed.cluster.meter import Meter
 from rb_distributed.cluster.snapshot import Snapshot
-from rb_distributed.protocol.coordinator import Coordinator
-from rb_distributed.protocol.plan import Plan
+from rb_distributed.protocol.seam.coordinator import Coordinator
+from rb_distributed.protocol.seam.plan import Plan
 
 COMPILING = "Compiling kernels (the first run on a machine takes longer)"
 Side = TypeVar("Side", bound=Coordinator)

@@ -9,14 +9,14 @@ from rb_distributed.cluster.engine import Answer, Side
 from rb_distributed.cluster.meter import REPLY_ENVELOPE, REQUEST_ENVELOPE, TRACED, Meter, MeteredLink
 from rb_distributed.cluster.snapshot import pack, unpack
 from rb_distributed.numerics.arrays import Array, keep_freed_memory
-from rb_distributed.protocol.block import AnyBlock
-from rb_distributed.protocol.coordinator import Coordinator
-from rb_distributed.protocol.direct import connect_directly
-from rb_distributed.protocol.messages import Message, Request
-from rb_distributed.protocol.plan import Plan
-from rb_distributed.protocol.setup import Setup
-from rb_distributed.protocol.sides import Sides
-from rb_distributed.protocol.timing import Stopwatch
+from rb_distributed.protocol.seam.block import AnyBlock
+from rb_distributed.protocol.seam.coordinator import Coordinator
+from rb_distributed.protocol.seam.direct import connect_directly
+from rb_distributed.protocol.seam.messages import Message, Request
+from rb_distributed.protocol.seam.plan import Plan
+from rb_distributed.protocol.seam.setup import Setup
+from rb_distributed.protocol.seam.sides import Sides
+from rb_distributed.protocol.seam.timing import Stopwatch
 
 _AnyRequest = Request[AnyBlock, Message]
 _MOST_SPANS = 2000  # in one reply; a shard's stretch may have many thousands
@@ -28,8 +28,11 @@ class ArmHost:
     ) -> None:
         """`saved` has one part per block, or none."""
         self.blocks: list[AnyBlock] = []  # frees the old arrays first
-        self.sides, self.wire, self.generation = sides, sides.wire(), generation
-        self.stopwatch, self.idle_since = Stopwatch(), 0.0
+        self.sides = sides
+        self.wire = sides.wire()
+        self.generation = generation
+        self.stopwatch = Stopwatch()
+        self.idle_since = 0.0
         self._make_blocks(setups, map(unpack, saved))
 
     def grow(self, setups: list[Setup]) -> None:
@@ -40,7 +43,9 @@ class ArmHost:
         traced, generation = divmod(REQUEST_ENVELOPE.unpack_from(frame)[0], TRACED)
         if generation != self.generation:
             return b""  # sent before a restore, and nobody waits for the reply
-        watch, offset, parts = self.stopwatch, REQUEST_ENVELOPE.size, []
+        watch = self.stopwatch
+        offset = REQUEST_ENVELOPE.size
+        parts = []
         watch.seconds.clear()
         watch.spans = [] if traced else None
         now = watch.charge("waiting", self.idle_since or perf_counter())
@@ -69,7 +74,9 @@ class ArmHost:
 class CoordinatorHost(Generic[Side]):
     def connect(self, sides: Sides[Side], setup: Setup, saved: bytes | None, link: MeteredLink) -> None:
         vars(self).pop("coordinator", None)
-        self.sides, self.link, self.coordinator = sides, link, sides.coordinator(setup, link)
+        self.sides = sides
+        self.link = link
+        self.coordinator = sides.coordinator(setup, link)
         if saved:
             self.coordinator.restore(unpack(saved))
 

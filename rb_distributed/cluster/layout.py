@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from rb_distributed.errors import InputError
-from rb_distributed.protocol.coordinator import Coordinator
-from rb_distributed.protocol.plan import Plan
+from rb_distributed.protocol.seam.coordinator import Coordinator
+from rb_distributed.protocol.seam.plan import Plan
 
 ACTOR_BYTES = 150 * 2**20  # a Ray worker with NumPy and the kernels loaded
 RAY_BYTES = 400 * 2**20  # Ray's own processes on a laptop
@@ -45,7 +45,8 @@ def choose_actors(plan: Plan[Coordinator], actors: str | int, cpus: int) -> int:
 
 def arm_bytes(plan: Plan[Coordinator]) -> int:
     """A generous estimate of what the arms take in all processes together."""
-    cells, groups = plan.problem.width**2, plan.problem.group
+    cells = plan.problem.width**2
+    groups = plan.problem.group
     own_models = sum(
         g.count or 0 for g in groups for a in range(2) if getattr(g.transitions[a], "ndim", 0) == 3
     )
@@ -67,7 +68,8 @@ def process_bytes(plan: Plan[Coordinator]) -> int:
 
 def check_memory(plan: Plan[Coordinator], processes: int, free: int, cpus: int = 1) -> None:
     """Refuse a layout that cannot fit in `free` bytes, and name one that would."""
-    arms, each = arm_bytes(plan), process_bytes(plan)
+    arms = arm_bytes(plan)
+    each = process_bytes(plan)
     if arms + processes * each <= free:
         return
     fitting = (free - arms) // each - 1

@@ -8,7 +8,7 @@ from rb_distributed.cluster.hosts import ArmHost, CoordinatorHost, rehearse
 from rb_distributed.cluster.layout import Layout
 from rb_distributed.cluster.meter import Meter, MeteredLink
 from rb_distributed.cluster.snapshot import START, Snapshot
-from rb_distributed.protocol.plan import Plan
+from rb_distributed.protocol.seam.plan import Plan
 
 
 class LocalEngine(Generic[Side]):
@@ -38,7 +38,8 @@ class LocalEngine(Generic[Side]):
         return Snapshot.of_actors(self.head.save(), [host.save() for host in self.hosts])
 
     def release(self) -> None:
-        self.head, self.hosts = CoordinatorHost[Side](), [ArmHost() for _ in range(self.layout.actors)]
+        self.head = CoordinatorHost[Side]()
+        self.hosts = [ArmHost() for _ in range(self.layout.actors)]
 
     def deliver(self, frames: list[bytes]) -> list[bytes]:
         return [host.answer(frame) for host, frame in zip(self.hosts, frames, strict=True)]

@@ -8,15 +8,16 @@ from dataclasses import dataclass, field
 from time import perf_counter
 from typing import cast
 
-from rb_distributed.protocol.messages import Block, Message, Reply, Request
-from rb_distributed.protocol.timing import Span, Timing
-from rb_distributed.protocol.wire import Wire
+from rb_distributed.protocol.seam.messages import Block, Message, Reply, Request
+from rb_distributed.protocol.seam.timing import Span, Timing
+from rb_distributed.protocol.seam.wire import Wire
 
 Transport = Callable[[list[bytes]], list[bytes]]
 
 # A frame holds one message for each of an actor's blocks. A request's starts with the generation of the
 # actors, and a reply's with the seconds spent on sampling and on stepping. Both count as payload.
-REQUEST_ENVELOPE, REPLY_ENVELOPE = struct.Struct("<H"), struct.Struct("<ff")
+REQUEST_ENVELOPE = struct.Struct("<H")
+REPLY_ENVELOPE = struct.Struct("<ff")
 TRACED = 2**15  # added to the generation, asks for the actor's spans after its reply; they are not counted
 COORDINATOR = -1  # where an arm actor's number would stand
 
@@ -29,9 +30,7 @@ class Meter:
     messages: Counter[tuple[str, str]] = field(default_factory=Counter)
     payload_bytes: Counter[tuple[str, str]] = field(default_factory=Counter)
     timing: Timing = field(default_factory=Timing)
-    spans: dict[int, list[Span]] = field(
-        default_factory=dict
-    )  # by actor, of the round trips that were traced
+    spans: dict[int, list[Span]] = field(default_factory=dict)  # by actor, of the traced round trips
 
     def count(self, direction: str, message: Message, sizes: list[int]) -> None:
         key = direction, type(message).__name__
@@ -53,20 +52,27 @@ class MeteredLink:
     def __init__(
         self, wire: Wire, actors: int, transport: Transport, generation: int, concurrently: bool
     ) -> None:
-        self.wire, self.actors, self.transport = wire, actors, transport
-        self.generation, self.concurrently = generation, concurrently
+        self.wire = wire
+        self.actors = actors
+        self.transport = transport
+        self.generation = generation
+        self.concurrently = concurrently
         self.restart(traced=0)
 
     def restart(self, traced: int) -> Meter:
         """A new meter, which traces its first `traced` round trips."""
-        self.meter, self.traced = Meter(), traced
+        self.meter = Meter()
+        self.traced = traced
         if traced > 0:
             self.meter.timing.spans = self.meter.spans[COORDINATOR] = []
         return self.meter
 
     def exchange(self, requests: Sequence[Request[Block, Reply]]) -> list[Reply]:
-        meter, timing, started = self.meter, self.meter.timing, perf_counter()
-        envelope = REQUEST_ENVELOPE.pack(self.generation + TRACED * (timing.spans is not None))
+        meter = self.meter
+        timing = self.meter.timing
+        started = perf_counter()
+        is_traced = timing.spans is not None
+        envelope = REQUEST_ENVELOPE.pack(self.generation + TRACED if is_traced else self.generation)
         parts = list(map(self.wire.encode, requests))
         sent = [envelope + b"".join(parts[actor :: self.actors]) for actor in range(self.actors)]
         meter.round_trips += 1
@@ -81,16 +87,21 @@ class MeteredLink:
         return cast("list[Reply]", replies)
 
     def _read(self, frames: list[bytes], blocks: int) -> list[Message]:
-        meter, replies, ends = self.meter, [], [REPLY_ENVELOPE.size] * self.actors
+        meter = self.meter
+        replies = []
+        ends = [REPLY_ENVELOPE.size] * self.actors
         for block in range(blocks):
             actor = block % self.actors
             reply, ends[actor] = self.wire.decode(frames[actor], ends[actor])
             replies.append(reply)
         meter.count("to_coordinator", replies[0], ends)
         busy = [REPLY_ENVELOPE.unpack_from(frame) for frame in frames]
-        for sampling, stepping in [max(busy, key=sum)] if self.concurrently else busy:
+        if self.concurrently:
+            busy = [max(busy, key=sum)]
+        for sampling, stepping in busy:
             meter.timing.seconds["sampling"] += sampling
             meter.timing.seconds["stepping"] += stepping
-        for actor in range(self.actors if meter.timing.spans is not None else 0):
-            meter.spans.setdefault(actor, []).extend(json.loads(frames[actor][ends[actor] :]))
+        if meter.timing.spans is not None:
+            for actor, frame in enumerate(frames):
+                meter.spans.setdefault(actor, []).extend(json.loads(frame[ends[actor] :]))
         return replies

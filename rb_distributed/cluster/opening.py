@@ -9,7 +9,7 @@ from rb_distributed.cluster.local_engine import LocalEngine
 from rb_distributed.cluster.where import Where
 from rb_distributed.machine import free_memory
 from rb_distributed.progress import Progress, silent
-from rb_distributed.protocol.plan import Plan
+from rb_distributed.protocol.seam.plan import Plan
 
 
 def staying_connected(engine: str, address: str | None, progress: Progress) -> AbstractContextManager[None]:
@@ -17,7 +17,7 @@ def staying_connected(engine: str, address: str | None, progress: Progress) -> A
     if engine == "local":
         return nullcontext()
     progress("Starting Ray", 0, 0)
-    from rb_distributed.cluster.start import ray_session
+    from rb_distributed.cluster.on_ray.start import ray_session
 
     return ray_session(address)
 
@@ -32,7 +32,7 @@ def open_engine(plan: Plan[Side], where: Where, progress: Progress = silent) -> 
         yield LocalEngine(actors)
     else:
         progress("Starting Ray", 0, 0)
-        from rb_distributed.cluster.ray_engine import open_ray_engine
+        from rb_distributed.cluster.on_ray.engine import open_ray_engine
 
         with open_ray_engine(plan, where, progress) as ray_engine:
             yield ray_engine

@@ -19,8 +19,9 @@ def stop_signals(
     before = {
         number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM) if on_main_thread
     }
-    for number in before if handler is not None else ():
-        signal.signal(number, handler)
+    if handler is not None:
+        for number in before:
+            signal.signal(number, handler)
     try:
         yield
     finally:

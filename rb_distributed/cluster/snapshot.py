@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rb_distributed.numerics.arrays import Array
-from rb_distributed.protocol.setup import interleave
+from rb_distributed.protocol.seam.setup import interleave
 
 
 def pack(arrays: dict[str, Array]) -> bytes:

@@ -4,7 +4,6 @@ import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock, Timeout
 
@@ -31,7 +30,8 @@ def claimed_folder(
     except OSError as error:
         raise InputError(f"{out}: cannot be used as the output folder: {error.strerror}") from None
     try:
-        settings, contents = out / "settings.json", {e.name for e in out.iterdir() if e.name[0] != "."}
+        settings = out / "settings.json"
+        contents = {e.name for e in out.iterdir() if e.name[0] != "."}
         saved = _read_settings(settings)
         # Our own settings file alone is what a job leaves that failed before its first step.
         if contents - ({settings.name} if saved else set()):
@@ -49,7 +49,7 @@ def claimed_folder(
         lock.release()
 
 
-def _read_settings(path: Path) -> dict[str, Any] | None:
+def _read_settings(path: Path) -> dict[str, object] | None:
     with suppress(OSError, ValueError, RecursionError):
         saved = json.loads(path.read_bytes())
         if isinstance(saved, dict) and isinstance(saved.get("version"), int) and "job" in saved:
@@ -57,8 +57,10 @@ def _read_settings(path: Path) -> dict[str, Any] | None:
     return None
 
 
-def _check_same_job(path: Path, saved: dict[str, Any], version: int, identity: Mapping[str, object]) -> None:
-    if saved["version"] > version:
+def _check_same_job(
+    path: Path, saved: Mapping[str, object], version: int, identity: Mapping[str, object]
+) -> None:
+    if int(str(saved["version"])) > version:
         raise InputError(f"{path}: has format version {saved['version']}; upgrade rb-distributed to read it")
     differences = [
         f"{name} changed"

@@ -22,7 +22,8 @@ _HINTS = {
     "state": r"^state$|status|outcome|level|condition|quality|score|response",
     "action": r"action|treat|trt|call|contact|interven|prompt|repair",
 }
-_MOST_COLUMNS, _FEW_VALUES = 60, 10
+_MOST_COLUMNS = 60
+_FEW_VALUES = 10
 
 
 def with_advice(
@@ -57,11 +58,11 @@ def with_advice(
     options = {"budget": "M", "out": "DIR"} | options
     words = ["rb-distributed", "fit", str(source) if isinstance(source, str | os.PathLike) else "LOG"]
     for name in (name for name in given if name in options):
-        words += [
-            f"--{name.replace('_', '-')}",
-            *[",".join(_listed([options[name]]))] * (options[name] is not True),
-        ]
-    lines += ["If a column says who was acted on, add --action."] * ("action" not in options)
+        words.append(f"--{name.replace('_', '-')}")
+        if options[name] is not True:
+            words.append(",".join(_listed([options[name]])))
+    if "action" not in options:
+        lines.append("If a column says who was acted on, add --action.")
     return InputError("\n".join([*lines, "A command to check and adapt:", f"  {shlex.join(words)}"]))
 
 

@@ -10,13 +10,14 @@ import numpy as np
 
 from rb_distributed.fitting.estimates import Estimate, design_effects, shares
 from rb_distributed.fitting.sample import Sample
-from rb_distributed.learning.encoding import Design
-from rb_distributed.learning.likelihood import log_likelihood
-from rb_distributed.numerics.arrays import Array
-from rb_distributed.tables.spellings import MISSING
+from rb_distributed.learning.priors.encoding import Design
+from rb_distributed.learning.priors.likelihood import log_likelihood
+from rb_distributed.numerics.arrays import MISSING, Array
 
 CLEAR = 2.33  # standard errors that chance alone exceeds once in a hundred
-_FITTED_SHARE, _LEAST_ARMS, _LEAST_LATER = 0.7, 5, 20
+_FITTED_SHARE = 0.7
+_LEAST_ARMS = 5
+_LEAST_LATER = 20
 _FIRST_ORDER_WEIGHT = 10  # the plain model's, in readings with the same state before last
 _SMALL_COUNTS = 20_000  # cells
 
@@ -35,19 +36,20 @@ class Differences(NamedTuple):
 
 def differences(sample: Sample) -> Differences:
     """If a group's arms are alike, the products of one arm's surprises at different times average zero."""
-    moves, counts, arms = sample.moves, sample.counts(), len(sample.group)
+    moves = sample.moves
+    counts = sample.counts()
+    arms = len(sample.group)
     rows = shares(moves.counts(sample.group[moves.arm], len(sample.problem.group), sample.problem.width))
-    mean, visits = rows[sample.group], counts.sum(axis=-1)
+    mean = rows[sample.group]
+    visits = counts.sum(axis=-1)
     squares = visits * (1 + (mean**2).sum(axis=-1)) - 2 * (counts * mean).sum(axis=-1)
     within_rows = (((counts - visits[..., None] * mean) ** 2).sum(axis=-1) - squares).sum(axis=(1, 2))
 
     def by_arm(values: Array) -> Array:
         return np.bincount(moves.arm, values, arms)
 
-    place, rewards = (
-        (sample.group[moves.arm], moves.action, moves.state),
-        sample.rewards - sample.rewards.mean(),
-    )
+    place = (sample.group[moves.arm], moves.action, moves.state)
+    rewards = sample.rewards - sample.rewards.mean()
     surprise = rewards[moves.successor] - (rows @ rewards)[place]
     variance = by_arm((rows @ rewards**2 - (rows @ rewards) ** 2)[place])
     contrast = surprise * (
@@ -77,29 +79,31 @@ class Prediction(NamedTuple):
     drifts: bool
 
 
-STATE, ACTION, OWN_PAST, BEFORE_LAST, FEATURES = (
-    "the state",
-    "the action",
-    "the arm's own past",
-    "the state before last",
-    "the features",
-)
+STATE = "the state"
+ACTION = "the action"
+OWN_PAST = "the arm's own past"
+BEFORE_LAST = "the state before last"
+FEATURES = "the features"
 
 
 def predict_later(sample: Sample) -> Prediction | None:
     """None if the log is too short to split."""
-    moves, size = sample.moves, sample.problem.width
+    moves = sample.moves
+    size = sample.problem.width
     later = moves.time > np.quantile(moves.time, _FITTED_SHARE, method="lower")
     later = later if later.any() else moves.time == moves.time.max()
-    old, new = moves.at(~later), moves.at(later)
+    old = moves.at(~later)
+    new = moves.at(later)
     if min(len(old.arm), len(new.arm)) < _LEAST_LATER or len(np.unique(new.arm)) < _LEAST_ARMS:
         return None
-    by_arm, cell = sample.counts(~later), (new.action, new.state, new.successor)
+    by_arm = sample.counts(~later)
+    cell = (new.action, new.state, new.successor)
     pooled = by_arm.sum(axis=0)
     blind = shares(pooled.sum(axis=(0, 1)) + 1 / size)
     by_state = shares(pooled.sum(axis=0) + blind)
     by_action = shares(pooled + 2 * by_state)
-    deeper, chained = np.zeros((size + 1, 2, size, size)), old.previous != MISSING  # MISSING is the last
+    deeper = np.zeros((size + 1, 2, size, size))  # MISSING is the last
+    chained = old.previous != MISSING
     np.add.at(
         deeper, (old.previous[chained], old.action[chained], old.state[chained], old.successor[chained]), 1
     )
@@ -110,7 +114,8 @@ def predict_later(sample: Sample) -> Prediction | None:
             shares(sample.regression(by_arm, predictors).priors(predictors) + by_arm)[new.arm, *cell]
         )
 
-    plain, own = by_action[cell], with_own_past(False)
+    plain = by_action[cell]
+    own = with_own_past(False)
     pairs = {
         STATE: (by_state[cell[1:]], blind[new.successor]),
         ACTION: (plain, by_state[cell[1:]]),
@@ -129,7 +134,8 @@ def predict_later(sample: Sample) -> Prediction | None:
 def _calibration(model: Array, earlier: Array, later: Array) -> tuple[Array, Array, Array, bool]:
     from scipy.special import chdtrc
 
-    old, new = earlier.sum(axis=0), later.sum(axis=0)
+    old = earlier.sum(axis=0)
+    new = later.sum(axis=0)
     worth = np.array([old / design_effects(earlier)[..., None], new / design_effects(later)[..., None]])
     expected = worth.sum(axis=-1, keepdims=True) * shares(worth.sum(axis=0))
     tested = (expected >= 3).all(axis=0)
@@ -149,7 +155,8 @@ def _percent(sums: Array, readings: Array) -> Estimate:
     """From each arm's summed gain in log-probability, and its number of readings."""
     from scipy.special import stdtrit
 
-    mean, arms = sums.sum() / readings.sum(), np.count_nonzero(readings)
+    mean = sums.sum() / readings.sum()
+    arms = np.count_nonzero(readings)
     error = math.sqrt(((sums - mean * readings) ** 2).sum() * arms / (arms - 1)) / readings.sum()
     margin = stdtrit(arms - 1, 0.95) * error
     return Estimate(*(100 * math.expm1(end) for end in (mean, mean - margin, mean + margin)))
@@ -157,18 +164,19 @@ def _percent(sums: Array, readings: Array) -> Estimate:
 
 def feature_gains(sample: Sample) -> dict[str, Estimate]:
     """How much better arms that were not fitted on are predicted with each feature than without it."""
-    counts, predictors, names = sample.counts(), sample.predictors(True), sample.problem.feature_names
+    counts = sample.counts()
+    predictors = sample.predictors(True)
+    names = sample.problem.feature_names
     readings = counts.sum(axis=(1, 2, 3))
     if not names or np.count_nonzero(readings) < 4 * _LEAST_ARMS:
         return {}
     folds = 5 if counts.size < _SMALL_COUNTS else 2  # a small log cannot spare half of its arms
-    sums, fold = (
-        np.zeros((len(names), len(counts))),
-        np.random.default_rng(0).permutation(len(counts)) % folds,
-    )
+    sums = np.zeros((len(names), len(counts)))
+    fold = np.random.default_rng(0).permutation(len(counts)) % folds
     for held in fold == np.arange(folds)[:, None]:
         fitted = sample.regression(counts[~held], predictors.at(~held))
-        design, cells = fitted.encoding.design(predictors.at(held)), counts[held].reshape(held.sum(), -1)
+        design = fitted.encoding.design(predictors.at(held))
+        cells = counts[held].reshape(held.sum(), -1)
         feature = np.append(-1, fitted.encoding.columns()[0])
         whole, *without = (
             log_likelihood(

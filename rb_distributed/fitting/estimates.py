@@ -36,7 +36,8 @@ def shares(weights: Array) -> Array:
 
 def design_effects(by_arm: Array) -> Array:
     """(2, S), from counts (n, 2, S, S). With few arms the estimate is noisy, and is drawn toward 1."""
-    visits, mean = by_arm.sum(axis=-1, keepdims=True), shares(by_arm.sum(axis=0))
+    visits = by_arm.sum(axis=-1, keepdims=True)
+    mean = shares(by_arm.sum(axis=0))
     arms = np.count_nonzero(visits, axis=0)[..., 0]
     between = ((by_arm - visits * mean) ** 2).sum(axis=(0, 3)) * arms / np.maximum(arms - 1, 1)
     within = visits.sum(axis=(0, 3)) * (1 - (mean**2).sum(axis=-1))
@@ -46,7 +47,9 @@ def design_effects(by_arm: Array) -> Array:
 
 def filled(counts: Array) -> tuple[Array, list[tuple[int, int, int, str]]]:
     """Frequencies (G, 2, S, S), and each row that was never seen with what stands in for it."""
-    rows, pooled, unseen = shares(counts), counts.sum(axis=0), []
+    rows = shares(counts)
+    pooled = counts.sum(axis=0)
+    unseen = []
     for g, action, state in np.argwhere(counts.sum(axis=-1) == 0).tolist():
         choices = (
             (pooled[action, state], "the other groups' row"),
@@ -92,7 +95,8 @@ def effects_of(counts: Array, design: Array, rewards: Array, random: np.random.G
     weights = visits.prod(axis=1, dtype=float) / np.maximum(visits.sum(axis=1), 1)  # as Mantel and Haenszel's
     if not weights.any():
         return Effects([None] * len(rewards), None, 1.0)
-    gains, worth = np.zeros((DRAWS, len(rewards))), counts / design[..., None]
+    gains = np.zeros((DRAWS, len(rewards)))
+    worth = counts / design[..., None]
     for g, state in np.argwhere(weights > 0):
         # A prior that leans to the state's own average keeps a rare action from looking different by itself.
         lean = shares(worth[g, :, state].sum(axis=0) + 1 / len(rewards))
@@ -109,7 +113,8 @@ def _chance(worth: Array, rewards: Array) -> float:
     from scipy.special import chdtrc
 
     passive, active = worth.sum(axis=-1).transpose(1, 0, 2)
-    mean, total = shares(worth.sum(axis=1)), np.maximum(passive + active, 1e-9)
+    mean = shares(worth.sum(axis=1))
+    total = np.maximum(passive + active, 1e-9)
     centred = rewards - (mean @ rewards)[..., None]
     score = (worth[:, 1] * centred).sum(axis=(0, 2))
     variance = (passive * active / np.maximum(total - 1, 1) * (mean * centred**2).sum(axis=-1)).sum(axis=0)

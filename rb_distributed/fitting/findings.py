@@ -51,11 +51,9 @@ def examine(history: History, problem: Problem, counts: Array, progress: Progres
     random = np.random.default_rng(0)
     sample = Sample.of(history, problem, random)
     design = design_effects(sample.counts())
-    effects, found, features = (
-        effects_of(counts, design, sample.rewards, random),
-        differences(sample),
-        feature_gains(sample),
-    )
+    effects = effects_of(counts, design, sample.rewards, random)
+    found = differences(sample)
+    features = feature_gains(sample)
     gains = {}
     if effects.overall and 0 < problem.budget < problem.arms:
         population = Population(sample, found, any(gain.low > 0 for gain in features.values()))
@@ -80,7 +78,8 @@ def acting_matters(findings: Findings) -> bool:
 
 def verdict_of(findings: Findings) -> tuple[str, str]:
     """A headline, and the reason for it."""
-    overall, problem = findings.effects.overall, findings.problem
+    overall = findings.effects.overall
+    problem = findings.problem
     trial = "Acting on arms chosen at random for a few periods would tell."
     if overall is None:
         reason = "It never shows both acting and not acting in the same state."

@@ -183,7 +183,8 @@ def _read(
         raise InputError(f"{table.source}: holds no transition: {why}")
     sizes = np.bincount(history.group, minlength=len(groups)).tolist()
     problem = problem.changed(group=[own | {"count": size} for own, size in zip(groups, sizes, strict=True)])
-    warnings, named = list(history.warnings), set(map(folded, states))
+    warnings = list(history.warnings)
+    named = set(map(folded, states))
     if words := [
         repr(text) for text in table.by_name["state"].values if text and folded(text) in BLANKS - named
     ]:
@@ -227,11 +228,11 @@ def _unseen_rows(problem: Problem, counts: Array) -> list[str]:
     states: dict[tuple[int, int, str], list[str]] = {}
     for g, action, state, reason in filled(counts)[1]:
         states.setdefault((g, action, reason), []).append(repr(problem.group[g].state_names[state]))
-    warnings = [
-        f"never observed: {ACTIONS[action]} in state {some(names)}"
-        + f" of group {problem.group[g].name!r}" * (len(problem.group) > 1)
-        + f"; problem.toml has {reason}"
-        for (g, action, reason), names in states.items()
-    ]
-    more = ["problem.toml marks more rows that were never observed"] * (len(warnings) > _MOST_ROWS_NAMED)
-    return warnings[:_MOST_ROWS_NAMED] + more
+    warnings = []
+    for (g, action, reason), names in states.items():
+        group = f" of group {problem.group[g].name!r}" if len(problem.group) > 1 else ""
+        row = f"{ACTIONS[action]} in state {some(names)}{group}"
+        warnings.append(f"never observed: {row}; problem.toml has {reason}")
+    if len(warnings) > _MOST_ROWS_NAMED:
+        warnings[_MOST_ROWS_NAMED:] = ["problem.toml marks more rows that were never observed"]
+    return warnings

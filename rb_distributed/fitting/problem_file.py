@@ -6,10 +6,9 @@ import numpy as np
 
 from rb_distributed.fitting.estimates import filled, shares
 from rb_distributed.logs.history import History
-from rb_distributed.numerics.arrays import Array
+from rb_distributed.numerics.arrays import MISSING, Array
 from rb_distributed.problem.log_layout import LogLayout
 from rb_distributed.problem.model import ACTIONS, Problem
-from rb_distributed.tables.spellings import MISSING
 
 _DECIMALS = 6
 _LOG_KEYS = {

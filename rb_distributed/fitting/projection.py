@@ -16,18 +16,24 @@ from rb_distributed.learning.episodes import NEVER
 from rb_distributed.numerics.arrays import Array, read_only
 from rb_distributed.planning.whittle import batch_indices
 from rb_distributed.progress import Progress
-from rb_distributed.protocol.simulator import Policy, World, move, play
+from rb_distributed.simulator.moves import World, move
+from rb_distributed.simulator.play import Policy, play
 
 PERIODS = 52
 RIVALS = "random", "round-robin", "worst state first"
-_WORLDS, _USUAL_ARMS, _MOST_ARMS, _MOST_REPEATS = 60, 1000, 2500, 10
+_WORLDS = 60
+_USUAL_ARMS = 1000
+_MOST_ARMS = 2500
+_MOST_REPEATS = 10
 
 
 class Population:
     """The arms' models given their group's: alike, apart in how they fare, or apart in their response too."""
 
     def __init__(self, sample: Sample, found: Differences, with_features: bool) -> None:
-        self.sample, self.counts, self.found = sample, sample.counts(), found
+        self.sample = sample
+        self.counts = sample.counts()
+        self.found = found
         self.priors: Array | None = None
         if found.arms_differ or with_features:
             predictors = sample.predictors(with_features)
@@ -52,8 +58,11 @@ def project(
     population: Population, posterior: Array, arms: int, random: np.random.Generator, progress: Progress
 ) -> dict[int, dict[str, Estimate]]:
     """By budget and rival, the gain in all `arms` arms' reward per period. `posterior` is (G, 2, S, S)."""
-    sample, usual = population.sample, shares(posterior)
-    everyone, wanted, size = np.arange(len(sample.group)), sample.problem.budget, sample.problem.width
+    sample = population.sample
+    usual = shares(posterior)
+    everyone = np.arange(len(sample.group))
+    wanted = sample.problem.budget
+    size = sample.problem.width
     rewards = np.tile(sample.problem.group[0].reward_table(), (len(everyone), 1, 1))
     indices = batch_indices(
         np.ascontiguousarray(population.models(everyone, usual, usual, shares)), rewards, 1.0
@@ -61,10 +70,8 @@ def project(
     tables = [indices.astype(np.float32).astype(float), np.ones_like(indices), None, -rewards[:, 0]]
     budgets = sorted({wanted} | {m for m in (wanted // 2, 2 * wanted, 4 * wanted) if 0 < m < arms})
     count = min(len(everyone), _MOST_ARMS, max(_USUAL_ARMS, 10 * arms // wanted), 250_000 // size**2)
-    repeats, gains = (
-        min(max(_USUAL_ARMS // count, 1), _MOST_REPEATS),
-        np.zeros((_WORLDS, len(budgets), len(RIVALS))),
-    )
+    repeats = min(max(_USUAL_ARMS // count, 1), _MOST_REPEATS)
+    gains = np.zeros((_WORLDS, len(budgets), len(RIVALS)))
     for w, rows in enumerate(draw_rows(posterior, _WORLDS, random)):
         progress("Projecting", w, _WORLDS)
         played = random.permutation(everyone)[:count]
@@ -82,7 +89,8 @@ def project(
 
 
 def _world(truth: Array, seed: int) -> World:
-    count, size = len(truth), truth.shape[-1]
+    count = len(truth)
+    size = truth.shape[-1]
     arrays: tuple[Array, ...] = (
         np.arange(count),
         np.zeros(count, np.int32),

@@ -41,8 +41,10 @@ def fit_page(source: str, findings: Findings, warnings: Sequence[str]) -> Page:
 
 
 def _how_actions_fell(findings: Findings) -> str:
-    moves, visits = findings.history.moves, findings.counts.sum(axis=(0, 3))
-    acted, seen = np.bincount(moves.arm, moves.action), np.bincount(moves.arm)
+    moves = findings.history.moves
+    visits = findings.counts.sum(axis=(0, 3))
+    acted = np.bincount(moves.arm, moves.action)
+    seen = np.bincount(moves.arm)
     rates = (visits[1] / np.maximum(visits.sum(axis=0), 1))[visits.any(axis=0)]
     both = np.count_nonzero((acted > 0) & (acted < seen))
     return (
@@ -53,11 +55,13 @@ def _how_actions_fell(findings: Findings) -> str:
 
 
 def _add_reading(page: Page, findings: Findings, warnings: Sequence[str]) -> None:
-    history, names, groups = findings.history, findings.problem.group[0].state_names, findings.problem.group
+    history = findings.history
+    names = findings.problem.group[0].state_names
+    groups = findings.problem.group
     page.section(
         "What was read",
         f"{sum(history.tally.values()):,} readings of {len(history.ids):,} arms"
-        + f" in {len(groups):,} groups" * (len(groups) > 1)
+        + (f" in {len(groups):,} groups" if len(groups) > 1 else "")
         + f". Two readings of an arm make a transition if they are about one period apart, which is "
         f"{history.period:g} in the log's time (days, for dates).",
     )
@@ -74,8 +78,10 @@ def _add_reading(page: Page, findings: Findings, warnings: Sequence[str]) -> Non
 
 
 def _add_transitions(page: Page, findings: Findings) -> None:
-    names, counts = findings.problem.group[0].state_names, findings.counts.sum(axis=0)
-    rows, size = shares(counts), len(names)
+    names = findings.problem.group[0].state_names
+    counts = findings.counts.sum(axis=0)
+    rows = shares(counts)
+    size = len(names)
     page.section("Where arms go next", "Of the arms in each state, the share in each state one period later.")
     side = min(1.4 + 0.4 * size, NARROW)
     with page.figure("Chance of each next state", 2, 1, (NARROW, 2 * side)) as grid:
@@ -84,11 +90,16 @@ def _add_transitions(page: Page, findings: Findings) -> None:
             axes.set_xticks(range(size), list(map(short, names)), rotation=30, ha="right")
             axes.set_yticks(
                 range(size),
-                [short(n) + " (unseen)" * (not row.any()) for n, row in zip(names, own, strict=True)],
+                [
+                    short(n) if row.any() else f"{short(n)} (unseen)"
+                    for n, row in zip(names, own, strict=True)
+                ],
             )
             axes.set(title=title, xlabel="next state")
             axes.grid(False)
-            for s, j in np.argwhere(own > 0) if size <= _MOST_STATES_LISTED else ():
+            if size > _MOST_STATES_LISTED:
+                continue
+            for s, j in np.argwhere(own > 0):
                 axes.text(
                     j, s, f"{own[s, j]:.0%}", ha="center", va="center", color="w" if own[s, j] > 0.6 else "k"
                 )
@@ -114,9 +125,10 @@ def _add_effects(page: Page, findings: Findings) -> None:
     page.section(
         "How much acting helps",
         "What acting on an arm adds to its reward in the next period. Where a line crosses zero, the log "
-        "cannot "
-        "tell whether it helps." + f" It allows no comparison in: {some(unknown)}." * bool(unknown),
+        "cannot tell whether it helps.",
     )
+    if unknown:
+        page.text(f"It allows no comparison in: {some(unknown)}.")
     _add_intervals(page, "Effect of acting in each state", known, "state", "added reward")
 
 
@@ -197,13 +209,11 @@ def _add_prediction(page: Page, prediction: Prediction | None) -> None:
 def _add_features(page: Page, findings: Findings) -> None:
     ranked = dict(sorted(findings.features.items(), key=lambda item: -item[1].value))
     clear = [name for name, gain in ranked.items() if gain.low > 0]
-    text = (
-        f"These clearly do: {some(clear)}."
-        if clear
-        else "None clearly does."
-        if ranked
-        else "There are too few arms to tell."
-    )
+    text = "There are too few arms to tell."
+    if clear:
+        text = f"These clearly do: {some(clear)}."
+    elif ranked:
+        text = "None clearly does."
     if findings.prediction:
         text += _answer(
             findings.prediction.gains[checks.FEATURES],
@@ -231,10 +241,10 @@ def _add_projection(page: Page, findings: Findings) -> None:
         heading,
         f"The added reward of all arms per period, over the next {PERIODS} periods, with 90% intervals. It "
         "is simulated on many worlds that could each have given this log. The scheduler knows only the log, "
-        "not the world it is in, and what it would learn on the way is left out."
-        + " As no effect of acting is clear, a gain here may be chance."
-        * (not acting_matters(findings)),
+        "not the world it is in, and what it would learn on the way is left out.",
     )
+    if not acting_matters(findings):
+        page.text("As no effect of acting is clear, a gain here may be chance.")
     with page.figure("Projected gain by budget", 1, 1, (NARROW, 3.0)) as ((axes,),):
         places = np.arange(len(findings.gains))
         for shift, rival in enumerate(RIVALS, start=-1):

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rb_distributed.learning.regression import Regression, fit_regression
+from rb_distributed.learning.priors.regression import Regression, fit_regression
 from rb_distributed.logs.history import History, Transitions
 from rb_distributed.numerics.arrays import Array
 from rb_distributed.problem.features import Features
 from rb_distributed.problem.model import Problem
 
-_MOST_ARMS, _MOST_CELLS = 10_000, 4_000_000
+_MOST_ARMS = 10_000
+_MOST_CELLS = 4_000_000
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,8 @@ class Sample:
 
     @classmethod
     def of(cls, history: History, problem: Problem, random: np.random.Generator) -> "Sample":
-        count, most = len(history.ids), min(_MOST_ARMS, _MOST_CELLS // (2 * problem.width**2))
+        count = len(history.ids)
+        most = min(_MOST_ARMS, _MOST_CELLS // (2 * problem.width**2))
         moved = np.bincount(history.moves.arm, minlength=count) > 0
         arms = np.sort(np.argsort(random.random(count) - moved)[:most])
         moves = history.moves.at(np.isin(history.moves.arm, arms))

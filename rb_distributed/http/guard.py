@@ -13,7 +13,9 @@ from rb_distributed.machine import is_loopback
 
 class Guard:
     def __init__(self, app: ASGIApp, token: str | None, max_body_bytes: int) -> None:
-        self.app, self.token, self.max_body_bytes = app, token, max_body_bytes
+        self.app = app
+        self.token = token
+        self.max_body_bytes = max_body_bytes
         self.too_large = HTTPException(413, f"the body is past the limit of {max_body_bytes:,} bytes")
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:

@@ -22,9 +22,11 @@ from pydantic_core import to_json
 
 from rb_distributed.errors import ArmInputError, InputError, KeyConflictError, RunError
 from rb_distributed.http.guard import Guard
-from rb_distributed.live.answers import ArmModel, Decision, Status
+from rb_distributed.live.results import ArmModel, Decision, Status
 from rb_distributed.live.scheduler import Scheduler
 from rb_distributed.version import __version__
+
+_STATUS_OF: dict[type[Exception], int] = {KeyConflictError: 409}
 
 
 class DecisionRequest(BaseModel):
@@ -145,7 +147,7 @@ def make_app(scheduler: Scheduler, token: str | None, max_body_bytes: int) -> Fa
     @app.exception_handler(RunError)
     @app.exception_handler(RequestValidationError)
     async def refuse(request: Request, error: Exception) -> Response:
-        code = 503 if isinstance(error, RunError) else 409 if isinstance(error, KeyConflictError) else 422
+        code = _STATUS_OF.get(type(error), 503 if isinstance(error, RunError) else 422)
         refused.labels(code).inc()
         if isinstance(error, RequestValidationError):  # FastAPI's own answer would echo the whole body
             first = error.errors()[0]

@@ -1,1 +1,1 @@
-"""The learners, their posteriors and priors, the episode rules and selection."""
+"""The learners, their posteriors and priors, and when an episode ends."""

@@ -38,16 +38,21 @@ class EpisodeClock:
     def advance(self, steps: int, doubled: bool) -> bool:
         """Move on, and tell whether a new episode starts. If both rules fire, time gets the credit."""
         self.step += steps
-        self.trigger = _TIME if self.steps_left <= 0 else _DOUBLING if doubled else _NONE
-        if self.trigger:
-            self.episode_start, self.previous_length = self.step, self.step - self.episode_start
+        if self.steps_left <= 0:
+            self.trigger = _TIME
+        else:
+            self.trigger = _DOUBLING if doubled else _NONE
+        if self.trigger != _NONE:
+            self.previous_length = self.step - self.episode_start
+            self.episode_start = self.step
         return self.trigger != _NONE
 
 
 @kernel
 def look_up(table: Array, left: Array, states: Array) -> tuple[Array, Array]:
     """Each arm's index in its state, and two bits: bit a is set if action a would double a count."""
-    indices, doubles = np.empty(len(states)), np.empty(len(states), np.uint8)
+    indices = np.empty(len(states))
+    doubles = np.empty(len(states), np.uint8)
     for i in range(len(states)):
         state = states[i]
         indices[i] = table[i, state]

@@ -15,9 +15,7 @@ from rb_distributed.problem.arrays import Arms
 IndexRule = Callable[[Belief], Indices | Array]
 
 TALLIES = ("drawn", "not_indexable", "multichain")
-_CELLS_AT_ONCE = (
-    76_800  # enough to hide Python's part, and a batch of sampled models still stays in the cache
-)
+_CELLS_AT_ONCE = 76_800  # enough to hide Python's part, while a batch of models stays in the cache
 _NOBODY = np.empty(0, np.int64)
 
 
@@ -25,7 +23,9 @@ class Learner:
     """A fixed table of indices. Subclasses change it."""
 
     def __init__(self, arms: Arms, seed: int) -> None:
-        self.arms, self.seed, self.doubles = arms, seed, True  # whether a doubled count asks for a sample
+        self.arms = arms
+        self.seed = seed
+        self.doubles = True  # whether a doubled count asks for a sample
         self.table = np.zeros((len(arms), arms.width))
         self.left = np.full((len(arms), 2, arms.width), NEVER, np.int32)
 
@@ -50,7 +50,8 @@ class EpisodicLearner(Learner):
 
     def __init__(self, arms: Arms, seed: int, rule: IndexRule) -> None:
         super().__init__(arms, seed)
-        self.rule, self._spans = rule, read_only(arms.fine_spans)
+        self.rule = rule
+        self._spans = read_only(arms.fine_spans)
         self.posterior = empty_posterior(arms)
         self.due = np.ones(len(arms), bool)
         self.tallies = np.zeros((len(arms), len(TALLIES)), np.int32)
@@ -77,7 +78,9 @@ class EpisodicLearner(Learner):
         """The arms at `positions`, in small batches with one number of states each."""
         group = self.arms.group
         for size in self._sizes:
-            alike = positions[self.arms.sizes[group[positions]] == size] if self._sizes[1:] else positions
+            alike = positions
+            if len(self._sizes) > 1:
+                alike = positions[self.arms.sizes[group[positions]] == size]
             batch = max(16, _CELLS_AT_ONCE // size**2) if size <= 64 else 1
             for start in range(0, len(alike), batch):
                 which = alike[start : start + batch]
@@ -113,7 +116,8 @@ class FixedLearner(Learner):
         super().__init__(arms, seed)
         once = EpisodicLearner(arms, seed, rule)
         once.refresh(1)
-        self.table, self.tallies = once.table, once.tallies
+        self.table = once.table
+        self.tallies = once.tallies
 
     def arrays(self) -> dict[str, Array]:
         return {"table": self.table, "tallies": self.tallies}

@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rb_distributed.learning.purposes import CUSTOM, PASSIVE_MODEL
-from rb_distributed.numerics.arrays import Array, read_only
+from rb_distributed.numerics.arrays import MISSING, Array, read_only
 from rb_distributed.numerics.compiled import kernel
 from rb_distributed.numerics.dirichlet import dirichlet
+from rb_distributed.numerics.purposes import CUSTOM, PASSIVE_MODEL
 from rb_distributed.numerics.streams import branch, step_key, uniforms
 from rb_distributed.problem.arrays import Arms
-from rb_distributed.tables.spellings import MISSING
 
 
 class Posterior(NamedTuple):
@@ -32,7 +31,8 @@ def empty_posterior(arms: Arms) -> Posterior:
 
 def with_own_priors(posterior: Posterior, groups: Array, priors: Array) -> Posterior:
     """`groups` (G,) marks those whose arms have priors of their own, which `priors` holds in their order."""
-    own, shared = groups[posterior.group], posterior.prior[: len(groups)]
+    own = groups[posterior.group]
+    shared = posterior.prior[: len(groups)]
     prior_of_arm = np.where(own, len(groups) + own.cumsum() - 1, posterior.group).astype(np.int32)
     return posterior._replace(
         prior=np.concatenate([shared, priors.reshape(-1, *shared.shape[1:])]), prior_of_arm=prior_of_arm
@@ -86,7 +86,8 @@ def record(counts: Array, left: Array, due: Array, states: Array, actions: Array
     for i in range(len(states)):
         state = states[i]
         for t in range(len(actions)):
-            action, successor = np.uint8(actions[t, i]), successors[t, i]
+            action = np.uint8(actions[t, i])
+            successor = successors[t, i]
             if state != MISSING and successor != MISSING:
                 counts[i, action, state, successor] += 1
                 left[i, action, state] -= 1
@@ -98,7 +99,8 @@ def record(counts: Array, left: Array, due: Array, states: Array, actions: Array
 
 @kernel
 def _parameters(posterior: Posterior, which: Array, size: int) -> Array:
-    parameters, everyone = np.empty((len(which), 2, size, size)), np.arange(len(which))
+    parameters = np.empty((len(which), 2, size, size))
+    everyone = np.arange(len(which))
     for action in range(2):
         _fill(posterior, which, action, parameters.reshape(-1, size, size), 2 * everyone + action)
     return parameters
@@ -108,22 +110,29 @@ def _parameters(posterior: Posterior, which: Array, size: int) -> Array:
 def _sample(posterior: Posterior, which: Array, size: int, seed: int, step: int) -> Array:
     models = np.empty((2 * len(which), size, size))
     for action in range(2):
-        slots, arms, learned = np.empty(len(which), np.int64), np.empty(len(which), np.int64), 0
+        slots = np.empty(len(which), np.int64)
+        arms = np.empty(len(which), np.int64)
+        learned = 0
         for w in range(len(which)):  # the arms that learn this action first, the others from the end
             is_learned = posterior.known_of_arm[which[w], action] < 0
             place = learned if is_learned else len(which) - 1 - (w - learned)
-            slots[place], arms[place] = 2 * w + action, which[w]
+            slots[place] = 2 * w + action
+            arms[place] = which[w]
             learned += is_learned
         _fill(posterior, arms[learned:], action, models, slots[learned:])
 
-        concentrations, keys = np.empty((learned, size, size)), np.empty(learned, np.uint64)
+        concentrations = np.empty((learned, size, size))
+        keys = np.empty(learned, np.uint64)
         _fill(posterior, arms[:learned], action, concentrations, np.arange(learned))
         key = step_key(seed, PASSIVE_MODEL + action, step)
         for d in range(learned):
             keys[d] = branch(key, posterior.numbers[arms[d]])
-        draws, cells, area = dirichlet(concentrations, keys).reshape(-1), models.reshape(-1), size * size
+        draws = dirichlet(concentrations, keys).reshape(-1)
+        cells = models.reshape(-1)
+        area = size * size
         for d in range(learned):
-            target, source = np.uint64(slots[d] * area), np.uint64(d * area)
+            target = np.uint64(slots[d] * area)
+            source = np.uint64(d * area)
             for j in range(np.uint64(area)):
                 cells[target + j] = draws[source + j]
     return models.reshape(len(which), 2, size, size)
@@ -132,10 +141,13 @@ def _sample(posterior: Posterior, which: Array, size: int, seed: int, step: int)
 @kernel
 def _fill(posterior: Posterior, arms: Array, action: int, out: Array, slots: Array) -> None:
     """out[slots[i]] ← the parameters of arms[i]. Flat, unsigned offsets let these loops vectorise."""
-    size, width = out.shape[-1], posterior.counts.shape[-1]
+    size = out.shape[-1]
+    width = posterior.counts.shape[-1]
     runs, length = (1, size * size) if size == width else (size, size)
-    cells, known = out.reshape(-1), posterior.known.reshape(-1)
-    prior, counts = posterior.prior.reshape(-1), posterior.counts.reshape(-1)
+    cells = out.reshape(-1)
+    known = posterior.known.reshape(-1)
+    prior = posterior.prior.reshape(-1)
+    counts = posterior.counts.reshape(-1)
     for i in range(len(arms)):
         arm = arms[i]
         matrix = posterior.known_of_arm[arm, action]

@@ -16,9 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rb_distributed.learning.learner import Learner
-from rb_distributed.learning.purposes import EXPLORATION
 from rb_distributed.numerics.arrays import Array, read_only
 from rb_distributed.numerics.compiled import kernel
+from rb_distributed.numerics.purposes import EXPLORATION
 from rb_distributed.numerics.streams import uniforms
 from rb_distributed.problem.arrays import Arms
 
@@ -44,8 +44,11 @@ class Qwi(Learner):
         self, arms: Arms, seed: int, period: int, q_rate: float = 0.03, subsidy_rate: float = 0.01
     ) -> None:
         super().__init__(arms, seed)
-        self.period, self.q_rate, self.subsidy_rate = period, q_rate, subsidy_rate
-        count, width = len(arms), arms.width
+        self.period = period
+        self.q_rate = q_rate
+        self.subsidy_rate = subsidy_rate
+        count = len(arms)
+        width = arms.width
         self.tables = _Tables(
             group=read_only(arms.group),
             sizes=read_only(arms.sizes),
@@ -55,7 +58,8 @@ class Qwi(Learner):
             subsidies=self.table,
             visits=np.zeros((count, 2, width), np.int32),
         )
-        self._all_tied, self._everyone = np.ones((count, width)), np.arange(count)
+        self._all_tied = np.ones((count, width))
+        self._everyone = np.arange(count)
 
     def observe(self, step: int, states: Array, actions: Array, successors: Array) -> bool:
         slowdown = 1 + math.ceil(step * math.log(step) / 500)
@@ -78,12 +82,18 @@ class Qwi(Learner):
 def _update(
     tables: _Tables, states: Array, actions: Array, successors: Array, q_rate: float, subsidy_rate: float
 ) -> None:
-    q, sums, subsidies = tables.q, tables.q_sums, tables.subsidies
+    q = tables.q
+    sums = tables.q_sums
+    subsidies = tables.subsidies
     for i in range(len(states)):
-        state, action, successor = np.uint16(states[i]), np.uint8(actions[0, i]), np.uint16(successors[0, i])
-        size, reward = tables.sizes[tables.group[i]], tables.rewards[tables.group[i], action, state]
+        state = np.uint16(states[i])
+        action = np.uint8(actions[0, i])
+        successor = np.uint16(successors[0, i])
+        size = tables.sizes[tables.group[i]]
+        reward = tables.rewards[tables.group[i], action, state]
         tables.visits[i, action, state] += 1
-        rate, share = q_rate / ((tables.visits[i, action, state] + 499) // 500), 0.5 / size
+        rate = q_rate / ((tables.visits[i, action, state] + 499) // 500)
+        share = 0.5 / size
         for k in range(size):
             future = max(q[i, successor, 0, k], q[i, successor, 1, k]) - sums[i, k] * share
             change = rate * (reward + (0.0 if action else subsidies[i, k]) + future - q[i, state, action, k])

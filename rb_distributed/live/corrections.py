@@ -8,17 +8,17 @@ import numpy as np
 from rb_distributed.checking import explained
 from rb_distributed.errors import InputError, KeyConflictError
 from rb_distributed.live.creation import check_turns
-from rb_distributed.live.programme import Programme
-from rb_distributed.live.roster import Roster
-from rb_distributed.live.store import Entry, Store, moved
-from rb_distributed.numerics.arrays import plain_scalar
+from rb_distributed.live.deciding.current_state import CurrentState
+from rb_distributed.live.requests.roster import Roster
+from rb_distributed.live.store.contents import Entry, Store, moved
+from rb_distributed.numerics.arrays import MISSING, plain_scalar
 from rb_distributed.problem.model import Group, Problem
-from rb_distributed.protocol.observed import Period, Ranking
-from rb_distributed.tables.spellings import MISSING
+from rb_distributed.protocol.ways.live import Period, Ranking
 
 
 def undo(store: Store, expected: int | None) -> None:
-    marks, (_, step) = store.marks(), store.version()
+    marks = store.marks()
+    _, step = store.version()
     if not step:
         raise InputError("undo: there is no period to take back")
     if expected not in (None, step):
@@ -31,22 +31,28 @@ def undo(store: Store, expected: int | None) -> None:
 
 def forget(store: Store, arms: Sequence[object]) -> None:
     """The later arms move up, as if these had never joined."""
-    members, roster = store.arms(), Roster(store.settings()[0])
+    members = store.arms()
+    roster = Roster(store.settings()[0])
     roster.extend(members)
     kept = np.ones(len(members), bool)
     kept[[roster.number(arm) for arm in arms]] = False
-    gone, renumbered = list(compress(members, ~kept)), kept.cumsum() - 1
+    gone = list(compress(members, ~kept))
+    renumbered = kept.cumsum() - 1
     mentions = {repr(text) for arm in gone for text in (arm.id, *arm.features) if isinstance(text, str)}
     store.db.execute("PRAGMA secure_delete = ON")
     counts = store.history_counts()
     store.restart_from(counts[kept[: len(counts)]])
     store.add_arms(0, list(compress(members, kept)))
-    transitions, before = store.marks().history_transitions, np.zeros(0, np.int16)
+    transitions = store.marks().history_transitions
+    before = np.zeros(0, np.int16)
     for entry in store.entries(after=0):
-        (step, budget, *observed), (ranked, indices, chosen) = entry.period, entry.ranking
-        own, stays = kept[: len(entry.reasons)], kept[ranked]
+        step, budget, *observed = entry.period
+        ranked, indices, chosen = entry.ranking
+        own = kept[: len(entry.reasons)]
+        stays = kept[ranked]
         period = Period(step, budget, *(array[own] for array in observed))
-        transitions, before = transitions + len(moved(before, period)), period.states
+        transitions = transitions + len(moved(before, period))
+        before = period.states
         ranking = Ranking(renumbered[ranked[stays]], indices[stays], int(stays[:chosen].sum()))
         warnings = [warning for warning in entry.warnings if not any(name in warning for name in mentions)]
         digest = entry.request_digest if own.all() else b""
@@ -66,13 +72,15 @@ def scrub(store: Store) -> None:
 
 def change(store: Store, rewards: object, group: object, keys: Mapping[str, object]) -> None:
     """`keys` are the problem's, and None for those that stay."""
-    programme = Programme(store)
-    old, marks, step = programme.problem, programme.marks, programme.version[1]
+    current = CurrentState(store)
+    old = current.problem
+    marks = current.marks
+    step = current.version[1]
     fields = dict(old) | {name: plain_scalar(value) for name, value in keys.items() if value is not None}
     fields["max_wait"] = fields["max_wait"] or None
     if rewards is not None:
         try:
-            only = programme.roster.vocabulary.group(group)
+            only = current.roster.vocabulary.group(group)
         except ValueError as error:
             raise InputError(str(error)) from None
         fields["group"] = [
@@ -83,12 +91,12 @@ def change(store: Store, rewards: object, group: object, keys: Mapping[str, obje
         raise InputError("group: says whose rewards change, but no rewards are given")
     with explained():
         new = Problem.model_validate(fields)
-    if programme.last and (new.rules, new.budget) != (old.rules, old.budget):
-        period = programme.last.period
+    if current.last and (new.rules, new.budget) != (old.rules, old.budget):
+        period = current.last.period
         check_turns(
             new,
-            programme.method.seed,
-            list(compress(programme.roster.ids, period.eligible & (period.states != MISSING))),
+            current.method.seed,
+            list(compress(current.roster.ids, period.eligible & (period.states != MISSING))),
         )
     store.set_problem(new)
     other_controls = new.control_share != old.control_share

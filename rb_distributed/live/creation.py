@@ -10,8 +10,9 @@ from rb_distributed.checking import explained, one_of
 from rb_distributed.errors import InputError
 from rb_distributed.learning.catalog import LIVE_LEARNERS
 from rb_distributed.learning.method import Method
-from rb_distributed.live.answers import Created
-from rb_distributed.live.store import Member, Store
+from rb_distributed.live.results import Created
+from rb_distributed.live.store.contents import Member
+from rb_distributed.live.store.migrations import new_store
 from rb_distributed.logs.history import read_history
 from rb_distributed.problem.log_layout import LogLayout
 from rb_distributed.problem.model import ACTIONS, Problem
@@ -33,23 +34,25 @@ def create_store(
         raise InputError(f"{path}: exists already, and nothing is overwritten")
     with explained():
         LogLayout.model_validate(options)
-    planned, problem = range(problem.arms), _as_the_learner_sees(problem)
-    unused = ["the features are used only with --prior pooled"] * (
-        bool(problem.feature_names) and not method.pooled
-    )
+    planned = range(problem.arms)
+    problem = _as_the_learner_sees(problem)
+    unused = []
+    if problem.feature_names and not method.pooled:
+        unused.append("the features are used only with --prior pooled")
     if log is None:
         check_turns(problem, method.seed, planned)
-        Store.create(path, problem, method, [], np.zeros((0, 2, problem.width, problem.width), np.int32))
+        new_store(path, problem, method, [], np.zeros((0, 2, problem.width, problem.width), np.int32))
         return Created(0, 0, unused)
     history = read_history(log, problem, silent, **options)
-    moves, ids = history.moves, history.ids
+    moves = history.moves
+    ids = history.ids
     present = np.unique(moves.arm[moves.time > moves.time.max(initial=0) - history.period / 2])
     check_turns(problem, method.seed, [ids[arm] for arm in present])
     arms = [
         Member(arm, g, [history.features[name][n] for name in problem.group[g].features])
         for n, (arm, g) in enumerate(zip(ids, history.group.tolist(), strict=True))
     ]
-    Store.create(path, problem, method, arms, moves.counts(moves.arm, len(ids), problem.width))
+    new_store(path, problem, method, arms, moves.counts(moves.arm, len(ids), problem.width))
     return Created(len(ids), len(moves.arm), history.warnings + unused)
 
 

@@ -12,12 +12,9 @@ from rb_distributed.cluster.where import Where
 from rb_distributed.errors import ArmInputError, InputError, KeyConflictError, RunError
 from rb_distributed.limits import MAX_ARMS, MAX_NAME_LENGTH
 from rb_distributed.live import corrections
-from rb_distributed.live.answers import ArmModel, Created, Decision, Models, Status, arm_model
 from rb_distributed.live.creation import LiveMethod, create_store
-from rb_distributed.live.custody import Custody
-from rb_distributed.live.evidence import course_of
-from rb_distributed.live.overview import overview_page
-from rb_distributed.live.records import (
+from rb_distributed.live.deciding.decider import Decider
+from rb_distributed.live.exports import (
     DECISION_COLUMNS,
     csv_text,
     decision_of,
@@ -25,10 +22,13 @@ from rb_distributed.live.records import (
     models_csv,
     stored_entry,
 )
-from rb_distributed.live.replica import Replica
-from rb_distributed.live.roster import Given, by_arm
-from rb_distributed.live.states_file import read_states
-from rb_distributed.live.store import Entry, Store
+from rb_distributed.live.pages.outcomes import course_of
+from rb_distributed.live.pages.status import status_page
+from rb_distributed.live.requests.roster import Given, by_arm
+from rb_distributed.live.requests.states_file import read_states
+from rb_distributed.live.results import ArmModel, Created, Decision, Models, Status, arm_model
+from rb_distributed.live.shared_store import SharedStore
+from rb_distributed.live.store.contents import Entry, Store
 from rb_distributed.options import DateOrder, Doubling, EngineName, Prior
 from rb_distributed.problem.files import as_problem
 from rb_distributed.problem.model import Problem
@@ -54,7 +54,8 @@ class Scheduler:
     ) -> None:
         with explained():
             where = Where(engine=engine, actors=actors, address=address, timeout=timeout)
-        self._name, self._custody = Path(store).stem, Custody(Path(store), where)
+        self._name = Path(store).stem
+        self._shared = SharedStore(Path(store), where)
 
     @staticmethod
     def create(
@@ -141,7 +142,7 @@ class Scheduler:
         The standard names serve too: arm and state, and perhaps group, last_action, eligible and the
         features.
         """
-        with self._custody.reading() as store:
+        with self._shared.reading() as store:
             problem, _ = store.settings()
         file = read_states(states, problem, encoding)
         try:
@@ -154,11 +155,11 @@ class Scheduler:
 
         step: refuse unless this is the last period, which makes a repeated request safe.
         """
-        return self._custody.correct(partial(corrections.undo, expected=step))
+        return self._shared.correct(partial(corrections.undo, expected=step))
 
     def forget(self, *arms: object) -> Status:
         """Remove arms from the file. The rest is learned again without them; past selections stand."""
-        return self._custody.correct(partial(corrections.forget, arms=arms), must_scrub=True)
+        return self._shared.correct(partial(corrections.forget, arms=arms), must_scrub=True)
 
     def change(
         self,
@@ -175,43 +176,48 @@ class Scheduler:
         rewards: one per state for both actions, or by action. They are those of `group`, or of all groups.
         """
         keys = {"budget": budget, "cooldown": cooldown, "max_wait": max_wait, "control_share": control_share}
-        return self._custody.correct(partial(corrections.change, rewards=rewards, group=group, keys=keys))
+        return self._shared.correct(partial(corrections.change, rewards=rewards, group=group, keys=keys))
 
     def decision(self, step: int | None = None) -> Decision:
         """A past decision, by default the last."""
-        with self._custody.reading() as store:
+        with self._shared.reading() as store:
             entry = stored_entry(store, step)
             return decision_of(entry, [arm.id for arm in store.arms()], store.arms_at(entry.period.step - 1))
 
     def model(self, arm: object) -> ArmModel:
         """What has been learned about one arm, and how sure that is."""
-        with self._custody.replica() as replica:
-            problem, roster = replica.programme.problem, replica.programme.roster
+        with self._shared.decider() as decider:
+            problem = decider.current.problem
+            roster = decider.current.roster
             number = roster.number(arm)
-            found, group = replica.inspect(number), problem.group[roster.group[number]]
+            found = decider.inspect(number)
+            group = problem.group[roster.group[number]]
         return arm_model(roster.ids[number], group, problem.discount, found)
 
     def models(self) -> Models:
         """What has been learned about all arms."""
-        with self._custody.replica() as replica:
-            return _models(replica)
+        with self._shared.decider() as decider:
+            return _models(decider)
 
     def export(self, table: Literal["decisions", "models"], step: int | None = None) -> Iterator[str]:
         """CSV text in pieces: all arms' models, or the decisions of one period or of all."""
         if table not in ("decisions", "models"):
             raise InputError(f"table: must be decisions or models, got {table!r:.60}")
         if table == "models":
-            with self._custody.replica() as replica:
-                return models_csv(_models(replica), replica.programme.problem)
-        with self._custody.reading() as store:
-            (revision, last), members, (problem, _) = store.version(), store.arms(), store.settings()
+            with self._shared.decider() as decider:
+                return models_csv(_models(decider), decider.current.problem)
+        with self._shared.reading() as store:
+            revision, last = store.version()
+            members = store.arms()
+            problem, _ = store.settings()
             steps = range(1, last + 1) if step is None else [stored_entry(store, step).period.step]
 
         def piece(step: int) -> str:
-            with self._custody.reading() as store:
+            with self._shared.reading() as store:
                 if store.marks().revision != revision:
                     raise RunError("the store was corrected during the export; start it again")
-                entry, following = stored_entry(store, step), store.entry(step + 1)
+                entry = stored_entry(store, step)
+                following = store.entry(step + 1)
             return csv_text(decision_rows(entry, following, members, problem))
 
         return chain([csv_text([DECISION_COLUMNS])], map(piece, steps))
@@ -220,22 +226,23 @@ class Scheduler:
         """The programme as one HTML page that loads nothing, with the whole model of `arm` if given."""
         shown = None if arm is None else self.model(arm)
         while True:
-            with self._custody.replica() as replica:
-                programme, models = replica.programme, _models(replica)
-                with self._custody.reading() as store:
-                    if store.marks().revision == programme.marks.revision:  # or another process corrected it
-                        course = course_of(store, programme)
+            with self._shared.decider() as decider:
+                current = decider.current
+                models = _models(decider)
+                with self._shared.reading() as store:
+                    if store.marks().revision == current.marks.revision:  # or another process corrected it
+                        course = course_of(store, current)
                         break
-        return overview_page(self._name, programme.problem, course, models, shown).html()
+        return status_page(self._name, current.problem, course, models, shown).html()
 
     def status(self) -> Status:
         """The number of decisions, arms and transitions so far. It waits for no decision under way."""
-        with self._custody.reading() as store:
+        with self._shared.reading() as store:
             return store.status()
 
     def close(self) -> None:
         """Stop the actors and release the store, with a snapshot that speeds up the next opening."""
-        self._custody.close()
+        self._shared.close()
 
     def __enter__(self) -> Self:
         return self
@@ -246,12 +253,12 @@ class Scheduler:
     def _decide(self, given: Given, budget: int | None, key: str | None, dry_run: bool) -> Decision:
         _check_options(budget, key)
         if dry_run:
-            with self._custody.replica() as replica:
-                with self._custody.reading() as store:
+            with self._shared.decider() as decider:
+                with self._shared.reading() as store:
                     earlier = _earlier(store, key)
-                return _answer(replica, given, budget, key, earlier, None)
-        with self._custody.deciding() as (replica, store):
-            return _answer(replica, given, budget, key, _earlier(store, key), store)
+                return _answer(decider, given, budget, key, earlier, None)
+        with self._shared.deciding() as (decider, store):
+            return _answer(decider, given, budget, key, _earlier(store, key), store)
 
 
 def _earlier(store: Store, key: str | None) -> tuple[Entry, int] | None:
@@ -261,7 +268,7 @@ def _earlier(store: Store, key: str | None) -> tuple[Entry, int] | None:
 
 
 def _answer(
-    replica: Replica,
+    decider: Decider,
     given: Given,
     budget: int | None,
     key: str | None,
@@ -269,8 +276,9 @@ def _answer(
     store: Store | None,
 ) -> Decision:
     """A new period is written to `store`, if there is one."""
-    roster = replica.programme.roster
-    request, known = roster.resolve(given), len(roster.ids)
+    roster = decider.current.roster
+    request = roster.resolve(given)
+    known = len(roster.ids)
     if earlier:
         entry, known = earlier
         if not request.repeats(entry, budget) or roster.changed_features(request, first=known):
@@ -279,17 +287,18 @@ def _answer(
                 "wrong, undo takes back the last period (`rb-distributed store undo`)"
             )
     else:
-        entry, joining = replica.decide(request, budget, key, given.warnings)
+        entry, joining = decider.decide(request, budget, key, given.warnings)
         if store:
             store.add_arms(known, joining)
             store.put_entry(entry)
-    return decision_of(entry, replica.programme.roster.ids, known)
+    return decision_of(entry, decider.current.roster.ids, known)
 
 
-def _models(replica: Replica) -> Models:
-    arrays, programme = replica.learned(), replica.programme
-    groups = [programme.problem.group[g].name for g in programme.roster.group.tolist()]
-    return Models(list(programme.roster.ids), groups, *arrays)
+def _models(decider: Decider) -> Models:
+    arrays = decider.learned()
+    current = decider.current
+    groups = [current.problem.group[g].name for g in current.roster.group.tolist()]
+    return Models(list(current.roster.ids), groups, *arrays)
 
 
 def _check_options(budget: object, key: object) -> None:

@@ -11,7 +11,7 @@ from rb_distributed.limits import MAX_ARMS
 from rb_distributed.logs.moves import PossibleMoves
 from rb_distributed.logs.standard import FEATURE, own_or_standard, read_log
 from rb_distributed.machine import free_memory
-from rb_distributed.numerics.arrays import Array
+from rb_distributed.numerics.arrays import MISSING, Array
 from rb_distributed.problem.features import Value, as_value, check_categories, stray_text_warnings
 from rb_distributed.problem.log_layout import LogLayout
 from rb_distributed.problem.model import Problem
@@ -20,7 +20,7 @@ from rb_distributed.progress import Progress, silent
 from rb_distributed.tables.columns import Columns
 from rb_distributed.tables.periods import usual_gap
 from rb_distributed.tables.reading import Table
-from rb_distributed.tables.spellings import MISSING, arm_id, natural_order, spreadsheet_warnings, yes_or_no
+from rb_distributed.tables.spellings import arm_id, natural_order, spreadsheet_warnings, yes_or_no
 from rb_distributed.tables.text import folded
 from rb_distributed.tables.times import order_warnings, read_times
 
@@ -93,8 +93,10 @@ def history_of(table: Columns, problem: Problem, layout: LogLayout) -> History:
         raise table.error(after[clash], "; ".join(causes))
     usual = usual_gap(apart[apart > 0]) if apart.any() else np.inf
     period = layout.period or usual
-    early, late = (apart > 0) & (apart < period / 2), apart >= 1.5 * period
-    consecutive, taken = (apart > 0) & ~early & ~late, action[after if layout.action_first else before]
+    early = (apart > 0) & (apart < period / 2)
+    late = apart >= 1.5 * period
+    consecutive = (apart > 0) & ~early & ~late
+    taken = action[after if layout.action_first else before]
     usable = consecutive & (state[before] != MISSING) & (state[after] != MISSING) & (taken != MISSING)
     tally = {
         "made a transition from the one before": usable.sum(),
@@ -114,7 +116,9 @@ def history_of(table: Columns, problem: Problem, layout: LogLayout) -> History:
     if blanks := np.count_nonzero(consecutive & ~usable):
         warnings.append(f"{blanks:,} transitions were not counted, for want of a state or an action")
 
-    before, after, rows = before[usable], after[usable], np.lexsort((time, arm))
+    before = before[usable]
+    after = after[usable]
+    rows = np.lexsort((time, arm))
     chained = (arm[before[1:]] == arm[after[:-1]]) & (time[before[1:]] == time[after[:-1]])
     previous = np.full(len(before), MISSING, np.int16)
     previous[1:][chained] = state[before[:-1]][chained]
@@ -126,7 +130,8 @@ def history_of(table: Columns, problem: Problem, layout: LogLayout) -> History:
     spelling: dict[str, str] = {}
     twins = [(first, other) for other in ids if (first := spelling.setdefault(folded(other), other)) != other]
     warnings += [f"{first!r} and {other!r} were taken to be two arms" for first, other in twins[:5]]
-    last_state, seen = np.full(len(ids), MISSING, np.int16), rows[state[rows] != MISSING]
+    last_state = np.full(len(ids), MISSING, np.int16)
+    seen = rows[state[rows] != MISSING]
     last_state[arm[seen]] = state[seen]
     features = {name: _first_values(table, name, arm, rows, warnings) for name in problem.feature_names}
     return History(
@@ -136,7 +141,8 @@ def history_of(table: Columns, problem: Problem, layout: LogLayout) -> History:
 
 def _first_values(table: Columns, name: str, arm: Array, rows: Array, warnings: list[str]) -> list[Value]:
     """`rows` are in the order of time. A later value could be an outcome, and so must not predict one."""
-    values, codes = [*table.parsed(FEATURE + name, as_value), None], table.by_name[FEATURE + name].codes
+    values = [*table.parsed(FEATURE + name, as_value), None]
+    codes = table.by_name[FEATURE + name].codes
     given = rows[np.array([value is not None for value in values])[codes[rows]]]
     first = np.full(arm.max(initial=-1) + 1, -1)
     first[arm[given[::-1]]] = codes[given[::-1]]
@@ -158,7 +164,8 @@ def _successive_readings(arm: Array, time: Array) -> tuple[Array, Array, Array]:
     """Each pair of rows that follow each other for one arm, and the time between them."""
     order = np.lexsort((time, arm))
     same_arm = arm[order[:-1]] == arm[order[1:]]
-    before, after = order[:-1][same_arm], order[1:][same_arm]
+    before = order[:-1][same_arm]
+    after = order[1:][same_arm]
     return before, after, time[after] - time[before]
 
 
@@ -189,7 +196,8 @@ def _groups(table: Columns, vocabulary: Vocabulary, ids: list[str], arm: Array) 
     """Each arm's group. One row that names it is enough."""
     if not ids:
         return np.zeros(0, np.int32)
-    named, group = table.numbers("group", vocabulary.group, np.int32), np.full(len(ids), MISSING, np.int32)
+    named = table.numbers("group", vocabulary.group, np.int32)
+    group = np.full(len(ids), MISSING, np.int32)
     given = (named != MISSING).nonzero()[0][::-1]
     group[arm[given]] = named[given]
     for row in given[group[arm[given]] != named[given]][::-1]:

@@ -26,12 +26,13 @@ class PossibleMoves:
             f"{place(i)}: {self._describe(*(part[i] for part in moves))}" for i in impossible[:_MOST_LISTED]
         ]
         unlisted = len(impossible) - len(found)
-        return found + [f"and {unlisted:,} more transitions that the problem calls impossible"] * (
-            unlisted > 0
-        )
+        if unlisted:
+            found.append(f"and {unlisted:,} more transitions that the problem calls impossible")
+        return found
 
     def _describe(self, g: int, action: int, state: int, successor: int) -> str:
-        group, word = self._groups[g], ACTIONS[action]
+        group = self._groups[g]
+        word = ACTIONS[action]
         move = f"moved from state {group.state_names[state]} to {group.state_names[successor]} while {word}"
         if word in group.known:
             return f"{move}, which is impossible under the known transitions; counted, but they stay as given"

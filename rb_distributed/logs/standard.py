@@ -6,11 +6,11 @@ import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from difflib import get_close_matches
 from typing import TypeVar
 
 import numpy as np
 
+from rb_distributed.logs.actions import logged_actions, unseen_active
 from rb_distributed.problem.features import as_value
 from rb_distributed.problem.log_layout import STANDARD, LogLayout
 from rb_distributed.problem.model import Problem
@@ -18,7 +18,7 @@ from rb_distributed.progress import Progress, silent
 from rb_distributed.tables.columns import Column, Columns, NoHeaderError, Wanted
 from rb_distributed.tables.decimals import number_reader
 from rb_distributed.tables.reading import Table, read_columns
-from rb_distributed.tables.spellings import MISSING, NO, arm_id, some, yes_or_no
+from rb_distributed.tables.spellings import arm_id
 from rb_distributed.tables.text import folded, from_text
 
 T = TypeVar("T")
@@ -39,14 +39,16 @@ def read_log(
     table = read_columns(source, Wanted(required, optional), layout.encoding, progress)
     rows = len(table.lines)
     by_name = shared_columns(table, layout, features)
-    by_name["action"], doubts = (
-        actions(table, layout.action, layout) if layout.action else (Column.of("0", rows), [])
-    )
-    warnings = table.warnings + (_unseen_active(table, layout) or doubts)
+    warnings = list(table.warnings)
+    by_name["action"] = Column.of("0", rows)
+    if layout.action:
+        by_name["action"], doubts = logged_actions(table, layout.action, layout)
+        warnings += unseen_active(table, layout) or doubts
     if not layout.wide:
         by_name |= {"time": table.by_name[layout.time], "state": table.by_name[layout.state]}
         return binned(replace(table, by_name=by_name, warnings=warnings), layout, bin_names)
-    periods, cells = len(layout.wide), [table.by_name[name] for name in layout.wide]
+    periods = len(layout.wide)
+    cells = [table.by_name[name] for name in layout.wide]
     by_name = {
         name: Column(column.values, np.tile(column.codes, periods)) for name, column in by_name.items()
     }
@@ -93,53 +95,13 @@ def _feature(table: Columns, name: str) -> Column:
     return column
 
 
-def actions(table: Columns, name: str, layout: LogLayout, own: bool = True) -> tuple[Column, list[str]]:
-    """As "1", "0", "?" or blank, and warnings.
-
-    In a column that is not the log's `own`, yes and no come before `active`.
-    """
-    active = set(map(folded, layout.active))
-
-    def parse(text: str) -> str:
-        if own and active and folded(text) in active:
-            return "1"
-        try:
-            action = yes_or_no(text, name)
-        except ValueError as error:
-            if not active:
-                raise ValueError(f"{error}; `fit --active` takes other values") from None
-            return str(int(folded(text) in active))
-        return text and "?" if action == MISSING else "0" if own and active else str(action)
-
-    column, read = table.by_name[name], table.parsed(name, parse)
-    if own and layout is not STANDARD and {"", "1"} <= set(read) and "0" not in read:
-        only = f"column {name!r} holds only active values and blanks"
-        if not active:
-            return column.respelled(read), [f"{only}; if blank means passive, name the others in --active"]
-        return column.respelled(text or "0" for text in read), [f"{only}, so blank was read as passive"]
-    passive = {folded(v): v for v, text in sorted(zip(column.values, read, strict=True)) if text == "0"}
-    if not own:
-        passive = {plain: value for plain, value in passive.items() if plain not in NO}
-    doubtful = len(passive) > 1 or (not own and any(get_close_matches(plain, active) for plain in passive))
-    listed = some([f"{value!r:.40}" for value in passive.values()])
-    warning = f"these values of {name!r} were all read as passive: {listed}"
-    return column.respelled(read), [warning] if active and doubtful else []
-
-
-def _unseen_active(table: Columns, layout: LogLayout) -> list[str]:
-    found = table.by_name[layout.action].values if layout.action else []
-    unseen = [repr(value) for value in layout.active if folded(value) not in set(map(folded, found))]
-    values = some([f"{value!r:.40}" for value in sorted(found)])
-    warning = f"no row has the active value {some(unseen)}; column {layout.action!r} holds {values}"
-    return [warning] if unseen else []
-
-
 def binned(table: Columns, layout: LogLayout, names: Sequence[str]) -> Columns:
     """With each measurement replaced by the name of its bin."""
     if not layout.bins:
         return table
     column = table.by_name["state"]
-    read, known = number_reader(column.values), set(map(folded, names))
+    read = number_reader(column.values)
+    known = set(map(folded, names))
 
     def parse(text: str) -> str:
         try:

@@ -7,6 +7,9 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
+MISSING = -1
+"""In an array of states, actions or groups, stands for one that is not given."""
+
 
 def read_only(array: Array) -> Array:
     """Ray delivers arrays read-only. Making them so everywhere lets one compiled kernel serve all."""

@@ -42,7 +42,8 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
 
 def kernel(function: F) -> F:
     """Compile on first use, and keep the machine code on disk if there is a place for it."""
-    compiled, usual = numba.njit(error_model="numpy", nogil=True)(function), numba.config.CACHE_DIR
+    compiled = numba.njit(error_model="numpy", nogil=True)(function)
+    usual = numba.config.CACHE_DIR
     if folder := _cache_folder():
         numba.config.CACHE_DIR = str(folder)
         with suppress(OSError, RuntimeError):

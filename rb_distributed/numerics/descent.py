@@ -11,20 +11,24 @@ def minimise(
     objective: Callable[[Array], tuple[float, Array]], start: Array, curvature: Array, steps: int, gain: float
 ) -> Array:
     """`curvature` guesses the Hessian's diagonal. It stops when a step should win less than `gain`."""
-    point, (value, gradient) = start, objective(start)
+    point = start
+    value, gradient = objective(start)
     history: list[tuple[Array, Array, float]] = []
     for _ in range(steps):
         direction = -_times_inverse_hessian(gradient, history[-_MEMORY:], curvature)
-        slope, length = _dot(gradient, direction), 1.0 if history else 0.25
+        slope = _dot(gradient, direction)
+        length = 1.0 if history else 0.25
         if -slope < gain:
             break
         while not (tried := objective(point + length * direction))[0] <= value + 1e-4 * length * slope:
             if (length := length / 4) < 1e-8:
                 return point
-        move, change = length * direction, tried[1] - gradient
+        move = length * direction
+        change = tried[1] - gradient
         if (bend := _dot(move, change)) > 0:
             history = [*history[-_MEMORY:], (move, change, bend)]
-        point, (value, gradient) = point + move, tried
+        point = point + move
+        value, gradient = tried
     return point
 
 

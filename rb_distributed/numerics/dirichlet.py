@@ -19,8 +19,10 @@ from rb_distributed.numerics.streams import branch, uniform
 def dirichlet(concentrations: Array, keys: Array) -> Array:
     """Draw matrices (k, R, S) whose rows are Dirichlet. Matrix i depends on `keys[i]` alone."""
     count, rows, size = concentrations.shape
-    alpha, cells = concentrations.reshape(-1), rows * size
-    streams, draws = np.empty(len(alpha), np.uint64), np.empty(len(alpha))
+    alpha = concentrations.reshape(-1)
+    cells = rows * size
+    streams = np.empty(len(alpha), np.uint64)
+    draws = np.empty(len(alpha))
     for i in range(count):
         of_matrix = streams[i * cells : (i + 1) * cells]
         for cell in range(cells):
@@ -68,16 +70,20 @@ def _shrinking_factors(alpha: Array, exponentials: Array, size: int) -> Array:
 @inlined
 def _replace_by_gammas(alpha: Array, streams: Array, draws: Array) -> None:
     """Draw where α is neither 0 nor 1. Those entries are packed together, and again after each rejection."""
-    pending, count = np.empty(len(alpha), np.uint32), np.uint64(0)
+    pending = np.empty(len(alpha), np.uint32)
+    count = np.uint64(0)
     for e in range(len(alpha)):
         pending[count] = e
         count += np.uint64((alpha[e] != 1) & (alpha[e] != 0))
     left: Any = np.int64(count)
-    shapes, keys, tries = np.empty(left), np.empty(left, np.uint64), np.empty(left)
+    shapes = np.empty(left)
+    keys = np.empty(left, np.uint64)
+    tries = np.empty(left)
     attempt = 0
     while left:
         for p in range(left):
-            shapes[p], keys[p] = alpha[pending[p]], streams[pending[p]]
+            shapes[p] = alpha[pending[p]]
+            keys[p] = streams[pending[p]]
         for p in range(left):
             tries[p] = _try_gamma(shapes[p] + 1 if shapes[p] < 1 else shapes[p], keys[p], 3 * attempt)
         rejected = 0
@@ -85,7 +91,8 @@ def _replace_by_gammas(alpha: Array, streams: Array, draws: Array) -> None:
             draws[pending[p]] = tries[p]
             pending[rejected] = pending[p]
             rejected += tries[p] < 0
-        left, attempt = rejected, attempt + 1
+        left = rejected
+        attempt = attempt + 1
 
 
 @inlined

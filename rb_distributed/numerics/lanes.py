@@ -32,7 +32,8 @@ class _Flags(types.Type):
     pass
 
 
-_floats, _flags = _Floats("float_lanes"), _Flags("flag_lanes")
+_floats = _Floats("float_lanes")
+_flags = _Flags("flag_lanes")
 register_model(_Floats)(lambda manager, kind: models.PrimitiveModel(manager, kind, _DOUBLES))
 register_model(_Flags)(
     lambda manager, kind: models.PrimitiveModel(manager, kind, ir.VectorType(ir.IntType(1), LANES))
@@ -66,7 +67,8 @@ def across(typing: Any, table: Any, first: Any, column: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         array = context.make_array(table)(context, builder, arguments[0])
         rows, width = (builder.extract_value(array.shape, axis) for axis in range(2))
-        last, lanes = builder.sub(rows, rows.type(1)), _DOUBLES(ir.Undefined)
+        last = builder.sub(rows, rows.type(1))
+        lanes = _DOUBLES(ir.Undefined)
         for lane in range(LANES):
             row = builder.add(arguments[1], rows.type(lane))
             row = builder.select(builder.icmp_signed("<", row, last), row, last)
@@ -83,10 +85,13 @@ def prefetch(typing: Any, array: Any, offset: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         address = builder.gep(context.make_array(array)(context, builder, arguments[0]).data, [arguments[1]])
-        byte_pointer, number = ir.IntType(8).as_pointer(), ir.IntType(32)
+        byte_pointer = ir.IntType(8).as_pointer()
+        number = ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [byte_pointer, number, number, number])
         function = builder.module.declare_intrinsic("llvm.prefetch", [byte_pointer], kind)
-        read, second_level, data = number(0), number(2), number(1)
+        read = number(0)
+        second_level = number(2)
+        data = number(1)
         builder.call(function, [builder.bitcast(address, byte_pointer), read, second_level, data])
 
     return types.void(array, types.intp), generate

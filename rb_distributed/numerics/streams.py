@@ -37,7 +37,8 @@ def uniform(bits: np.uint64) -> float:
 @kernel
 def uniforms(seed: int, purpose: int, arms: Array, step: int) -> Array:
     """One uniform number for each of the arms numbered `arms`."""
-    key, out = step_key(seed, purpose, step), np.empty(len(arms))
+    key = step_key(seed, purpose, step)
+    out = np.empty(len(arms))
     for i in range(len(arms)):
         out[i] = uniform(branch(key, arms[i]))
     return out

@@ -42,7 +42,8 @@ class JointModel:
     def __init__(
         self, transitions: Sequence[Array], rewards: Sequence[Array], budget: int, at_most: bool
     ) -> None:
-        self.transitions, self.shape = transitions, tuple(r.shape[-1] for r in rewards)
+        self.transitions = transitions
+        self.shape = tuple(r.shape[-1] for r in rewards)
         count = len(rewards)
         check_joint_size(np.array(self.shape), budget, at_most)
         sets = (itertools.combinations(range(count), m) for m in range(0 if at_most else budget, budget + 1))
@@ -55,14 +56,17 @@ class JointModel:
         self.rewards = np.zeros((len(self.states), len(self.actions)))
         for i, own in enumerate(rewards):
             self.rewards += (own - centres[i]).T[self.states[:, [i]], self.actions[:, i]]
-        span, fine = float(np.ptp(self.rewards)), finest(map(fine_span, rewards))
+        span = float(np.ptp(self.rewards))
+        fine = finest(map(fine_span, rewards))
         self._wide = WIDE * span > count * fine
         self._scale = fine if self._wide else span
 
     def optimal_policy(self, discount: float = 1.0, indifference: float = 1e-11) -> Array:
         """By policy iteration. Actions within `indifference` of the rewards' scale share the probability."""
-        discount, everywhere = min(discount, _NEARLY_ONE), np.arange(len(self.states))
-        choice, tried = self.rewards.argmax(axis=1), set()
+        discount = min(discount, _NEARLY_ONE)
+        everywhere = np.arange(len(self.states))
+        choice = self.rewards.argmax(axis=1)
+        tried = set()
         while choice.tobytes() not in tried:  # so that rounding cannot make it go round for ever
             tried.add(choice.tobytes())
             values = self._values(self._rows(everywhere, self.actions[choice]), choice, discount)
@@ -100,7 +104,8 @@ class JointModel:
         rewards = (policy * self.rewards).sum(axis=1)
         _, label = connected_components(csr_array(chain), connection="strong")
         leaks = ((chain > 0) & (label[:, None] != label)).any(axis=1)
-        transient, gains = np.isin(label, label[leaks]), np.zeros(len(chain))
+        transient = np.isin(label, label[leaks])
+        gains = np.zeros(len(chain))
         for closed in np.unique(label[~transient]):
             inside = label == closed
             system = np.eye(inside.sum()) - chain[np.ix_(inside, inside)] + 1

@@ -16,9 +16,8 @@ from rb_distributed.problem.scales import centre_of, fine_span, finest
 
 _CAP = 1e4  # times the scale
 _UNUSED = 1e-13
-_EVERYWHERE = (
-    1e-3  # of the arms start in any state, so that all states get their values; then taken off again
-)
+# This share of the arms starts in any state, so that all states get their values. It is taken off again.
+_EVERYWHERE = 1e-3
 _TIGHT = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 
 
@@ -34,17 +33,41 @@ def relax(kinds: Sequence[Kind], budget: int, at_most: bool, discount: float = 1
     """The long run, or with a discount the weighted mean of the steps from the initial states on."""
     centres = [centre_of(kind.rewards) for kind in kinds]
     rewards = np.hstack([kind.rewards - centre for kind, centre in zip(kinds, centres, strict=True)])
-    copies = np.concatenate([np.full(len(kind.initial), kind.copies) for kind in kinds])
     shift = sum(centre * kind.copies for kind, centre in zip(kinds, centres, strict=True))
+    copies = np.concatenate([np.full(len(kind.initial), kind.copies) for kind in kinds])
+    weights = copies / copies.max()
     scale = max(finest(fine_span(kind.rewards) for kind in kinds), rewards.max() / _CAP)
-    solve, weights = _program(kinds, copies, budget, at_most, discount), copies / copies.max()
+    solve = _program(kinds, copies, budget, at_most, discount)
     while True:
         value, shares, losses = solve(np.maximum(rewards / scale, -_CAP) * weights)
-        if shares[rewards / scale < -_CAP].sum() < _UNUSED:
-            return Relaxed(
-                float(value * scale * copies.max() + shift), shares * copies, losses * scale / weights
-            )
+        is_capped = rewards / scale < -_CAP
+        if shares[is_capped].sum() < _UNUSED:
+            bound = float(value * scale * copies.max() + shift)
+            return Relaxed(bound, shares * copies, losses * scale / weights)
         scale *= 100
+
+
+class _Balance(NamedTuple):
+    """One kind's equations: Σ_a outflow[a] x[a] = totals + spread."""
+
+    outflow: Array  # (2, S, S)
+    totals: Array  # (S,)
+    spread: Array  # (S,), what starting a few arms everywhere adds
+
+
+def _balance(kind: Kind, discount: float) -> _Balance:
+    size = len(kind.initial)
+    outflow = np.eye(size) - discount * kind.transitions.transpose(0, 2, 1)
+    totals = np.zeros(size)
+    spread = np.zeros(size)
+    if discount < 1:
+        outflow /= 1 - discount
+        totals[1:] = kind.initial[1:]
+        spread[1:] = _EVERYWHERE * (1 / size - kind.initial[1:])
+    # One balance follows from the others, and makes room for Σx = 1.
+    outflow[:, 0] = 1
+    totals[0] = 1
+    return _Balance(outflow, totals, spread)
 
 
 def _program(
@@ -54,34 +77,25 @@ def _program(
     from scipy.optimize import linprog
     from scipy.sparse import block_diag, csr_array, hstack
 
-    balances, totals, spread = [], [], []
-    for kind in kinds:
-        size = len(kind.initial)
-        outflow = np.eye(size) - discount * kind.transitions.transpose(0, 2, 1)
-        if discount < 1:
-            outflow /= 1 - discount
-        outflow[:, 0] = 1  # one balance follows from the others, and makes room for Σx = 1
-        balances.append(outflow)
-        starts = (discount < 1) * kind.initial[1:]
-        totals += [1, *starts]
-        spread += [0, *(discount < 1) * _EVERYWHERE * (1 / size - starts)]
-    usage = np.concatenate([0 * copies, copies]) / copies.max()
+    balances = [_balance(kind, discount) for kind in kinds]
+    flows = [block_diag([csr_array(own.outflow[action]) for own in balances]) for action in range(2)]
+    totals = np.concatenate([own.totals for own in balances])
+    spread = np.concatenate([own.spread for own in balances])
+    activations = np.concatenate([np.zeros(len(copies)), copies]) / copies.max()
+    fewest = 0 if at_most else budget
     constraints = {
-        "A_ub": csr_array(np.array([usage, -usage])),
-        "b_ub": np.array([budget, 0 if at_most else -budget]) / copies.max(),
-        "A_eq": hstack([block_diag([csr_array(both[a]) for both in balances]) for a in range(2)]),
-        "b_eq": np.add(totals, spread),
+        "A_ub": csr_array(np.array([activations, -activations])),
+        "b_ub": np.array([budget, -fewest]) / copies.max(),
+        "A_eq": hstack(flows),
+        "b_eq": totals + spread,
     }
 
     def solve(objective: Array) -> tuple[float, Array, Array]:
         for options in (_TIGHT, None):
             found = linprog(-objective.reshape(-1), **constraints, options=options)
             if found.success:
-                return (
-                    found.eqlin.marginals @ spread - found.fun,
-                    found.x.reshape(2, -1),
-                    found.lower.marginals.reshape(2, -1),
-                )
+                maximum = found.eqlin.marginals @ spread - found.fun
+                return maximum, found.x.reshape(2, -1), found.lower.marginals.reshape(2, -1)
         raise RunError(f"the relaxation's linear program failed: {found.message}")
 
     return solve

@@ -22,9 +22,12 @@ from rb_distributed.planning.relaxation import Relaxed, relax
 from rb_distributed.problem.model import Problem
 from rb_distributed.problem.scales import fine_span, finest
 
-_FEW_CELLS, _MOST_CELLS = 10_000, 50_000  # of distinct arms' matrices
+_FEW_CELLS = 10_000  # of distinct arms' matrices
+_MOST_CELLS = 50_000
 _ARM_STEPS_PER_CELL = 5_000  # at which the linear program takes a few percent of the fastest run
-_LEAST_STEPS, _LONGEST_MEMORY, _BATCHES = 20, 100_000, 10
+_LEAST_STEPS = 20
+_LONGEST_MEMORY = 100_000
+_BATCHES = 10
 _PENALTY = 1e3  # times the rewards' scale: a loss that a policy avoids if it has any choice
 
 
@@ -81,7 +84,8 @@ def _cost_of_an_exact_budget(kinds: Sequence[Kind], relaxed: Relaxed, at_most: b
     costs = []
     for action in range(2):
         order = relaxed.losses[1 - action].argsort()
-        arms, losses = relaxed.arms[action, order], relaxed.losses[1 - action, order]
+        arms = relaxed.arms[action, order]
+        losses = relaxed.losses[1 - action, order]
         ordinary = arms[losses < _PENALTY * scale].sum()
         needed = 0 if at_most and not action else 4 * sigma + 1  # "at-most" never forces an activation
         taken = np.diff(np.minimum(arms.cumsum(), max(ordinary, needed)), prepend=0)

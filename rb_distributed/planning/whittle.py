@@ -74,10 +74,12 @@ def batch_indices(transitions: Array, rewards: Array, discount: float) -> Indice
 
 def _attempt(transitions: Array, rewards: Array, discount: float) -> tuple[Array, Array]:
     count, _, size = rewards.shape
-    indices, verdicts = np.empty((count, size)), np.empty(count, np.int8)
+    indices = np.empty((count, size))
+    verdicts = np.empty(count, np.int8)
     if size <= LARGEST_IN_LANES:
         if getattr(_scratch, "size", 0) != size:
-            _scratch.size, _scratch.arrays = size, (aligned_empty(2, size, size), aligned_empty(6, size))
+            _scratch.size = size
+            _scratch.arrays = (aligned_empty(2, size, size), aligned_empty(6, size))
         tile, rows = _scratch.arrays
         _small_arms(transitions, rewards, discount, tile, rows, indices, verdicts)
     else:
@@ -93,7 +95,9 @@ def _attempt(transitions: Array, rewards: Array, discount: float) -> tuple[Array
 def _wide_arm(transitions: Array, rewards: Array, discount: float, indices: Array) -> int:
     inverse = np.linalg.inv(np.eye(len(indices)) - discount * transitions[1] + discount / len(indices))
     indexable, multichain = raise_charge_afresh(transitions, rewards, discount, inverse, _SINGULAR, indices)
-    return _MULTICHAIN if multichain else _INDEXABLE if indexable else _NOT_INDEXABLE
+    if multichain:
+        return _MULTICHAIN
+    return _INDEXABLE if indexable else _NOT_INDEXABLE
 
 
 @kernel
@@ -108,13 +112,17 @@ def _small_arms(
 ) -> None:
     """LANES arms at a time. `tile` and `rows` are scratch memory with one arm per lane."""
     count, _, size = rewards.shape
-    matrices, vectors = as_lanes(tile), as_lanes(rows)
-    xt, at = matrices[0], matrices[1]
-    moves, payoffs = transitions.reshape(count, 2 * size * size), rewards.reshape(count, 2 * size)
+    matrices = as_lanes(tile)
+    vectors = as_lanes(rows)
+    xt = matrices[0]
+    at = matrices[1]
+    moves = transitions.reshape(count, 2 * size * size)
+    payoffs = rewards.reshape(count, 2 * size)
     for first in range(0, count, LANES):
         flaw = like(xt, 0.0)  # sums what should be zero; a NaN stays a NaN
         for s in range(size):
-            vectors[0, s], vectors[1, s] = across(payoffs, first, s), across(payoffs, first, size + s)
+            vectors[0, s] = across(payoffs, first, s)
+            vectors[1, s] = across(payoffs, first, size + s)
             passive_sum = active_sum = like(xt, 0.0)
             for j in range(size):
                 next_tile = 2 * ((first + LANES) * size * size + (s * size + j) * LANES)
@@ -124,7 +132,8 @@ def _small_arms(
                 active = across(moves, first, (size + s) * size + j)
                 xt[j, s] = (active - passive) * discount
                 at[j, s] = (discount / size + (j == s)) - active * discount
-                passive_sum, active_sum = passive_sum + passive, active_sum + active
+                passive_sum = passive_sum + passive
+                active_sum = active_sum + active
                 flaw = where(passive < 0.0, 1.0, where(active < 0.0, 1.0, flaw))
             flaw = flaw + _magnitude(passive_sum - 1.0) + _magnitude(active_sum - 1.0)
             for action in range(2):
@@ -197,19 +206,25 @@ def _raise_charge(xt: Any, updates: Any, vectors: Any, verdict: Any) -> Any:
     the indices away in row 5.
     """
     size = len(xt)
-    gain, work, order, index = vectors[2], vectors[3], vectors[4], vectors[5]
+    gain = vectors[2]
+    work = vectors[3]
+    order = vectors[4]
+    index = vectors[5]
     span, wide = _start_all_active(xt, vectors[0], vectors[1], gain)
     wide = where(verdict == _INDEXABLE, wide, 0.0)  # `wide.py` too needs a regular start
     for s in range(size):
-        work[s], index[s] = like(xt, 1.0), like(xt, np.inf)
+        work[s] = like(xt, 1.0)
+        index[s] = like(xt, np.inf)
 
     charge = like(xt, 0.0)
     for k in range(size):
-        least, state = like(xt, np.inf), like(xt, 0.0)
+        least = like(xt, np.inf)
+        state = like(xt, 0.0)
         for s in range(size):
             ratio = gain[s] / work[s]
             better = (index[s] == np.inf) & (work[s] > _SINGULAR) & (ratio < least)
-            least, state = where(better, ratio, least), where(better, s, state)
+            least = where(better, ratio, least)
+            state = where(better, s, state)
         verdict = where(least < np.inf, verdict, _MULTICHAIN)
         charge = where(least < np.inf, least, charge)
         slack = _TOLERANCE * (1.0 + _magnitude(charge))
@@ -220,7 +235,8 @@ def _raise_charge(xt: Any, updates: Any, vectors: Any, verdict: Any) -> Any:
         if k == size - 1:
             break
 
-        column, order[k] = updates[k], state
+        column = updates[k]
+        order[k] = state
         pick_row(xt, state, column)
         for earlier in range(k):
             weight = pick(column, order[earlier])
@@ -228,7 +244,9 @@ def _raise_charge(xt: Any, updates: Any, vectors: Any, verdict: Any) -> Any:
                 column[s] = column[s] - weight * updates[earlier, s]
         pivot = 1.0 + pick(column, state)
         verdict = where(pivot > _SINGULAR, verdict, _MULTICHAIN)
-        scale, state_gain, state_work = 1.0 / pivot, pick(gain, state), pick(work, state)
+        scale = 1.0 / pivot
+        state_gain = pick(gain, state)
+        state_work = pick(work, state)
         for s in range(size):
             column[s] = column[s] * scale
             gain[s] = gain[s] - column[s] * state_gain
@@ -247,8 +265,10 @@ def _start_all_active(xt: Any, passive: Any, active: Any, gain: Any) -> Any:
     """
     low = high = active[0]
     for s in range(len(xt)):
-        low, high = where(passive[s] < low, passive[s], low), where(passive[s] > high, passive[s], high)
-        low, high = where(active[s] < low, active[s], low), where(active[s] > high, active[s], high)
+        low = where(passive[s] < low, passive[s], low)
+        high = where(passive[s] > high, passive[s], high)
+        low = where(active[s] < low, active[s], low)
+        high = where(active[s] > high, active[s], high)
     span = where(high > low, high - low, 1.0)
     for s in range(len(xt)):
         gain[s] = (active[s] - passive[s]) / span
@@ -258,14 +278,14 @@ def _start_all_active(xt: Any, passive: Any, active: Any, gain: Any) -> Any:
             gain[s] = gain[s] + xt[j, s] * reward
     wide = like(xt, 0.0)
     for centre in (high, low, like(xt, 0.0)):
-        count, least, most = like(xt, 0.5), high, low
+        count = like(xt, 0.5)
+        least = high
+        most = low
         for s in range(len(xt)):
             for value in (passive[s], active[s]):
                 near = _magnitude(value - centre) < WIDE * span
                 count = count + where(near, 1.0, 0.0)
-                least, most = (
-                    where(near & (value < least), value, least),
-                    where(near & (value > most), value, most),
-                )
+                least = where(near & (value < least), value, least)
+                most = where(near & (value > most), value, most)
         wide = where((count > len(xt)) & (least < most), 1.0, wide)
     return span, wide

@@ -22,7 +22,9 @@ def relative_values(chain: Array, inverse: Array, rewards: Array, discount: floa
     """h, zero in the best state. `inverse` is that of I - βP + β/S, and need only be approximate."""
     size = len(rewards)
     best = _times(inverse, rewards).argmax()
-    gain, values, residual = 0.0, np.zeros(size), np.empty(size)
+    gain = 0.0
+    values = np.zeros(size)
+    residual = np.empty(size)
     for _ in range(_REFINEMENTS):
         for s in range(size):
             falls = 0.0
@@ -43,15 +45,22 @@ def raise_charge_afresh(
 ) -> tuple[bool, bool]:
     """Fill one arm's `index`, overwriting the all-active `inverse`. Returns (indexable, multichain)."""
     size = len(index)
-    chain, earned, active = transitions[1].copy(), rewards[1].copy(), np.ones(size)
-    gain, work, terms = np.empty(size), np.empty(size), np.empty(size)
-    charge, indexable = 0.0, True
+    chain = transitions[1].copy()
+    earned = rewards[1].copy()
+    active = np.ones(size)
+    gain = np.empty(size)
+    work = np.empty(size)
+    terms = np.empty(size)
+    charge = 0.0
+    indexable = True
     for k in range(size):
         values = relative_values(chain, inverse, earned, discount)
         usage = relative_values(chain, inverse, active, discount)
-        least, state = np.inf, -1
+        least = np.inf
+        state = -1
         for s in range(size):
-            gain[s], work[s] = rewards[1, s] - rewards[0, s], 1.0
+            gain[s] = rewards[1, s] - rewards[0, s]
+            work[s] = 1.0
             terms[s] = abs(gain[s]) + _ULPS * (abs(rewards[0, s]) + abs(rewards[1, s]))
             for j in range(size):
                 shift = discount * (transitions[1, s, j] - transitions[0, s, j]) if j != s else 0.0
@@ -59,7 +68,8 @@ def raise_charge_afresh(
                 work[s] += shift * (usage[j] - usage[s])
                 terms[s] += abs(shift) * (abs(values[j]) + abs(values[s]))
             if active[s] and work[s] > singular and gain[s] / work[s] < least:
-                least, state = gain[s] / work[s], s
+                least = gain[s] / work[s]
+                state = s
         if state >= 0:
             charge = least if abs(gain[state]) > 1e-11 * terms[state] else 0.0
         for s in range(size):
@@ -69,7 +79,8 @@ def raise_charge_afresh(
                 indexable = False
         if state < 0 or (k < size - 1 and not _switch(inverse, transitions, discount, state, singular)):
             return False, True
-        active[state], earned[state] = 0.0, rewards[0, state]
+        active[state] = 0.0
+        earned[state] = rewards[0, state]
         for j in range(size):
             chain[state, j] = transitions[0, state, j]
     return indexable, False

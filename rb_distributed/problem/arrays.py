@@ -72,8 +72,11 @@ def simulated_features(problem: Problem) -> dict[int, Features]:
 
 def arms_of(problem: Problem, numbers: Array, group_of_all: Array) -> Arms:
     """The learner's view of the arms `numbers`, given the group of every arm."""
-    width, group, total = problem.width, group_of_all[numbers], len(group_of_all)
-    rewards, prior = np.zeros((len(problem.group), 2, width)), np.zeros((len(problem.group), 2, width, width))
+    width = problem.width
+    group = group_of_all[numbers]
+    total = len(group_of_all)
+    rewards = np.zeros((len(problem.group), 2, width))
+    prior = np.zeros((len(problem.group), 2, width, width))
     for g, each in enumerate(problem.group):
         rewards[g, :, : each.size] = each.reward_table()
         for action, word in enumerate(ACTIONS):
@@ -129,7 +132,9 @@ def _matrices(
     of_arm = np.full((len(numbers), 2), -1, np.int32)
     by_group = np.argsort(group, kind="stable")
     members = np.split(by_group, np.searchsorted(group[by_group], np.arange(1, len(problem.group))))
-    parts, first_arm, stored = [], 0, 0
+    parts = []
+    first_arm = 0
+    stored = 0
     for each, arms in zip(problem.group, members, strict=True):
         for action, word in enumerate(ACTIONS):
             stack = each.matrices(action) if len(arms) and wanted(each, word) else None

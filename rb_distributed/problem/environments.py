@@ -54,7 +54,8 @@ def _maintenance(arms: int, seed: int) -> Problem:
 def _link_scheduling(arms: int, seed: int) -> Problem:
     """Environment B: queues grow at unknown rates, and the one passive queue is served."""
     stay = np.linspace(0.05, 0.95, arms)[:, None]
-    growth, below_top = np.zeros((arms, _STATES, _STATES)), np.arange(_STATES - 1)
+    growth = np.zeros((arms, _STATES, _STATES))
+    below_top = np.arange(_STATES - 1)
     growth[:, below_top, below_top] = stay
     growth[:, below_top, below_top + 1] = 1 - stay
     growth[:, -1, -1] = 1

@@ -86,7 +86,9 @@ class Features(NamedTuple):
 
     @classmethod
     def of(cls, columns: Iterable[Sequence[Value]]) -> "Features":
-        label, numbers, labels = functools.cache(_label), [], []
+        label = functools.cache(_label)
+        numbers = []
+        labels = []
         for values in columns:
             numbers.append([value if isinstance(value, float) else math.nan for value in values])
             labels.append([label(value) if isinstance(value, str) else 0 for value in values])

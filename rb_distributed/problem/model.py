@@ -42,9 +42,11 @@ def _states(value: object) -> int | tuple[str, ...]:
     if isinstance(value, list | tuple) and all(isinstance(name, str) and name.strip() for name in value):
         if len(set(map(folded, value))) < len(value):
             raise ValueError("two states have the same name, apart from case and spaces")
-        count, states = len(value), tuple(name.strip() for name in value)
+        count = len(value)
+        states = tuple(name.strip() for name in value)
     elif isinstance(value, int | np.integer) and not isinstance(value, bool):
-        count, states = int(value), None
+        count = int(value)
+        states = None
     else:
         raise ValueError("must be a count or a list of names")
     if not 1 <= count <= limits.MAX_STATES:
@@ -124,7 +126,8 @@ class Group(Checked):
     def _expand_short_forms(cls, data: object) -> object:
         if not isinstance(data, dict):
             return data
-        data, states = dict(data), data.get("states")
+        data = dict(data)
+        states = data.get("states")
         for part in ("rewards", "prior"):
             if part in data and not isinstance(data[part], Mapping | PerAction):
                 data[part] = dict.fromkeys(ACTIONS, data[part])
@@ -165,7 +168,8 @@ class Group(Checked):
 
     def concentrations(self, action: int) -> Array:
         """The Dirichlet prior under an action, (S, S)."""
-        ones, value = np.ones((self.size, self.size)), self.prior[action]
+        ones = np.ones((self.size, self.size))
+        value = self.prior[action]
         if isinstance(value, str):
             return np.triu(ones)
         return ones if value is None else ones * value
@@ -197,7 +201,8 @@ class Group(Checked):
             raise ValueError(
                 f"features: serve at most {limits.MAX_STATES_WITH_FEATURES} states, not {self.size:,}"
             )
-        for name, values in self.features.items() if isinstance(self.features, dict) else ():
+        table = self.features if isinstance(self.features, dict) else {}
+        for name, values in table.items():
             if len(values) != self.count:
                 raise ValueError(f"features: {name!r} has {len(values):,} values, but count is {self.count}")
         if isinstance(self.initial, np.ndarray):
@@ -312,7 +317,8 @@ class Problem(Checked):
     def drowned_rewards(self, ratio: float) -> str | None:
         """Why a step's total reward is imprecise, if it is over `ratio` times what one arm can change."""
         tables = [group.reward_table() for group in self.group if group.count]
-        shift, span = max(abs(centre_of(table)) for table in tables), max(map(np.ptp, tables))
+        shift = max(abs(centre_of(table)) for table in tables)
+        span = max(map(np.ptp, tables))
         if not DUST < span < self.arms * shift / ratio:
             return None
         return (

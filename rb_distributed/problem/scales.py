@@ -37,7 +37,8 @@ def centre_of(rewards: Array) -> float:
 
 def check_range(rewards: Array) -> None:
     """Raise ValueError if doubles cannot serve an arm's rewards (2, S)."""
-    largest, fine = float(np.abs(rewards).max()), fine_span(rewards)
+    largest = float(np.abs(rewards).max())
+    fine = fine_span(rewards)
     if 0 < largest < MIN_REWARD:
         raise ValueError(f"the largest in size, {largest:g}, is below the limit of {MIN_REWARD:g}")
     if fine > DUST and largest > MAX_REWARD_RANGE * fine:

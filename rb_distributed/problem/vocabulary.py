@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable
 
+from rb_distributed.numerics.arrays import MISSING
 from rb_distributed.problem.model import Group, Problem
-from rb_distributed.tables.spellings import BLANKS, MISSING, some
+from rb_distributed.tables.spellings import BLANKS, some
 from rb_distributed.tables.text import folded
 
 _UNBINNED = "Measurements go into the bins only from a table with the log's own columns"
@@ -13,7 +14,8 @@ class Vocabulary:
     """The names of a problem's groups and states."""
 
     def __init__(self, problem: Problem) -> None:
-        self.groups, self._binned = problem.group, bool(problem.log and problem.log.bins)
+        self.groups = problem.group
+        self._binned = bool(problem.log and problem.log.bins)
         self._group_numbers = {folded(group.name): g for g, group in enumerate(self.groups)}
         self._states: dict[int, dict[str, int]] = {}
 
@@ -35,12 +37,12 @@ class Vocabulary:
         state = MISSING if value is None else self._states[group].get(folded(value))
         if state is None:
             own = self.groups[group]
-            counting = f"; numbers count from 0, so the last is {own.size - 1}"
-            raise ValueError(
-                f"state {value!r:.60} is not one of group {own.name!r}: {some(own.state_names)}"
-                + counting * (folded(value).isdecimal() and _numbered_from_zero(own))
-                + f". {_UNBINNED}" * self._binned
-            )
+            cause = f"state {value!r:.60} is not one of group {own.name!r}: {some(own.state_names)}"
+            if folded(value).isdecimal() and _numbered_from_zero(own):
+                cause += f"; numbers count from 0, so the last is {own.size - 1}"
+            if self._binned:
+                cause += f". {_UNBINNED}"
+            raise ValueError(cause)
         return state
 
     def measurement_warnings(self, spellings: Iterable[tuple[int, object]]) -> list[str]:

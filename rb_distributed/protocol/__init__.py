@@ -1,1 +1,1 @@
-"""The messages, both sides of each protocol as plain classes, and where states come from."""
+"""How the coordinator and the arms talk: the seam that all protocols share, and the ways of talking."""

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from rb_distributed.protocol.coordinator import SimulationCoordinator
-    from rb_distributed.protocol.sides import Sides
+    from rb_distributed.protocol.seam.coordinator import SimulationCoordinator
+    from rb_distributed.protocol.seam.sides import Sides
 
 
 @dataclass(frozen=True)
@@ -23,31 +23,31 @@ class ProtocolKind:
 
 
 def _gather() -> Sides[SimulationCoordinator]:
-    from rb_distributed.protocol import gather
+    from rb_distributed.protocol.ways import gather
 
     return gather.SIDES
 
 
 def _central() -> Sides[SimulationCoordinator]:
-    from rb_distributed.protocol import central
+    from rb_distributed.protocol.ways import central
 
     return central.SIDES
 
 
 def _top_m() -> Sides[SimulationCoordinator]:
-    from rb_distributed.protocol import top_m
+    from rb_distributed.protocol.ways import top_m
 
     return top_m.SIDES
 
 
 def _episode() -> Sides[SimulationCoordinator]:
-    from rb_distributed.protocol import episode
+    from rb_distributed.protocol.ways import episode
 
     return episode.SIDES
 
 
 def _shards() -> Sides[SimulationCoordinator]:
-    from rb_distributed.protocol import shards
+    from rb_distributed.protocol.ways import shards
 
     return shards.SIDES
 

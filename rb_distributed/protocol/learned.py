@@ -9,8 +9,8 @@ from rb_distributed.learning.catalog import posterior_mean
 from rb_distributed.learning.learner import EpisodicLearner
 from rb_distributed.learning.posterior import with_own_priors
 from rb_distributed.numerics.arrays import Array
-from rb_distributed.protocol.pooled import PooledPrior
-from rb_distributed.protocol.setup import Setup
+from rb_distributed.protocol.seam.pooled import PooledPrior
+from rb_distributed.protocol.seam.setup import Setup
 
 
 class Learned(NamedTuple):
@@ -27,7 +27,8 @@ class Learned(NamedTuple):
 
 def mean_models(setup: Setup, counts: Array, coordinator: Mapping[str, Array]) -> tuple[Array, Array]:
     """The transitions and indices of all arms, given the coordinator's setup and its saved arrays."""
-    learner, pooled = EpisodicLearner(setup.arms, setup.method.seed, posterior_mean), PooledPrior(setup)
+    learner = EpisodicLearner(setup.arms, setup.method.seed, posterior_mean)
+    pooled = PooledPrior(setup)
     learner.posterior.counts[:] = counts
     pooled.restore(coordinator)
     if pooled.regressions:

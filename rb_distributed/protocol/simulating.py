@@ -15,8 +15,8 @@ from rb_distributed.problem.arrays import simulated_features, simulated_groups
 from rb_distributed.problem.features import Features
 from rb_distributed.problem.model import Problem
 from rb_distributed.protocol.catalog import PROTOCOLS, SHARDED, ProtocolKind
-from rb_distributed.protocol.coordinator import SimulationCoordinator
-from rb_distributed.protocol.plan import Plan
+from rb_distributed.protocol.seam.coordinator import SimulationCoordinator
+from rb_distributed.protocol.seam.plan import Plan
 
 Simulation = Plan[SimulationCoordinator]
 _COARSE = 1e14  # a step's reward, in spans of one arm's, at which rounding reaches about 1% of that
@@ -61,12 +61,13 @@ def as_oracle(plan: Simulation) -> Simulation:
 
 def cautions(plan: Simulation) -> list[str]:
     """What a plan can run with, but its user may not expect."""
-    problem, shards = plan.problem, plan.method.shards
+    problem = plan.problem
+    shards = plan.method.shards
     found = []
     if any(problem.rules):
         fewest = int(_selectable(problem, plan.method).min())
         if surplus := problem.rules.surplus(fewest, problem.budget / shards):
-            found.append(surplus + " in the emptiest shard" * (shards > 1))
+            found.append(f"{surplus} in the emptiest shard" if shards > 1 else surplus)
     if drowned := problem.drowned_rewards(_COARSE):
         found.append(drowned)
     if plan.method.pooled and any(g.features and not isinstance(g.features, dict) for g in problem.group):
@@ -99,7 +100,7 @@ def _check_rules(problem: Problem, method: Method) -> None:
             f"{method.shards:,} is not whole"
         )
     if shortage := problem.rules.shortage(int(_selectable(problem, method).max()), share):
-        raise InputError(shortage + " in the fullest shard" * (method.shards > 1))
+        raise InputError(f"{shortage} in the fullest shard" if method.shards > 1 else shortage)
 
 
 def _selectable(problem: Problem, method: Method) -> Array:

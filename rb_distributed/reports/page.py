@@ -105,4 +105,4 @@ def plain(value: object) -> str:
 
 
 def signed(value: float) -> str:
-    return "+" * int(value >= 0) + plain(value)
+    return f"+{plain(value)}" if value >= 0 else plain(value)

@@ -2,6 +2,7 @@
 
 import csv
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -32,11 +33,10 @@ def read_table(path: Path) -> list[Row]:
 
 
 def _value(name: str, cell: str) -> float | str | None:
-    for number in () if name in _TEXT_COLUMNS else (int, float):
-        try:
-            return number(cell)
-        except ValueError:
-            continue
+    if name not in _TEXT_COLUMNS:
+        for number in (int, float):
+            with suppress(ValueError):
+                return number(cell)
     return from_text(cell) or None
 
 

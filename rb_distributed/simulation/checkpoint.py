@@ -34,7 +34,8 @@ class Checkpoint(NamedTuple):
 
 def write(folder: Path, checkpoint: Checkpoint) -> None:
     """Add a checkpoint, and only then drop all but the one before it."""
-    snapshot, body = checkpoint.snapshot, io.BytesIO()
+    snapshot = checkpoint.snapshot
+    body = io.BytesIO()
     parts = {"coordinator": snapshot.coordinator, "digest": bytes.fromhex(checkpoint.digest)}
     parts |= {f"block_{b}": block for b, block in enumerate(snapshot.blocks)}
     arrays: dict[str, Any] = {name: np.frombuffer(part, np.uint8) for name, part in parts.items()}

@@ -23,7 +23,9 @@ def has_results(out: Path, horizon: int) -> bool:
 
 
 def write_results(out: Path, result: Result, plan: Simulation) -> None:
-    curves, learned, groups = result.curves, result.learned(), plan.problem.group
+    curves = result.curves
+    learned = result.learned()
+    groups = plan.problem.group
     columns = range(1, result.horizon + 1), curves.reward, curves.oracle_reward, curves.regret
     triggers = (TRIGGERS[trigger] for trigger in curves.trigger)
     header = "step", "reward", "oracle_reward", "regret", "episode_trigger"

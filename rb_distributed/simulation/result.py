@@ -141,7 +141,8 @@ class Result:
 
     def learned(self) -> Learned:
         """The learned model and indices of every arm."""
-        counts, table = self._snapshot.of_arms("counts"), self._snapshot.of_arms("table")
+        counts = self._snapshot.of_arms("counts")
+        table = self._snapshot.of_arms("table")
         assert table is not None
         if counts is None:
             return Learned(None, None, table)

@@ -22,7 +22,7 @@ from rb_distributed.problem.files import simulable
 from rb_distributed.problem.fingerprint import fingerprint
 from rb_distributed.problem.model import Problem
 from rb_distributed.progress import Progress, silent
-from rb_distributed.protocol.direct import connect_directly
+from rb_distributed.protocol.seam.direct import connect_directly
 from rb_distributed.protocol.simulating import Simulation, as_oracle, cautions, simulating
 from rb_distributed.simulation import checkpoint
 from rb_distributed.simulation.folder import has_results, write_results
@@ -85,10 +85,8 @@ def run(
         raise InputError(f"checkpoint_seconds: must be above 0, got {checkpoint_seconds}")
     if resume and out is None:
         raise InputError("resume: needs --out, the folder of the run to continue")
-    plan, folder = (
-        simulating(simulable(problem, budget=budget), method, horizon, protocol),
-        None if out is None else Path(out),
-    )
+    plan = simulating(simulable(problem, budget=budget), method, horizon, protocol)
+    folder = None if out is None else Path(out)
 
     with ExitStack() as stack:
         saved = _claim(stack, folder, plan, protocol, where, resume) if folder else None
@@ -127,7 +125,9 @@ def _claim(
 
 
 def _oracle_rewards(plan: Simulation, progress: Progress) -> Array:
-    horizon, rewards, done = plan.horizon, np.empty(plan.horizon), 0
+    horizon = plan.horizon
+    rewards = np.empty(plan.horizon)
+    done = 0
     progress("Running the oracle", 0, horizon)
     oracle = connect_directly(as_oracle(plan))
     while done < horizon:
@@ -139,7 +139,10 @@ def _oracle_rewards(plan: Simulation, progress: Progress) -> Array:
 
 
 def _result(watch: Watch, protocol: str, setup_seconds: float, progress: Progress) -> Result:
-    plan, method, final, recovery = watch.plan, watch.plan.method, watch.saved, watch.recovery
+    plan = watch.plan
+    method = watch.plan.method
+    final = watch.saved
+    recovery = watch.recovery
     assert final is not None
     oracle_rewards = unruled = _oracle_rewards(plan, progress)
     problem = plan.problem

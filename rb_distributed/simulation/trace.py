@@ -6,10 +6,11 @@ from pathlib import Path
 
 from rb_distributed.cluster.meter import COORDINATOR
 from rb_distributed.disk.atomic import atomic, check_replaceable
-from rb_distributed.protocol.timing import Span
+from rb_distributed.protocol.seam.timing import Span
 
 VERSION = 1
-TRACED_ROUND_TRIPS, TRACED_SECONDS = 200, 5.0  # whichever ends first
+TRACED_ROUND_TRIPS = 200
+TRACED_SECONDS = 5.0  # if that ends first
 _OPENING = b'{"metadata": {"format": "rb-distributed trace"'
 
 

@@ -12,7 +12,7 @@ from rb_distributed.cluster.recovery import Recovery
 from rb_distributed.cluster.signals import deferred_stop
 from rb_distributed.errors import RunError
 from rb_distributed.progress import Progress
-from rb_distributed.protocol.coordinator import Advance, SimulationCoordinator
+from rb_distributed.protocol.seam.coordinator import Advance, SimulationCoordinator
 from rb_distributed.protocol.simulating import Simulation
 from rb_distributed.simulation import checkpoint
 from rb_distributed.simulation.checkpoint import Checkpoint
@@ -34,16 +34,27 @@ class Watch:
         every: float,
         trace: Path | None = None,
     ) -> None:
-        self.engine, self.plan, self.saved, self.out, self.every = engine, plan, saved, out, every
+        self.engine = engine
+        self.plan = plan
+        self.saved = saved
+        self.out = out
+        self.every = every
         self.trace = trace  # until it is written
-        self.meter, self.recovery = Meter(), Recovery(self._rewind)
-        self.snapshots, self.snapshot_seconds, self.replayed_steps = 0, 0.0, 0
-        self._rewards, self._triggers = np.zeros(plan.horizon), np.zeros(plan.horizon, np.uint8)
-        self.layout, self.resumed_from = engine.layout, self._saved_steps
+        self.meter = Meter()
+        self.recovery = Recovery(self._rewind)
+        self.snapshots = 0
+        self.snapshot_seconds = 0.0
+        self.replayed_steps = 0
+        self._rewards = np.zeros(plan.horizon)
+        self._triggers = np.zeros(plan.horizon, np.uint8)
+        self.layout = engine.layout
+        self.resumed_from = self._saved_steps
         self._done = self._furthest = self.resumed_from
-        self._digest, self._next_snapshot = "", 0.0
+        self._digest = ""
+        self._next_snapshot = 0.0
         if saved:
-            self._rewards[: self._done], self._triggers[: self._done] = saved.rewards, saved.triggers
+            self._rewards[: self._done] = saved.rewards
+            self._triggers[: self._done] = saved.triggers
 
     def start(self) -> None:
         self.recovery.restore_now()
@@ -89,11 +100,13 @@ class Watch:
     def _save(self) -> None:
         if self._done == self._saved_steps:
             return
-        started, done = perf_counter(), self._done
+        started = perf_counter()
+        done = self._done
         fresh = Checkpoint(self.engine.snapshot(), self._rewards[:done], self._triggers[:done], self._digest)
         if self.out:
             checkpoint.write(self.out, fresh)
-        self.saved, seconds = fresh, perf_counter() - started
+        self.saved = fresh
+        seconds = perf_counter() - started
         self.snapshots += 1
         self.snapshot_seconds += seconds
         self._next_snapshot = perf_counter() + max(self.every, seconds / _MOST_SNAPSHOT_SHARE)

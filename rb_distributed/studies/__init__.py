@@ -1,1 +1,1 @@
-"""Many runs, saved as tables and a report."""
+"""Many runs, saved as tables and a report. Each study has a folder."""

@@ -53,7 +53,8 @@ class Columns:
 
     def parsed(self, name: str, parse: Callable[[str], T]) -> list[T]:
         """`parse` of each distinct value. Its ValueError is reported with the value's first line."""
-        column, results = self.by_name[name], []
+        column = self.by_name[name]
+        results = []
         for code, value in enumerate(column.values):
             try:
                 results.append(parse(value))
@@ -103,10 +104,8 @@ class Wanted:
     ) -> Columns:
         """The columns trimmed, and blank ones for the optional ones that were not found."""
         by_name = {name: column.respelled(map(str.strip, column.values)) for name, column in found.items()}
-        lacking, used = (
-            [name for name in self.optional if name not in found],
-            self.positions(header, source).values(),
-        )
+        lacking = [name for name in self.optional if name not in found]
+        used = self.positions(header, source).values()
         unused = [cell.strip() for position, cell in enumerate(header) if position not in used]
         by_name |= dict.fromkeys(lacking, Column.of("", len(lines)))
         return Columns(source, unit, lines, by_name, lacking, _near_misses(unused, lacking))

@@ -58,7 +58,8 @@ def _opened(path: Path) -> Iterator[tuple[io.BufferedReader, io.BufferedReader |
 
 def _check_packed(path: Path, content: io.BufferedIOBase) -> None:
     """Unpacking alone is quick, so a file that is damaged or too large is found before any parsing."""
-    limit, size = min(MAX_CSV_BYTES, max(2**28, MAX_PACKING * path.stat().st_size)), 0
+    limit = min(MAX_CSV_BYTES, max(2**28, MAX_PACKING * path.stat().st_size))
+    size = 0
     try:
         while chunk := content.read(2**22):
             if (size := size + len(chunk)) > limit:
@@ -94,7 +95,8 @@ def _read(path: Path, encoding: str, wanted: Wanted, progress: Progress) -> Colu
         number, delimiter = _find_header(path, top, wanted)
         file.seek(0)
         rows = _rows(path, islice(file, number + 1, None), delimiter, number + 1)
-        header, size = (number + 1, _cells(top[number], delimiter)), path.stat().st_size
+        header = (number + 1, _cells(top[number], delimiter))
+        size = path.stat().st_size
         return collect(str(path), "line", header, rows, wanted, lambda: progress(READING, raw.tell(), size))
 
 
@@ -116,7 +118,8 @@ def _find_header(path: Path, top: list[str], wanted: Wanted) -> tuple[int, str]:
 
 
 def _rows(path: Path, lines: Iterable[str], delimiter: str, above: int) -> Iterator[tuple[int, list[str]]]:
-    reader, line = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True), above
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    line = above
     try:
         for row in reader:
             line = above + reader.line_num

@@ -17,7 +17,8 @@ def number_reader(texts: Sequence[str]) -> Callable[[str], float]:
     with_commas = [_bare(text) for text in texts if "," in text]
     shown = map(_bare, texts) if with_commas else ()
     readings = {(_value(text) is not None, _value(text.translate(_SWAP_MARKS)) is not None) for text in shown}
-    point, comma = (True, False) in readings or not with_commas, (False, True) in readings
+    point = (True, False) in readings or not with_commas
+    comma = (False, True) in readings
 
     def parse(text: str) -> float:
         bare = _bare(text)
@@ -25,7 +26,8 @@ def number_reader(texts: Sequence[str]) -> Callable[[str], float]:
         if value is None and folded(text) in BLANKS:
             return math.nan
         if value is None:
-            raise ValueError(f"{text!r:.60} is not a number" + " written like the others" * (point and comma))
+            how = " written like the others" if point and comma else ""
+            raise ValueError(f"{text!r:.60} is not a number{how}")
         if "," in bare and not point and not comma:
             raise ValueError(f"{text!r} may have a decimal comma or a thousands separator; write it without")
         return value

@@ -21,7 +21,8 @@ def read_frame(native: Any, wanted: Wanted, source: str = "the data frame") -> C
         raise InputError(
             f"log: must be a file or a data frame, got {type(native).__name__} ({error})"
         ) from None
-    header, frame = list(map(str, frame.columns)), frame if wanted.required else frame.head(GLANCE_ROWS)
+    header = list(map(str, frame.columns))
+    frame = frame if wanted.required else frame.head(GLANCE_ROWS)
     if wanted.missing(header):
         raise wanted.no_header(source, "row", [header])
     _check_rows(source, len(frame))
@@ -39,7 +40,8 @@ def read_parquet(path: Path, wanted: Wanted) -> Columns:
         raise InputError(f"{path}: is Parquet, which needs pyarrow: pip install pyarrow") from None
     try:
         file = pyarrow.parquet.ParquetFile(path)
-        header, facts = file.schema_arrow.names, file.metadata
+        header = file.schema_arrow.names
+        facts = file.metadata
         _check_rows(str(path), facts.num_rows)
         if sum(facts.row_group(g).total_byte_size for g in range(facts.num_row_groups)) > MAX_CSV_BYTES:
             raise InputError(f"{path}: unpacks to more than the limit of {MAX_CSV_BYTES // 2**30} GiB")
@@ -58,7 +60,8 @@ def _check_rows(source: str, rows: int) -> None:
 
 def _column(series: narwhals.Series[Any]) -> Column:
     seen: dict[str, int] = {}
-    values, nulls = series.to_list(), series.is_null().to_list()
+    values = series.to_list()
+    nulls = series.is_null().to_list()
     if series.dtype == narwhals.Float32:  # widened, 0.9 would fall below a bin's edge of 0.9
         values = [null or float(str(np.float32(value))) for value, null in zip(values, nulls, strict=True)]
     cells = zip(values, nulls, strict=True)

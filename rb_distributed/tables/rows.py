@@ -33,11 +33,15 @@ def collect(
     report: Callable[[], None] = lambda: None,
 ) -> Columns:
     """`header` and each of `rows` is a line's number and its cells."""
-    names, lines = header[1], array("I")
-    positions, width = wanted.positions(names, f"{source}: {unit} {header[0]}"), len(names)
+    names = header[1]
+    lines = array("I")
+    positions = wanted.positions(names, f"{source}: {unit} {header[0]}")
+    width = len(names)
     needed = max((positions[name] + 1 for name in wanted.required), default=0)
     columns: list[tuple[int, dict[str, int], array[int]]] = [(p, {}, array("I")) for p in positions.values()]
-    for line, row in rows if wanted.required else islice(rows, GLANCE_ROWS):
+    if not wanted.required:
+        rows = islice(rows, GLANCE_ROWS)
+    for line, row in rows:
         if not (row and row[0].strip()) and not "".join(row).strip():
             continue
         if len(row) != width:
@@ -64,13 +68,9 @@ def cell_text(value: object) -> str:
     """A typed cell as a CSV file would have it."""
     value = getattr(value, "start_time", value)  # of a pandas Period
     if isinstance(value, float):
-        return (
-            ""
-            if math.isnan(value)
-            else str(int(value))
-            if value.is_integer() and abs(value) < 1e18
-            else repr(value)
-        )
+        if math.isnan(value):
+            return ""
+        return str(int(value)) if value.is_integer() and abs(value) < 1e18 else repr(value)
     if isinstance(value, date):
         return value.isoformat().removesuffix("T00:00:00")
     return "" if value is None else str(value)

@@ -5,10 +5,8 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 
 from rb_distributed.limits import MAX_NAME_LENGTH
+from rb_distributed.numerics.arrays import MISSING
 from rb_distributed.tables.text import folded
-
-MISSING = -1
-"""Stands for a state, action or group that is not given."""
 
 BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?", ".", "..", "--", "–", "—"}
 BLANKS |= {"n.a.", "<na>", "nat", "nil", "missing", "unknown", "#null!", "#value!", "\\n"}

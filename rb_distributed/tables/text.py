@@ -20,7 +20,8 @@ def marked_encoding(start: bytes) -> str:
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding
-    even, odd = start[0:200:2].count(0), start[1:200:2].count(0)
+    even = start[0:200:2].count(0)
+    odd = start[1:200:2].count(0)
     if max(even, odd) > len(start[:200]) / 4:
         return "utf-16-le" if odd > even else "utf-16-be"
     return "utf-8-sig"

@@ -14,7 +14,8 @@ from rb_distributed.numerics.arrays import Array
 from rb_distributed.tables.columns import Columns
 
 _NUMBER = re.compile(r"[+-]?\d+([.,]\d*)?([eE][+-]?\d+)?")
-_YEAR, _MONTH = r"(?P<year>(19|20)\d\d)", r"(?P<month>0[1-9]|1[0-2])"
+_YEAR = r"(?P<year>(19|20)\d\d)"
+_MONTH = r"(?P<month>0[1-9]|1[0-2])"
 _DATES_LIKE_NUMBERS = [
     re.compile(rf"{_YEAR}{_MONTH}(?P<day>[0-3]\d)?"),
     re.compile(rf"{_YEAR}\.{_MONTH}"),
@@ -79,7 +80,9 @@ def _as_weeks(values: list[str]) -> list[int] | None:
     if "w" not in values[0].lower() and max(week for _, week in pairs) <= 12:
         return None
     # Calendars other than ISO's have a 53rd week in other years, or in each.
-    long_years, first_week, weeks = {year for year, week in pairs if week == 53}, {}, 0
+    long_years = {year for year, week in pairs if week == 53}
+    first_week = {}
+    weeks = 0
     for year in range(min(pairs)[0], max(pairs)[0] + 1):
         first_week[year] = weeks
         weeks += 53 if year in long_years else datetime(year, 12, 28).isocalendar().week
@@ -181,7 +184,7 @@ def _spelled_date(text: str, order: str) -> datetime:
         text = f"1 {text.replace('-', ' ')}"
     if match := _THREE_NUMBERS.search(text):  # dateutil would swap day and month without a word
         part = dict(zip(order, match.group(1, 3, 4), strict=True))
-        year = int(part["y"]) + 2000 * (len(part["y"]) <= 2)
+        year = int(part["y"]) if len(part["y"]) > 2 else 2000 + int(part["y"])
         iso = datetime(year, int(part["m"]), int(part["d"])).date().isoformat()
         date = parser.parse(text.replace(match[0], iso), tzinfos=_zone)
     else:

@@ -3,7 +3,6 @@
 import re
 import zipfile
 import zlib
-from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 
@@ -28,7 +27,9 @@ def read_workbook(path: Path, wanted: Wanted, progress: Progress) -> Columns:
         _check_size(path)
         with path.open("rb") as file:  # so that its content counts, not its name
             workbook = CalamineWorkbook.from_filelike(file)
-        tops, table, unread = [], None, []
+        tops = []
+        table = None
+        unread = []
         for name in workbook.sheet_names:
             sheet = workbook.get_sheet_by_name(name)
             rows = enumerate(
@@ -53,8 +54,9 @@ def read_workbook(path: Path, wanted: Wanted, progress: Progress) -> Columns:
         raise InputError(f"{path}: cannot be read as a workbook: {error}") from None
     if table is None:
         raise wanted.no_header(str(path), "row", tops)
-    warning = f"only the first sheet with these columns was read, and not {some(unread)}"
-    return replace(table, warnings=table.warnings + [warning] * bool(unread))
+    if unread:
+        table.warnings.append(f"only the first sheet with these columns was read, and not {some(unread)}")
+    return table
 
 
 def _check_size(path: Path) -> None:
@@ -66,10 +68,13 @@ def _check_size(path: Path) -> None:
             limit = f"{MAX_WORKBOOK_BYTES // 2**20} MiB"
             raise InputError(f"{path}: unpacks to more than the limit of {limit}; save it as CSV")
         for member in archive.infolist():
-            columns, rows, tail = 26, 999, b""
+            columns = 26
+            rows = 999
+            tail = b""
             with archive.open(member) as content:  # which also refuses a size that was stated too low
                 while chunk := content.read(2**22):
-                    text, tail = tail + chunk, chunk[-200:]
+                    text = tail + chunk
+                    tail = chunk[-200:]
                     columns = max([columns, *map(_column_number, set(_FAR_COLUMN.findall(text)))])
                     rows = max([rows, *(int(digits[:12]) for digits in set(_FAR_ROW.findall(text)))])
             if columns * rows > MAX_WORKBOOK_CELLS:

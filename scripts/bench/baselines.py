@@ -7,7 +7,7 @@ import ray
 
 import rb_distributed as rb
 from rb_distributed.learning.method import Method
-from rb_distributed.protocol.direct import connect_directly
+from rb_distributed.protocol.seam.direct import connect_directly
 from rb_distributed.protocol.simulating import simulating
 
 
@@ -63,8 +63,11 @@ class PlainArm:
     """One `maintenance` arm, as a user would write it with NumPy and markovianbandit."""
 
     def __init__(self, wear: np.ndarray, rewards: np.ndarray, seed: int) -> None:
-        self.truth, self.rewards = np.array([wear, np.eye(10)[[0] * 10]]), rewards
-        self.random, self.state, self.counts = np.random.default_rng(seed), 0, np.zeros((2, 10, 10))
+        self.truth = np.array([wear, np.eye(10)[[0] * 10]])
+        self.rewards = rewards
+        self.random = np.random.default_rng(seed)
+        self.state = 0
+        self.counts = np.zeros((2, 10, 10))
 
     def sample(self) -> float:
         from markovianbandit.whittle_computation import compute_whittle_indices
@@ -75,7 +78,8 @@ class PlainArm:
         return self.indices[self.state]
 
     def step(self, action: int) -> tuple[float, bool]:
-        state, self.state = self.state, self.random.choice(10, p=self.truth[action, self.state])
+        state = self.state
+        self.state = self.random.choice(10, p=self.truth[action, self.state])
         self.counts[action, state, self.state] += 1
         return self.indices[self.state], self.counts[action, state].sum() > 2 * self.visits_at_sample[
             action, state
@@ -88,7 +92,9 @@ def plain_arm_steps_per_second(arms: int, horizon: int) -> float:
         PlainArm.remote(wear, group.reward_table(), seed) for seed, wear in enumerate(group.matrices(0))
     ]
     indices = ray.get([actor.sample.remote() for actor in actors])  # start-up and compilation are not timed
-    started, episode_start, previous_length = time.perf_counter(), 0, 1
+    started = time.perf_counter()
+    episode_start = 0
+    previous_length = 1
     for step in range(1, horizon + 1):
         chosen = int(np.argmax(indices))
         replies = ray.get([actor.step.remote(int(i == chosen)) for i, actor in enumerate(actors)])

@@ -11,7 +11,7 @@ import numpy as np
 
 import rb_distributed as rb
 from rb_distributed.learning.method import Method
-from rb_distributed.protocol.direct import connect_directly, play_through
+from rb_distributed.protocol.seam.direct import connect_directly, play_through
 from rb_distributed.protocol.simulating import simulating
 from scripts.bench.learners import ucwhittle
 from scripts.bench.populations import population, uniform_arms, without_features
@@ -86,7 +86,8 @@ def rival() -> None:
 
 def refit() -> None:
     def fitting(arms: int) -> Callable[[], float]:
-        random, problem = np.random.default_rng(0), population(arms, 0, size=3)
+        random = np.random.default_rng(0)
+        problem = population(arms, 0, size=3)
         (group,) = problem.group
         extra = {f"noise {n}": random.normal(size=arms) for n in range(6)}
         problem = problem.changed(group=[dict(group) | {"features": group.features | extra}])

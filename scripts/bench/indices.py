@@ -16,7 +16,8 @@ RANDOM = np.random.default_rng(0)
 
 
 def compare(name: str, size: int, batch: int, calls: int, peer_arms: int, rounds: int) -> None:
-    transitions, rewards = RANDOM.dirichlet(np.ones(size), (batch, 2, size)), RANDOM.random((batch, 2, size))
+    transitions = RANDOM.dirichlet(np.ones(size), (batch, 2, size))
+    rewards = RANDOM.random((batch, 2, size))
 
     def ours() -> None:
         for _ in range(calls):
@@ -54,7 +55,8 @@ def sampler() -> None:
         return gammas / gammas.sum(axis=-1, keepdims=True)
 
     for prior in (1.0, 0.1):
-        ours, theirs = partial(dirichlet, counts + prior, keys), partial(with_numpy, counts + prior)
+        ours = partial(dirichlet, counts + prior, keys)
+        theirs = partial(with_numpy, counts + prior)
         ours()
         rates = alternate(201, ours=lambda f=ours: 128 / seconds(f), theirs=lambda f=theirs: 128 / seconds(f))
         report_ratio(f"Dirichlet, prior {prior}, against NumPy", rates["ours"], rates["theirs"], "matrices/s")

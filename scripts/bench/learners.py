@@ -51,9 +51,11 @@ def opposites(arms: int, seed: int) -> rb.Problem:
     """One group hides two kinds: attention lifts a quarter of the arms and sinks the others."""
     states = np.arange(STATES)
     up, down = (np.eye(STATES)[np.clip(states + shift, 0, STATES - 1)] for shift in (1, -1))
-    rising, sinking = 0.7 * up + 0.3 * down, 0.3 * up + 0.7 * down
+    rising = 0.7 * up + 0.3 * down
+    sinking = 0.3 * up + 0.7 * down
     helped = (np.random.default_rng(seed).permutation(arms) < arms // 4)[:, None, None]
-    passive, active = np.where(helped, sinking, rising), np.where(helped, rising, sinking)
+    passive = np.where(helped, sinking, rising)
+    active = np.where(helped, rising, sinking)
     return one_group(arms, passive, active, dict.fromkeys(["passive", "active"], states))
 
 

@@ -49,10 +49,15 @@ def problem_in(folder: str) -> Path:
 
 
 def http() -> None:
-    arms, periods, ours, theirs = 10_000, 500, free_port(), free_port()
+    arms = 10_000
+    periods = 500
+    ours = free_port()
+    theirs = free_port()
     # The learner's own step: the paper's rule on the same layout, with no requests and no store.
     learner_ms = 1e3 * rb.run(rb.environment("maintenance", arms), budget=200, horizon=300).seconds.step_p50
-    ids, states, times = [f"arm-{n}" for n in range(arms)], np.zeros(arms, int), {ours: [], theirs: []}
+    ids = [f"arm-{n}" for n in range(arms)]
+    states = np.zeros(arms, int)
+    times = {ours: [], theirs: []}
     bare_line = ["-m", "uvicorn", "scripts.bench.live:bare", "--port", theirs, "--log-level", "warning"]
     with tempfile.TemporaryDirectory() as folder:
         rb.Scheduler.create(f"{folder}/store.db", problem_in(folder))
@@ -84,7 +89,8 @@ def http() -> None:
 
 
 def rules() -> None:
-    arms, ruled = [f"arm-{n}" for n in range(10_000)], {"cooldown": 4, "max_wait": 52, "control_share": 0.1}
+    arms = [f"arm-{n}" for n in range(10_000)]
+    ruled = {"cooldown": 4, "max_wait": 52, "control_share": 0.1}
 
     def deciding(scheduler: rb.Scheduler) -> float:
         states = dict(zip(arms, RANDOM.integers(0, 10, len(arms)).tolist(), strict=True))
@@ -116,10 +122,8 @@ def page() -> None:
                 f"the page of 100,000 arms: {seconds(scheduler.page):.1f} s to make, {len(html) / 1e6:.1f} MB"
             )
         with browser() as tab:
-            opening, finding = (
-                seconds(lambda: tab.goto(f"file://{file}")),
-                seconds(lambda: tab.fill("#lookup", "arm-99999")),
-            )
+            opening = seconds(lambda: tab.goto(f"file://{file}"))
+            finding = seconds(lambda: tab.fill("#lookup", "arm-99999"))
             assert "selected" in tab.inner_text("#found")
         print(f"in Chromium: {opening:.1f} s to open, {finding:.1f} s to find an arm")
 

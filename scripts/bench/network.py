@@ -23,10 +23,10 @@ from rb_distributed.cluster.local_engine import LocalEngine
 from rb_distributed.cluster.opening import open_engine
 from rb_distributed.cluster.where import Where
 from rb_distributed.numerics.arrays import Array
-from rb_distributed.protocol.coordinator import Advance
+from rb_distributed.protocol.seam.coordinator import Advance
 from rb_distributed.reports.rows import Row
-from rb_distributed.studies import cost_model
-from rb_distributed.studies.timings import SHARDS, WEAR, Setting, Timer, variant_name
+from rb_distributed.studies.common.timings import SHARDS, WEAR, Setting, Timer, variant_name
+from rb_distributed.studies.overhead import cost_model
 from scripts.support.clusters import WORKERS, Cluster
 
 TALKS = [
@@ -39,7 +39,8 @@ TALKS = [
 CASES = [(Setting("ray", 2, arms, *talk), 60) for arms in (100, 2000, 30_000) for talk in TALKS]
 CASES += [(Setting("ray", 2, 2000, SHARDS, "global", 2), 100)]
 CASES += [(Setting("ray", 2, 10_000, SHARDS, "none", 10), 5000)] * 3  # short, so it is taken more often
-DELAYS, ROUNDS = (0, 1, 10), 3
+DELAYS = (0, 1, 10)
+ROUNDS = 3
 
 
 def wire_bytes() -> int:
@@ -51,10 +52,12 @@ def measure() -> None:
     """Runs on the head. For each line of input, prints one of rows."""
     plan = Timer(WEAR, 1).plan(CASES[0][0])
     with rb.ray_session(), open_engine(plan, Where(engine="ray", actors=2)) as engine:
-        ask, counted = engine.ask, []
+        ask = engine.ask
+        counted = []
 
         def counting(order: Advance) -> tuple:
-            before, answer = wire_bytes(), ask(order)
+            before = wire_bytes()
+            answer = ask(order)
             counted.append(wire_bytes() - before)
             return answer
 
@@ -78,7 +81,8 @@ def main() -> None:
     with Cluster(namespaces=True) as cluster:
         cluster.set_delay(0)
         cluster.start_workers()
-        line, variables = [sys.executable, "-m", __spec__.name, "measure"], {"RAY_ADDRESS": cluster.address}
+        line = [sys.executable, "-m", __spec__.name, "measure"]
+        variables = {"RAY_ADDRESS": cluster.address}
         driver = cluster.launch(
             line, variables=variables, cwd=Path(__file__).parents[2], stdin=subprocess.PIPE, stderr=None
         )

@@ -16,7 +16,7 @@ from rb_distributed.cluster.engine import Engine
 from rb_distributed.cluster.opening import open_engine
 from rb_distributed.cluster.where import Where
 from rb_distributed.learning.method import Method
-from rb_distributed.protocol.coordinator import Advance
+from rb_distributed.protocol.seam.coordinator import Advance
 from rb_distributed.protocol.simulating import simulating
 from scripts.bench import baselines
 

@@ -29,7 +29,9 @@ def population(arms: int, seed: int, kind: str = "linear", size: int = 2) -> rb.
     """The log-odds of a better state are -1.5 to 1.2 by state, plus x·b; acting adds 0.6 + x·c."""
     random = np.random.default_rng(seed)
     x = np.column_stack([random.normal(size=(arms, 3)), random.random(arms) < 0.5])
-    b, c, features = random.normal(0, 0.4, 4), random.normal(0, 0.45, 4), dict(zip("wxyz", x.T, strict=True))
+    b = random.normal(0, 0.4, 4)
+    c = random.normal(0, 0.45, 4)
+    features = dict(zip("wxyz", x.T, strict=True))
     if kind == "not linear":
         x = np.column_stack(
             [np.sin(2 * x[:, 0]) * 1.4, np.abs(x[:, 1]) * 1.7 - 1.3, x[:, 1] * x[:, 2], x[:, 3]]
@@ -39,7 +41,8 @@ def population(arms: int, seed: int, kind: str = "linear", size: int = 2) -> rb.
         features |= {f"noise {n}": random.normal(size=arms) for n in range(26)} | {"z": random.random(arms)}
     elif kind == "200 rare categories":
         site = random.integers(200, size=arms)
-        x, features = random.normal(size=(200, 4))[site], {"site": [f"site {n}" for n in site]}
+        x = random.normal(size=(200, 4))[site]
+        features = {"site": [f"site {n}" for n in site]}
     elif kind == "200 useless categories":
         features = {"site": [f"site {n}" for n in random.integers(200, size=arms)]}
     elif kind == "a fifth missing":
@@ -68,7 +71,8 @@ def uniform_arms(arms: int, seed: int) -> rb.Problem:
     random = np.random.default_rng(seed)
     good_next = random.random((arms, 2, 2))  # by action and state
     for better, worse in (((1, slice(None)), (0, slice(None))), ((slice(None), 1), (slice(None), 0))):
-        high, low = good_next[:, *better], good_next[:, *worse]
+        high = good_next[:, *better]
+        low = good_next[:, *worse]
         good_next[:, *better] = np.where(low > high, random.uniform(low, 1), high)
     problem = problem_of(*two_states(good_next).swapaxes(0, 1), {}, discount=0.9)
     return problem.changed(budget=3 * arms // 8)

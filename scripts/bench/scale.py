@@ -79,7 +79,8 @@ def shards() -> None:
 
 
 def checkpoints() -> None:
-    problem, stages = rb.environment("maintenance", 10_000).changed(budget=200), {}
+    problem = rb.environment("maintenance", 10_000).changed(budget=200)
+    stages = {}
 
     def note(stage: str, done: int, total: int) -> None:
         stages.setdefault(stage, time.perf_counter())

@@ -5,14 +5,16 @@ from functools import partial
 import numpy as np
 
 import rb_distributed as rb
-from rb_distributed.cluster.tasks import spread
+from rb_distributed.cluster.on_ray.tasks import spread
 from rb_distributed.learning.method import Method
 from rb_distributed.progress import silent
-from rb_distributed.protocol.direct import play_through
+from rb_distributed.protocol.seam.direct import play_through
 from rb_distributed.protocol.simulating import simulating
-from rb_distributed.studies.timings import wear
+from rb_distributed.studies.common.timings import wear
 
-ARMS, HORIZON, SEEDS = 10_000, 2000, 4
+ARMS = 10_000
+HORIZON = 2000
+SEEDS = 4
 VARIANTS = [{}, {"doubling": "local"}, {"doubling": "none"}]
 VARIANTS += [{"doubling": "none", "shards": shards} for shards in (10, 100)]
 VARIANTS += [{"learner": "oracle", "shards": shards} for shards in (10, 100)]

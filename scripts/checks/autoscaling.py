@@ -72,7 +72,8 @@ def check(version: int) -> None:
         cluster.start(HEAD, [*line, f"--object-store-memory={2**27}"], identity)
 
         job = "--env", "maintenance", "--arms", 50, "--horizon", horizon, "--actors", 2
-        started, run = time.monotonic(), cluster.run(*job, "--timeout", 10)
+        started = time.monotonic()
+        run = cluster.run(*job, "--timeout", 10)
         said = next(line for line in run.stderr if line.startswith(("Waiting", "error")))
         assert said.startswith("Waiting for the cluster"), said
         said = next(line for line in run.stderr if line.startswith(("Learning", "error")))

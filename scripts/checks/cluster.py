@@ -27,7 +27,8 @@ def submitted(cluster: Cluster, *options: object) -> dict:
 
 
 def refused(name: str, cluster: Cluster, expected: str, *arguments: object, **variables: str) -> None:
-    started, run = time.monotonic(), cluster.run(*JOB, *arguments, **variables)
+    started = time.monotonic()
+    run = cluster.run(*JOB, *arguments, **variables)
     message = run.communicate(timeout=120)[1].splitlines()[-1]
     print(f"{name}, after {time.monotonic() - started:.0f} s: {message}", flush=True)
     assert run.returncode in (1, 2)

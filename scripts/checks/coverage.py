@@ -12,9 +12,9 @@ import numpy as np
 import polars
 
 import rb_distributed as rb
-from rb_distributed.live.evidence import course_of
-from rb_distributed.live.programme import Programme
-from rb_distributed.live.store import Store
+from rb_distributed.live.deciding.current_state import CurrentState
+from rb_distributed.live.pages.outcomes import course_of
+from rb_distributed.live.store.migrations import open_store
 
 REWARDS = np.array([0, 0.5, 1])
 COLUMNS = {"arm": "arm", "time": "time", "state": "state", "action": "action", "rewards": REWARDS}
@@ -26,7 +26,8 @@ def advanced(rows: np.ndarray, random: np.random.Generator) -> np.ndarray:
 
 def generated_log(truth: np.ndarray, periods: int, random: np.random.Generator) -> polars.DataFrame:
     """`truth` is (arms, 2, S, S). Three in ten are acted on, at random."""
-    arms, parts = np.arange(len(truth)), []
+    arms = np.arange(len(truth))
+    parts = []
     states = random.integers(truth.shape[-1], size=len(arms))
     for period in range(periods):
         actions = (random.random(len(arms)) < 0.3).astype(int)
@@ -99,16 +100,18 @@ def true_gain(rows: np.ndarray, found: rb.Fit) -> float:
 
 def control_interval_covers_zero(seed: int, folder: Path, arms: int = 80, periods: int = 8) -> bool:
     """Arms differ for good, so that readings of one arm are alike, and acting does nothing."""
-    random, path = np.random.default_rng(seed), folder / f"{seed}.db"
-    truth, states = world(random, arms, unlike=True, acts=False), random.integers(3, size=arms)
+    random = np.random.default_rng(seed)
+    path = folder / f"{seed}.db"
+    truth = world(random, arms, unlike=True, acts=False)
+    states = random.integers(3, size=arms)
     problem = rb.Problem(budget=8, control_share=0.3, group=[rb.Group(states=3, rewards=REWARDS)])
     rb.Scheduler.create(path, problem, seed=seed)
     with rb.Scheduler(path) as scheduler:
         for _ in range(periods):
             scheduler.decide(dict(enumerate(states.tolist())))
             states = advanced(truth[np.arange(arms), 0, states], random)
-    with closing(Store.open(path)) as store:
-        comparison = course_of(store, Programme(store)).comparison
+    with closing(open_store(path)) as store:
+        comparison = course_of(store, CurrentState(store)).comparison
     return bool(comparison.low <= 0 <= comparison.high)
 
 

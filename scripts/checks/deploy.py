@@ -83,7 +83,8 @@ def start(cluster: Cluster, command: str, node: int, ready: str) -> None:
 
 
 def check_commands() -> None:
-    services, hosts = load("compose.yaml")["services"], load("hosts.yaml")
+    services = load("compose.yaml")["services"]
+    hosts = load("hosts.yaml")
     starts = {
         "compose.yaml": (services["head"]["command"], services["worker"]["command"]),
         "hosts.yaml": (hosts["head_start_ray_commands"][-1], hosts["worker_start_ray_commands"][-1]),

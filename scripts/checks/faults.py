@@ -22,7 +22,9 @@ class DisturbedRun:
     """A run on a cluster, and the things that can be done to it. `kills` counts processes and nodes."""
 
     def __init__(self, cluster: Cluster, seed: int, *arguments: object) -> None:
-        self.cluster, self.random, self.kills = cluster, random.Random(seed), 0
+        self.cluster = cluster
+        self.random = random.Random(seed)
+        self.kills = 0
         self.out = cluster.folder / f"run-{time.monotonic_ns()}"
         self.arguments = [
             *arguments,
@@ -127,7 +129,9 @@ RUNS = {
 
 
 def main(seed: int, names: list[str]) -> None:
-    arms, done, kills = 2000, Counter[str](), 0
+    arms = 2000
+    done = Counter[str]()
+    kills = 0
     with Cluster(namespaces=True) as cluster:
         cluster.start_workers()
         for number, (protocol, (options, extra)) in enumerate(RUNS.items()):
@@ -136,7 +140,8 @@ def main(seed: int, names: list[str]) -> None:
             expected = rb.run(rb.environment("maintenance", arms), engine="local", **options)
             job = ["--env", "maintenance", "--arms", arms, "--actors", 3]
             job += [word for name, value in options.items() for word in (f"--{name}", value)]
-            run, faults = DisturbedRun(cluster, seed + number, *job), [*Counter(FAULTS).elements(), extra]
+            run = DisturbedRun(cluster, seed + number, *job)
+            faults = [*Counter(FAULTS).elements(), extra]
             run.random.shuffle(faults)
             for fault in faults:
                 run.wait_for_progress()

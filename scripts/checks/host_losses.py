@@ -15,8 +15,8 @@ from rb_distributed.cluster.recovery import ActorLostError
 from rb_distributed.cluster.snapshot import Snapshot
 from rb_distributed.learning.method import Method
 from rb_distributed.progress import silent
-from rb_distributed.protocol.coordinator import SimulationCoordinator
-from rb_distributed.protocol.direct import play_through
+from rb_distributed.protocol.seam.coordinator import SimulationCoordinator
+from rb_distributed.protocol.seam.direct import play_through
 from rb_distributed.protocol.simulating import Simulation, simulating
 from rb_distributed.simulation.watch import Watch
 
@@ -77,17 +77,16 @@ def check(losses: int) -> str:
         plan = simulating(problem, Method(seed=seed, **options), 120, protocol)
         watch = Forgetful(LossyEngine(3, random.Random(seed)), plan, None, None, every=1e-9)
         watch.start()
-        final, expected = watch.finish(silent), play_through(plan)
+        final = watch.finish(silent)
+        expected = play_through(plan)
         assert final.digest == expected.digest
         assert (final.rewards.tolist(), final.triggers.tolist()) == (
             expected.rewards.tolist(),
             expected.triggers.tolist(),
         )
-        suffered, replayed, seed = (
-            suffered + len(watch.recovery.causes),
-            replayed + watch.replayed_steps,
-            seed + 1,
-        )
+        suffered = suffered + len(watch.recovery.causes)
+        replayed = replayed + watch.replayed_steps
+        seed = seed + 1
     assert replayed
     return f"{suffered:,} losses in {seed} runs, with {replayed:,} steps played again, changed no decision"
 

@@ -28,7 +28,8 @@ CLIENTS = 4
 
 def keep_asking(port: int, name: int, stop: threading.Event, answered: list) -> int:
     """Returns the number of requests that a kill cut off."""
-    luck, cut_off = random.Random(name), 0
+    luck = random.Random(name)
+    cut_off = 0
     with client(port) as http:
         while not stop.is_set():
             arms = luck.sample(range(min(100 + len(answered), 400)), 80)  # arms keep joining
@@ -61,13 +62,11 @@ def remove_stragglers(helpers: list[psutil.Process]) -> None:
 
 
 def check(folder: Path, kills: int, engine: str) -> str:
-    store, port, luck, stop, answered = (
-        folder / "store.db",
-        free_port(),
-        random.Random(0),
-        threading.Event(),
-        [],
-    )
+    store = folder / "store.db"
+    port = free_port()
+    luck = random.Random(0)
+    stop = threading.Event()
+    answered = []
     rb.Scheduler.create(store, PROBLEM, prior="pooled")
     options = {"env": os.environ | {"TMPDIR": str(folder)}}  # a killed server cannot remove Ray's folder
     with ThreadPoolExecutor(CLIENTS) as pool:

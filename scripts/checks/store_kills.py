@@ -36,7 +36,8 @@ def killed(path: Path, work: Callable[[rb.Scheduler], object], before_write: int
         status = os.waitpid(pid, 0)[1]
         assert status in (0, signal.SIGKILL)
         return bool(status)
-    connect, writes = sqlite3.connect, count()
+    connect = sqlite3.connect
+    writes = count()
 
     def traced(*arguments: object, **options: object) -> sqlite3.Connection:
         def before(statement: str) -> None:
@@ -57,11 +58,13 @@ def killed(path: Path, work: Callable[[rb.Scheduler], object], before_write: int
 
 
 def check(folder: Path, name: str, work: Callable[[rb.Scheduler], object], gone: bytes = b"") -> str:
-    start, path = shutil.copy(RELEASED, folder / f"{name}-start.db"), folder / f"{name}.db"
+    start = shutil.copy(RELEASED, folder / f"{name}-start.db")
+    path = folder / f"{name}.db"
     before = contents(shutil.copy(start, path) if name == "migration" else start)
     with rb.Scheduler(shutil.copy(start, path)) as scheduler:
         work(scheduler)
-    after, outcomes = contents(path), []
+    after = contents(path)
+    outcomes = []
     assert (before == after) == (name == "migration")
     while killed(shutil.copy(start, path), work, len(outcomes)):
         outcomes.append(contents(path))

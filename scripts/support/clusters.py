@@ -18,10 +18,11 @@ from typing import Any, Self
 
 import psutil
 
-from rb_distributed.cluster.start import quiet_environment
+from rb_distributed.cluster.on_ray.start import quiet_environment
 
 RAY = str(Path(sys.executable).with_name("ray"))
-HEAD, WORKERS = 0, (1, 2)
+HEAD = 0
+WORKERS = (1, 2)
 
 
 def wait_until(condition: Callable[[], Any], seconds: float = 120, pause: float = 0.05) -> Any:
@@ -70,7 +71,9 @@ class Cluster:
         self.namespaces = [f"{self.folder.name}-{node}" for node in range(3)] if namespaces else []
         # Ray would swap 127.0.0.1 for the machine's network address, but keeps other loopback addresses.
         self.hosts = [f"{'10.213.0' if namespaces else '127.0.0'}.{node + 2}" for node in range(3)]
-        self.port, self.dashboard_port, self.client_port = free_port(), free_port(), free_port()
+        self.port = free_port()
+        self.dashboard_port = free_port()
+        self.client_port = free_port()
         self.address = f"{self.hosts[HEAD]}:{self.port}"
         self.environment = os.environ | quiet_environment(self.folder)
         self.environment |= {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}

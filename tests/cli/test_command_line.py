@@ -39,7 +39,8 @@ def test_the_summary_for_people(cli):
 
 
 def test_results_are_written_and_never_overwritten(cli, tmp_path):
-    problem, out = tmp_path / "problem.toml", tmp_path / "out"
+    problem = tmp_path / "problem.toml"
+    out = tmp_path / "out"
     problem.write_text(MACHINES.read_text().replace('"lathes"', '"=1+1"'))
     summary = json.loads(cli("run", problem, "--out", out, "--json", *LOCAL).out)
     assert json.loads((out / "summary.json").read_text()) == summary

@@ -76,7 +76,8 @@ def test_from_a_log_to_a_decision_in_three_commands(tmp_path, cli):
 
 
 def test_every_kind_of_table_gives_the_same_counts(tmp_path):
-    frame, book = pandas.read_csv(DOSES, parse_dates=["Week"]), openpyxl.Workbook()
+    frame = pandas.read_csv(DOSES, parse_dates=["Week"])
+    book = openpyxl.Workbook()
     frame.to_parquet(tmp_path / "log.parquet")
     (tmp_path / "log.gz").write_bytes(gzip.compress(DOSES.read_text().encode("utf-16")))
     book.active.append(["Notes"])
@@ -111,7 +112,8 @@ def test_an_action_that_comes_first_is_last_period_s(tmp_path):
 
 
 def test_a_wide_log_with_two_id_columns_and_names_that_look_like_code(tmp_path):
-    odd, kind = '<b>"x"\\\x7f]', "</table>'''#"
+    odd = '<b>"x"\\\x7f]'
+    kind = "</table>'''#"
     rows = [
         ["a/b", "c", odd, odd, "fine", kind],
         ["a", "b/c", "fine", "NA", odd, kind],
@@ -217,14 +219,16 @@ def test_the_report_names_the_feature_that_matters(tmp_path):
 
 
 def test_intervals_cover_the_truth_nine_times_in_ten():
-    transitions, effects = [], []
+    transitions = []
+    effects = []
     for seed in range(150):
         random = np.random.default_rng(seed)
         truth = coverage.world(random, 60, unlike=False)
         arm, _, state, action = coverage.generated_log(truth, 15, random).to_numpy().T
         counts = np.zeros((60, 2, 3, 3))
         np.add.at(counts, (arm[:-60], action[:-60], state[:-60], state[60:]), 1)
-        design, pooled = design_effects(counts), counts.sum(axis=0)
+        design = design_effects(counts)
+        pooled = counts.sum(axis=0)
         low, high = np.moveaxis(transition_intervals(posterior_of(pooled, design)), -1, 0)
         transitions.append((low <= truth[0]) & (truth[0] <= high))
         _, low, high = np.transpose(effects_of(pooled[None], design, coverage.REWARDS, random).by_state)

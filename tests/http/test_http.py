@@ -18,6 +18,7 @@ def store(tmp_path):
     return tmp_path / "store.db"
 
 
+@pytest.mark.ray
 def test_the_routes_on_ray(store):
     port = free_port()
     with serving(store, port, "--max-body-mib", 1) as server, client(port) as http:
@@ -72,7 +73,8 @@ def test_the_routes_on_ray(store):
 def test_a_token_is_demanded(store, cli):
     done = cli("serve", store, "--host", "0.0.0.0")
     assert (done.code, "RB_DISTRIBUTED_TOKEN" in done.err) == (2, True)
-    port, environment = free_port(), os.environ | {"RB_DISTRIBUTED_TOKEN": "secret"}
+    port = free_port()
+    environment = os.environ | {"RB_DISTRIBUTED_TOKEN": "secret"}
     with serving(store, port, "--engine", "local", env=environment), client(port) as http:
         for header, code in [("", 401), ("Bearer wrong", 401), ("Basic secret", 401), ("Bearer secret", 200)]:
             headers = {"authorization": header}

@@ -7,7 +7,7 @@ from transcription import rb_tsde
 
 import rb_distributed as rb
 from rb_distributed.learning.method import Method
-from rb_distributed.protocol.direct import play_through
+from rb_distributed.protocol.seam.direct import play_through
 from rb_distributed.protocol.simulating import as_oracle, simulating
 
 PROBLEMS = {
@@ -39,9 +39,11 @@ def test_regret_and_episodes_match_an_independent_implementation(name, regret, e
     paths = []
     for seed in range(60):
         plan = simulating(rb.environment(name, 10, seed), Method(seed=seed), 5000)
-        learner, oracle = play_through(plan), play_through(as_oracle(plan))
+        learner = play_through(plan)
+        oracle = play_through(as_oracle(plan))
         paths.append([(oracle.rewards - learner.rewards).sum(), np.count_nonzero(learner.triggers)])
-    means, errors = np.mean(paths, axis=0), np.std(paths, axis=0) / math.sqrt(len(paths))
+    means = np.mean(paths, axis=0)
+    errors = np.std(paths, axis=0) / math.sqrt(len(paths))
     assert abs(means[0] - regret) < 3 * math.hypot(errors[0], error)
     # In maintenance, ties broken by key give 3% fewer episodes than ties broken by noise in the indices.
     assert means[1] == pytest.approx(episodes, rel=0.05)

@@ -9,23 +9,32 @@ from scipy import optimize, stats
 from support import CIRCULANT, RESTART, copies_of, mixed_problem
 
 import rb_distributed as rb
-from rb_distributed.learning import pooling, qwi
+from rb_distributed.learning import qwi
 from rb_distributed.learning.method import Method
 from rb_distributed.learning.posterior import empty_posterior
+from rb_distributed.learning.priors import pooling
 from rb_distributed.learning.qwi import Qwi
-from rb_distributed.protocol.direct import connect_directly
+from rb_distributed.protocol.seam.direct import connect_directly
 from rb_distributed.protocol.simulating import simulating
 
 
 def test_qwi_follows_its_equations():
-    arms, random = simulating(mixed_problem(), Method(), 1).coordinator().arms, np.random.default_rng(0)
-    learner, size, arm = Qwi(arms, 0, period=7), 3, 3
-    q, subsidies, visits = np.zeros((size, size, 2)), np.zeros(size), np.zeros((size, 2))
+    arms = simulating(mixed_problem(), Method(), 1).coordinator().arms
+    random = np.random.default_rng(0)
+    learner = Qwi(arms, 0, period=7)
+    size = 3
+    arm = 3
+    q = np.zeros((size, size, 2))
+    subsidies = np.zeros(size)
+    visits = np.zeros((size, 2))
     states = np.zeros(7, np.int16)
     for t in range(1, 4000):
-        actions, successors = random.random((1, 7)) < 0.5, random.integers(0, 2, (1, 7), np.int16)
+        actions = random.random((1, 7)) < 0.5
+        successors = random.integers(0, 2, (1, 7), np.int16)
         learner.observe(t, states, actions, successors)
-        s, u, after = states[arm], int(actions[0, arm]), successors[0, arm]
+        s = states[arm]
+        u = int(actions[0, arm])
+        after = successors[0, arm]
         visits[s, u] += 1
         for k in range(size):
             target = arms.rewards[1, u, s] + (1 - u) * subsidies[k] + q[k, after].max() - q[k].mean()
@@ -51,7 +60,8 @@ def test_qwi_converges_to_the_known_indices(arm, monkeypatch):
 
 
 def test_the_pooled_prior_is_the_maximum_likelihood_one():
-    random, truth = np.random.default_rng(0), np.array([0.5, 0.2, 1.0])
+    random = np.random.default_rng(0)
+    truth = np.array([0.5, 0.2, 1.0])
     problem = copies_of([np.eye(3)] * 2, np.zeros((2, 3)), 3000, 1, prior={"active": "upper-triangular"})
     posterior = empty_posterior(simulating(problem, Method(), 1).coordinator().arms)
     posterior.counts[:, 0, 1] = seen = random.multinomial(20, random.dirichlet(truth, 3000))

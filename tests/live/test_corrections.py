@@ -8,10 +8,10 @@ import sys
 
 import numpy as np
 import pytest
-from support import ROOT, SAMPLES
+from support import PROBLEMS, ROOT, TABLES
 
 import rb_distributed as rb
-from rb_distributed.live.evidence import effect_seen
+from rb_distributed.live.pages.outcomes import effect_seen
 from scripts.checks.coverage import control_interval_covers_zero
 
 GROUP = {"states": 3, "rewards": [0, 0.5, 1]}
@@ -19,7 +19,8 @@ GROUP = {"states": 3, "rewards": [0, 0.5, 1]}
 
 class Model:
     def __init__(self, **keys):
-        self.keys, self.periods, self.waiting_since = keys, [], 0  # a period is (request, selected)
+        self.keys = keys
+        self.periods = []  # each is (request, selected)
 
     def acted(self, request):
         """For each period so far, the arms that were acted on after it."""
@@ -39,7 +40,9 @@ class Model:
         return {arm: own.tolist() for arm, own in counts.items()}
 
     def check_rules(self, request, decision, controls):
-        cooldown, wait, acted = self.keys["cooldown"], self.keys["max_wait"], self.acted(request)
+        cooldown = self.keys["cooldown"]
+        wait = self.keys["max_wait"]
+        acted = self.acted(request)
         cooling = set().union(*acted[-cooldown:]) if cooldown else set()
         assert decision.reasons.keys() == request["states"].keys()
         for arm, reason in decision.reasons.items():
@@ -54,7 +57,7 @@ class Model:
             assert reason == barred if barred else reason in ("rank", "overdue")
             assert (arm in decision.indices) == (not barred)
         assert decision.selected == list(decision.indices)[: self.keys["budget"]]
-        window = [*self.periods, (request, decision.selected)][self.waiting_since :][-wait:]
+        window = [*self.periods, (request, decision.selected)][-wait:]
         if len(window) == wait:
             for arm in request["states"].keys() - set().union(*acted[-wait - cooldown :]):
                 throughout = all(arm in own["states"] and arm not in own["ineligible"] for own, _ in window)
@@ -81,19 +84,18 @@ class Model:
 
 @pytest.mark.parametrize("seed", range(4))
 def test_any_sequence_of_operations(tmp_path, seed):
-    luck, path, options = (
-        random.Random(seed),
-        tmp_path / "s.db",
-        {"prior": ["independent", "pooled"][seed % 2], "seed": seed},
-    )
-    group, model = GROUP | {"features": ["site"] * (seed == 3)}, Model(budget=3, cooldown=1, max_wait=4)
+    luck = random.Random(seed)
+    path = tmp_path / "s.db"
+    options = {"prior": ["independent", "pooled"][seed % 2], "seed": seed}
+    group = GROUP | {"features": ["site"] * (seed == 3)}
+    model = Model(budget=3, cooldown=1, max_wait=4)
     rb.Scheduler.create(path, rb.Problem(**model.keys, control_share=0.2, group=[group]), **options)
-    scheduler, controls, forgotten = rb.Scheduler(path), {}, []
+    scheduler = rb.Scheduler(path)
+    controls = {}
+    forgotten = []
     for turn in range(60 if seed == 3 else 150):
-        known, action = (
-            sorted(model.counts()),
-            luck.choices(["decide", "undo", "forget", "change", "reopen"], [12, 2, 1, 1, 2])[0],
-        )
+        known = sorted(model.counts())
+        action = luck.choices(["decide", "undo", "forget", "change", "reopen"], [12, 2, 1, 1, 2])[0]
         if action == "decide":
             new = [f"person-{turn}-{n}-" for n in range(min(luck.randrange(4), 12 - len(known)))]
             states = {arm: luck.randrange(3) for arm in known + new if arm in new or luck.random() < 0.95}
@@ -103,10 +105,8 @@ def test_any_sequence_of_operations(tmp_path, seed):
                 "last_actions": {arm: luck.randrange(2) for arm in known if luck.random() < 0.05},
                 "features": {arm: {"site": f"near {arm}"} for arm in new if seed == 3},
             }
-            before, preview = (
-                path.read_bytes(),
-                scheduler.decide(**request, dry_run=True) if turn % 3 == 0 else None,
-            )
+            before = path.read_bytes()
+            preview = scheduler.decide(**request, dry_run=True) if turn % 3 == 0 else None
             assert path.read_bytes() == before
             decision = scheduler.decide(**request)
             assert preview in (None, decision)
@@ -120,7 +120,7 @@ def test_any_sequence_of_operations(tmp_path, seed):
             model.periods.append((request, list(decision.selected)))
         elif action == "undo" and model.periods:
             model.periods.pop()
-            model.waiting_since = min(model.waiting_since, len(model.periods))
+
             scheduler.undo()
         elif action == "forget" and known:
             forgotten.append(luck.choice(known))
@@ -129,17 +129,16 @@ def test_any_sequence_of_operations(tmp_path, seed):
             model.forget(forgotten[-1])
         elif action == "change":
             wait = {4: 5, 5: 6, 6: 4}[model.keys["max_wait"]]
-            model.keys, model.waiting_since = (
-                {"budget": luck.choice([3, 4]), "cooldown": luck.randrange(3), "max_wait": wait},
-                len(model.periods),
-            )
+            model.keys = {"budget": luck.choice([3, 4]), "cooldown": luck.randrange(3), "max_wait": wait}
+
             group["rewards"] = luck.choice([[0, 0.5, 1], [0, 0.1, 2]])
             scheduler.change(**model.keys, rewards=group["rewards"])
         elif action == "reopen":
             if turn % 2:  # otherwise it is dropped, as in a crash
                 scheduler.close()
             scheduler = rb.Scheduler(path, actors=1 + turn % 3)
-        models, counts = scheduler.models(), model.counts()
+        models = scheduler.models()
+        counts = model.counts()
         assert dict(zip(models.arms, models.counts.tolist(), strict=True)) == counts
         assert vars(scheduler.status()) == {
             "step": len(model.periods),
@@ -153,7 +152,7 @@ def test_any_sequence_of_operations(tmp_path, seed):
 
 @pytest.fixture
 def store(tmp_path):
-    rb.Scheduler.create(tmp_path / "s.db", SAMPLES / "problem.toml")
+    rb.Scheduler.create(tmp_path / "s.db", PROBLEMS / "problem.toml")
     return tmp_path / "s.db"
 
 
@@ -206,9 +205,9 @@ def test_a_period_that_makes_the_rules_impossible_warns_and_neglects_nobody(stor
 
 def test_the_store_command(store, cli, tmp_path):
     before = store.read_bytes()
-    preview = cli("decide", store, SAMPLES / "week-1.csv", "--dry-run", "--json").out
+    preview = cli("decide", store, TABLES / "week-1.csv", "--dry-run", "--json").out
     assert store.read_bytes() == before
-    assert cli("decide", store, SAMPLES / "week-1.csv", "--json").out == preview
+    assert cli("decide", store, TABLES / "week-1.csv", "--json").out == preview
     cli("store", "change", store, "--budget", 2, "--cooldown", 1, "--rewards", "0,1,2;-1,0,1")
     (tmp_path / "week.csv").write_text("arm,state\np1,adherent\np2,lapsed\np3,lapsed\n=x,lapsed\n")
     decision = json.loads(cli("decide", store, tmp_path / "week.csv", "--json").out)
@@ -267,16 +266,18 @@ def test_a_file_that_cannot_be_rewritten_fails_only_the_forgetting(tmp_path, mon
     rb.Scheduler.create(store := tmp_path / "s.db", rb.Problem(budget=1, group=[GROUP]))
     with rb.Scheduler(store) as scheduler:
         scheduler.decide({"a": 0, "b": 1})
-        monkeypatch.setattr("rb_distributed.live.database.Database.rewrite", full)
+        monkeypatch.setattr("rb_distributed.live.store.database.Database.rewrite", full)
         with pytest.raises(rb.RunError, match="The arm is forgotten"):
             scheduler.forget("a")
         assert scheduler.undo().step == 0
 
 
 def test_the_effect_on_the_page_is_covered_though_arms_differ_and_acting_is_rare():
-    luck, covered = np.random.default_rng(0), 0
+    luck = np.random.default_rng(0)
+    covered = 0
     for _ in range(300):
-        chances, visits = luck.beta(2, 2, (200, 1)) * 0.8 + [0, 0.1], luck.poisson([9, 1], (200, 2))
+        chances = luck.beta(2, 2, (200, 1)) * 0.8 + [0, 0.1]
+        visits = luck.poisson([9, 1], (200, 2))
         good = luck.binomial(visits, chances)
         effect, margin = effect_seen(np.stack([visits - good, good], axis=-1), np.array([0.0, 1.0]))
         covered += abs(effect - 0.1) < margin

@@ -59,7 +59,8 @@ def seen(scheduler, arm):
 def test_on_the_simulator_s_states_it_decides_as_run_does(tmp_path, problem, options):
     members = [(group, position) for group in problem.group for position in range(group.count)]
     arms = {f"arm-{n}": Arm(n, *member, 9, 1.0) for n, member in enumerate(members)}
-    groups, rewards = {name: arm.group.name for name, arm in arms.items()}, []
+    groups = {name: arm.group.name for name, arm in arms.items()}
+    rewards = []
     rb.Scheduler.create(tmp_path / "s.db", problem, seed=9, **options)
     with rb.Scheduler(tmp_path / "s.db") as scheduler:
         for step in range(1, 201):

@@ -3,12 +3,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from rb_distributed.learning.purposes import TIE, TRANSITION
-from rb_distributed.learning.selection import best_first, highest
 from rb_distributed.numerics import elementary
 from rb_distributed.numerics.arrays import read_only
 from rb_distributed.numerics.dirichlet import dirichlet
+from rb_distributed.numerics.purposes import TIE, TRANSITION
 from rb_distributed.numerics.streams import uniforms
+from rb_distributed.selection.ranking import best_first, highest
 
 DRAWS = 100_000
 
@@ -96,10 +96,8 @@ def test_selection_agrees_with_sorting(at_most):
     random = np.random.default_rng(1)
     for step in range(300):
         count = int(random.integers(1, 60))
-        indices, arms = (
-            random.integers(-3, 4, count).astype(float),
-            read_only(random.permutation(1000)[:count]),
-        )
+        indices = random.integers(-3, 4, count).astype(float)
+        arms = read_only(random.permutation(1000)[:count])
         budget = int(random.integers(0, count + 1))
         expected = [i for i in best_first(indices, arms, 5, step)[:budget] if indices[i] > 0 or not at_most]
         assert highest(indices, arms, budget, at_most, 5, step).nonzero()[0].tolist() == sorted(expected)

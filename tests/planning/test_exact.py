@@ -25,7 +25,8 @@ def small_problem(seed, budget_rule):
 def test_the_optimal_gain_is_the_best_of_all_policies(at_most):
     transitions, rewards = random_arms(0, 2, 2)
     actions = [(0, 1), (1, 0)] + [(0, 0)] * at_most
-    states, gains = list(itertools.product(range(2), repeat=2)), []
+    states = list(itertools.product(range(2), repeat=2))
+    gains = []
     for policy in itertools.product(actions, repeat=4):
         pairs = list(zip(states, policy, strict=True))
         chain = np.array([np.kron(transitions[0, a, s], transitions[1, b, t]) for (s, t), (a, b) in pairs])

@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from support import CIRCULANT, MACHINES, RESTART, SAMPLES, copies_of
+from support import CIRCULANT, MACHINES, PROBLEMS, RESTART, copies_of
 
 import rb_distributed as rb
 
@@ -29,8 +29,9 @@ def oracle(problem, horizon=1000):
 
 
 def test_a_poor_whittle_policy_is_pointed_out(cli):
-    line = "run", SAMPLES / "belt.toml", "--learner", "oracle", "--engine", "local"
-    summary, shown = json.loads(cli(*line, "--json").out), cli(*line)
+    line = "run", PROBLEMS / "belt.toml", "--learner", "oracle", "--engine", "local"
+    summary = json.loads(cli(*line, "--json").out)
+    shown = cli(*line)
     assert (summary["regret"], summary["relaxation_bound"]) == (0, pytest.approx(275))
     assert f"earns {summary['reward'] / 1000:g} a step" in summary["warnings"][0]
     assert "53.2 a step; the relaxation bounds any policy by 275.0" in shown.out

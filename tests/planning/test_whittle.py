@@ -81,7 +81,8 @@ def best_policy(transitions, rewards, discount, charge):
     states = np.arange(rewards.shape[1])
 
     def worth(policy):
-        chain, reward = transitions[policy, states], rewards[policy, states] - charge * policy
+        chain = transitions[policy, states]
+        reward = rewards[policy, states] - charge * policy
         if discount < 1:
             return np.linalg.solve(np.eye(len(states)) - discount * chain, reward).sum()
         return np.linalg.solve((np.eye(len(states)) - chain + 1).T, np.ones(len(states))) @ reward
@@ -112,7 +113,8 @@ def gittins_by_restarting(chain, reward, discount):
 @pytest.mark.parametrize("size", [2, 7, 40])
 def test_gittins_indices(size):
     transitions, rewards = random_arms(4, 10, size, 0.3)
-    transitions[:, 0], rewards[:, 0] = np.eye(size), 0
+    transitions[:, 0] = np.eye(size)
+    rewards[:, 0] = 0
     found = rb.whittle_indices(transitions, rewards, 0.9)
     expected = [gittins_by_restarting(p[1], r[1], 0.9) for p, r in zip(transitions, rewards, strict=True)]
     assert found.indexable.all()

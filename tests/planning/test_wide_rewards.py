@@ -5,14 +5,14 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from support import SAMPLES, copies_of, random_arms
+from support import PROBLEMS, copies_of, random_arms
 
 import rb_distributed as rb
 
 
 def with_penalty(tmp_path, penalty):
     path = tmp_path / "penalty.toml"
-    path.write_text((SAMPLES / "penalty.toml").read_text().replace("-1e12", repr(-penalty)))
+    path.write_text((PROBLEMS / "penalty.toml").read_text().replace("-1e12", repr(-penalty)))
     return path
 
 
@@ -57,12 +57,14 @@ def test_the_live_scheduler_takes_a_penalty_of_any_size(tmp_path):
 @pytest.mark.parametrize("seed", range(12))
 def test_shifts_scales_and_penalties_change_no_answer(seed):
     (transitions,), (rewards,) = random_arms(seed, 1, 3, 0.7)
-    rewards, count = np.round(rewards * 64) / 64, 3  # so that a shift rounds nothing away
+    rewards = np.round(rewards * 64) / 64
+    count = 3  # so that a shift rounds nothing away
 
     def problem(own):
         return copies_of(transitions, own, count, 1).changed(budget_rule=["exactly", "at-most"][seed % 2])
 
-    plain, indices = gains(problem(rewards)), rb.whittle_indices(transitions, rewards).indices
+    plain = gains(problem(rewards))
+    indices = rb.whittle_indices(transitions, rewards).indices
     assert np.diff(plain).min() > -1e-9
     for shift, scale in [(1e9, 1), (-1e12, 1), (0, 1e-40), (0, 1e40), (1e6, 2**-8)]:
         moved = shift + scale * rewards
@@ -81,8 +83,12 @@ def test_shifts_scales_and_penalties_change_no_answer(seed):
 def exact_indices(transitions, rewards, discount):
     """The greedy order in rational numbers, with a fresh evaluation of each policy."""
     moves, rewards = (np.vectorize(Fraction, [object])(array) for array in (transitions, rewards))
-    moves, discount, size = moves / moves.sum(axis=-1, keepdims=True), Fraction(discount), len(rewards[0])
-    states, policy, indices = np.arange(size), np.ones(size, int), np.zeros(size)
+    moves = moves / moves.sum(axis=-1, keepdims=True)
+    discount = Fraction(discount)
+    size = len(rewards[0])
+    states = np.arange(size)
+    policy = np.ones(size, int)
+    indices = np.zeros(size)
     while policy.any():
         chain = np.eye(size, dtype=object) - discount * moves[policy, states] + discount / size
         system = np.column_stack([chain, rewards[policy, states], policy.astype(object)])
@@ -91,9 +97,11 @@ def exact_indices(transitions, rewards, discount):
             system -= np.outer(system[:, k], row)
             system[k] = row
         gain, work = (discount * (moves[1] - moves[0]) @ system[:, size:]).T
-        gain, work = gain + rewards[1] - rewards[0], work + 1
+        gain = gain + rewards[1] - rewards[0]
+        work = work + 1
         index, state = min((gain[s] / work[s], s) for s in states if policy[s] and work[s] > 0)
-        indices[state], policy[state] = index, 0
+        indices[state] = index
+        policy[state] = 0
     return indices
 
 
@@ -145,7 +153,7 @@ def test_a_penalty_that_is_paid_is_summed_beyond_64_bits(protocol):
 
 
 def test_dust_is_no_probability(cli):
-    assert json.loads(cli("index", SAMPLES / "dust.json", "--json").out)["indices"] == pytest.approx(
+    assert json.loads(cli("index", PROBLEMS / "dust.json", "--json").out)["indices"] == pytest.approx(
         [-1, 2, 6]
     )
     leaky = [[0.7, 0.3, 1 - 0.7 - 0.3], [0.5, 0.5, 0], [0, 0, 1]]

@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from support import MACHINES, ROOT, SAMPLES
+from support import MACHINES, PROBLEMS, ROOT
 
 import rb_distributed as rb
 
@@ -88,7 +88,7 @@ def test_a_problem_survives_its_own_dump():
 
 
 def test_short_forms():
-    (flat,) = rb.load_problem(SAMPLES / "flat-rewards.toml").group
+    (flat,) = rb.load_problem(PROBLEMS / "flat-rewards.toml").group
     assert flat.reward_table().tolist() == [[0, 1], [0, 1]]
     group = rb.Group(
         states=[1, 2, 3],

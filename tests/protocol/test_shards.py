@@ -6,16 +6,14 @@ from support import mixed_problem
 from transcription import rb_tsde
 
 import rb_distributed as rb
-from rb_distributed.protocol.shards import budget_shares
+from rb_distributed.protocol.ways.shards import budget_shares
 
 
 def test_the_shares_make_the_budget_fit_their_shards_and_even_out():
     for arms in range(2, 14):
         for shards in range(2, arms + 1):
-            sizes, steps = (
-                np.bincount(np.arange(arms) % shards),
-                1 + np.arange(shards * max(arms % shards, 1)),
-            )
+            sizes = np.bincount(np.arange(arms) % shards)
+            steps = 1 + np.arange(shards * max(arms % shards, 1))
             for budget in range(arms + 1):
                 shares = np.array(
                     [budget_shares(budget, arms, shards, shard, steps) for shard in range(shards)]
@@ -57,7 +55,7 @@ def test_slow_stretches_are_cut_short(monkeypatch):
         return rb.run(mixed_problem(), horizon=50, shards=2, engine="local")
 
     usual = run()
-    monkeypatch.setattr("rb_distributed.protocol.shards._MOST_SECONDS", 0.0)
+    monkeypatch.setattr("rb_distributed.protocol.ways.shards._MOST_SECONDS", 0.0)
     slow = run()
     assert slow.communication.round_trips > 50 > usual.communication.round_trips
     assert slow.decisions_digest == usual.decisions_digest

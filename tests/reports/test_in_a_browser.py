@@ -33,7 +33,8 @@ def test_the_pages_keep_text_as_text_load_nothing_and_fit_a_phone(tmp_path):
     report = rb.fit(
         ROOT / "examples" / "doses.csv", **columns, rewards=[0, 1], budget=5, out=tmp_path / "fit"
     ).report
-    port, asked = free_port(), []
+    port = free_port()
+    asked = []
     with serving(tmp_path / "s.db", port, "--engine", "local"), browser() as tab:
         tab.on("request", lambda request: asked.append(request.url))
         tab.on("pageerror", asked.append)

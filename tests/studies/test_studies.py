@@ -9,10 +9,11 @@ from support import MACHINES
 
 import rb_distributed as rb
 from rb_distributed.reports.rows import Row, having, read_table
-from rb_distributed.studies import cost_model, paper
-from rb_distributed.studies.findings import timing_findings
-from rb_distributed.studies.regret_report import write_regret_report
-from rb_distributed.studies.sources import source_of
+from rb_distributed.studies.common.sources import source_of
+from rb_distributed.studies.common.timing_findings import timing_findings
+from rb_distributed.studies.overhead import cost_model
+from rb_distributed.studies.paper import study as paper
+from rb_distributed.studies.regret.report import write_regret_report
 
 SMALL = {
     "arms": [5, 10],
@@ -71,7 +72,8 @@ def test_an_interrupted_study_resumes(tmp_path):
 
 
 def test_reports_come_from_the_tables_and_keep_text_as_text(tmp_path, cli):
-    problem, out = tmp_path / "=<b>$x^$.toml", tmp_path / "out"
+    problem = tmp_path / "=<b>$x^$.toml"
+    out = tmp_path / "out"
     problem.write_text(MACHINES.read_text())
     done = cli(
         "study", "regret", problem, "--out", out, "--paths", 2, "--horizon", 20, "--engine", "local", "--json"
@@ -139,7 +141,8 @@ def test_the_tradeoff_study_resumes_and_marks_its_frontier(tmp_path, cli):
     flags = [word for name, value in (options | {"shards": 4}).items() for word in (f"--{name}", value)]
     shown = cli("study", "tradeoff", MACHINES, "--out", tmp_path, "--resume", *flags).out
     assert shown.startswith("The paper's algorithm on the local engine")
-    points, timings = read_table(tmp_path / "tradeoff.csv"), (tmp_path / "timings.jsonl").read_text()
+    points = read_table(tmp_path / "tradeoff.csv")
+    timings = (tmp_path / "timings.jsonl").read_text()
     assert (len(points), timings.count("\n"), timings.startswith(early)) == (12, 12, True)
     problem = source_of(MACHINES).make(20, 0)
     runs = [
@@ -171,7 +174,8 @@ def test_from_what_size_ray_pays():
 
 
 def test_the_cost_model_recovers_known_costs():
-    costs, rows = np.array([0.5, 0.2, 1e-6, 1e-5, 1e-3]), []
+    costs = np.array([0.5, 0.2, 1e-6, 1e-5, 1e-3])
+    rows = []
     for trips, messages, size, arms, samples in 10 ** np.random.default_rng(0).uniform(
         0, [1, 1, 6, 5, 4], (20, 5)
     ):

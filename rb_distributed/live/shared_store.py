@@ -1,0 +1,93 @@
+"""A store in use by several threads: who may touch it and its decider, and when."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from pathlib import Path
+
+from rb_distributed.cluster.opening import open_engine
+from rb_distributed.cluster.where import Where
+from rb_distributed.errors import RunError
+from rb_distributed.live import corrections
+from rb_distributed.live.deciding.current_state import CurrentState
+from rb_distributed.live.deciding.decider import Decider, plan_of
+from rb_distributed.live.results import Status
+from rb_distributed.live.store.contents import Store
+from rb_distributed.live.store.migrations import open_store
+
+
+class SharedStore:
+    """Waiting for a turn and plain reading have connections of their own, and hold up nothing."""
+
+    def __init__(self, path: Path, where: Where) -> None:
+        self._lock = threading.Lock()
+        self._queue = threading.Lock()
+        self._reader_lock = threading.Lock()
+        with ExitStack() as resources:
+            self._store, self._waiter, self._reader = (
+                resources.enter_context(closing(open_store(path))) for _ in range(3)
+            )
+            with suppress(RunError):  # a `forget` may have been cut off
+                corrections.scrub(self._store)
+            with self.reading() as store:
+                current = CurrentState(store)
+            engine = resources.enter_context(open_engine(plan_of(current, len(current.roster.ids)), where))
+            self._decider = Decider(engine, self._store)
+            self._decider.catch_up()
+            self._resources = resources.pop_all()
+
+    @contextmanager
+    def reading(self) -> Iterator[Store]:
+        with self._reader_lock, self._reader.db.reading():
+            yield self._reader
+
+    @contextmanager
+    def decider(self) -> Iterator[Decider]:
+        """Up to date, and without the right to write."""
+        with self._lock:
+            self._decider.catch_up()
+            yield self._decider
+
+    @contextmanager
+    def deciding(self) -> Iterator[tuple[Decider, Store]]:
+        """In a transaction. If it fails, a decider that has moved on stays in doubt."""
+        with self._queue:
+            self._waiter.db.wait_for_turn()
+            with self.decider() as decider:  # most of any replay is done before the store is locked
+                with self._store.db.writing():
+                    decider.catch_up()
+                    yield decider, self._store
+                decider.sound = True
+                if decider.snapshot_is_due():
+                    self._save()
+
+    def correct(self, correction: Callable[[Store], None], must_scrub: bool = False) -> Status:
+        with self._queue:
+            self._waiter.db.wait_for_turn()
+            with self._lock:
+                with self._store.db.writing():
+                    correction(self._store)
+                    status = self._store.status()
+                try:
+                    corrections.scrub(self._store)
+                except RunError as error:
+                    if must_scrub:  # any other correction has succeeded, and must not invite a retry
+                        raise RunError(
+                            f"{error}. The arm is forgotten; its last traces go when the store is next opened"
+                        ) from None
+                with suppress(RunError):  # the correction stands, and the next request would try again
+                    self._decider.catch_up()
+                    self._save()
+        return status
+
+    def close(self) -> None:
+        with self._queue, self._lock, self._reader_lock, self._resources:
+            self._save()
+
+    def _save(self) -> None:
+        """A snapshot only speeds up the next opening, so it waits for nobody and fails in silence."""
+        with suppress(RunError):
+            if self._decider.unsaved_steps and self._decider.is_current() and not self._store.db.obstacle():
+                with self._store.db.writing():
+                    if self._decider.is_current():
+                        self._decider.save()

@@ -1,0 +1,1 @@
+"""The SQLite file: its connection, its contents and its migrations."""

@@ -1,0 +1,208 @@
+"""What the scheduler keeps: its settings, its arms, every period, and a few snapshots.
+
+The learner is a function of the settings, the history's counts and the periods. The counts are the snapshot
+of step 0. Later snapshots only spare replaying the periods before them, and may be dropped at any time.
+"""
+
+import json
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rb_distributed.cluster.snapshot import Snapshot, pack, unpack
+from rb_distributed.learning.episodes import NEVER
+from rb_distributed.learning.method import Method
+from rb_distributed.live.results import Status
+from rb_distributed.live.store.database import Database
+from rb_distributed.numerics.arrays import MISSING, Array
+from rb_distributed.problem.features import Value
+from rb_distributed.problem.model import Problem
+from rb_distributed.protocol.ways.live import Period, Ranking
+from rb_distributed.selection.keep_rules import INELIGIBLE, RANK
+
+_ARRAY_TYPES = "<i2", "i1", "?", "<i4", "<f8"
+_SNAPSHOT_SPACING = 10  # periods
+_KEPT_SNAPSHOTS = 3  # so that an undo seldom replays from the start
+
+
+class Entry(NamedTuple):
+    """One decision, as stored. `transitions` counts all that were learned up to it."""
+
+    period: Period
+    ranking: Ranking
+    reasons: Array  # of each arm, as positions in REASONS
+    key: str | None
+    request_digest: bytes  # empty once arms have been renumbered
+    transitions: int
+    warnings: list[str]
+
+    @property
+    def selected(self) -> Array:
+        """As booleans over the arms."""
+        selected = np.zeros(len(self.period.states), bool)
+        selected[self.ranking.arms[: self.ranking.chosen]] = True
+        return selected
+
+
+class Member(NamedTuple):
+    id: str
+    group: int
+    features: Sequence[Value] = ()  # in the order of the group's names
+
+
+class Marks(NamedTuple):
+    revision: int  # counts the corrections
+    history_transitions: int
+    waiting_since: int  # the last period before `max_wait` began to count
+    control_since: int  # likewise for the present control arms
+    unscrubbed: int  # 1 while free space in the file may hold a forgotten arm
+
+
+def moved(before: Array, period: Period) -> Array:
+    """The arms that make a transition into this period, given the states of the one before."""
+    known = len(before)
+    seen = (before != MISSING) & (period.last_actions[:known] != MISSING) & (period.states[:known] != MISSING)
+    return np.flatnonzero(seen)
+
+
+class Store:
+    """Its methods belong inside `db.reading()` or `db.writing()`."""
+
+    def __init__(self, database: Database) -> None:
+        self.db = database
+
+    def close(self) -> None:
+        self.db.close()
+
+    def status(self) -> Status:
+        last = self.db.execute("SELECT step, transitions FROM periods ORDER BY step DESC LIMIT 1").fetchone()
+        step, transitions = last or (0, self.marks().history_transitions)
+        return Status(step, self.arms_at(step), transitions)
+
+    def version(self) -> tuple[int, int]:
+        """Changes with every decision and every correction."""
+        return self.marks().revision, self.db.execute("SELECT max(step) FROM periods").fetchone()[0] or 0
+
+    def marks(self) -> Marks:
+        return Marks(*self.db.execute("SELECT * FROM marks").fetchone())
+
+    def set_marks(self, **changes: int) -> None:
+        self.db.execute(
+            "UPDATE marks SET (revision, history_transitions, waiting_since, control_since, unscrubbed) = "
+            "(?, ?, ?, ?, ?)",
+            self.marks()._replace(**changes),
+        )
+
+    def settings(self) -> tuple[Problem, Method]:
+        stored = json.loads(self.db.execute("SELECT json FROM settings").fetchone()[0])
+        return Problem.model_validate(stored["problem"]), Method.model_validate(stored["method"])
+
+    def set_problem(self, problem: Problem) -> None:
+        stored = json.loads(self.db.execute("SELECT json FROM settings").fetchone()[0])
+        stored["problem"] = problem.model_dump(mode="json", exclude_none=True)
+        self.db.execute("UPDATE settings SET json = ?", [json.dumps(stored)])
+
+    def arms(self) -> list[Member]:
+        rows = self.db.execute("SELECT id, group_number, features FROM arms ORDER BY number")
+        return [Member(arm, group, json.loads(features) if features else ()) for arm, group, features in rows]
+
+    def arms_at(self, step: int) -> int:
+        """How many had joined when that period was decided."""
+        query = "SELECT length(states) / 2 FROM periods" if step else "SELECT arms FROM snapshots"
+        return int(self.db.execute(f"{query} WHERE step = ?", [step]).fetchone()[0])
+
+    def add_arms(self, first: int, arms: Sequence[Member]) -> None:
+        """In place of those from number `first` on."""
+        self.db.execute("DELETE FROM arms WHERE number >= ?", [first])
+        rows = (
+            (n, arm.id, arm.group, json.dumps(arm.features) if arm.features else None)
+            for n, arm in enumerate(arms, first)
+        )
+        self.db.execute_many("INSERT INTO arms VALUES (?, ?, ?, ?)", rows)
+
+    def entry(self, step: int) -> Entry | None:
+        return next(
+            map(_entry, self.db.execute("SELECT * FROM periods WHERE step = ?", [step]).fetchall()), None
+        )
+
+    def entry_with_key(self, key: str) -> Entry | None:
+        return next(
+            map(_entry, self.db.execute("SELECT * FROM periods WHERE key = ?", [key]).fetchall()), None
+        )
+
+    def entries(self, after: int) -> Iterator[Entry]:
+        """One at a time, so that memory does not grow with their number."""
+        while entry := self.entry(after := max(after, 0) + 1):
+            yield entry
+
+    def put_entry(self, entry: Entry) -> None:
+        step, budget, *observed = entry.period
+        *ranked, chosen = entry.ranking
+        arrays = [
+            np.asarray(a, kind).tobytes() for a, kind in zip([*observed, *ranked], _ARRAY_TYPES, strict=True)
+        ]
+        facts = (
+            step,
+            entry.key,
+            entry.request_digest,
+            budget,
+            chosen,
+            entry.transitions,
+            json.dumps(entry.warnings),
+        )
+        self.db.execute(
+            f"REPLACE INTO periods VALUES ({', '.join('?' * 13)})", [*facts, *arrays, entry.reasons.tobytes()]
+        )
+
+    def drop_entry(self, step: int) -> None:
+        for table in ("periods", "snapshots"):
+            self.db.execute(f"DELETE FROM {table} WHERE step >= ?", [step])
+
+    def snapshot(self, until: int = NEVER) -> tuple[int, int, Snapshot]:
+        """The latest: the step after which it was taken, the number of arms then, and the snapshot."""
+        latest = "SELECT max(step) FROM snapshots WHERE step <= ?"
+        rows = self.db.execute(
+            f"SELECT step, arms, npz FROM snapshots WHERE step = ({latest}) ORDER BY part", [until]
+        )
+        steps, arms, parts = zip(*rows, strict=True)
+        return steps[0], arms[0], Snapshot(parts[0], parts[1:])
+
+    def add_snapshot(self, step: int, arms: int, snapshot: Snapshot) -> None:
+        rows = self.db.execute(
+            "SELECT DISTINCT step FROM snapshots WHERE step BETWEEN 1 AND ? - 1 ORDER BY step", [step]
+        )
+        kept: list[int] = []
+        for (older,) in rows.fetchall():
+            if older - max(kept, default=0) >= _SNAPSHOT_SPACING:
+                kept.append(older)
+        kept = [0, *kept[1 - _KEPT_SNAPSHOTS :]]
+        self.db.execute(f"DELETE FROM snapshots WHERE step NOT IN ({', '.join('?' * len(kept))})", kept)
+        parts = enumerate([snapshot.coordinator, *snapshot.blocks])
+        self.db.execute_many(
+            "INSERT INTO snapshots VALUES (?, ?, ?, ?)", ((step, n, arms, part) for n, part in parts)
+        )
+
+    def history_counts(self) -> Array:
+        return unpack(self.snapshot(until=0)[2].blocks[0])["counts"]
+
+    def restart_from(self, counts: Array) -> None:
+        """Make these the history's counts, and drop what was built on the old ones."""
+        self.db.execute("DELETE FROM snapshots")
+        self.add_snapshot(0, len(counts), Snapshot(b"", (pack({"counts": counts}),)))
+        self.set_marks(history_transitions=int(counts.sum()))
+
+
+def _entry(row: tuple[Any, ...]) -> Entry:
+    step, key, digest, budget, chosen, transitions, warnings, *blobs, stored = row
+    states, actions, eligible, arms, indices = map(np.frombuffer, blobs, _ARRAY_TYPES)
+    reasons = plain_reasons(eligible) if stored is None else np.frombuffer(stored, np.uint8)
+    period = Period(step, budget, states, actions, eligible)
+    return Entry(
+        period, Ranking(arms, indices, chosen), reasons, key, digest, transitions, json.loads(warnings)
+    )
+
+
+def plain_reasons(eligible: Array) -> Array:
+    """Those of a period without rules."""
+    return np.where(eligible, RANK, INELIGIBLE).astype(np.uint8)

@@ -1,0 +1,110 @@
+"""Making a store, and opening one of any version.
+
+A new store goes through the migrations too, so that old and new cannot differ.
+"""
+
+import json
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from rb_distributed.learning.method import Method
+from rb_distributed.live.store.contents import Member, Store, moved
+from rb_distributed.live.store.database import Database
+from rb_distributed.numerics.arrays import MISSING, Array
+from rb_distributed.problem.model import Problem
+from rb_distributed.tables.spellings import natural_order
+
+VERSION = 2
+_FIRST = """
+CREATE TABLE settings (json TEXT NOT NULL);
+CREATE TABLE arms (number INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, group_number INTEGER NOT NULL);
+CREATE TABLE periods (
+    step INTEGER PRIMARY KEY, key TEXT UNIQUE, request_sha256 BLOB NOT NULL, budget INTEGER NOT NULL,
+    chosen INTEGER NOT NULL, transitions INTEGER NOT NULL, warnings TEXT NOT NULL,
+    states BLOB NOT NULL, last_actions BLOB NOT NULL, eligible BLOB NOT NULL,
+    ranked_arms BLOB NOT NULL, ranked_indices BLOB NOT NULL
+);
+CREATE TABLE snapshot (
+    part INTEGER PRIMARY KEY, step INTEGER NOT NULL, arms INTEGER NOT NULL, npz BLOB NOT NULL
+)
+"""
+_TO_SECOND = """
+ALTER TABLE arms ADD COLUMN features TEXT;
+ALTER TABLE periods ADD COLUMN reasons BLOB;
+CREATE TABLE snapshots (
+    step INTEGER NOT NULL, part INTEGER NOT NULL, arms INTEGER NOT NULL, npz BLOB NOT NULL,
+    PRIMARY KEY (step, part)
+);
+INSERT INTO snapshots SELECT step, part, arms, npz FROM snapshot;
+DROP TABLE snapshot;
+CREATE TABLE marks (
+    revision INTEGER NOT NULL, history_transitions INTEGER NOT NULL, waiting_since INTEGER NOT NULL,
+    control_since INTEGER NOT NULL, unscrubbed INTEGER NOT NULL
+);
+INSERT INTO marks VALUES (0, 0, 0, 0, 0);
+UPDATE marks SET history_transitions = coalesce(
+    (SELECT json_extract(json, '$.history_transitions') FROM settings), 0
+);
+UPDATE settings SET json = json_remove(json, '$.history_transitions')
+"""
+
+
+def new_store(path: Path, problem: Problem, method: Method, arms: Sequence[Member], counts: Array) -> None:
+    with Database.created(path) as database:
+        _migrate_tables(database)
+        store = Store(database)
+        database.execute("INSERT INTO settings VALUES (?)", [json.dumps({"method": dict(method)})])
+        store.set_problem(problem)
+        store.add_arms(0, arms)
+        store.restart_from(counts)
+
+
+def open_store(path: Path) -> Store:
+    """An older store is migrated first, in one transaction."""
+    with ExitStack() as on_failure:
+        store = Store(on_failure.enter_context(closing(Database.open(path, VERSION))))
+        if store.db.pragma("user_version") < VERSION:
+            store.db.wait_for_turn()
+            with store.db.writing():
+                _migrate_tables(store.db)
+                _recover_history(store)
+        on_failure.pop_all()
+    return store
+
+
+def _migrate_tables(database: Database) -> None:
+    for script in (_FIRST, _TO_SECOND)[database.pragma("user_version") :]:
+        for statement in script.split(";"):
+            database.execute(statement)
+    database.execute(f"PRAGMA user_version = {VERSION}")
+
+
+def _recover_history(store: Store) -> None:
+    """Version 1 kept one snapshot. Its counts, less the periods', are the history's."""
+    step, arms, latest = store.snapshot()
+    if store.db.execute("SELECT min(step) FROM snapshots").fetchone()[0] == 0:
+        return
+    counts = np.array(latest.of_arms("counts"))
+    before = np.zeros(0, np.int16)
+    for period, *_ in islice(store.entries(after=0), step):
+        own = moved(before, period)
+        counts[own, period.last_actions[own], before[own], period.states[own]] -= 1
+        before = period.states
+    store.restart_from(counts[: _history_arms(store, counts)])
+    store.add_snapshot(step, arms, latest)
+
+
+def _history_arms(store: Store, counts: Array) -> int:
+    """Those after them joined in the first period: present, without counts, and in natural order."""
+    states = next(store.entries(after=0)).period.states
+    arms = store.arms()
+    count = len(states)
+    while count and states[count - 1] != MISSING and not counts[count - 1].any():
+        if count < len(states) and natural_order(arms[count - 1].id) > natural_order(arms[count].id):
+            break
+        count -= 1
+    return count

@@ -1,0 +1,153 @@
+"""The pooled prior across the blocks: they send their counts, and are sent what the coordinator fits.
+
+A group without features sends a histogram and gets one prior. One with features sends each arm's counts, once
+per refit, and gets a prior for each arm.
+"""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from time import perf_counter
+
+import numpy as np
+
+from rb_distributed.learning.posterior import with_own_priors
+from rb_distributed.learning.priors import pooling
+from rb_distributed.learning.priors.regression import Regression, fit_regression
+from rb_distributed.numerics.arrays import Array
+from rb_distributed.protocol.seam.block import AnyBlock
+from rb_distributed.protocol.seam.messages import Bits, Counts, Done, Floats, Integers, Link, Message, Request
+from rb_distributed.protocol.seam.setup import Setup
+from rb_distributed.protocol.seam.timing import Stopwatch
+
+
+@dataclass
+class Histogram(Message):
+    """How many arms have each count in each cell."""
+
+    keys: Integers
+    arms: Integers
+
+
+@dataclass
+class Tally(Request[AnyBlock, Histogram]):
+    def serve(self, block: AnyBlock) -> Histogram:
+        return Histogram(*pooling.histogram(block.episodic.posterior))
+
+
+@dataclass
+class Prior(Request[AnyBlock, Done]):
+    """The groups' fitted concentrations, for all later samples."""
+
+    concentrations: Floats
+
+    def serve(self, block: AnyBlock) -> Done:
+        block.episodic.posterior.prior.flat[: len(self.concentrations)] = self.concentrations
+        return Done()
+
+
+@dataclass
+class ArmCounts(Message):
+    """Which of the arms' cells are above zero, and their counts."""
+
+    seen: Bits
+    counts: Counts
+
+
+@dataclass
+class Census(Request[AnyBlock, ArmCounts]):
+    groups: Bits
+
+    def serve(self, block: AnyBlock) -> ArmCounts:
+        posterior = block.episodic.posterior
+        counts = posterior.counts[self.groups[posterior.group]].reshape(-1)
+        return ArmCounts(counts > 0, counts[counts > 0])
+
+
+@dataclass
+class ArmPriors(Request[AnyBlock, Done]):
+    groups: Bits
+    concentrations: Floats
+
+    def serve(self, block: AnyBlock) -> Done:
+        block.episodic.posterior = with_own_priors(block.episodic.posterior, self.groups, self.concentrations)
+        return Done()
+
+
+POOLING_MESSAGES: tuple[type[Message], ...] = Tally, Histogram, Prior, Census, ArmCounts, ArmPriors
+
+
+class PooledPrior:
+    """The coordinator's part. Until the first refit it has nothing to say."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
+        self.arms = setup.arms
+        self.shared: Array | None = None
+        self.regressions: dict[int, Regression] = {}
+
+    def refit(self, link: Link, watch: Stopwatch) -> None:
+        arms = self.arms
+        features = self.setup.features
+        blocks = self.setup.blocks
+        if len(features) < len(arms.sizes):
+            histograms = [(reply.keys, reply.arms) for reply in link.exchange([Tally()] * blocks)]
+            started = perf_counter()
+            self.shared = pooling.fit(arms.prior, histograms)
+            watch.charge("sampling", started)
+        if features:
+            groups = self._marking(features)
+            replies = link.exchange([Census(groups)] * blocks)
+            started = perf_counter()
+            counts = np.zeros((len(arms), *arms.prior.shape[1:]), np.int32)
+            for block, reply in enumerate(replies):
+                cells = np.zeros(len(reply.seen), np.int32)
+                cells[reply.seen] = reply.counts
+                counts[block::blocks][groups[arms.group[block::blocks]]] = cells.reshape(
+                    -1, *counts.shape[1:]
+                )
+            for g, own in features.items():
+                s = slice(arms.sizes[g])
+                seen = counts[arms.group == g, :, s, s]
+                self.regressions[g] = fit_regression(arms.prior[g, :, s, s], arms.rewards[g, :, s], own, seen)
+            watch.charge("sampling", started)
+        self.send(link)
+
+    def send(self, link: Link) -> None:
+        blocks = self.setup.blocks
+        if self.shared is not None:
+            link.exchange([Prior(self.shared.reshape(-1))] * blocks)
+        if self.regressions:
+            groups = self._marking(self.regressions)
+            priors = self.of_arms()
+            own = groups[self.arms.group]
+            link.exchange(
+                [ArmPriors(groups, priors[b::blocks][own[b::blocks]].ravel()) for b in range(blocks)]
+            )
+
+    def of_arms(self) -> Array:
+        """Every arm's prior, (n, 2, S, S)."""
+        priors = (self.arms.prior if self.shared is None else self.shared).take(self.arms.group, axis=0)
+        for g, regression in self.regressions.items():
+            s = slice(self.arms.sizes[g])
+            priors[self.arms.group == g, :, s, s] = (
+                regression.priors(self.setup.features[g]) * regression.weights_of_actions()
+            )
+        return priors
+
+    def arrays(self) -> dict[str, Array]:
+        arrays = {
+            f"{name}_{g}": part
+            for g, fitted in self.regressions.items()
+            for name, part in fitted._asdict().items()
+        }
+        return arrays if self.shared is None else arrays | {"prior": self.shared}
+
+    def restore(self, saved: Mapping[str, Array]) -> None:
+        self.shared = saved.get("prior")
+        fitted = [g for g in self.setup.features if f"weights_{g}" in saved]
+        self.regressions = {
+            g: Regression(*(saved[f"{name}_{g}"] for name in Regression._fields)) for g in fitted
+        }
+
+    def _marking(self, groups: Collection[int]) -> Array:
+        return np.isin(np.arange(len(self.arms.sizes)), list(groups))

@@ -1,0 +1,1 @@
+"""The ways of talking. Each file holds its messages, its two sides and SIDES."""

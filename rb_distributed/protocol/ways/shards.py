@@ -1,0 +1,135 @@
+"""Each block is a shard, which runs the algorithm by itself on its share of the budget.
+
+No message goes with a step. The coordinator asks for stretches of a fraction of a second, and adds them up.
+"""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import astuple, dataclass
+from time import perf_counter
+
+import numpy as np
+
+from rb_distributed.learning.episodes import EpisodeClock
+from rb_distributed.numerics.arrays import Array
+from rb_distributed.protocol.seam.block import Open, SimulatedBlock
+from rb_distributed.protocol.seam.coordinator import SimulationCoordinator, Steps
+from rb_distributed.protocol.seam.digest import NO_DECISIONS, chained
+from rb_distributed.protocol.seam.messages import Bytes, Done, Integers, Message, Request
+from rb_distributed.protocol.seam.setup import Setup
+from rb_distributed.protocol.seam.sides import Sides
+from rb_distributed.simulator.moves import whole_points
+from rb_distributed.simulator.play import Policy, play
+
+# Work is counted in arm-steps, not timed, so that the messages are the same on every machine.
+_WORK_PER_STRETCH = 2**24
+_MOST_SECONDS = 5.0  # except that a slow learner function's stretch must not pass for a lost actor
+_WORK_PER_CALL = 2000
+_WORK_PER_STEP = 50
+_MOST_STEPS = 2**15  # in a stretch
+_MOST_SHARD_STEPS = 2**21  # likewise, which bounds the replies' size
+_ARM_STEPS_IN_CACHE = 2**18
+
+
+def budget_shares(budget: int, arms: int, shards: int, shard: int, steps: Array) -> Array:
+    """One shard's budget at these steps. The remainder goes round the shards that have room for it."""
+    share, remainder = divmod(budget, shards)
+    if not remainder:
+        return np.full(len(steps), share)
+    ring = shards if share < arms // shards else arms % shards
+    return np.asarray(share + ((shard < ring) & ((shard - steps * remainder) % ring < remainder)))
+
+
+@dataclass
+class Outcome(Message):
+    """A shard's steps: their rewards' digits, what started an episode at each, and its digest so far."""
+
+    work: int
+    points: Integers
+    triggers: Bytes
+    digest: Bytes
+
+
+class Shard(SimulatedBlock[Done]):
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self.clock = EpisodeClock.starting(setup.method.kind.has_posterior)
+        self.digest = NO_DECISIONS
+        self.rota = setup.rota()
+        width = setup.arms.width
+        self._work_per_sample = 10 + width**2 // 3 + width**3 // 100
+
+    def open(self) -> Done:
+        self.refresh()
+        return Done()
+
+    def play(self, steps: int) -> Outcome:
+        setup = self.setup
+        clock = self.clock
+        count = len(self.states)
+        first = self.step
+        number = int(setup.arms.numbers[0])
+        batch = max(1, _ARM_STEPS_IN_CACHE // count)
+        budgets = budget_shares(
+            setup.budget, setup.arms.total, setup.blocks, number, first + np.arange(steps)
+        )
+        points = []
+        triggers = np.zeros(steps, np.uint8)
+        work = steps * (count + _WORK_PER_STEP)
+        while (done := self.step - first) < steps:
+            started = perf_counter()
+            triggers[done] = clock.trigger
+            policy = Policy(self.learner.table, self.learner.left.copy(), setup.at_most)
+            ahead = budgets[done : done + min(clock.steps_left, batch)]
+            actions, successors, earned, doubled = play(
+                self.world, policy, self.step, ahead, self.states, self.rota
+            )
+            self.digest = chained(self.digest, actions)
+            points.append(earned)
+            self.stopwatch.charge("stepping", started)
+            new_episode = clock.advance(len(earned), doubled and setup.method.doubling == "global")
+            self.observe(self.step, actions, successors, new_episode)
+            work += _WORK_PER_CALL + len(self.refresh()) * self._work_per_sample
+        return Outcome(work, np.concatenate(points).ravel(), triggers, np.frombuffer(self.digest, np.uint8))
+
+    def arrays(self) -> dict[str, Array]:
+        own = {"clock": np.array(astuple(self.clock)), "digest": np.frombuffer(self.digest, np.uint8).copy()}
+        return super().arrays() | own | (self.rota.arrays() if self.rota else {})
+
+    def restore(self, saved: Mapping[str, Array]) -> None:
+        super().restore(saved)
+        self.clock = EpisodeClock(*saved["clock"].tolist())
+        self.digest = saved["digest"].tobytes()
+
+
+@dataclass
+class Play(Request[Shard, Outcome]):
+    steps: int
+
+    def serve(self, block: Shard) -> Outcome:
+        return block.play(self.steps)
+
+
+class ShardCoordinator(SimulationCoordinator):
+    def begin(self) -> None:
+        opening: Open[Done] = Open(self.clock.step)
+        self.ask_all(opening)
+        self.stretch = 1
+
+    def play(self, most: int) -> Steps:
+        steps = min(most, self.stretch)
+        setup = self.setup
+        started = perf_counter()
+        outcomes = self.ask_all(Play(steps))
+        self.clock.step += steps
+        self.digest = hashlib.sha256(b"".join(outcome.digest.tobytes() for outcome in outcomes)).digest()
+        work = max(sum(o.work for o in outcomes[actor :: setup.actors]) for actor in range(setup.actors))
+        in_time = int(steps * _MOST_SECONDS / (perf_counter() - started))
+        longest = min(16 * self.stretch, in_time, _MOST_STEPS, _MOST_SHARD_STEPS // setup.blocks)
+        self.stretch = max(1, min(longest, steps * _WORK_PER_STRETCH // work))
+        digits = np.sum([outcome.points for outcome in outcomes], axis=0).reshape(steps, -1)
+        triggers = np.max([outcome.triggers for outcome in outcomes], axis=0)
+        return Steps(list(map(whole_points, digits.tolist())), triggers.tobytes())
+
+
+SIDES = Sides(Shard, ShardCoordinator, (Play, Outcome))

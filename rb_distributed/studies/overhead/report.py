@@ -1,0 +1,93 @@
+"""The overhead study's report."""
+
+from itertools import cycle
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rb_distributed.reports.page import Page
+from rb_distributed.reports.plots import logarithmic
+from rb_distributed.reports.rows import Row, column, distinct, having, read_table
+from rb_distributed.studies.common.plots import draw_layouts
+from rb_distributed.studies.common.result import save_findings
+from rb_distributed.studies.common.timing_findings import timing_findings
+from rb_distributed.studies.common.timings import PARTS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def write_overhead_report(out: Path, problem: str, doubling: str) -> Path:
+    measured = read_table(out / "overhead.csv")
+    page = Page("What distribution costs")
+    save_findings(out, page, timing_findings(measured, doubling))
+    rows = having(measured, doubling=doubling)
+    protocols = distinct(rows, "protocol")
+    page.section("Time per step", f"RB-TSDE on {problem}; doubling: {doubling}.")
+    with page.figure("step_time", 1, len(protocols)) as (panels,):
+        for protocol, panel in zip(protocols, panels, strict=True):
+            draw_layouts(panel, having(rows, protocol=protocol), "step_ms")
+            panel.set(title=protocol, ylabel="ms per step")
+            panel.set_ylim(column(rows, "step_ms").min() / 2, column(rows, "step_ms").max() * 2)
+
+    actors = having(rows, engine="ray", arms=max(distinct(rows, "arms")))[-1].actors
+    blocks = having(rows, engine="ray", actors=actors)
+    page.section(
+        f"Traffic and time on {actors} actors",
+        "Payload leaves out Ray's framing, set-up and snapshots. "
+        "Under episode, selection counts as stepping.",
+    )
+    with page.figure("traffic", 1, 2) as (panels,):
+        for panel, name in zip(panels, ("payload_bytes", "round_trips"), strict=True):
+            for protocol, marker in zip(protocols, cycle("oxs^")):
+                own = having(blocks, protocol=protocol)
+                panel.plot(column(own, "arms"), column(own, name), marker=marker, label=protocol)
+            logarithmic(panel)
+            panel.set(xlabel="arms", ylabel=f"{name.replace('_', ' ')} per step")
+    with page.figure("time_split", 1, len(distinct(blocks, "protocol"))) as (panels,):
+        for protocol, panel in zip(distinct(blocks, "protocol"), panels, strict=True):
+            _draw_split(panel, having(blocks, protocol=protocol))
+    _add_model(page, out)
+    page.section("All measurements", "Per step, as in overhead.csv.")
+    page.table(measured)
+    return page.save(out)
+
+
+def _draw_split(panel: "Axes", rows: list[Row]) -> None:
+    below = np.zeros(len(rows))
+    for part in PARTS:
+        share = 100 * column(rows, f"{part}_ms") / column(rows, "step_ms")
+        panel.bar([f"{row.arms:,}" for row in rows], share, bottom=below, label=part)
+        below += share
+    panel.set(title=rows[0].protocol, xlabel="arms", ylabel="% of the loop's time")
+    panel.grid(False)
+
+
+def _add_model(page: Page, out: Path) -> None:
+    checks = read_table(out / "model_check.csv")
+    held_out = having(checks, used_for="check")
+    errors = np.abs(column(held_out, "predicted_ms") / column(held_out, "step_ms") - 1)
+    page.section(
+        "Cost model",
+        f"Fitted to {len(checks) - len(held_out)} settings on Ray. On the {len(held_out)} left out, its "
+        f"median error is {np.median(errors):.0%} and its largest {errors.max():.0%}.",
+    )
+    page.table(read_table(out / "model.csv"))
+    with page.figure("model", 1, 1) as ((panel,),):
+        for use, marker in (("fit", "."), ("check", "x")):
+            own = having(checks, used_for=use)
+            panel.plot(
+                column(own, "step_ms"), column(own, "predicted_ms"), marker, label=f"used for the {use}"
+            )
+        ends = np.sort(column(checks, "step_ms"))[[0, -1]]
+        panel.plot(ends, ends, color="grey", linewidth=0.8)
+        logarithmic(panel)
+        panel.set(xlabel="measured ms per step", ylabel="predicted ms per step")
+    page.section(
+        "Projection, not a measurement",
+        "The model with one core per actor and the given latency added to each round trip, 2.4 times "
+        "for replies above 100 KiB. Messages cost "
+        "what they did here, where they competed for the same cores, and bandwidth is taken to be no limit.",
+    )
+    page.table(read_table(out / "projection.csv"))

@@ -1,0 +1,110 @@
+"""What distribution costs: protocols × layouts × arms, and a cost model fitted to them."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from rb_distributed.cluster.layout import MAX_ACTORS, MOST_ARMS_WITH_OWN_ACTOR
+from rb_distributed.cluster.local_engine import LocalEngine
+from rb_distributed.cluster.opening import staying_connected
+from rb_distributed.disk.folders import claimed_folder
+from rb_distributed.errors import InputError
+from rb_distributed.numerics.arrays import Array
+from rb_distributed.options import SHARD_ARMS, Doubling
+from rb_distributed.progress import Progress, silent
+from rb_distributed.protocol.catalog import PROTOCOLS
+from rb_distributed.reports.rows import Row, having, read_table, write_table
+from rb_distributed.studies.common.result import VERSION, Study
+from rb_distributed.studies.common.sources import ProblemSource, source_of
+from rb_distributed.studies.common.timings import SHARDS, WEAR, Setting, Timer, layouts_of
+from rb_distributed.studies.overhead import cost_model
+from rb_distributed.studies.overhead.report import write_overhead_report
+
+
+def study_overhead(
+    problem: ProblemSource | None = None,
+    *,
+    out: str | Path,
+    arms: Sequence[int] = (10, 100, 1000, 10_000),
+    actors: Sequence[int] = (1, 2, 4),
+    horizon: int = 300,
+    doubling: Doubling = "global",
+    latency_ms: float = 0.5,
+    cluster_size: int = 16,
+    address: str | None = None,
+    resume: bool = False,
+    progress: Progress = silent,
+) -> Study:
+    """Time every protocol, and shards, on the local engine, on `actors` actors, and on one per arm up to 16.
+
+    problem: as for `study_regret`, and scaled to each of `arms`. By default maintenance with a budget of 2%.
+    latency_ms, cluster_size: the model is projected to so many actors, each on a core of its own, and so far
+        apart there and back.
+    resume: keep the timings already in `out`.
+    """
+    if not (0 <= latency_ms <= 1e6 and 1 <= cluster_size <= MAX_ACTORS):
+        raise InputError(f"latency_ms must be from 0 to 1,000,000, and cluster_size from 1 to {MAX_ACTORS:,}")
+    layouts = layouts_of(arms, actors) + [("ray", n, n) for n in arms if n <= MOST_ARMS_WITH_OWN_ACTOR]
+    # Under one rule alone, the model could not tell the cost of stepping an arm from that of sampling it.
+    other_rule = "local" if doubling == "global" else "global"
+    settings = [setting for layout in layouts for setting in _ways_to_talk(layout, doubling)]
+    settings += [Setting(*layout, "gather", other_rule) for layout in layouts if layout[0] == "ray"]
+    folder = Path(out)
+    timer = Timer(WEAR if problem is None else source_of(problem), horizon)
+    identity = {"job": "overhead study", "arms": list(arms), "actors": list(actors), "doubling": doubling}
+    with (
+        claimed_folder(folder, VERSION, identity | timer.identity(settings), {}, resume),
+        staying_connected("ray", address, progress),
+    ):
+        rows = timer.time_all(settings, folder, progress)
+        write_table(folder / "overhead.csv", rows)
+        costs = _fit_and_check(folder, having(rows, engine="ray"))
+        progress("Projecting", 0, 0)
+        targets = [s for n in arms for s in _ways_to_talk(("local", min(cluster_size, n), n), doubling)]
+        write_table(folder / "projection.csv", [_project(costs, timer, t, latency_ms) for t in targets])
+        report = write_overhead_report(folder, timer.source.name, doubling)
+        return Study(report, read_table(folder / "overhead.csv"))
+
+
+def _ways_to_talk(layout: tuple[str, int, int], doubling: str) -> list[Setting]:
+    """Each protocol, and shards of about 1,000 arms, as many on each actor, with and without doubling."""
+    _, actors, arms = layout
+    shards = min(arms, max(2, actors * math.ceil(arms / SHARD_ARMS / actors)))
+    settings = [Setting(*layout, protocol, doubling) for protocol in PROTOCOLS]
+    if shards > 1:
+        settings += [Setting(*layout, SHARDS, rule, shards) for rule in dict.fromkeys([doubling, "none"])]
+    return settings
+
+
+def _fit_and_check(folder: Path, rows: list[Row]) -> Array:
+    """Fit on two thirds of the settings, drawn with a fixed seed, and predict all."""
+    held_out = np.random.default_rng(0).permutation(len(rows)) < len(rows) // 3
+    costs = cost_model.fit([row for row, held in zip(rows, held_out, strict=True) if not held])
+    terms = zip(cost_model.TERMS, costs, strict=True)
+    write_table(folder / "model.csv", [Row(per=term, microseconds=1e3 * cost) for term, cost in terms])
+    checks = [
+        Row(
+            **{
+                name: getattr(row, name)
+                for name in ("actors", "arms", "protocol", "doubling", "shards", "step_ms")
+            },
+            predicted_ms=cost_model.predict(costs, row),
+            used_for="check" if held else "fit",
+        )
+        for row, held in zip(rows, held_out, strict=True)
+    ]
+    write_table(folder / "model_check.csv", checks)
+    return costs
+
+
+def _project(costs: Array, timer: Timer, target: Setting, latency_ms: float) -> Row:
+    """The counts are exact, since the local engine sends the same bytes. Only the time is modelled."""
+    counted = timer.time(LocalEngine(target.actors), target, cores=target.actors)
+    kept = "actors", "arms", "protocol", "doubling", "shards", "round_trips", "payload_bytes"
+    return Row(
+        **{name: getattr(counted, name) for name in kept},
+        latency_ms=latency_ms,
+        projected_step_ms=cost_model.predict(costs, counted, latency_ms),
+    )

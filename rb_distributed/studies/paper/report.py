@@ -1,0 +1,64 @@
+"""The paper's eight panels, and the tables behind them."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rb_distributed.options import ENVIRONMENTS
+from rb_distributed.reports.page import Page
+from rb_distributed.reports.plots import logarithmic
+from rb_distributed.reports.rows import Row, column, distinct, having, read_table
+from rb_distributed.studies.common.plots import draw_band
+from rb_distributed.studies.regret.report import DEFINITIONS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def write_paper_report(out: Path) -> Path:
+    curves, comparison, fits = (read_table(out / f"{name}.csv") for name in ("curves", "comparison", "fits"))
+    page = Page("The experiments of Akbarzadeh and Mahajan (arXiv 2202.03463)")
+    page.section("The eight panels", DEFINITIONS)
+    with page.figure("panels", 2, 4) as grid:
+        for problem, panels in zip(ENVIRONMENTS, grid, strict=True):
+            for learner, (in_time, in_arms) in zip(("tsde", "qwi"), panels.reshape(2, 2), strict=True):
+                own = {"problem": problem, "learner": learner}
+                _growth_in_time(in_time, having(curves, **own))
+                _growth_in_arms(in_arms, having(comparison, **own), having(fits, **own)[0])
+                for panel in (in_time, in_arms):
+                    panel.set_title(f"{problem}, {learner}")
+    page.section("All learners", "Regret after 5,000 steps. The published figures are in the paper's form.")
+    with page.figure("learners", 1, 2) as (panels,):
+        for problem, panel in zip(ENVIRONMENTS, panels, strict=True):
+            for learner in distinct(comparison, "learner"):
+                rows = having(comparison, problem=problem, learner=learner)
+                draw_band(panel, column(rows, "arms"), rows, style="o-", label=learner)
+            logarithmic(panel, x=False)
+            panel.set(title=problem, xlabel="arms", ylabel="regret")
+    page.table(comparison)
+    page.section(
+        "Fits",
+        "Regret against arms as p0 + p1·n + p2·n^1.5 and as a line. The exponents are slopes on logarithmic "
+        "axes: in n from 40 to 80 arms, and in T over the second half of the run at 80 arms, where √T "
+        "gives 0.5.",
+    )
+    page.table(fits)
+    return page.save(out)
+
+
+def _growth_in_time(panel: "Axes", curves: list[Row]) -> None:
+    for arms in distinct(curves, "arms"):
+        rows = having(curves, arms=arms)
+        steps = column(rows, "step")
+        draw_band(panel, steps, rows, np.sqrt(steps), label=f"n = {arms}")
+    panel.set(xlabel="T", ylabel="regret / √T")
+
+
+def _growth_in_arms(panel: "Axes", rows: list[Row], fit: Row) -> None:
+    arms = column(rows, "arms")
+    draw_band(panel, arms, rows, style="o", label="measured")
+    panel.plot(arms, fit.p0 + fit.p1 * arms + fit.p2 * arms**1.5, color="C0", label="fit with n^1.5")
+    panel.plot(arms, fit.linear_p0 + fit.linear_p1 * arms, ":", color="C0", label="linear fit")
+    panel.plot(arms, column(rows, "published"), "x", color="C3", label="published")
+    panel.set(xlabel="arms", ylabel="regret at T = 5,000")

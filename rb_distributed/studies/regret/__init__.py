@@ -1,0 +1,1 @@
+"""Regret of several learners."""

@@ -1,0 +1,138 @@
+"""Regret of several learners over many sample paths."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from itertools import groupby
+from pathlib import Path
+from typing import get_args
+
+import numpy as np
+
+from rb_distributed.checking import explained
+from rb_distributed.cluster.layout import check_memory
+from rb_distributed.cluster.opening import staying_connected
+from rb_distributed.disk.folders import claimed_folder
+from rb_distributed.errors import InputError
+from rb_distributed.learning.learner import IndexRule
+from rb_distributed.learning.method import Method, name_of
+from rb_distributed.machine import free_memory
+from rb_distributed.options import Doubling, EngineName, Prior
+from rb_distributed.problem.fingerprint import fingerprint
+from rb_distributed.progress import Progress, silent
+from rb_distributed.reports.rows import Row, read_table, write_table
+from rb_distributed.studies.common.paths import Contest, Outcome, PathKey, check_paths, estimate, play_paths
+from rb_distributed.studies.common.result import VERSION, Study
+from rb_distributed.studies.common.sources import ProblemSource, source_of
+from rb_distributed.studies.regret.report import write_regret_report
+
+_SUFFIXES = dict.fromkeys(get_args(Prior), "prior") | dict.fromkeys(get_args(Doubling), "doubling")
+
+
+def study_regret(
+    problem: ProblemSource,
+    *,
+    out: str | Path,
+    arms: Sequence[int] = (),
+    learners: Sequence[str | IndexRule] = ("tsde", "qwi"),
+    paths: int = 50,
+    horizon: int = 1000,
+    seed: int = 0,
+    doubling: Doubling = "global",
+    prior: Prior = "independent",
+    engine: EngineName = "ray",
+    address: str | None = None,
+    resume: bool = False,
+    progress: Progress = silent,
+) -> Study:
+    """Compare learners on the seeds `seed`, `seed` + 1, … Each path decides as `run` does with its seed.
+
+    problem: a Problem, a problem file, an environment's name, or a function from (arms, seed) to a Problem.
+    arms: the numbers of arms to try. A Problem's counts and budget are scaled in proportion.
+    learners: names or functions. A name may override `prior` and `doubling`, as in "tsde+pooled+local".
+    resume: keep the paths already in `out`. `paths` may then be larger than before.
+    """
+    name, make, usual_arms = source_of(problem)
+    contest = Contest({name: make}, methods_of(learners, doubling, prior), horizon)
+    with studied(
+        contest, arms or [usual_arms or 10], paths, seed, Path(out), engine, address, resume, progress
+    ):
+        return Study(write_regret_report(Path(out)), read_table(Path(out) / "regret.csv"))
+
+
+def methods_of(learners: Sequence[str | IndexRule], doubling: str, prior: str) -> dict[str, Method]:
+    methods = {}
+    for learner in learners:
+        base, *suffixes = learner.split("+") if isinstance(learner, str) else [learner]
+        if unknown := [suffix for suffix in suffixes if suffix not in _SUFFIXES]:
+            raise InputError(f"learners: {learner!r} has +{unknown[0]}; use +{', +'.join(_SUFFIXES)}")
+        options = {"doubling": doubling, "prior": prior} | {_SUFFIXES[str(s)]: s for s in suffixes}
+        with explained():
+            methods[name_of(learner)] = Method.model_validate({"learner": base, **options})
+    if not methods or len(methods) < len(learners):
+        raise InputError("learners: give at least one, and no two with the same name")
+    return methods
+
+
+@contextmanager
+def studied(
+    contest: Contest,
+    arms: Sequence[int],
+    paths: int,
+    seed: int,
+    out: Path,
+    engine: str,
+    address: str | None,
+    resume: bool,
+    progress: Progress,
+) -> Iterator[None]:
+    """Play the paths and save their tables. The folder stays claimed while the block writes a report."""
+    check_paths(paths, seed)
+    if engine not in ("ray", "local"):
+        raise InputError(f"engine: must be ray or local, got {engine!r}")
+    firsts = [PathKey(name, int(count), seed) for name in contest.problems for count in sorted(set(arms))]
+    identity = {
+        "job": "regret study",
+        "arms": [key.arms for key in firsts],
+        "horizon": contest.horizon,
+        "seed": seed,
+        "learners": {name: [method.doubling, method.prior] for name, method in contest.methods.items()},
+        "problems": list(contest.problems),
+        "problem_sha256": [_checked_fingerprint(contest, key) for key in firsts],
+    }
+    with (
+        claimed_folder(out, VERSION, identity, {"paths": paths}, resume),
+        staying_connected(engine, address, progress),
+    ):
+        keys = [first._replace(seed=seed + path) for path in range(paths) for first in firsts]
+        _save_tables(out, contest, play_paths(contest, keys, out, engine, progress))
+        progress("Writing the report", 0, 0)
+        yield
+
+
+def _checked_fingerprint(contest: Contest, key: PathKey) -> dict[str, object]:
+    plans = list(contest.plans(key).values())
+    for plan in plans:
+        check_memory(plan, processes=0, free=free_memory())
+    return fingerprint(plans[0].problem)
+
+
+def _save_tables(out: Path, contest: Contest, played: Mapping[PathKey, dict[str, Outcome]]) -> None:
+    paths = []
+    summaries = []
+    curves = []
+    for (problem, arms), group in groupby(sorted(played), key=lambda key: key[:2]):
+        keys = list(group)
+        for learner in contest.methods:
+            label = {"problem": problem, "arms": arms, "learner": learner}
+            own = [dict(played[key][learner]) for key in keys]
+            regrets = np.array([path.pop("curve") for path in own])
+            for key, path, curve in zip(keys, own, regrets, strict=True):
+                paths.append(Row(**label, seed=key.seed, regret=curve[-1], **path))
+            for step, at_step in zip(contest.curve_steps, regrets.T, strict=True):
+                curves.append(Row(**label, step=step, **estimate("regret", at_step)))
+            estimates = estimate("regret", regrets[:, -1])
+            for name in ("paper_regret", "optimal_regret", "episodes"):
+                estimates |= estimate(name, np.array([path[name] for path in own], float))
+            summaries.append(Row(**label, paths=len(keys), **estimates))
+    for name, rows in (("paths", paths), ("regret", summaries), ("curves", curves)):
+        write_table(out / f"{name}.csv", rows)

@@ -1,0 +1,1 @@
+"""Speed against arms and actors."""

@@ -1,0 +1,39 @@
+"""The scaling study's report."""
+
+from pathlib import Path
+
+from rb_distributed.reports.page import Page
+from rb_distributed.reports.rows import column, distinct, having, read_table
+from rb_distributed.studies.common.plots import draw_layouts
+from rb_distributed.studies.common.result import save_findings
+from rb_distributed.studies.common.timing_findings import timing_findings
+from rb_distributed.studies.common.timings import WEAR
+
+DOUBLINGS = ("global", "local")
+
+
+def write_scaling_report(out: Path) -> Path:
+    rows = read_table(out / "scaling.csv")
+    page = Page("Scaling with arms and actors")
+    save_findings(out, page, timing_findings(rows, DOUBLINGS[0]))
+    page.section("Arms", f"RB-TSDE on {WEAR.name}.")
+    with page.figure("arms", 2, 2) as grid:
+        for doubling, (time, speed) in zip(DOUBLINGS, grid, strict=True):
+            draw_layouts(time, having(rows, doubling=doubling), "step_ms")
+            draw_layouts(speed, having(rows, doubling=doubling), "arm_steps_per_second")
+            time.set(title=f"{doubling} doubling", ylabel="ms per step")
+            speed.set(title=f"{doubling} doubling", ylabel="arm-steps per second")
+    page.section(
+        "Actors", f"Speed relative to the fewest actors, on up to {column(rows, 'cores').max():.0f} cores."
+    )
+    with page.figure("actors", 1, 2) as (panels,):
+        for doubling, panel in zip(DOUBLINGS, panels, strict=True):
+            for arms in distinct(rows, "arms"):
+                own = having(rows, engine="ray", doubling=doubling, arms=arms)
+                speedup = own[0].step_ms / column(own, "step_ms")
+                panel.plot(column(own, "actors"), speedup, marker="o", label=f"{arms:,} arms")
+            panel.set(title=f"{doubling} doubling", xlabel="actors", ylabel="speed-up", ylim=0)
+            panel.set_xticks(distinct(rows, "actors"))
+    page.section("All measurements", "Per step, as in scaling.csv.")
+    page.table(rows)
+    return page.save(out)

@@ -1,0 +1,39 @@
+"""Speed against the number of arms and of actors."""
+
+from collections.abc import Sequence
+from itertools import product
+from pathlib import Path
+
+from rb_distributed.cluster.opening import staying_connected
+from rb_distributed.disk.folders import claimed_folder
+from rb_distributed.progress import Progress, silent
+from rb_distributed.reports.rows import read_table, write_table
+from rb_distributed.studies.common.result import VERSION, Study
+from rb_distributed.studies.common.timings import WEAR, Setting, Timer, layouts_of
+from rb_distributed.studies.scaling.report import DOUBLINGS, write_scaling_report
+
+
+def study_scaling(
+    *,
+    out: str | Path,
+    arms: Sequence[int] = (10, 100, 1000, 10_000, 100_000),
+    actors: Sequence[int] = (1, 2, 4),
+    horizon: int = 100,
+    protocol: str = "gather",
+    address: str | None = None,
+    resume: bool = False,
+    progress: Progress = silent,
+) -> Study:
+    """Time two doubling rules on the local engine and on `actors` actors. `resume` keeps what `out` holds."""
+    settings = [
+        Setting(*layout, protocol, rule) for layout, rule in product(layouts_of(arms, actors), DOUBLINGS)
+    ]
+    folder = Path(out)
+    timer = Timer(WEAR, horizon)
+    identity = {"job": "scaling study", "arms": list(arms), "actors": list(actors), "protocol": protocol}
+    with (
+        claimed_folder(folder, VERSION, identity | timer.identity(settings), {}, resume),
+        staying_connected("ray", address, progress),
+    ):
+        write_table(folder / "scaling.csv", timer.time_all(settings, folder, progress))
+        return Study(write_scaling_report(folder), read_table(folder / "scaling.csv"))

@@ -1,0 +1,1 @@
+"""What talking less costs."""

@@ -1,0 +1,75 @@
+"""The tradeoff study's report."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from rb_distributed.protocol.catalog import PROTOCOLS
+from rb_distributed.reports.page import Page, plain, signed
+from rb_distributed.reports.plots import logarithmic
+from rb_distributed.reports.rows import Row, column, distinct, having, read_table
+from rb_distributed.studies.common.result import save_findings
+from rb_distributed.studies.common.timings import layout_name, variant_name
+
+COSTS = {"round_trips": "round trips", "payload_bytes": "bytes", "loop_seconds": "seconds in the loop"}
+
+
+def write_tradeoff_report(out: Path, problem: str, refusals: Iterable[str]) -> Path:
+    points = read_table(out / "tradeoff.csv")
+    page = Page(f"What talking less costs on {problem}")
+    save_findings(out, page, _findings(points) + [f"Left out, {why}." for why in refusals])
+    page.section(
+        "Regret against each cost",
+        f"{points[0].arms:,} arms. Bars are 95% intervals over the paths, and the costs are those of the "
+        "first path. The grey line joins the frontier: the points that no other beats in both regret and "
+        "cost. Protocols change no decision, and so share their regret.",
+    )
+    colours = {talk: f"C{n % 10}" for n, talk in enumerate(sorted({(p.shards, p.protocol) for p in points}))}
+    markers = dict(zip(distinct(points, "doubling"), "os^", strict=False))
+    with page.figure("tradeoff", 1, len(COSTS)) as (panels,):
+        for panel, (cost, words) in zip(panels, COSTS.items(), strict=True):
+            frontier = sorted(
+                having(points, **{f"frontier_{cost}": 1}), key=lambda point: getattr(point, cost)
+            )
+            panel.plot(
+                column(frontier, cost),
+                column(frontier, "regret"),
+                "o-",
+                color="grey",
+                markersize=12,
+                fillstyle="none",
+                label="frontier",
+            )
+            for p in points:
+                style = colours[p.shards, p.protocol] + markers[p.doubling]
+                panel.errorbar(
+                    getattr(p, cost), p.regret, 1.96 * p.regret_error, fmt=style, label=variant_name(p)
+                )
+            logarithmic(panel, y=False)
+            panel.set(xlabel=words, ylabel="regret")
+    page.section("All points", "As in tradeoff.csv. Extra regret is over the paper's rule, path by path.")
+    page.table(points)
+    return page.save(out)
+
+
+def _findings(points: Sequence[Row]) -> list[str]:
+    paper = having(points, protocol=next(iter(PROTOCOLS)), doubling="global")[0]
+
+    def described(point: Row) -> str:
+        return (
+            f"{variant_name(point)}: {plain(paper.loop_seconds / point.loop_seconds)} times as fast, with "
+            f"{point.round_trips:,} round trips and {signed(point.extra_regret)} ± "
+            f"{plain(point.extra_regret_error)} regret"
+        )
+
+    best = min(points, key=lambda point: point.loop_seconds)
+    unharmed = [point for point in points if point.extra_regret <= 2 * point.extra_regret_error]
+    safe = min(unharmed, key=lambda point: point.loop_seconds)
+    return [
+        f"The paper's algorithm on {layout_name(paper)} takes {plain(paper.loop_seconds)} s and "
+        f"{paper.round_trips:,} round trips, for a regret of {plain(paper.regret)} ± "
+        f"{plain(paper.regret_error)} (standard error).",
+        f"The fastest here is {described(best)}.",
+        "Its regret is not clearly higher."
+        if safe is best
+        else f"The fastest without clearly more regret is {described(safe)}.",
+    ]

@@ -1,0 +1,140 @@
+"""What talking less costs: regret against round trips, bytes and wall time."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from itertools import product
+from pathlib import Path
+from typing import get_args
+
+import numpy as np
+
+from rb_distributed.checking import explained
+from rb_distributed.cluster.opening import staying_connected
+from rb_distributed.cluster.where import Where
+from rb_distributed.disk.folders import claimed_folder
+from rb_distributed.errors import InputError
+from rb_distributed.learning.learner import IndexRule
+from rb_distributed.learning.method import Method, name_of
+from rb_distributed.numerics.arrays import Array
+from rb_distributed.options import Doubling, EngineName, Prior
+from rb_distributed.problem.environments import Environment
+from rb_distributed.problem.model import Problem
+from rb_distributed.progress import Progress, silent
+from rb_distributed.protocol.catalog import PROTOCOLS
+from rb_distributed.reports.rows import Row, read_table, write_table
+from rb_distributed.studies.common.paths import Contest, PathKey, check_paths, estimate, play_paths
+from rb_distributed.studies.common.result import VERSION, Study
+from rb_distributed.studies.common.sources import ProblemSource, source_of
+from rb_distributed.studies.common.timings import SHARDS, Setting, Timer, layouts_of
+from rb_distributed.studies.tradeoff.report import COSTS, write_tradeoff_report
+
+_USUAL_ARMS = 400
+
+
+def study_tradeoff(
+    problem: ProblemSource,
+    *,
+    out: str | Path,
+    arms: int | None = None,
+    budget: int | None = None,
+    shards: Sequence[int] = (1, 2, 8),
+    paths: int = 10,
+    horizon: int = 1000,
+    seed: int = 0,
+    learner: str | IndexRule = "tsde",
+    prior: Prior = "independent",
+    engine: EngineName = "ray",
+    actors: int = 2,
+    address: str | None = None,
+    resume: bool = False,
+    progress: Progress = silent,
+) -> Study:
+    """One point per protocol, doubling rule and number of shards. Its costs are those of the first path.
+
+    problem: as for `study_regret`. `arms` scales it, and is 400 by default for one without counts.
+    shards: the numbers to try, as far as there are arms for them. 1 is always among them.
+    actors: how many hold the arms in the timed runs, as far as there are shards for them.
+    resume: keep the paths and timings already in `out`. `paths` may then be larger than before.
+    """
+    source = source_of(problem)
+    folder = Path(out)
+    source = source._replace(make=partial(_with_budget, source.make, budget))
+    count = (source.arms or _USUAL_ARMS) if arms is None else arms
+    check_paths(paths, seed)
+    with explained():
+        Where(engine=engine, actors=actors)
+        method = Method(seed=seed, learner=learner, prior=prior)
+        splits = sorted({1, *(Method(shards=k).shards for k in shards if k <= count)})
+    layouts_of([count], [actors])
+    settings = [
+        Setting(engine, min(actors, count if k == 1 else k), count, protocol, rule, k)
+        for k, rule in product(splits, get_args(Doubling))
+        for protocol in (PROTOCOLS if k == 1 else [SHARDS])
+    ]
+    timer = Timer(source, horizon, method)
+    runnable, refusals = _runnable(timer, settings)
+    settings = list(runnable)
+    methods = {_decisions(setting): own for setting, own in runnable.items()}
+    identity = {"job": "tradeoff study", "arms": count, "shards": splits, "seed": seed, "prior": prior}
+    identity |= {"learner": name_of(learner), "engine": engine, "actors": actors, **timer.identity(settings)}
+    with (
+        claimed_folder(folder, VERSION, identity, {"paths": paths}, resume),
+        staying_connected(engine, address, progress),
+    ):
+        keys = [PathKey(source.name, count, seed + path) for path in range(paths)]
+        played = play_paths(
+            Contest({source.name: source.make}, methods, horizon), keys, folder, engine, progress
+        )
+        regrets = {name: np.array([path[name]["curve"][-1] for path in played.values()]) for name in methods}
+        points = [_point(row, regrets, horizon) for row in timer.time_all(settings, folder, progress)]
+        write_table(
+            folder / "tradeoff.csv", [Row(**vars(point), **_frontiers(point, points)) for point in points]
+        )
+        report = write_tradeoff_report(folder, source.name, refusals)
+        return Study(report, read_table(folder / "tradeoff.csv"))
+
+
+def _runnable(timer: Timer, settings: Sequence[Setting]) -> tuple[dict[Setting, Method], list[str]]:
+    """The settings that can run, with their methods, and why the others cannot."""
+    paper, *others = settings
+    methods = {paper: timer.plan(paper).method}  # it must run: all else is compared with it
+    refusals = []
+    for setting in others:
+        try:
+            methods[setting] = timer.plan(setting).method
+        except InputError as error:
+            refusals.append(str(error).partition(";")[0])
+    return methods, list(dict.fromkeys(refusals))
+
+
+def _with_budget(make: Environment, budget: int | None, arms: int, seed: int) -> Problem:
+    return make(arms, seed).changed(budget=budget)
+
+
+def _decisions(setting: Setting | Row) -> str:
+    """Settings with the same name here decide alike."""
+    return f"{setting.doubling} {setting.shards}"
+
+
+def _point(timed: Row, regrets: Mapping[str, Array], horizon: int) -> Row:
+    own = regrets[_decisions(timed)]
+    return Row(
+        **{name: getattr(timed, name) for name in Setting._fields},
+        **estimate("regret", own),
+        **estimate("extra_regret", own - next(iter(regrets.values()))),  # over the paper's rule, path by path
+        round_trips=round(timed.round_trips * horizon),
+        payload_bytes=round(timed.payload_bytes * horizon),
+        loop_seconds=timed.step_ms * horizon / 1e3,
+    )
+
+
+def _frontiers(point: Row, points: Sequence[Row]) -> dict[str, int]:
+    """For each cost, 1 if no other point is better in that or in regret without being worse in the other."""
+    flags = {}
+    for cost in COSTS:
+        own = (point.regret, getattr(point, cost))
+        others = ((p.regret, getattr(p, cost)) for p in points)
+        flags[f"frontier_{cost}"] = int(
+            not any(o != own and o[0] <= own[0] and o[1] <= own[1] for o in others)
+        )
+    return flags

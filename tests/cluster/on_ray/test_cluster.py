@@ -1,0 +1,90 @@
+"""A head and two workers on loopback, started with `ray start`."""
+
+import json
+import socket
+import sys
+
+import pytest
+from support import command
+
+import rb_distributed as rb
+from scripts.checks.faults import DisturbedRun
+from scripts.support.clusters import Cluster, free_port, kill_tree, wait_until
+
+pytestmark = pytest.mark.ray
+JOB = "--env", "maintenance", "--arms", 50
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with Cluster(namespaces=False) as started:
+        started.start_workers()
+        yield started
+
+
+def undisturbed(horizon, seed=0):
+    result = rb.run(rb.environment("maintenance", 50, seed), horizon=horizon, seed=seed, engine="local")
+    return result.decisions_digest, result.reward
+
+
+def test_two_runs_at_once_spread_over_the_workers_and_leave_nothing(cluster):
+    runs = [cluster.run(*JOB, "--horizon", 500, "--seed", seed) for seed in (0, 1)]
+    for seed, run in enumerate(runs):
+        summary = json.loads(run.communicate(timeout=200)[0])
+        assert list(summary["nodes"].values()) == [1, 1]
+        assert (summary["decisions_digest"], summary["reward"]) == undisturbed(500, seed)
+    wait_until(lambda: not cluster.actors(), 20)
+
+
+# Before the faults: Ray goes on counting a killed node's CPU until it declares the node dead.
+def test_too_little_capacity_is_named(cluster):
+    run = cluster.run("--env", "maintenance", "--arms", 500, "--actors", "per-arm")
+    assert "--actors 2 would fit" in run.communicate(timeout=60)[1]
+    assert run.returncode == 2
+
+
+@pytest.mark.parametrize(
+    ("protocol", "horizon", "faults"),
+    [
+        ("gather", 3000, ["driver_then_resume", "two_arms", "frozen_arm"]),
+        ("episode", 15_000, ["arm_during_recovery", "coordinator"]),
+        ("top-m", 2000, ["node"]),
+    ],
+)
+def test_faults_change_nothing(cluster, protocol, horizon, faults):
+    run = DisturbedRun(cluster, 0, *JOB, "--horizon", horizon, "--protocol", protocol)
+    for fault in faults:
+        run.wait_for_progress()
+        getattr(run, fault)()
+    summary = run.summary()
+    assert summary["resilience"]["failures"]
+    assert (summary["decisions_digest"], summary["reward"]) == undisturbed(horizon)
+
+
+def test_ray_client_is_refused_with_what_to_do(cluster):
+    # The head's own server is a proxy, which may take the process that it is just starting for a zombie.
+    host, port = cluster.hosts[0], free_port()
+    options = "--mode", "legacy", "--address", cluster.address, "--host", host, "--port", port
+    server = cluster.launch([sys.executable, "-m", "ray.util.client.server", *options])
+    code = f"import ray, rb_distributed as rb; ray.init('ray://{host}:{port}');"
+    run = cluster.launch([sys.executable, "-c", code + "rb.run(rb.environment('maintenance', 2))"])
+    complaint = run.communicate(timeout=120)[1]
+    kill_tree(server)
+    assert "InputError: address: this process is connected through Ray Client" in complaint
+
+
+def test_a_wrong_token_is_named(cluster):
+    run = cluster.run(*JOB, RAY_AUTH_TOKEN="0" * 64)
+    assert "the token is missing or wrong" in run.communicate(timeout=60)[1].splitlines()[-1]
+    assert run.returncode == 1
+
+
+def test_a_wrong_address_is_named():
+    closed = command("run", *JOB, "--address", f"127.0.0.1:{free_port()}")
+    assert (closed.returncode, "no head answers there" in closed.stderr) == (1, True)
+    malformed = command("run", *JOB, "--address", "http://127.0.0.1:8265")
+    assert (malformed.returncode, "must be the head's host:port" in malformed.stderr) == (2, True)
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        silent = command("run", *JOB, "--address", f"127.0.0.1:{mute.getsockname()[1]}")
+    assert silent.returncode == 1
+    assert silent.stderr.splitlines()[-1].startswith("error: cannot join the Ray cluster")
