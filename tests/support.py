@@ -92,3 +92,15 @@ def peer_indices(transitions, rewards, discount=1.0):
         from markovianbandit.whittle_computation import compute_whittle_indices
 
         return compute_whittle_indices(*transitions, *rewards, beta=discount)
+
+
+def programme(folder, budget, features=(), method=(), group=(), **keys):
+    """An open scheduler for arms that are off or on."""
+    path = folder / f"{len(list(folder.glob('*.db')))}.db"
+    arms = rb.Group(**{"states": ["off", "on"], "rewards": [0, 1], "features": list(features), **dict(group)})
+    rb.Scheduler.create(path, rb.Problem(budget=budget, group=[arms], **keys), **dict(method))
+    return rb.Scheduler(path)
+
+
+def said(answer, text):
+    return any(text in warning for warning in answer.warnings)

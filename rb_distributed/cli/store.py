@@ -9,6 +9,7 @@ from typer import Argument, Option, Typer
 import rb_distributed as rb
 from rb_distributed.cli import flags
 from rb_distributed.cli.console import print_facts, print_json
+from rb_distributed.options import Turns
 
 app = Typer(no_args_is_help=True, help="Correct a store, change its problem, and read what it holds.")
 
@@ -46,6 +47,10 @@ def change(
         int | None, Option(help="Periods in which each arm is selected; 0 for no limit.")
     ] = None,
     control_share: Annotated[float | None, Option(help="Share of arms that are never selected.")] = None,
+    turns: Annotated[Turns | None, Option(help="With 'acted', a call that was not made is no turn.")] = None,
+    categories: Annotated[
+        str | None, Option(metavar="NAME,...", help="The features whose numbers are codes.")
+    ] = None,
     json: flags.Json = False,
 ) -> None:
     """Change the budget, the rewards or the rules, keeping what was learned."""
@@ -62,6 +67,8 @@ def change(
             cooldown=cooldown,
             max_wait=max_wait,
             control_share=control_share,
+            turns=turns,
+            categories=None if categories is None else flags.listed(categories),
         )
     _show(status, json)
 

@@ -13,6 +13,7 @@ from rb_distributed.numerics.arrays import Array
 from rb_distributed.problem.model import ACTIONS
 
 DRAWS = 1000
+PERIODS = 52  # over which an effect is added up, and a gain projected
 _LEVELS = 0.05, 0.95
 
 
@@ -26,6 +27,10 @@ class Estimate(NamedTuple):
     @classmethod
     def of(cls, draws: Array) -> "Estimate":
         return cls(float(draws.mean()), *np.quantile(draws, _LEVELS).tolist())
+
+    @property
+    def spans_zero(self) -> bool:
+        return self.low <= 0 <= self.high
 
 
 def shares(weights: Array) -> Array:
@@ -82,34 +87,65 @@ def transition_intervals(parameters: Array) -> Array:
 
 
 class Effects(NamedTuple):
-    """What acting adds to next period's reward. None where both actions were never seen in one group."""
+    """What acting once adds to an arm's reward. None where both actions were never seen in one group."""
 
-    by_state: list[Estimate | None]
-    overall: Estimate | None
+    by_state: list[Estimate | None]  # in the next period
+    lasting: list[Estimate | None]  # by state, over PERIODS
+    overall: Estimate | None  # over PERIODS
+    surely_within: tuple[float, float]  # the 99% interval of `overall`
     chance: float  # of differences as large as those seen, if acting changed nothing
+
+
+def lasting_values(models: Array, visits: Array, rewards: Array) -> Array:
+    """(D, S): the reward of PERIODS periods from each state, if acting goes on as in the log.
+
+    `models` are (D, 2, S, S), and `visits` (2, S) tell how often each action was taken.
+    """
+    chain = np.einsum("sa,dasj->dsj", shares(visits.T + 1e-9), models)
+    values = np.zeros(chain.shape[:2])
+    for _ in range(PERIODS):
+        values = rewards + np.einsum("dsj,dj->ds", chain, values)
+    return values
 
 
 def effects_of(counts: Array, design: Array, rewards: Array, random: np.random.Generator) -> Effects:
     """Compared within groups, `counts` being (G, 2, S, S), and then averaged over them."""
     visits = counts.sum(axis=-1)
-    weights = visits.prod(axis=1, dtype=float) / np.maximum(visits.sum(axis=1), 1)  # as Mantel and Haenszel's
-    if not weights.any():
-        return Effects([None] * len(rewards), None, 1.0)
-    gains = np.zeros((DRAWS, len(rewards)))
+    weights = comparison_weights(visits)
     worth = counts / design[..., None]
+    # Pooled over the actions, a row that one of them never saw adds no doubt to what a state is worth.
+    either = draw_rows(worth.sum(axis=(0, 1)) + 1 / len(rewards), DRAWS, np.random.default_rng(0))
+    values = lasting_values(either[:, None], visits.sum(axis=(0, 1))[None], rewards)
+    shifts = np.zeros((DRAWS, len(rewards), len(rewards)))
     for g, state in np.argwhere(weights > 0):
         # A prior that leans to the state's own average keeps a rare action from looking different by itself.
         lean = shares(worth[g, :, state].sum(axis=0) + 1 / len(rewards))
-        passive, active = (draw_rows(worth[g, :, state] + lean, DRAWS, random) @ rewards).T
-        gains[:, state] += weights[g, state] * (active - passive)
-    by_state = [
-        Estimate.of(own / w) if w else None for own, w in zip(gains.T, weights.sum(axis=0), strict=True)
-    ]
-    return Effects(by_state, Estimate.of(gains.sum(axis=1) / weights.sum()), _chance(worth, rewards))
+        rows = draw_rows(worth[g, :, state] + lean, DRAWS, random)
+        shifts[:, state] += weights[g, state] * (rows[:, 1] - rows[:, 0])
+    return summed_effects(shifts, weights.sum(axis=0), rewards, values, _chance(worth, values.mean(axis=0)))
+
+
+def comparison_weights(visits: Array) -> Array:
+    """Mantel and Haenszel's, (G, S), from visits (G, 2, S)."""
+    return np.asarray(visits.prod(axis=1, dtype=float) / np.maximum(visits.sum(axis=1), 1))
+
+
+def summed_effects(shifts: Array, weights: Array, rewards: Array, values: Array, chance: float) -> Effects:
+    """`shifts` (D, S, S) are draws of the active less the passive row, times each state's weight."""
+    if not weights.any():
+        return Effects([None] * len(rewards), [None] * len(rewards), None, (-np.inf, np.inf), 1.0)
+
+    def by_state(gains: Array) -> list[Estimate | None]:
+        return [Estimate.of(own / w) if w else None for own, w in zip(gains.T, weights, strict=True)]
+
+    lasting = np.einsum("dsj,dj->ds", shifts, values)
+    overall = lasting.sum(axis=1) / weights.sum()
+    low, high = np.quantile(overall, [0.005, 0.995]).tolist()
+    return Effects(by_state(shifts @ rewards), by_state(lasting), Estimate.of(overall), (low, high), chance)
 
 
 def _chance(worth: Array, rewards: Array) -> float:
-    """Score tests of next period's reward: overall, and state by state. The smaller is doubled."""
+    """Score tests of what the next state is worth: overall, and state by state. The smaller is doubled."""
     from scipy.special import chdtrc
 
     passive, active = worth.sum(axis=-1).transpose(1, 0, 2)

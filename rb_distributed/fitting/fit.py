@@ -13,9 +13,10 @@ from rb_distributed.disk.folders import claimed_folder
 from rb_distributed.errors import InputError
 from rb_distributed.fitting.advice import with_advice
 from rb_distributed.fitting.estimates import filled
-from rb_distributed.fitting.findings import examine, verdict_of
+from rb_distributed.fitting.findings import examine
 from rb_distributed.fitting.problem_file import problem_text
 from rb_distributed.fitting.report import fit_page
+from rb_distributed.fitting.verdict import verdict_of
 from rb_distributed.limits import MAX_FITTED_GROUPS, MAX_FITTED_STATES, MAX_NAME_LENGTH
 from rb_distributed.logs.history import History, history_of
 from rb_distributed.logs.standard import read_log

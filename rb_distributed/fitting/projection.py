@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 
 from rb_distributed.fitting.checks import CLEAR, Differences
-from rb_distributed.fitting.estimates import Estimate, draw_rows, shares
+from rb_distributed.fitting.estimates import PERIODS, Estimate, draw_rows, shares
 from rb_distributed.fitting.sample import Sample
 from rb_distributed.learning.episodes import NEVER
 from rb_distributed.numerics.arrays import Array, read_only
@@ -19,7 +19,6 @@ from rb_distributed.progress import Progress
 from rb_distributed.simulator.moves import World, move
 from rb_distributed.simulator.play import Policy, play
 
-PERIODS = 52
 RIVALS = "random", "round-robin", "worst state first"
 _WORLDS = 60
 _USUAL_ARMS = 1000

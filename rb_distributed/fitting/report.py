@@ -7,9 +7,10 @@ import numpy as np
 
 from rb_distributed.fitting import checks
 from rb_distributed.fitting.checks import CLEAR, Differences, Prediction
-from rb_distributed.fitting.estimates import Estimate, shares
-from rb_distributed.fitting.findings import Findings, acting_matters, verdict_of
-from rb_distributed.fitting.projection import PERIODS, RIVALS
+from rb_distributed.fitting.estimates import PERIODS, Estimate, shares
+from rb_distributed.fitting.findings import Findings
+from rb_distributed.fitting.projection import RIVALS
+from rb_distributed.fitting.verdict import acting_matters, verdict_of
 from rb_distributed.reports.page import Page
 from rb_distributed.reports.plots import NARROW, draw_intervals, short
 from rb_distributed.tables.spellings import some
@@ -120,12 +121,12 @@ def _add_transitions(page: Page, findings: Findings) -> None:
 
 def _add_effects(page: Page, findings: Findings) -> None:
     names = findings.problem.group[0].state_names
-    known = {name: effect for name, effect in zip(names, findings.effects.by_state, strict=True) if effect}
+    known = {name: effect for name, effect in zip(names, findings.effects.lasting, strict=True) if effect}
     unknown = [name for name in names if name not in known]
     page.section(
         "How much acting helps",
-        "What acting on an arm adds to its reward in the next period. Where a line crosses zero, the log "
-        "cannot tell whether it helps.",
+        f"What acting once adds to an arm's total reward over the next {PERIODS} periods, if acting "
+        "otherwise goes on as in the log. Where a line crosses zero, the log cannot tell whether it helps.",
     )
     if unknown:
         page.text(f"It allows no comparison in: {some(unknown)}.")

@@ -30,7 +30,7 @@ class Sample:
         arms = np.sort(np.argsort(random.random(count) - moved)[:most])
         moves = history.moves.at(np.isin(history.moves.arm, arms))
         columns = [[values[arm] for arm in arms] for values in history.features.values()]
-        features = Features.of(columns) if columns else no_features(len(arms))
+        features = Features.of(columns, problem.group[0].coded) if columns else no_features(len(arms))
         return cls(
             problem,
             history.group[arms],

@@ -23,8 +23,11 @@ def undo(store: Store, expected: int | None) -> None:
         raise InputError("undo: there is no period to take back")
     if expected not in (None, step):
         raise KeyConflictError(f"step: the last period is {step}, not {expected}; nothing was taken back")
+
+    if store.arms_at(step) > store.arms_at(step - 1):
+        store.add_arms(store.arms_at(step - 1), [])
+        store.set_marks(unscrubbed=1)
     store.drop_entry(step)
-    store.add_arms(store.arms_at(step - 1), [])
     since = {name: min(getattr(marks, name), step - 1) for name in ("waiting_since", "control_since")}
     store.set_marks(revision=marks.revision + 1, **since)
 
@@ -39,7 +42,7 @@ def forget(store: Store, arms: Sequence[object]) -> None:
     gone = list(compress(members, ~kept))
     renumbered = kept.cumsum() - 1
     mentions = {repr(text) for arm in gone for text in (arm.id, *arm.features) if isinstance(text, str)}
-    store.db.execute("PRAGMA secure_delete = ON")
+    store.drop_clocks()
     counts = store.history_counts()
     store.restart_from(counts[kept[: len(counts)]])
     store.add_arms(0, list(compress(members, kept)))
@@ -61,7 +64,7 @@ def forget(store: Store, arms: Sequence[object]) -> None:
 
 
 def scrub(store: Store) -> None:
-    """After `forget`, and outside any transaction: SQLite leaves copies of old rows in free space."""
+    """After arms were removed, outside any transaction. SQLite leaves copies of old rows in free space."""
     with store.db.reading():
         marks = store.marks()
     if marks.unscrubbed:
@@ -70,35 +73,30 @@ def scrub(store: Store) -> None:
             store.set_marks(unscrubbed=int(store.marks().revision != marks.revision))
 
 
-def change(store: Store, rewards: object, group: object, keys: Mapping[str, object]) -> None:
-    """`keys` are the problem's, and None for those that stay."""
+def change(store: Store, keys: Mapping[str, object], of_groups: Mapping[str, object], group: object) -> None:
+    """`keys` are the problem's and `of_groups` its groups', with None for those that stay."""
     current = CurrentState(store)
     old = current.problem
     marks = current.marks
     step = current.version[1]
     fields = dict(old) | {name: plain_scalar(value) for name, value in keys.items() if value is not None}
     fields["max_wait"] = fields["max_wait"] or None
-    if rewards is not None:
+    if given := {name: value for name, value in of_groups.items() if value is not None}:
         try:
             only = current.roster.vocabulary.group(group)
         except ValueError as error:
             raise InputError(str(error)) from None
-        fields["group"] = [
-            _with_rewards(g, rewards) if only in (MISSING, n) else g for n, g in enumerate(old.group)
-        ]
+        fields["group"] = [_changed(g, given) if only in (MISSING, n) else g for n, g in enumerate(old.group)]
         store.restart_from(store.history_counts())
     elif group is not None:
         raise InputError("group: says whose rewards change, but no rewards are given")
     with explained():
         new = Problem.model_validate(fields)
     if current.last and (new.rules, new.budget) != (old.rules, old.budget):
-        period = current.last.period
-        check_turns(
-            new,
-            current.method.seed,
-            list(compress(current.roster.ids, period.eligible & (period.states != MISSING))),
-        )
-    store.set_problem(new)
+        present = compress(current.roster.ids, current.last.period.selectable)
+        check_turns(new, current.method.seed, list(present))
+    store.replace_problem(new)
+    store.drop_clocks()
     other_controls = new.control_share != old.control_share
     store.set_marks(
         revision=marks.revision + 1,
@@ -107,8 +105,9 @@ def change(store: Store, rewards: object, group: object, keys: Mapping[str, obje
     )
 
 
-def _with_rewards(group: Group, rewards: object) -> dict[str, object]:
-    """An action that is left out keeps its own."""
-    return dict(group) | {
-        "rewards": dict(group.rewards) | dict(rewards) if isinstance(rewards, Mapping) else rewards
-    }
+def _changed(group: Group, keys: Mapping[str, object]) -> dict[str, object]:
+    """An action that the rewards leave out keeps its own."""
+    fields = dict(group) | dict(keys)
+    if isinstance(rewards := keys.get("rewards"), Mapping):
+        fields["rewards"] = dict(group.rewards) | dict(rewards)
+    return fields

@@ -24,12 +24,13 @@ from rb_distributed.live.exports import (
 )
 from rb_distributed.live.pages.outcomes import course_of
 from rb_distributed.live.pages.status import status_page
+from rb_distributed.live.pages.trials import trials_of
 from rb_distributed.live.requests.roster import Given, by_arm
 from rb_distributed.live.requests.states_file import read_states
 from rb_distributed.live.results import ArmModel, Created, Decision, Models, Status, arm_model
 from rb_distributed.live.shared_store import SharedStore
 from rb_distributed.live.store.contents import Entry, Store
-from rb_distributed.options import DateOrder, Doubling, EngineName, Prior
+from rb_distributed.options import DateOrder, Doubling, EngineName, Prior, Turns
 from rb_distributed.problem.files import as_problem
 from rb_distributed.problem.model import Problem
 from rb_distributed.tables.reading import Table
@@ -170,13 +171,20 @@ class Scheduler:
         cooldown: int | None = None,
         max_wait: int | None = None,
         control_share: float | None = None,
+        turns: Turns | None = None,
+        categories: Sequence[str] | None = None,
     ) -> Status:
         """Change the problem from the next period on, keeping what was learned. 0 ends a rule.
 
         rewards: one per state for both actions, or by action. They are those of `group`, or of all groups.
+        categories: the features whose numbers are codes, likewise.
         """
         keys = {"budget": budget, "cooldown": cooldown, "max_wait": max_wait, "control_share": control_share}
-        return self._shared.correct(partial(corrections.change, rewards=rewards, group=group, keys=keys))
+        of_groups = {"rewards": rewards, "categories": categories}
+        correction = partial(
+            corrections.change, keys=keys | {"turns": turns}, of_groups=of_groups, group=group
+        )
+        return self._shared.correct(correction)
 
     def decision(self, step: int | None = None) -> Decision:
         """A past decision, by default the last."""
@@ -232,8 +240,9 @@ class Scheduler:
                 with self._shared.reading() as store:
                     if store.marks().revision == current.marks.revision:  # or another process corrected it
                         course = course_of(store, current)
+                        trials = trials_of(store, current)
                         break
-        return status_page(self._name, current.problem, course, models, shown).html()
+        return status_page(self._name, current.problem, course, trials, models, shown).html()
 
     def status(self) -> Status:
         """The number of decisions, arms and transitions so far. It waits for no decision under way."""
@@ -287,10 +296,11 @@ def _answer(
                 "wrong, undo takes back the last period (`rb-distributed store undo`)"
             )
     else:
-        entry, joining = decider.decide(request, budget, key, given.warnings)
+        entry, joining = decider.decide(request, budget, key)
         if store:
             store.add_arms(known, joining)
             store.put_entry(entry)
+            decider.current.rules.save_if_due(store, entry.period.step)
     return decision_of(entry, decider.current.roster.ids, known)
 
 

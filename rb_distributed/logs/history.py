@@ -12,7 +12,8 @@ from rb_distributed.logs.moves import PossibleMoves
 from rb_distributed.logs.standard import FEATURE, own_or_standard, read_log
 from rb_distributed.machine import free_memory
 from rb_distributed.numerics.arrays import MISSING, Array
-from rb_distributed.problem.features import Value, as_value, check_categories, stray_text_warnings
+from rb_distributed.problem.feature_doubts import stray_text_warnings
+from rb_distributed.problem.features import Value, as_value, check_categories
 from rb_distributed.problem.log_layout import LogLayout
 from rb_distributed.problem.model import Problem
 from rb_distributed.problem.vocabulary import Vocabulary

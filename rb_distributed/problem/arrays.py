@@ -66,8 +66,19 @@ def simulated_groups(problem: Problem) -> Array:
 
 def simulated_features(problem: Problem) -> dict[int, Features]:
     """By group, for those that have a table of them."""
-    tables = {g: group.features for g, group in enumerate(problem.group) if group.count and group.features}
-    return {g: Features.of(table.values()) for g, table in tables.items() if isinstance(table, dict)}
+    return {
+        g: Features.of(group.features.values(), group.coded)
+        for g, group in enumerate(problem.group)
+        if group.count and group.features and isinstance(group.features, dict)
+    }
+
+
+def reward_tables(problem: Problem) -> Array:
+    """(G, 2, S)."""
+    rewards = np.zeros((len(problem.group), 2, problem.width))
+    for table, group in zip(rewards, problem.group, strict=True):
+        table[:, : group.size] = group.reward_table()
+    return rewards
 
 
 def arms_of(problem: Problem, numbers: Array, group_of_all: Array) -> Arms:
@@ -75,10 +86,9 @@ def arms_of(problem: Problem, numbers: Array, group_of_all: Array) -> Arms:
     width = problem.width
     group = group_of_all[numbers]
     total = len(group_of_all)
-    rewards = np.zeros((len(problem.group), 2, width))
+
     prior = np.zeros((len(problem.group), 2, width, width))
     for g, each in enumerate(problem.group):
-        rewards[g, :, : each.size] = each.reward_table()
         for action, word in enumerate(ACTIONS):
             if word not in each.known:
                 prior[g, action, : each.size, : each.size] = each.concentrations(action)
@@ -86,7 +96,7 @@ def arms_of(problem: Problem, numbers: Array, group_of_all: Array) -> Arms:
         numbers=numbers.astype(np.int64),
         group=group.astype(np.int32),
         sizes=np.array([each.size for each in problem.group]),
-        rewards=rewards,
+        rewards=reward_tables(problem),
         fine_spans=np.array([fine_span(each.reward_table()) for each in problem.group]),
         prior=prior,
         known=_matrices(problem, numbers, group, lambda each, word: word in each.known),

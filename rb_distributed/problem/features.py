@@ -1,9 +1,12 @@
 """What is known of each arm beforehand, such as its age or site: a number, a category's name, or missing."""
 
-import functools
 import hashlib
 import math
+import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
+from datetime import UTC, date, datetime, timedelta
+from decimal import Decimal
 from numbers import Real
 from typing import NamedTuple
 
@@ -11,29 +14,55 @@ import numpy as np
 
 from rb_distributed.limits import MAX_CATEGORIES, MAX_FEATURES, MAX_NAME_LENGTH
 from rb_distributed.numerics.arrays import Array, plain_scalar
-from rb_distributed.tables.spellings import BLANKS, some
+from rb_distributed.tables.spellings import BLANKS
 from rb_distributed.tables.text import folded
 
 Value = float | str | None
 
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:.*)?")
+_DAY = timedelta(days=1)
+
 
 def as_value(value: object) -> Value:
-    """Text that is a plain number is that number, so that a file and Python say the same."""
+    """Text that is a plain number is that number, so that a file and Python say the same.
+
+    Dates and durations are numbers of days.
+    """
+    if isinstance(value, np.timedelta64):
+        value = value / np.timedelta64(1, "D")
+    elif isinstance(value, timedelta):
+        value = value / _DAY
+    elif isinstance(value, date | np.datetime64 | Decimal):
+        value = str(value)
     value = plain_scalar(value)
-    if not isinstance(value, str | Real | None) and str(value) != "<NA>":
+    if not isinstance(value, str | Real | None) and str(value) not in ("<NA>", "NaT"):
         raise ValueError(f"{value!r:.40} is neither a number nor a name")
     text = str(value).strip()
     if len(text) > MAX_NAME_LENGTH:
         raise ValueError(f"{text!r:.40} is longer than {MAX_NAME_LENGTH} characters")
-    if value is None or folded(text) in BLANKS - {"none"}:
-        return None
     try:
         number = float(text)
     except ValueError:
-        return text
-    if not math.isfinite(number):
+        return None if value is None else _not_a_number(text)
+    if math.isinf(number):
         raise ValueError(f"{text!r:.40} is not a finite number")
-    return number
+    return None if math.isnan(number) else number
+
+
+def _not_a_number(text: str) -> Value:
+    if _ISO_DATE.fullmatch(text):
+        with suppress(ValueError):
+            moment = datetime.fromisoformat(text)
+            return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() / _DAY.total_seconds()
+    plain = folded(text)
+    return None if plain in BLANKS and plain != "none" else text
+
+
+def category_of(value: Value, coded: bool) -> str | None:
+    """The one spelling of a value that names a category. A `coded` feature's numbers do."""
+    if value is None or (isinstance(value, float) and not coded):
+        return None
+    return folded(value)
 
 
 def check_names(names: Collection[object]) -> tuple[str, ...]:
@@ -46,18 +75,10 @@ def check_names(names: Collection[object]) -> tuple[str, ...]:
     return tuple(map(str, names))
 
 
-def check_categories(name: str, values: Iterable[Value]) -> None:
-    count = len({folded(text) for text in {value for value in values if isinstance(value, str)}})
+def check_categories(name: str, values: Iterable[Value], coded: bool = False) -> None:
+    count = len({category_of(value, coded) for value in set(values)} - {None})
     if count > MAX_CATEGORIES:
         raise ValueError(f"{name!r} has {count:,} categories, past the limit of {MAX_CATEGORIES:,}")
-
-
-def stray_text_warnings(name: str, new: Iterable[Value], everyone: Iterable[Value]) -> list[str]:
-    """For text such as "61 years" among the `new` values of a feature whose others are mostly numbers."""
-    texts = sorted({repr(value) for value in new if isinstance(value, str)})
-    if not texts or sum(isinstance(value, float) - isinstance(value, str) for value in everyone) <= 0:
-        return []
-    return [f"feature {name!r} is mostly numbers, but {some(texts)} counts as a category's name"]
 
 
 def as_features(value: object) -> tuple[str, ...] | dict[str, tuple[Value, ...]]:
@@ -74,7 +95,7 @@ def as_features(value: object) -> tuple[str, ...] | dict[str, tuple[Value, ...]]
             table[name] = tuple(map(as_value, value[name]))
         except ValueError as error:
             raise ValueError(f"{name!r}: {error}") from None
-        check_categories(name, table[name])
+
     return table
 
 
@@ -85,18 +106,22 @@ class Features(NamedTuple):
     labels: Array  # a hash of a category's name; 0 for a missing value and for a number
 
     @classmethod
-    def of(cls, columns: Iterable[Sequence[Value]]) -> "Features":
-        label = functools.cache(_label)
+    def of(cls, columns: Iterable[Sequence[Value]], coded: Iterable[bool]) -> "Features":
+        """`coded` tells for each column whether its numbers are codes."""
         numbers = []
         labels = []
-        for values in columns:
-            numbers.append([value if isinstance(value, float) else math.nan for value in values])
-            labels.append([label(value) if isinstance(value, str) else 0 for value in values])
-        return cls(np.array(numbers, float).T, np.array(labels, np.int64).T)
+        for values, is_coded in zip(columns, coded, strict=True):
+            label_of = {value: _label(category_of(value, is_coded)) for value in set(values)}
+            number_of = {v: math.nan if label or v is None else v for v, label in label_of.items()}
+            numbers.append(np.fromiter(map(number_of.__getitem__, values), float, len(values)))
+            labels.append(np.fromiter(map(label_of.__getitem__, values), np.int64, len(values)))
+        return cls(np.array(numbers).T, np.array(labels).T)
 
     def at(self, arms: Array | slice) -> "Features":
         return Features(self.numbers[arms], self.labels[arms])
 
 
-def _label(text: str) -> int:
-    return int.from_bytes(hashlib.sha256(folded(text).encode(errors="replace")).digest()[:7]) + 1
+def _label(category: str | None) -> int:
+    if category is None:
+        return 0
+    return int.from_bytes(hashlib.sha256(category.encode(errors="replace")).digest()[:7]) + 1

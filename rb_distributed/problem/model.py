@@ -15,7 +15,8 @@ from rb_distributed import limits
 from rb_distributed.checking import Checked, explained
 from rb_distributed.errors import InputError
 from rb_distributed.numerics.arrays import Array
-from rb_distributed.problem.features import Value, as_features
+from rb_distributed.options import Turns
+from rb_distributed.problem.features import Value, as_features, check_categories
 from rb_distributed.problem.log_layout import LogLayout
 from rb_distributed.problem.numbers import (
     PROBABILITY_DUST,
@@ -106,7 +107,8 @@ class Group(Checked):
     sees only the transitions of the actions in `known`.
 
     `features` are what a pooled prior may predict an arm from: their names or, for a simulation, a table
-    from each name to one value per arm. A value is a number, a category's name, or None.
+    from each name to one value per arm. A value is a number, a date, a category's name, or None.
+    `categories` names the features whose numbers are codes.
     """
 
     name: str = Field(default="arms", min_length=1, max_length=limits.MAX_NAME_LENGTH)
@@ -119,6 +121,7 @@ class Group(Checked):
     features: Annotated[
         tuple[str, ...] | dict[str, tuple[Value, ...]], PlainValidator(as_features), _as_lists
     ] = ()
+    categories: tuple[str, ...] = ()
     initial: Annotated[int | str | Array, PlainValidator(_initial), _as_lists] = 0
 
     @model_validator(mode="before")
@@ -131,8 +134,9 @@ class Group(Checked):
         for part in ("rewards", "prior"):
             if part in data and not isinstance(data[part], Mapping | PerAction):
                 data[part] = dict.fromkeys(ACTIONS, data[part])
-        if isinstance(data.get("known"), str):
-            data["known"] = [data["known"]]
+        for part in ("known", "categories"):
+            if isinstance(data.get(part), str):
+                data[part] = [data[part]]
         if _is_number(data.get("name")):
             data["name"] = str(data["name"])
         if (
@@ -151,6 +155,11 @@ class Group(Checked):
     @property
     def state_names(self) -> tuple[str, ...]:
         return tuple(map(str, range(self.states))) if isinstance(self.states, int) else self.states
+
+    @property
+    def coded(self) -> list[bool]:
+        """For each feature, whether its numbers are codes."""
+        return [name in self.categories for name in self.features]
 
     def reward_table(self) -> Array:
         """The rewards, (2, S)."""
@@ -201,10 +210,14 @@ class Group(Checked):
             raise ValueError(
                 f"features: serve at most {limits.MAX_STATES_WITH_FEATURES} states, not {self.size:,}"
             )
+        for name in self.categories:
+            if name not in self.features:
+                raise ValueError(f"categories: {name!r:.60} is not one of the group's features")
         table = self.features if isinstance(self.features, dict) else {}
         for name, values in table.items():
             if len(values) != self.count:
                 raise ValueError(f"features: {name!r} has {len(values):,} values, but count is {self.count}")
+            check_categories(name, values, name in self.categories)
         if isinstance(self.initial, np.ndarray):
             if self.initial.shape != (self.size,):
                 raise ValueError(f"initial has shape {self.initial.shape}, not ({self.size},)")
@@ -220,17 +233,19 @@ class Problem(Checked):
     `discount` 1 means indices for average reward. Arms are numbered from 0, group after group.
 
     The rules: an arm that was acted on is not selected in the next `cooldown` periods, every eligible arm is
-    selected in any `max_wait` periods, and a `control_share` of the arms is never selected.
+    selected in any `max_wait` periods, and a `control_share` of the arms is never selected. With `turns`
+    "acted", an arm that was selected but not acted on stays due.
 
     `log` says how the programme's own files are read.
     """
 
-    version: Literal[1, 2] = 1
+    version: Literal[1, 2, 3] = 1
     budget: int = Field(ge=0, le=limits.MAX_ARMS, strict=True)
     budget_rule: Literal["exactly", "at-most"] = "exactly"
     discount: float = Field(default=1.0, gt=0, le=1, strict=True)
     cooldown: int = Field(default=0, ge=0, le=limits.MAX_RULE_PERIODS, strict=True)
     max_wait: int | None = Field(default=None, ge=1, le=limits.MAX_RULE_PERIODS, strict=True)
+    turns: Turns = "selected"
     control_share: float = Field(default=0.0, ge=0, lt=1, strict=True)
     group: tuple[Group, ...] = Field(min_length=1, max_length=limits.MAX_GROUPS)
     log: LogLayout | None = None

@@ -135,7 +135,7 @@ def _serve_the_late(listed: _List, rota: Rota, free: Array, most: int, overloade
     keys = np.empty(len(free))
     for i in range(len(free)):
         among[i] = free[i] and (overloaded or _is_due(rota, i))
-        keys[i] = rota.owed[i] if overloaded else rota.waited[i]
+        keys[i] = rota.waited[i]
     return _add(listed, among, keys, most, False)
 
 

@@ -13,7 +13,7 @@ _LONG_AGO = MAX_RULE_PERIODS + 1
 
 
 class Rota(NamedTuple):
-    """The rules, and each arm's place in them. Waits stop at 2 `max_wait`, so recent periods tell all."""
+    """The rules, and each arm's place in them."""
 
     cooldown: int
     max_wait: int
@@ -42,12 +42,12 @@ class Rota(NamedTuple):
 @kernel
 def note_selection(rota: Rota, chosen: Array, eligible: Array) -> None:
     """For the first len(chosen) arms. One that cools from an action nobody recommended counts as away."""
-    longest = 2 * rota.max_wait
+
     for i in range(len(chosen)):
         away = not eligible[i] or rota.acted_ago[i] <= min(rota.cooldown, rota.waited[i])
-        rota.owed[i] = 0 if chosen[i] or away else min(rota.owed[i] + 1, longest)
+        rota.owed[i] = 0 if chosen[i] or away else rota.owed[i] + 1
         rota.away[i] = min(rota.away[i] + 1, rota.max_wait) if away else 0
-        rota.waited[i] = 0 if chosen[i] else min(rota.waited[i] + 1, longest)
+        rota.waited[i] = 0 if chosen[i] else rota.waited[i] + 1
 
 
 @kernel

@@ -13,7 +13,7 @@ import polars
 
 import rb_distributed as rb
 from rb_distributed.live.deciding.current_state import CurrentState
-from rb_distributed.live.pages.outcomes import course_of
+from rb_distributed.live.pages.trials import trials_of
 from rb_distributed.live.store.migrations import open_store
 
 REWARDS = np.array([0, 0.5, 1])
@@ -111,7 +111,7 @@ def control_interval_covers_zero(seed: int, folder: Path, arms: int = 80, period
             scheduler.decide(dict(enumerate(states.tolist())))
             states = advanced(truth[np.arange(arms), 0, states], random)
     with closing(open_store(path)) as store:
-        comparison = course_of(store, CurrentState(store)).comparison
+        comparison = trials_of(store, CurrentState(store))[0].rewards
     return bool(comparison.low <= 0 <= comparison.high)
 
 

@@ -82,6 +82,7 @@ class Model:
         return decision.indices
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_any_sequence_of_operations(tmp_path, seed):
     luck = random.Random(seed)
@@ -233,6 +234,7 @@ def test_the_store_command(store, cli, tmp_path):
     ] == [0, 0, 2]
 
 
+@pytest.mark.slow
 def test_kills_leave_a_store_as_before_or_as_after():
     done = subprocess.run(
         [sys.executable, "-m", "scripts.checks.store_kills"], cwd=ROOT, capture_output=True, text=True

@@ -4,6 +4,8 @@ import subprocess
 import sys
 from functools import partial
 
+import pytest
+
 SCRIPT = """
 import numpy as np
 from rb_distributed.numerics.streams import uniforms
@@ -11,6 +13,7 @@ print(uniforms(0, 1, np.arange(1), 1)[0], sum(uniforms.stats.cache_hits.values()
 """
 
 
+@pytest.mark.slow
 def test_a_cache_s_trouble_costs_a_compilation(tmp_path):
     def draw(**options):
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}

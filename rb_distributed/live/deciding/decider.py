@@ -64,9 +64,7 @@ class Decider:
         with self._store.db.reading():
             return self.sound and self.current.version == self._store.version()
 
-    def decide(
-        self, request: Resolved, budget: int | None, key: str | None, noticed: list[str]
-    ) -> tuple[Entry, list[Member]]:
+    def decide(self, request: Resolved, budget: int | None, key: str | None) -> tuple[Entry, list[Member]]:
         """The entry and the arms that join. The decider is then in doubt until the caller has stored them."""
         current = self.current
         period = current.period(request, budget)
@@ -87,15 +85,22 @@ class Decider:
             return self._apply(period)
 
         by_index = self._attempt(apply)
-        ranking, reasons, broken = self.current.keep_rules(period, by_index)
+        self.current.rules.advance(self.current.last, period)
+        ranking, reasons, broken = self.current.rules.keep(period, by_index)
         if len(ranking.arms) < period.budget:
             broken.append(
                 f"the budget is {period.budget:,}, but only {len(ranking.arms):,} arms can be selected"
             )
         entry = Entry(
-            period, ranking, reasons, key, request.digest(budget), transitions, noticed + warnings + broken
+            period,
+            ranking,
+            reasons,
+            key,
+            request.digest(budget),
+            transitions,
+            request.warnings + warnings + broken,
         )
-        self.current.record(entry)
+        self.current.last = entry
         return entry, joining
 
     def inspect(self, arm: int) -> Parameters:

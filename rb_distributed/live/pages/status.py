@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rb_distributed.live.pages.outcomes import Comparison, Course, effect_seen
+from rb_distributed.live.pages.outcomes import Course, effect_seen
+from rb_distributed.live.pages.trials import Trial
 from rb_distributed.live.results import ArmModel, Models
 from rb_distributed.live.store.contents import Entry
 from rb_distributed.numerics.arrays import MISSING
@@ -19,7 +20,9 @@ _MOST_GROUPS = 6
 _MOST_STATES = 12
 
 
-def status_page(name: str, problem: Problem, course: Course, models: Models, arm: ArmModel | None) -> Page:
+def status_page(
+    name: str, problem: Problem, course: Course, trials: Sequence[Trial], models: Models, arm: ArmModel | None
+) -> Page:
     page = Page(f"Programme {name}")
     rules = [f"{key} {value:g}" for key, value in problem.rules._asdict().items() if value]
     page.text(
@@ -38,7 +41,7 @@ def status_page(name: str, problem: Problem, course: Course, models: Models, arm
     page.lookup("Its id:", columns, _arm_rows(problem, course.recent, models))
     if course.recent:
         _add_course(page, problem, course)
-    _add_comparison(page, problem, course.comparison)
+    _add_trials(page, problem, trials)
     _add_learned(page, problem, models)
     page.section("Recent warnings", "The latest first." if course.warnings else "There are none.")
     page.bullets(course.warnings[::-1][:_MOST_WARNINGS])
@@ -92,7 +95,7 @@ def _arm_rows(problem: Problem, recent: Sequence[Entry], models: Models) -> list
 def _add_course(page: Page, problem: Problem, course: Course) -> None:
     page.section(
         "States and reward over time",
-        f"Of the arms observed in each of the last {len(course.steps)} periods, at the present rewards.",
+        f"Of the arms observed in each of the last {len(course.steps)} periods, at the rewards of the time.",
     )
     alike = len({group.state_names for group in problem.group}) == 1
     parts = [("all arms", problem.group[0], course.states.sum(axis=1))]
@@ -118,29 +121,48 @@ def _add_course(page: Page, problem: Problem, course: Course) -> None:
         axes.locator_params(axis="x", integer=True, min_n_ticks=1)
 
 
-def _add_comparison(page: Page, problem: Problem, found: Comparison | None) -> None:
+def _add_trials(page: Page, problem: Problem, trials: Sequence[Trial]) -> None:
     heading = "Scheduled against control arms"
-    if found is None:
-        lack = (
-            "There are too few control arms or periods yet."
-            if problem.control_share
-            else "There are no control arms; control_share sets some aside."
+    results = [_trial_in_words(trial) for trial in trials[::-1] if trial.rewards]
+    if not results and problem.control_share:
+        page.section(heading, "There are too few control arms or periods yet.")
+    elif not results:
+        page.section(heading, "There are no control arms; control_share sets some aside.")
+    else:
+        page.section(heading, results[0])
+        page.bullets(results[1:])
+        page.text(
+            "Each arm counts once, with its mean, however often it was read. Looking every period and "
+            "stopping at a good result would make the interval too narrow."
         )
-        page.section(heading, lack)
-        return
+
+
+def _trial_in_words(trial: Trial) -> str:
+    found = trial.rewards
+    assert found
+    assert trial.missing
+    periods = f"in periods {trial.first:,} to {trial.last:,}"
+    ours, theirs = trial.missing.means
+    missing = f"Missing are {ours:.0%} of the scheduled arms' readings and {theirs:.0%} of the controls'."
+    if not trial.sides_report_alike:
+        return (
+            f"No conclusion can be drawn {periods}, as the sides differ in who reports. {missing} A "
+            "difference in reward may come from that alone."
+        )
     verdict = "cannot be told from the control arms"
     if found.low > 0:
         verdict = "do better"
     elif found.high < 0:
         verdict = "do worse"
-    page.section(
-        heading,
-        f"The scheduled arms {verdict}. The {found.arms[0]:,} of them earn {plain(found.means[0])} a period, "
-        f"and the {found.arms[1]:,} control arms {plain(found.means[1])}: a difference of "
+    text = (
+        f"The scheduled arms {verdict} {periods}. The {found.arms[0]:,} of them earn {plain(found.means[0])} "
+        f"a period, and the {found.arms[1]:,} control arms {plain(found.means[1])}: a difference of "
         f"{signed(found.means[0] - found.means[1])}, with a 90% interval from {signed(found.low)} to "
-        f"{signed(found.high)}. Each arm counts once, with its mean, however often it was read. Looking "
-        "every period and stopping at a good result would make the interval too narrow.",
+        f"{signed(found.high)}. {missing}"
     )
+    if trial.treated_controls:
+        text += f" {trial.treated_controls:,} control arms were acted on, which hides some of any effect."
+    return text
 
 
 def _add_learned(page: Page, problem: Problem, models: Models) -> None:

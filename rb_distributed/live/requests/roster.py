@@ -3,18 +3,19 @@
 import functools
 import hashlib
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from rb_distributed.errors import ArmInputError, InputError
+from rb_distributed.live.requests.feature_values import past_the_limit, readable_values, too_many_categories
 from rb_distributed.live.store.contents import Entry, Member
 from rb_distributed.logs.actions import last_action
 from rb_distributed.numerics.arrays import MISSING, Array
-from rb_distributed.problem.features import Features, Value, as_value, check_categories
+from rb_distributed.problem.features import Features, Value
 from rb_distributed.problem.model import Problem
 from rb_distributed.problem.vocabulary import Vocabulary
-from rb_distributed.tables.spellings import arm_id, natural_order, some
+from rb_distributed.tables.spellings import arm_id, natural_order
 from rb_distributed.tables.text import folded
 
 UNKNOWN = -2
@@ -56,6 +57,7 @@ class Resolved(NamedTuple):
     eligible: Array
     spellings: set[tuple[int, object]]  # the pairs of group and state, as given
     features: dict[int, dict[str, Value]]  # by arm number
+    warnings: list[str]
 
     def digest(self, budget: int | None) -> bytes:
         """The same for the same content, whatever its order and spelling, and whoever has joined since."""
@@ -101,7 +103,10 @@ class Roster:
             self.values.append(arm.features)
         self.group = np.append(self.group, np.array([arm.group for arm in arms], np.int32))
         for g in {arm.group for arm in arms if arm.features}:
-            new = Features.of(zip(*(arm.features for arm in arms if arm.group == g), strict=True))
+            new = Features.of(
+                zip(*(arm.features for arm in arms if arm.group == g), strict=True),
+                self.vocabulary.groups[g].coded,
+            )
             old = self._features.get(g, new.at(slice(0)))
             self._features[g] = Features(*map(np.concatenate, zip(old, new, strict=True)))
 
@@ -111,22 +116,21 @@ class Roster:
         return {g: self._features[g].at(slice(count)) for g, count in counts.items() if count}
 
     def members(self, request: Resolved) -> list[Member]:
-        """The arms that join. Raises InputError if they bring too many categories."""
+        """The arms that join. A category past the limit counts as missing, with a warning."""
         joining = []
         for n, arm in enumerate(request.joining, len(self.ids)):
             g = int(request.group[n])
             given = request.features.get(n, {})
             joining.append(Member(arm, g, [given.get(name) for name in self.vocabulary.groups[g].features]))
-        for g in {arm.group for arm in joining if arm.features}:
-            values = [self.values[n] for n in np.flatnonzero(self.group == g)]
-            values += [arm.features for arm in joining if arm.group == g]
-            for name, column in zip(
-                self.vocabulary.groups[g].features, zip(*values, strict=True), strict=True
-            ):
-                try:
-                    check_categories(name, column)
-                except ValueError as error:
-                    raise InputError(f"features: {error}") from None
+        for g in sorted({arm.group for arm in joining if arm.features}):
+            group = self.vocabulary.groups[g]
+            rows = [cast(list[Value], arm.features) for arm in joining if arm.group == g]
+            for f, (name, coded) in enumerate(zip(group.features, group.coded, strict=True)):
+                held = {self.values[n][f] for n in np.flatnonzero(self.group == g)}
+                if past := past_the_limit(held, [row[f] for row in rows], coded):
+                    request.warnings.append(too_many_categories(name, len(past)))
+                for row in rows:
+                    row[f] = None if row[f] in past else row[f]
         return joining
 
     def changed_features(self, request: Resolved, first: int = 0) -> int:
@@ -158,6 +162,7 @@ class Roster:
             else self.numbers
         )
         group = self._groups(self._by_id(groups), numbers, joining)
+        features, unreadable = readable_values(self._by_id(given.features), self._feature_names)
         request = Resolved(
             joining,
             group,
@@ -165,10 +170,8 @@ class Roster:
             np.full(len(group), MISSING, np.int8),
             np.ones(len(group), bool),
             set(),
-            {
-                _number(numbers, arm): self._values(arm, own)
-                for arm, own in self._by_id(given.features).items()
-            },
+            {_number(numbers, arm): own for arm, own in features.items()},
+            given.warnings + unreadable,
         )
 
         @functools.cache
@@ -197,17 +200,6 @@ class Roster:
             return MISSING
         action = last_action(value, self._active)
         return UNKNOWN if action == MISSING else action
-
-    def _values(self, arm: str, given: object) -> dict[str, Value]:
-        if not isinstance(given, Mapping):
-            raise ArmInputError(arm, f"features must map each name to a value, got {given!r:.60}")
-        if unknown := given.keys() - self._feature_names:
-            listed = some(sorted(self._feature_names)) or "none"
-            raise ArmInputError(arm, f"there is no feature {unknown.pop()!r:.60}; the problem has {listed}")
-        try:
-            return {name: as_value(value) for name, value in given.items()}
-        except ValueError as error:
-            raise ArmInputError(arm, f"feature {error}") from None
 
     def _by_id(self, values: Mapping[Any, object]) -> Mapping[str, object]:
         if values.keys() <= self.numbers.keys():

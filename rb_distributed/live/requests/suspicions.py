@@ -6,7 +6,7 @@ import numpy as np
 
 from rb_distributed.live.requests.roster import UNKNOWN, Resolved, Roster
 from rb_distributed.numerics.arrays import MISSING, Array
-from rb_distributed.problem.features import stray_text_warnings
+from rb_distributed.problem.feature_doubts import kind_warnings, stray_text_warnings
 from rb_distributed.tables.spellings import spreadsheet_warnings
 from rb_distributed.tables.text import folded
 
@@ -14,7 +14,7 @@ _MOST_LOOKALIKES = 5
 _ONE_CALL = "One call is one period: give all of a period's arms in one call"
 
 
-def suspicions(request: Resolved, roster: Roster, before: Array | None, keyed: bool) -> list[str]:
+def suspicions(request: Resolved, roster: Roster, before: Array | None) -> list[str]:
     """`roster` does not hold the joining arms yet. `before` is the last period's states, if there was one."""
     known = len(roster.ids)
     present = request.states[:known] != MISSING
@@ -23,10 +23,7 @@ def suspicions(request: Resolved, roster: Roster, before: Array | None, keyed: b
     warnings += _about_features(request, roster) + roster.vocabulary.measurement_warnings(request.spellings)
     if before is None:
         return warnings + roster.vocabulary.numbering_warnings(request.spellings)
-    if not keyed and present.any() and np.array_equal(request.states, before):
-        warnings.append(
-            "these states repeat the last request's, and count as a new period; a key makes repeats safe"
-        )
+
     if unknown := np.count_nonzero(request.last_actions == UNKNOWN):
         warnings.append(
             f"the last action of {unknown:,} arms is given as unknown, so their moves teach nothing; leave "
@@ -48,17 +45,21 @@ def _about_features(request: Resolved, roster: Roster) -> list[str]:
         f"the features of {changed:,} arms differ from those they joined with, which stay": changed,
         f"{bare:,} arms joined without their features, which count as missing from now on": bare,
     }
-    return [warning for warning, count in warnings.items() if count] + _stray_texts(request, roster)
+    return [warning for warning, count in warnings.items() if count] + _doubtful_values(request, roster)
 
 
-def _stray_texts(request: Resolved, roster: Roster) -> list[str]:
+def _doubtful_values(request: Resolved, roster: Roster) -> list[str]:
     brought = {n: given for n, given in request.features.items() if n >= len(roster.ids)}
     warnings = []
     for g in sorted({int(request.group[n]) for n in brought}):
-        for f, name in enumerate(roster.vocabulary.groups[g].features):
+        group = roster.vocabulary.groups[g]
+        for f, (name, coded) in enumerate(zip(group.features, group.coded, strict=True)):
             new = [given.get(name) for n, given in brought.items() if request.group[n] == g]
-            old = (roster.values[n][f] for n in np.flatnonzero(roster.group == g))
-            warnings += stray_text_warnings(name, new, chain(old, new))
+            old = [roster.values[n][f] for n in np.flatnonzero(roster.group == g)]
+            if not coded:
+                warnings += stray_text_warnings(name, new, chain(old, new))
+            said_before = kind_warnings(name, old, coded)
+            warnings += [doubt for doubt in kind_warnings(name, old + new, coded) if doubt not in said_before]
     return warnings
 
 

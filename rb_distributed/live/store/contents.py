@@ -5,7 +5,7 @@ of step 0. Later snapshots only spare replaying the periods before them, and may
 """
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,9 +19,10 @@ from rb_distributed.numerics.arrays import MISSING, Array
 from rb_distributed.problem.features import Value
 from rb_distributed.problem.model import Problem
 from rb_distributed.protocol.ways.live import Period, Ranking
-from rb_distributed.selection.keep_rules import INELIGIBLE, RANK
+from rb_distributed.selection.keep_rules import CONTROL, INELIGIBLE, RANK
 
 _ARRAY_TYPES = "<i2", "i1", "?", "<i4", "<f8"
+_PIECE_BYTES = 2**28  # SQLite takes no value above 1 GB
 _SNAPSHOT_SPACING = 10  # periods
 _KEPT_SNAPSHOTS = 3  # so that an undo seldom replays from the start
 
@@ -43,6 +44,10 @@ class Entry(NamedTuple):
         selected = np.zeros(len(self.period.states), bool)
         selected[self.ranking.arms[: self.ranking.chosen]] = True
         return selected
+
+    @property
+    def controls(self) -> Array:
+        return np.asarray(self.reasons == CONTROL)
 
 
 class Member(NamedTuple):
@@ -103,6 +108,19 @@ class Store:
         stored["problem"] = problem.model_dump(mode="json", exclude_none=True)
         self.db.execute("UPDATE settings SET json = ?", [json.dumps(stored)])
 
+    def replace_problem(self, problem: Problem) -> None:
+        """From the next period on. The periods so far keep the one that they were decided under."""
+        self.db.execute(
+            "INSERT OR IGNORE INTO past_problems SELECT ?, json_extract(json, '$.problem') FROM settings",
+            [self.version()[1]],
+        )
+        self.set_problem(problem)
+
+    def past_problems(self) -> dict[int, Problem]:
+        """Each by the last period that was decided under it, in order."""
+        rows = self.db.execute("SELECT until, json FROM past_problems ORDER BY until").fetchall()
+        return {until: Problem.model_validate(json.loads(text)) for until, text in rows}
+
     def arms(self) -> list[Member]:
         rows = self.db.execute("SELECT id, group_number, features FROM arms ORDER BY number")
         return [Member(arm, group, json.loads(features) if features else ()) for arm, group, features in rows]
@@ -156,17 +174,34 @@ class Store:
         )
 
     def drop_entry(self, step: int) -> None:
-        for table in ("periods", "snapshots"):
+        for table in ("periods", "snapshots", "clocks"):
             self.db.execute(f"DELETE FROM {table} WHERE step >= ?", [step])
+        self.db.execute("UPDATE OR IGNORE past_problems SET until = until - 1 WHERE until = ?", [step])
+        self.db.execute("DELETE FROM past_problems WHERE until = ?", [step])
+
+    def clocks(self) -> tuple[int, Mapping[str, Array]]:
+        """The rules' latest clocks, and their period. Like snapshots, they only spare a replay."""
+        row = self.db.execute("SELECT step, npz FROM clocks ORDER BY step DESC LIMIT 1").fetchone()
+        return (row[0], unpack(row[1])) if row else (0, {})
+
+    def set_clocks(self, step: int, clocks: dict[str, Array]) -> None:
+        """Those before stay too, for an undo."""
+        self.db.execute("DELETE FROM clocks WHERE step < (SELECT max(step) FROM clocks)")
+        self.db.execute("REPLACE INTO clocks VALUES (?, ?)", [step, pack(clocks)])
+
+    def drop_clocks(self) -> None:
+        self.db.execute("DELETE FROM clocks")
 
     def snapshot(self, until: int = NEVER) -> tuple[int, int, Snapshot]:
         """The latest: the step after which it was taken, the number of arms then, and the snapshot."""
-        latest = "SELECT max(step) FROM snapshots WHERE step <= ?"
-        rows = self.db.execute(
-            f"SELECT step, arms, npz FROM snapshots WHERE step = ({latest}) ORDER BY part", [until]
-        )
-        steps, arms, parts = zip(*rows, strict=True)
-        return steps[0], arms[0], Snapshot(parts[0], parts[1:])
+        latest = "SELECT step, arms FROM snapshots WHERE step <= ? ORDER BY step DESC"
+        step, arms = self.db.execute(f"{latest} LIMIT 1", [until]).fetchone()
+        pieces: dict[int, list[bytes]] = {}
+        query = "SELECT part, npz FROM snapshots WHERE step = ? ORDER BY part, piece"
+        for part, piece in self.db.execute(query, [step]):
+            pieces.setdefault(part, []).append(piece)
+        coordinator, *blocks = map(b"".join, pieces.values())
+        return step, arms, Snapshot(coordinator, tuple(blocks))
 
     def add_snapshot(self, step: int, arms: int, snapshot: Snapshot) -> None:
         rows = self.db.execute(
@@ -178,10 +213,10 @@ class Store:
                 kept.append(older)
         kept = [0, *kept[1 - _KEPT_SNAPSHOTS :]]
         self.db.execute(f"DELETE FROM snapshots WHERE step NOT IN ({', '.join('?' * len(kept))})", kept)
-        parts = enumerate([snapshot.coordinator, *snapshot.blocks])
-        self.db.execute_many(
-            "INSERT INTO snapshots VALUES (?, ?, ?, ?)", ((step, n, arms, part) for n, part in parts)
-        )
+        for part, packed in enumerate([snapshot.coordinator, *snapshot.blocks]):
+            for piece, start in enumerate(range(0, max(len(packed), 1), _PIECE_BYTES)):
+                row = step, part, piece, arms, packed[start : start + _PIECE_BYTES]
+                self.db.execute("INSERT INTO snapshots VALUES (?, ?, ?, ?, ?)", row)
 
     def history_counts(self) -> Array:
         return unpack(self.snapshot(until=0)[2].blocks[0])["counts"]

@@ -42,6 +42,7 @@ class Database:
         self.close = self._connection.close
         self.execute("PRAGMA synchronous = EXTRA")  # also syncs the journal's removal, the moment of commit
         self.execute("PRAGMA fullfsync = ON")
+        self.execute("PRAGMA secure_delete = ON")  # builds of SQLite differ in their default
 
     @classmethod
     def open(cls, path: Path, newest: int) -> Self:
@@ -110,7 +111,7 @@ class Database:
     def rewrite(self) -> None:
         """Build the file anew, so that its free space holds nothing old."""
         with _explained(self.name, RunError, "it was not rewritten"), self._patience(READER_PATIENCE_SECONDS):
-            if not self._succeeds("VACUUM"):
+            if not (self._succeeds("VACUUM") and self._empties_log()):
                 raise RunError(f"{self.name}: is locked, and was not rewritten")
 
     def wait_for_turn(self) -> None:
@@ -132,6 +133,11 @@ class Database:
                     return cause
                 self._connection.rollback()
         return None
+
+    def _empties_log(self) -> bool:
+        """Another program may have switched the file to write-ahead logging, and the log keeps old pages."""
+        blocked, *_ = self.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()
+        return not blocked
 
     def _blocked(self, cause: str) -> RunError:
         return RunError(f"{self.name}: is locked: {cause}; the request was not applied")

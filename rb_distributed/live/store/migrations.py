@@ -15,10 +15,11 @@ from rb_distributed.learning.method import Method
 from rb_distributed.live.store.contents import Member, Store, moved
 from rb_distributed.live.store.database import Database
 from rb_distributed.numerics.arrays import MISSING, Array
+from rb_distributed.problem.features import Value, as_value
 from rb_distributed.problem.model import Problem
 from rb_distributed.tables.spellings import natural_order
 
-VERSION = 2
+VERSION = 3
 _FIRST = """
 CREATE TABLE settings (json TEXT NOT NULL);
 CREATE TABLE arms (number INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, group_number INTEGER NOT NULL);
@@ -51,6 +52,17 @@ UPDATE marks SET history_transitions = coalesce(
 );
 UPDATE settings SET json = json_remove(json, '$.history_transitions')
 """
+_TO_THIRD = """
+ALTER TABLE snapshots RENAME TO whole_snapshots;
+CREATE TABLE snapshots (
+    step INTEGER NOT NULL, part INTEGER NOT NULL, piece INTEGER NOT NULL, arms INTEGER NOT NULL,
+    npz BLOB NOT NULL, PRIMARY KEY (step, part, piece)
+);
+INSERT INTO snapshots SELECT step, part, 0, arms, npz FROM whole_snapshots;
+DROP TABLE whole_snapshots;
+CREATE TABLE clocks (step INTEGER PRIMARY KEY, npz BLOB NOT NULL);
+CREATE TABLE past_problems (until INTEGER PRIMARY KEY, json TEXT NOT NULL)
+"""
 
 
 def new_store(path: Path, problem: Problem, method: Method, arms: Sequence[Member], counts: Array) -> None:
@@ -70,14 +82,23 @@ def open_store(path: Path) -> Store:
         if store.db.pragma("user_version") < VERSION:
             store.db.wait_for_turn()
             with store.db.writing():
-                _migrate_tables(store.db)
-                _recover_history(store)
+                _migrate(store)
         on_failure.pop_all()
     return store
 
 
+def _migrate(store: Store) -> None:
+    version = store.db.pragma("user_version")  # another process may have come first
+    _migrate_tables(store.db)
+    if version < 2:
+        _recover_history(store)
+    if version < 3:
+        _read_dates_as_numbers(store)
+        store.set_marks(unscrubbed=1)  # an arm that was undone may still be in free space
+
+
 def _migrate_tables(database: Database) -> None:
-    for script in (_FIRST, _TO_SECOND)[database.pragma("user_version") :]:
+    for script in (_FIRST, _TO_SECOND, _TO_THIRD)[database.pragma("user_version") :]:
         for statement in script.split(";"):
             database.execute(statement)
     database.execute(f"PRAGMA user_version = {VERSION}")
@@ -108,3 +129,13 @@ def _history_arms(store: Store, counts: Array) -> int:
             break
         count -= 1
     return count
+
+
+def _read_dates_as_numbers(store: Store) -> None:
+    """Version 2 took a date among the features for a category."""
+    arms = store.arms()
+    texts = {value for arm in arms for value in arm.features if isinstance(value, str)}
+    dates: dict[Value, Value] = {text: day for text in texts if isinstance(day := as_value(text), float)}
+    if dates:
+        store.add_arms(0, [arm._replace(features=[dates.get(v, v) for v in arm.features]) for arm in arms])
+        store.restart_from(store.history_counts())

@@ -69,7 +69,7 @@ class Plan(Generic[C]):
         method = self.method.model_copy(
             update={"seed": 0, "learner": learner, "shards": min(self.method.shards, 2)}
         )
-        features = {0: Features.of([[0.0]])} if self.features else {}
+        features = {0: Features.of([[0.0]], [False])} if self.features else {}
         return Plan(
             Problem(budget=1, cooldown=int(any(self.problem.rules)), group=tuple(groups)),
             method,

@@ -29,6 +29,11 @@ class Period(NamedTuple):
     last_actions: Array  # MISSING where it is not known
     eligible: Array
 
+    @property
+    def selectable(self) -> Array:
+        """Which arms are present and eligible."""
+        return np.asarray(self.eligible & (self.states != MISSING))
+
 
 class Ranking(NamedTuple):
     """The eligible arms that were observed, best first. The first `chosen` are to be activated."""
@@ -128,7 +133,7 @@ class LiveCoordinator(Coordinator):
         return any(reply.doubled for reply in self.link.exchange(observations))
 
     def _rank(self, period: Period, indices: Array) -> Ranking:
-        candidates = np.flatnonzero(period.eligible & (period.states != MISSING))
+        candidates = np.flatnonzero(period.selectable)
         arms = candidates[best_first(indices[candidates], candidates, self.method.seed, period.step)]
         worthwhile = np.count_nonzero(indices[arms] > 0) if self.setup.at_most else len(arms)
         return Ranking(arms, indices[arms], min(period.budget, int(worthwhile)))

@@ -130,7 +130,7 @@ def test_a_new_arm_starts_from_those_like_it(tmp_path):
         with pytest.raises(rb.InputError, match="arm 'x': there is no feature 'height'"):
             scheduler.decide({"x": 0}, features={"x": {"height": 2}})
         many = {f"x{n}": {"site": f"site {n}"} for n in range(1001)}
-        with pytest.raises(rb.InputError, match="categories, past the limit of 1,000"):
-            scheduler.decide(dict.fromkeys(many, 0), features=many)
+        crowded = scheduler.decide(dict.fromkeys(many, 0), features=many, dry_run=True)
+        assert "has reached the limit of 1,000 categories" in crowded.warnings[0]
     with rb.Scheduler(tmp_path / "s.db", actors=3) as scheduler:
         assert scheduler.model("old").transitions[0][0][1] == old

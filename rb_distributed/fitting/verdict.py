@@ -1,0 +1,111 @@
+"""The verdict in plain words. It quotes only intervals that agree with it."""
+
+import numpy as np
+
+from rb_distributed.fitting.checks import CLEAR
+from rb_distributed.fitting.estimates import PERIODS, Estimate
+from rb_distributed.fitting.findings import Findings
+from rb_distributed.fitting.projection import RIVALS
+from rb_distributed.reports.page import plain, signed
+
+_UNLIKELY = 0.02  # the chance below which a difference is believed
+_NEGLIGIBLE = 0.05  # of the span of the rewards
+_RARE = 0.05  # of the readings: a state that needs no comparison of its own
+_TRIAL = "Acting on arms chosen at random for a few periods would tell."
+_TOTAL = f"an arm's total reward over the next {PERIODS} periods"
+
+
+def in_words(estimate: Estimate) -> str:
+    return f"{signed(estimate.value)} (90% interval {signed(estimate.low)} to {signed(estimate.high)})"
+
+
+def acting_matters(findings: Findings) -> bool:
+    low, high = findings.effects.surely_within
+    responses_differ = (findings.differences.response or 0) > CLEAR + 1
+    return findings.effects.chance < _UNLIKELY or responses_differ or not low <= 0 <= high
+
+
+def verdict_of(findings: Findings) -> tuple[str, str]:
+    """A headline, and the reason for it."""
+    effects = findings.effects
+    if effects.overall is None:
+        reason = "It never shows both acting and not acting in the same state."
+        return "The log cannot tell whether acting helps.", f"{reason} {_TRIAL}"
+    if not acting_matters(findings):
+        return _without_an_effect(findings, effects.overall)
+    effect = _clear_effect(findings, effects.overall)
+    if effects.overall.high < 0 and not any(each and each.low > 0 for each in effects.lasting):
+        caution = "If those who were doing badly were chosen for it, that alone may be the cause."
+        return "In this log, acting goes with worse outcomes.", f"{effect} {caution} {_TRIAL}"
+    if not findings.gains:
+        return "Acting matters, but this budget leaves no choice of whom to act on.", effect
+    return _on_scheduling(findings, effect)
+
+
+def _without_an_effect(findings: Findings, overall: Estimate) -> tuple[str, str]:
+    if _is_negligible(findings, overall):
+        most = plain(max(-overall.low, overall.high))
+        reason = f"On average, acting once changes {_TOTAL} by less than {most} either way."
+        return "Acting makes no difference that this log can show, so scheduling would not help.", reason
+    reason = _average_effect(overall)
+    if not overall.spans_zero:
+        low, high = map(signed, findings.effects.surely_within)
+        reason = (
+            f"There is a hint that acting once changes {_TOTAL} by {signed(overall.value)}, but chance "
+            f"alone gives such hints too often: the 99% interval goes from {low} to {high}."
+        )
+    return (
+        "The log cannot tell whether acting helps: it shows no clear effect.",
+        f"{reason} More data may tell.",
+    )
+
+
+def _is_negligible(findings: Findings, overall: Estimate) -> bool:
+    """On average, and in the states in which the arms spend their time."""
+    bound = _NEGLIGIBLE * np.ptp(findings.problem.group[0].reward_table())
+    visits = findings.counts.sum(axis=(0, 1, 3))
+    typical = 0.0
+    for share, effect in zip(visits / visits.sum(), findings.effects.lasting, strict=True):
+        if effect:
+            typical += share * max(-effect.low, effect.high)
+        elif share > _RARE:
+            return False
+    return bool(max(-overall.low, overall.high) < bound and typical < 2 * bound)
+
+
+def _average_effect(overall: Estimate) -> str:
+    return f"On average, acting once changes {_TOTAL} by {in_words(overall)}."
+
+
+def _clear_effect(findings: Findings, overall: Estimate) -> str:
+    if not overall.spans_zero:
+        return _average_effect(overall)
+    states = zip(findings.effects.lasting, findings.problem.group[0].state_names, strict=True)
+    if clear := [(effect, name) for effect, name in states if effect and not effect.spans_zero]:
+        effect, name = max(clear)
+        return f"In state {name!r}, acting once changes {_TOTAL} by {in_words(effect)}."
+    return "Arms respond to acting in different ways, which about cancel on average."
+
+
+def _on_scheduling(findings: Findings, effect: str) -> tuple[str, str]:
+    problem = findings.problem
+    over_random = findings.gains[problem.budget][RIVALS[0]]
+    over_worst_first = findings.gains[problem.budget][RIVALS[-1]]
+    projected = (
+        f"With a budget of {problem.budget:,}, scheduling is projected to change the reward of all "
+        f"{problem.arms:,} arms together by {in_words(over_random)} a period against choosing at random"
+    )
+    if over_random.high < 0:
+        return "Acting matters, but scheduling from this log would not beat chance.", f"{projected}. {effect}"
+    if over_random.low <= 0:
+        headline = "Acting matters, but the log cannot tell whether scheduling beats choosing at random."
+        return headline, f"{effect} {projected}."
+    reason = (
+        f"{projected}, and by {in_words(over_worst_first)} against taking those in the worst state first."
+    )
+    headline = "Scheduling would help."
+    if over_worst_first.high < 0:
+        headline = "Scheduling would help, though less than taking the worst first."
+    elif over_worst_first.low <= 0:
+        headline = "Scheduling would help, though perhaps no more than taking the worst first."
+    return headline, f"{reason} {effect}"

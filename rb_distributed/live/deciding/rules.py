@@ -1,0 +1,100 @@
+"""The programme's rules, applied to a ranking. Their clocks follow from the stored periods."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rb_distributed.live.store.contents import Entry, Store, plain_reasons
+from rb_distributed.numerics.arrays import MISSING, Array, read_only
+from rb_distributed.problem.model import Problem
+from rb_distributed.protocol.ways.live import Period, Ranking
+from rb_distributed.selection.keep_rules import COOLING, OVERDUE, choose
+from rb_distributed.selection.rota import Rota, note_actions, note_selection
+from rb_distributed.tables.spellings import some
+
+_MOST_REPLAYED = 4  # periods, after which the clocks are stored again
+
+
+class RuleKeeper:
+    def __init__(self, problem: Problem, seed: int, waiting_since: int) -> None:
+        self._problem = problem
+        self._seed = seed
+        self._waiting_since = waiting_since
+        self._stored_at = 0
+        self.rota = Rota.of(problem.rules, problem.budget, np.zeros(0, bool))
+
+    def join(self, ids: Sequence[str]) -> None:
+        self.rota = self.rota.extended(self._problem.rules.controls(self._seed, ids))
+
+    def restore(self, store: Store, step: int) -> None:
+        """Set the clocks of all arms to what they were when `step` was decided."""
+        rota = self.rota
+        if not (rota.cooldown or rota.max_wait):
+            return
+        self._stored_at, clocks = store.clocks()
+        for name, values in clocks.items():
+            getattr(rota, name)[: len(values)] = values
+        matter_from = (self._waiting_since if rota.max_wait else step) - rota.cooldown - 1
+        last = store.entry(max(self._stored_at, matter_from, 1))
+        for entry in store.entries(after=last.period.step if last else step):
+            self.advance(last, entry.period)
+            last = entry
+
+    def save_if_due(self, store: Store, step: int) -> None:
+        rota = self.rota
+        if (rota.cooldown or rota.max_wait) and step - self._stored_at >= _MOST_REPLAYED:
+            store.set_clocks(step, rota.arrays() | {"away": rota.away})
+            self._stored_at = step
+
+    def advance(self, last: Entry | None, period: Period) -> None:
+        """Note what became of the last period. An action that nobody knows counts as the one recommended."""
+        rota = self.rota
+        acted = period.last_actions == 1
+        if last:
+            known = len(last.reasons)
+            acted[:known] |= last.selected & (period.last_actions[:known] == MISSING)
+            if rota.max_wait and last.period.step > self._waiting_since:
+                had_turn = acted[:known] if self._problem.turns == "acted" else last.selected
+                note_selection(rota, had_turn, last.period.selectable)
+        if rota.cooldown:
+            note_actions(rota, acted)
+
+    def keep(self, period: Period, by_index: Ranking) -> tuple[Ranking, Array, list[str]]:
+        """The selected arms first, and none that a rule bars; each arm's reason; and warnings."""
+        problem = self._problem
+        if not any(problem.rules):
+            return by_index, plain_reasons(period.eligible), []
+        indices = np.zeros(len(period.states))
+        indices[by_index.arms] = by_index.indices
+        arms = read_only(np.arange(len(indices)))
+        chosen, reasons, short = choose(
+            self.rota,
+            indices,
+            arms,
+            period.selectable,
+            period.budget,
+            problem.at_most,
+            self._seed,
+            period.step,
+        )
+        ranked = by_index.arms[reasons[by_index.arms] <= OVERDUE]
+        ranked = np.concatenate([ranked[chosen[ranked]], ranked[~chosen[ranked]]])
+        ranking = Ranking(ranked, indices[ranked], int(chosen.sum()))
+        if impossible := problem.rules.shortage(int((reasons <= COOLING).sum()), problem.budget):
+            return ranking, reasons, [impossible]
+        late = (
+            f"max_wait: {period.budget + short:,} arms must be selected now for all to have their turn "
+            f"in time, and the budget is {period.budget:,}; some will be late"
+        )
+        return ranking, reasons, [late] if short else []
+
+
+def treated_controls(last: Entry | None, period: Period, ids: Sequence[str]) -> list[str]:
+    """A warning if control arms were acted on after the last period."""
+    if last is None:
+        return []
+    treated = np.flatnonzero(last.controls & (period.last_actions[: len(last.reasons)] == 1))
+    if not len(treated):
+        return []
+    names = some([repr(ids[arm]) for arm in treated.tolist()])
+    return [f"{len(treated):,} control arms were acted on ({names}), which blurs the comparison with them"]
