@@ -1,6 +1,8 @@
 """What a request must pass before it reaches a route: the token, the host name and the size."""
 
+import asyncio
 import hmac
+from contextlib import suppress
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers
@@ -9,6 +11,9 @@ from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from rb_distributed.machine import is_loopback
+
+OPEN_PATH = "/health"
+STALL_SECONDS = 30.0  # a client that is silent for longer must not keep the server from stopping
 
 
 class Guard:
@@ -24,10 +29,16 @@ class Guard:
             response = JSONResponse({"detail": refusal.detail}, refusal.status_code, refusal.headers)
             return await response(scope, receive, send)
         received = 0
+        arriving = scope["type"] == "http"
 
         async def counting() -> Message:  # a chunked body states no length
-            nonlocal received
-            message = await receive()
+            nonlocal received, arriving
+            try:
+                async with asyncio.timeout(STALL_SECONDS if arriving else None):
+                    message = await receive()
+            except TimeoutError:
+                raise HTTPException(408, "the body stopped arriving", {"Connection": "close"}) from None
+            arriving = message.get("more_body", False)
             received += len(message.get("body", b""))
             if received > self.max_body_bytes:
                 raise HTTPException(413, self.too_large.detail)
@@ -43,14 +54,20 @@ class Guard:
                 return HTTPException(403, "without a token, the Host header must name loopback")
             if "origin" in headers and not is_loopback(_host_name(headers["origin"].partition("//")[2])):
                 return HTTPException(403, "without a token, no page from elsewhere may send requests")
-        elif scope["path"] != "/health":
-            scheme, _, offered = headers.get("authorization", "").partition(" ")
-            if scheme.lower() != "bearer" or not hmac.compare_digest(offered.encode(), self.token.encode()):
-                return HTTPException(
-                    401, "the bearer token is missing or wrong", {"WWW-Authenticate": "Bearer"}
-                )
+        elif scope["path"] != OPEN_PATH and not _bears(headers.get("authorization", ""), self.token):
+            return HTTPException(401, "the bearer token is missing or wrong", {"WWW-Authenticate": "Bearer"})
         length = headers.get("content-length", "")
         return self.too_large if length.isdecimal() and int(length) > self.max_body_bytes else None
+
+
+def _bears(header: str, token: str) -> bool:
+    """Beyond ASCII, curl sends a token as UTF-8, and Python's and browsers' clients as Latin-1."""
+    scheme, _, offered = header.encode("latin-1").partition(b" ")  # the bytes as they were sent
+    spellings = [token.encode(errors="surrogateescape")]
+    with suppress(UnicodeEncodeError):
+        spellings.append(token.encode("latin-1"))
+    matches = [hmac.compare_digest(offered.lstrip(b" "), spelling) for spelling in spellings]
+    return scheme.lower() == b"bearer" and any(matches)
 
 
 def _host_name(header: str) -> str:

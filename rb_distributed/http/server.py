@@ -4,7 +4,9 @@ import asyncio
 import os
 import signal
 import socket
-from contextlib import suppress
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from rb_distributed.cluster.signals import stop_signals
@@ -36,6 +38,7 @@ def serve(
     try:
         import uvicorn
 
+        from rb_distributed.http.draining import DrainingServer
         from rb_distributed.http.routes import make_app
     except ImportError as error:
         raise RunError(
@@ -58,8 +61,9 @@ def serve(
         progress("Opening the store", 0, 0)
         with Scheduler(store, engine=engine, actors=actors, address=address, timeout=timeout) as scheduler:
             app = make_app(scheduler, token, max_body_mib * 2**20)
-            server = uvicorn.Server(uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=30))
-            listener.listen()
+            server = DrainingServer(uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=None))
+            with _closed_on_failure(listener, host, port):  # another server may have bound it meanwhile
+                listener.listen()
             progress(
                 f"Serving on http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}", 0, 0
             )
@@ -78,10 +82,19 @@ def _bound(host: str, port: int) -> socket.socket:
     """Bound before the actors start, so that a taken port is reported at once."""
     # asyncio turns Nagle's delay off only on sockets that name their protocol.
     listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, proto=socket.IPPROTO_TCP)
-    try:
-        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    with _closed_on_failure(listener, host, port):
+        if sys.platform == "win32":  # where SO_REUSEADDR would let two servers share the port
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_EXCLUSIVEADDRUSE, 1)
+        else:
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         listener.bind((host, port))
+    return listener
+
+
+@contextmanager
+def _closed_on_failure(listener: socket.socket, host: str, port: int) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         listener.close()
         raise RunError(f"cannot listen on {host}:{port}: {error.strerror}") from None
-    return listener

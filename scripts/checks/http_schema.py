@@ -1,0 +1,49 @@
+"""Runs schemathesis against the schema of a server on loopback. First: pip install schemathesis
+
+Further arguments go to `schemathesis run`.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import rb_distributed as rb
+from scripts.support.clusters import free_port
+from scripts.support.servers import client, serving
+
+TOKEN = "secret"
+# No schema knows a store's states, arms and rules, so a request that fits the schema may still get 422.
+CONFIG = """
+[checks.positive_data_acceptance]
+expected-statuses = ["2xx", "404", "409", "422"]
+
+[checks.ensure_resource_availability]
+enabled = false  # it expects a dry run to be stored
+"""
+
+
+def check(folder: Path, arguments: list[str]) -> int:
+    store = folder / "store.db"
+    rb.Scheduler.create(store, rb.Problem(budget=1, group=[rb.Group(states=2, rewards=[0, 1])]))
+    (folder / "schemathesis.toml").write_text(CONFIG)
+    port = free_port()
+    environment = os.environ | {"RB_DISTRIBUTED_TOKEN": TOKEN}
+    with serving(store, port, "--engine", "local", env=environment), client(port) as http:
+        first = {"states": {"0": 0, "a": 1}}
+        http.post(
+            "/v1/decisions", json=first, headers={"Authorization": f"Bearer {TOKEN}"}
+        ).raise_for_status()
+        line = [
+            Path(sys.executable).with_name("schemathesis"),
+            "run",
+            f"http://127.0.0.1:{port}/openapi.json",
+        ]
+        line += ["--checks=all", "--max-examples=25", f"--header=Authorization: Bearer {TOKEN}", *arguments]
+        return subprocess.run(line, cwd=folder, env=os.environ | {"NO_PROXY": "127.0.0.1"}).returncode
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as temporary:
+        sys.exit(check(Path(temporary), sys.argv[1:]))
