@@ -3,8 +3,6 @@
 import base64
 import io
 import math
-import threading
-import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,10 +11,11 @@ import numpy as np
 
 from rb_distributed.disk.atomic import atomic
 from rb_distributed.numerics.arrays import Array
+from rb_distributed.reports.labels import Key
 from rb_distributed.reports.rows import Row
+from rb_distributed.reports.style import own_style
 
 OPENING = b'<!doctype html>\n<html lang="en" class="rb-distributed">'
-_DRAWING = threading.Lock()  # matplotlib's settings are global
 
 
 class Page:
@@ -26,6 +25,7 @@ class Page:
         self.title = title
         self.parts: list[tuple[str, Mapping[str, object]]] = []
         self.images: dict[str, bytes] = {}
+        self._name_numbers: dict[str, int] = {}
 
     def verdict(self, headline: str, text: str) -> None:
         self.parts.append(("verdict", {"headline": headline, "text": text}))
@@ -57,19 +57,19 @@ class Page:
     def figure(
         self, name: str, rows: int, columns: int, inches: tuple[float, float] | None = None
     ) -> Iterator[Array]:
-        """Axes (rows, columns) to draw on. The figure gets one legend."""
-        from matplotlib import rc_context
+        """Axes (rows, columns) to draw on. The figure gets one legend, and a key to numbered names."""
         from matplotlib.figure import Figure
 
-        settings = rc_context(
-            {"text.parse_math": False, "axes.grid": True, "grid.alpha": 0.3, "font.size": 9}
-        )
-        with _DRAWING, settings, warnings.catch_warnings(action="ignore", category=UserWarning):  # of glyphs
+        key = Key(self._name_numbers)
+        with own_style(font_size=9), key.in_use():
             width, height = inches or (max(7, 3.7 * columns), 3.3 * rows)
             figure = Figure(figsize=(width, height), layout="constrained")
             yield figure.subplots(rows, columns, squeeze=False)
+            for axes in figure.axes:
+                for text in (axes.title, axes.xaxis.label, axes.yaxis.label):
+                    text.set_text(key.legible(text.get_text()))
             legend = {
-                label: handle
+                key.legible(label): handle
                 for axes in figure.axes
                 for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
             }
@@ -80,7 +80,8 @@ class Page:
             image = io.BytesIO()
             figure.savefig(image, format="png", dpi=140 if inches else 100)
         self.images[name] = image.getvalue()
-        self.parts.append(("figure", {"name": name, "png": base64.b64encode(image.getvalue()).decode()}))
+        png = base64.b64encode(image.getvalue()).decode()
+        self.parts.append(("figure", {"name": name, "png": png, "key": key.lines()}))
 
     def html(self) -> str:
         from jinja2 import Environment, PackageLoader

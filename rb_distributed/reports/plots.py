@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from rb_distributed.numerics.arrays import Array
+from rb_distributed.reports.labels import label_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,9 +25,8 @@ NARROW = 4.6  # inches, at which a figure's text can still be read on a phone
 
 
 def short(name: str) -> str:
-    """A user's name as a label. matplotlib would hide one that starts with an underscore."""
-    text = "".join(c if c.isprintable() else " " for c in name).replace("_", " ")
-    return text if len(text) <= 22 else text[:21] + "…"
+    """A user's name as a label. Call it inside `Page.figure`, whose key keeps the labels distinct."""
+    return label_of(name)
 
 
 def draw_intervals(axes: "Axes", names: Sequence[str], estimates: Array, xlabel: str) -> None:

@@ -9,6 +9,7 @@ from rb_distributed.cluster.snapshot import pack
 from rb_distributed.disk.atomic import atomic, write_csv, write_json
 from rb_distributed.learning.episodes import TRIGGERS
 from rb_distributed.protocol.simulating import Simulation
+from rb_distributed.reports.style import own_style
 from rb_distributed.simulation.result import VERSION, Result
 from rb_distributed.tables.text import as_text
 
@@ -46,6 +47,7 @@ def write_results(out: Path, result: Result, plan: Simulation) -> None:
     write_json(out / "summary.json", result.summary())
 
 
+@own_style(font_size=10)
 def _plot_regret(path: Path, result: Result) -> None:
     from matplotlib.figure import Figure
 
@@ -54,7 +56,6 @@ def _plot_regret(path: Path, result: Result) -> None:
     axes = figure.subplots()
     axes.plot(steps, result.curves.regret[steps - 1])
     axes.set(xlabel="step", ylabel="regret against the Whittle policy of the true model")
-    axes.set_title(f"{result.learner}: {result.arms:,} arms, budget {result.budget:,}", parse_math=False)
-    axes.grid(alpha=0.3)
+    axes.set_title(f"{result.learner}: {result.arms:,} arms, budget {result.budget:,}")
     with atomic(path) as file:
         figure.savefig(file, format="png", dpi=120)
