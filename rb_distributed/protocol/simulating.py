@@ -17,6 +17,7 @@ from rb_distributed.problem.model import Problem
 from rb_distributed.protocol.catalog import PROTOCOLS, SHARDED, ProtocolKind
 from rb_distributed.protocol.seam.coordinator import SimulationCoordinator
 from rb_distributed.protocol.seam.plan import Plan
+from rb_distributed.protocol.unlike_shards import unlike_shards
 
 Simulation = Plan[SimulationCoordinator]
 _COARSE = 1e14  # a step's reward, in spans of one arm's, at which rounding reaches about 1% of that
@@ -68,6 +69,8 @@ def cautions(plan: Simulation) -> list[str]:
         fewest = int(_selectable(problem, plan.method).min())
         if surplus := problem.rules.surplus(fewest, problem.budget / shards):
             found.append(f"{surplus} in the emptiest shard" if shards > 1 else surplus)
+    if unlike := unlike_shards(problem, plan.group, shards):
+        found.append(unlike)
     if drowned := problem.drowned_rewards(_COARSE):
         found.append(drowned)
     if plan.method.pooled and any(g.features and not isinstance(g.features, dict) for g in problem.group):
