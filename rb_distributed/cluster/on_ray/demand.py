@@ -4,12 +4,14 @@ Arm actors reserve no CPU and are pinned to living nodes, so they state no deman
 state it for them. Unlike `request_resources`, they replace no other job's request, and end with their driver.
 """
 
+import functools
 import json
 import math
+import re
 import time
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import ray
 from ray._private import ray_constants
@@ -17,6 +19,7 @@ from ray.autoscaler.v2.sdk import get_cluster_status
 from ray.autoscaler.v2.utils import is_autoscaler_v2
 from ray.experimental.internal_kv import _internal_kv_get
 from ray.util.placement_group import PlacementGroup
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from rb_distributed.cluster.on_ray import nodes
 from rb_distributed.progress import Progress
@@ -26,6 +29,7 @@ _FIXED_CLUSTER_SECONDS = 8  # for a worker that is just starting, or memory that
 _NOTICE_SECONDS = 20  # an autoscaler looks every 5 s
 _LAUNCH_SECONDS = 900
 _MOST_GROUPS = 200
+_PROBE_SECONDS = 15
 
 
 class Demand(NamedTuple):
@@ -89,16 +93,63 @@ def _supply(demand: Demand, reserved: Sequence[PlacementGroup] = ()) -> tuple[in
 
 
 def _autoscaler() -> _Autoscaler:
-    """A fixed cluster reports a status too, with a type of node named after each node's id."""
     try:
-        if is_autoscaler_v2(fetch_from_server=True):
-            status = get_cluster_status(ray.get_runtime_context().gcs_address)
-            kinds = [node.ray_node_type_name for node in (*status.active_nodes, *status.idle_nodes)]
-            launching = bool(status.pending_nodes or status.pending_launches)
-        else:
-            report = json.loads(_internal_kv_get(ray_constants.DEBUG_AUTOSCALING_STATUS))["autoscaler_report"]
-            kinds = report["active_nodes"]
-            launching = bool(report["pending_nodes"] or report["pending_launches"])
+        return _autoscaler_v2() if is_autoscaler_v2(fetch_from_server=True) else _autoscaler_v1()
     except Exception:  # no status has been reported yet
         return _Autoscaler(present=False, launching=False)
-    return _Autoscaler(launching or any(kind and not kind.startswith("node_") for kind in kinds), launching)
+
+
+def _autoscaler_v1() -> _Autoscaler:
+    """The types of node in this report are the provider's, not those that the nodes were started with."""
+    report = json.loads(_internal_kv_get(ray_constants.DEBUG_AUTOSCALING_STATUS))["autoscaler_report"]
+    launching = bool(report["pending_nodes"] or report["pending_launches"])
+    return _Autoscaler(launching or any(map(_is_named, report["active_nodes"])), launching)
+
+
+def _autoscaler_v2() -> _Autoscaler:
+    """Here a type is RAY_NODE_TYPE_NAME, which an autoscaler needs, but KubeRay sets on every pod."""
+    status = get_cluster_status(ray.get_runtime_context().gcs_address)
+    if status.pending_nodes or status.pending_launches:
+        return _Autoscaler(present=True, launching=True)
+    named = any(_is_named(node.ray_node_type_name) for node in (*status.active_nodes, *status.idle_nodes))
+    return _Autoscaler(present=named and _monitor_can_launch(), launching=False)
+
+
+def _is_named(kind: str | None) -> bool:
+    """A fixed cluster reports a status too, with a type of node made from each node's id."""
+    return bool(kind) and not re.fullmatch("node_[0-9a-f]{56}", str(kind))
+
+
+def _monitor_can_launch() -> bool:
+    """Ray's monitor is read-only without a config, which shows only in its command line."""
+    living = (node for node in ray.nodes() if node["Alive"])
+    head = next(node["NodeID"] for node in living if "node:__internal_head__" in node["Resources"])
+    try:
+        command = _monitor_command(head)
+    except ray.exceptions.RayError:  # better a needless wait than a refusal
+        return True
+    if command:
+        return any(word.startswith("--autoscaling-config") for word in command)
+    # KubeRay's autoscaler runs in a container of its own, in place of the head's monitor.
+    return bool(_internal_kv_get(b"AutoscalerMetricsAddress"))
+
+
+@functools.cache
+def _monitor_command(head: str) -> list[str]:
+    """Empty if the head has started no monitor."""
+
+    def find() -> list[str]:  # nested, so that it travels by value to a head without the package
+        import psutil
+        from ray._private.worker import global_worker
+
+        session = global_worker.node.session_name
+        for process in psutil.process_iter(["cmdline"]):
+            words: list[str] = process.info["cmdline"] or []
+            is_monitor = any("autoscaler" in word and word.endswith("monitor.py") for word in words)
+            if is_monitor and any(session in word for word in words):
+                return words
+        return []
+
+    probe: Any = ray.remote(num_cpus=0, max_retries=0)(find)
+    answer = probe.options(scheduling_strategy=NodeAffinitySchedulingStrategy(head, soft=False)).remote()
+    return list(ray.get(answer, timeout=_PROBE_SECONDS))
