@@ -17,6 +17,7 @@ _LEAST_ROUNDS = 20
 _SMALLEST_GROUP = 0.05  # share of the arms from which a group is also examined by itself
 _LEAST_ASSOCIATION = 0.1  # chi-squared beyond chance, per arm; two kinds that never share a shard give 1
 _CHANCE = 2e-5  # for each trait
+_COMMON = 5  # arms of a class per shard, from which chi-squared's tail can be trusted
 _SHUFFLES = 100
 _MARGIN_OVER_SHUFFLES = 1.25
 
@@ -117,6 +118,8 @@ def _follows_shard(classes: Array, shard: Array, generator: np.random.Generator)
     excess = _chi_squared(classes, shard) - freedom
     if excess < _LEAST_ASSOCIATION * len(shard) or chdtrc(freedom, freedom + excess) > _CHANCE:
         return False
+    if np.bincount(classes).min() >= _COMMON * (shard.max() + 1):
+        return True
     # That tail is too thin where a class is rare, so shuffled rows have the last word.
     shuffled = max(_chi_squared(generator.permutation(classes), shard) for _ in range(_SHUFFLES))
     return excess > _MARGIN_OVER_SHUFFLES * (shuffled - freedom)

@@ -142,11 +142,11 @@ def _monitor_command(head: str) -> list[str]:
         import psutil
         from ray._private.worker import global_worker
 
-        session = global_worker.node.session_name
+        node: Any = global_worker.node
         for process in psutil.process_iter(["cmdline"]):
             words: list[str] = process.info["cmdline"] or []
             is_monitor = any("autoscaler" in word and word.endswith("monitor.py") for word in words)
-            if is_monitor and any(session in word for word in words):
+            if is_monitor and any(node.session_name in word for word in words):
                 return words
         return []
 
