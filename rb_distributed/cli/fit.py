@@ -2,13 +2,14 @@
 
 import shlex
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Argument, Option
 
 import rb_distributed as rb
 from rb_distributed.cli import flags
 from rb_distributed.cli.console import print_facts, print_json, showing_progress, warn
+from rb_distributed.errors import InputError
 
 
 def _option(metavar: str, help: str) -> object:
@@ -18,7 +19,7 @@ def _option(metavar: str, help: str) -> object:
 def fit(
     log: Annotated[Path, Argument(help="CSV, gzipped CSV, xlsx or Parquet. Alone, its columns are listed.")],
     arm: Annotated[str, _option("COLUMN,...", "What tells one arm from another.")] = "",
-    time: Annotated[str | None, _option("COLUMN", "When a reading was taken.")] = None,
+    time: Annotated[str | None, _option("COLUMN,...", "When a reading was taken.")] = None,
     state: Annotated[str | None, _option("COLUMN", "What was read.")] = None,
     action: Annotated[str | None, _option("COLUMN", "Whether it was acted on. Default: never.")] = None,
     states: Annotated[str, _option("NAME,...", "The states in order. Default: those found.")] = "",
@@ -36,9 +37,16 @@ def fit(
     encoding: flags.Encoding = None,
     date_order: flags.DateOrder = None,
     period: flags.Period = None,
+    sheet: Annotated[str, _option("NAME,...", "A workbook's sheets to join. Default: the first.")] = "",
+    repeats: Annotated[
+        Literal["first", "last", "worst"] | None, Option(help="Which of an arm's rows at one time counts.")
+    ] = None,
     json: flags.Json = False,
 ) -> None:
     """Turn your own log into a problem file, and report whether scheduling would help."""
+    has_columns = arm and (wide or (time and state))
+    if out is None and has_columns and rewards and budget is not None:  # or else `fit` advises on them all
+        raise InputError("missing: --out, an empty folder for problem.toml and report.html")
     with showing_progress() as progress:
         found = rb.fit(
             log,
@@ -59,6 +67,8 @@ def fit(
             encoding=encoding,
             date_order=date_order,
             period=period,
+            sheet=flags.listed(sheet),
+            repeats=repeats,
             progress=progress,
         )
     warn(found.warnings)

@@ -22,6 +22,7 @@ _HINTS = {
     "state": r"^state$|status|outcome|level|condition|quality|score|response",
     "action": r"action|treat|trt|call|contact|interven|prompt|repair",
 }
+_ROW_NUMBERS = re.compile(r"row[\W_]*(names?|id|no|num|number)?|unnamed.*", re.IGNORECASE)
 _MOST_COLUMNS = 60
 _FEW_VALUES = 10
 
@@ -30,7 +31,8 @@ def with_advice(
     complaint: str, source: Table, encoding: str | None, given: Mapping[str, object]
 ) -> InputError:
     """`given` has the options by name, and None or nothing for those that were left out."""
-    table = read_columns(source, Wanted(), encoding)
+    sheets = _listed([given["sheet"]])
+    table = read_columns(source, Wanted(sheets=sheets), encoding)
     columns = {name: column.values for name, column in list(table.by_name.items())[:_MOST_COLUMNS]}
     header = list(table.by_name)
     lines = [f"{complaint}. The columns of {table.source}, with some of their values:"]
@@ -49,10 +51,16 @@ def with_advice(
             options |= {name: tuple(header[p] for p in places.values())} if len(places) == len(named) else {}
         free = [column for column in columns if column not in _listed(options.values())]
         if name not in options and not ("wide" in options and name in ("time", "state")):
-            guess = next((column for column in free if re.search(pattern, column, re.IGNORECASE)), None)
+            likely = [column for column in free if re.search(pattern, column, re.IGNORECASE)]
+            likely = [column for column in likely if not _ROW_NUMBERS.fullmatch(column)]
+            if name == "arm" and "wide" not in options:  # an arm has several rows
+                likely.sort(key=lambda column: len(columns[column]) == len(table.lines))
+            guess = next(iter(likely), None)
             options |= {name: guess or "COLUMN"} if guess or name != "action" else {}
     if states := [name for name in _listed([options.get("wide") or options["state"]]) if name in columns]:
-        whole = read_columns(source, Wanted(states), encoding)  # the first rows may not show every state
+        whole = read_columns(
+            source, Wanted(states, sheets=sheets), encoding
+        )  # the first rows may not show every state
         columns |= {name: column.values for name, column in whole.by_name.items()}
     _suggest_coding(options, columns)
     options = {"budget": "M", "out": "DIR"} | options

@@ -1,6 +1,8 @@
 """From a log as it is to a problem file, a report and a verdict."""
 
+import csv
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -22,13 +24,14 @@ from rb_distributed.logs.history import History, history_of
 from rb_distributed.logs.standard import read_log
 from rb_distributed.numerics.arrays import Array, plain_scalar
 from rb_distributed.options import DateOrder
-from rb_distributed.problem.log_layout import LogLayout
+from rb_distributed.problem.log_layout import LogLayout, Repeats
 from rb_distributed.problem.model import ACTIONS, Problem
 from rb_distributed.progress import Progress, silent
-from rb_distributed.tables.columns import Columns, NoHeaderError
+from rb_distributed.tables.bands import evident_order
+from rb_distributed.tables.columns import Columns, NoHeaderError, Wanted
 from rb_distributed.tables.decimals import number_reader
-from rb_distributed.tables.reading import Table
-from rb_distributed.tables.rows import cell_text
+from rb_distributed.tables.formats.cells import cell_text
+from rb_distributed.tables.reading import Table, read_columns
 from rb_distributed.tables.spellings import BLANKS, natural_order, some
 from rb_distributed.tables.text import folded
 
@@ -38,7 +41,7 @@ _MOST_ROWS_NAMED = 20
 
 @dataclass(frozen=True)
 class Fit:
-    """What a log holds, with all groups together. `problem` and `report` are the files written.
+    """What a log holds, with all groups together. `problem` and `report` are the files written, if any.
 
     counts: [action][state][next state], passive first.
     intervals: for each of those chances, the two ends of its 90% interval.
@@ -55,15 +58,15 @@ class Fit:
     gains: dict[int, dict[str, tuple[float, float, float]]]
     verdict: str
     warnings: list[str]
-    problem: Path
-    report: Path
+    problem: Path | None
+    report: Path | None
 
 
 def fit(
     log: Table,
     *,
     arm: str | Sequence[str] | None = None,
-    time: str | None = None,
+    time: str | Sequence[str] | None = None,
     state: str | None = None,
     action: str | None = None,
     states: Sequence[object] = (),
@@ -79,19 +82,23 @@ def fit(
     encoding: str | None = None,
     date_order: DateOrder | None = None,
     period: float | None = None,
+    sheet: str | Sequence[str] = (),
+    repeats: Repeats | None = None,
     progress: Progress = silent,
 ) -> Fit:
-    """Fit a model to a log, and write `problem.toml` and `report.html` into the empty folder `out`.
+    """Fit a model to a log. With `out`, an empty folder, write `problem.toml` and `report.html` there.
 
     log: CSV, gzipped CSV, xlsx or Parquet, or a pandas or Polars frame.
-    arm, time, state, action, group, features: its columns. Several may make up the arm. Without `action`,
-        all is passive.
-    states: their names, in order. By default the values found, in natural order.
+    arm, time, state, action, group, features: its columns. Several may make up the arm, or the time.
+        Without `action`, all is passive.
+    states: their names, in order. By default the values found, in their declared or evident order.
     bins: edges that cut a measurement into states. An edge belongs to the state above it.
     active: the values of `action` that mean acting, if they are not yes and no.
     action_first: a row's action came before its reading, not after it.
     wide: one column per period, in place of `time` and `state`.
     rewards: one number per state.
+    sheet: the sheets of a workbook to read and join.
+    repeats: which of an arm's rows at one time counts, if they disagree.
     encoding, date_order, period: as for `Scheduler.create`.
 
     Raises InputError, with the log's columns and a suggested command if an option is missing.
@@ -99,9 +106,10 @@ def fit(
     keys: dict[str, object] = {"arm": arm, "time": time, "state": state, "wide": wide, "action": action}
     keys |= {"active": active, "action_first": action_first, "bins": bins, "group": group}
     keys |= {"encoding": encoding, "date_order": date_order, "period": period}
+    keys |= {"sheet": sheet, "repeats": repeats}
     given = keys | {"states": states, "features": features, "rewards": rewards, "budget": budget, "out": out}
     given = {name: _as_tuple(value) for name, value in given.items()}
-    needed = ["arm", *(() if given["wide"] else ("time", "state")), "rewards", "budget", "out"]
+    needed = ["arm", *(() if given["wide"] else ("time", "state")), "rewards", "budget"]
     if missing := [f"--{name}" for name in needed if given[name] in (None, ())]:
         raise with_advice(f"missing: {', '.join(missing)}", log, encoding, given)
     for one, other in (("states", "bins"), ("wide", "time"), ("wide", "state")):
@@ -111,6 +119,7 @@ def fit(
         layout = LogLayout.model_validate(
             {name: given[name] for name in keys if given[name] not in (None, ())}
         )
+    layout = _with_time_columns(log, layout)
     features = [features] if isinstance(features, str) else list(features)
     names = _bin_names(layout.bins) or [str(name) for name in states]
     try:
@@ -120,18 +129,24 @@ def fit(
     except NoHeaderError as error:
         raise with_advice(str(error), log, encoding, given) from None
     progress("Counting transitions", 0, 0)
-    problem, history, warnings = _read(table, layout, names or _states_found(table), features, given)
+    doubts: list[str] = []
+    if not names:
+        names, doubts = _states_found(table, layout, given["rewards"])
+    problem, history, warnings = _read(table, layout, names, features, given)
+    warnings += doubts
     counts = history.moves.counts(history.group[history.moves.arm], len(problem.group), problem.width)
     warnings += _unseen_rows(problem, counts)
 
-    folder = Path(str(out))
-    with claimed_folder(folder, VERSION, {"job": "fit"}, {}, resume=False):
+    folder = None if out is None else Path(out)
+    report = None
+    with claimed_folder(folder, VERSION, {"job": "fit"}, {}, resume=False) if folder else nullcontext():
         findings = examine(history, problem, counts, progress)
-        progress("Writing the report", 0, 0)
-        page = fit_page(Path(table.source).name, findings, warnings)
-        with atomic(folder / "problem.toml") as file:
-            file.write(problem_text(problem, layout, history, counts).encode())
-        report = page.save(folder, with_images=False)
+        if folder:
+            progress("Writing the report", 0, 0)
+            page = fit_page(Path(table.source).name, findings, warnings)
+            with atomic(folder / "problem.toml") as file:
+                file.write(problem_text(problem, layout, history, counts).encode())
+            report = page.save(folder, with_images=False)
     return Fit(
         arms=len(history.ids),
         states=list(problem.group[0].state_names),
@@ -142,9 +157,21 @@ def fit(
         gains={budget: dict(gains) for budget, gains in findings.gains.items()},
         verdict=" ".join(verdict_of(findings)),
         warnings=warnings,
-        problem=folder / "problem.toml",
+        problem=folder / "problem.toml" if folder else None,
         report=report,
     )
+
+
+def _with_time_columns(log: Table, layout: LogLayout) -> LogLayout:
+    """In "day,shift" the comma parts two names, unless a column has that very name."""
+    if len(layout.time) > 1 or "," not in layout.time[0]:
+        return layout
+    try:
+        read_columns(log, Wanted(layout.time, sheets=layout.sheet), layout.encoding)
+    except NoHeaderError:
+        names = next(csv.reader(layout.time[0].splitlines(), skipinitialspace=True))
+        return layout.model_copy(update={"time": tuple(map(str.strip, names))})
+    return layout
 
 
 def _as_tuple(value: object) -> object:
@@ -192,11 +219,6 @@ def _read(
         warnings.append(
             f"the state {some(words)} was read as missing; to keep it as a state, list it in --states"
         )
-    if not given["states"] and not any(character.isdigit() for character in "".join(states)):
-        pairs = some([f"{name} = {reward:g}" for name, reward in zip(states, worth, strict=True)])
-        warnings.append(
-            f"the rewards go with the states in alphabetical order: {pairs}; --states sets the order"
-        )
     if layout.action is None:
         warnings.append("there is no --action, so every reading was taken as passive")
     return problem, history, warnings
@@ -211,8 +233,22 @@ def _bin_names(edges: Sequence[float]) -> list[str]:
     )
 
 
-def _states_found(table: Columns) -> list[str]:
-    return _distinct(table.by_name["state"].values, BLANKS)
+def _states_found(table: Columns, layout: LogLayout, rewards: object) -> tuple[list[str], list[str]]:
+    """The states in order, and a warning if that order is only the alphabet's."""
+    found = _distinct(table.by_name["state"].values, BLANKS)
+    worths = rewards if isinstance(rewards, tuple) else ()
+    for column in layout.wide or [layout.state]:
+        declared = [name for name in table.orders.get(column, ()) if folded(name) not in BLANKS]
+        places = {folded(name): place for place, name in enumerate(declared)}
+        if declared and places.keys() >= set(map(folded, found)):
+            seen = sorted(found, key=lambda name: places[folded(name)])
+            return declared if len(declared) == len(worths) else seen, []
+    if len(found) > MAX_FITTED_STATES or any(len(name) > MAX_NAME_LENGTH for name in found):
+        return found, []  # and they are refused
+    if ordered := evident_order(found):
+        return ordered, []
+    pairs = some([f"{name} = {cell_text(worth)}" for name, worth in zip(found, worths, strict=False)])
+    return found, [f"the rewards go with the states in alphabetical order: {pairs}; --states sets the order"]
 
 
 def _distinct(texts: Iterable[str], blanks: Collection[str]) -> list[str]:

@@ -15,6 +15,7 @@ _LOG_KEYS = {
     "bins": "the edges between the states; each belongs to the state above it",
     "active": "any other value is passive",
     "action_first": "a row's action came before its reading",
+    "repeats": "which of an arm's rows at one time counts",
     "period": "the time between readings; days, for dates",
 }
 

@@ -9,7 +9,7 @@ from difflib import get_close_matches
 from rb_distributed.numerics.arrays import MISSING
 from rb_distributed.problem.log_layout import STANDARD, LogLayout
 from rb_distributed.tables.columns import Column, Columns
-from rb_distributed.tables.spellings import NO, some, yes_or_no
+from rb_distributed.tables.spellings import NO, SHEET_ERROR, some, yes_or_no
 from rb_distributed.tables.text import folded
 
 
@@ -30,7 +30,7 @@ def logged_actions(table: Columns, name: str, layout: LogLayout) -> tuple[Column
         try:
             action = yes_or_no(text, name)
         except ValueError as error:
-            return _another_word(error, active)
+            return _another_word(text, error, active)
         if active and action != MISSING:
             return "0"
         return _spelled(action, text)
@@ -56,7 +56,7 @@ def last_actions(table: Columns, layout: LogLayout) -> tuple[Column, list[str]]:
         try:
             return _spelled(last_action(text, active, name), text)
         except ValueError as error:
-            return _another_word(error, active)
+            return _another_word(text, error, active)
 
     column = table.by_name[name]
     read = table.parsed(name, parse)
@@ -76,10 +76,10 @@ def unseen_active(table: Columns, layout: LogLayout) -> list[str]:
     return [f"no row has the active value {some(unseen)}; column {layout.action!r} holds {values}"]
 
 
-def _another_word(error: ValueError, active: Collection[str]) -> str:
+def _another_word(text: str, error: ValueError, active: Collection[str]) -> str:
     if not active:
         raise ValueError(f"{error}; `fit --active` takes other values") from None
-    return "0"
+    return "?" if SHEET_ERROR.fullmatch(text) else "0"
 
 
 def _spelled(action: int, text: str) -> str:

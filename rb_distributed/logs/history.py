@@ -9,6 +9,7 @@ from rb_distributed.checking import explained
 from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_ARMS
 from rb_distributed.logs.moves import PossibleMoves
+from rb_distributed.logs.repeats import standing_rows, worth_of
 from rb_distributed.logs.standard import FEATURE, own_or_standard, read_log
 from rb_distributed.machine import free_memory
 from rb_distributed.numerics.arrays import MISSING, Array
@@ -84,14 +85,25 @@ def history_of(table: Columns, problem: Problem, layout: LogLayout) -> History:
     state, numbering = _states(table, vocabulary, group[arm])
     action = table.numbers("action", yes_or_no, np.int8)
     time = read_times(table, layout.date_order) if len(arm) else np.zeros(0)
+    if layout.repeats:
+        standing = standing_rows(arm, time, worth_of(problem, group[arm], state), layout.repeats)
+        state = state[standing]
+        action = action[standing]
 
     before, after, apart = _successive_readings(arm, time)
-    for clash in (
+    clashes = np.flatnonzero(
         (apart == 0) & ((state[before] != state[after]) | (action[before] != action[after]))
-    ).nonzero()[0]:
-        cause = f"arm {ids[arm[after[clash]]]!r} has another state or action at the same time"
-        causes = f"{cause} on {table.place(before[clash])}", *spreadsheet_warnings([ids[arm[after[clash]]]])
-        raise table.error(after[clash], "; ".join(causes))
+    )
+    if len(clashes):
+        row = after[clashes[0]]
+        causes = [
+            f"arm {ids[arm[row]]!r} has another state or action at the same time on "
+            f"{table.place(before[clashes[0]])}",
+            *spreadsheet_warnings([ids[arm[row]]]),
+            f"such pairs of rows: {len(clashes):,}. If --arm and --time name all their columns, keep one row "
+            "with `fit --repeats first`, `last` or `worst`, or with `repeats` in [log]",
+        ]
+        raise table.error(row, "; ".join(causes))
     usual = usual_gap(apart[apart > 0]) if apart.any() else np.inf
     period = layout.period or usual
     early = (apart > 0) & (apart < period / 2)

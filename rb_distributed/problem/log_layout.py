@@ -1,13 +1,15 @@
 """How a programme's own log is read: the `[log]` table of a problem file. `fit` documents the keys."""
 
 from itertools import pairwise
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, field_serializer, model_validator
 
 from rb_distributed.checking import Checked
 from rb_distributed.options import DateOrder
+
+Repeats = Literal["first", "last", "worst"]
 
 
 def _listed(value: object) -> object:
@@ -20,7 +22,7 @@ _Texts = Annotated[tuple[str, ...], BeforeValidator(_listed)]
 
 class LogLayout(Checked):
     arm: _Texts = Field(default=("arm",), min_length=1)
-    time: str = "time"
+    time: _Texts = Field(default=("time",), min_length=1)
     state: str = "state"
     wide: _Texts = ()
     bins: tuple[Annotated[float, Field(allow_inf_nan=False)], ...] = ()
@@ -31,6 +33,12 @@ class LogLayout(Checked):
     encoding: str | None = None
     date_order: DateOrder | None = None
     period: float | None = Field(default=None, gt=0, allow_inf_nan=False)
+    sheet: _Texts = ()
+    repeats: Repeats | None = None
+
+    @field_serializer("time")
+    def _one_time_as_text(self, time: tuple[str, ...]) -> str | tuple[str, ...]:
+        return time[0] if len(time) == 1 else time
 
     @model_validator(mode="after")
     def _check_parts_agree(self) -> Self:

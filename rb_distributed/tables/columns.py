@@ -4,7 +4,7 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 import numpy as np
@@ -16,6 +16,7 @@ from rb_distributed.tables.text import folded
 
 T = TypeVar("T")
 GLANCE_ROWS = 2000
+SHEET_STRIDE = 2**32  # in the `lines` of joined sheets
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,21 @@ class Column:
         recoded = np.array([merged.setdefault(value, len(merged)) for value in values], np.uint32)
         return Column(list(merged), self.codes if len(merged) == len(recoded) else recoded[self.codes])
 
+    def joined(self, other: "Column", mark: str) -> "Column":
+        """Each row's two texts, with the mark between them."""
+        size = len(other.values)
+        pairs, codes = np.unique(self.codes.astype(np.int64) * size + other.codes, return_inverse=True)
+        texts = [f"{self.values[pair // size]}{mark}{other.values[pair % size]}" for pair in pairs.tolist()]
+        return Column(texts, codes)
+
+    @classmethod
+    def stacked(cls, columns: Sequence["Column"]) -> "Column":
+        """One below the other."""
+        starts = np.cumsum([0, *(len(column.values) for column in columns[:-1])])
+        codes = np.concatenate([column.codes + start for column, start in zip(columns, starts, strict=True)])
+        values = [value for column in columns for value in column.values]
+        return cls(values, codes).respelled(values)
+
 
 @dataclass(frozen=True)
 class Columns:
@@ -44,8 +60,13 @@ class Columns:
     by_name: dict[str, Column]
     lacking: list[str]  # the optional columns that the table does not have, and that are all blank here
     warnings: list[str]
+    orders: Mapping[str, list[str]] = field(default_factory=dict)  # that ordered categoricals declare
+    sheets: Sequence[str] = ()  # if several were joined
 
     def place(self, row: int | np.integer) -> str:
+        if self.sheets:
+            sheet, line = divmod(int(self.lines[row]), SHEET_STRIDE)
+            return f"sheet {self.sheets[sheet]!r}, {self.unit} {line}"
         return f"{self.unit} {self.lines[row]}"
 
     def error(self, row: int | np.integer, cause: str) -> InputError:
@@ -71,12 +92,17 @@ class NoHeaderError(InputError):
     """A table lacks a required column."""
 
 
+class NoSheetError(InputError):
+    """A workbook has none of the sheets that were named."""
+
+
 @dataclass(frozen=True)
 class Wanted:
     """The columns to read. With none required, a glance: all columns, but only the first rows."""
 
     required: Sequence[str] = ()
     optional: Sequence[str] = ()
+    sheets: Sequence[str] = ()  # of a workbook. By default, the first with these columns
 
     def missing(self, header: Sequence[str]) -> list[str]:
         return [name for name in self.required if not _positions(name, header)]

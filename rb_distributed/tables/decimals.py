@@ -35,6 +35,11 @@ def number_reader(texts: Sequence[str]) -> Callable[[str], float]:
     return parse
 
 
+def without_noise(number: float) -> float:
+    """To a spreadsheet's 15 digits, at which 0.7 + 0.1 is 0.8."""
+    return float(f"{number:.15g}")
+
+
 def _bare(text: str) -> str:
     return re.sub(r"^\((.*)\)$", r"-\1", _AROUND.sub("", text).replace("−", "-"))
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from rb_distributed.errors import InputError
 from rb_distributed.progress import Progress, silent
 from rb_distributed.tables.columns import Columns, Wanted
-from rb_distributed.tables.csv_files import read_csv
+from rb_distributed.tables.formats.csv_files import read_csv
 
 Table = str | os.PathLike[str] | object
 """A file, or a pandas or Polars data frame."""
@@ -14,7 +14,7 @@ Table = str | os.PathLike[str] | object
 
 def read_columns(source: Table, wanted: Wanted, encoding: str | None, progress: Progress = silent) -> Columns:
     if not isinstance(source, str | os.PathLike):
-        from rb_distributed.tables.frames import read_frame
+        from rb_distributed.tables.formats.frames import read_frame
 
         return read_frame(source, wanted)
     path = Path(source)
@@ -24,11 +24,11 @@ def read_columns(source: Table, wanted: Wanted, encoding: str | None, progress: 
         with path.open("rb") as file:
             start = file.read(5)
         if start.startswith(b"PK\x03\x04"):
-            from rb_distributed.tables.workbooks import read_workbook
+            from rb_distributed.tables.formats.workbooks import read_workbook
 
             return read_workbook(path, wanted, progress)
         if start == b"PAR1\x15":
-            from rb_distributed.tables.frames import read_parquet
+            from rb_distributed.tables.formats.parquet import read_parquet
 
             return read_parquet(path, wanted)
         if start.startswith(b"\xd0\xcf\x11\xe0"):

@@ -1,9 +1,7 @@
 """Rows of text as people lay them out: a title above the header, empty rows, a header that repeats."""
 
-import math
 from array import array
 from collections.abc import Callable, Iterable, Sequence
-from datetime import date
 from itertools import islice
 
 import numpy as np
@@ -62,15 +60,3 @@ def collect(
         for name, (_, seen, codes) in zip(positions, columns, strict=True)
     }
     return wanted.table(source, unit, names, np.asarray(lines), found)
-
-
-def cell_text(value: object) -> str:
-    """A typed cell as a CSV file would have it."""
-    value = getattr(value, "start_time", value)  # of a pandas Period
-    if isinstance(value, float):
-        if math.isnan(value):
-            return ""
-        return str(int(value)) if value.is_integer() and abs(value) < 1e18 else repr(value)
-    if isinstance(value, date):
-        return value.isoformat().removesuffix("T00:00:00")
-    return "" if value is None else str(value)

@@ -10,6 +10,10 @@ from rb_distributed.tables.text import folded
 
 BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?", ".", "..", "--", "–", "—"}
 BLANKS |= {"n.a.", "<na>", "nat", "nil", "missing", "unknown", "#null!", "#value!", "\\n"}
+SHEET_ERROR = re.compile(
+    r"#(N/A|(REF|DIV/0|VALUE|NUM|NULL|SPILL|CALC|FIELD|BLOCKED|CONNECT|BUSY|UNKNOWN|ERROR|BEZUG|WERT|ZAHL)!"
+    r"|NAME\?|GETTING_DATA|NV|##+)|Err:\d{3}"
+)
 _ROUNDED = re.compile(r"\d([.,]\d+)?[Ee]\+\d{2,3}|[1-9]\d{14}0+")
 _MONTHS = "jan|feb|m[aä]r|mrz|apr|ma[yi]|jun|jul|aug|sept?|o[ck]t|nov|de[cz]"
 _DATE = re.compile(

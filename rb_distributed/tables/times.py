@@ -27,29 +27,57 @@ _YEAR_AND_WEEK = [
     re.compile(rf"(w|wk|week|kw|cw)[-_ ]?(?P<week>\d\d?)[-/_, ]+{_YEAR}", re.IGNORECASE),
 ]
 # A minus counts only after a space, as in "Day -1", or beside a zero without one, as in "D-1" and "D0".
-_LABEL = re.compile(r"(?P<before>\D*?)(?P<number>((?<= )-)?\d{1,9})(st|nd|rd|th)?(?P<after>\D*)")
+_LABEL = re.compile(r"(?P<before>\D*?)(?P<number>((?<= )-)?\d{1,9})(?P<ordinal>st|nd|rd|th)?(?P<after>\D*)")
 # Three numbers whose order is a matter of custom, such as 01/02/2024.
 _THREE_NUMBERS = re.compile(r"(?<![\d:./-])(\d\d?)(?P<mark>[./ -]) ?(\d\d?)(?P=mark) ?(\d{4}|\d\d)(?![\d:])")
 _MONTH_AND_NUMBER = re.compile(r"([A-Za-z]+)-(\d\d)")
+_AMOUNT = re.compile(r"(\d+(?:\.\d+)?) ?([a-zµ]+)")
+_CLOCK = re.compile(
+    r"(?P<minus>-)?((?P<days>\d{1,9}) days?,? )?(?P<hours>\d{1,9})"
+    r"(:(?P<minutes>[0-5]\d)(:(?P<seconds>[0-5]\d(\.\d+)?))?|(?= ?[ap]))( ?(?P<half>[ap])\.?m\.?)?"
+)
+_NAMED_OFFSET = re.compile(r"(?<![A-Za-z])(UTC|GMT) ?(?=[+-]\d)", re.IGNORECASE)
 _NO_YEAR = datetime(4, 1, 1)
 
 
 def read_times(table: Columns, date_order: str | None) -> Array:
     """Each row's time. `date_order`, such as "dmy", is needed only if the dates leave it open."""
     values = table.by_name["time"].values
-    if weeks := _as_weeks(values) or _as_labels(values):
+    if weeks := _as_weeks(values) or _as_labels(values) or _as_amounts(values):
         return np.array(weeks, float)[table.by_name["time"].codes]
     for pattern in _DATES_LIKE_NUMBERS:
         if sum(1 for text in values if pattern.fullmatch(text)) > 0.9 * len(values):
             return table.numbers("time", partial(_days_by_pattern, pattern), float)
     if _NUMBER.fullmatch(values[0]):
         return table.numbers("time", _number, float)
+    if clock_days(values[0]) is not None:
+        return table.numbers("time", _clock, float)
     order = date_order or _shown_order(table)
     try:
         return table.numbers("time", lambda text: _days(_date(text, order)), float)
     except InputError:
         _check_labels_agree(table)
         raise
+
+
+def clock_days(text: str) -> float | None:
+    """A time of day or a duration, such as 8:00, 8 pm or 36:00:00, in days."""
+    match = _CLOCK.fullmatch(" ".join(text.lower().split()))
+    if not match:
+        return None
+    hours = int(match["hours"])
+    if match["half"]:
+        hours = hours % 12 + (12 if match["half"] == "p" else 0)
+    seconds = 3600 * hours + 60 * int(match["minutes"] or 0) + float(match["seconds"] or 0)
+    days = int(match["days"] or 0) + seconds / 86_400
+    return -days if match["minus"] else days
+
+
+def _clock(text: str) -> float:
+    days = clock_days(text)
+    if days is None:
+        raise ValueError(f"time {text!r:.60} is not a time such as 8:00, as the first row's is")
+    return days
 
 
 def order_warnings(table: Columns, arm: Array, time: Array) -> list[str]:
@@ -59,6 +87,10 @@ def order_warnings(table: Columns, arm: Array, time: Array) -> list[str]:
     months, numbers = ({part[i] for part in parts} for i in range(2))
     if len(months) > 1 and 3 < len(parts) < 2 * len(numbers):
         return [f"time {values[0]!r} was read as a month and a year; if it is a day, add the year"]
+    if len(time) and clock_days(values[0]) is not None and time.max() < 1:
+        rows = np.argsort(arm, kind="stable")
+        if ((np.diff(time[rows]) < -0.5) & (np.diff(arm[rows]) == 0)).any():
+            return ["the times were read as those of one day; if they pass midnight, add the date to --time"]
     if len(time) and time.max() in (12, 52, 53) and time.min() == 1:
         rows = np.argsort(arm, kind="stable")
         wraps = (np.diff(time[rows]) == 1 - time.max()) & (np.diff(arm[rows]) == 0)
@@ -104,8 +136,20 @@ def _as_labels(values: list[str]) -> list[int] | None:
     return [int(match["number"]) * (-1 if signed and match["before"].endswith("-") else 1) for match in found]
 
 
+def _as_amounts(values: list[str]) -> list[float] | None:
+    """Numbers of one unit, such as "0.5s"."""
+    found = [match for text in values if (match := _AMOUNT.fullmatch(text))]
+    units = {match[2] for match in found}
+    if len(found) < len(values) or len(units) != 1 or parser.parserinfo().month(units.pop()):
+        return None
+    return [float(match[1]) for match in found]
+
+
 def _word(label: re.Match[str]) -> str:
-    return re.sub(r"[\W_]", "", label["before"] + label["after"]).casefold().removesuffix("s")
+    word = re.sub(r"[\W_]", "", label["before"] + label["after"]).casefold()
+    if not word and label["ordinal"]:
+        return "th"
+    return word.removesuffix("s") if len(word) > 2 else word  # "s" and "ms" are no plurals
 
 
 def _check_labels_agree(table: Columns) -> None:
@@ -178,6 +222,7 @@ def _date(text: str, order: str) -> datetime:
 
 
 def _spelled_date(text: str, order: str) -> datetime:
+    text = _NAMED_OFFSET.sub(" ", text)  # dateutil would reverse the sign, as POSIX does
     if quarter := re.fullmatch(r"(\d{4})[- ]?[Qq]([1-4])", re.sub(r"^([Qq]\d)[-/ ](\d{4})$", r"\2\1", text)):
         return datetime(int(quarter[1]), 3 * int(quarter[2]) - 2, 1)
     if _MONTH_AND_NUMBER.fullmatch(text):  # a spreadsheet's May-24

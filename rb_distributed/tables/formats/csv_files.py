@@ -8,7 +8,7 @@ import logging
 import re
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -23,6 +23,8 @@ from rb_distributed.tables.text import marked_encoding
 GZIP = b"\x1f\x8b"
 READING = "Reading the file"
 _LONGEST_HEADER = 2**20
+_LONGEST_CELL = 2**26
+_MOST_HEADER_LINES = 30
 _DELIMITERS = ",;\t|"
 log = logging.getLogger("rb_distributed")
 
@@ -86,7 +88,7 @@ def _read_as_western(path: Path, wanted: Wanted, progress: Progress) -> Columns:
 
 
 def _read(path: Path, encoding: str, wanted: Wanted, progress: Progress) -> Columns:
-    with _opened(path) as (raw, content):
+    with _opened(path) as (raw, content), _long_cells():
         try:
             file = io.TextIOWrapper(content, encoding=encoding, newline="")
         except LookupError:
@@ -94,27 +96,61 @@ def _read(path: Path, encoding: str, wanted: Wanted, progress: Progress) -> Colu
         top = list(islice(iter(partial(file.readline, _LONGEST_HEADER), ""), ROWS_BEFORE_HEADER))
         number, delimiter = _find_header(path, top, wanted)
         file.seek(0)
-        rows = _rows(path, islice(file, number + 1, None), delimiter, number + 1)
-        header = (number + 1, _cells(top[number], delimiter))
+        names, height = _record(top, number, delimiter)
+        above = number + height
+        rows = _rows(path, islice(file, above, None), delimiter, above)
+        if delimiter == " ":
+            rows = _whole_rows(path, rows, names)
+        header = (number + 1, names)
         size = path.stat().st_size
         return collect(str(path), "line", header, rows, wanted, lambda: progress(READING, raw.tell(), size))
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
+@contextmanager
+def _long_cells() -> Iterator[None]:
+    """The csv module has one limit for the whole process."""
+    before = csv.field_size_limit(_LONGEST_CELL)
     try:
-        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    except csv.Error:
-        return []
+        yield
+    finally:
+        if before != _LONGEST_CELL:  # or else another thread is reading, and will put it back
+            csv.field_size_limit(before)
+
+
+def _record(top: list[str], number: int, delimiter: str) -> tuple[list[str], int]:
+    """The cells that begin on a line, and how many lines they take. A title may have a stray quote."""
+    for height, strict in ((_MOST_HEADER_LINES, True), (1, False)):
+        lines = top[number : number + height]
+        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+        with suppress(csv.Error):
+            return next(reader, []), reader.line_num
+    return [], 1
 
 
 def _find_header(path: Path, top: list[str], wanted: Wanted) -> tuple[int, str]:
-    split = {delimiter: [_cells(line, delimiter) for line in top] for delimiter in _DELIMITERS}
+    split = {mark: [_record(top, n, mark)[0] for n in range(len(top))] for mark in _DELIMITERS}
     found = [(n, mark) for mark, rows in split.items() if (n := header_among(rows, wanted)) is not None]
+    is_undivided = [all(len(rows[n]) < 2 for rows in split.values()) for n in range(len(top))]
+    if not found or (not wanted.required and all(is_undivided)):
+        split[" "] = [_record(top, n, " ")[0] if alone else [] for n, alone in enumerate(is_undivided)]
+        if (number := header_among(split[" "], wanted)) is not None:
+            found.append((number, " "))
     if not found:
         raise wanted.no_header(str(path), "line", (cells for rows in split.values() for cells in rows))
     if wanted.required:
         return min(found, key=lambda header: header[0])
     return max(found, key=lambda header: (len(split[header[1]][header[0]]), -header[0]))
+
+
+def _whole_rows(
+    path: Path, rows: Iterable[tuple[int, list[str]]], names: list[str]
+) -> Iterator[tuple[int, list[str]]]:
+    """Between spaces, an empty cell cannot be seen, and the later ones would move to the wrong columns."""
+    width = len(names) if names[-1] else len(names) - 1
+    for line, row in rows:
+        if any(row) and len(row) < width:
+            raise InputError(f"{path}: line {line}: has {len(row)} cells, but the header has {width}")
+        yield line, row
 
 
 def _rows(path: Path, lines: Iterable[str], delimiter: str, above: int) -> Iterator[tuple[int, list[str]]]:

@@ -1,0 +1,27 @@
+"""Readings of one arm at one time that disagree."""
+
+import numpy as np
+
+from rb_distributed.numerics.arrays import MISSING, Array
+from rb_distributed.problem.log_layout import Repeats
+from rb_distributed.problem.model import Problem
+
+
+def standing_rows(arm: Array, time: Array, worth: Array, repeats: Repeats) -> Array:
+    """For each row, the one that counts in its place. `worth` is infinite where the state is missing."""
+    rows = np.arange(len(arm))
+    preference = {"first": rows, "last": -rows, "worst": worth}[repeats]
+    order = np.lexsort((preference, np.isinf(worth), time, arm))
+    leads = np.ones(len(arm), bool)
+    leads[1:] = (np.diff(arm[order]) != 0) | (np.diff(time[order]) != 0)
+    standing = np.empty_like(rows)
+    standing[order] = order[leads][np.cumsum(leads) - 1]
+    return standing
+
+
+def worth_of(problem: Problem, group: Array, state: Array) -> Array:
+    """Each row's passive reward."""
+    rewards = np.zeros((len(problem.group), problem.width))
+    for g, own in enumerate(problem.group):
+        rewards[g, : own.size] = own.reward_table()[0]
+    return np.where(state == MISSING, np.inf, rewards[group, state])
