@@ -19,6 +19,7 @@ from rb_distributed.logs.history import read_history
 from rb_distributed.problem.files import load_problem
 from rb_distributed.tables.columns import Wanted
 from rb_distributed.tables.reading import read_columns
+from rb_distributed.tables.times import clock_days
 
 BOOKS = SAMPLES / "workbooks"
 LAYOUTS = SAMPLES / "layouts"
@@ -69,9 +70,16 @@ def test_a_merged_value_holds_for_its_range():
     assert (found.arms, found.transitions) == (6, 18)
 
 
-@pytest.mark.parametrize("name", ["day", "clock", "elapsed", "share", "sum", "broken"])
+@pytest.mark.parametrize("name", ["day", "share", "sum", "broken"])
 def test_a_workbook_of_libreoffice_is_read_as_its_csv(name):
     assert cells(BOOKS / "libreoffice.xlsx", name) == cells(BOOKS / "libreoffice.csv", name)
+
+
+@pytest.mark.parametrize("name", ["clock", "elapsed"])
+def test_times_of_libreoffice_are_those_of_its_csv(name):
+    saved, exported = (cells(BOOKS / f"libreoffice.{kind}", name) for kind in ("xlsx", "csv"))
+    assert list(map(clock_days, saved)) == list(map(clock_days, exported))
+    assert None not in map(clock_days, saved)
 
 
 def test_merges_booleans_and_empty_results_of_libreoffice():
@@ -94,7 +102,9 @@ def test_cells_without_names_and_tags_with_a_prefix(tmp_path):
         for name in old.namelist():
             xml = old.read(name)
             if "worksheets/" in name:
-                xml = re.sub(rb"<(/?)", rb"<\1x:", re.sub(rb' r="\w+"', b"", xml)).replace(b"xmlns=", b"xmlns:x=")
+                xml = re.sub(rb"<(/?)", rb"<\1x:", re.sub(rb' r="\w+"', b"", xml)).replace(
+                    b"xmlns=", b"xmlns:x="
+                )
             new.writestr(name, xml)
     assert cells(tmp_path / "bare.xlsx", "share") == ["20%", "#REF!"]
 

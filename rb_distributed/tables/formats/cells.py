@@ -6,18 +6,16 @@ from decimal import Decimal
 
 import numpy as np
 
-from rb_distributed.tables.decimals import without_noise
-
 
 def cell_text(value: object) -> str:
-    if isinstance(value, str):
+    if type(value) is str:
+        return value
+    if type(value) is int:
         return str(value)
     if isinstance(value, float):
         if math.isnan(value):
             return ""
-        return str(int(value)) if value.is_integer() and abs(value) < 1e18 else repr(float(value))
-    if isinstance(value, int):
-        return str(value)
+        return str(int(value)) if value.is_integer() and abs(value) < 1e18 else float.__repr__(value)
     value = getattr(value, "start_time", value)  # of a pandas Period
     if isinstance(value, date):
         return value.isoformat().removesuffix("T00:00:00")
@@ -34,10 +32,10 @@ def cell_text(value: object) -> str:
 
 def sheet_text(value: object) -> str:
     """A spreadsheet shows 15 digits of a number."""
-    if isinstance(value, str):
+    if type(value) is str:
         return value
-    if isinstance(value, float) and not value.is_integer():
-        return cell_text(without_noise(value))
+    if type(value) is float and abs(value) < 1e15:
+        return f"{value:.15g}" if value else "0"
     return cell_text(value)
 
 

@@ -1,6 +1,6 @@
 """One sheet of a workbook, as the rows that it shows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain, islice, repeat
 
 from python_calamine import CalamineSheet
@@ -53,7 +53,8 @@ def _rows(sheet: CalamineSheet, texts: dict[int, dict[int, str]]) -> Iterator[li
     below = max(texts, default=0) - sheet.end[0]
     if width * (sheet.end[0] + max(below, 0)) > MAX_WORKBOOK_CELLS:
         raise InputError(f"sheet {sheet.name!r} spans more than the limit of {MAX_WORKBOOK_CELLS:,} cells")
-    for number, values in enumerate(chain(sheet.iter_rows(), repeat([""] * sheet.width, below))):
+    rows: Iterator[Sequence[object]] = chain(sheet.iter_rows(), repeat([""] * sheet.width, below))
+    for number, values in enumerate(rows):
         row = [*left, *map(sheet_text, values), *right]
         if number in texts:
             for column, text in texts[number].items():
