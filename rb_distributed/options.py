@@ -5,6 +5,7 @@ from typing import Literal, get_args
 Doubling = Literal["global", "local", "none"]
 Prior = Literal["independent", "pooled"]
 EngineName = Literal["ray", "local"]
+Observed = Literal["always", "irregularly"]
 Turns = Literal["selected", "acted"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 EnvironmentName = Literal["maintenance", "link-scheduling"]

@@ -23,15 +23,26 @@ def fit(
     state: Annotated[str | None, _option("COLUMN", "What was read.")] = None,
     action: Annotated[str | None, _option("COLUMN", "Whether it was acted on. Default: never.")] = None,
     states: Annotated[str, _option("NAME,...", "The states in order. Default: those found.")] = "",
-    bins: Annotated[str, _option("EDGE,...", "3,8 makes: below 3, 3 to below 8, from 8.")] = "",
+    bins: Annotated[
+        str, _option("EDGE,...", "3,8 makes: below 3, 3 to below 8, from 8. Default: even ones.")
+    ] = "",
     active: Annotated[str, _option("VALUE,...", "The actions that mean acting, if not yes and no.")] = "",
     action_first: Annotated[
         bool, Option("--action-first", help="A row's action came before its reading.")
     ] = False,
+    action_lasts: Annotated[
+        bool, Option("--action-lasts", help="Acting holds until the next reading, not for one period.")
+    ] = False,
     wide: Annotated[str, _option("COLUMN,...", "One per period, in place of --time and --state.")] = "",
     group: Annotated[str | None, _option("COLUMN", "Kinds of arm, each fitted by itself.")] = None,
     features: Annotated[str, _option("COLUMN,...", "What is known of an arm beforehand.")] = "",
-    rewards: Annotated[str, _option("R,...", "What a period in each state is worth.")] = "",
+    categories: Annotated[str, _option("COLUMN,...", "The features whose numbers are codes.")] = "",
+    final: Annotated[
+        str | None, _option("NAME,...", "States that end an arm. Default: those never read after.")
+    ] = None,
+    rewards: Annotated[
+        str, _option("R,...|mean|-mean", "What a period in each state is worth, or its mean measurement.")
+    ] = "",
     budget: Annotated[int | None, Option(help="Arms to act on per period.")] = None,
     out: Annotated[Path | None, Option(help="An empty folder for problem.toml and report.html.")] = None,
     encoding: flags.Encoding = None,
@@ -58,10 +69,13 @@ def fit(
             bins=flags.decimals("bins", bins),
             active=flags.listed(active),
             action_first=action_first,
+            action_lasts=action_lasts,
             wide=flags.listed(wide),
             group=group,
             features=flags.listed(features),
-            rewards=flags.decimals("rewards", rewards),
+            categories=flags.listed(categories),
+            final=None if final is None else flags.listed(final),
+            rewards=_rewards(rewards),
             budget=budget,
             out=out,
             encoding=encoding,
@@ -76,14 +90,20 @@ def fit(
         print_json({"version": 1, **vars(found), "problem": str(found.problem), "report": str(found.report)})
         return
     start = shlex.join(["rb-distributed", "init", "STORE.db", str(found.problem), "--history", str(log)])
+    pairs = f"{found.transitions:,} transitions"
+    if found.gaps:
+        pairs += f" of one period ({found.period:g}) and {found.gaps:,} across gaps"
     print_facts(
         [
-            (
-                "read",
-                f"{found.arms:,} arms, {found.transitions:,} transitions; states {', '.join(found.states)}",
-            ),
+            ("read", f"{found.arms:,} arms, {pairs}; states {', '.join(found.states)}"),
             ("verdict", found.verdict),
             ("report", str(found.report)),
             ("next", f"{start} --learner optimistic --prior pooled"),
         ]
     )
+
+
+def _rewards(text: str) -> list[float] | Literal["mean", "-mean"]:
+    if text == "mean":
+        return "mean"
+    return "-mean" if text == "-mean" else flags.decimals("rewards", text)

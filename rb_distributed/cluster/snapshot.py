@@ -2,11 +2,12 @@
 
 import io
 import zipfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from rb_distributed.gaps.keys import joined, owners
 from rb_distributed.numerics.arrays import Array
 from rb_distributed.protocol.seam.setup import interleave
 
@@ -38,17 +39,29 @@ class Snapshot(NamedTuple):
 
     def of_arms(self, name: str) -> Array | None:
         """One array over all arms, or None if the learner keeps no such thing."""
+        return self.all_arms([name]).get(name)
+
+    def all_arms(self, names: Iterable[str]) -> dict[str, Array]:
+        """Those of these arrays that the learner keeps."""
         parts = [unpack(block) for block in self.blocks]
-        return interleave([part[name] for part in parts]) if name in parts[0] else None
+        return {name: _joined(name, [part[name] for part in parts]) for name in names if name in parts[0]}
 
     def split(self, blocks: int) -> "Snapshot":
         """The same state for another number of blocks."""
         if len(self.blocks) in (0, blocks):
             return self
-        parts = [unpack(block) for block in self.blocks]
-        whole = {name: interleave([part[name] for part in parts]) for name in parts[0]}
-        shares = (pack({name: array[b::blocks] for name, array in whole.items()}) for b in range(blocks))
+        whole = self.all_arms(unpack(self.blocks[0]))
+        shares = (pack({name: _share(name, whole[name], b, blocks) for name in whole}) for b in range(blocks))
         return Snapshot(self.coordinator, tuple(shares))
+
+
+def _joined(name: str, parts: list[Array]) -> Array:
+    """Every array has a row per arm, but for the table of gaps."""
+    return joined(parts) if name == "gaps" else interleave(parts)
+
+
+def _share(name: str, whole: Array, block: int, blocks: int) -> Array:
+    return whole[owners(whole) % blocks == block] if name == "gaps" else whole[block::blocks]
 
 
 START = Snapshot(b"", ())

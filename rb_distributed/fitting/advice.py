@@ -6,9 +6,8 @@ import shlex
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 
-import numpy as np
-
 from rb_distributed.errors import InputError
+from rb_distributed.fitting.states import FEW_VALUES
 from rb_distributed.limits import MAX_FITTED_STATES
 from rb_distributed.tables.columns import Wanted
 from rb_distributed.tables.decimals import number_reader
@@ -24,7 +23,6 @@ _HINTS = {
 }
 _ROW_NUMBERS = re.compile(r"row[\W_]*(names?|id|no|num|number)?|unnamed.*", re.IGNORECASE)
 _MOST_COLUMNS = 60
-_FEW_VALUES = 10
 
 
 def with_advice(
@@ -58,9 +56,8 @@ def with_advice(
             guess = next(iter(likely), None)
             options |= {name: guess or "COLUMN"} if guess or name != "action" else {}
     if states := [name for name in _listed([options.get("wide") or options["state"]]) if name in columns]:
-        whole = read_columns(
-            source, Wanted(states, sheets=sheets), encoding
-        )  # the first rows may not show every state
+        # The first rows may not show every state.
+        whole = read_columns(source, Wanted(states, sheets=sheets), encoding)
         columns |= {name: column.values for name, column in whole.by_name.items()}
     _suggest_coding(options, columns)
     options = {"budget": "M", "out": "DIR"} | options
@@ -81,10 +78,10 @@ def _listed(values: Iterable[object]) -> list[str]:
 def _suggest_coding(options: dict[str, object], columns: Mapping[str, list[str]]) -> None:
     names = _listed([options.get("wide") or options["state"]])
     values = {value for name in names for value in columns.get(name, ()) if folded(value) not in BLANKS}
-    if len(values) > _FEW_VALUES and not options.keys() & {"bins", "states"}:
+    if len(values) > FEW_VALUES and not options.keys() & {"bins", "states"}:
         with suppress(ValueError):
-            thirds = np.quantile(list(map(number_reader(list(values)), values)), [1 / 3, 2 / 3])
-            options["bins"] = tuple(dict.fromkeys(f"{float(f'{edge:.2g}'):g}" for edge in thirds))
+            list(map(number_reader(list(values)), values))
+            options.setdefault("rewards", "mean")
     count = (
         len(_listed([options["bins"]])) + 1
         if "bins" in options

@@ -4,65 +4,106 @@ import json
 
 import numpy as np
 
-from rb_distributed.fitting.estimates import filled, shares
-from rb_distributed.logs.history import History
+from rb_distributed.fitting.evidence.estimates import shares
+from rb_distributed.fitting.findings import Findings
 from rb_distributed.numerics.arrays import MISSING, Array
-from rb_distributed.problem.log_layout import LogLayout
-from rb_distributed.problem.model import ACTIONS, Problem
+from rb_distributed.problem.model import ACTIONS
+from rb_distributed.tables.spellings import some
 
 _DECIMALS = 6
+_MOST_ROWS_NAMED = 20
+_HEADING = """\
+# Written by `rb-distributed fit`. The transitions fit the log best, and only a simulation reads them.
+# The scheduler learns from `init --history`, so the log counts once: do not make them a prior too.
+version = 3"""
 _LOG_KEYS = {
     "bins": "the edges between the states; each belongs to the state above it",
     "active": "any other value is passive",
     "action_first": "a row's action came before its reading",
     "repeats": "which of an arm's rows at one time counts",
+    "action_lasts": "acting holds until the next reading",
     "period": "the time between readings; days, for dates",
 }
 
 
-def problem_text(problem: Problem, layout: LogLayout, history: History, counts: Array) -> str:
-    """`counts` is (G, 2, S, S)."""
-    rows, unseen = filled(counts)
-    stand_ins = {(g, action, state): reason for g, action, state, reason in unseen}
-    lines = [
-        "# Written by `rb-distributed fit`. The transitions are the log's frequencies, and only a simulation "
-        "reads",
-        "# them. The scheduler learns from `init --history`, so the log counts once: do not make them a "
-        "prior too.",
-        "version = 2",
-        f"budget = {problem.budget}  # arms to act on per period",
-        "",
-        "[log]  # how `init --history` and `decide` read your files",
-    ]
-    for key, value in layout.model_dump(exclude_defaults=True).items():
+def problem_text(findings: Findings) -> str:
+    problem = findings.problem
+    assert problem.log
+    lines = [_HEADING, f"budget = {problem.budget}  # arms to act on per period"]
+    if problem.observed != "always":
+        lines.append(f"observed = {_toml(problem.observed)}  # so the scheduler learns across gaps too")
+    if problem.arms_end:
+        lines.append(
+            f"discount = {problem.index_discount}  # as arms end, indices look about 50 periods ahead"
+        )
+    lines += ["", "[log]  # how `init --history` and `decide` read your files"]
+    for key, value in problem.log.model_dump(exclude_defaults=True).items():
         lines.append(f"{key} = {_toml(value)}" + (f"  # {_LOG_KEYS[key]}" if key in _LOG_KEYS else ""))
-    for g, group in enumerate(problem.group):
-        last = history.last_state[(history.group == g) & (history.last_state != MISSING)]
-        lines += ["", "[[group]]", f"name = {_toml(group.name)}", f"count = {group.count}"]
-        lines += [
-            f"states = {_toml(group.state_names)}",
-            f"rewards = {_toml(group.reward_table()[0].tolist())}  # of being in each state",
-        ]
-        if group.features:
-            lines.append(
-                f"features = {_toml(group.features)}  # the scheduler uses them with `init --prior pooled`"
-            )
-        if len(last):
-            lines.append(
-                f"initial = {_row(np.bincount(last, minlength=group.size))}  # where the arms were last seen"
-            )
-        for action, word in enumerate(ACTIONS):
-            lines.append(f"transitions.{word} = [")
-            for state, name in enumerate(group.state_names):
-                reason = stand_ins.get((g, action, state))
-                basis = (
-                    f"NEVER OBSERVED; this is {reason}"
-                    if reason
-                    else f"{counts[g, action, state].sum():,} transitions"
-                )
-                lines.append(f"  {_row(rows[g, action, state])},  # from {_toml(name)}: {basis}")
-            lines.append("]")
+    for g in range(len(problem.group)):
+        lines += ["", "[[group]]", *_group_lines(findings, g), *_transition_lines(findings, g)]
     return "\n".join([*lines, ""])
+
+
+def unseen_rows(findings: Findings) -> list[str]:
+    """Warnings about the rows for which the file has a stand-in."""
+    groups = findings.problem.group
+    states: dict[tuple[int, int, str], list[str]] = {}
+    for (g, action, state), reason in findings.model.stand_ins.items():
+        states.setdefault((g, action, reason), []).append(repr(groups[g].state_names[state]))
+    warnings = []
+    for (g, action, reason), names in states.items():
+        group = f" of group {groups[g].name!r}" if len(groups) > 1 else ""
+        row = f"{ACTIONS[action]} in state {some(names)}{group}"
+        warnings.append(f"never observed: {row}; problem.toml has {reason}")
+    if len(warnings) > _MOST_ROWS_NAMED:
+        warnings[_MOST_ROWS_NAMED:] = ["problem.toml marks more rows that were never observed"]
+    return warnings
+
+
+def _group_lines(findings: Findings, g: int) -> list[str]:
+    history = findings.history
+    group = findings.problem.group[g]
+    lines = [
+        f"name = {_toml(group.name)}",
+        f"count = {group.count}",
+        f"states = {_toml(group.state_names)}",
+        f"rewards = {_toml(group.reward_table()[0].tolist())}  # of being in each state",
+    ]
+    if group.final:
+        lines.append(f"final = {_toml(group.final)}  # nothing leaves these, and no arm in one is selected")
+    if group.features:
+        lines.append(
+            f"features = {_toml(group.features)}  # the scheduler uses them with `init --prior pooled`"
+        )
+    if group.categories:
+        lines.append(f"categories = {_toml(group.categories)}  # the features whose numbers are codes")
+    last = history.last_state[(history.group == g) & (history.last_state != MISSING)]
+    if len(last):
+        lines.append(
+            f"initial = {_row(np.bincount(last, minlength=group.size))}  # where the arms were last seen"
+        )
+    return lines
+
+
+def _transition_lines(findings: Findings, g: int) -> list[str]:
+    model = findings.model
+    group = findings.problem.group[g]
+    lines = []
+    for action, word in enumerate(ACTIONS):
+        lines.append(f"transitions.{word} = [")
+        for state, name in enumerate(group.state_names):
+            visits = model.moves[g, action, state].sum()
+            if state in group.final_numbers:
+                basis = "final"
+            elif reason := model.stand_ins.get((g, action, state)):
+                basis = f"NEVER OBSERVED; this is {reason}"
+            elif findings.history.moves.has_gaps:
+                basis = f"about {visits:,.0f} periods, those within gaps included"
+            else:
+                basis = f"{visits:,} transitions"
+            lines.append(f"  {_row(model.rows[g, action, state])},  # from {_toml(name)}: {basis}")
+        lines.append("]")
+    return lines
 
 
 def _toml(value: object) -> str:

@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from rb_distributed.fitting import checks
-from rb_distributed.fitting.checks import CLEAR, Differences, Prediction
-from rb_distributed.fitting.estimates import PERIODS, Estimate, shares
+from rb_distributed.fitting.evidence import checks
+from rb_distributed.fitting.evidence.checks import CLEAR, Differences, Prediction
+from rb_distributed.fitting.evidence.estimates import PERIODS, Estimate, given_rows, shares
 from rb_distributed.fitting.findings import Findings
-from rb_distributed.fitting.projection import RIVALS
 from rb_distributed.fitting.verdict import acting_matters, verdict_of
+from rb_distributed.numerics.arrays import Array
 from rb_distributed.reports.page import Page
 from rb_distributed.reports.plots import NARROW, draw_intervals, short
 from rb_distributed.tables.spellings import some
@@ -43,7 +43,7 @@ def fit_page(source: str, findings: Findings, warnings: Sequence[str]) -> Page:
 
 def _how_actions_fell(findings: Findings) -> str:
     moves = findings.history.moves
-    visits = findings.counts.sum(axis=(0, 3))
+    visits = _pairs_from(findings)
     acted = np.bincount(moves.arm, moves.action)
     seen = np.bincount(moves.arm)
     rates = (visits[1] / np.maximum(visits.sum(axis=0), 1))[visits.any(axis=0)]
@@ -55,6 +55,13 @@ def _how_actions_fell(findings: Findings) -> str:
     )
 
 
+def _pairs_from(findings: Findings) -> Array:
+    """How many pairs of readings start in each state, by action: (2, S)."""
+    moves = findings.history.moves
+    size = findings.problem.width
+    return np.bincount(moves.action.astype(int) * size + moves.state, minlength=2 * size).reshape(2, size)
+
+
 def _add_reading(page: Page, findings: Findings, warnings: Sequence[str]) -> None:
     history = findings.history
     names = findings.problem.group[0].state_names
@@ -63,11 +70,18 @@ def _add_reading(page: Page, findings: Findings, warnings: Sequence[str]) -> Non
         "What was read",
         f"{sum(history.tally.values()):,} readings of {len(history.ids):,} arms"
         + (f" in {len(groups):,} groups" if len(groups) > 1 else "")
-        + f". Two readings of an arm make a transition if they are about one period apart, which is "
+        + ". Two successive readings of an arm make a transition. One period is "
         f"{history.period:g} in the log's time (days, for dates).",
     )
     page.bullets([f"{count:,} {fate}." for fate, count in history.tally.items() if count])
-    visits = findings.counts.sum(axis=(0, 3))
+    if history.moves.has_gaps:
+        acting = "until the next reading" if findings.problem.action_lasts else "for one period"
+        page.text(
+            f"The gaps span up to {history.moves.periods.max():,} periods. The model is the one that "
+            f"explains them best, with acting taken to hold {acting}. A long gap says little of any one "
+            "period, and the intervals allow for that."
+        )
+    visits = _pairs_from(findings)
     with page.figure("Transitions from each state", 1, 1, (NARROW, 1 + 0.25 * len(names))) as ((axes,),):
         axes.barh(range(len(names)), visits[0], label="not acted on")
         axes.barh(range(len(names)), visits[1], left=visits[0], label="acted on")
@@ -80,7 +94,7 @@ def _add_reading(page: Page, findings: Findings, warnings: Sequence[str]) -> Non
 
 def _add_transitions(page: Page, findings: Findings) -> None:
     names = findings.problem.group[0].state_names
-    counts = findings.counts.sum(axis=0)
+    counts = findings.model.moves.sum(axis=0) + given_rows(findings.problem.group[0])
     rows = shares(counts)
     size = len(names)
     page.section("Where arms go next", "Of the arms in each state, the share in each state one period later.")
@@ -100,19 +114,19 @@ def _add_transitions(page: Page, findings: Findings) -> None:
             axes.grid(False)
             if size > _MOST_STATES_LISTED:
                 continue
-            for s, j in np.argwhere(own > 0):
+            for s, j in np.argwhere(own > 1e-6):
                 axes.text(
                     j, s, f"{own[s, j]:.0%}", ha="center", va="center", color="w" if own[s, j] > 0.6 else "k"
                 )
 
     def cell(action: int, s: int, j: int) -> str:
-        low, high = findings.intervals[action, s, j]
+        low, high = findings.model.intervals[action, s, j]
         return (
             f"{rows[action, s, j]:.1%} ({low:.1%} to {high:.1%})" if counts[action, s].any() else "never seen"
         )
 
     page.text("The moves that were seen, with 90% intervals:")
-    moves = np.argwhere(counts.any(axis=0)).tolist()
+    moves = np.argwhere((counts >= 0.5).any(axis=0)).tolist()
     page.grid(
         ["from", "to", "not acted on", "acted on"],
         ([names[s], names[j], cell(0, s, j), cell(1, s, j)] for s, j in moves),
@@ -244,11 +258,15 @@ def _add_projection(page: Page, findings: Findings) -> None:
         "is simulated on many worlds that could each have given this log. The scheduler knows only the log, "
         "not the world it is in, and what it would learn on the way is left out.",
     )
+    if findings.problem.arms_end:
+        page.text("Arms that end are not replaced. Only plain random choice spends its budget on them.")
+    if findings.history.moves.has_gaps:
+        page.text("It assumes that every arm is read in every period from now on.")
     if not acting_matters(findings):
         page.text("As no effect of acting is clear, a gain here may be chance.")
     with page.figure("Projected gain by budget", 1, 1, (NARROW, 3.0)) as ((axes,),):
         places = np.arange(len(findings.gains))
-        for shift, rival in enumerate(RIVALS, start=-1):
+        for shift, rival in enumerate(findings.gains[findings.problem.budget], start=-1):
             value, low, high = np.array([gains[rival] for gains in findings.gains.values()]).T
             axes.vlines(places + shift / 6, low, high, color=f"C{shift + 1}")
             axes.plot(places + shift / 6, value, "o", label=f"over {rival}")

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from rb_distributed.fitting.checks import CLEAR
-from rb_distributed.fitting.estimates import PERIODS, Estimate
+from rb_distributed.fitting.evidence.checks import CLEAR
+from rb_distributed.fitting.evidence.estimates import PERIODS, Estimate
+from rb_distributed.fitting.evidence.projection import RANDOM, RANDOM_OF_THE_REST, WORST_FIRST
 from rb_distributed.fitting.findings import Findings
-from rb_distributed.fitting.projection import RIVALS
 from rb_distributed.reports.page import plain, signed
 
 _UNLIKELY = 0.02  # the chance below which a difference is believed
-_NEGLIGIBLE = 0.05  # of the span of the rewards
+_NEGLIGIBLE = 0.075  # of the span of the rewards
 _RARE = 0.05  # of the readings: a state that needs no comparison of its own
 _TRIAL = "Acting on arms chosen at random for a few periods would tell."
 _TOTAL = f"an arm's total reward over the next {PERIODS} periods"
@@ -63,7 +63,8 @@ def _without_an_effect(findings: Findings, overall: Estimate) -> tuple[str, str]
 def _is_negligible(findings: Findings, overall: Estimate) -> bool:
     """On average, and in the states in which the arms spend their time."""
     bound = _NEGLIGIBLE * np.ptp(findings.problem.group[0].reward_table())
-    visits = findings.counts.sum(axis=(0, 1, 3))
+    visits = findings.model.moves.sum(axis=(0, 1, 3)).astype(float)
+    visits[findings.problem.group[0].final_numbers] = 0
     typical = 0.0
     for share, effect in zip(visits / visits.sum(), findings.effects.lasting, strict=True):
         if effect:
@@ -89,12 +90,18 @@ def _clear_effect(findings: Findings, overall: Estimate) -> str:
 
 def _on_scheduling(findings: Findings, effect: str) -> tuple[str, str]:
     problem = findings.problem
-    over_random = findings.gains[problem.budget][RIVALS[0]]
-    over_worst_first = findings.gains[problem.budget][RIVALS[-1]]
+    gains = findings.gains[problem.budget]
+    over_random = gains.get(RANDOM_OF_THE_REST, gains[RANDOM])
+    over_worst_first = gains[WORST_FIRST]
     projected = (
         f"With a budget of {problem.budget:,}, scheduling is projected to change the reward of all "
-        f"{problem.arms:,} arms together by {in_words(over_random)} a period against choosing at random"
+        f"{problem.arms:,} arms together by "
     )
+    if problem.arms_end and over_random.low > 0:
+        projected += f"{in_words(gains[RANDOM])} a period against choosing blindly, ended arms included; by "
+    projected += f"{in_words(over_random)} a period against choosing at random"
+    if problem.arms_end:
+        projected += " among those that have not ended"
     if over_random.high < 0:
         return "Acting matters, but scheduling from this log would not beat chance.", f"{projected}. {effect}"
     if over_random.low <= 0:
@@ -103,6 +110,8 @@ def _on_scheduling(findings: Findings, effect: str) -> tuple[str, str]:
     reason = (
         f"{projected}, and by {in_words(over_worst_first)} against taking those in the worst state first."
     )
+    if not any(over_worst_first):
+        reason = f"{projected}. It would choose those in the worst state first."
     headline = "Scheduling would help."
     if over_worst_first.high < 0:
         headline = "Scheduling would help, though less than taking the worst first."

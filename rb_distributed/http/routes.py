@@ -31,6 +31,7 @@ from rb_distributed.http.schema import DescribedApp
 from rb_distributed.http.strict import StrictBody, StrictRoute
 from rb_distributed.live.results import ArmModel, Decision, Status
 from rb_distributed.live.scheduler import Scheduler
+from rb_distributed.options import Turns
 from rb_distributed.version import __version__
 
 
@@ -66,6 +67,8 @@ class ChangeRequest(StrictBody):
     cooldown: StrictInt | None = None
     max_wait: StrictInt | None = None
     control_share: float | None = None
+    turns: Turns | None = None
+    categories: list[str] | None = None
 
 
 def make_app(scheduler: Scheduler, token: str | None, max_body_bytes: int) -> FastAPI:

@@ -12,12 +12,13 @@ from pydantic import BaseModel, ConfigDict
 from starlette.requests import ClientDisconnect
 
 from rb_distributed.errors import InputError
+from rb_distributed.http.guard import OPEN_PATH
 
 
 class StrictBody(BaseModel):
-    """A body without unknown fields, whose values have the types that the schema states."""
+    """A body without unknown fields."""
 
-    model_config = ConfigDict(extra="forbid", strict=True)
+    model_config = ConfigDict(extra="forbid")
 
 
 class StrictRoute(APIRoute):
@@ -29,7 +30,8 @@ class StrictRoute(APIRoute):
         takes_body = self.body_field is not None
 
         async def checked(request: Request) -> Response:
-            _check_query(request, known, takes_body)
+            if self.path != OPEN_PATH:  # a probe may add a query to defeat caches
+                _check_query(request, known, takes_body)
             parsed = _ParsedRequest(request.scope, request.receive)
             await parsed.parse(takes_body)
             return await handle(parsed)

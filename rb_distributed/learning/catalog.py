@@ -41,9 +41,9 @@ def each_episode(rule: IndexRule) -> LearnerKind:
     """Applies the rule to an arm's posterior whenever that arm is resampled."""
 
     def make(arms: Arms, seed: int) -> Learner:
-        from rb_distributed.learning.learner import EpisodicLearner
+        from rb_distributed.learning.observing import episodic_learner
 
-        return EpisodicLearner(arms, seed, rule)
+        return episodic_learner(arms, seed, rule)
 
     return LearnerKind(make, has_posterior=True)
 

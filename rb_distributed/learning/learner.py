@@ -1,13 +1,13 @@
 """What a block of arms computes: an index for every state, kept up to date from what it observes."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
 from rb_distributed.errors import InputError
 from rb_distributed.learning.episodes import NEVER
 from rb_distributed.learning.posterior import Belief, Posterior, empty_posterior, record
-from rb_distributed.numerics.arrays import Array, read_only
+from rb_distributed.numerics.arrays import MISSING, Array, fill_from, read_only
 from rb_distributed.numerics.compiled import kernel
 from rb_distributed.planning.whittle import Indices
 from rb_distributed.problem.arrays import Arms
@@ -16,6 +16,8 @@ IndexRule = Callable[[Belief], Indices | Array]
 
 TALLIES = ("drawn", "not_indexable", "multichain")
 _CELLS_AT_ONCE = 76_800  # enough to hide Python's part, while a batch of models stays in the cache
+ENDED = -np.inf
+"""The index of a final state, in which no arm is selected."""
 _NOBODY = np.empty(0, np.int64)
 
 
@@ -33,6 +35,14 @@ class Learner:
         """Learn from L steps, (L, k), that began in `states` at `step`. Tells whether a count doubled."""
         return False
 
+    def observe_period(self, step: int, states: Array, actions: Array, readings: Array, skipped: int) -> bool:
+        """As `observe`, for one period of a real programme, (k,), which comes after `skipped` others.
+
+        States, actions and readings may be MISSING.
+        """
+        before = np.where((actions == MISSING) | (skipped > 0), MISSING, states)
+        return self.observe(step, before, actions[None] == 1, readings[None])
+
     def end_episode(self) -> None:
         """Have the next `refresh` recompute every arm."""
 
@@ -43,6 +53,15 @@ class Learner:
     def arrays(self) -> dict[str, Array]:
         """Everything that changes during a run, with the arms on the first axis."""
         return {}
+
+    def restore(self, saved: Mapping[str, Array]) -> None:
+        """Take over saved arrays. Arms beyond them have joined since, and start afresh."""
+        fill_from(saved, self.arrays())
+
+    def bar_final_states(self, positions: Array) -> None:
+        if self.arms.final.any():
+            is_final = self.arms.final[self.arms.group[positions]]
+            self.table[positions] = np.where(is_final, ENDED, self.table[positions])
 
 
 class EpisodicLearner(Learner):
@@ -70,9 +89,21 @@ class EpisodicLearner(Learner):
             for which, belief in self.beliefs(due, step):
                 self.adopt(which, belief)
             if self.doubles:
-                _restart_counting(self.posterior.counts, self.left, due)
+                self.restart_counting(due)
+            self.bar_final_states(due)
             self.due.fill(False)
         return due
+
+    def restart_counting(self, positions: Array) -> None:
+        _restart_counting(self.posterior.counts, self.left, positions)
+
+    def set_priors(self, posterior: Posterior) -> None:
+        """Go on with a posterior that differs from this one's in its priors alone."""
+        self.posterior = posterior
+
+    def whole_counts(self) -> Array:
+        """What a pooled prior is fitted to, (k, 2, S, S)."""
+        return self.posterior.counts
 
     def beliefs(self, positions: Array, step: int) -> Iterator[tuple[Array, Belief]]:
         """The arms at `positions`, in small batches with one number of states each."""

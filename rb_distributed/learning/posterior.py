@@ -29,6 +29,13 @@ def empty_posterior(arms: Arms) -> Posterior:
     return Posterior._make((*fixed, arms.prior.copy(), arms.group.copy(), counts))
 
 
+def with_shared_priors(posterior: Posterior, priors: Array) -> Posterior:
+    """`priors` are the groups', (G, 2, S, S) or flat."""
+    prior = posterior.prior.copy()
+    prior.flat[: priors.size] = priors
+    return posterior._replace(prior=prior)
+
+
 def with_own_priors(posterior: Posterior, groups: Array, priors: Array) -> Posterior:
     """`groups` (G,) marks those whose arms have priors of their own, which `priors` holds in their order."""
     own = groups[posterior.group]

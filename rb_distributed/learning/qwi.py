@@ -71,6 +71,9 @@ class Qwi(Learner):
         # Every block draws the same number, so all explore together and the tie keys pick m at random.
         exploring = uniforms(self.seed, EXPLORATION, _ALL_ARMS_ALIKE, step)[0] < EXPLORATION_RATE
         self.table = self._all_tied if exploring else self.tables.subsidies
+        if self.arms.final.any():
+            self.table = self.table.copy()
+            self.bar_final_states(self._everyone)
         return self._everyone
 
     def arrays(self) -> dict[str, Array]:

@@ -7,13 +7,16 @@ import numpy as np
 
 from rb_distributed.checking import explained
 from rb_distributed.errors import InputError, KeyConflictError
+from rb_distributed.gaps.keys import renumbered
 from rb_distributed.live.creation import check_turns
 from rb_distributed.live.deciding.current_state import CurrentState
+from rb_distributed.live.deciding.readings import Readings
 from rb_distributed.live.requests.roster import Roster
-from rb_distributed.live.store.contents import Entry, Store, moved
-from rb_distributed.numerics.arrays import MISSING, plain_scalar
+from rb_distributed.live.store.contents import Store
+from rb_distributed.live.store.entries import Entry
+from rb_distributed.numerics.arrays import MISSING, Array, plain_scalar
 from rb_distributed.problem.model import Group, Problem
-from rb_distributed.protocol.ways.live import Period, Ranking
+from rb_distributed.protocol.ways.live import Ranking
 
 
 def undo(store: Store, expected: int | None) -> None:
@@ -35,32 +38,39 @@ def undo(store: Store, expected: int | None) -> None:
 def forget(store: Store, arms: Sequence[object]) -> None:
     """The later arms move up, as if these had never joined."""
     members = store.arms()
-    roster = Roster(store.settings()[0])
+    problem, _ = store.settings()
+    roster = Roster(problem)
     roster.extend(members)
     kept = np.ones(len(members), bool)
     kept[[roster.number(arm) for arm in arms]] = False
     gone = list(compress(members, ~kept))
-    renumbered = kept.cumsum() - 1
+    new_numbers = kept.cumsum() - 1
     mentions = {repr(text) for arm in gone for text in (arm.id, *arm.features) if isinstance(text, str)}
     store.drop_clocks()
-    counts = store.history_counts()
-    store.restart_from(counts[kept[: len(counts)]])
+    history = {name: _of_arms(name, array, kept) for name, array in store.history().items()}
+    store.restart_from(history)
     store.add_arms(0, list(compress(members, kept)))
     transitions = store.marks().history_transitions
-    before = np.zeros(0, np.int16)
+    readings = Readings(problem)
+    readings.join(int(kept.sum()))
+    readings.restore(history)
     for entry in store.entries(after=0):
-        step, budget, *observed = entry.period
         ranked, indices, chosen = entry.ranking
         own = kept[: len(entry.reasons)]
         stays = kept[ranked]
-        period = Period(step, budget, *(array[own] for array in observed))
-        transitions = transitions + len(moved(before, period))
-        before = period.states
-        ranking = Ranking(renumbered[ranked[stays]], indices[stays], int(stays[:chosen].sum()))
+        period = entry.period.of_arms(own)
+        transitions += len(readings.advance(period).owner)
+        ranking = Ranking(new_numbers[ranked[stays]], indices[stays], int(stays[:chosen].sum()))
         warnings = [warning for warning in entry.warnings if not any(name in warning for name in mentions)]
         digest = entry.request_digest if own.all() else b""
         store.put_entry(Entry(period, ranking, entry.reasons[own], entry.key, digest, transitions, warnings))
     store.set_marks(revision=store.marks().revision + 1, unscrubbed=1)
+
+
+def _of_arms(name: str, array: Array, kept: Array) -> Array:
+    if name == "gaps":
+        return renumbered(array, np.where(kept, kept.cumsum() - 1, -1))
+    return np.asarray(array[kept[: len(array)]])
 
 
 def scrub(store: Store) -> None:
@@ -87,7 +97,7 @@ def change(store: Store, keys: Mapping[str, object], of_groups: Mapping[str, obj
         except ValueError as error:
             raise InputError(str(error)) from None
         fields["group"] = [_changed(g, given) if only in (MISSING, n) else g for n, g in enumerate(old.group)]
-        store.restart_from(store.history_counts())
+        store.drop_snapshots()
     elif group is not None:
         raise InputError("group: says whose rewards change, but no rewards are given")
     with explained():

@@ -8,10 +8,11 @@ import numpy as np
 
 from rb_distributed.checking import explained, one_of
 from rb_distributed.errors import InputError
+from rb_distributed.gaps.trail import Trail
 from rb_distributed.learning.catalog import LIVE_LEARNERS
 from rb_distributed.learning.method import Method
 from rb_distributed.live.results import Created
-from rb_distributed.live.store.contents import Member
+from rb_distributed.live.store.entries import Member
 from rb_distributed.live.store.migrations import new_store
 from rb_distributed.logs.history import read_history
 from rb_distributed.problem.log_layout import LogLayout
@@ -41,7 +42,9 @@ def create_store(
         unused.append("the features are used only with --prior pooled")
     if log is None:
         check_turns(problem, method.seed, planned)
-        new_store(path, problem, method, [], np.zeros((0, 2, problem.width, problem.width), np.int32))
+        new_store(
+            path, problem, method, [], {"counts": np.zeros((0, 2, problem.width, problem.width), np.int32)}
+        )
         return Created(0, 0, unused)
     history = read_history(log, problem, silent, **options)
     moves = history.moves
@@ -52,7 +55,11 @@ def create_store(
         Member(arm, g, [history.features[name][n] for name in problem.group[g].features])
         for n, (arm, g) in enumerate(zip(ids, history.group.tolist(), strict=True))
     ]
-    new_store(path, problem, method, arms, moves.counts(moves.arm, len(ids), problem.width))
+    arrays = {"counts": moves.counts(moves.arm, len(ids), problem.width)}
+    if problem.observed != "always":
+        arrays["gaps"] = moves.gaps(moves.arm)
+    trail = Trail.of(len(ids))._replace(seen=history.last_state, age=np.ones(len(ids), np.int32))
+    new_store(path, problem, method, arms, arrays | trail.arrays())
     return Created(len(ids), len(moves.arm), history.warnings + unused)
 
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from rb_distributed.errors import InputError
 from rb_distributed.live.results import Decision, Models
-from rb_distributed.live.store.contents import Entry, Member, Store
+from rb_distributed.live.store.contents import Store
+from rb_distributed.live.store.entries import Entry, Member
 from rb_distributed.numerics.arrays import MISSING
 from rb_distributed.problem.model import ACTIONS, Problem
 from rb_distributed.selection.keep_rules import REASONS

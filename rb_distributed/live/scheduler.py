@@ -29,7 +29,8 @@ from rb_distributed.live.requests.roster import Given, by_arm
 from rb_distributed.live.requests.states_file import read_states
 from rb_distributed.live.results import ArmModel, Created, Decision, Models, Status, arm_model
 from rb_distributed.live.shared_store import SharedStore
-from rb_distributed.live.store.contents import Entry, Store
+from rb_distributed.live.store.contents import Store
+from rb_distributed.live.store.entries import Entry
 from rb_distributed.options import DateOrder, Doubling, EngineName, Prior, Turns
 from rb_distributed.problem.files import as_problem
 from rb_distributed.problem.model import Problem
@@ -107,7 +108,7 @@ class Scheduler:
         """Decide for the next period. The decision is on disk when this returns; on an error nothing changed.
 
         states: each arm's state, by name or from 0. A new id joins. An arm that is left out, or None, is not
-            selected, and nothing is learned across the gap.
+            selected, and the gap teaches nothing unless the problem's `observed` says so.
         groups: the group of each new arm, if the problem has several.
         features: those of each new arm, by name.
         last_actions: what was really done after the last decision, where that differs from it. "?" or "NA"
@@ -200,7 +201,7 @@ class Scheduler:
             number = roster.number(arm)
             found = decider.inspect(number)
             group = problem.group[roster.group[number]]
-        return arm_model(roster.ids[number], group, problem.discount, found)
+        return arm_model(roster.ids[number], group, problem.index_discount, found)
 
     def models(self) -> Models:
         """What has been learned about all arms."""
@@ -300,15 +301,17 @@ def _answer(
         if store:
             store.add_arms(known, joining)
             store.put_entry(entry)
-            decider.current.rules.save_if_due(store, entry.period.step)
+            decider.current.save_clocks_if_due()
     return decision_of(entry, decider.current.roster.ids, known)
 
 
 def _models(decider: Decider) -> Models:
-    arrays = decider.learned()
+    counts, transitions, indices = decider.learned()
+    assert counts is not None
+    assert transitions is not None
     current = decider.current
     groups = [current.problem.group[g].name for g in current.roster.group.tolist()]
-    return Models(list(current.roster.ids), groups, *arrays)
+    return Models(list(current.roster.ids), groups, counts, transitions, indices)
 
 
 def _check_options(budget: object, key: object) -> None:

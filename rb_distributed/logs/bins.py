@@ -2,7 +2,7 @@
 
 import bisect
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -10,6 +10,8 @@ from rb_distributed.problem.log_layout import LogLayout
 from rb_distributed.tables.columns import Column, Columns
 from rb_distributed.tables.decimals import number_reader, without_noise
 from rb_distributed.tables.text import folded
+
+MEASUREMENT = "measurement"  # the column of states as it was before the bins
 
 # Edges below the first are fractions, so that 20% is 0.2. From the second on, 20% is surely 20.
 _FRACTIONS_BELOW = 2
@@ -21,14 +23,10 @@ def binned(table: Columns, layout: LogLayout, names: Sequence[str]) -> Columns:
     column = table.by_name["state"]
     if not layout.bins:
         return replace(table, by_name=table.by_name | {"state": _named_fractions(column, names)})
-    read = number_reader(column.values)
+    measured = measurer(column.values, layout.bins)
     known = set(map(folded, names))
     edges = list(map(without_noise, layout.bins))
     largest = max(map(abs, edges))
-    per_cent = 0.01 if largest < _FRACTIONS_BELOW else 1
-
-    def measured(text: str) -> float:
-        return without_noise(read(text) * per_cent if "%" in text else read(text))
 
     def parse(text: str) -> str:
         try:
@@ -40,6 +38,7 @@ def binned(table: Columns, layout: LogLayout, names: Sequence[str]) -> Columns:
         return "" if math.isnan(number) else names[bisect.bisect_right(edges, number)]
 
     states = column.respelled(table.parsed("state", parse))
+    in_bins = {"state": states, MEASUREMENT: column}
     warnings = list(table.warnings)
     percentages = (text for text in column.values if "%" in text and folded(text) not in known)
     if largest < _DOUBTFUL_BELOW and (text := next(percentages, None)):
@@ -48,7 +47,14 @@ def binned(table: Columns, layout: LogLayout, names: Sequence[str]) -> Columns:
             f"{place}: percentages such as {text!r} were read as {measured(text):g}, to suit the bins' "
             "edges; if that is the wrong scale, write them as plain numbers"
         )
-    return replace(table, by_name=table.by_name | {"state": states}, warnings=warnings)
+    return replace(table, by_name=table.by_name | in_bins, warnings=warnings)
+
+
+def measurer(texts: Sequence[str], edges: Sequence[float]) -> Callable[[str], float]:
+    """A parser for a column of measurements, on the scale of the edges."""
+    read = number_reader(texts)
+    per_cent = 0.01 if max(map(abs, edges), default=math.inf) < _FRACTIONS_BELOW else 1
+    return lambda text: without_noise(read(text) * per_cent if "%" in text else read(text))
 
 
 def _named_fractions(column: Column, names: Sequence[str]) -> Column:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from rb_distributed.numerics.arrays import MISSING, Array
+from rb_distributed.problem.arrays import reward_tables
 from rb_distributed.problem.log_layout import Repeats
 from rb_distributed.problem.model import Problem
 
@@ -21,7 +22,4 @@ def standing_rows(arm: Array, time: Array, worth: Array, repeats: Repeats) -> Ar
 
 def worth_of(problem: Problem, group: Array, state: Array) -> Array:
     """Each row's passive reward."""
-    rewards = np.zeros((len(problem.group), problem.width))
-    for g, own in enumerate(problem.group):
-        rewards[g, : own.size] = own.reward_table()[0]
-    return np.where(state == MISSING, np.inf, rewards[group, state])
+    return np.where(state == MISSING, np.inf, reward_tables(problem)[group, 0, state])

@@ -8,18 +8,19 @@ from typing import TypeVar
 
 import numpy as np
 
+from rb_distributed.errors import InputError
 from rb_distributed.logs.actions import logged_actions, unseen_active
 from rb_distributed.logs.bins import binned
-from rb_distributed.problem.features import as_value
 from rb_distributed.problem.log_layout import STANDARD, LogLayout
 from rb_distributed.problem.model import Problem
 from rb_distributed.progress import Progress, silent
 from rb_distributed.tables.columns import Column, Columns, NoHeaderError, Wanted
 from rb_distributed.tables.decimals import number_reader
 from rb_distributed.tables.reading import Table, read_columns
-from rb_distributed.tables.spellings import BLANKS, SHEET_ERROR, arm_id
+from rb_distributed.tables.spellings import BLANKS, SHEET_ERROR, SPELLED_DATE, arm_id
 from rb_distributed.tables.text import folded, from_text
 from rb_distributed.tables.time_parts import joined_times
+from rb_distributed.tables.times import times_of
 
 T = TypeVar("T")
 FEATURE = "feature "  # before a feature's name, so that it cannot be taken for a standard column
@@ -68,7 +69,7 @@ def shared_columns(table: Columns, layout: LogLayout, features: Sequence[str]) -
         table.parsed(layout.group, _no_error)
     group = table.by_name[layout.group] if layout.group else Column.of("", len(table.lines))
     by_name = {"arm": _ids(table, layout.arm), "group": group}
-    return by_name | {FEATURE + name: _feature(table, name) for name in features}
+    return by_name | {FEATURE + name: _feature(table, name, layout.date_order) for name in features}
 
 
 def error_warnings(table: Columns, names: Sequence[str], meaning: str) -> list[str]:
@@ -107,14 +108,18 @@ def _ids(table: Columns, names: Sequence[str]) -> Column:
     return joined
 
 
-def _feature(table: Columns, name: str) -> Column:
-    """A column that holds only numbers, however they are written, gets their plain spelling."""
+def _feature(table: Columns, name: str, date_order: str | None) -> Column:
+    """A column that holds only numbers, or only dates, gets their plain spelling."""
     column = table.by_name[name]
     if any(map(SHEET_ERROR.fullmatch, column.values)):
         column = column.respelled("" if SHEET_ERROR.fullmatch(text) else text for text in column.values)
     with suppress(ValueError):
-        column = column.respelled(list(map(repr, map(number_reader(column.values), column.values))))
-    replace(table, by_name={name: column}).parsed(name, as_value)
+        return column.respelled(list(map(repr, map(number_reader(column.values), column.values))))
+    given = [text for text in column.values if folded(text) not in BLANKS]
+    if given and all(map(SPELLED_DATE.fullmatch, given)):
+        with suppress(InputError):  # they then stay names, with a warning
+            days = dict(zip(given, times_of(given, date_order).tolist(), strict=True))
+            return column.respelled(repr(days[text]) if text in days else "" for text in column.values)
     return column
 
 

@@ -1,5 +1,6 @@
 """The one array type, and how arrays are handed to kernels."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,14 @@ def read_only(array: Array) -> Array:
     view = np.require(array, requirements=("C", "A")).view()
     view.flags.writeable = False
     return view
+
+
+def fill_from(saved: Mapping[str, Array], arrays: Mapping[str, Array]) -> None:
+    """Copy each saved array into the start of the one with its name."""
+    for name, array in arrays.items():
+        if name in saved:
+            values = saved[name]
+            array[: len(values)] = values
 
 
 def keep_freed_memory() -> None:

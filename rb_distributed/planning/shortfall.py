@@ -40,6 +40,8 @@ class Shortfall(NamedTuple):
 
 def judge_oracle(problem: Problem, rewards: Array) -> Shortfall:
     """`rewards` (T,) are those of the Whittle policy of the true model."""
+    if problem.arms_end:  # the bound is that of the long run, when all have ended
+        return Shortfall(None, [])
     groups = [group for group in problem.group if group.count]
     cells = sum(max(np.asarray(group.matrices(a)).size for a in range(2)) for group in groups)
     if cells > min(max(_FEW_CELLS, problem.arms * len(rewards) / _ARM_STEPS_PER_CELL), _MOST_CELLS):

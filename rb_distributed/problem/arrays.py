@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rb_distributed.numerics.arrays import Array
+from rb_distributed.options import Observed
 from rb_distributed.problem.features import Features
 from rb_distributed.problem.model import ACTIONS, Group, Problem
 from rb_distributed.problem.scales import fine_span, finest
@@ -40,6 +41,9 @@ class Arms:
     known: Matrices
     discount: float
     total: int  # of arms in the whole problem
+    final: Array  # (G, S) booleans
+    observed: Observed
+    action_lasts: bool  # until the next reading
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -81,6 +85,14 @@ def reward_tables(problem: Problem) -> Array:
     return rewards
 
 
+def final_states(problem: Problem) -> Array:
+    """(G, S) booleans."""
+    final = np.zeros((len(problem.group), problem.width), bool)
+    for row, group in zip(final, problem.group, strict=True):
+        row[group.final_numbers] = True
+    return final
+
+
 def arms_of(problem: Problem, numbers: Array, group_of_all: Array) -> Arms:
     """The learner's view of the arms `numbers`, given the group of every arm."""
     width = problem.width
@@ -100,7 +112,10 @@ def arms_of(problem: Problem, numbers: Array, group_of_all: Array) -> Arms:
         fine_spans=np.array([fine_span(each.reward_table()) for each in problem.group]),
         prior=prior,
         known=_matrices(problem, numbers, group, lambda each, word: word in each.known),
-        discount=problem.discount,
+        discount=problem.index_discount,
+        final=final_states(problem),
+        observed=problem.observed,
+        action_lasts=problem.action_lasts,
         total=total,
     )
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from rb_distributed.problem.features import Value
-from rb_distributed.tables.spellings import some
+from rb_distributed.tables.spellings import SPELLED_DATE, some
 
 _LEAST_ARMS = 20
 _LEAST_CODES = 13  # with fewer, each number has an effect of its own anyway
@@ -20,7 +20,6 @@ _MEASURE_WORDS = re.compile(
     r"|pressure|rate|load|power|capacity)s?"
 )
 _YEARS_AND_DAYS = (1900, 2100), (10_500, 25_000)  # the latter since 1970, as dates are read
-_SPELLED_DATE = re.compile(r"\d{1,4}([./-])\w{1,9}\1\d{1,4}\b.*")
 
 
 def stray_text_warnings(name: str, new: Iterable[Value], everyone: Iterable[Value]) -> list[str]:
@@ -40,8 +39,8 @@ def kind_warnings(name: str, values: Sequence[Value], coded: bool) -> list[str]:
     if arms < _LEAST_ARMS:
         return []
     texts = [value for value in arms_with if isinstance(value, str)]
-    if texts and all(map(_SPELLED_DATE.fullmatch, texts)):
-        return [f"feature {name!r} looks like dates, which count as numbers only if written as 2024-05-31"]
+    if texts and all(map(SPELLED_DATE.fullmatch, texts)):
+        return [f"feature {name!r} looks like dates, but is read as names; write them as 2024-05-31"]
     are_names = coded or 2 * len(texts) > len(arms_with)
     if not are_names and not _look_like_codes(name, arms_with):
         return []

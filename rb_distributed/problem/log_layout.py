@@ -29,6 +29,7 @@ class LogLayout(Checked):
     action: str | None = None
     active: _Texts = ()
     action_first: bool = False
+    action_lasts: bool = False
     group: str | None = None
     encoding: str | None = None
     date_order: DateOrder | None = None
@@ -46,8 +47,8 @@ class LogLayout(Checked):
             raise ValueError(f"bins: each edge must be above the one before, got {list(self.bins)}")
         if len(self.wide) == 1 or len(set(self.wide)) < len(self.wide):
             raise ValueError("wide: needs two or more different columns, one per period")
-        if self.action is None and (self.active or self.action_first):
-            raise ValueError("action: is missing, but 'active' and 'action_first' are about that column")
+        if self.action is None and (self.active or self.action_first or self.action_lasts):
+            raise ValueError("action: is missing, but 'active', 'action_first' and 'action_lasts' need it")
         return self
 
 

@@ -8,6 +8,7 @@ from pydantic import (
     Field,
     PlainSerializer,
     PlainValidator,
+    StrictInt,
     model_validator,
 )
 
@@ -15,7 +16,7 @@ from rb_distributed import limits
 from rb_distributed.checking import Checked, explained
 from rb_distributed.errors import InputError
 from rb_distributed.numerics.arrays import Array
-from rb_distributed.options import Turns
+from rb_distributed.options import Observed, Turns
 from rb_distributed.problem.features import Value, as_features, check_categories
 from rb_distributed.problem.log_layout import LogLayout
 from rb_distributed.problem.numbers import (
@@ -30,6 +31,7 @@ from rb_distributed.problem.scales import DUST, centre_of, check_range
 from rb_distributed.tables.text import folded
 
 ACTIONS = ("passive", "active")
+ENDING_DISCOUNT = 0.98  # which looks about 50 periods ahead
 T = TypeVar("T")
 
 
@@ -106,6 +108,8 @@ class Group(Checked):
     or "upper-triangular". Rewards and prior may also be one value for both actions. The learner
     sees only the transitions of the actions in `known`.
 
+    Nothing leaves a `final` state, whatever the transitions say, and an arm in one is never selected.
+
     `features` are what a pooled prior may predict an arm from: their names or, for a simulation, a table
     from each name to one value per arm. A value is a number, a date, a category's name, or None.
     `categories` names the features whose numbers are codes.
@@ -114,6 +118,7 @@ class Group(Checked):
     name: str = Field(default="arms", min_length=1, max_length=limits.MAX_NAME_LENGTH)
     count: int | None = Field(default=None, ge=0, le=limits.MAX_ARMS, strict=True)
     states: Annotated[int | tuple[str, ...], PlainValidator(_states), _as_lists]
+    final: tuple[StrictInt | str, ...] = ()
     known: tuple[Literal["passive", "active"], ...] = ()
     rewards: PerAction[_Rewards]
     transitions: PerAction[_Transitions] = PerAction[_Transitions]()
@@ -134,8 +139,8 @@ class Group(Checked):
         for part in ("rewards", "prior"):
             if part in data and not isinstance(data[part], Mapping | PerAction):
                 data[part] = dict.fromkeys(ACTIONS, data[part])
-        for part in ("known", "categories"):
-            if isinstance(data.get(part), str):
+        for part in ("known", "categories", "final"):
+            if isinstance(data.get(part), str | int):
                 data[part] = [data[part]]
         if _is_number(data.get("name")):
             data["name"] = str(data["name"])
@@ -157,6 +162,18 @@ class Group(Checked):
         return tuple(map(str, range(self.states))) if isinstance(self.states, int) else self.states
 
     @property
+    def final_numbers(self) -> list[int]:
+        """A state is given by its name, or else by its number."""
+        if not self.final:
+            return []
+        numbers = {folded(name): state for state, name in enumerate(self.state_names)}
+        if not any(map(str.isdecimal, numbers)):
+            numbers |= {str(state): state for state in range(self.size)}
+        if unknown := [name for name in self.final if folded(name) not in numbers]:
+            raise ValueError(f"final: there is no state {unknown[0]!r:.60}")
+        return sorted({numbers[folded(name)] for name in self.final})
+
+    @property
     def coded(self) -> list[bool]:
         """For each feature, whether its numbers are codes."""
         return [name in self.categories for name in self.features]
@@ -173,15 +190,21 @@ class Group(Checked):
         if isinstance(value, str):
             targets = np.arange(self.size) if value == "frozen" else np.zeros(self.size, int)
             value = np.eye(self.size)[targets]
-        return None if value is None else value.reshape(-1, self.size, self.size)
+        return None if value is None else self._held_when_final(value.reshape(-1, self.size, self.size))
 
     def concentrations(self, action: int) -> Array:
         """The Dirichlet prior under an action, (S, S)."""
         ones = np.ones((self.size, self.size))
         value = self.prior[action]
         if isinstance(value, str):
-            return np.triu(ones)
-        return ones if value is None else ones * value
+            return self._held_when_final(np.triu(ones))
+        return self._held_when_final(ones if value is None else ones * value)
+
+    def _held_when_final(self, matrices: Array) -> Array:
+        if final := self.final_numbers:
+            matrices = matrices.copy()
+            matrices[..., final, :] = np.eye(self.size)[final]
+        return matrices
 
     def initial_distribution(self) -> Array:
         if isinstance(self.initial, np.ndarray):
@@ -210,6 +233,8 @@ class Group(Checked):
             raise ValueError(
                 f"features: serve at most {limits.MAX_STATES_WITH_FEATURES} states, not {self.size:,}"
             )
+        if len(self.final_numbers) == self.size:
+            raise ValueError("final: lists every state, so that no arm could be selected")
         for name in self.categories:
             if name not in self.features:
                 raise ValueError(f"categories: {name!r:.60} is not one of the group's features")
@@ -230,7 +255,8 @@ class Problem(Checked):
     """Groups of arms and how many of them may be active per step.
 
     `budget_rule` "exactly" activates `budget` arms; "at-most" skips those whose index is not positive.
-    `discount` 1 means indices for average reward. Arms are numbered from 0, group after group.
+    `discount` 1 means indices for average reward; with final states, see `index_discount`. `observed`
+    says when an arm's state is read. Arms are numbered from 0, group after group.
 
     The rules: an arm that was acted on is not selected in the next `cooldown` periods, every eligible arm is
     selected in any `max_wait` periods, and a `control_share` of the arms is never selected. With `turns`
@@ -243,6 +269,7 @@ class Problem(Checked):
     budget: int = Field(ge=0, le=limits.MAX_ARMS, strict=True)
     budget_rule: Literal["exactly", "at-most"] = "exactly"
     discount: float = Field(default=1.0, gt=0, le=1, strict=True)
+    observed: Observed = "always"
     cooldown: int = Field(default=0, ge=0, le=limits.MAX_RULE_PERIODS, strict=True)
     max_wait: int | None = Field(default=None, ge=1, le=limits.MAX_RULE_PERIODS, strict=True)
     turns: Turns = "selected"
@@ -263,6 +290,20 @@ class Problem(Checked):
     @property
     def at_most(self) -> bool:
         return self.budget_rule == "at-most"
+
+    @property
+    def action_lasts(self) -> bool:
+        """Whether acting holds until the next reading."""
+        return bool(self.log and self.log.action_lasts)
+
+    @property
+    def arms_end(self) -> bool:
+        return any(group.final for group in self.group)
+
+    @property
+    def index_discount(self) -> float:
+        """Where arms end, every policy earns alike in the long run, so average reward cannot serve."""
+        return ENDING_DISCOUNT if self.discount == 1 and self.arms_end else self.discount
 
     @property
     def rules(self) -> Rules:

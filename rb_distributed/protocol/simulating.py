@@ -12,6 +12,7 @@ from rb_distributed.learning.method import Method
 from rb_distributed.limits import MAX_HORIZON
 from rb_distributed.numerics.arrays import Array
 from rb_distributed.problem.arrays import simulated_features, simulated_groups
+from rb_distributed.problem.feature_doubts import kind_warnings
 from rb_distributed.problem.features import Features
 from rb_distributed.problem.model import Problem
 from rb_distributed.protocol.catalog import PROTOCOLS, SHARDED, ProtocolKind
@@ -40,6 +41,8 @@ def simulating(problem: Problem, method: Method, horizon: int, protocol: str | N
     with explained():
         horizon = Running(horizon=horizon, protocol=protocol).horizon
     problem.check_simulable()
+    if problem.observed == "irregularly":  # a simulation leaves no gaps
+        problem = problem.changed(observed="always")
     kind = PROTOCOLS[protocol]
     if conflict := _conflict(method, kind):
         raise InputError(f"protocol: {protocol!r} {conflict}; use {' or '.join(serving)}")
@@ -49,6 +52,8 @@ def simulating(problem: Problem, method: Method, horizon: int, protocol: str | N
         sides = kind.ruled_sides or sides
     plan = Plan(problem, method, sides(), simulated_groups(problem), horizon, _features(problem, method))
     if method.kind.joint:
+        if problem.arms_end:
+            raise InputError(f"learner: {method.learner} plays an exact policy, which knows no final states")
         if method.doubling == "local":
             raise InputError(f"doubling: {method.learner} solves all arms together, so it cannot be 'local'")
         plan.check_exactly_solvable()
@@ -71,11 +76,22 @@ def cautions(plan: Simulation) -> list[str]:
             found.append(f"{surplus} in the emptiest shard" if shards > 1 else surplus)
     if unlike := unlike_shards(problem, plan.group, shards):
         found.append(unlike)
+    if plan.method.pooled:
+        found += _feature_doubts(problem)
     if drowned := problem.drowned_rewards(_COARSE):
         found.append(drowned)
     if plan.method.pooled and any(g.features and not isinstance(g.features, dict) for g in problem.group):
         found.append("features that have names but no values play no part in a simulation")
     return found
+
+
+def _feature_doubts(problem: Problem) -> list[str]:
+    doubts = []
+    for group in problem.group:
+        if isinstance(group.features, dict):
+            for name, values in group.features.items():
+                doubts += kind_warnings(name, values, name in group.categories)
+    return list(dict.fromkeys(doubts))
 
 
 def _in_shards(plan: Simulation, method: Method, protocol: str | None) -> Simulation:

@@ -70,7 +70,8 @@ def _traits(problem: Problem, group_of_arm: Array, arms: Array) -> Iterator[tupl
         for number, own, first in zip(numbers, np.split(arms, starts[1:]), firsts, strict=True)
     ]
     for name in problem.feature_names:
-        feature = Features.of([[value for group, rows in members for value in _values(group, name, rows)]])
+        values = [value for group, rows in members for value in _values(group, name, rows)]
+        feature = Features.of([values], [any(name in group.categories for group, _ in members)])
         yield f"feature {name!r}", feature.labels[:, 0] + _quartile_classes(feature.numbers[:, 0])
     for summary in np.hstack([_summaries(group, rows) for group, rows in members]):
         yield "their models", _quartile_classes(summary)

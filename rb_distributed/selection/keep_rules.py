@@ -17,8 +17,8 @@ from rb_distributed.numerics.compiled import inlined, kernel
 from rb_distributed.selection.ranking import highest
 from rb_distributed.selection.rota import Rota, note_actions, note_selection
 
-REASONS = "rank", "overdue", "cooling down", "ineligible", "control"
-RANK, OVERDUE, COOLING, INELIGIBLE, CONTROL = range(5)
+REASONS = "rank", "overdue", "cooling down", "ineligible", "control", "final"
+RANK, OVERDUE, COOLING, INELIGIBLE, CONTROL, FINAL = range(6)
 _FIRST = 1e200  # above any index, for an arm whose turn passed while it was away
 
 
@@ -35,12 +35,12 @@ class _List(NamedTuple):
 def select(
     rota: Rota | None, indices: Array, arms: Array, budget: int, at_most: bool, seed: int, step: int
 ) -> Array:
-    """A simulation's step, in which every arm is eligible and every selected one is acted on."""
+    """A simulation's step, in which an arm is eligible until it ends, and is acted on if selected."""
     if rota is None:  # settled when compiling, so that a problem without rules pays nothing
         return highest(indices, arms, budget, at_most, seed, step)
-    everyone = np.ones(len(indices), np.bool_)
-    chosen = choose(rota, indices, arms, everyone, budget, at_most, seed, step)[0]
-    note_selection(rota, chosen, everyone)
+    living = indices > -np.inf
+    chosen = choose(rota, indices, arms, living, budget, at_most, seed, step)[0]
+    note_selection(rota, chosen, living)
     note_actions(rota, chosen)
     return chosen
 

@@ -10,7 +10,10 @@ from rb_distributed.numerics.streams import branch, step_key, uniform, uniforms
 
 @kernel
 def highest(indices: Array, arms: Array, budget: int, at_most: bool, seed: int, step: int) -> Array:
-    """Which of the arms numbered `arms` to activate, as booleans. `at_most` skips indices ≤ 0."""
+    """Which of the arms numbered `arms` to activate, as booleans. `at_most` skips indices ≤ 0.
+
+    An index of minus infinity is never taken.
+    """
     count = len(indices)
     chosen = np.zeros(count, np.bool_)
     budget = min(budget, count)
@@ -22,6 +25,9 @@ def highest(indices: Array, arms: Array, budget: int, at_most: bool, seed: int, 
     threshold = _kth_largest(scratch, count, budget)
     if at_most and threshold <= 0:
         threshold = 0.0
+        budget = 0
+
+    if threshold == -np.inf:
         budget = 0
 
     tied = np.empty(count, np.uint32)

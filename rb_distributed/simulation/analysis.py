@@ -61,7 +61,8 @@ def analyse(problem: Problem | str | Path, *, discount: float | None = None, hor
         raise InputError(f"horizon: must be from 1 to 1e30, got {horizon}")
     kinds = [kinds_of(group) for group in model.group]
     groups = [
-        _analyse_group(group, own, model.discount) for group, own in zip(model.group, kinds, strict=True)
+        _analyse_group(group, own, model.index_discount)
+        for group, own in zip(model.group, kinds, strict=True)
     ]
     present = [kind for own in kinds for kind in own if kind.copies]
     overlap = math.prod((1 - assumptions.ergodicity_coefficient(k.transitions)) ** k.copies for k in present)
@@ -72,7 +73,7 @@ def analyse(problem: Problem | str | Path, *, discount: float | None = None, hor
     whittle_gain, optimal_gain = exact_gains(model) or (None, None)
     return Analysis(
         groups=groups,
-        discount=model.discount,
+        discount=model.index_discount,
         horizon=horizon,
         indexable=all(group.indexable for group in groups),
         ergodicity_coefficient=1 - overlap,
@@ -80,12 +81,14 @@ def analyse(problem: Problem | str | Path, *, discount: float | None = None, hor
         regret_bound=assumptions.regret_bound(reward_per_step, overlap, total_states, horizon),
         whittle_gain=whittle_gain,
         optimal_gain=optimal_gain,
-        relaxation_bound=relax(present, model.budget, model.at_most).bound,
+        relaxation_bound=relax(present, model.budget, model.at_most or model.arms_end).bound,
     )
 
 
 def exact_gains(problem: Problem) -> tuple[float, float] | None:
     """The gains of the Whittle policy and of the optimal one, or None if the problem is too large."""
+    if problem.arms_end:  # in the long run nothing is left to compare
+        return None
     plan = simulating(problem, Method(learner="oracle"), horizon=1)
     try:
         plan.check_exactly_solvable()

@@ -8,7 +8,7 @@ import numpy as np
 from rb_distributed.cluster.meter import Meter
 from rb_distributed.cluster.snapshot import Snapshot, unpack
 from rb_distributed.numerics.arrays import Array
-from rb_distributed.protocol.learned import Learned, mean_models
+from rb_distributed.protocol.learned import EVIDENCE, Learned, mean_models
 from rb_distributed.protocol.simulating import Simulation
 
 VERSION = 1
@@ -141,11 +141,7 @@ class Result:
 
     def learned(self) -> Learned:
         """The learned model and indices of every arm."""
-        counts = self._snapshot.of_arms("counts")
-        table = self._snapshot.of_arms("table")
-        assert table is not None
-        if counts is None:
-            return Learned(None, None, table)
-        return Learned(
-            counts, *mean_models(self._plan.coordinator(), counts, unpack(self._snapshot.coordinator))
-        )
+        snapshot = self._snapshot
+        if evidence := snapshot.all_arms(EVIDENCE):
+            return mean_models(self._plan.coordinator(), evidence, unpack(snapshot.coordinator))
+        return Learned(None, None, np.nan_to_num(snapshot.all_arms(["table"])["table"], neginf=0))

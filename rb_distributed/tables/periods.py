@@ -4,6 +4,8 @@ import numpy as np
 
 from rb_distributed.numerics.arrays import Array
 
+_MISFIT = 0.3  # the error, as a share of a gap, that rounding it to whole periods may make
+_DIVISORS = 2, 3, 4, 5, 6, 7, 8, 10, 12
 _ALIKE = 0.2  # gaps within this share of each other count as one kind
 
 
@@ -23,3 +25,21 @@ def usual_gap(gaps: Array) -> float:
         accepted = gaps[slice(*gaps.searchsorted([period / 2, 1.5 * period]))]
         period = accepted.mean()
     return float(np.median(accepted))
+
+
+def fitting_period(gaps: Array, usual: float) -> float:
+    """The usual gap, or a part of it if whole multiples of that would misstate many of the gaps."""
+    gaps = gaps[:: max(1, len(gaps) // 100_000)]
+    is_uneven = np.count_nonzero((gaps < usual / 2) | (gaps >= 1.5 * usual)) > 0.05 * len(gaps)
+    if not is_uneven or _misstated(gaps, usual, _MISFIT) <= 0.1:
+        return usual
+    parts = [usual / divisor for divisor in _DIVISORS]
+    exact = [part for part in parts if _misstated(gaps, part, 0.01) <= 0.01]
+    near = [part for part in parts if _misstated(gaps, part, _MISFIT) <= 0.05]
+    return float(f"{(exact or near or parts[-1:])[0]:.4g}")
+
+
+def _misstated(gaps: Array, period: float, tolerance: float) -> float:
+    """The share of the gaps that are further than that from a whole number of periods."""
+    rounded = np.maximum(np.rint(gaps / period), 1) * period
+    return float((np.abs(gaps / rounded - 1) > tolerance).mean())

@@ -14,6 +14,7 @@ SHEET_ERROR = re.compile(
     r"#(N/A|(REF|DIV/0|VALUE|NUM|NULL|SPILL|CALC|FIELD|BLOCKED|CONNECT|BUSY|UNKNOWN|ERROR|BEZUG|WERT|ZAHL)!"
     r"|NAME\?|GETTING_DATA|NV|##+)|Err:\d{3}"
 )
+SPELLED_DATE = re.compile(r"\d{1,4}([./ -])\w{1,9}\1\d{2,4}\b.*|[A-Za-z]{3,9}\.? \d\d?, \d{4}")
 _ROUNDED = re.compile(r"\d([.,]\d+)?[Ee]\+\d{2,3}|[1-9]\d{14}0+")
 _MONTHS = "jan|feb|m[aä]r|mrz|apr|ma[yi]|jun|jul|aug|sept?|o[ck]t|nov|de[cz]"
 _DATE = re.compile(

@@ -11,7 +11,7 @@ from dateutil import parser
 
 from rb_distributed.errors import InputError
 from rb_distributed.numerics.arrays import Array
-from rb_distributed.tables.columns import Columns
+from rb_distributed.tables.columns import Column, Columns
 
 _NUMBER = re.compile(r"[+-]?\d+([.,]\d*)?([eE][+-]?\d+)?")
 _YEAR = r"(?P<year>(19|20)\d\d)"
@@ -58,6 +58,12 @@ def read_times(table: Columns, date_order: str | None) -> Array:
     except InputError:
         _check_labels_agree(table)
         raise
+
+
+def times_of(texts: list[str], date_order: str | None) -> Array:
+    """As `read_times`, for texts that stand in no table."""
+    rows = np.arange(len(texts))
+    return read_times(Columns("", "row", rows + 1, {"time": Column(texts, rows)}, [], []), date_order)
 
 
 def clock_days(text: str) -> float | None:

@@ -2,6 +2,7 @@
 
 import os
 import statistics
+import subprocess
 import sys
 import time
 from collections.abc import Callable
@@ -13,6 +14,20 @@ def seconds(work: Callable[[], object]) -> float:
     started = time.perf_counter()
     work()
     return time.perf_counter() - started
+
+
+def measured_command(*arguments: object) -> tuple[float, float]:
+    """The seconds and the peak MiB of `rb-distributed` with these arguments."""
+    # The process tells its own peak, as the one that the system counts starts from its parent's size.
+    code = (
+        "import atexit, sys; from rb_distributed.cli.main import main;"
+        "atexit.register(lambda: print(open('/proc/self/status').read(), file=sys.stderr)); main()"
+    )
+    started = time.perf_counter()
+    line = [sys.executable, "-c", code, *map(str, arguments)]
+    done = subprocess.run(line, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+    assert done.returncode == 0, done.stderr
+    return time.perf_counter() - started, int(done.stderr.split("VmHWM:")[1].split()[0]) / 1024
 
 
 def alternate(rounds: int, **measures: Callable[[], float]) -> dict[str, list[float]]:

@@ -19,6 +19,9 @@ CONFIG = """
 [checks.positive_data_acceptance]
 expected-statuses = ["2xx", "404", "409", "422"]
 
+[checks.negative_data_rejection]
+enabled = false  # "true" and "0.1" have always served as a boolean and a number
+
 [checks.ensure_resource_availability]
 enabled = false  # it expects a dry run to be stored
 """

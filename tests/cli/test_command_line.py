@@ -108,6 +108,7 @@ def test_index_of_one_arm(cli, tmp_path):
         (["run", str(MACHINES), "--engine", "local"], {"ray", "matplotlib"}),
     ],
 )
+@pytest.mark.slow
 def test_only_what_is_needed_is_imported(arguments, unwanted):
     done = subprocess.run(
         [sys.executable, "-X", "importtime", "-m", "rb_distributed", *arguments],

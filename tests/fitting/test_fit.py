@@ -14,7 +14,12 @@ import pytest
 from support import ROOT
 
 import rb_distributed as rb
-from rb_distributed.fitting.estimates import design_effects, effects_of, posterior_of, transition_intervals
+from rb_distributed.fitting.evidence.estimates import (
+    design_effects,
+    effects_of,
+    posterior_of,
+    transition_intervals,
+)
 from scripts.checks import coverage
 
 DOSES = ROOT / "examples" / "doses.csv"
@@ -141,7 +146,7 @@ def test_a_wide_log_with_two_id_columns_and_names_that_look_like_code(tmp_path):
         (kind, found.states),
         ("=1", found.states),
     ]
-    assert groups[0]["transitions"]["active"] == [[0.5, 0.5], [0, 1]]
+    assert groups[0]["transitions"]["active"] == groups[0]["transitions"]["passive"]
     assert "<b>" not in found.report.read_text()
     rb.Scheduler.create(tmp_path / "s.db", found.problem, history=log)
     with rb.Scheduler(tmp_path / "s.db") as scheduler:
@@ -231,7 +236,9 @@ def test_intervals_cover_the_truth_nine_times_in_ten():
         pooled = counts.sum(axis=0)
         low, high = np.moveaxis(transition_intervals(posterior_of(pooled, design)), -1, 0)
         transitions.append((low <= truth[0]) & (truth[0] <= high))
-        _, low, high = np.transpose(effects_of(pooled[None], design, coverage.REWARDS, random).by_state)
+        _, low, high = np.transpose(
+            effects_of(pooled[None], design, coverage.REWARDS, random, np.zeros((2, 3, 3))).by_state
+        )
         effect = (truth[0, 1] - truth[0, 0]) @ coverage.REWARDS
         effects.append((low <= effect) & (effect <= high))
     assert 0.87 < np.mean(transitions) < 0.94

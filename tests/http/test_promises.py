@@ -50,6 +50,9 @@ def test_every_route_refuses_an_unknown_query_as_its_schema_says(scheduler):
             for method, operation in operations.items():
                 url = path.format(arm="a", step=1, table="models")
                 response = http.request(method, url, params={"surprise": 1})
+                if path == "/health":  # a probe may defeat caches so
+                    assert response.status_code == 200
+                    continue
                 assert response.status_code == 422
                 assert "'surprise' is unknown" in response.json()["detail"]
                 assert "schemas/Error" in str(operation["responses"]["422"])
@@ -62,7 +65,7 @@ def test_nothing_else_is_passed_over(scheduler):
             ("POST", "/v1/decisions", b'{"states": {"a": 0, "a": 1}}', "'a' is given twice"),
             ("POST", "/v1/decisions", b'{"states": {"\xff": 0}}', "not valid JSON"),
             ("POST", "/v1/decisions", b"[" * 100_000, "not valid JSON"),
-            ("PATCH", "/v1/problem", b'{"control_share": false}', "control_share"),
+            ("PATCH", "/v1/problem", b'{"control_share": "half"}', "control_share"),
             ("DELETE", "/v1/arms/a", b'{"dry_run": true}', "takes none"),
             ("GET", "/?arm=a&arm=b", b"", "given twice"),
             ("GET", "/v1/export/models?step=1", b"", "decisions only"),

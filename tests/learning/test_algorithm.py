@@ -35,6 +35,7 @@ def test_agrees_with_the_plain_transcription(name, doubling):
 @pytest.mark.parametrize(
     ("name", "regret", "error", "episodes"), [("maintenance", 16, 3, 461), ("link-scheduling", 2973, 67, 429)]
 )
+@pytest.mark.slow
 def test_regret_and_episodes_match_an_independent_implementation(name, regret, error, episodes):
     paths = []
     for seed in range(60):

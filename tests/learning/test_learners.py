@@ -47,6 +47,7 @@ def test_qwi_follows_its_equations():
 
 
 @pytest.mark.parametrize("arm", [CIRCULANT, RESTART], ids=["circulant", "restart"])
+@pytest.mark.slow
 def test_qwi_converges_to_the_known_indices(arm, monkeypatch):
     # The subsidy's steps sum to about log log t, so with the paper's rates this would take for ever.
     monkeypatch.setattr(qwi, "Qwi", partial(Qwi, q_rate=0.3, subsidy_rate=1.0))

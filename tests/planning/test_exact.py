@@ -73,6 +73,7 @@ def test_the_relaxation_of_the_circulant_arm():
     assert rb.analyse(copies_of(*CIRCULANT[:2], 1000, 500)).relaxation_bound == pytest.approx(500)
 
 
+@pytest.mark.slow
 def test_optimal_tsde_learns_the_optimal_policy():
     problems = [small_problem(seed, "exactly") for seed in range(20)]
     problem = max(problems, key=lambda p: (found := rb.analyse(p)).optimal_gain - found.whittle_gain)

@@ -50,6 +50,7 @@ def test_an_arm_that_is_not_indexable_still_gets_finite_indices():
     ("size", "concentration", "count"),
     [(2, 1, 200), (3, 1, 1000), (10, 1, 200), (10, 0.1, 600), (32, 0.05, 40), (33, 0.05, 40), (150, 0.02, 4)],
 )
+@pytest.mark.slow
 def test_agrees_with_markovianbandit(size, concentration, count, discount):
     transitions, rewards = random_arms(size, count, size, concentration)
     found = rb.whittle_indices(transitions, rewards, discount)

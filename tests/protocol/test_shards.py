@@ -86,6 +86,7 @@ def test_a_sharded_run_resumes(tmp_path):
         run(horizon=300, shards=1, out=tmp_path, resume=True)
 
 
+@pytest.mark.slow
 def test_a_shard_that_cannot_use_its_share_is_pointed_out():
     problem = rb.environment("maintenance", 20).changed(budget=7, control_share=0.5)
     whole, split = (rb.run(problem, horizon=100, shards=shards, engine="local") for shards in (1, 5))

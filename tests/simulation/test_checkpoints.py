@@ -116,6 +116,7 @@ def test_two_runs_cannot_share_a_folder(tmp_path):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.slow
 def test_a_signal_leaves_a_run_that_resumes(tmp_path, number):
     line = [
         "run",
@@ -143,6 +144,7 @@ def test_a_signal_leaves_a_run_that_resumes(tmp_path, number):
     assert outcome(resumed) == outcome(local())
 
 
+@pytest.mark.slow
 def test_a_write_that_fails_leaves_the_last_checkpoint_intact(tmp_path):
     local = partial(rb.run, MACHINES, engine="local", protocol="episode")
     local(horizon=100, out=tmp_path)

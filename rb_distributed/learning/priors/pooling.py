@@ -21,6 +21,7 @@ FIRST_REFIT = 2
 _GROWTH = 1.3
 _PULL_TO_OWN_PRIOR = 0.1
 _ITERATIONS = 30
+_ITERATIONS_ON_GAPS = 300  # what is left of the start would grow, as it changes what the gaps are worth
 _COUNT_BITS = 31
 _CELLS_AT_ONCE = 2**20
 
@@ -50,7 +51,7 @@ def histogram(posterior: Posterior) -> tuple[Array, Array]:
     return _merged(parts)
 
 
-def fit(prior: Array, histograms: Sequence[tuple[Array, Array]]) -> Array:
+def fit(prior: Array, histograms: Sequence[tuple[Array, Array]], on_gaps: bool = False) -> Array:
     """The fitted concentrations (G, 2, S, S)."""
     from scipy.special import digamma
 
@@ -60,7 +61,7 @@ def fit(prior: Array, histograms: Sequence[tuple[Array, Array]]) -> Array:
     if not len(keys):
         return prior
     alpha = prior
-    for _ in range(_ITERATIONS):
+    for _ in range(_ITERATIONS_ON_GAPS if on_gaps else _ITERATIONS):
         padded = _with_totals(alpha)
         own = padded.reshape(-1)[cell]
         sums = np.bincount(cell, arms * (digamma(own + count) - digamma(own)), padded.size).reshape(

@@ -4,8 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from time import perf_counter
 
-import numpy as np
-
 from rb_distributed.cluster.engine import Answer, Engine
 from rb_distributed.cluster.layout import check_memory
 from rb_distributed.cluster.recovery import Recovery
@@ -14,10 +12,10 @@ from rb_distributed.errors import InputError, RunError
 from rb_distributed.limits import MAX_ARMS
 from rb_distributed.live.deciding.current_state import CurrentState
 from rb_distributed.live.requests.roster import Resolved
-from rb_distributed.live.store.contents import Entry, Member, Store
+from rb_distributed.live.store.contents import Store
+from rb_distributed.live.store.entries import Entry, Member
 from rb_distributed.machine import free_memory
-from rb_distributed.numerics.arrays import Array
-from rb_distributed.protocol.learned import mean_models
+from rb_distributed.protocol.learned import EVIDENCE, Learned, mean_models
 from rb_distributed.protocol.seam.plan import Plan
 from rb_distributed.protocol.ways.live import (
     OBSERVED,
@@ -75,7 +73,7 @@ class Decider:
             check_memory(
                 replace(self._plan, group=request.group[-len(joining) :], features={}), 0, free_memory()
             )
-        transitions, warnings = current.review(request, period, keyed=bool(key))
+        doubts = current.doubts(request, period, keyed=bool(key))
 
         def apply() -> Ranking:
             if self.current.version != current.version:  # only a dry run lets another writer in
@@ -85,28 +83,23 @@ class Decider:
             return self._apply(period)
 
         by_index = self._attempt(apply)
-        self.current.rules.advance(self.current.last, period)
-        ranking, reasons, broken = self.current.rules.keep(period, by_index)
+        current = self.current
+        pairs = current.advance(period)
+        ranking, reasons, broken = current.keep_rules(period, by_index)
+        warnings = request.warnings + current.impossible_moves(pairs) + doubts + broken
         if len(ranking.arms) < period.budget:
-            broken.append(
+            warnings.append(
                 f"the budget is {period.budget:,}, but only {len(ranking.arms):,} arms can be selected"
             )
-        entry = Entry(
-            period,
-            ranking,
-            reasons,
-            key,
-            request.digest(budget),
-            transitions,
-            request.warnings + warnings + broken,
-        )
-        self.current.last = entry
+        transitions = current.transitions + len(pairs.owner)
+        entry = Entry(period, ranking, reasons, key, request.digest(budget), transitions, warnings)
+        current.last = entry
         return entry, joining
 
     def inspect(self, arm: int) -> Parameters:
         return self._attempt(lambda: self._engine.ask(Describe(arm))[0])
 
-    def learned(self) -> tuple[Array, Array, Array]:
+    def learned(self) -> Learned:
         """All arms' counts, mean transitions and the indices of those."""
 
         def fitted() -> Snapshot:
@@ -114,8 +107,9 @@ class Decider:
             return self._engine.snapshot()
 
         snapshot = self._attempt(fitted)
-        counts = np.asarray(snapshot.of_arms("counts"))
-        return counts, *mean_models(self._plan.coordinator(), counts, unpack(snapshot.coordinator))
+        return mean_models(
+            self._plan.coordinator(), snapshot.all_arms(EVIDENCE), unpack(snapshot.coordinator)
+        )
 
     def snapshot_is_due(self) -> bool:
         """Whether replaying the periods since the last would take long."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rb_distributed.live.store.contents import Entry, Store, plain_reasons
+from rb_distributed.live.store.entries import Entry, plain_reasons
 from rb_distributed.numerics.arrays import MISSING, Array, read_only
 from rb_distributed.problem.model import Problem
 from rb_distributed.protocol.ways.live import Period, Ranking
@@ -12,39 +12,21 @@ from rb_distributed.selection.keep_rules import COOLING, OVERDUE, choose
 from rb_distributed.selection.rota import Rota, note_actions, note_selection
 from rb_distributed.tables.spellings import some
 
-_MOST_REPLAYED = 4  # periods, after which the clocks are stored again
-
 
 class RuleKeeper:
     def __init__(self, problem: Problem, seed: int, waiting_since: int) -> None:
         self._problem = problem
         self._seed = seed
         self._waiting_since = waiting_since
-        self._stored_at = 0
+
         self.rota = Rota.of(problem.rules, problem.budget, np.zeros(0, bool))
 
     def join(self, ids: Sequence[str]) -> None:
         self.rota = self.rota.extended(self._problem.rules.controls(self._seed, ids))
 
-    def restore(self, store: Store, step: int) -> None:
-        """Set the clocks of all arms to what they were when `step` was decided."""
+    def arrays(self) -> dict[str, Array]:
         rota = self.rota
-        if not (rota.cooldown or rota.max_wait):
-            return
-        self._stored_at, clocks = store.clocks()
-        for name, values in clocks.items():
-            getattr(rota, name)[: len(values)] = values
-        matter_from = (self._waiting_since if rota.max_wait else step) - rota.cooldown - 1
-        last = store.entry(max(self._stored_at, matter_from, 1))
-        for entry in store.entries(after=last.period.step if last else step):
-            self.advance(last, entry.period)
-            last = entry
-
-    def save_if_due(self, store: Store, step: int) -> None:
-        rota = self.rota
-        if (rota.cooldown or rota.max_wait) and step - self._stored_at >= _MOST_REPLAYED:
-            store.set_clocks(step, rota.arrays() | {"away": rota.away})
-            self._stored_at = step
+        return rota.arrays() | {"away": rota.away} if rota.cooldown or rota.max_wait else {}
 
     def advance(self, last: Entry | None, period: Period) -> None:
         """Note what became of the last period. An action that nobody knows counts as the one recommended."""

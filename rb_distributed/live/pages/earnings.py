@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rb_distributed.live.deciding.current_state import CurrentState
-from rb_distributed.live.store.contents import Entry, Store
+from rb_distributed.live.store.contents import Store
+from rb_distributed.live.store.entries import Entry
 from rb_distributed.numerics.arrays import MISSING, Array
 from rb_distributed.problem.arrays import reward_tables
 

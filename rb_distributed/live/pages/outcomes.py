@@ -8,7 +8,8 @@ import numpy as np
 
 from rb_distributed.live.deciding.current_state import CurrentState
 from rb_distributed.live.pages.earnings import earnings_after
-from rb_distributed.live.store.contents import Entry, Store
+from rb_distributed.live.store.contents import Store
+from rb_distributed.live.store.entries import Entry
 from rb_distributed.numerics.arrays import Array
 
 PERIODS_SHOWN = 104

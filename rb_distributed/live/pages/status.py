@@ -7,7 +7,7 @@ import numpy as np
 from rb_distributed.live.pages.outcomes import Course, effect_seen
 from rb_distributed.live.pages.trials import Trial
 from rb_distributed.live.results import ArmModel, Models
-from rb_distributed.live.store.contents import Entry
+from rb_distributed.live.store.entries import Entry
 from rb_distributed.numerics.arrays import MISSING
 from rb_distributed.problem.model import ACTIONS, Problem
 from rb_distributed.reports.page import Page, plain, signed

@@ -5,7 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from rb_distributed.live.store.contents import Entry, Store
+from rb_distributed.live.store.contents import Store
+from rb_distributed.live.store.entries import Entry
 from rb_distributed.numerics.arrays import MISSING, Array
 
 _IMPROBABLE = 1e-3
@@ -40,7 +41,7 @@ def _usual_changes(store: Store, last: Entry) -> tuple[int, int]:
         recent = [entry.period.states for entry in store.entries(after=step - _PERIODS_LOOKED_AT)]
         tallies = [_changes(*pair) for pair in pairwise(recent)]
         if step < _PERIODS_LOOKED_AT:
-            moves = store.history_counts().sum(axis=(0, 1))
+            moves = store.history()["counts"].sum(axis=(0, 1))
             tallies.append((int(moves.sum()), int(moves.sum() - moves.trace())))
     return sum(compared for compared, _ in tallies), sum(changed for _, changed in tallies)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from rb_distributed.errors import ArmInputError, InputError
 from rb_distributed.live.requests.feature_values import past_the_limit, readable_values, too_many_categories
-from rb_distributed.live.store.contents import Entry, Member
+from rb_distributed.live.store.entries import Entry, Member
 from rb_distributed.logs.actions import last_action
 from rb_distributed.numerics.arrays import MISSING, Array
 from rb_distributed.problem.features import Features, Value

@@ -13,7 +13,6 @@ from rb_distributed.logs.actions import last_actions, logged_actions
 from rb_distributed.logs.bins import binned
 from rb_distributed.logs.standard import FEATURE, error_warnings, own_or_standard, shared_columns
 from rb_distributed.numerics.arrays import MISSING
-from rb_distributed.problem.features import as_value
 from rb_distributed.problem.log_layout import STANDARD, LogLayout
 from rb_distributed.problem.model import Problem
 from rb_distributed.problem.vocabulary import Vocabulary
@@ -40,7 +39,7 @@ def read_states(source: Table, problem: Problem, encoding: str | None) -> States
         "ineligible": lambda text: yes_or_no(text, "ineligible") == 1,
     }
     names = [name for name in problem.feature_names if name not in table.lacking]
-    parsers |= {FEATURE + name: as_value for name in names}
+    parsers |= {FEATURE + name: str for name in names}
     columns = (table.numbers(name, parse, object) for name, parse in parsers.items())
     seen: dict[str, list[object]] = {}
     rows: dict[str, int] = {}

@@ -1,74 +1,37 @@
 """What the scheduler keeps: its settings, its arms, every period, and a few snapshots.
 
-The learner is a function of the settings, the history's counts and the periods. The counts are the snapshot
-of step 0. Later snapshots only spare replaying the periods before them, and may be dropped at any time.
+The learner is a function of the settings, the history and the periods. The history is the snapshot of
+step 0. Later snapshots only spare replaying the periods before them, and may be dropped at any time.
 """
 
 import json
+import sqlite3
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from rb_distributed.cluster.snapshot import Snapshot, pack, unpack
+from rb_distributed.gaps.keys import NO_GAPS
 from rb_distributed.learning.episodes import NEVER
 from rb_distributed.learning.method import Method
 from rb_distributed.live.results import Status
 from rb_distributed.live.store.database import Database
-from rb_distributed.numerics.arrays import MISSING, Array
-from rb_distributed.problem.features import Value
+from rb_distributed.live.store.entries import Entry, Marks, Member, plain_reasons
+from rb_distributed.numerics.arrays import Array
 from rb_distributed.problem.model import Problem
 from rb_distributed.protocol.ways.live import Period, Ranking
-from rb_distributed.selection.keep_rules import CONTROL, INELIGIBLE, RANK
 
-_ARRAY_TYPES = "<i2", "i1", "?", "<i4", "<f8"
+_ARRAY_TYPES = {
+    "states": "<i2",
+    "last_actions": "i1",
+    "eligible": "?",
+    "ranked_arms": "<i4",
+    "ranked_indices": "<f8",
+    "reasons": "u1",
+}
 _PIECE_BYTES = 2**28  # SQLite takes no value above 1 GB
 _SNAPSHOT_SPACING = 10  # periods
 _KEPT_SNAPSHOTS = 3  # so that an undo seldom replays from the start
-
-
-class Entry(NamedTuple):
-    """One decision, as stored. `transitions` counts all that were learned up to it."""
-
-    period: Period
-    ranking: Ranking
-    reasons: Array  # of each arm, as positions in REASONS
-    key: str | None
-    request_digest: bytes  # empty once arms have been renumbered
-    transitions: int
-    warnings: list[str]
-
-    @property
-    def selected(self) -> Array:
-        """As booleans over the arms."""
-        selected = np.zeros(len(self.period.states), bool)
-        selected[self.ranking.arms[: self.ranking.chosen]] = True
-        return selected
-
-    @property
-    def controls(self) -> Array:
-        return np.asarray(self.reasons == CONTROL)
-
-
-class Member(NamedTuple):
-    id: str
-    group: int
-    features: Sequence[Value] = ()  # in the order of the group's names
-
-
-class Marks(NamedTuple):
-    revision: int  # counts the corrections
-    history_transitions: int
-    waiting_since: int  # the last period before `max_wait` began to count
-    control_since: int  # likewise for the present control arms
-    unscrubbed: int  # 1 while free space in the file may hold a forgotten arm
-
-
-def moved(before: Array, period: Period) -> Array:
-    """The arms that make a transition into this period, given the states of the one before."""
-    known = len(before)
-    seen = (before != MISSING) & (period.last_actions[:known] != MISSING) & (period.states[:known] != MISSING)
-    return np.flatnonzero(seen)
 
 
 class Store:
@@ -140,14 +103,10 @@ class Store:
         self.db.execute_many("INSERT INTO arms VALUES (?, ?, ?, ?)", rows)
 
     def entry(self, step: int) -> Entry | None:
-        return next(
-            map(_entry, self.db.execute("SELECT * FROM periods WHERE step = ?", [step]).fetchall()), None
-        )
+        return self._entry_with("step", step)
 
     def entry_with_key(self, key: str) -> Entry | None:
-        return next(
-            map(_entry, self.db.execute("SELECT * FROM periods WHERE key = ?", [key]).fetchall()), None
-        )
+        return self._entry_with("key", key)
 
     def entries(self, after: int) -> Iterator[Entry]:
         """One at a time, so that memory does not grow with their number."""
@@ -155,23 +114,21 @@ class Store:
             yield entry
 
     def put_entry(self, entry: Entry) -> None:
-        step, budget, *observed = entry.period
-        *ranked, chosen = entry.ranking
-        arrays = [
-            np.asarray(a, kind).tobytes() for a, kind in zip([*observed, *ranked], _ARRAY_TYPES, strict=True)
-        ]
-        facts = (
-            step,
-            entry.key,
-            entry.request_digest,
-            budget,
-            chosen,
-            entry.transitions,
-            json.dumps(entry.warnings),
-        )
-        self.db.execute(
-            f"REPLACE INTO periods VALUES ({', '.join('?' * 13)})", [*facts, *arrays, entry.reasons.tobytes()]
-        )
+        period = entry.period
+        row = {
+            "step": period.step,
+            "key": entry.key,
+            "request_sha256": entry.request_digest,
+            "budget": period.budget,
+            "skipped": period.skipped,
+            "chosen": entry.ranking.chosen,
+            "transitions": entry.transitions,
+            "warnings": json.dumps(entry.warnings),
+        }
+        arrays = period.states, period.last_actions, period.eligible, *entry.ranking[:2], entry.reasons
+        for (name, kind), array in zip(_ARRAY_TYPES.items(), arrays, strict=True):
+            row[name] = np.asarray(array, kind).tobytes()
+        self.db.execute(f"REPLACE INTO periods ({', '.join(row)}) VALUES (:{', :'.join(row)})", row)
 
     def drop_entry(self, step: int) -> None:
         for table in ("periods", "snapshots", "clocks"):
@@ -218,26 +175,38 @@ class Store:
                 row = step, part, piece, arms, packed[start : start + _PIECE_BYTES]
                 self.db.execute("INSERT INTO snapshots VALUES (?, ?, ?, ?, ?)", row)
 
-    def history_counts(self) -> Array:
-        return unpack(self.snapshot(until=0)[2].blocks[0])["counts"]
+    def history(self) -> Mapping[str, Array]:
+        """The arrays that the learner starts from: the counts, and perhaps gaps and last readings."""
+        return unpack(self.snapshot(until=0)[2].blocks[0])
 
-    def restart_from(self, counts: Array) -> None:
-        """Make these the history's counts, and drop what was built on the old ones."""
+    def restart_from(self, history: Mapping[str, Array]) -> None:
+        """Make this the history, and drop what was built on the old one."""
+        arrays = dict(history)
         self.db.execute("DELETE FROM snapshots")
-        self.add_snapshot(0, len(counts), Snapshot(b"", (pack({"counts": counts}),)))
-        self.set_marks(history_transitions=int(counts.sum()))
+        self.add_snapshot(0, len(arrays["counts"]), Snapshot(b"", (pack(arrays),)))
+        self.set_marks(
+            history_transitions=int(arrays["counts"].sum() + arrays.get("gaps", NO_GAPS)[:, 1].sum())
+        )
+
+    def drop_snapshots(self) -> None:
+        self.db.execute("DELETE FROM snapshots WHERE step > 0")
+
+    def _entry_with(self, column: str, value: object) -> Entry | None:
+        rows = self.db.execute(f"SELECT * FROM periods WHERE {column} = ?", [value])
+        rows.row_factory = sqlite3.Row
+        return next(map(_entry, rows.fetchall()), None)
 
 
-def _entry(row: tuple[Any, ...]) -> Entry:
-    step, key, digest, budget, chosen, transitions, warnings, *blobs, stored = row
-    states, actions, eligible, arms, indices = map(np.frombuffer, blobs, _ARRAY_TYPES)
-    reasons = plain_reasons(eligible) if stored is None else np.frombuffer(stored, np.uint8)
-    period = Period(step, budget, states, actions, eligible)
-    return Entry(
-        period, Ranking(arms, indices, chosen), reasons, key, digest, transitions, json.loads(warnings)
+def _entry(row: sqlite3.Row) -> Entry:
+    states, actions, eligible, arms, indices, reasons = (
+        np.frombuffer(row[name] or b"", kind) for name, kind in _ARRAY_TYPES.items()
     )
-
-
-def plain_reasons(eligible: Array) -> Array:
-    """Those of a period without rules."""
-    return np.where(eligible, RANK, INELIGIBLE).astype(np.uint8)
+    return Entry(
+        Period(row["step"], row["budget"], states, actions, eligible, row["skipped"]),
+        Ranking(arms, indices, row["chosen"]),
+        plain_reasons(eligible) if row["reasons"] is None else reasons,
+        row["key"],
+        row["request_sha256"],
+        row["transitions"],
+        json.loads(row["warnings"]),
+    )

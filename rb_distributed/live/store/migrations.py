@@ -4,7 +4,7 @@ A new store goes through the migrations too, so that old and new cannot differ.
 """
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
 from itertools import islice
 from pathlib import Path
@@ -12,8 +12,9 @@ from pathlib import Path
 import numpy as np
 
 from rb_distributed.learning.method import Method
-from rb_distributed.live.store.contents import Member, Store, moved
+from rb_distributed.live.store.contents import Store
 from rb_distributed.live.store.database import Database
+from rb_distributed.live.store.entries import Member
 from rb_distributed.numerics.arrays import MISSING, Array
 from rb_distributed.problem.features import Value, as_value
 from rb_distributed.problem.model import Problem
@@ -60,19 +61,22 @@ CREATE TABLE snapshots (
 );
 INSERT INTO snapshots SELECT step, part, 0, arms, npz FROM whole_snapshots;
 DROP TABLE whole_snapshots;
+ALTER TABLE periods ADD COLUMN skipped INTEGER NOT NULL DEFAULT 0;
 CREATE TABLE clocks (step INTEGER PRIMARY KEY, npz BLOB NOT NULL);
 CREATE TABLE past_problems (until INTEGER PRIMARY KEY, json TEXT NOT NULL)
 """
 
 
-def new_store(path: Path, problem: Problem, method: Method, arms: Sequence[Member], counts: Array) -> None:
+def new_store(
+    path: Path, problem: Problem, method: Method, arms: Sequence[Member], history: Mapping[str, Array]
+) -> None:
     with Database.created(path) as database:
         _migrate_tables(database)
         store = Store(database)
         database.execute("INSERT INTO settings VALUES (?)", [json.dumps({"method": dict(method)})])
         store.set_problem(problem)
         store.add_arms(0, arms)
-        store.restart_from(counts)
+        store.restart_from(history)
 
 
 def open_store(path: Path) -> Store:
@@ -112,10 +116,11 @@ def _recover_history(store: Store) -> None:
     counts = np.array(latest.of_arms("counts"))
     before = np.zeros(0, np.int16)
     for period, *_ in islice(store.entries(after=0), step):
-        own = moved(before, period)
+        is_known = (before != MISSING) & (period.last_actions[: len(before)] != MISSING)
+        own = np.flatnonzero(is_known & (period.states[: len(before)] != MISSING))
         counts[own, period.last_actions[own], before[own], period.states[own]] -= 1
         before = period.states
-    store.restart_from(counts[: _history_arms(store, counts)])
+    store.restart_from({"counts": counts[: _history_arms(store, counts)]})
     store.add_snapshot(step, arms, latest)
 
 
@@ -138,4 +143,4 @@ def _read_dates_as_numbers(store: Store) -> None:
     dates: dict[Value, Value] = {text: day for text in texts if isinstance(day := as_value(text), float)}
     if dates:
         store.add_arms(0, [arm._replace(features=[dates.get(v, v) for v in arm.features]) for arm in arms])
-        store.restart_from(store.history_counts())
+        store.drop_snapshots()

@@ -9,7 +9,7 @@ from typing import Any, Generic
 import numpy as np
 
 from rb_distributed.learning.learner import EpisodicLearner
-from rb_distributed.numerics.arrays import Array
+from rb_distributed.numerics.arrays import Array, fill_from
 from rb_distributed.protocol.seam.messages import Reply, Request
 from rb_distributed.protocol.seam.setup import Setup
 from rb_distributed.protocol.seam.timing import Stopwatch
@@ -63,10 +63,8 @@ class ArmBlock(ABC, Generic[Reply]):
 
     def restore(self, saved: Mapping[str, Array]) -> None:
         """Take over saved arrays. Arms beyond them have joined since, and start afresh."""
-        for name, array in self.arrays().items():
-            if name in saved:
-                values = saved[name]
-                array[: len(values)] = values
+        self.learner.restore(saved)
+        fill_from(saved, {"states": self.states})
 
 
 AnyBlock = ArmBlock[Any]

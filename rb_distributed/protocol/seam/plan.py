@@ -71,7 +71,12 @@ class Plan(Generic[C]):
         )
         features = {0: Features.of([[0.0]], [False])} if self.features else {}
         return Plan(
-            Problem(budget=1, cooldown=int(any(self.problem.rules)), group=tuple(groups)),
+            Problem(
+                budget=1,
+                cooldown=int(any(self.problem.rules)),
+                observed=self.problem.observed,
+                group=tuple(groups),
+            ),
             method,
             self.sides,
             np.arange(2, dtype=np.int32),

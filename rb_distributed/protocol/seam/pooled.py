@@ -10,7 +10,7 @@ from time import perf_counter
 
 import numpy as np
 
-from rb_distributed.learning.posterior import with_own_priors
+from rb_distributed.learning.posterior import with_own_priors, with_shared_priors
 from rb_distributed.learning.priors import pooling
 from rb_distributed.learning.priors.regression import Regression, fit_regression
 from rb_distributed.numerics.arrays import Array
@@ -31,7 +31,8 @@ class Histogram(Message):
 @dataclass
 class Tally(Request[AnyBlock, Histogram]):
     def serve(self, block: AnyBlock) -> Histogram:
-        return Histogram(*pooling.histogram(block.episodic.posterior))
+        learner = block.episodic
+        return Histogram(*pooling.histogram(learner.posterior._replace(counts=learner.whole_counts())))
 
 
 @dataclass
@@ -41,7 +42,7 @@ class Prior(Request[AnyBlock, Done]):
     concentrations: Floats
 
     def serve(self, block: AnyBlock) -> Done:
-        block.episodic.posterior.prior.flat[: len(self.concentrations)] = self.concentrations
+        block.episodic.set_priors(with_shared_priors(block.episodic.posterior, self.concentrations))
         return Done()
 
 
@@ -58,8 +59,7 @@ class Census(Request[AnyBlock, ArmCounts]):
     groups: Bits
 
     def serve(self, block: AnyBlock) -> ArmCounts:
-        posterior = block.episodic.posterior
-        counts = posterior.counts[self.groups[posterior.group]].reshape(-1)
+        counts = block.episodic.whole_counts()[self.groups[block.setup.arms.group]].reshape(-1)
         return ArmCounts(counts > 0, counts[counts > 0])
 
 
@@ -69,10 +69,11 @@ class ArmPriors(Request[AnyBlock, Done]):
     concentrations: Floats
 
     def serve(self, block: AnyBlock) -> Done:
-        block.episodic.posterior = with_own_priors(block.episodic.posterior, self.groups, self.concentrations)
+        block.episodic.set_priors(with_own_priors(block.episodic.posterior, self.groups, self.concentrations))
         return Done()
 
 
+_ROUNDS_ON_GAPS = 5
 POOLING_MESSAGES: tuple[type[Message], ...] = Tally, Histogram, Prior, Census, ArmCounts, ArmPriors
 
 
@@ -92,7 +93,7 @@ class PooledPrior:
         if len(features) < len(arms.sizes):
             histograms = [(reply.keys, reply.arms) for reply in link.exchange([Tally()] * blocks)]
             started = perf_counter()
-            self.shared = pooling.fit(arms.prior, histograms)
+            self.shared = pooling.fit(arms.prior, histograms, on_gaps=arms.observed != "always")
             watch.charge("sampling", started)
         if features:
             groups = self._marking(features)
@@ -111,6 +112,16 @@ class PooledPrior:
                 self.regressions[g] = fit_regression(arms.prior[g, :, s, s], arms.rewards[g, :, s], own, seen)
             watch.charge("sampling", started)
         self.send(link)
+
+    def refit_from_scratch(self, link: Link, watch: Stopwatch) -> None:
+        """What a gap is worth depends on the prior, so the two are fitted in turn."""
+        rounds = 1
+        if self.arms.observed != "always":
+            rounds = _ROUNDS_ON_GAPS
+            link.exchange([Prior(self.arms.prior.reshape(-1))] * self.setup.blocks)
+            link.exchange([ArmPriors(self._marking(()), np.empty(0))] * self.setup.blocks)
+        for _ in range(rounds):
+            self.refit(link, watch)
 
     def send(self, link: Link) -> None:
         blocks = self.setup.blocks

@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rb_distributed.learning.episodes import look_up
+from rb_distributed.learning.priors import pooling
 from rb_distributed.numerics.arrays import MISSING, Array
 from rb_distributed.protocol.seam.block import ArmBlock, Open
 from rb_distributed.protocol.seam.coordinator import Coordinator
-from rb_distributed.protocol.seam.messages import Bits, Counts, Done, Floats, Message, Request, States
+from rb_distributed.protocol.seam.messages import Counts, Done, Floats, Message, Request, States
 from rb_distributed.protocol.seam.setup import Setup, interleave
 from rb_distributed.protocol.seam.sides import Sides
 from rb_distributed.protocol.ways.gather import Indices
@@ -28,11 +29,17 @@ class Period(NamedTuple):
     states: Array
     last_actions: Array  # MISSING where it is not known
     eligible: Array
+    skipped: int = 0  # periods that passed without a decision, since the last one or the history
 
     @property
     def selectable(self) -> Array:
         """Which arms are present and eligible."""
         return np.asarray(self.eligible & (self.states != MISSING))
+
+    def of_arms(self, which: Array) -> "Period":
+        return self._replace(
+            states=self.states[which], last_actions=self.last_actions[which], eligible=self.eligible[which]
+        )
 
 
 class Ranking(NamedTuple):
@@ -60,13 +67,16 @@ class Doubled(Message):
 class Observed(Request[LiveBlock, Doubled]):
     """The actions taken in the last period and the states now."""
 
-    actions: Bits
-    known: Bits
+    skipped: int
+    actions: States
     states: States
 
     def serve(self, block: LiveBlock) -> Doubled:
-        block.states[~self.known] = MISSING
-        return Doubled(block.observe(block.step, self.actions[None], self.states[None], False))
+        before = block.states
+        block.states = self.states
+        return Doubled(
+            block.learner.observe_period(block.step, before, self.actions, self.states, self.skipped)
+        )
 
 
 @dataclass
@@ -99,10 +109,14 @@ class Inspect(Request[LiveBlock, Parameters]):
         if not len(position):
             return Parameters(np.empty(0), np.empty(0))
         ((_, belief),) = block.episodic.beliefs(position, block.step)
-        return Parameters(belief.counts.ravel(), belief.parameters().ravel())
+        size = belief.rewards.shape[-1]
+        counts = block.learner.arrays()["counts"][position, :, :size, :size]
+        return Parameters(counts.ravel(), belief.parameters().ravel())
 
 
 class LiveCoordinator(Coordinator):
+    _is_fitted = False
+
     def begin(self) -> None:
         opening: Open[Done] = Open(self.clock.step)
         self.ask_all(opening)
@@ -125,11 +139,11 @@ class LiveCoordinator(Coordinator):
     def _observe(self, period: Period) -> bool:
         """Tell each block what happened to its arms. Returns whether a count doubled."""
         blocks = self.setup.blocks
-        acted = period.last_actions == 1
-        known = period.last_actions != MISSING
         observations = [
-            Observed(acted[b::blocks], known[b::blocks], period.states[b::blocks]) for b in range(blocks)
+            Observed(period.skipped, period.last_actions[b::blocks], period.states[b::blocks])
+            for b in range(blocks)
         ]
+        self._is_fitted = False
         return any(reply.doubled for reply in self.link.exchange(observations))
 
     def _rank(self, period: Period, indices: Array) -> Ranking:
@@ -145,8 +159,10 @@ class LiveCoordinator(Coordinator):
 
     def _fit_to_history(self) -> None:
         """At the first step the only counts are a history's, so fitting again changes nothing."""
-        if self.method.pooled and self.clock.step == 1:
-            self.refit_prior()
+        if self.method.pooled and self.clock.step == 1 and not self._is_fitted:
+            self.prior.refit_from_scratch(self.link, self.timing)
+            self.next_refit = pooling.next_refit(1)
+            self._is_fitted = True
 
 
 @dataclass

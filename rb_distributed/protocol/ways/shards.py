@@ -11,7 +11,7 @@ from time import perf_counter
 import numpy as np
 
 from rb_distributed.learning.episodes import EpisodeClock
-from rb_distributed.numerics.arrays import Array
+from rb_distributed.numerics.arrays import Array, fill_from
 from rb_distributed.protocol.seam.block import Open, SimulatedBlock
 from rb_distributed.protocol.seam.coordinator import SimulationCoordinator, Steps
 from rb_distributed.protocol.seam.digest import NO_DECISIONS, chained
@@ -98,6 +98,8 @@ class Shard(SimulatedBlock[Done]):
 
     def restore(self, saved: Mapping[str, Array]) -> None:
         super().restore(saved)
+        if self.rota:
+            fill_from(saved, self.rota.arrays())
         self.clock = EpisodeClock(*saved["clock"].tolist())
         self.digest = saved["digest"].tobytes()
 

@@ -8,17 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rb_distributed.fitting.estimates import Estimate, design_effects, shares
-from rb_distributed.fitting.sample import Sample
+from rb_distributed.fitting.evidence.estimates import Estimate, design_effects, given_rows, shares, with_given
+from rb_distributed.fitting.evidence.sample import Outlook, Sample, outlook_of
 from rb_distributed.learning.priors.encoding import Design
 from rb_distributed.learning.priors.likelihood import log_likelihood
-from rb_distributed.numerics.arrays import MISSING, Array
+from rb_distributed.logs.transitions import Transitions
+from rb_distributed.numerics.arrays import Array
 
 CLEAR = 2.33  # standard errors that chance alone exceeds once in a hundred
 _FITTED_SHARE = 0.7
 _LEAST_ARMS = 5
 _LEAST_LATER = 20
 _FIRST_ORDER_WEIGHT = 10  # the plain model's, in readings with the same state before last
+_TINY = 1e-100  # a chance that stands in for zero
 _SMALL_COUNTS = 20_000  # cells
 
 
@@ -37,29 +39,33 @@ class Differences(NamedTuple):
 def differences(sample: Sample) -> Differences:
     """If a group's arms are alike, the products of one arm's surprises at different times average zero."""
     moves = sample.moves
-    counts = sample.counts()
     arms = len(sample.group)
-    rows = shares(moves.counts(sample.group[moves.arm], len(sample.problem.group), sample.problem.width))
-    mean = rows[sample.group]
-    visits = counts.sum(axis=-1)
-    squares = visits * (1 + (mean**2).sum(axis=-1)) - 2 * (counts * mean).sum(axis=-1)
-    within_rows = (((counts - visits[..., None] * mean) ** 2).sum(axis=-1) - squares).sum(axis=(1, 2))
+    rows, of_move = outlook = sample.outlook()
 
     def by_arm(values: Array) -> Array:
         return np.bincount(moves.arm, values, arms)
 
-    place = (sample.group[moves.arm], moves.action, moves.state)
     rewards = sample.rewards - sample.rewards.mean()
-    surprise = rewards[moves.successor] - (rows @ rewards)[place]
-    variance = by_arm((rows @ rewards**2 - (rows @ rewards) ** 2)[place])
-    contrast = surprise * (
-        moves.action - (by_arm(moves.action) / np.maximum(visits.sum(axis=(1, 2)), 1))[moves.arm]
-    )
+    surprise = rewards[moves.successor] - (rows @ rewards)[of_move]
+    variance = by_arm((rows @ rewards**2 - (rows @ rewards) ** 2)[of_move])
     varies = variance > 1e-12 * np.ptp(rewards) ** 2
+    share_acted = by_arm(moves.action) / np.maximum(np.bincount(moves.arm, minlength=arms), 1)
+    contrast = surprise * (moves.action - share_acted[moves.arm])
     response = by_arm(contrast) ** 2 - by_arm(contrast**2)
-    return Differences(
-        _score(within_rows), _score(response), by_arm(surprise)[varies] / np.sqrt(variance[varies])
-    )
+    surprises = by_arm(surprise)[varies] / np.sqrt(variance[varies])
+    return Differences(_score(_agreement_within_rows(sample, outlook)), _score(response), surprises)
+
+
+def _agreement_within_rows(sample: Sample, outlook: Outlook) -> Array:
+    """For each arm, the sum of those products over the pairs that start alike."""
+    moves = sample.moves
+    arms = len(sample.group)
+    size = sample.problem.width
+    start = (2 * moves.arm + moves.first) * size + moves.state
+    seen = np.bincount(start * size + moves.successor, minlength=arms * 2 * size * size).reshape(-1, size)
+    of_sums = ((seen - outlook.summed(start, len(seen))) ** 2).reshape(arms, -1).sum(axis=1)
+    squares = 1 + (outlook.rows**2).sum(axis=1)[outlook.of_move] - 2 * outlook.chances(moves.successor)
+    return np.asarray(of_sums - np.bincount(moves.arm, squares, arms))
 
 
 def _score(terms: Array) -> float | None:
@@ -97,58 +103,77 @@ def predict_later(sample: Sample) -> Prediction | None:
     if min(len(old.arm), len(new.arm)) < _LEAST_LATER or len(np.unique(new.arm)) < _LEAST_ARMS:
         return None
     by_arm = sample.counts(~later)
-    cell = (new.action, new.state, new.successor)
     pooled = by_arm.sum(axis=0)
-    blind = shares(pooled.sum(axis=(0, 1)) + 1 / size)
-    by_state = shares(pooled.sum(axis=0) + blind)
-    by_action = shares(pooled + 2 * by_state)
-    deeper = np.zeros((size + 1, 2, size, size))  # MISSING is the last
-    chained = old.previous != MISSING
-    np.add.at(
-        deeper, (old.previous[chained], old.action[chained], old.state[chained], old.successor[chained]), 1
-    )
+    blind = shares(np.bincount(old.successor, minlength=size) + 1 / size)
+    given = given_rows(sample.problem.group[0])
+    by_state = with_given(shares(pooled.sum(axis=0) + blind), given)
+    by_action = with_given(shares(pooled + 2 * by_state), given)
+
+    def outlook(model: Array, own: Transitions = new) -> Outlook:
+        return outlook_of(model[None], np.zeros(len(own.arm), int), own)
 
     def with_own_past(with_features: bool) -> Array:
         predictors = sample.predictors(with_features)
-        return np.asarray(
-            shares(sample.regression(by_arm, predictors).priors(predictors) + by_arm)[new.arm, *cell]
-        )
+        models = shares(sample.regression(by_arm, predictors).priors(predictors) + by_arm)
+        return outlook_of(with_given(models, given), new.arm, new).chances(new.successor)
 
-    plain = by_action[cell]
+    expected = outlook(by_action)
+    plain = expected.chances(new.successor)
+    state_alone = outlook(by_state).chances(new.successor)
     own = with_own_past(False)
     pairs = {
-        STATE: (by_state[cell[1:]], blind[new.successor]),
-        ACTION: (plain, by_state[cell[1:]]),
+        STATE: (state_alone, blind[new.successor]),
+        ACTION: (plain, state_alone),
         OWN_PAST: (own, plain),
-        BEFORE_LAST: (shares(deeper + _FIRST_ORDER_WEIGHT * by_action)[new.previous, *cell], plain),
+        BEFORE_LAST: (_with_state_before_last(old, outlook(by_action, old), new, expected), plain),
     }
     if sample.problem.feature_names:
         pairs[FEATURES] = with_own_past(True), own
     readings = np.bincount(new.arm)
-    gains = {name: _percent(np.bincount(new.arm, np.log(a / b)), readings) for name, (a, b) in pairs.items()}
-    return Prediction(
-        len(old.arm), len(new.arm), gains, *_calibration(by_action, by_arm, sample.counts(later))
+    gains = {
+        name: _percent(np.bincount(new.arm, np.log((a + _TINY) / (b + _TINY))), readings)
+        for name, (a, b) in pairs.items()
+    }
+    start = new.first.astype(int) * size + new.state
+    seen = np.bincount(start * size + new.successor, minlength=2 * size * size).reshape(-1, size)
+    visits = np.broadcast_to(seen.sum(axis=-1, keepdims=True), seen.shape)
+    shown = visits >= 5
+    calibration = shares(expected.summed(start, 2 * size))[shown], shares(seen)[shown], visits[shown]
+    drifts = _drifts(sample.pairs(~later), sample.pairs(later))
+    return Prediction(len(old.arm), len(new.arm), gains, *calibration, drifts)
+
+
+def _with_state_before_last(
+    old: Transitions, was_expected: Outlook, new: Transitions, expected: Outlook
+) -> Array:
+    """The new transitions' chances, tilted by how the old ones with the same state before last turned out."""
+    size = expected.rows.shape[-1]
+    cells = (size + 1) * 2 * size
+
+    def cell(moves: Transitions) -> Array:
+        return np.asarray(((moves.previous.astype(int) + 1) * 2 + moves.first) * size + moves.state)
+
+    seen = np.bincount(cell(old) * size + old.successor, minlength=cells * size).reshape(cells, size)
+    summed = was_expected.summed(cell(old), cells)
+    prior = _FIRST_ORDER_WEIGHT * shares(summed) + _TINY
+    tilts = (seen + prior) / (summed + prior)
+    tilts[: 2 * size] = 1  # no state came before
+    starts, of_move = np.unique(expected.of_move * cells + cell(new), return_inverse=True)
+    return Outlook(shares(expected.rows[starts // cells] * tilts[starts % cells]), of_move).chances(
+        new.successor
     )
 
 
-def _calibration(model: Array, earlier: Array, later: Array) -> tuple[Array, Array, Array, bool]:
+def _drifts(earlier: Array, later: Array) -> bool:
+    """Whether two stretches' counts, by arm, differ by more than chance."""
     from scipy.special import chdtrc
 
-    old = earlier.sum(axis=0)
-    new = later.sum(axis=0)
-    worth = np.array([old / design_effects(earlier)[..., None], new / design_effects(later)[..., None]])
+    worth = np.array([own.sum(axis=0) / design_effects(own)[..., None] for own in (earlier, later)])
     expected = worth.sum(axis=-1, keepdims=True) * shares(worth.sum(axis=0))
     tested = (expected >= 3).all(axis=0)
     freedom = (tested.sum(axis=-1) - 1).clip(min=0).sum()
     statistic = ((worth - expected)[:, tested] ** 2 / expected[:, tested]).sum()
-    visits = np.broadcast_to(new.sum(axis=-1, keepdims=True), new.shape)
-    shown = visits >= 5
-    return (
-        model[shown],
-        shares(new)[shown],
-        visits[shown],
-        bool(freedom and chdtrc(freedom, statistic) < 0.01),
-    )
+    return bool(freedom and chdtrc(freedom, statistic) < 0.01)
 
 
 def _percent(sums: Array, readings: Array) -> Estimate:

@@ -5,12 +5,13 @@ its design effect, the variance between arms over that of independent readings, 
 Dirichlet.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from rb_distributed.numerics.arrays import Array
-from rb_distributed.problem.model import ACTIONS
+from rb_distributed.problem.model import ACTIONS, Group
 
 DRAWS = 1000
 PERIODS = 52  # over which an effect is added up, and a gain projected
@@ -50,21 +51,31 @@ def design_effects(by_arm: Array) -> Array:
     return np.asarray(1 + excess.clip(min=0) * arms / (arms + 2))
 
 
-def filled(counts: Array) -> tuple[Array, list[tuple[int, int, int, str]]]:
+def given_rows(group: Group) -> Array:
+    """(2, S, S): the rows that are known beforehand, those of final states among them, and else zeros."""
+    rows = np.zeros((2, group.size, group.size))
+    rows[:, group.final_numbers, group.final_numbers] = 1
+    return rows
+
+
+def with_given(models: Array, given: Array) -> Array:
+    return np.where(given.any(axis=-1, keepdims=True), given, models)
+
+
+def filled(counts: Array, given: Array) -> tuple[Array, dict[tuple[int, int, int], str]]:
     """Frequencies (G, 2, S, S), and each row that was never seen with what stands in for it."""
-    rows = shares(counts)
+    rows = with_given(shares(counts), given)
     pooled = counts.sum(axis=0)
-    unseen = []
-    for g, action, state in np.argwhere(counts.sum(axis=-1) == 0).tolist():
+    stand_ins = {}
+    for g, action, state in np.argwhere(~rows.any(axis=-1)).tolist():
         choices = (
             (pooled[action, state], "the other groups' row"),
             (pooled[1 - action, state], f"the {ACTIONS[1 - action]} row, as if acting changed nothing"),
             (pooled.sum(axis=(0, 1)), "how often each state occurs in the log"),
         )
-        seen, reason = next(choice for choice in choices if choice[0].any())
+        seen, stand_ins[g, action, state] = next(choice for choice in choices if choice[0].any())
         rows[g, action, state] = shares(seen)
-        unseen.append((g, action, state, reason))
-    return rows, unseen
+    return rows, stand_ins
 
 
 def draw_rows(parameters: Array, count: int, random: np.random.Generator) -> Array:
@@ -108,14 +119,51 @@ def lasting_values(models: Array, visits: Array, rewards: Array) -> Array:
     return values
 
 
-def effects_of(counts: Array, design: Array, rewards: Array, random: np.random.Generator) -> Effects:
+class Model(NamedTuple):
+    """What a log says of one period's moves."""
+
+    moves: Array  # (G, 2, S, S) seen, or expected within gaps
+    rows: Array  # (G, 2, S, S) that fit best
+    stand_ins: dict[tuple[int, int, int], str]  # by group, action and state, for the rows without moves
+    intervals: Array  # (2, S, S, 2), of all groups together
+    effects: Effects
+    mean: Array  # (G, 2, S, S), of the posterior
+    draw: Callable[[int], Array]  # so many models from the posterior
+
+
+def one_period_model(counts: Array, by_arm: Array, group: Group, random: np.random.Generator) -> Model:
+    """For a log without gaps. `counts` are the groups', and `by_arm` those of a sample."""
+    given = given_rows(group)
+    design = design_effects(by_arm)
+    effects = effects_of(counts, design, group.reward_table()[0], random, given)
+    intervals = transition_intervals(posterior_of(counts.sum(axis=0), design))
+    is_given = given.any(axis=-1)
+    intervals[is_given] = given[is_given, :, None]
+    # A row with no readings starts from its stand-in, not from an even spread.
+    stand_in = filled(counts.sum(axis=0)[None], given)[0]
+    posterior = with_given(counts / design[..., None] + 0.99 * stand_in + 0.01 / group.size, given)
+    rows, stand_ins = filled(counts, given)
+    return Model(
+        counts,
+        rows,
+        stand_ins,
+        intervals,
+        effects,
+        shares(posterior),
+        lambda n: draw_rows(posterior, n, random),
+    )
+
+
+def effects_of(
+    counts: Array, design: Array, rewards: Array, random: np.random.Generator, given: Array
+) -> Effects:
     """Compared within groups, `counts` being (G, 2, S, S), and then averaged over them."""
     visits = counts.sum(axis=-1)
     weights = comparison_weights(visits)
     worth = counts / design[..., None]
     # Pooled over the actions, a row that one of them never saw adds no doubt to what a state is worth.
     either = draw_rows(worth.sum(axis=(0, 1)) + 1 / len(rewards), DRAWS, np.random.default_rng(0))
-    values = lasting_values(either[:, None], visits.sum(axis=(0, 1))[None], rewards)
+    values = lasting_values(with_given(either, given[0])[:, None], visits.sum(axis=(0, 1))[None], rewards)
     shifts = np.zeros((DRAWS, len(rewards), len(rewards)))
     for g, state in np.argwhere(weights > 0):
         # A prior that leans to the state's own average keeps a rare action from looking different by itself.

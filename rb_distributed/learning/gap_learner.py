@@ -1,0 +1,83 @@
+"""The learner for arms that are not read every period. A pair across a gap teaches what it is worth."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from rb_distributed.gaps.keys import NO_GAPS, Pairs, with_keys
+from rb_distributed.gaps.trail import Trail, follow_period, mode_of
+from rb_distributed.gaps.worth import rounded, settled_worth
+from rb_distributed.learning.learner import EpisodicLearner, IndexRule
+from rb_distributed.learning.posterior import Belief, Posterior
+from rb_distributed.numerics.arrays import Array, read_only
+from rb_distributed.problem.arrays import Arms
+
+
+class GapLearner(EpisodicLearner):
+    """`posterior.counts` are the one-period `counts` and the worth of the `gaps`.
+
+    That worth follows from the pairs and the prior alone. It is worked out when it is needed, and not saved.
+    """
+
+    def __init__(self, arms: Arms, seed: int, rule: IndexRule) -> None:
+        super().__init__(arms, seed, rule)
+        self.counts = self.posterior.counts
+        self.posterior = self.posterior._replace(counts=np.zeros(self.counts.shape))
+        self.gaps = NO_GAPS
+        self.trail = Trail.of(len(arms))
+
+        self._outdated = np.ones(len(arms), bool)
+
+    def observe_period(self, step: int, states: Array, actions: Array, readings: Array, skipped: int) -> bool:
+        """A pair counts as one visit to the row that it starts in."""
+        mode = mode_of(self.arms.action_lasts)
+        pairs = Pairs.of(follow_period(self.trail, self.arms.numbers, actions, readings, skipped, mode))
+        positions = self.keep(pairs)
+        self.left[positions, pairs.first, pairs.state] -= 1
+        doubled = positions[self.left[positions, pairs.first, pairs.state] < 0]
+        self.due[doubled] = True
+        return len(doubled) > 0
+
+    def keep(self, pairs: Pairs) -> Array:
+        """Returns the positions of their arms."""
+        positions = self.arms.numbers.searchsorted(pairs.owner)
+        short = pairs.periods == 1
+        cells = positions[short], pairs.first[short], pairs.state[short], pairs.successor[short]
+        np.add.at(self.counts, cells, np.int32(1))
+        if not short.all():
+            self.gaps = with_keys(self.gaps, pairs.keys()[~short])
+        self._outdated[positions] = True
+        return positions
+
+    def beliefs(self, positions: Array, step: int) -> Iterator[tuple[Array, Belief]]:
+        self._weigh(positions[self._outdated[positions]])
+        return super().beliefs(positions, step)
+
+    def set_priors(self, posterior: Posterior) -> None:
+        super().set_priors(posterior)
+        self._outdated.fill(True)
+
+    def whole_counts(self) -> Array:
+        self._weigh(np.flatnonzero(self._outdated))
+        return rounded(self.posterior.counts, read_only(self.arms.numbers))
+
+    def restart_counting(self, positions: Array) -> None:
+        self.left[positions] = self.posterior.counts[positions].sum(axis=-1).round()
+
+    def arrays(self) -> dict[str, Array]:
+        return super().arrays() | self.trail.arrays() | {"counts": self.counts, "gaps": self.gaps}
+
+    def restore(self, saved: Mapping[str, Array]) -> None:
+        self.gaps = np.array(saved.get("gaps", NO_GAPS))
+        self._outdated.fill(True)
+        super().restore(saved)
+
+    def _weigh(self, positions: Array) -> None:
+        counts = self.posterior.counts
+        counts[positions] = self.counts[positions]
+        for which, belief in super().beliefs(positions, 0):
+            size = belief.rewards.shape[-1]
+            learned = self.posterior.known_of_arm[which] < 0
+            worth = settled_worth(belief.parameters(), learned, self.arms.numbers[which], self.gaps)
+            counts[which, :, :size, :size] += worth
+        self._outdated[positions] = False
