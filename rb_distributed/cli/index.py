@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from rb_distributed.simulation.analysis import Analysis
 
 
+_AGES_SHOWN = *range(1, 11), 12, 15, 20, 25, 30, 40, 50, 75, 100
+
+
 def index(
     file: Annotated[Path, Argument(help="One arm as JSON, or a problem file.")],
     discount: Annotated[float | None, Option(help="In place of the file's; 1 is average reward.")] = None,
@@ -74,7 +77,11 @@ def _show_problem(analysis: "Analysis") -> None:
                 ("Lipschitz", f"{lipschitz} (the paper needs the latter below 1)"),
             ]
         )
-        print_table(["state", "index"], zip(group.states, group.indices, strict=True))
+        if by_age := group.indices_by_age:
+            rows = ([age, *(indices[age - 1] for indices in by_age)] for age in _AGES_SHOWN)
+            print_table(["age", *(f"last seen {state}" for state in group.states)], rows)
+        else:
+            print_table(["state", "index"], zip(group.states, group.indices, strict=True))
         print()
     vacuous = "vacuous"
     too_large = "too large to solve exactly"

@@ -118,10 +118,12 @@ def _facts(result: "Result") -> Iterator[tuple[str, str]]:
             f"{result.episodes:,}{what}: the first, {time:,} by time{by_doubling.get(result.doubling, '')}",
         )
     if samples.drawn:
+        sees_states = result.observed != "on-action"
         multichain = (
             f", {samples.multichain:,} multichain (solved at discount 0.9999)" if samples.multichain else ""
         )
-        yield "samples", f"{samples.drawn:,} models, {samples.not_indexable:,} not indexable{multichain}"
+        tested = f", {samples.not_indexable:,} not indexable" if sees_states else ""
+        yield "samples", f"{samples.drawn:,} models{tested}{multichain}"
     yield "layout", _layout(result)
     if len(result.nodes) > 1:
         yield "nodes", ", ".join(f"{count} on {node}" for node, count in result.nodes.items())
@@ -178,7 +180,7 @@ def _hint(result: "Result") -> str | None:
         option = f"--shards {shards}{instead} would send no message per step, for a little more regret"
     elif result.engine == "ray" and len(result.nodes) == 1:
         option = f"--engine local would be faster, {same}"
-    elif plays_tables and not PROTOCOLS[result.protocol].plays_tables:
+    elif plays_tables and not PROTOCOLS[result.protocol].plays_tables and result.observed != "on-action":
         option = f"--protocol episode would take one round trip per episode, {same}"
     elif plays_tables and kind.has_posterior and result.doubling != "none":
         option = "--doubling none would take fewer round trips, with other decisions"

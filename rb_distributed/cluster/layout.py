@@ -50,13 +50,13 @@ def arm_bytes(plan: Plan[Coordinator]) -> int:
     own_models = sum(
         g.count or 0 for g in groups for a in range(2) if getattr(g.transitions[a], "ndim", 0) == 3
     )
-    learner = plan.method.kind.bytes_per_cell * cells + 48 * plan.problem.width + 100
+
     priors = sum(own.numbers.size * 60 + len(own.numbers) * cells * 80 for own in plan.features.values())
     shards = (plan.method.shards - 1) * (_SHARD_BYTES + len(groups) * cells * 64)
     return (
         shards
         + priors
-        + plan.arms * learner * 3 // 2
+        + plan.arms * plan.bytes_per_arm * 3 // 2
         + own_models * cells * 8 * (5 if plan.sides.coordinator_simulates else 2)
     )
 

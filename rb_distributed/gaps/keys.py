@@ -39,7 +39,8 @@ class Pairs(NamedTuple):
         return Pairs(*(field[which] for field in self))
 
     def keys(self) -> Array:
-        return np.asarray(_key_of(*(np.asarray(field, np.int64) for field in self)))
+        keys: Array = _key_of(*(np.asarray(field, np.int64) for field in self))
+        return keys
 
 
 def _key_of(

@@ -8,10 +8,12 @@ from rb_distributed.gaps.keys import key_of
 from rb_distributed.limits import MAX_GAP
 from rb_distributed.numerics.arrays import MISSING, Array
 from rb_distributed.numerics.compiled import inlined, kernel
+from rb_distributed.options import Observed
 
 # What is done between two readings.
-AS_TOLD, LASTING = range(2)
-"""Each period's own action; or the same, except that acting holds until the next reading."""
+AS_TOLD = 0  # each period's own action
+LASTING = 1  # the same, except that acting holds until the next reading
+VISITS = 2  # every reading is a visit, which comes with its action; one without a reading loses track
 
 
 class Trail(NamedTuple):
@@ -46,8 +48,11 @@ def follow(trail: Trail, owners: Array, actions: Array, readings: Array, mode: i
     count = 0
     for t in range(len(readings)):
         for i in range(len(owners)):
-            _pass_period(trail, i, actions[t, i], mode)
+            _pass_period(trail, i, trail.age[i] == 0 if mode == VISITS else actions[t, i], mode)
             if readings[t, i] == MISSING:
+                if mode == VISITS and actions[t, i] == 1:
+                    trail.seen[i] = MISSING
+                    trail.age[i] = 0
                 continue
             if trail.seen[i] != MISSING and trail.first[i] != MISSING and 0 < trail.age[i] <= MAX_GAP:
                 keys[count] = _key(trail, i, owners[i], readings[t, i])
@@ -86,17 +91,25 @@ def _key(trail: Trail, i: int, owner: int, reading: int) -> int:
 def follow_period(
     trail: Trail, owners: Array, actions: Array, readings: Array, skipped: int, mode: int
 ) -> Array:
-    """`follow` for one period, (k,), that comes after `skipped` others. The actions came before those."""
+    """`follow` for one period, (k,), after `skipped` others, or a negative number if it follows on nothing.
+
+    Actions came before the skipped periods, but visits after them.
+    """
     actions = np.array([actions], np.int8)
     owners = np.array(owners, np.int64)
-    if skipped:
+    if skipped < 0 and mode != VISITS:
+        trail.first[:] = actions[:] = MISSING
+    if skipped > 0:
         quiet = np.zeros((min(skipped, 3), len(owners)), np.int8)  # after three, only the ages change
-        quiet[0] = actions[0]
+        if mode != VISITS:
+            quiet[0] = actions[0]
+            actions[:] = 0
         follow(trail, owners, quiet, np.full(quiet.shape, MISSING, np.int16), mode)
         trail.age[:] += skipped - len(quiet)
-        actions[:] = 0
     return follow(trail, owners, actions, np.array([readings], np.int16), mode)
 
 
-def mode_of(action_lasts: bool) -> int:
+def mode_of(observed: Observed, action_lasts: bool) -> int:
+    if observed == "on-action":
+        return VISITS
     return LASTING if action_lasts else AS_TOLD

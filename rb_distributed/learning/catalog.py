@@ -29,6 +29,8 @@ class LearnerKind:
     keeps_indices: bool = True  # until it is resampled, so that whole tables can be played from
     joint: bool = False  # it decides from every arm's state and model, not from indices
     sees_truth: bool = False
+    rule: IndexRule | None = None  # that it applies to a posterior
+    on_action: IndexRule | None = None  # that gives its tables by age, if it can do without seeing the states
     bytes_per_cell: int = 8  # of an arm's S × S cells, for the memory check
 
     @property
@@ -41,11 +43,16 @@ def each_episode(rule: IndexRule) -> LearnerKind:
     """Applies the rule to an arm's posterior whenever that arm is resampled."""
 
     def make(arms: Arms, seed: int) -> Learner:
-        from rb_distributed.learning.observing import episodic_learner
+        from rb_distributed.learning.learner import EpisodicLearner
 
-        return episodic_learner(arms, seed, rule)
+        return EpisodicLearner(arms, seed, rule)
 
-    return LearnerKind(make, has_posterior=True)
+    return LearnerKind(make, has_posterior=True, rule=rule)
+
+
+def from_models(rule: IndexRule) -> LearnerKind:
+    """As `each_episode`, for a rule that asks `indices_of`, and so serves however arms are observed."""
+    return replace(each_episode(rule), on_action=rule)
 
 
 def once(rule: IndexRule) -> LearnerKind:
@@ -60,10 +67,8 @@ def once(rule: IndexRule) -> LearnerKind:
 
 
 def indices_of(models: Array, belief: Belief) -> Indices:
-    """The Whittle indices of one model per arm, (k, 2, S, S)."""
-    from rb_distributed.planning.whittle import batch_indices
-
-    return batch_indices(models, belief.rewards, belief.discount)
+    """The Whittle indices of one model per arm, (k, 2, S, S), for the way in which the arms are observed."""
+    return belief._indices_of(models)
 
 
 def thompson(belief: Belief) -> Indices:
@@ -96,6 +101,34 @@ def indifferent(belief: Belief) -> Array:
     return np.full(belief.rewards.shape[::2], MAX_REWARD)
 
 
+def _alike_by_age(belief: Belief, indices: Array | float) -> Indices:
+    import numpy as np
+
+    from rb_distributed.planning.by_age.tables import AGES
+    from rb_distributed.planning.whittle import Indices
+
+    count, _, size = belief.rewards.shape
+    tables = np.broadcast_to(indices, (count, size + 1, len(AGES)))
+    return Indices(tables, np.ones(count, bool), np.zeros(count, bool))
+
+
+def oldest_first(belief: Belief) -> Indices:
+    """The index is the age."""
+    from rb_distributed.planning.by_age.tables import MIDDLES
+
+    return _alike_by_age(belief, MIDDLES)
+
+
+def indifferent_to_age(belief: Belief) -> Indices:
+    return _alike_by_age(belief, 1.0)
+
+
+def _round_robin(arms: Arms, seed: int) -> Learner:
+    from rb_distributed.learning.round_robin import RoundRobin
+
+    return RoundRobin(arms, seed)
+
+
 def _qwi(arms: Arms, seed: int) -> Learner:
     from rb_distributed.learning.qwi import LONGEST_PERIOD, Qwi
 
@@ -109,13 +142,14 @@ def _model_sampler(arms: Arms, seed: int) -> Learner:
 
 
 LEARNERS = {
-    "tsde": each_episode(thompson),
-    "optimistic": each_episode(optimistic),
-    "posterior-mean": each_episode(posterior_mean),
+    "tsde": from_models(thompson),
+    "optimistic": from_models(optimistic),
+    "posterior-mean": from_models(posterior_mean),
     "qwi": LearnerKind(_qwi, keeps_indices=False, bytes_per_cell=16),
     "optimal-tsde": LearnerKind(_model_sampler, has_posterior=True, joint=True),
-    "oracle": replace(once(posterior_mean), sees_truth=True),
+    "oracle": replace(once(posterior_mean), sees_truth=True, on_action=posterior_mean),
     "myopic": once(myopic),
-    "random": once(indifferent),
+    "random": replace(once(indifferent), on_action=indifferent_to_age),
+    "round-robin": LearnerKind(_round_robin, keeps_indices=False, on_action=oldest_first),
 }
 LIVE_LEARNERS = [name for name, kind in LEARNERS.items() if kind.live]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 import numpy as np
 
 from rb_distributed.errors import InputError
-from rb_distributed.learning.episodes import NEVER
+from rb_distributed.learning.episodes import NEVER, look_up
 from rb_distributed.learning.posterior import Belief, Posterior, empty_posterior, record
 from rb_distributed.numerics.arrays import MISSING, Array, fill_from, read_only
 from rb_distributed.numerics.compiled import kernel
@@ -28,8 +28,8 @@ class Learner:
         self.arms = arms
         self.seed = seed
         self.doubles = True  # whether a doubled count asks for a sample
-        self.table = np.zeros((len(arms), arms.width))
-        self.left = np.full((len(arms), 2, arms.width), NEVER, np.int32)
+        self.table: Array = np.zeros((len(arms), arms.width))
+        self.left: Array = np.full((len(arms), 2, arms.width), NEVER, np.int32)
 
     def observe(self, step: int, states: Array, actions: Array, successors: Array) -> bool:
         """Learn from L steps, (L, k), that began in `states` at `step`. Tells whether a count doubled."""
@@ -40,8 +40,12 @@ class Learner:
 
         States, actions and readings may be MISSING.
         """
-        before = np.where((actions == MISSING) | (skipped > 0), MISSING, states)
+        before = np.where((actions == MISSING) | (skipped != 0), MISSING, states)
         return self.observe(step, before, actions[None] == 1, readings[None])
+
+    def offer(self, states: Array) -> tuple[Array, Array]:
+        """Each arm's index now, and the bits of `look_up`. `states` are those that can be seen."""
+        return look_up(self.table, self.left, states)
 
     def end_episode(self) -> None:
         """Have the next `refresh` recompute every arm."""
@@ -115,8 +119,16 @@ class EpisodicLearner(Learner):
             batch = max(16, _CELLS_AT_ONCE // size**2) if size <= 64 else 1
             for start in range(0, len(alike), batch):
                 which = alike[start : start + batch]
-                rewards = self._rewards[size].take(group.take(which), axis=0)
-                yield which, Belief(step, self.arms.discount, rewards, self.posterior, which, self.seed)
+                yield which, self.belief(which, step, size)
+
+    def belief(self, which: Array, step: int, size: int) -> Belief:
+        rewards = self._rewards[size].take(self.arms.group.take(which), axis=0)
+        return Belief(step, self.arms.discount, rewards, self.posterior, which, self.seed)
+
+    def indices_by_state(self, interval: int) -> Array:
+        """(k, S), of a learner that is made only for this. Where they go by age too, that is `interval`."""
+        self.refresh(1)
+        return self.table
 
     def arrays(self) -> dict[str, Array]:
         counts = self.posterior.counts
@@ -137,7 +149,7 @@ class EpisodicLearner(Learner):
             raise InputError(f"learner: returned shape {indices.shape}, not {belief.rewards.shape[::2]}")
         if not _settle(self.posterior, which, indices, self._spans, self.table):
             raise InputError(f"learner: returned an index that is not a finite number at step {belief.step}")
-        _tally(self.tallies, which, answer.indexable, answer.multichain)
+        tally(self.tallies, which, answer.indexable, answer.multichain)
 
 
 class FixedLearner(Learner):
@@ -189,7 +201,7 @@ def _settle(posterior: Posterior, which: Array, indices: Array, spans: Array, ta
 
 
 @kernel
-def _tally(tallies: Array, which: Array, indexable: Array, multichain: Array) -> None:
+def tally(tallies: Array, which: Array, indexable: Array, multichain: Array) -> None:
     for w, i in enumerate(which):
         tallies[i, 0] += 1
         tallies[i, 1] += not indexable[w]

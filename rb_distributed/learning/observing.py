@@ -1,17 +1,16 @@
 """The ways in which arms are observed, each with its learner."""
 
-from collections.abc import Callable
-
-from rb_distributed.learning.gap_learner import GapLearner
-from rb_distributed.learning.learner import EpisodicLearner, IndexRule
-from rb_distributed.options import Observed
+from rb_distributed.learning.catalog import LearnerKind
+from rb_distributed.learning.learner import Learner
+from rb_distributed.learning.unseen.gap_learner import GapLearner
+from rb_distributed.learning.unseen.visit_learner import VisitLearner
 from rb_distributed.problem.arrays import Arms
 
-_LEARNERS: dict[Observed, Callable[[Arms, int, IndexRule], EpisodicLearner]] = {
-    "always": EpisodicLearner,
-    "irregularly": GapLearner,
-}
 
-
-def episodic_learner(arms: Arms, seed: int, rule: IndexRule) -> EpisodicLearner:
-    return _LEARNERS[arms.observed](arms, seed, rule)
+def learner_of(kind: LearnerKind, arms: Arms, seed: int) -> Learner:
+    if arms.observed == "on-action":
+        assert kind.on_action
+        return VisitLearner(arms, seed, kind.on_action, learns=kind.has_posterior)
+    if arms.observed == "irregularly" and kind.rule:
+        return GapLearner(arms, seed, kind.rule)
+    return kind.make(arms, seed)

@@ -10,6 +10,7 @@ from rb_distributed.numerics.compiled import kernel
 from rb_distributed.numerics.dirichlet import dirichlet
 from rb_distributed.numerics.purposes import CUSTOM, PASSIVE_MODEL
 from rb_distributed.numerics.streams import branch, step_key, uniforms
+from rb_distributed.planning.whittle import Indices, batch_indices
 from rb_distributed.problem.arrays import Arms
 
 
@@ -84,6 +85,9 @@ class Belief:
     def uniform(self, draw: int = 0) -> Array:
         """One uniform number per arm, (k,), independent for each `draw` ≥ 0."""
         return uniforms(self._seed, CUSTOM + draw, self._posterior.numbers[self._which], self.step)
+
+    def _indices_of(self, models: Array) -> Indices:
+        return batch_indices(models, self.rewards, self.discount)
 
 
 @kernel

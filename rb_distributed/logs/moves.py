@@ -15,8 +15,9 @@ class PossibleMoves:
         self._groups = problem.group
         self._possible = np.zeros((len(problem.group), 2, problem.width, problem.width), bool)
         for possible, group in zip(self._possible, problem.group, strict=True):
-            for action, word in enumerate(ACTIONS):
-                weights = group.matrices(action) if word in group.known else group.concentrations(action)
+            for action in range(2):
+                own = 0 if group.only_looks else action
+                weights = group.matrices(own) if ACTIONS[own] in group.known else group.concentrations(own)
                 possible[action, : group.size, : group.size] = np.asarray(weights) > 0
 
     def warnings(self, moves: tuple[Array, Array, Array, Array], place: Callable[[int], str]) -> list[str]:

@@ -40,7 +40,7 @@ class Shortfall(NamedTuple):
 
 def judge_oracle(problem: Problem, rewards: Array) -> Shortfall:
     """`rewards` (T,) are those of the Whittle policy of the true model."""
-    if problem.arms_end:  # the bound is that of the long run, when all have ended
+    if problem.arms_end or problem.observed == "on-action":  # the bound is for arms that last and are seen
         return Shortfall(None, [])
     groups = [group for group in problem.group if group.count]
     cells = sum(max(np.asarray(group.matrices(a)).size for a in range(2)) for group in groups)

@@ -18,6 +18,10 @@ from rb_distributed.problem.scales import fine_span, finest
 
 DIGIT_BITS = 38  # so that the second digits of MAX_ARMS arms add up within 63 bits
 _REWARD_PRECISION = 1e-11
+# By action. They were chosen on scripts/bench/visits/fleets.py, with seeds below 100.
+_STAYING = 15.0, 2.0
+_NEARNESS = 3.0, 0.0  # the power by which a move gets rarer with its distance
+_LEAVING = 1.0, 1.0
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,8 @@ class Arms:
     discount: float
     total: int  # of arms in the whole problem
     final: Array  # (G, S) booleans
+    initial: Array  # (G, S), which is all that is known of an arm that was never seen
+    only_looks: Array  # (G,) whether acting changes nothing
     observed: Observed
     action_lasts: bool  # until the next reading
 
@@ -103,7 +109,7 @@ def arms_of(problem: Problem, numbers: Array, group_of_all: Array) -> Arms:
     for g, each in enumerate(problem.group):
         for action, word in enumerate(ACTIONS):
             if word not in each.known:
-                prior[g, action, : each.size, : each.size] = each.concentrations(action)
+                prior[g, action, : each.size, : each.size] = _prior(problem, each, action)
     return Arms(
         numbers=numbers.astype(np.int64),
         group=group.astype(np.int32),
@@ -111,9 +117,11 @@ def arms_of(problem: Problem, numbers: Array, group_of_all: Array) -> Arms:
         rewards=reward_tables(problem),
         fine_spans=np.array([fine_span(each.reward_table()) for each in problem.group]),
         prior=prior,
-        known=_matrices(problem, numbers, group, lambda each, word: word in each.known),
+        known=_matrices(problem, numbers, group, Group.known_matrices),
         discount=problem.index_discount,
         final=final_states(problem),
+        initial=_initial(problem),
+        only_looks=np.array([each.only_looks for each in problem.group]),
         observed=problem.observed,
         action_lasts=problem.action_lasts,
         total=total,
@@ -121,14 +129,30 @@ def arms_of(problem: Problem, numbers: Array, group_of_all: Array) -> Arms:
 
 
 def dynamics_of(problem: Problem, arms: Arms) -> Dynamics:
-    initial = np.zeros((len(problem.group), arms.width))
-    for g, each in enumerate(problem.group):
-        initial[g, : each.size] = each.initial_distribution()
-    return Dynamics(
-        truth=_matrices(problem, arms.numbers, arms.group, lambda each, word: True),
-        initial=initial,
-        reward_points=points_of(arms).digits,
-    )
+    truth = _matrices(problem, arms.numbers, arms.group, Group.matrices)
+    return Dynamics(truth=truth, initial=arms.initial, reward_points=points_of(arms).digits)
+
+
+def _prior(problem: Problem, group: Group, action: int) -> Array:
+    """Arms that are observed on action are taken to move slowly and to states nearby, unless it says how.
+
+    Under an even prior an arm forgets its state within a period, and the age of a reading means nothing.
+    """
+    concentrations = group.concentrations(action)
+    if problem.observed != "on-action" or isinstance(group.prior[action], np.ndarray):
+        return concentrations
+    states = np.arange(group.size)
+    distance = np.abs(states - states[:, None])
+    leaving = concentrations * (distance > 0) * np.maximum(distance, 1.0) ** -_NEARNESS[action]
+    leaving /= np.maximum(leaving.sum(axis=1, keepdims=True), 1e-9)
+    return np.asarray(_LEAVING[action] * leaving + _STAYING[action] * np.eye(group.size))
+
+
+def _initial(problem: Problem) -> Array:
+    initial = np.zeros((len(problem.group), problem.width))
+    for row, group in zip(initial, problem.group, strict=True):
+        row[: group.size] = group.initial_distribution()
+    return initial
 
 
 class Points(NamedTuple):
@@ -152,7 +176,7 @@ def points_of(arms: Arms) -> Points:
 
 
 def _matrices(
-    problem: Problem, numbers: Array, group: Array, wanted: Callable[[Group, str], bool]
+    problem: Problem, numbers: Array, group: Array, stack_of: Callable[[Group, int], Array | None]
 ) -> Matrices:
     of_arm = np.full((len(numbers), 2), -1, np.int32)
     by_group = np.argsort(group, kind="stable")
@@ -161,8 +185,8 @@ def _matrices(
     first_arm = 0
     stored = 0
     for each, arms in zip(problem.group, members, strict=True):
-        for action, word in enumerate(ACTIONS):
-            stack = each.matrices(action) if len(arms) and wanted(each, word) else None
+        for action in range(2):
+            stack = stack_of(each, action) if len(arms) else None
             if stack is not None:
                 rows = numbers[arms] - first_arm if len(stack) > 1 else np.zeros(1, int)
                 of_arm[arms, action] = stored + np.arange(len(rows))

@@ -34,6 +34,8 @@ def fingerprint(problem: Problem) -> dict[str, object]:
         found[f"{name}_sha256"] = digest.hexdigest()
     # What later releases added stands here only where it is used, so that older folders still match.
     found |= {name: value for name, value in problem.rules._asdict().items() if value}
+    if problem.observed == "on-action":
+        found["observed"] = [problem.observed, *(group.only_looks for group in problem.group)]
     if problem.arms_end:
         found["final"] = [group.final_numbers for group in problem.group]
     if features := simulated_features(problem):

@@ -86,7 +86,7 @@ def _initial(value: object) -> int | str | Array:
 _as_lists = PlainSerializer(lambda value: value.tolist() if isinstance(value, np.ndarray) else value)
 _Rewards = Annotated[Array, PlainValidator(as_rewards), _as_lists]
 _Transitions = Annotated[
-    str | Array, PlainValidator(_word_or(("reset", "frozen"), as_distributions)), _as_lists
+    str | Array, PlainValidator(_word_or(("reset", "frozen", "same"), as_distributions)), _as_lists
 ]
 _Prior = Annotated[str | Array, PlainValidator(_word_or(("upper-triangular",), _concentrations)), _as_lists]
 
@@ -104,9 +104,9 @@ class Group(Checked):
 
     `rewards`, `transitions` and `prior` each map "passive" and "active" to a value:
     rewards to (S,) numbers, zero if left out; transitions to an (S, S) matrix, a (count, S, S) stack
-    with one matrix per arm, "reset" or "frozen"; prior to a concentration, an (S, S) matrix of them
-    or "upper-triangular". Rewards and prior may also be one value for both actions. The learner
-    sees only the transitions of the actions in `known`.
+    with one matrix per arm, "reset" or "frozen", or for the active action "same" as the passive one; prior to
+    a concentration, an (S, S) matrix of them or "upper-triangular". Rewards and prior may also be one value
+    for both actions. The learner sees only the transitions of the actions in `known`.
 
     Nothing leaves a `final` state, whatever the transitions say, and an arm in one is never selected.
 
@@ -178,6 +178,11 @@ class Group(Checked):
         """For each feature, whether its numbers are codes."""
         return [name in self.categories for name in self.features]
 
+    @property
+    def only_looks(self) -> bool:
+        """Whether acting shows the state and changes nothing."""
+        return isinstance(self.transitions.active, str) and self.transitions.active == "same"
+
     def reward_table(self) -> Array:
         """The rewards, (2, S)."""
         return np.array(
@@ -186,11 +191,17 @@ class Group(Checked):
 
     def matrices(self, action: int) -> Array | None:
         """The transitions under an action: (1, S, S), or (count, S, S) if the arms differ."""
-        value = self.transitions[action]
+        value = self.transitions[0 if self.only_looks else action]
         if isinstance(value, str):
             targets = np.arange(self.size) if value == "frozen" else np.zeros(self.size, int)
             value = np.eye(self.size)[targets]
         return None if value is None else self._held_when_final(value.reshape(-1, self.size, self.size))
+
+    def known_matrices(self, action: int) -> Array | None:
+        """Those that a learner may see. Where acting only looks, a stand-in marks it as not learned."""
+        if action and self.only_looks and "passive" not in self.known:
+            return np.eye(self.size)[None]
+        return self.matrices(action) if ACTIONS[action] in self.known else None
 
     def concentrations(self, action: int) -> Array:
         """The Dirichlet prior under an action, (S, S)."""
@@ -233,6 +244,10 @@ class Group(Checked):
             raise ValueError(
                 f"features: serve at most {limits.MAX_STATES_WITH_FEATURES} states, not {self.size:,}"
             )
+        if isinstance(self.transitions.passive, str) and self.transitions.passive == "same":
+            raise ValueError("transitions.passive: only the active action can be 'same' as the other")
+        if self.only_looks and "active" not in self.known:
+            raise ValueError("transitions.active: is 'same', so 'known' must list it")
         if len(self.final_numbers) == self.size:
             raise ValueError("final: lists every state, so that no arm could be selected")
         for name in self.categories:
@@ -329,6 +344,7 @@ class Problem(Checked):
         for g, group in enumerate(self.group):
             if seen.setdefault(folded(group.name), g) != g:
                 raise ValueError(f"group[{g}].name: {group.name!r} is taken; give each group its own name")
+            self._check_observing(g)
             if self.log and self.log.bins and len(self.log.bins) + 1 != group.size:
                 raise ValueError(
                     f"log.bins: make {len(self.log.bins) + 1} states, but group[{g}] has {group.size}"
@@ -342,6 +358,22 @@ class Problem(Checked):
         if impossible := self.rules.contradiction() or self.rules.shortage(1, self.budget):
             raise ValueError(impossible)
         return self
+
+    def _check_observing(self, g: int) -> None:
+        group = self.group[g]
+        if self.observed != "on-action":
+            if group.only_looks:
+                raise ValueError(f'group[{g}].transitions.active: "same" needs observed = "on-action"')
+            return
+        if group.size > limits.MAX_STATES_ON_ACTION:
+            most = limits.MAX_STATES_ON_ACTION
+            raise ValueError(f"group[{g}].states: arms that are observed on action may have {most} at most")
+        span = np.ptp(group.reward_table())
+        most_reward = limits.MAX_REWARD_ON_ACTION
+        if span and not 1 / most_reward <= span <= most_reward:
+            raise ValueError(
+                f"group[{g}].rewards: must span from {1 / most_reward:g} to {most_reward:g} here"
+            )
 
     def check_simulable(self) -> None:
         """Raise InputError unless every group has a count and true transitions that its prior allows."""

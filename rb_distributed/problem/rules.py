@@ -10,6 +10,11 @@ import numpy as np
 from rb_distributed.numerics.arrays import Array
 
 
+def interval_of(arms: int, budget: int) -> int:
+    """The periods between an arm's turns at fixed intervals."""
+    return max(round(arms / max(budget, 1)), 1)
+
+
 class Rules(NamedTuple):
     """Zero stands for no such rule."""
 

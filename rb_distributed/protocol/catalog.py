@@ -20,6 +20,7 @@ class ProtocolKind:
     joint_sides: Callable[[], Sides[SimulationCoordinator]] | None = None  # for a learner that is `joint`
     ruled_sides: Callable[[], Sides[SimulationCoordinator]] | None = None  # if `sides` cannot keep rules
     plays_tables: bool = False  # many steps are played from the same indices
+    sends_states: bool = False  # so it cannot serve where only acting shows them
 
 
 def _gather() -> Sides[SimulationCoordinator]:
@@ -56,5 +57,5 @@ SHARDED = ProtocolKind(_shards, plays_tables=True)  # chosen by `shards`, since 
 PROTOCOLS = {
     "gather": ProtocolKind(_gather, joint_sides=_central),
     "top-m": ProtocolKind(_top_m, ruled_sides=_gather),  # under rules any arm's action may be in question
-    "episode": ProtocolKind(_episode, plays_tables=True),
+    "episode": ProtocolKind(_episode, plays_tables=True, sends_states=True),
 }

@@ -8,7 +8,8 @@ from pydantic import Field
 
 from rb_distributed.checking import Checked, explained, one_of
 from rb_distributed.errors import InputError
-from rb_distributed.learning.method import Method
+from rb_distributed.learning.catalog import LEARNERS
+from rb_distributed.learning.method import Method, name_of
 from rb_distributed.limits import MAX_HORIZON
 from rb_distributed.numerics.arrays import Array
 from rb_distributed.problem.arrays import simulated_features, simulated_groups
@@ -33,9 +34,15 @@ class Running(Checked):
 
 def simulating(problem: Problem, method: Method, horizon: int, protocol: str | None = None) -> Simulation:
     """Raises InputError if the parts do not fit. Without a protocol, the fastest in one process serves."""
+    if problem.observed == "on-action" and not method.kind.on_action:
+        able = ", ".join(name for name, kind in LEARNERS.items() if kind.on_action)
+        raise InputError(
+            f"learner: {name_of(method.learner)} needs every arm's state at every step, but these are "
+            f"observed on action; use {able}"
+        )
     if method.shards > 1:
         return _in_shards(simulating(problem, Method(seed=method.seed), horizon, protocol), method, protocol)
-    serving = [name for name, kind in PROTOCOLS.items() if not _conflict(method, kind)]
+    serving = [name for name, kind in PROTOCOLS.items() if not _conflict(problem, method, kind)]
     if protocol is None:
         protocol = max(serving, key=lambda name: PROTOCOLS[name].plays_tables)
     with explained():
@@ -44,7 +51,7 @@ def simulating(problem: Problem, method: Method, horizon: int, protocol: str | N
     if problem.observed == "irregularly":  # a simulation leaves no gaps
         problem = problem.changed(observed="always")
     kind = PROTOCOLS[protocol]
-    if conflict := _conflict(method, kind):
+    if conflict := _conflict(problem, method, kind):
         raise InputError(f"protocol: {protocol!r} {conflict}; use {' or '.join(serving)}")
     sides = kind.joint_sides if method.kind.joint and kind.joint_sides else kind.sides
     if any(problem.rules):
@@ -95,7 +102,7 @@ def _feature_doubts(problem: Problem) -> list[str]:
 
 
 def _in_shards(plan: Simulation, method: Method, protocol: str | None) -> Simulation:
-    if conflict := _conflict(method, SHARDED):
+    if conflict := _conflict(plan.problem, method, SHARDED):
         raise InputError(f"shards: each {conflict}; leave --shards out")
     if protocol not in (None, next(iter(PROTOCOLS))):
         raise InputError(
@@ -132,7 +139,9 @@ def _features(problem: Problem, method: Method) -> dict[int, Features]:
     return simulated_features(problem) if method.pooled else {}
 
 
-def _conflict(method: Method, protocol: ProtocolKind) -> str | None:
+def _conflict(problem: Problem, method: Method, protocol: ProtocolKind) -> str | None:
+    if problem.observed == "on-action":  # where every learner keeps tables by age
+        return "sends every arm's states, which only acting shows here" if protocol.sends_states else None
     if method.kind.joint and not protocol.joint_sides:
         return f"ranks arms by index, but {method.learner} needs every arm's state and sampled model"
     if protocol.plays_tables and not method.kind.keeps_indices:

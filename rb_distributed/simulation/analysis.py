@@ -9,6 +9,7 @@ import numpy as np
 from rb_distributed.errors import InputError
 from rb_distributed.learning.method import Method
 from rb_distributed.planning import assumptions
+from rb_distributed.planning.by_age.tables import exact_indices
 from rb_distributed.planning.checked_indices import whittle_indices
 from rb_distributed.planning.joint import JointModel
 from rb_distributed.planning.kinds import Kind, kinds_of
@@ -16,6 +17,8 @@ from rb_distributed.planning.relaxation import relax
 from rb_distributed.problem.files import simulable
 from rb_distributed.problem.model import Group, Problem
 from rb_distributed.protocol.simulating import simulating
+
+_OLDEST = 100  # of the ages whose indices are given
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,7 @@ class GroupAnalysis:
     ergodicity_coefficient: float
     reward_lipschitz: float
     transition_lipschitz: float
+    indices_by_age: list[list[float]] | None = None  # [state last seen][age - 1], if only acting shows it
 
 
 @dataclass(frozen=True)
@@ -60,16 +64,14 @@ def analyse(problem: Problem | str | Path, *, discount: float | None = None, hor
     if not 1 <= horizon <= 1e30:
         raise InputError(f"horizon: must be from 1 to 1e30, got {horizon}")
     kinds = [kinds_of(group) for group in model.group]
-    groups = [
-        _analyse_group(group, own, model.index_discount)
-        for group, own in zip(model.group, kinds, strict=True)
-    ]
+    groups = [_analyse_group(group, own, model) for group, own in zip(model.group, kinds, strict=True)]
     present = [kind for own in kinds for kind in own if kind.copies]
     overlap = math.prod((1 - assumptions.ergodicity_coefficient(k.transitions)) ** k.copies for k in present)
     total_states = sum(kind.copies * kind.rewards.shape[-1] for kind in present)
     rewards = np.concatenate([kind.rewards for kind in present], axis=1)
     only_active_arms_earn = not rewards[0].any() and rewards.min() >= 0
     reward_per_step = (model.budget if only_active_arms_earn else model.arms) * float(np.ptp(rewards))
+    is_covered = model.observed != "on-action"  # by the paper's theorems
     whittle_gain, optimal_gain = exact_gains(model) or (None, None)
     return Analysis(
         groups=groups,
@@ -77,8 +79,10 @@ def analyse(problem: Problem | str | Path, *, discount: float | None = None, hor
         horizon=horizon,
         indexable=all(group.indexable for group in groups),
         ergodicity_coefficient=1 - overlap,
-        episode_bound=assumptions.episode_bound(total_states, horizon),
-        regret_bound=assumptions.regret_bound(reward_per_step, overlap, total_states, horizon),
+        episode_bound=assumptions.episode_bound(total_states, horizon) if is_covered else None,
+        regret_bound=assumptions.regret_bound(reward_per_step, overlap, total_states, horizon)
+        if is_covered
+        else None,
         whittle_gain=whittle_gain,
         optimal_gain=optimal_gain,
         relaxation_bound=relax(present, model.budget, model.at_most or model.arms_end).bound,
@@ -87,7 +91,7 @@ def analyse(problem: Problem | str | Path, *, discount: float | None = None, hor
 
 def exact_gains(problem: Problem) -> tuple[float, float] | None:
     """The gains of the Whittle policy and of the optimal one, or None if the problem is too large."""
-    if problem.arms_end:  # in the long run nothing is left to compare
+    if problem.arms_end or problem.observed == "on-action":  # the solver is for arms that last and are seen
         return None
     plan = simulating(problem, Method(learner="oracle"), horizon=1)
     try:
@@ -103,9 +107,16 @@ def exact_gains(problem: Problem) -> tuple[float, float] | None:
     return joint.gain(whittle, initial), joint.gain(joint.optimal_policy(), initial)
 
 
-def _analyse_group(group: Group, kinds: list[Kind], discount: float) -> GroupAnalysis:
+def _analyse_group(group: Group, kinds: list[Kind], problem: Problem) -> GroupAnalysis:
     transitions = np.array([kind.transitions for kind in kinds])
-    found = whittle_indices(transitions, group.reward_table(), discount)
+    by_age = None
+    if problem.observed == "on-action":
+        rewards = np.tile(group.reward_table(), (len(transitions), 1, 1))
+        found = exact_indices(transitions, rewards, problem.index_discount, _OLDEST)
+        by_age = found.indices[0].tolist()
+        found = found._replace(indices=found.indices[..., 0])
+    else:
+        found = whittle_indices(transitions, group.reward_table(), problem.index_discount)
     return GroupAnalysis(
         name=group.name,
         states=list(group.state_names),
@@ -115,4 +126,5 @@ def _analyse_group(group: Group, kinds: list[Kind], discount: float) -> GroupAna
         ergodicity_coefficient=max(map(assumptions.ergodicity_coefficient, transitions)),
         reward_lipschitz=assumptions.reward_lipschitz(group.reward_table()),
         transition_lipschitz=assumptions.transition_lipschitz(transitions),
+        indices_by_age=by_age,
     )

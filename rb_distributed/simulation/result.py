@@ -8,7 +8,7 @@ import numpy as np
 from rb_distributed.cluster.meter import Meter
 from rb_distributed.cluster.snapshot import Snapshot, unpack
 from rb_distributed.numerics.arrays import Array
-from rb_distributed.protocol.learned import EVIDENCE, Learned, mean_models
+from rb_distributed.protocol.learned import EVIDENCE, Learned, mean_models, own_indices
 from rb_distributed.protocol.simulating import Simulation
 
 VERSION = 1
@@ -57,7 +57,10 @@ class Seconds:
 
 @dataclass(frozen=True)
 class Samples:
-    """Models whose indices were computed, and how many of them needed a fallback."""
+    """Models whose indices were computed, and how many of them needed a fallback.
+
+    Where only acting shows the state, they are not tested for indexability.
+    """
 
     drawn: int
     not_indexable: int
@@ -130,6 +133,7 @@ class Result:
     relaxation_bound: float | None = None
     price_of_rules: float = 0.0
     warnings: list[str] = field(default_factory=list)
+    observed: str = "always"
 
     def summary(self) -> dict[str, Any]:
         """Everything but the curves, as `run --json` prints it."""
@@ -144,4 +148,4 @@ class Result:
         snapshot = self._snapshot
         if evidence := snapshot.all_arms(EVIDENCE):
             return mean_models(self._plan.coordinator(), evidence, unpack(snapshot.coordinator))
-        return Learned(None, None, np.nan_to_num(snapshot.all_arms(["table"])["table"], neginf=0))
+        return own_indices(self._plan.coordinator(), snapshot.all_arms(["table"])["table"])

@@ -163,6 +163,7 @@ def _result(watch: Watch, protocol: str, setup_seconds: float, progress: Progres
         doubling=method.doubling,
         prior=method.prior,
         shards=method.shards,
+        observed=problem.observed,
         protocol=protocol,
         engine=watch.layout.engine,
         actors=watch.layout.actors,

@@ -10,6 +10,8 @@ from rb_distributed.selection.keep_rules import select
 from rb_distributed.selection.rota import Rota
 from rb_distributed.simulator.moves import World, move
 
+Played = tuple[Array, Array, Array, bool]
+
 
 class Policy(NamedTuple):
     """Index tables (n, S), to be followed until a count doubles."""
@@ -20,9 +22,7 @@ class Policy(NamedTuple):
 
 
 @kernel
-def play(
-    world: World, policy: Policy, step: int, budgets: Array, states: Array, rota: Rota | None
-) -> tuple[Array, Array, Array, bool]:
+def play(world: World, policy: Policy, step: int, budgets: Array, states: Array, rota: Rota | None) -> Played:
     """Follow `policy` from `step` for at most one step per budget, counting `policy.left` down.
 
     Returns the actions and next states (L, n), the rewards' digits (L, D), and whether a count doubled.

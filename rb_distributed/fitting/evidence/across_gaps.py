@@ -50,7 +50,7 @@ def best_fit(evidence: Evidence, given: Array) -> tuple[Array, Array]:
     prior = shares(direct.sum(axis=0) + 1)
     start = with_given(shares(direct + prior), given)
     faintly = evidence._replace(counts=evidence.counts + _FAINT * prior)
-    model, moves = best_model(faintly, start, ~given.any(axis=-1))
+    model, moves = best_model(faintly, start, given.sum(axis=-1) == 0)
     moves += evidence.counts
     return model, moves * (moves.sum(axis=-1, keepdims=True) >= _LEAST_VISITS)
 
@@ -83,7 +83,7 @@ def model_across_gaps(
         pairs = Pairs.of(own.keys)
         counts = own.counts / design[..., None] + prior
         worth = Evidence(counts, own.keys, own.weights / design[pairs.first, pairs.state])
-        draws[:, g] = _draws(worth, models[g], ~given.any(axis=-1), count, random)
+        draws[:, g] = _draws(worth, models[g], given.sum(axis=-1) == 0, count, random)
     visits = moves.sum(axis=-1)
     together = np.einsum("gas,dgasj->dasj", (visits + 1e-9) / (visits + 1e-9).sum(axis=0), draws)
     intervals = np.moveaxis(np.quantile(together, [0.05, 0.95], axis=0, method="weibull"), 0, -1)

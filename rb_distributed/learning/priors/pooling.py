@@ -19,9 +19,9 @@ from rb_distributed.numerics.arrays import Array
 
 FIRST_REFIT = 2
 _GROWTH = 1.3
-_PULL_TO_OWN_PRIOR = 0.1
-_ITERATIONS = 30
-_ITERATIONS_ON_GAPS = 300  # what is left of the start would grow, as it changes what the gaps are worth
+# ε, and the number of iterations. On gaps any error of the fit changes what they are worth, and so grows.
+_FITTING = 0.1, 30
+_FITTING_ON_GAPS = 1.0, 100
 _COUNT_BITS = 31
 _CELLS_AT_ONCE = 2**20
 
@@ -60,14 +60,15 @@ def fit(prior: Array, histograms: Sequence[tuple[Array, Array]], on_gaps: bool =
     count = keys & (2**_COUNT_BITS - 1)
     if not len(keys):
         return prior
+    pull, iterations = _FITTING_ON_GAPS if on_gaps else _FITTING
     alpha = prior
-    for _ in range(_ITERATIONS_ON_GAPS if on_gaps else _ITERATIONS):
+    for _ in range(iterations):
         padded = _with_totals(alpha)
         own = padded.reshape(-1)[cell]
         sums = np.bincount(cell, arms * (digamma(own + count) - digamma(own)), padded.size).reshape(
             padded.shape
         )
-        alpha = (alpha * sums[..., :-1] + _PULL_TO_OWN_PRIOR * prior) / (sums[..., -1:] + _PULL_TO_OWN_PRIOR)
+        alpha = (alpha * sums[..., :-1] + pull * prior) / (sums[..., -1:] + pull)
     return alpha
 
 

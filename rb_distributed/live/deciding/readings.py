@@ -28,7 +28,7 @@ class Readings:
         """The pairs of readings that the learner learns from in this period."""
         arms = len(period.states)
         trail = Trail(*(array[:arms] for array in self.trail))
-        mode = mode_of(self._problem.action_lasts)
+        mode = mode_of(self._problem.observed, self._problem.action_lasts)
         keys = follow_period(trail, np.arange(arms), period.last_actions, period.states, period.skipped, mode)
         pairs = Pairs.of(keys)
         return pairs.at(pairs.periods == 1) if self._problem.observed == "always" else pairs

@@ -12,6 +12,7 @@ from rb_distributed.learning.learner import EpisodicLearner
 from rb_distributed.numerics.arrays import Array, fill_from
 from rb_distributed.protocol.seam.messages import Reply, Request
 from rb_distributed.protocol.seam.setup import Setup
+from rb_distributed.protocol.seam.sight import SIGHTS
 from rb_distributed.protocol.seam.timing import Stopwatch
 from rb_distributed.simulator.moves import initial_states, move, whole_points
 
@@ -35,19 +36,6 @@ class ArmBlock(ABC, Generic[Reply]):
         """The learner, where it is known to have a posterior."""
         assert isinstance(self.learner, EpisodicLearner)
         return self.learner
-
-    def observe(self, step: int, actions: Array, successors: Array, new_episode: bool) -> bool:
-        """Learn from L steps, (L, k). Tells whether a count doubled."""
-        if step != self.step:
-            raise RuntimeError(f"a block at step {self.step} was told about step {step}")
-        started = perf_counter()
-        doubled = self.learner.observe(step, self.states, actions, successors)
-        self.states = successors[-1]
-        self.step = step + len(actions)
-        if new_episode:
-            self.learner.end_episode()
-        self.stopwatch.charge("stepping", started)
-        return doubled
 
     def refresh(self) -> Array:
         """Sample for the arms that are due, unless the run is over. Returns their positions."""
@@ -75,7 +63,26 @@ class SimulatedBlock(ArmBlock[Reply]):
 
     def __init__(self, setup: Setup) -> None:
         self.world = setup.world()
+        self.sight = SIGHTS[setup.arms.observed]
         super().__init__(setup, initial_states(self.world))
+
+    def observe(self, step: int, actions: Array, successors: Array, new_episode: bool) -> None:
+        """Let the learner see what it may of L steps, (L, k)."""
+        if step != self.step:
+            raise RuntimeError(f"a block at step {self.step} was told about step {step}")
+        started = perf_counter()
+        readings = self.sight.readings(self.states, actions, successors)
+        self.learner.observe(step, self.sight.visible(self.states), actions, readings)
+        self.states = successors[-1]
+        self.step = step + len(actions)
+        if new_episode:
+            self.learner.end_episode()
+        self.stopwatch.charge("stepping", started)
+
+    def indices(self) -> tuple[Array, Array]:
+        """Each arm's index now, and whether each action would double a count."""
+        self.refresh()
+        return self.learner.offer(self.sight.visible(self.states))
 
     def act(self, step: int, actions: Array, new_episode: bool) -> int:
         """Simulate one step and learn from it. Returns the reward in points."""

@@ -9,6 +9,7 @@ import numpy as np
 from rb_distributed.learning.episodes import NEVER
 from rb_distributed.learning.method import Method
 from rb_distributed.numerics.arrays import Array
+from rb_distributed.planning.by_age.tables import AGES
 from rb_distributed.planning.joint import check_joint_size
 from rb_distributed.problem.arrays import arms_of, dynamics_of, points_of
 from rb_distributed.problem.features import Features
@@ -37,6 +38,17 @@ class Plan(Generic[C]):
     @property
     def arms(self) -> int:
         return len(self.group)
+
+    @property
+    def bytes_per_arm(self) -> int:
+        """What the learner keeps of each."""
+        width = self.problem.width
+        own = self.method.kind.bytes_per_cell * width**2 + 48 * width + 100
+        if self.problem.observed != "always":
+            own += 16 * width**2 + 500  # what gaps are worth, and some dozens of them
+        if self.problem.observed == "on-action":
+            own += 8 * (width + 1) * len(AGES)  # its table, and that in a snapshot
+        return own
 
     def check_exactly_solvable(self) -> None:
         """Raise InputError if the arms are too many for the exact joint solver."""

@@ -11,10 +11,11 @@ import numpy as np
 
 from rb_distributed.learning.learner import Learner
 from rb_distributed.learning.method import Method
+from rb_distributed.learning.observing import learner_of
 from rb_distributed.numerics.arrays import Array
 from rb_distributed.problem.arrays import Arms, Dynamics
 from rb_distributed.problem.features import Features
-from rb_distributed.problem.rules import Rules
+from rb_distributed.problem.rules import Rules, interval_of
 from rb_distributed.selection.rota import Rota
 from rb_distributed.simulator.moves import World, world_of
 
@@ -39,6 +40,11 @@ class Setup:
         assert self.dynamics is not None
         return world_of(self.arms, self.dynamics, self.method.seed)
 
+    @property
+    def interval(self) -> int:
+        """The periods between an arm's turns, if all take turns."""
+        return interval_of(self.arms.total, self.budget)
+
     def rota(self) -> Rota | None:
         """For simulated arms, whose numbers are their ids."""
         if not any(self.rules):
@@ -52,7 +58,7 @@ class Setup:
         if kind.sees_truth:
             assert self.dynamics is not None
             arms = replace(arms, known=self.dynamics.truth)
-        learner = kind.make(arms, self.method.seed)
+        learner = learner_of(kind, arms, self.method.seed)
         learner.doubles = self.method.doubling != "none"
         return learner
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from time import perf_counter
 
-from rb_distributed.learning.episodes import any_doubles, look_up
+from rb_distributed.learning.episodes import any_doubles
 from rb_distributed.numerics.arrays import Array, read_only
 from rb_distributed.protocol.seam.block import Open, SimulatedBlock
 from rb_distributed.protocol.seam.coordinator import SimulationCoordinator, Steps
@@ -28,8 +28,7 @@ class GatherBlock(SimulatedBlock[Indices]):
         return self.offer(points=0)
 
     def offer(self, points: int) -> Indices:
-        self.refresh()
-        return Indices(points, *look_up(self.learner.table, self.learner.left, self.states))
+        return Indices(points, *self.indices())
 
 
 @dataclass

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rb_distributed.learning.episodes import look_up
 from rb_distributed.learning.priors import pooling
 from rb_distributed.numerics.arrays import MISSING, Array
 from rb_distributed.protocol.seam.block import ArmBlock, Open
@@ -91,7 +90,7 @@ class Rank(Request[LiveBlock, Indices]):
         if self.new_episode:
             block.learner.end_episode()
         block.refresh()
-        return Indices(0, *look_up(block.learner.table, block.learner.left, np.maximum(block.states, 0)))
+        return Indices(0, *block.learner.offer(np.maximum(block.states, 0)))
 
 
 @dataclass

@@ -18,14 +18,15 @@ from rb_distributed.protocol.seam.digest import NO_DECISIONS, chained
 from rb_distributed.protocol.seam.messages import Bytes, Done, Integers, Message, Request
 from rb_distributed.protocol.seam.setup import Setup
 from rb_distributed.protocol.seam.sides import Sides
+from rb_distributed.protocol.seam.sight import Stage
 from rb_distributed.simulator.moves import whole_points
-from rb_distributed.simulator.play import Policy, play
 
 # Work is counted in arm-steps, not timed, so that the messages are the same on every machine.
 _WORK_PER_STRETCH = 2**24
 _MOST_SECONDS = 5.0  # except that a slow learner function's stretch must not pass for a lost actor
 _WORK_PER_CALL = 2000
 _WORK_PER_STEP = 50
+_AGES_PER_SAMPLE = 40
 _MOST_STEPS = 2**15  # in a stretch
 _MOST_SHARD_STEPS = 2**21  # likewise, which bounds the replies' size
 _ARM_STEPS_IN_CACHE = 2**18
@@ -58,6 +59,8 @@ class Shard(SimulatedBlock[Done]):
         self.rota = setup.rota()
         width = setup.arms.width
         self._work_per_sample = 10 + width**2 // 3 + width**3 // 100
+        if setup.arms.observed == "on-action":
+            self._work_per_sample *= _AGES_PER_SAMPLE
 
     def open(self) -> Done:
         self.refresh()
@@ -73,16 +76,17 @@ class Shard(SimulatedBlock[Done]):
         budgets = budget_shares(
             setup.budget, setup.arms.total, setup.blocks, number, first + np.arange(steps)
         )
+        stage = Stage(self.world, self.rota, setup.at_most)
         points = []
         triggers = np.zeros(steps, np.uint8)
         work = steps * (count + _WORK_PER_STEP)
         while (done := self.step - first) < steps:
             started = perf_counter()
             triggers[done] = clock.trigger
-            policy = Policy(self.learner.table, self.learner.left.copy(), setup.at_most)
+
             ahead = budgets[done : done + min(clock.steps_left, batch)]
-            actions, successors, earned, doubled = play(
-                self.world, policy, self.step, ahead, self.states, self.rota
+            actions, successors, earned, doubled = self.sight.play(
+                self.learner, stage, self.step, ahead, self.states
             )
             self.digest = chained(self.digest, actions)
             points.append(earned)

@@ -9,7 +9,7 @@ from time import perf_counter
 
 import numpy as np
 
-from rb_distributed.learning.episodes import any_doubles, look_up
+from rb_distributed.learning.episodes import any_doubles
 from rb_distributed.numerics.arrays import read_only
 from rb_distributed.protocol.seam.block import Open, SimulatedBlock
 from rb_distributed.protocol.seam.coordinator import SimulationCoordinator, Steps
@@ -41,8 +41,7 @@ class TopBlock(SimulatedBlock[Candidates]):
         return self.offer(points=0)
 
     def offer(self, points: int) -> Candidates:
-        self.refresh()
-        indices, doubles = look_up(self.learner.table, self.learner.left, self.states)
+        indices, doubles = self.indices()
         setup = self.setup
         settled = _settled_action(self.setup)
         numbers = self.world.numbers

@@ -30,7 +30,7 @@ class GapLearner(EpisodicLearner):
 
     def observe_period(self, step: int, states: Array, actions: Array, readings: Array, skipped: int) -> bool:
         """A pair counts as one visit to the row that it starts in."""
-        mode = mode_of(self.arms.action_lasts)
+        mode = mode_of(self.arms.observed, self.arms.action_lasts)
         pairs = Pairs.of(follow_period(self.trail, self.arms.numbers, actions, readings, skipped, mode))
         positions = self.keep(pairs)
         self.left[positions, pairs.first, pairs.state] -= 1

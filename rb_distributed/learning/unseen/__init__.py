@@ -1,0 +1,1 @@
+"""Learners for arms whose state is not seen at every step."""
