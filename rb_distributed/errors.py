@@ -17,5 +17,14 @@ class ArmInputError(InputError):
         self.arm = arm
 
 
+class UnknownArmError(ArmInputError):
+    def __init__(self, arm: str) -> None:
+        super().__init__(arm, "is not known; an arm joins by being given a state")
+
+
+class UnknownStepError(InputError):
+    """A store has no such period."""
+
+
 class KeyConflictError(InputError):
-    """A key was used before for another request, or the step to undo is not the last."""
+    """A key was used before for another request, a time has passed, or the step to undo is not the last."""

@@ -6,7 +6,7 @@ Doubling = Literal["global", "local", "none"]
 Prior = Literal["independent", "pooled"]
 EngineName = Literal["ray", "local"]
 Observed = Literal["always", "irregularly", "on-action"]
-Visit = Literal["learned", "reset", "same"]
+
 Turns = Literal["selected", "acted"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 EnvironmentName = Literal["maintenance", "link-scheduling"]

@@ -104,3 +104,7 @@ def programme(folder, budget, features=(), method=(), group=(), **keys):
 
 def said(answer, text):
     return any(text in warning for warning in answer.warnings)
+
+
+def as_dict(cells):
+    return {arm: cells.values[code] for arm, code in zip(cells.ids, cells.codes, strict=True)}

@@ -7,8 +7,8 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
+from rich.cells import cell_len
 from rich.console import Console
-from rich.table import Table
 
 _PLAIN_PROGRESS_SECONDS = 10
 
@@ -26,6 +26,8 @@ def show_warnings() -> None:
 
 def printable(text: str) -> str:
     """Users' text may hold control characters, which a terminal would obey."""
+    if text.isprintable():
+        return text
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
@@ -50,10 +52,12 @@ def print_facts(facts: Iterable[tuple[str, str]]) -> None:
 
 
 def print_table(header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
-    table = Table(*header, box=None, pad_edge=False)
-    for row in rows:
-        table.add_row(*(printable(_cell(value)) for value in row))
-    Console(markup=False, emoji=False, highlight=False, width=10_000).print(table)
+    lines = [list(header), *([printable(_cell(value)) for value in row] for row in rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        print(
+            "  ".join(cell + " " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True))
+        )
 
 
 def _cell(value: object) -> str:

@@ -52,6 +52,16 @@ def fit(
     repeats: Annotated[
         Literal["first", "last", "worst"] | None, Option(help="Which of an arm's rows at one time counts.")
     ] = None,
+    observed: Annotated[
+        Literal["on-action"] | None, Option(help="Every reading is a visit, and arms are not seen otherwise.")
+    ] = None,
+    visit: Annotated[
+        str | None,
+        _option("learned|reset|STATE|same", "What a visit does: 'same' is nothing. Default: learned."),
+    ] = None,
+    learn_from: Annotated[
+        str | None, _option("TIME", "Set the log before this aside, as after a shift.")
+    ] = None,
     json: flags.Json = False,
 ) -> None:
     """Turn your own log into a problem file, and report whether scheduling would help."""
@@ -83,6 +93,9 @@ def fit(
             period=period,
             sheet=flags.listed(sheet),
             repeats=repeats,
+            observed=observed,
+            visit=visit,
+            learn_from=learn_from,
             progress=progress,
         )
     warn(found.warnings)

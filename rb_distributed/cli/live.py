@@ -1,15 +1,13 @@
 """`rb-distributed init`, `decide` and `serve`."""
 
-import csv
-import sys
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 import rb_distributed as rb
-from rb_distributed.cli import flags
-from rb_distributed.cli.console import print_facts, print_json, print_table, progress_in_lines, say, warn
+from rb_distributed.cli import flags, lists
+from rb_distributed.cli.console import print_facts, print_json, progress_in_lines, say, warn
 from rb_distributed.errors import InputError
 from rb_distributed.learning.catalog import LIVE_LEARNERS
 
@@ -60,11 +58,11 @@ def init(
 def decide(
     store: flags.Store,
     states: Annotated[
-        Path,
+        Path | None,
         Argument(
             metavar="STATES.csv", help="Your log's columns, or arm and state; perhaps last_action, eligible."
         ),
-    ],
+    ] = None,
     budget: flags.Budget = None,
     key: Annotated[
         str | None, Option(help="Names this period, so that repeating the command is safe.")
@@ -72,36 +70,30 @@ def decide(
     encoding: flags.Encoding = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Show the decision, and change nothing.")] = False,
     as_csv: Annotated[bool, Option("--csv", help="Print the whole ranking as CSV.")] = False,
+    time: Annotated[str | None, Option(help="This period's date. Default: the file's time column.")] = None,
     json: flags.Json = False,
 ) -> None:
     """Learn from this period's states, and say whom to attend to."""
-    from rb_distributed.tables.text import as_text
-
     if as_csv and json:
         raise InputError("give --csv or --json, not both")
+    if states is None and time is None:
+        raise InputError("missing: STATES.csv; or --time alone, for a period without a reading")
     with rb.Scheduler(store) as scheduler:
-        decision = scheduler.decide_from_csv(
-            states, budget=budget, key=key, encoding=encoding, dry_run=dry_run
-        )
+        if states is None:
+            decision = scheduler.decide({}, budget=budget, key=key, dry_run=dry_run, time=time)
+        else:
+            decision = scheduler.decide_from_csv(
+                states, budget=budget, key=key, encoding=encoding, dry_run=dry_run, time=time
+            )
     if dry_run:
         say("This is a dry run: nothing was stored.")
     warn(decision.warnings)
-    chosen = len(decision.selected)
-    ranking = list(enumerate(decision.indices.items(), start=1))
-    turnover = f"{decision.joined:,} joined and {decision.absent:,} are absent"
     if json:
         print_json({"version": 1, **vars(decision)})
     elif as_csv:
-        say(turnover)
-        writer = csv.writer(sys.stdout, lineterminator="\n")
-        writer.writerow(["step", "rank", "arm", "index", "selected"])
-        writer.writerows(
-            [decision.step, n, as_text(arm), index, int(n <= chosen)] for n, (arm, index) in ranking
-        )
+        lists.print_ranking(decision)
     else:
-        print(f"step {decision.step:,}: attend to {chosen:,} of {len(ranking):,} arms; {turnover}")
-        rows = ([n, arm, index, decision.reasons[arm]] for n, (arm, index) in ranking[:chosen])
-        print_table(["rank", "arm", "index", "reason"], rows)
+        lists.print_list(decision)
 
 
 def serve(

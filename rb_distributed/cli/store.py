@@ -8,7 +8,8 @@ from typer import Argument, Option, Typer
 
 import rb_distributed as rb
 from rb_distributed.cli import flags
-from rb_distributed.cli.console import print_facts, print_json
+from rb_distributed.cli.console import print_facts, print_json, say
+from rb_distributed.errors import InputError
 from rb_distributed.options import Turns
 
 app = Typer(no_args_is_help=True, help="Correct a store, change its problem, and read what it holds.")
@@ -23,6 +24,58 @@ def undo(
     """Take back the last period, with the arms that joined in it."""
     with rb.Scheduler(store) as scheduler:
         _show(scheduler.undo(step), json)
+    say(
+        "If its list was used already, say in the next last_action what was done; `store correct` "
+        "keeps a list."
+    )
+
+
+@app.command()
+def correct(
+    store: flags.Store,
+    step: Annotated[int, Argument(help="The period.")],
+    states: Annotated[
+        Path | None, Argument(metavar="[STATES.csv]", help="Its rows as they should have been.")
+    ] = None,
+    acted: Annotated[str, Option(metavar="ID,...", help="Arms that were acted on after that decision.")] = "",
+    not_acted: Annotated[str, Option(metavar="ID,...", help="Arms that were not.")] = "",
+    json: flags.Json = False,
+) -> None:
+    """Mend a past period's readings or actions. The lists that were used stand."""
+    actions = dict.fromkeys(flags.listed(acted), 1)
+    if both := actions.keys() & flags.listed(not_acted):
+        raise InputError(f"arm {min(both)!r}: is in both --acted and --not-acted")
+    actions |= dict.fromkeys(flags.listed(not_acted), 0)
+    if states is None and not actions:
+        raise InputError("missing: STATES.csv, --acted or --not-acted")
+    with rb.Scheduler(store) as scheduler:
+        _show(scheduler.correct(step, table=states, actions=actions), json)
+
+
+@app.command()
+def update(
+    store: flags.Store,
+    table: Annotated[
+        Path | None,
+        Argument(metavar="[ARMS.csv]", help="The column arm, and any of group, retired and the features."),
+    ] = None,
+    arm: Annotated[str | None, Option(help="One arm, in place of a table.")] = None,
+    group: Annotated[str | None, Option(help="Its new group.")] = None,
+    feature: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="May be given several times.")
+    ] = None,
+    retired: Annotated[
+        bool | None, Option("--retired/--not-retired", help="A retired arm is never selected.")
+    ] = None,
+    json: flags.Json = False,
+) -> None:
+    """Change arms' groups or features from the next period on, or retire them."""
+    parts = [text.partition("=") for text in feature or ()]
+    if bare := [name for name, sign, _ in parts if not sign]:
+        raise InputError(f"feature: must be NAME=VALUE, got {bare[0]!r:.60}")
+    features = {name.strip(): value for name, _, value in parts} or None
+    with rb.Scheduler(store) as scheduler:
+        _show(scheduler.update(arm, group=group, features=features, retired=retired, table=table), json)
 
 
 @app.command()
@@ -51,6 +104,9 @@ def change(
     categories: Annotated[
         str | None, Option(metavar="NAME,...", help="The features whose numbers are codes.")
     ] = None,
+    learn_from: Annotated[
+        int | None, Option(metavar="STEP", help="Set the periods before it aside; 0 takes that back.")
+    ] = None,
     json: flags.Json = False,
 ) -> None:
     """Change the budget, the rewards or the rules, keeping what was learned."""
@@ -69,6 +125,7 @@ def change(
             control_share=control_share,
             turns=turns,
             categories=None if categories is None else flags.listed(categories),
+            learn_from=learn_from,
         )
     _show(status, json)
 
@@ -76,7 +133,10 @@ def change(
 @app.command()
 def export(
     store: flags.Store,
-    table: Annotated[Literal["decisions", "models"], Argument(help="Past decisions, or all arms' models.")],
+    table: Annotated[
+        Literal["decisions", "models", "changes"],
+        Argument(help="Past decisions, all arms' models, or the record of changes."),
+    ],
     step: Annotated[int | None, Option(help="The decision of this period alone.")] = None,
 ) -> None:
     """Print a table as CSV."""

@@ -1,11 +1,12 @@
 """All that is concluded from a log."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rb_distributed.fitting.evidence.across_gaps import best_fits, model_across_gaps
 from rb_distributed.fitting.evidence.checks import (
+    CLEAR,
     Differences,
     Prediction,
     differences,
@@ -19,12 +20,18 @@ from rb_distributed.fitting.evidence.estimates import (
     design_effects,
     one_period_model,
 )
-from rb_distributed.fitting.evidence.projection import Population, project
+from rb_distributed.fitting.evidence.projection import Population, Projection, project
 from rb_distributed.fitting.evidence.sample import Sample
+from rb_distributed.fitting.evidence.shift import Shift, shift_of
+from rb_distributed.fitting.evidence.visit_projection import Visiting, project_visits
+from rb_distributed.fitting.evidence.waiting import Waiting, waiting_of
 from rb_distributed.logs.history import History
 from rb_distributed.numerics.arrays import Array
 from rb_distributed.problem.model import Problem
 from rb_distributed.progress import Progress
+
+# Below this, readings that a visit has improved look the same as readings that vary by chance.
+_TELLING_FALL = 0.05
 
 
 @dataclass(frozen=True)
@@ -36,29 +43,78 @@ class Findings:
     differences: Differences
     prediction: Prediction | None
     features: dict[str, Estimate]
-    gains: dict[int, dict[str, Estimate]]  # empty if the log cannot compare acting with not acting
+    sample: Sample
+    waiting: Waiting | None  # where only a visit shows the state
+    projection: Projection | None = None  # None if the log cannot tell what acting does
+    visiting: Visiting | None = None
+    shift: Shift | None = None
+    since_shift: "Findings | None" = None  # of the later transitions alone
 
     @property
     def effects(self) -> Effects:
         return self.model.effects
 
+    @property
+    def gains(self) -> dict[int, dict[str, Estimate]]:
+        """By budget and rival. After a shift, only the later part can tell."""
+        projection = (self.since_shift or self).projection
+        return projection.gains if projection else {}
+
+    @property
+    def shift_time(self) -> str:
+        """As the log spells it."""
+        assert self.shift
+        ending = self.history.ending
+        return ending.spellings[int(np.abs(ending.times - self.shift.time).argmin())]
+
+    @property
+    def tells_what_acting_does(self) -> bool:
+        if self.waiting is None:
+            return self.effects.overall is not None
+        if "active" in self.problem.group[0].known:
+            return abs(self.waiting.unexplained_trend) < CLEAR + 1
+        return self.waiting.trend < -CLEAR and self.waiting.fall > _TELLING_FALL
+
 
 def examine(history: History, problem: Problem, progress: Progress) -> Findings:
-    progress("Checking the model", 0, 0)
     random = np.random.default_rng(0)
+    findings = _checked(history, problem, random, progress)
+    shift = shift_of(findings.sample, history.period)
+    if shift is None:
+        return _projected(findings, random, progress)
+    moves = history.moves
+    later = replace(history, moves=moves.at(moves.time - moves.periods * history.period >= shift.time))
+    since = _projected(_checked(later, problem, random, progress), random, progress)
+    return replace(findings, shift=shift, since_shift=since)
+
+
+def _checked(history: History, problem: Problem, random: np.random.Generator, progress: Progress) -> Findings:
+    progress("Checking the model", 0, 0)
     moves = history.moves
     counts = moves.counts(history.group[moves.arm], len(problem.group), problem.width)
-    if moves.has_gaps:
+    by_visits = problem.observed == "on-action"
+    if moves.has_gaps or by_visits:
         fits = best_fits(history, problem)
         sample = Sample.of(history, problem, random, fits[1])
         model = model_across_gaps(fits, problem, design_effects(sample.pairs()), random, progress)
     else:
         sample = Sample.of(history, problem, random, None)
         model = one_period_model(counts, sample.counts(), problem.group[0], random)
-    found = differences(sample)
-    features = feature_gains(sample)
-    gains = {}
-    if model.effects.overall and 0 < problem.budget < problem.arms:
-        population = Population(sample, found, any(gain.low > 0 for gain in features.values()))
-        gains = project(population, model, problem.arms, random, progress)
-    return Findings(history, problem, counts, model, found, predict_later(sample), features, gains)
+    checks = differences(sample), predict_later(sample), feature_gains(sample)
+    return Findings(
+        history, problem, counts, model, *checks, sample, waiting_of(sample) if by_visits else None
+    )
+
+
+def _projected(findings: Findings, random: np.random.Generator, progress: Progress) -> Findings:
+    problem = findings.problem
+    if not (findings.tells_what_acting_does and 0 < problem.budget < problem.arms):
+        return findings
+    features_help = any(gain.low > 0 for gain in findings.features.values())
+    population = Population(findings.sample, findings.differences, features_help)
+    if findings.waiting is None:
+        return replace(
+            findings, projection=project(population, findings.model, problem.arms, random, progress)
+        )
+    projection, visiting = project_visits(population, findings.model, problem.arms, random, progress)
+    return replace(findings, projection=projection, visiting=visiting)

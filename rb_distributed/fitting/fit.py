@@ -4,6 +4,7 @@ import csv
 from collections.abc import Iterable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
+from datetime import date
 from pathlib import Path
 from typing import Literal
 
@@ -20,6 +21,7 @@ from rb_distributed.fitting.problem_file import problem_text, unseen_rows
 from rb_distributed.fitting.report import fit_page
 from rb_distributed.fitting.states import bin_names
 from rb_distributed.fitting.verdict import verdict_of
+from rb_distributed.fitting.visits_report import revisits_by_reading
 from rb_distributed.logs.standard import read_log
 from rb_distributed.numerics.arrays import plain_scalar
 from rb_distributed.options import DateOrder
@@ -42,6 +44,7 @@ class Fit:
     intervals: for the chance of each move in one period, the two ends of its 90% interval.
     effects: by state, what acting adds to the next reward, as value, low and high; None if it cannot be told.
     gains: by budget and by rival, the projected gain per period, likewise.
+    revisit: where only a visit shows the state, by what one found, the periods until the scheduler's next.
     """
 
     arms: int
@@ -58,6 +61,7 @@ class Fit:
     gaps: int = 0
     period: float = 1.0
     final: list[str] = field(default_factory=list)
+    revisit: dict[str, float] = field(default_factory=dict)
 
 
 def fit(
@@ -85,6 +89,9 @@ def fit(
     period: float | None = None,
     sheet: str | Sequence[str] = (),
     repeats: Repeats | None = None,
+    observed: Literal["on-action"] | None = None,
+    visit: str | None = None,
+    learn_from: str | float | date | None = None,
     progress: Progress = silent,
 ) -> Fit:
     """Fit a model to a log. With `out`, an empty folder, write `problem.toml` and `report.html` there.
@@ -104,6 +111,10 @@ def fit(
     rewards: one number per state, or "mean" for each state's mean measurement; "-mean" if less is better.
     sheet: the sheets of a workbook to read and join.
     repeats: which of an arm's rows at one time counts, if they disagree.
+    observed: "on-action" if every reading is a visit, and arms are not seen otherwise.
+    visit: what one does: "learned", the default; "reset" to the best state, or a state's name; or "same" for
+        nothing, in which case `rewards` are earned by the visit that finds that state.
+    learn_from: a time before which the log is set aside, as after a shift.
     encoding, date_order, period: as for `Scheduler.create`.
 
     Raises InputError, with the log's columns and a suggested command if an option is missing.
@@ -111,9 +122,9 @@ def fit(
     keys: dict[str, object] = {"arm": arm, "time": time, "state": state, "wide": wide, "action": action}
     keys |= {"active": active, "action_first": action_first, "bins": bins, "group": group}
     keys |= {"encoding": encoding, "date_order": date_order, "period": period}
-    keys |= {"sheet": sheet, "repeats": repeats, "action_lasts": action_lasts}
+    keys |= {"sheet": sheet, "repeats": repeats, "action_lasts": action_lasts, "learn_from": learn_from}
     given = keys | {"states": states, "features": features, "rewards": rewards, "budget": budget, "out": out}
-    given |= {"categories": categories, "final": final}
+    given |= {"categories": categories, "final": final, "observed": observed, "visit": visit}
     given = {name: _as_tuple(value) for name, value in given.items()}
     needed = ["arm", *(() if given["wide"] else ("time", "state")), "rewards", "budget"]
     if missing := [f"--{name}" for name in needed if given[name] in (None, ())]:
@@ -121,6 +132,7 @@ def fit(
     for one, other in (("states", "bins"), ("wide", "time"), ("wide", "state")):
         if given[one] and given[other]:
             raise InputError(f"give --{one} or --{other}, not both")
+    visit = _checked_visit(observed, visit, action)
     with explained():
         layout = LogLayout.model_validate(
             {name: given[name] for name in keys if given[name] not in (None, ())}
@@ -137,7 +149,7 @@ def fit(
         raise with_advice(str(error), log, encoding, given) from None
     progress("Counting transitions", 0, 0)
     ends = None if final is None else _listed(final)
-    wishes = Wishes(names, given["rewards"], given["budget"], features, categories, ends)
+    wishes = Wishes(names, given["rewards"], given["budget"], features, categories, ends, visit)
     problem, history, warnings = log_problem(table, layout, wishes)
 
     folder = None if out is None else Path(out)
@@ -167,7 +179,21 @@ def fit(
         gaps=int(np.count_nonzero(history.moves.periods > 1)),
         period=history.period,
         final=[first.state_names[state] for state in first.final_numbers],
+        revisit=revisits_by_reading(findings),
     )
+
+
+def _checked_visit(observed: object, visit: object, action: str | None) -> str | None:
+    if observed not in (None, "on-action"):
+        raise InputError(
+            "observed: must be 'on-action' or left out, as gaps are found by themselves; got "
+            f"{observed!r:.60}"
+        )
+    if observed is None and visit is not None:
+        raise InputError("visit: needs --observed on-action")
+    if observed and action:
+        raise InputError("action: every reading is a visit under --observed on-action, so leave it out")
+    return str("learned" if visit is None else visit) if observed else None
 
 
 def _listed(names: object) -> list[str]:

@@ -25,7 +25,7 @@ from rb_distributed.problem.log_layout import LogLayout
 from rb_distributed.problem.model import Problem
 from rb_distributed.tables.columns import Columns
 from rb_distributed.tables.formats.cells import cell_text
-from rb_distributed.tables.periods import fitting_period
+from rb_distributed.tables.periods import fitting_period, visiting_period
 from rb_distributed.tables.spellings import BLANKS, some
 from rb_distributed.tables.text import folded
 
@@ -40,6 +40,7 @@ class Wishes:
     features: Sequence[str]
     categories: Sequence[str]
     final: Sequence[object] | None
+    visit: str | None  # what one does, if arms are read only on visits
 
 
 class LogProblem(NamedTuple):
@@ -59,8 +60,16 @@ def log_problem(table: Columns, layout: LogLayout, wishes: Wishes) -> LogProblem
             f"no arm is read again after the state {some(list(map(repr, final)))}, which was therefore taken "
             'as final: nothing leaves it, and no arm in it is selected. --final "" overrules that'
         )
-    period = layout.period or _period(readings)
-    if period < readings.usual_gap and not layout.period:
+    by_visits = wishes.visit is not None
+    period = layout.period or (
+        visiting_period(readings.time, readings.usual_gap) if by_visits else _period(readings)
+    )
+    if by_visits and not layout.period:
+        notes.append(
+            f"visits to an arm are usually {readings.usual_gap:g} apart, and one period is taken to be "
+            f"{period:g} (days, for dates). The budget is per period; --period changes that"
+        )
+    elif period < readings.usual_gap and not layout.period:
         notes.append(
             f"readings are usually {readings.usual_gap:g} apart, but many are not, so one period is taken to "
             f"be {period:g} (days, for dates). The budget is per period; --period changes that"
@@ -68,15 +77,19 @@ def log_problem(table: Columns, layout: LogLayout, wishes: Wishes) -> LogProblem
     timed = layout.model_copy(update={"period": period})
     history = history_of(readings, problem, timed)
     if not len(history.moves.arm):
-        why = "; ".join(history.warnings) or "no arm has two readings"
+        why = "; ".join(history.warnings) or "no arm has two readings" + (
+            " from --learn-from on" if layout.learn_from else ""
+        )
         raise InputError(f"{table.source}: holds no transition: {why}")
-    if history.moves.has_gaps:
+    if history.moves.has_gaps or by_visits:
         problem = problem.changed(log=timed)
     else:
         problem = problem.changed(log=layout, observed="always")
     sizes = np.bincount(history.group, minlength=len(problem.group)).tolist()
     groups = [dict(group) | {"count": size} for group, size in zip(problem.group, sizes, strict=True)]
-    warnings = history.warnings + _doubts(table, layout, states) + notes
+    warnings = history.warnings + _doubts(table, states) + notes
+    if layout.action is None and not by_visits:
+        warnings.append("there is no --action, so every reading was taken as passive")
     return LogProblem(problem.changed(group=groups), history, warnings)
 
 
@@ -112,16 +125,41 @@ def _problem(table: Columns, layout: LogLayout, states: list[str], wishes: Wishe
         raise InputError(
             f"group: {len(names):,} groups is past a fit's limit of {MAX_FITTED_GROUPS}; use --features"
         )
-    shared = {"states": states, "rewards": rewards, "final": list(map(str, wishes.final or ()))}
+    shared: dict[str, object] = {
+        "states": states,
+        "rewards": rewards,
+        "final": list(map(str, wishes.final or ())),
+    }
     shared |= {"features": wishes.features, "categories": wishes.categories}
+    observed = "irregularly"
+    if wishes.visit is not None:
+        observed = "on-action"
+        shared |= _visit_keys(wishes.visit, states, rewards)
     groups = [{"name": name, **shared} for name in names]
     with explained():
-        problem = Problem.model_validate(
-            {"budget": wishes.budget, "observed": "irregularly", "group": groups}
-        )
-    if not np.ptp(problem.group[0].reward_table()):
+        problem = Problem.model_validate({"budget": wishes.budget, "observed": observed, "group": groups})
+    if not np.ptp(problem.group[0].state_rewards()):
         raise InputError("rewards: are all equal, so that no choice of arms is better than another")
     return problem
+
+
+def _visit_keys(visit: str, states: list[str], rewards: tuple[float, ...]) -> dict[str, object]:
+    """A group's keys for what a visit does. One that only looks can be worth only what it finds."""
+    if visit == "learned":
+        return {}
+    if visit == "same":
+        return {"known": "active", "transitions": {"active": "same"}, "rewards": {"active": rewards}}
+    targets = {folded(name): state for state, name in enumerate(states)} | {
+        "reset": rewards.index(max(rewards))
+    }
+    if folded(visit) not in targets:
+        raise InputError(
+            f"visit: must be learned, same, reset or one of the states {some(states)}, got {visit!r:.60}"
+        )
+    return {
+        "known": "active",
+        "transitions": {"active": np.eye(len(states))[[targets[folded(visit)]] * len(states)]},
+    }
 
 
 def _with_groups(problem: Problem, **keys: object) -> Problem:
@@ -134,13 +172,12 @@ def _period(readings: Readings) -> float:
     return fitting_period(gaps[gaps > 0], readings.usual_gap)
 
 
-def _doubts(table: Columns, layout: LogLayout, states: list[str]) -> list[str]:
+def _doubts(table: Columns, states: list[str]) -> list[str]:
     doubts = []
     missing = BLANKS - set(map(folded, states))
     if words := [repr(text) for text in table.by_name["state"].values if text and folded(text) in missing]:
         doubts.append(
             f"the state {some(words)} was read as missing; to keep it as a state, list it in --states"
         )
-    if layout.action is None:
-        doubts.append("there is no --action, so every reading was taken as passive")
+
     return doubts

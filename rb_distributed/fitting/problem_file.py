@@ -16,12 +16,17 @@ _HEADING = """\
 # Written by `rb-distributed fit`. The transitions fit the log best, and only a simulation reads them.
 # The scheduler learns from `init --history`, so the log counts once: do not make them a prior too.
 version = 3"""
+_OBSERVED = {
+    "irregularly": "so the scheduler learns across gaps too",
+    "on-action": "only a visit shows the state",
+}
 _LOG_KEYS = {
     "bins": "the edges between the states; each belongs to the state above it",
     "active": "any other value is passive",
     "action_first": "a row's action came before its reading",
     "repeats": "which of an arm's rows at one time counts",
     "action_lasts": "acting holds until the next reading",
+    "learn_from": "what came before this time is set aside",
     "period": "the time between readings; days, for dates",
 }
 
@@ -31,7 +36,7 @@ def problem_text(findings: Findings) -> str:
     assert problem.log
     lines = [_HEADING, f"budget = {problem.budget}  # arms to act on per period"]
     if problem.observed != "always":
-        lines.append(f"observed = {_toml(problem.observed)}  # so the scheduler learns across gaps too")
+        lines.append(f"observed = {_toml(problem.observed)}  # {_OBSERVED[problem.observed]}")
     if problem.arms_end:
         lines.append(
             f"discount = {problem.index_discount}  # as arms end, indices look about 50 periods ahead"
@@ -67,8 +72,14 @@ def _group_lines(findings: Findings, g: int) -> list[str]:
         f"name = {_toml(group.name)}",
         f"count = {group.count}",
         f"states = {_toml(group.state_names)}",
-        f"rewards = {_toml(group.reward_table()[0].tolist())}  # of being in each state",
     ]
+    rewards = _toml(group.state_rewards().tolist())
+    if group.only_looks:
+        lines.append(f"rewards.active = {rewards}  # of a visit that finds each state")
+    else:
+        lines.append(f"rewards = {rewards}  # of being in each state")
+    if group.known:
+        lines.append(f"known = {_toml(group.known)}  # as you stated it")
     if group.final:
         lines.append(f"final = {_toml(group.final)}  # nothing leaves these, and no arm in one is selected")
     if group.features:
@@ -88,13 +99,17 @@ def _group_lines(findings: Findings, g: int) -> list[str]:
 def _transition_lines(findings: Findings, g: int) -> list[str]:
     model = findings.model
     group = findings.problem.group[g]
-    lines = []
+    lines: list[str] = []
     for action, word in enumerate(ACTIONS):
+        if action and group.only_looks:
+            return [*lines, 'transitions.active = "same"  # a visit only looks']
         lines.append(f"transitions.{word} = [")
         for state, name in enumerate(group.state_names):
             visits = model.moves[g, action, state].sum()
             if state in group.final_numbers:
                 basis = "final"
+            elif word in group.known:
+                basis = "stated"
             elif reason := model.stand_ins.get((g, action, state)):
                 basis = f"NEVER OBSERVED; this is {reason}"
             elif findings.history.moves.has_gaps:

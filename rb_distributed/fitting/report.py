@@ -10,6 +10,7 @@ from rb_distributed.fitting.evidence.checks import CLEAR, Differences, Predictio
 from rb_distributed.fitting.evidence.estimates import PERIODS, Estimate, given_rows, shares
 from rb_distributed.fitting.findings import Findings
 from rb_distributed.fitting.verdict import acting_matters, verdict_of
+from rb_distributed.fitting.visits_report import add_visiting
 from rb_distributed.numerics.arrays import Array
 from rb_distributed.reports.page import Page
 from rb_distributed.reports.plots import NARROW, draw_intervals, short
@@ -32,6 +33,7 @@ def fit_page(source: str, findings: Findings, warnings: Sequence[str]) -> Page:
     )
     _add_reading(page, findings, warnings)
     _add_transitions(page, findings)
+    add_visiting(page, findings)
     _add_effects(page, findings)
     _add_differences(page, findings.differences)
     _add_prediction(page, findings.prediction)

@@ -1,10 +1,13 @@
 """The verdict in plain words. It quotes only intervals that agree with it."""
 
+import shlex
+
 import numpy as np
 
 from rb_distributed.fitting.evidence.checks import CLEAR
 from rb_distributed.fitting.evidence.estimates import PERIODS, Estimate
 from rb_distributed.fitting.evidence.projection import RANDOM, RANDOM_OF_THE_REST, WORST_FIRST
+from rb_distributed.fitting.evidence.visit_projection import FIXED
 from rb_distributed.fitting.findings import Findings
 from rb_distributed.reports.page import plain, signed
 
@@ -27,6 +30,10 @@ def acting_matters(findings: Findings) -> bool:
 
 def verdict_of(findings: Findings) -> tuple[str, str]:
     """A headline, and the reason for it."""
+    if findings.since_shift:
+        return _after_a_shift(findings, findings.since_shift)
+    if findings.waiting:
+        return _on_visits(findings)
     effects = findings.effects
     if effects.overall is None:
         reason = "It never shows both acting and not acting in the same state."
@@ -40,6 +47,69 @@ def verdict_of(findings: Findings) -> tuple[str, str]:
     if not findings.gains:
         return "Acting matters, but this budget leaves no choice of whom to act on.", effect
     return _on_scheduling(findings, effect)
+
+
+def shift_in_words(findings: Findings) -> str:
+    assert findings.shift
+    who = "arms that were acted on fare" if findings.shift.action else "arms that were left alone fare"
+    how = "better" if findings.shift.change > 0 else "worse"
+    return (
+        f"From about time {findings.shift_time} on, {'visits find arms' if findings.waiting else who} {how} "
+        "than before."
+    )
+
+
+def why_visits_cannot_be_told(findings: Findings) -> str:
+    waiting = findings.waiting
+    assert waiting
+    if "active" in findings.problem.group[0].known:
+        return (
+            "Readings do not change with the time since the last visit as what you stated of a visit implies."
+        )
+    if not waiting.gaps_vary:
+        return "Nearly all visits come after the same wait."
+    if waiting.trend > CLEAR:
+        return "Readings are better after longer waits, as happens when those at risk are visited sooner."
+    return "Readings are little or no worse after long waits than after short ones."
+
+
+def _after_a_shift(findings: Findings, later: Findings) -> tuple[str, str]:
+    return (
+        "Behaviour shifted, so the log as a whole is a poor guide.",
+        f"{shift_in_words(findings)} Going by the later part alone: {' '.join(verdict_of(later))} "
+        f"To set the earlier part aside, fit again with --learn-from {shlex.quote(findings.shift_time)}.",
+    )
+
+
+def _on_visits(findings: Findings) -> tuple[str, str]:
+    problem = findings.problem
+    if not findings.tells_what_acting_does:
+        return (
+            "The log cannot separate what a visit does from what time does.",
+            f"{why_visits_cannot_be_told(findings)} So it cannot tell whether scheduling would beat fixed "
+            "intervals. Visiting some arms at random times would tell.",
+        )
+    if not findings.gains:
+        return (
+            "This budget leaves no choice of whom to visit.",
+            "Scheduling cannot differ from fixed intervals.",
+        )
+    gain = findings.gains[problem.budget][FIXED]
+    reason = (
+        f"With {problem.budget:,} visits a period, scheduling is projected to change the reward of all "
+        f"{problem.arms:,} arms together by {in_words(gain)} a period against visiting at fixed intervals."
+    )
+    if "active" in problem.group[0].known:
+        reason += " That rests on what you stated of a visit."
+    if gain.low > 0:
+        return "Scheduling would help.", reason
+    if (
+        max(-gain.low, gain.high)
+        <= _NEGLIGIBLE / 5 * problem.budget * np.ptp(problem.group[0].reward_table())
+        or gain.high < 0
+    ):
+        return "Scheduling from this log would not beat fixed intervals.", reason
+    return "The log cannot tell whether scheduling beats fixed intervals.", reason
 
 
 def _without_an_effect(findings: Findings, overall: Estimate) -> tuple[str, str]:

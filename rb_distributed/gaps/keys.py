@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from rb_distributed.numerics.arrays import Array
+from rb_distributed.numerics.arrays import MISSING, Array
 from rb_distributed.numerics.compiled import inlined
 
 # Where each field begins. They hold MAX_STATES, MAX_GAP and MAX_ARMS.
@@ -36,18 +36,18 @@ class Pairs(NamedTuple):
         return cls(keys >> OWNER, *_start_of(keys), *_end_of(keys))
 
     def at(self, which: Array) -> "Pairs":
-        return Pairs(*(field[which] for field in self))
+        return Pairs._make(field[which] for field in self)
 
     def keys(self) -> Array:
-        keys: Array = _key_of(*(np.asarray(field, np.int64) for field in self))
-        return keys
+        return np.asarray(_key_of(*(np.asarray(field, np.int64) for field in self)))
 
 
 def _key_of(
     owner: Whole, first: Whole, middle: Whole, state: Whole, periods: Whole, last: Whole, successor: Whole
 ) -> Whole:
     start = owner << OWNER | first << FIRST | middle << MIDDLE | state << STATE
-    return start | periods << PERIODS | last << LAST | successor
+    key: Whole = start | periods << PERIODS | last << LAST | successor
+    return key
 
 
 def _start_of(key: Whole) -> tuple[Whole, Whole, Whole]:
@@ -97,3 +97,18 @@ def renumbered(table: Array, numbers: Array) -> Array:
     new = numbers[owners(table)].astype(np.int64)
     keys = new << OWNER | table[:, 0] & (2**OWNER - 1)
     return np.column_stack([keys, table[:, 1]])[new >= 0]
+
+
+def renamed(states: Array, new_states: Array) -> Array:
+    """Each of k states, which may be MISSING, by its own row of `new_states` (k, S)."""
+    return np.where(states == MISSING, MISSING, new_states[np.arange(len(states)), states])
+
+
+def with_states_renamed(table: Array, arms: Array, new_states: Array) -> Array:
+    """For some owners, in order. Pairs with a state that has become MISSING are left out."""
+    is_theirs = np.isin(owners(table), arms)
+    pairs = Pairs.of(table[is_theirs, 0])
+    own = new_states[arms.searchsorted(pairs.owner)]
+    pairs = pairs._replace(state=renamed(pairs.state, own), successor=renamed(pairs.successor, own))
+    stays = (pairs.state != MISSING) & (pairs.successor != MISSING)
+    return joined([table[~is_theirs], np.column_stack([pairs.keys(), table[is_theirs, 1]])[stays]])

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rb_distributed.gaps.keys import key_of
+from rb_distributed.gaps.keys import key_of, renamed
 from rb_distributed.limits import MAX_GAP
 from rb_distributed.numerics.arrays import MISSING, Array
 from rb_distributed.numerics.compiled import inlined, kernel
@@ -36,6 +36,9 @@ class Trail(NamedTuple):
     def extended(self, arms: int) -> "Trail":
         """With so many arms that join."""
         return Trail(*map(np.concatenate, zip(self, Trail.of(arms), strict=True)))
+
+    def rename_states(self, positions: Array, new_states: Array) -> None:
+        self.seen[positions] = renamed(self.seen[positions], new_states)
 
 
 @kernel
@@ -97,6 +100,7 @@ def follow_period(
     """
     actions = np.array([actions], np.int8)
     owners = np.array(owners, np.int64)
+    is_new = (trail.first == MISSING) & (trail.seen == MISSING)
     if skipped < 0 and mode != VISITS:
         trail.first[:] = actions[:] = MISSING
     if skipped > 0:
@@ -106,7 +110,10 @@ def follow_period(
             actions[:] = 0
         follow(trail, owners, quiet, np.full(quiet.shape, MISSING, np.int16), mode)
         trail.age[:] += skipped - len(quiet)
-    return follow(trail, owners, actions, np.array([readings], np.int16), mode)
+    keys = follow(trail, owners, actions, np.array([readings], np.int16), mode)
+    if mode == VISITS:
+        trail.age[is_new] = 0  # an arm that joins has not waited yet
+    return keys
 
 
 def mode_of(observed: Observed, action_lasts: bool) -> int:

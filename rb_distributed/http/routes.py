@@ -23,7 +23,7 @@ from prometheus_client import (
 from pydantic import Field, StrictFloat, StrictInt
 from pydantic_core import to_json
 
-from rb_distributed.errors import ArmInputError, InputError
+from rb_distributed.errors import ArmInputError, InputError, UnknownArmError, UnknownStepError
 from rb_distributed.http.guard import Guard
 from rb_distributed.http.methods import HeadAsGet
 from rb_distributed.http.refusals import answer_errors
@@ -34,6 +34,10 @@ from rb_distributed.live.scheduler import Scheduler
 from rb_distributed.options import Turns
 from rb_distributed.version import __version__
 
+_States = dict[str, StrictInt | str | StrictFloat | None]
+_Actions = dict[str, StrictInt | bool | str | None]
+_Features = dict[str, StrictInt | StrictFloat | bool | str | None]
+
 
 class CsvResponse(StreamingResponse):
     media_type = "text/csv"
@@ -42,14 +46,34 @@ class CsvResponse(StreamingResponse):
 class DecisionRequest(StrictBody):
     """The arguments of `Scheduler.decide`."""
 
-    states: dict[str, StrictInt | str | StrictFloat | None]
+    states: _States
     groups: dict[str, str] = Field(default={})
-    features: dict[str, dict[str, StrictInt | StrictFloat | bool | str | None]] = Field(default={})
-    last_actions: dict[str, StrictInt | bool | str | None] = Field(default={})
+    features: dict[str, _Features] = Field(default={})
+    last_actions: _Actions = Field(default={})
     ineligible: list[str] = Field(default=[])
     budget: StrictInt | None = None
     key: str | None = None
     dry_run: bool = False
+    time: StrictInt | StrictFloat | str | None = None
+    measured: bool = False
+
+
+class CorrectionRequest(StrictBody):
+    """The arguments of `Scheduler.correct`."""
+
+    states: _States = Field(default={})
+    actions: _Actions = Field(default={})
+    groups: dict[str, str] = Field(default={})
+    features: dict[str, _Features] = Field(default={})
+    measured: bool = False
+
+
+class UpdateRequest(StrictBody):
+    """The arguments of `Scheduler.update`."""
+
+    group: str | None = None
+    features: _Features | None = None
+    retired: bool | None = None
 
 
 class UndoRequest(StrictBody):
@@ -69,6 +93,7 @@ class ChangeRequest(StrictBody):
     control_share: float | None = None
     turns: Turns | None = None
     categories: list[str] | None = None
+    learn_from: StrictInt | None = None
 
 
 def make_app(scheduler: Scheduler, token: str | None, max_body_bytes: int) -> FastAPI:
@@ -109,6 +134,23 @@ def make_app(scheduler: Scheduler, token: str | None, max_body_bytes: int) -> Fa
         with _found(ArmInputError):
             return scheduler.forget(arm)
 
+    @app.patch("/v1/arms/{arm:path}")
+    def update(arm: str, request: UpdateRequest) -> Status:
+        """Change an arm's group or features from the next period on, or retire it."""
+        with _found(UnknownArmError):
+            return scheduler.update(arm, **dict(request))
+
+    @app.patch("/v1/arms")
+    def update_many(request: dict[str, UpdateRequest]) -> Status:
+        """The same for many arms at once, by id."""
+        return scheduler.update(table={arm: dict(own) for arm, own in request.items()})
+
+    @app.patch("/v1/decisions/{step}")
+    def correct(step: int, request: CorrectionRequest) -> Status:
+        """Mend a past period's readings or actions. Its list stands."""
+        with _found(UnknownStepError):
+            return scheduler.correct(step, **dict(request))
+
     @app.post("/v1/undo")
     def undo(request: UndoRequest | None = None) -> Status:
         """Take back the last period. With `step`, a repeated request is safe."""
@@ -125,10 +167,10 @@ def make_app(scheduler: Scheduler, token: str | None, max_body_bytes: int) -> Fa
             return _json(vars(await asyncio.to_thread(scheduler.decision, step)))
 
     @app.get("/v1/export/{table}", response_class=CsvResponse, status_code=200)
-    def export(table: Literal["decisions", "models"], step: int | None = None) -> Response:
-        """Past decisions, or all arms' models, as CSV. `step` picks one period's decisions."""
-        if table == "models" and step is not None:
-            raise InputError("step: goes with decisions only; the models are those of now")
+    def export(table: Literal["decisions", "models", "changes"], step: int | None = None) -> Response:
+        """Past decisions, all arms' models or the record of changes, as CSV. `step` picks one decision."""
+        if table != "decisions" and step is not None:
+            raise InputError(f"step: goes with decisions only; the {table} are those of now")
         with _found(InputError):
             return CsvResponse(scheduler.export(table, step))
 

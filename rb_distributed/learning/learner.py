@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 import numpy as np
 
 from rb_distributed.errors import InputError
+from rb_distributed.gaps.keys import Pairs
 from rb_distributed.learning.episodes import NEVER, look_up
 from rb_distributed.learning.posterior import Belief, Posterior, empty_posterior, record
 from rb_distributed.numerics.arrays import MISSING, Array, fill_from, read_only
@@ -86,6 +87,26 @@ class EpisodicLearner(Learner):
 
     def end_episode(self) -> None:
         self.due.fill(True)
+
+    def pairs_in(self, states: Array, actions: Array, readings: Array, skipped: int) -> Pairs:
+        """Those that `observe_period` would learn from."""
+        (own,) = np.nonzero(
+            (states != MISSING) & (actions != MISSING) & (readings != MISSING) & (skipped == 0)
+        )
+        none = np.zeros(len(own), np.int64)
+        return Pairs(self.arms.numbers[own], actions[own], none, states[own], none + 1, none, readings[own])
+
+    def rename_states(self, positions: Array, new_states: Array) -> None:
+        """For arms that have a new prior, and perhaps new numbers (k, S) for their states, or MISSING."""
+        counts = self.arrays()["counts"]
+        arm, action, state, successor = cells = counts[positions].nonzero()
+        seen = counts[positions][cells]
+        state = new_states[arm, state]
+        successor = new_states[arm, successor]
+        stays = (state != MISSING) & (successor != MISSING)
+        counts[positions] = 0
+        counts[positions[arm[stays]], action[stays], state[stays], successor[stays]] = seen[stays]
+        self.due[positions] = True
 
     def refresh(self, step: int) -> Array:
         due = self.due.nonzero()[0]

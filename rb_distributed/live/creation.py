@@ -1,6 +1,7 @@
 """Making a store from a problem and, perhaps, a history."""
 
-from collections.abc import Collection
+import math
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Annotated
 
@@ -8,17 +9,20 @@ import numpy as np
 
 from rb_distributed.checking import explained, one_of
 from rb_distributed.errors import InputError
-from rb_distributed.gaps.trail import Trail
 from rb_distributed.learning.catalog import LIVE_LEARNERS
 from rb_distributed.learning.method import Method
 from rb_distributed.live.results import Created
-from rb_distributed.live.store.entries import Member
+from rb_distributed.live.store.entries import Calendar, Members
 from rb_distributed.live.store.migrations import new_store
 from rb_distributed.logs.history import read_history
-from rb_distributed.problem.log_layout import LogLayout
+from rb_distributed.numerics.arrays import Array
+from rb_distributed.problem.features import Value
+from rb_distributed.problem.log_layout import STANDARD, LogLayout
 from rb_distributed.problem.model import ACTIONS, Problem
 from rb_distributed.progress import silent
 from rb_distributed.tables.reading import Table
+
+_TIMES_KEPT = 400  # enough days to show whether the day or the month comes first
 
 
 class LiveMethod(Method):
@@ -40,27 +44,47 @@ def create_store(
     unused = []
     if problem.feature_names and not method.pooled:
         unused.append("the features are used only with --prior pooled")
+    layout = (problem.log or STANDARD).model_copy(
+        update={name: value for name, value in options.items() if value}
+    )
+    calendar = Calendar(layout.period, layout.date_order, (), heeds_files=True)
     if log is None:
         check_turns(problem, method.seed, planned)
+        counts = np.zeros((0, 2, problem.width, problem.width), np.int32)
         new_store(
-            path, problem, method, [], {"counts": np.zeros((0, 2, problem.width, problem.width), np.int32)}
+            path,
+            problem,
+            method,
+            calendar,
+            _members(problem, [], np.zeros(0, np.int32), {}),
+            {"counts": counts},
         )
         return Created(0, 0, unused)
     history = read_history(log, problem, silent, **options)
     moves = history.moves
     ids = history.ids
     present = np.unique(moves.arm[moves.time > moves.time.max(initial=0) - history.period / 2])
-    check_turns(problem, method.seed, [ids[arm] for arm in present])
-    arms = [
-        Member(arm, g, [history.features[name][n] for name in problem.group[g].features])
-        for n, (arm, g) in enumerate(zip(ids, history.group.tolist(), strict=True))
-    ]
-    arrays = {"counts": moves.counts(moves.arm, len(ids), problem.width)}
+    check_turns(
+        problem, method.seed, ids if problem.observed == "on-action" else [ids[arm] for arm in present]
+    )
+    arrays = {"counts": moves.counts(moves.arm, len(ids), problem.width), **history.ending.arrays}
     if problem.observed != "always":
         arrays["gaps"] = moves.gaps(moves.arm)
-    trail = Trail.of(len(ids))._replace(seen=history.last_state, age=np.ones(len(ids), np.int32))
-    new_store(path, problem, method, arms, arrays | trail.arrays())
+    period = history.period if math.isfinite(history.period) else None
+    calendar = calendar._replace(period=period, history=tuple(history.ending.spellings[-_TIMES_KEPT:]))
+    new_store(
+        path, problem, method, calendar, _members(problem, ids, history.group, history.features), arrays
+    )
     return Created(len(ids), len(moves.arm), history.warnings + unused)
+
+
+def _members(problem: Problem, ids: list[str], group: Array, by_name: Mapping[str, list[Value]]) -> Members:
+    features = np.full((len(ids), max(len(each.features) for each in problem.group)), None, object)
+    columns = {name: np.array(values, object) for name, values in by_name.items()}
+    for g in np.unique(group).tolist():
+        for f, name in enumerate(problem.group[g].features):
+            features[group == g, f] = columns[name][group == g]
+    return Members(ids, group, features, np.zeros(len(ids), bool))
 
 
 def check_turns(problem: Problem, seed: int, ids: Collection[object]) -> None:

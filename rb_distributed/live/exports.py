@@ -4,77 +4,104 @@ import csv
 import io
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import zip_longest
+from numbers import Integral
+from typing import Any
 
 import numpy as np
 
-from rb_distributed.errors import InputError
+from rb_distributed.errors import InputError, UnknownStepError
+from rb_distributed.live.requests.roster import Roster
 from rb_distributed.live.results import Decision, Models
+from rb_distributed.live.store import record
 from rb_distributed.live.store.contents import Store
-from rb_distributed.live.store.entries import Entry, Member
-from rb_distributed.numerics.arrays import MISSING
+from rb_distributed.live.store.entries import Entry, Sightings
+from rb_distributed.numerics.arrays import MISSING, Array
 from rb_distributed.problem.model import ACTIONS, Problem
-from rb_distributed.selection.keep_rules import REASONS
+from rb_distributed.selection.keep_rules import REASONS, RETIRED
 from rb_distributed.tables.text import as_text
 
 _ARMS_AT_ONCE = 2000
+_REASONS = np.array(REASONS, object)
 
 
-def decision_of(entry: Entry, ids: Sequence[str], arms_before: int) -> Decision:
+def decision_of(entry: Entry, roster: Roster, arms_before: int) -> Decision:
+    """`roster` has the arms' groups of that period."""
     period = entry.period
     ranking = entry.ranking
-    ranked = [ids[arm] for arm in ranking.arms.tolist()]
-    seen = np.flatnonzero(period.states != MISSING)
-    return Decision(
+    ranked = _ids(roster, ranking.arms)
+    listed = _listed(entry)
+    ids = _ids(roster, listed)
+    is_away = ~period.present & (entry.reasons != RETIRED)
+    decision = Decision(
         step=period.step,
         selected=ranked[: ranking.chosen],
         indices=dict(zip(ranked, ranking.indices.tolist(), strict=True)),
         warnings=entry.warnings,
         joined=len(period.states) - arms_before,
-        absent=len(period.states) - len(seen),
-        reasons={
-            ids[arm]: REASONS[reason]
-            for arm, reason in zip(seen.tolist(), entry.reasons[seen].tolist(), strict=True)
-        },
+        absent=int(is_away.sum()),
+        reasons=dict(zip(ids, _REASONS[entry.reasons[listed]].tolist(), strict=True)),
+        states=dict(
+            zip(ids, roster.vocabulary.names(roster.group[listed], entry.states[listed]), strict=True)
+        ),
+        time=entry.time,
     )
+    if entry.sightings:
+        decision.ages.update(zip(ids, entry.sightings.ages[listed].tolist(), strict=True))
+        sizes = [roster.problem.group[g].size for g in roster.group[listed].tolist()]
+        chances = _chances(entry.sightings, listed)
+        decision.chances.update((arm, own[:size]) for arm, own, size in zip(ids, chances, sizes, strict=True))
+    return decision
 
 
 def stored_entry(store: Store, step: int | None) -> Entry:
     """The last one by default."""
     last = store.version()[1]
-    entry = store.entry(last if step is None else step) if step is None or 0 < step <= last else None
+    if isinstance(step, bool) or not isinstance(step, Integral | None):
+        raise InputError(f"step: must be a period's number, got {step!r:.60}")
+    entry = store.entry(last if step is None else int(step)) if step is None or 0 < step <= last else None
     if entry is None:
-        raise InputError(
+        raise UnknownStepError(
             f"step: there is no period {step}; the last is {last}" if last else "there is no decision yet"
         )
     return entry
 
 
-def decision_rows(
-    entry: Entry, following: Entry | None, members: Sequence[Member], problem: Problem
-) -> Iterator[list[object]]:
-    """The ranked arms in order, then the other observed ones. `acted` is known from the next period."""
-    period = entry.period
+def decision_columns(problem: Problem) -> list[str]:
+    columns = ["step", "key", "arm", "state", "selected", "reason", "rank", "index", "acted", "time"]
+    if problem.observed == "on-action":
+        columns += ["age", *(f"chance_{state}" for state in range(problem.width))]
+    return columns
+
+
+def decision_rows(entry: Entry, following: Entry | None, roster: Roster) -> Iterator[list[object]]:
+    """The ranked arms in order, then the others. `acted` is known from the next period, or a correction."""
     ranked, indices, chosen = entry.ranking
-    others = np.setdiff1d(np.flatnonzero(period.states != MISSING), ranked)
-    names = [list(map(as_text, group.state_names)) for group in problem.group]
-    for rank, (arm, index) in enumerate(
-        zip_longest([*ranked.tolist(), *others.tolist()], indices.tolist()), start=1
-    ):
-        acted = MISSING if following is None else following.period.last_actions[arm]
-        member = members[arm]
-        yield [
-            *(
-                period.step,
-                as_text(entry.key or ""),
-                as_text(member.id),
-                names[member.group][period.states[arm]],
-            ),
-            *(int(rank <= chosen), REASONS[entry.reasons[arm]], None if index is None else rank, index),
-            None if acted == MISSING else acted,
-        ]
+    arms = np.concatenate([ranked, np.setdiff1d(_listed(entry), ranked)])
+    acted = following.period.last_actions if following else entry.said_done
+    columns: tuple[Sequence[Any], ...] = (
+        _ids(roster, arms),
+        roster.vocabulary.names(roster.group[arms], entry.states[arms]),
+        _REASONS[entry.reasons[arms]].tolist(),
+        indices.tolist(),
+        acted[arms].tolist(),
+        entry.sightings.ages[arms].tolist() if entry.sightings else (),
+        _chances(entry.sightings, arms) if entry.sightings else (),
+    )
+    step = entry.period.step
+    key = as_text(entry.key or "")
+    time = as_text(entry.time or "")
+    for rank, (arm, state, reason, index, action, age, chances) in enumerate(zip_longest(*columns), start=1):
+        place = [int(rank <= chosen), reason, None if index is None else rank, index]
+        row = [step, key, as_text(arm), as_text(state or ""), *place, None if action < 0 else action, time]
+        yield [*row, age, *chances] if chances else row
 
 
-DECISION_COLUMNS = "step", "key", "arm", "state", "selected", "reason", "rank", "index", "acted"
+def changes_csv(store: Store) -> str:
+    rows = (
+        [made, step, kind, as_text(arm or ""), as_text(what)]
+        for made, step, kind, arm, what in store.record.lines()
+    )
+    return csv_text([record.COLUMNS, *rows])
 
 
 def models_csv(models: Models, problem: Problem) -> Iterator[str]:
@@ -101,3 +128,20 @@ def csv_text(rows: Iterable[Iterable[object]]) -> str:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(rows)
     return text.getvalue()
+
+
+def _listed(entry: Entry) -> Array:
+    """The arms that a decision speaks of: those that were there, or that are ranked."""
+    is_listed = entry.period.present
+    if entry.period.by_visits:
+        is_listed &= ~entry.is_out_for_good | (entry.period.states != MISSING)
+    is_listed[entry.ranking.arms] = True
+    return np.flatnonzero(is_listed)
+
+
+def _ids(roster: Roster, arms: Array) -> list[str]:
+    return list(map(roster.ids.__getitem__, arms.tolist()))
+
+
+def _chances(sightings: Sightings, arms: Array) -> list[list[float]]:
+    return list(sightings.chances[arms].astype(float).round(4).tolist())

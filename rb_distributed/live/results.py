@@ -6,9 +6,10 @@ import numpy as np
 
 from rb_distributed.numerics.arrays import Array
 from rb_distributed.numerics.dirichlet import dirichlet
+from rb_distributed.planning.by_age.tables import at_age, tables_of
 from rb_distributed.planning.whittle import batch_indices
 from rb_distributed.problem.model import ACTIONS, Group
-from rb_distributed.protocol.ways.live import Parameters
+from rb_distributed.protocol.live.block import Parameters
 
 _DRAWS = 200
 
@@ -29,7 +30,11 @@ class Decision:
     An index is in reward per period: about what acting on that arm now is worth, under a sampled model.
     `joined` counts the arms that are new in this period, and `absent` those that were not observed.
     `reasons` says why each observed arm is on the list or off it: "rank", "overdue", "cooling down",
-    "ineligible" or "control".
+    "ineligible", "control", "final", "retired", or "read later" after a correction. `states` has their
+    states, and `time` is the period's, if it has one.
+
+    Where only acting shows the state, `states` are the last readings, or None; `ages` are the periods since,
+    and `chances` those of each state now.
     """
 
     step: int
@@ -39,6 +44,10 @@ class Decision:
     joined: int = 0
     absent: int = 0
     reasons: dict[str, str] = field(default_factory=dict)
+    states: dict[str, str | None] = field(default_factory=dict)
+    time: str | None = None
+    ages: dict[str, int] = field(default_factory=dict)
+    chances: dict[str, list[float]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -55,7 +64,8 @@ class ArmModel:
     """What is known of one arm with S states. The matrices are (2, S, S), passive first.
 
     `transitions` and `deviations` are the posterior's mean and standard deviation. `indices` (S,) are the
-    mean model's, and `indices_low` to `indices_high` spans the middle 90% of the posterior's.
+    mean model's, and `indices_low` to `indices_high` spans the middle 90% of the posterior's. Where only
+    acting shows the state, they are for a reading that is as old as fixed intervals would let it get.
     """
 
     arm: str
@@ -80,7 +90,8 @@ class Models:
     indices: Array  # (n, S)
 
 
-def arm_model(arm: str, group: Group, discount: float, found: Parameters) -> ArmModel:
+def arm_model(arm: str, group: Group, discount: float, age: int | None, found: Parameters) -> ArmModel:
+    """`age` is that of a reading, where only acting shows the state."""
     counts, parameters = (
         array.reshape(2, group.size, group.size) for array in (found.counts, found.parameters)
     )
@@ -88,11 +99,18 @@ def arm_model(arm: str, group: Group, discount: float, found: Parameters) -> Arm
     known = np.isin(ACTIONS, group.known)[:, None, None]
     mean = parameters / totals
     rewards = group.reward_table()[None]
+
+    def indices_of(model: Array) -> Array:
+        models = model[None, [0, 0]] if group.only_looks else model[None]
+        if age is None:
+            return np.asarray(batch_indices(models, rewards, discount).indices[0])
+        tables = tables_of(models, rewards, discount, np.array([age + 1]), np.zeros((1, group.size)))
+        return np.asarray(at_age(tables.indices, age)[0])
+
     sampled = []
     for draw in range(_DRAWS if group.size <= 200 else 20):
         keys = np.array([2 * draw, 2 * draw + 1], np.uint64) << np.uint64(40)
-        model = np.where(known, mean, dirichlet(np.where(known, 1.0, parameters), keys))
-        sampled.append(batch_indices(model[None], rewards, discount).indices[0])
+        sampled.append(indices_of(np.where(known, mean, dirichlet(np.where(known, 1.0, parameters), keys))))
     low, high = np.quantile(sampled, [0.05, 0.95], axis=0).tolist()
     return ArmModel(
         arm=arm,
@@ -101,7 +119,7 @@ def arm_model(arm: str, group: Group, discount: float, found: Parameters) -> Arm
         counts=counts.tolist(),
         transitions=mean.tolist(),
         deviations=np.where(known, 0, np.sqrt(mean * (1 - mean) / (totals + 1))).tolist(),
-        indices=batch_indices(mean[None], rewards, discount).indices[0].tolist(),
+        indices=indices_of(mean).tolist(),
         indices_low=low,
         indices_high=high,
     )

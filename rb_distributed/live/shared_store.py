@@ -8,10 +8,12 @@ from pathlib import Path
 from rb_distributed.cluster.opening import open_engine
 from rb_distributed.cluster.where import Where
 from rb_distributed.errors import RunError
-from rb_distributed.live import corrections
+from rb_distributed.live.corrections.erasure import scrub
+from rb_distributed.live.deciding.answers import answer
 from rb_distributed.live.deciding.current_state import CurrentState
-from rb_distributed.live.deciding.decider import Decider, plan_of
-from rb_distributed.live.results import Status
+from rb_distributed.live.deciding.decider import Decider, Terms, plan_of
+from rb_distributed.live.requests.given import Given
+from rb_distributed.live.results import Decision, Status
 from rb_distributed.live.store.contents import Store
 from rb_distributed.live.store.migrations import open_store
 
@@ -28,11 +30,11 @@ class SharedStore:
                 resources.enter_context(closing(open_store(path))) for _ in range(3)
             )
             with suppress(RunError):  # a `forget` may have been cut off
-                corrections.scrub(self._store)
-            with self.reading() as store:
-                current = CurrentState(store)
-            engine = resources.enter_context(open_engine(plan_of(current, len(current.roster.ids)), where))
-            self._decider = Decider(engine, self._store)
+                scrub(self._store)
+            with self._store.db.reading():
+                current = CurrentState(self._store)
+            engine = resources.enter_context(open_engine(plan_of(current, current.roster.group), where))
+            self._decider = Decider(engine, self._store, current)
             self._decider.catch_up()
             self._resources = resources.pop_all()
 
@@ -48,20 +50,27 @@ class SharedStore:
             self._decider.catch_up()
             yield self._decider
 
+    def answer(self, given: Given, terms: Terms, dry_run: bool) -> Decision:
+        if dry_run:
+            with self.decider() as decider:
+                return answer(decider, self._store, given, terms, dry_run)
+        with self._deciding() as decider:
+            return answer(decider, self._store, given, terms, dry_run)
+
     @contextmanager
-    def deciding(self) -> Iterator[tuple[Decider, Store]]:
+    def _deciding(self) -> Iterator[Decider]:
         """In a transaction. If it fails, a decider that has moved on stays in doubt."""
         with self._queue:
             self._waiter.db.wait_for_turn()
             with self.decider() as decider:  # most of any replay is done before the store is locked
                 with self._store.db.writing():
                     decider.catch_up()
-                    yield decider, self._store
+                    yield decider
                 decider.sound = True
                 if decider.snapshot_is_due():
                     self._save()
 
-    def correct(self, correction: Callable[[Store], None], must_scrub: bool = False) -> Status:
+    def correct(self, correction: Callable[[Store], object], must_scrub: bool = False) -> Status:
         with self._queue:
             self._waiter.db.wait_for_turn()
             with self._lock:
@@ -69,7 +78,7 @@ class SharedStore:
                     correction(self._store)
                     status = self._store.status()
                 try:
-                    corrections.scrub(self._store)
+                    scrub(self._store)
                 except RunError as error:
                     if must_scrub:  # any other correction has succeeded, and must not invite a retry
                         raise RunError(

@@ -25,19 +25,8 @@ def binned(table: Columns, layout: LogLayout, names: Sequence[str]) -> Columns:
         return replace(table, by_name=table.by_name | {"state": _named_fractions(column, names)})
     measured = measurer(column.values, layout.bins)
     known = set(map(folded, names))
-    edges = list(map(without_noise, layout.bins))
-    largest = max(map(abs, edges))
-
-    def parse(text: str) -> str:
-        try:
-            number = measured(text)
-        except ValueError as error:
-            if folded(text) in known:
-                return text
-            raise ValueError(f"state {error}, which the bins need") from None
-        return "" if math.isnan(number) else names[bisect.bisect_right(edges, number)]
-
-    states = column.respelled(table.parsed("state", parse))
+    largest = max(map(abs, layout.bins))
+    states = column.respelled(table.parsed("state", binner(column.values, layout.bins, names)))
     in_bins = {"state": states, MEASUREMENT: column}
     warnings = list(table.warnings)
     percentages = (text for text in column.values if "%" in text and folded(text) not in known)
@@ -48,6 +37,24 @@ def binned(table: Columns, layout: LogLayout, names: Sequence[str]) -> Columns:
             "edges; if that is the wrong scale, write them as plain numbers"
         )
     return replace(table, by_name=table.by_name | in_bins, warnings=warnings)
+
+
+def binner(texts: Sequence[str], bins: Sequence[float], names: Sequence[str]) -> Callable[[str], str]:
+    """A parser from a column's measurements to the names of their bins. A name stands for itself."""
+    measured = measurer(texts, bins)
+    known = set(map(folded, names))
+    edges = list(map(without_noise, bins))
+
+    def parse(text: str) -> str:
+        try:
+            number = measured(text)
+        except ValueError as error:
+            if folded(text) in known:
+                return text
+            raise ValueError(f"state {error}, which the bins need") from None
+        return "" if math.isnan(number) else names[bisect.bisect_right(edges, number)]
+
+    return parse
 
 
 def measurer(texts: Sequence[str], edges: Sequence[float]) -> Callable[[str], float]:

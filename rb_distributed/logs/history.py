@@ -6,14 +6,15 @@ import numpy as np
 
 from rb_distributed.checking import explained
 from rb_distributed.errors import InputError
+from rb_distributed.logs.ending import Ending, ending_of
 from rb_distributed.logs.moves import PossibleMoves
 from rb_distributed.logs.readings import Readings, readings_of
 from rb_distributed.logs.standard import FEATURE, own_or_standard, read_log
 from rb_distributed.logs.transitions import Transitions, paired
-from rb_distributed.numerics.arrays import MISSING, Array
+from rb_distributed.numerics.arrays import Array
 from rb_distributed.problem.feature_doubts import kind_warnings, stray_text_warnings
 from rb_distributed.problem.features import Value, as_value, check_categories
-from rb_distributed.problem.log_layout import LogLayout
+from rb_distributed.problem.log_layout import STANDARD, LogLayout
 from rb_distributed.problem.model import Problem
 from rb_distributed.progress import Progress, silent
 from rb_distributed.tables.columns import Columns
@@ -26,11 +27,15 @@ class History:
     ids: list[str]
     group: Array  # (n,)
     features: dict[str, list[Value]]  # each arm's first value that is not missing
-    last_state: Array  # (n,)
+    ending: Ending
     moves: Transitions
     period: float  # infinite if no arm has two readings
     tally: dict[str, int]  # what became of the readings
     warnings: list[str]
+
+    @property
+    def last_state(self) -> Array:
+        return self.ending.last_state
 
 
 def read_history(source: Table, problem: Problem, progress: Progress = silent, **options: object) -> History:
@@ -40,6 +45,8 @@ def read_history(source: Table, problem: Problem, progress: Progress = silent, *
     def read(base: LogLayout) -> tuple[Columns, LogLayout]:
         with explained():
             layout = LogLayout.model_validate(dict(base) | given)
+        if problem.observed == "on-action" and base is STANDARD:  # every reading is a visit
+            layout = layout.model_copy(update={"action": None})
         return read_log(source, layout, problem.feature_names, problem.group[0].state_names, progress), layout
 
     table, layout = own_or_standard(read, problem)
@@ -51,15 +58,13 @@ def history_of(readings: Readings, problem: Problem, layout: LogLayout) -> Histo
     period = layout.period or readings.usual_gap
     moves, ends_in, tally, warnings = paired(readings, problem, layout, period)
     warnings += readings.warnings + _impossible_moves(readings, problem, moves, ends_in)
-    last_state = np.full(len(readings.ids), MISSING, np.int16)
-    is_read = readings.state != MISSING
-    last_state[readings.arm[is_read]] = readings.state[is_read]
+    ending = ending_of(readings, problem, layout, period)
     coded = {name for group in problem.group for name in group.categories}
     features = {}
     for name in problem.feature_names:
         features[name], doubts = _first_values(readings, name, name in coded)
         warnings += doubts
-    return History(readings.ids, readings.group, features, last_state, moves, period, tally, warnings)
+    return History(readings.ids, readings.group, features, ending, moves, period, tally, warnings)
 
 
 def _impossible_moves(readings: Readings, problem: Problem, moves: Transitions, ends_in: Array) -> list[str]:

@@ -17,7 +17,7 @@ from rb_distributed.tables.columns import Columns
 from rb_distributed.tables.periods import usual_gap
 from rb_distributed.tables.spellings import arm_id, natural_order, spreadsheet_warnings, yes_or_no
 from rb_distributed.tables.text import folded
-from rb_distributed.tables.times import order_warnings, read_times
+from rb_distributed.tables.times import order_warnings, read_times, times_of
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class Readings:
     state: Array
     action: Array
     usual_gap: float  # infinite if no arm has two rows
+    learn_from: float  # the time before which no transition starts
     warnings: list[str]
 
     def error(self, reading: int | np.integer, cause: str) -> InputError:
@@ -40,6 +41,14 @@ class Readings:
 
     def place(self, reading: int | np.integer) -> str:
         return self.table.place(self.row[reading])
+
+    def spelled_times(self) -> tuple[Array, list[str]]:
+        """The times in order, each as a number and as the log spells it."""
+        column = self.table.by_name["time"]
+        times = np.full(len(column.values), np.inf)
+        times[column.codes[self.row]] = self.time
+        codes = times.argsort()[: np.isfinite(times).sum()]
+        return times[codes], list(map(column.values.__getitem__, codes.tolist()))
 
     def successive(self) -> tuple[Array, Array]:
         """Each two readings of an arm that have a state, with no such reading between them."""
@@ -71,7 +80,27 @@ def readings_of(table: Columns, problem: Problem, layout: LogLayout) -> Readings
     apart = np.diff(time[row])[np.diff(arm[row]) == 0]
     usual = usual_gap(apart[apart > 0]) if apart.any() else np.inf
     warnings += _twins(ids)
-    return Readings(table, ids, group, row, arm[row], time[row], state[row], action[row], usual, warnings)
+    if problem.observed == "on-action":  # every reading is a visit
+        action = (state != MISSING).astype(np.int8)
+    since = _learn_from(table, layout, time)
+    return Readings(
+        table, ids, group, row, arm[row], time[row], state[row], action[row], usual, since, warnings
+    )
+
+
+def _learn_from(table: Columns, layout: LogLayout, time: Array) -> float:
+    if layout.learn_from is None or not len(time):
+        return -np.inf
+    column = table.by_name["time"]
+    try:
+        numbers = times_of([*column.values, layout.learn_from], layout.date_order)
+    except InputError:
+        raise InputError(
+            f"learn_from: {layout.learn_from!r:.60} is not a time like those of {table.source}, such as "
+            f"{column.values[-1]!r}"
+        ) from None
+    is_later = (numbers[:-1] >= numbers[-1])[column.codes]  # the scale may have changed with one more time
+    return float(time[is_later].min(initial=np.inf))
 
 
 def _twins(ids: list[str]) -> list[str]:

@@ -15,14 +15,15 @@ from rb_distributed.problem.log_layout import STANDARD, LogLayout
 from rb_distributed.problem.model import Problem
 from rb_distributed.progress import Progress, silent
 from rb_distributed.tables.columns import Column, Columns, NoHeaderError, Wanted
-from rb_distributed.tables.decimals import number_reader
+from rb_distributed.tables.decimals import are_plain_numbers, number_reader
 from rb_distributed.tables.reading import Table, read_columns
-from rb_distributed.tables.spellings import BLANKS, SHEET_ERROR, SPELLED_DATE, arm_id
+from rb_distributed.tables.spellings import BLANKS, SHEET_ERROR, SPELLED_DATE, are_plain_ids, arm_id
 from rb_distributed.tables.text import folded, from_text
 from rb_distributed.tables.time_parts import joined_times
 from rb_distributed.tables.times import times_of
 
 T = TypeVar("T")
+_IN_ERRORS_AND_ESCAPES = "#", "Err:", "'"
 FEATURE = "feature "  # before a feature's name, so that it cannot be taken for a standard column
 
 
@@ -98,9 +99,11 @@ def _ids(table: Columns, names: Sequence[str]) -> Column:
     """Several columns make one id, as in "2/17"."""
     joined: Column | None = None
     for name in names:
-        parts = table.by_name[name].respelled(
-            table.parsed(name, lambda text: arm_id(from_text(_no_error(text))))
-        )
+        parts = table.by_name[name]
+        if not are_plain_ids(parts.values) or any(
+            mark in "".join(parts.values) for mark in _IN_ERRORS_AND_ESCAPES
+        ):
+            parts = parts.respelled(table.parsed(name, lambda text: arm_id(from_text(_no_error(text)))))
         if len(names) > 1:
             parts = parts.respelled(re.sub(r"([\\/])", r"\\\1", part) for part in parts.values)
         joined = parts if joined is None else joined.joined(parts, "/")
@@ -111,6 +114,8 @@ def _ids(table: Columns, names: Sequence[str]) -> Column:
 def _feature(table: Columns, name: str, date_order: str | None) -> Column:
     """A column that holds only numbers, or only dates, gets their plain spelling."""
     column = table.by_name[name]
+    if are_plain_numbers(column.values):
+        return column
     if any(map(SHEET_ERROR.fullmatch, column.values)):
         column = column.respelled("" if SHEET_ERROR.fullmatch(text) else text for text in column.values)
     with suppress(ValueError):

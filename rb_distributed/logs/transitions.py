@@ -75,7 +75,12 @@ def paired(readings: Readings, problem: Problem, layout: LogLayout, period: floa
         _check_gaps(readings, after[late], periods[late], period)
         late[:] = False
     own, pattern, is_clear = _actions(readings, layout, before, after, periods)
-    in_time = ~repeated & ~early & ~late
+    if problem.observed == "on-action":
+        pattern[0] *= ~np.array([group.only_looks for group in problem.group])[
+            readings.group[readings.arm[before]]
+        ]
+    is_old = (readings.time[before] < readings.learn_from) & ~repeated & ~early & ~late
+    in_time = ~repeated & ~early & ~late & ~is_old
     usable = in_time & (is_clear | ends)
     past_blanks = late & (after - before > 1)
     blanks = np.count_nonzero(readings.state == MISSING)
@@ -85,6 +90,7 @@ def paired(readings: Readings, problem: Problem, layout: LogLayout, period: floa
         "made one across a gap": np.count_nonzero(usable & (periods > 1)),
         "were an arm's first": len(readings.arm) - blanks - len(after),
         "repeated another row, or a final state": np.count_nonzero(repeated),
+        "were set aside as too old": np.count_nonzero(is_old),
         "came after a gap": np.count_nonzero(late & ~past_blanks),
         "came within half a period of the one before": np.count_nonzero(early),
         "lacked a state or an action, or followed one that did": blanks + unclear + past_blanks.sum(),

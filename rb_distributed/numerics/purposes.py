@@ -3,4 +3,4 @@
 INITIAL_STATE, TRANSITION, TIE, EXPLORATION, PASSIVE_MODEL, ACTIVE_MODEL, CUSTOM = range(7)
 
 
-ROUNDING = 2**62  # clear of the custom streams, which count on from CUSTOM
+ROUNDING, WATCHING = 2**62, 2**62 + 1  # clear of the custom streams, which count on from CUSTOM

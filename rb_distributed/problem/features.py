@@ -28,6 +28,8 @@ def as_value(value: object) -> Value:
 
     Dates and durations are numbers of days.
     """
+    if type(value) is float and math.isfinite(value):
+        return value
     if isinstance(value, np.timedelta64):
         value = value / np.timedelta64(1, "D")
     elif isinstance(value, timedelta):
@@ -111,6 +113,10 @@ class Features(NamedTuple):
         numbers = []
         labels = []
         for values, is_coded in zip(columns, coded, strict=True):
+            if not is_coded and str not in set(map(type, values)):
+                numbers.append(np.array(values, float))
+                labels.append(np.zeros(len(values), np.int64))
+                continue
             label_of = {value: _label(category_of(value, is_coded)) for value in set(values)}
             number_of = {v: math.nan if label or v is None else v for v, label in label_of.items()}
             numbers.append(np.fromiter(map(number_of.__getitem__, values), float, len(values)))

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, field_serializer, model_validator
 
 from rb_distributed.checking import Checked
 from rb_distributed.options import DateOrder
+from rb_distributed.tables.formats.cells import cell_text
 
 Repeats = Literal["first", "last", "worst"]
 
@@ -36,6 +37,7 @@ class LogLayout(Checked):
     period: float | None = Field(default=None, gt=0, allow_inf_nan=False)
     sheet: _Texts = ()
     repeats: Repeats | None = None
+    learn_from: Annotated[str, BeforeValidator(cell_text)] | None = None
 
     @field_serializer("time")
     def _one_time_as_text(self, time: tuple[str, ...]) -> str | tuple[str, ...]:

@@ -189,6 +189,10 @@ class Group(Checked):
             [np.zeros(self.size) if self.rewards[a] is None else self.rewards[a] for a in range(2)]
         )
 
+    def state_rewards(self) -> Array:
+        """(S,): what makes one state better than another. Where a visit only looks, that is what it earns."""
+        return np.asarray(self.reward_table()[int(self.only_looks)])
+
     def matrices(self, action: int) -> Array | None:
         """The transitions under an action: (1, S, S), or (count, S, S) if the arms differ."""
         value = self.transitions[0 if self.only_looks else action]

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable
 
-from rb_distributed.numerics.arrays import MISSING
+import numpy as np
+
+from rb_distributed.numerics.arrays import MISSING, Array
 from rb_distributed.problem.model import Group, Problem
 from rb_distributed.tables.spellings import BLANKS, some
 from rb_distributed.tables.text import folded
 
-_UNBINNED = "Measurements go into the bins only from a table with the log's own columns"
+_UNBINNED = "Measurements go into the bins only with `measured`, or from a table with the log's own columns"
 
 
 class Vocabulary:
@@ -18,6 +20,7 @@ class Vocabulary:
         self._binned = bool(problem.log and problem.log.bins)
         self._group_numbers = {folded(group.name): g for g, group in enumerate(self.groups)}
         self._states: dict[int, dict[str, int]] = {}
+        self._width = problem.width
 
     def group(self, value: object) -> int:
         if value is None or value == "":
@@ -44,6 +47,21 @@ class Vocabulary:
                 cause += f". {_UNBINNED}"
             raise ValueError(cause)
         return state
+
+    def renaming(self, old: int, new: int) -> Array:
+        """(S,): for each state of one group, the other's state of that name, or MISSING."""
+        numbers = {folded(name): state for state, name in enumerate(self.groups[new].state_names)}
+        states = np.full(self._width, MISSING, np.int16)
+        states[: self.groups[old].size] = [
+            numbers.get(folded(name), MISSING) for name in self.groups[old].state_names
+        ]
+        return states
+
+    def names(self, group: Array, states: Array) -> list[str | None]:
+        """Of each arm's state, or None where that is MISSING."""
+        names = np.array([name for own in self.groups for name in (None, *own.state_names)], object)
+        firsts = np.cumsum([1, *(own.size + 1 for own in self.groups)])
+        return list(names[firsts[group] + states].tolist())
 
     def measurement_warnings(self, spellings: Iterable[tuple[int, object]]) -> list[str]:
         """A small measurement that was not binned passes for a state's number."""

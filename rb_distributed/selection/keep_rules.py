@@ -17,8 +17,8 @@ from rb_distributed.numerics.compiled import inlined, kernel
 from rb_distributed.selection.ranking import highest
 from rb_distributed.selection.rota import Rota, note_actions, note_selection
 
-REASONS = "rank", "overdue", "cooling down", "ineligible", "control", "final"
-RANK, OVERDUE, COOLING, INELIGIBLE, CONTROL, FINAL = range(6)
+REASONS = "rank", "overdue", "cooling down", "ineligible", "control", "final", "retired", "read later"
+RANK, OVERDUE, COOLING, INELIGIBLE, CONTROL, FINAL, RETIRED, READ_LATER = range(8)
 _FIRST = 1e200  # above any index, for an arm whose turn passed while it was away
 
 

@@ -9,7 +9,7 @@ from rb_distributed.numerics.arrays import Array
 from rb_distributed.numerics.compiled import kernel
 from rb_distributed.problem.rules import Rules
 
-_LONG_AGO = MAX_RULE_PERIODS + 1
+LONG_AGO = MAX_RULE_PERIODS + 1
 
 
 class Rota(NamedTuple):
@@ -26,7 +26,7 @@ class Rota(NamedTuple):
 
     @classmethod
     def of(cls, rules: Rules, budget: int, control: Array) -> "Rota":
-        clocks = (np.full(len(control), start, np.int32) for start in (_LONG_AGO, 0, 0, 0))
+        clocks = (np.full(len(control), start, np.int32) for start in (LONG_AGO, 0, 0, 0))
         return cls(rules.cooldown, rules.max_wait, budget, control, *clocks)
 
     def arrays(self) -> dict[str, Array]:
@@ -53,4 +53,4 @@ def note_selection(rota: Rota, chosen: Array, eligible: Array) -> None:
 @kernel
 def note_actions(rota: Rota, acted: Array) -> None:
     for i in range(len(acted)):
-        rota.acted_ago[i] = 1 if acted[i] else min(rota.acted_ago[i] + 1, _LONG_AGO)
+        rota.acted_ago[i] = 1 if acted[i] else min(rota.acted_ago[i] + 1, LONG_AGO)

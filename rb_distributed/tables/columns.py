@@ -32,8 +32,12 @@ class Column:
 
     def respelled(self, values: Iterable[str]) -> "Column":
         """With a new text for each distinct one. Those that are then equal become one."""
+        texts = list(values)
+        return self if texts == self.values else Column(texts, self.codes)._merged()
+
+    def _merged(self) -> "Column":
         merged: dict[str, int] = {}
-        recoded = np.array([merged.setdefault(value, len(merged)) for value in values], np.uint32)
+        recoded = np.array([merged.setdefault(value, len(merged)) for value in self.values], np.uint32)
         return Column(list(merged), self.codes if len(merged) == len(recoded) else recoded[self.codes])
 
     def joined(self, other: "Column", mark: str) -> "Column":
@@ -49,7 +53,7 @@ class Column:
         starts = np.cumsum([0, *(len(column.values) for column in columns[:-1])])
         codes = np.concatenate([column.codes + start for column, start in zip(columns, starts, strict=True)])
         values = [value for column in columns for value in column.values]
-        return cls(values, codes).respelled(values)
+        return cls(values, codes)._merged()
 
 
 @dataclass(frozen=True)
@@ -103,6 +107,7 @@ class Wanted:
     required: Sequence[str] = ()
     optional: Sequence[str] = ()
     sheets: Sequence[str] = ()  # of a workbook. By default, the first with these columns
+    if_there: Sequence[str] = ()  # read if exactly one column has that name, and never missed
 
     def missing(self, header: Sequence[str]) -> list[str]:
         return [name for name in self.required if not _positions(name, header)]
@@ -123,6 +128,7 @@ class Wanted:
         for name, positions in found.items():
             if len(positions) > 1:
                 raise InputError(f"{place}: there are two columns {name!r}")
+        found |= {name: own for name in self.if_there if len(own := _positions(name, header)) == 1}
         return {name: positions[0] for name, positions in found.items() if positions}
 
     def table(

@@ -3,12 +3,15 @@
 import math
 import re
 from collections.abc import Callable, Sequence
+from typing import Any, TypeGuard
 
 from rb_distributed.tables.spellings import BLANKS
 from rb_distributed.tables.text import folded
 
 _AROUND = re.compile(r"[\s'’$€£¥%]")
 _WITH_POINT = re.compile(r"[+-]?([1-9]\d{0,2}(,\d{3})+|\d+|(?=\.\d))(\.\d*)?([eE][+-]?\d{1,3})?")
+_PLAIN = re.compile(r"-?[0-9]{1,30}+(?:\.[0-9]{1,30}+)?+")
+_PLAIN_LINES = re.compile(rf"(?:(?:{_PLAIN.pattern})?+\n)*+")
 _SWAP_MARKS = str.maketrans(",.", ".,")
 
 
@@ -21,6 +24,8 @@ def number_reader(texts: Sequence[str]) -> Callable[[str], float]:
     comma = (False, True) in readings
 
     def parse(text: str) -> float:
+        if not comma and _PLAIN.fullmatch(text):
+            return float(text)
         bare = _bare(text)
         value = _value(bare.translate(_SWAP_MARKS) if comma and not point else bare)
         if value is None and folded(text) in BLANKS:
@@ -33,6 +38,15 @@ def number_reader(texts: Sequence[str]) -> Callable[[str], float]:
         return value
 
     return parse
+
+
+def are_plain_numbers(values: Sequence[Any]) -> TypeGuard[Sequence[str]]:
+    """Whether all are empty text or such as "-12.5", which `float` reads. This is quick for many."""
+    try:
+        lines = "\n".join([*values, ""])
+    except TypeError:
+        return False
+    return lines.count("\n") == len(values) and bool(_PLAIN_LINES.fullmatch(lines))
 
 
 def without_noise(number: float) -> float:

@@ -6,6 +6,7 @@ from rb_distributed.numerics.arrays import Array
 
 _MISFIT = 0.3  # the error, as a share of a gap, that rounding it to whole periods may make
 _DIVISORS = 2, 3, 4, 5, 6, 7, 8, 10, 12
+_CALENDAR_DAYS = 30.0, 7.0, 1.0
 _ALIKE = 0.2  # gaps within this share of each other count as one kind
 
 
@@ -37,6 +38,17 @@ def fitting_period(gaps: Array, usual: float) -> float:
     exact = [part for part in parts if _misstated(gaps, part, 0.01) <= 0.01]
     near = [part for part in parts if _misstated(gaps, part, _MISFIT) <= 0.05]
     return float(f"{(exact or near or parts[-1:])[0]:.4g}")
+
+
+def visiting_period(times: Array, usual: float) -> float:
+    """For visits that are usually so far apart: the log's own step, unless that is far shorter."""
+    distinct = np.unique(times)
+    step = usual_gap(np.diff(distinct)) if len(distinct) > 1 else usual
+    if usual <= 60 * step:
+        return step
+    return next(
+        (days for days in _CALENDAR_DAYS if 8 * days <= usual <= 60 * days), float(f"{usual / 12:.2g}")
+    )
 
 
 def _misstated(gaps: Array, period: float, tolerance: float) -> float:

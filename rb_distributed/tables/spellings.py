@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from typing import Any, TypeGuard
 
 from rb_distributed.limits import MAX_NAME_LENGTH
 from rb_distributed.numerics.arrays import MISSING
@@ -21,6 +22,8 @@ _DATE = re.compile(
     rf"\d\d?(-|\. ?)({_MONTHS})(-\d\d)?|({_MONTHS})-\d\d|\d\d?[/.]\d\d?[/.](19|20)\d\d", re.IGNORECASE
 )
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|sum(me)?|gesamt", re.IGNORECASE)
+_SUSPECT = re.compile("|".join(each.pattern for each in (_ROUNDED, _DATE, _TOTAL)), re.IGNORECASE)
+_DIGITS = re.compile(r"\d+")
 YES = {"1", "yes", "y", "true", "t", "active", "ja", "oui", "wahr", "vrai"}
 NO = {"0", "no", "n", "false", "f", "passive", "nein", "non", "falsch", "faux"}
 
@@ -30,16 +33,29 @@ def arm_id(value: object) -> str:
     text = unicodedata.normalize("NFC", str(value).strip())
     if not 0 < len(text) <= MAX_NAME_LENGTH:
         raise ValueError(f"an arm's id must have 1 to {MAX_NAME_LENGTH} characters, got {len(text):,}")
-    if any(unicodedata.category(character) in ("Cc", "Cs") for character in text):
+    if not text.isprintable() and any(unicodedata.category(character) in ("Cc", "Cs") for character in text):
         raise ValueError(f"an arm's id must hold no control character, got {text!r}")
     return text
 
 
+def are_plain_ids(values: list[Any]) -> TypeGuard[list[str]]:
+    """Whether `arm_id` would leave them all as they are. This is quick for many."""
+    try:
+        text = " , ".join(values)
+    except TypeError:
+        return False
+    return (
+        text.isprintable()
+        and unicodedata.is_normalized("NFC", text)
+        and all(values)
+        and max(map(len, values), default=0) <= MAX_NAME_LENGTH
+        and "  " not in f" {text} "
+    )
+
+
 def spreadsheet_warnings(ids: Iterable[str]) -> list[str]:
     """For the ids that a spreadsheet gives to a row of totals, a long number or what it takes for a date."""
-    suspects = [
-        arm for arm in ids if _ROUNDED.fullmatch(arm) or _DATE.fullmatch(arm) or _TOTAL.fullmatch(arm)
-    ]
+    suspects = list(filter(_SUSPECT.fullmatch, ids))
     warnings = [f"arm {arm!r} looks like a row of totals" for arm in suspects if _TOTAL.fullmatch(arm)]
     for pattern, cause in (
         (_ROUNDED, "numbers that a spreadsheet has rounded, which can merge several arms into one"),
@@ -54,9 +70,14 @@ def some(names: Sequence[str]) -> str:
     return ", ".join(names if len(names) <= 12 else [*names[:10], "...", names[-1]])
 
 
-def natural_order(arm: str) -> tuple[list[str | int], str]:
-    """Sorts "bus-9" before "bus-10"."""
-    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", arm))], arm
+def natural_order(arm: str) -> str:
+    """A key that sorts "bus-9" before "bus-10". Each number follows its length, and a zero ends each text."""
+    return f"{_DIGITS.sub(_with_length, arm)}\0\0{arm}"
+
+
+def _with_length(digits: re.Match[str]) -> str:
+    number = str(int(digits[0]))
+    return f"\0{chr(len(number))}{number}"
 
 
 def yes_or_no(value: object, what: str = "action") -> int:

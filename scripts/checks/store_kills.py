@@ -1,4 +1,4 @@
-"""`kill -9` before each write of a migration, an undo and a forget. The store is as before or as after."""
+"""`kill -9` before each write of a migration and of each correction. The store is as before or as after."""
 
 import os
 import shutil
@@ -28,7 +28,12 @@ _WRITES = (
 
 def contents(path: Path) -> tuple:
     with rb.Scheduler(path) as scheduler:
-        return scheduler.status(), "".join(scheduler.export("decisions")), "".join(scheduler.export("models"))
+        changes = [line.partition(",")[2] for line in "".join(scheduler.export("changes")).splitlines()]
+        return (
+            scheduler.status(),
+            changes,
+            *("".join(scheduler.export(table)) for table in ("decisions", "models")),
+        )
 
 
 def killed(path: Path, work: Callable[[rb.Scheduler], object], before_write: int) -> bool:
@@ -78,6 +83,18 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         with rb.Scheduler(shutil.copy(RELEASED, Path(scratch) / "look.db")) as looking:
             arm = max(looking.models().arms, key=len)
+            group = looking.model(arm).group
+            other = next(name for name in looking.models().groups if name != group)
         print(check(Path(scratch), "migration", rb.Scheduler.status))
         print(check(Path(scratch), "undo", rb.Scheduler.undo))
         print(check(Path(scratch), "forget", lambda scheduler: scheduler.forget(arm), arm.encode()))
+        corrections = {
+            "update": lambda scheduler: scheduler.update(arm, group=other, retired=True),
+            "correct": lambda scheduler: scheduler.correct(
+                2, {arm: None, "late": 0}, groups={"late": group}, actions={arm: 1}
+            ),
+            "learn_from": lambda scheduler: scheduler.change(learn_from=3),
+            "dated decision": lambda scheduler: scheduler.decide({arm: 0}, time="2025-01-06"),
+        }
+        for name, work in corrections.items():
+            print(check(Path(scratch), name, work))

@@ -88,7 +88,7 @@ def test_an_old_column_of_a_wide_log_is_pointed_out(fit, tmp_path):
 
 def test_a_measurement_that_passes_for_a_state_is_pointed_out(scheduler):
     assert said(scheduler.decide({"a": 1, "b": 0}), "numbers were read as states")
-    with pytest.raises(rb.InputError, match="Measurements go into the bins only from a table"):
+    with pytest.raises(rb.InputError, match="Measurements go into the bins only with `measured`"):
         scheduler.decide({"a": 7})
 
 

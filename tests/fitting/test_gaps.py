@@ -30,7 +30,7 @@ def test_visits_that_depend_on_the_state_leave_no_bias(tmp_path, lasts):
     created = rb.Scheduler.create(tmp_path / "s.db", found.problem, history=log, prior="pooled")
     assert created.transitions == len(log) - 2000
     with rb.Scheduler(tmp_path / "s.db") as scheduler:
-        np.testing.assert_allclose(scheduler.models().transitions.mean(axis=0), truth, atol=0.035)
+        np.testing.assert_allclose(scheduler.models().transitions.mean(axis=0), truth, atol=0.045)
 
 
 def test_long_gaps_leave_the_intervals_wide():

@@ -41,6 +41,9 @@ def test_no_verdict_stands_beside_an_interval_that_contradicts_it(tmp_path):
     headlines = set()
     for seed in range(12):
         text = verdict(tmp_path, rows, rows + np.array([-0.01, 0, 0.01]) * seed, 60, seed)
+        if text.startswith("Acting makes no difference"):  # which quotes a bound, and no interval
+            assert 0.02 * seed < float(re.search(r"less than (\S+)", text)[1])
+            continue
         ((low, high),) = re.findall(r"interval (?:goes from )?(\S+) to ([^\s)]+\d)", text)
         assert (float(low) <= 0 <= float(high)) == text.startswith("The log cannot tell")
         headlines.add(text[:14])

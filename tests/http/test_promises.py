@@ -82,7 +82,7 @@ def test_head_is_get_without_the_body(scheduler):
             head = http.head(path)
             assert (head.status_code, head.content) == (200, b"")
             assert head.headers.get("content-length") == http.get(path).headers.get("content-length")
-        assert http.put("/v1/arms/a").headers["allow"] == "GET, DELETE, HEAD"
+        assert http.put("/v1/arms/a").headers["allow"] == "GET, PATCH, DELETE, HEAD"
 
 
 @pytest.mark.parametrize(("token", "encoding"), [("clé", "utf-8"), ("clé", "latin-1"), ("秘密à", "utf-8")])

@@ -170,8 +170,7 @@ def test_an_impossible_transition_is_reported_and_counted(tmp_path):
         )
         assert seen(scheduler, "a") == {(0, 1, 0): 1}
         assert np.isfinite(list(scheduler.decide({"a": "worn"}).indices.values())).all()
-        with pytest.raises(rb.InputError, match="is in group 'lathes', and cannot move"):
-            scheduler.decide({"a": 0}, groups={"a": "presses"})
+        assert "another group is given" in scheduler.decide({"a": 0}, groups={"a": "presses"}).warnings[0]
 
 
 def test_an_id_that_a_spreadsheet_changed_is_pointed_out(scheduler):

@@ -11,7 +11,7 @@ import pandas
 import polars
 import pyarrow
 import pytest
-from support import ROOT, SAMPLES
+from support import ROOT, SAMPLES, as_dict
 
 import rb_distributed as rb
 from rb_distributed.live.requests.states_file import read_states
@@ -118,7 +118,7 @@ def test_a_number_that_is_shown_as_another_is_named(tmp_path, value, code, shown
 @pytest.mark.parametrize("edge", [0.5, 50])
 def test_percentages_take_the_scale_of_the_edges(edge):
     week = read_states(LAYOUTS / "percent-week.csv", with_bins(edge), None).given
-    assert week.states == {"a": "low", "b": "high"}
+    assert as_dict(week.states) == {"a": "low", "b": "high"}
     assert bool(week.warnings) == (edge == 0.5)
     assert read_history(BOOKS / "percent-log.xlsx", with_bins(edge)).moves.state[:3].tolist() == [1, 1, 0]
 
@@ -143,7 +143,7 @@ def test_named_sheets_are_joined_and_the_problem_remembers_them(tmp_path):
     problem = load_problem(found.problem)
     assert len(read_history(log, problem).moves.arm) == 18
     week = workbook(tmp_path, [["unit", "grade"], ["E0", "ok"]])
-    assert read_states(week, problem, None).given.states == {"E0": "ok"}
+    assert as_dict(read_states(week, problem, None).given.states) == {"E0": "ok"}
     with pytest.raises(rb.InputError, match="has no sheet 'North', only East, West"):
         fit(log, sheet=["East", "North"], **SITES)
     with pytest.raises(rb.InputError, match="sheet 'East', row 2: state 'poor'"):
@@ -152,7 +152,7 @@ def test_named_sheets_are_joined_and_the_problem_remembers_them(tmp_path):
 
 def test_decimals_and_a_range_index_in_parquet():
     assert set(cells(LAYOUTS / "decimal-action.parquet", "action")) == {"0", "1"}
-    assert list(read_states(LAYOUTS / "ids-1-2-3.parquet", CLINIC, None).given.states) == ["1", "2", "3"]
+    assert list(read_states(LAYOUTS / "ids-1-2-3.parquet", CLINIC, None).given.states.ids) == ["1", "2", "3"]
 
 
 @pytest.mark.parametrize("convert", [lambda table: table, pyarrow.Table.to_pandas, polars.from_arrow])

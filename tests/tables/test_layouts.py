@@ -4,7 +4,7 @@ import numpy as np
 import pandas
 import polars
 import pytest
-from support import SAMPLES
+from support import SAMPLES, as_dict
 
 import rb_distributed as rb
 from rb_distributed.live.requests.states_file import read_states
@@ -103,7 +103,7 @@ def test_one_of_repeated_readings_counts(tmp_path, repeats, counts, state):
     )
     assert found.counts[0] == counts
     week = pandas.DataFrame({"unit": "a", "grade": ["", "ok", "poor", ""]})
-    assert read_states(week, load_problem(found.problem), None).given.states == {"a": state}
+    assert as_dict(read_states(week, load_problem(found.problem), None).given.states) == {"a": state}
 
 
 def test_row_numbers_are_not_suggested_as_arms():

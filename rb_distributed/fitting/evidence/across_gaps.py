@@ -87,7 +87,7 @@ def model_across_gaps(
     visits = moves.sum(axis=-1)
     together = np.einsum("gas,dgasj->dasj", (visits + 1e-9) / (visits + 1e-9).sum(axis=0), draws)
     intervals = np.moveaxis(np.quantile(together, [0.05, 0.95], axis=0, method="weibull"), 0, -1)
-    effects = _effects(draws, together, visits * ~given[0].any(axis=-1), problem.group[0].reward_table()[0])
+    effects = _effects(draws, together, visits * ~given[0].any(axis=-1), problem.group[0].state_rewards())
     rows, stand_ins = filled(moves, given)
     return Model(moves, rows, stand_ins, intervals, effects, draws.mean(axis=0), lambda n: draws[:n])
 

@@ -55,6 +55,8 @@ def given_rows(group: Group) -> Array:
     """(2, S, S): the rows that are known beforehand, those of final states among them, and else zeros."""
     rows = np.zeros((2, group.size, group.size))
     rows[:, group.final_numbers, group.final_numbers] = 1
+    if (active := group.known_matrices(1)) is not None:
+        rows[1] = active[0]
     return rows
 
 
@@ -70,7 +72,8 @@ def filled(counts: Array, given: Array) -> tuple[Array, dict[tuple[int, int, int
     for g, action, state in np.argwhere(~rows.any(axis=-1)).tolist():
         choices = (
             (pooled[action, state], "the other groups' row"),
-            (pooled[1 - action, state], f"the {ACTIONS[1 - action]} row, as if acting changed nothing"),
+            (counts[g, 1 - action, state], f"the {ACTIONS[1 - action]} row, as if acting changed nothing"),
+            (pooled[1 - action, state], f"the other groups' {ACTIONS[1 - action]} row"),
             (pooled.sum(axis=(0, 1)), "how often each state occurs in the log"),
         )
         seen, stand_ins[g, action, state] = next(choice for choice in choices if choice[0].any())

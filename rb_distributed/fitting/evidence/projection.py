@@ -6,6 +6,7 @@ nothing more there, so the gain of further learning is left out.
 
 from collections.abc import Callable
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,10 +35,17 @@ RANDOM = "random"
 RANDOM_OF_THE_REST = "random, of those that have not ended"
 IN_TURN = "round-robin"
 WORST_FIRST = "worst state first"
-_WORLDS = 60
+SCHEDULER = "scheduler"
+WORLDS = 60
 _USUAL_ARMS = 1000
 _MOST_ARMS = 2500
 _MOST_REPEATS = 10
+
+
+class Projection(NamedTuple):
+    gains: dict[int, dict[str, Estimate]]  # by budget and rival, in all arms' reward per period
+    states: dict[str, Array]  # by policy at the problem's budget, (WORLDS, S): the arms in each state
+    acted: Array  # (G, S): how many of those that the scheduler acts on in a period are in each state
 
 
 class Population:
@@ -70,33 +78,56 @@ class Population:
 
 def project(
     population: Population, model: Model, arms: int, random: np.random.Generator, progress: Progress
-) -> dict[int, dict[str, Estimate]]:
-    """By budget and rival, the gain in all `arms` arms' reward per period."""
+) -> Projection:
+    """For all `arms` arms, of which a sample is played."""
     sample = population.sample
+    problem = sample.problem
     everyone = np.arange(len(sample.group))
-    wanted = sample.problem.budget
-    is_final = final_states(sample.problem)[0]
+    is_final = final_states(problem)[0]
     ours, rivals = _policies(population, model, is_final)
-    budgets = sorted({wanted} | {m for m in (wanted // 2, 2 * wanted, 4 * wanted) if 0 < m < arms})
-    count = min(
-        len(everyone), _MOST_ARMS, max(_USUAL_ARMS, 10 * arms // wanted), 250_000 // len(is_final) ** 2
-    )
-    repeats = min(max(_USUAL_ARMS // count, 1), _MOST_REPEATS)
-    gains = np.zeros((_WORLDS, len(budgets), len(rivals)))
-    for w, rows in enumerate(model.draw(_WORLDS)):
-        progress("Projecting", w, _WORLDS)
+    budgets = budgets_around(problem.budget, arms)
+    count, repeats = arms_to_play(sample, arms)
+    gains = np.zeros((WORLDS, len(budgets), len(rivals)))
+    occupied = np.zeros((1 + len(rivals), WORLDS, len(is_final)))
+    acted = np.zeros((len(problem.group), len(is_final)))
+    for w, rows in enumerate(model.draw(WORLDS)):
+        progress("Projecting", w, WORLDS)
         played = random.permutation(everyone)[:count]
         truth = population.models(played, model.mean, rows, lambda own: draw_rows(own, 1, random)[0])
         states = sample.last_state[played].clip(min=0)
         tables = [None if table is None else table[played] for table in (ours, *rivals.values())]
         for seed, (b, budget) in product(range(w * repeats, (w + 1) * repeats), enumerate(budgets)):
             share = max(1, round(budget * count / arms))
-            world = _world(truth, seed)
-            earned = np.array(
-                [sample.rewards[_play(world, t, share, states, is_final)].sum() for t in tables]
-            )
+            world = world_with(truth, seed)
+            actions, reached = zip(*(_play(world, t, share, states, is_final) for t in tables), strict=True)
+            earned = np.array([sample.rewards[own].sum() for own in reached])
             gains[w, b] += (earned[0] - earned[1:]) * budget / (share * PERIODS * repeats)
-    return {m: dict(zip(rivals, map(Estimate.of, gains[:, b].T), strict=True)) for b, m in enumerate(budgets)}
+            if budget == problem.budget:
+                visits = np.array([np.bincount(own.ravel(), minlength=len(is_final)) for own in reached])
+                occupied[:, w] += scaled_up(visits, arms / count, budget / share) / (PERIODS * repeats)
+                period, arm = actions[0][1:].nonzero()
+                np.add.at(acted, (sample.group[played[arm]], reached[0][period, arm]), 1)
+    by_budget = {
+        m: dict(zip(rivals, map(Estimate.of, gains[:, b].T), strict=True)) for b, m in enumerate(budgets)
+    }
+    by_policy = dict(zip([SCHEDULER, *rivals], occupied, strict=True))
+    return Projection(by_budget, by_policy, acted * problem.budget / max(acted.sum(), 1))
+
+
+def budgets_around(wanted: int, arms: int) -> list[int]:
+    return sorted({wanted} | {m for m in (wanted // 2, 2 * wanted, 4 * wanted) if 0 < m < arms})
+
+
+def arms_to_play(sample: Sample, arms: int) -> tuple[int, int]:
+    """How many in each world, and how many times over."""
+    enough = max(_USUAL_ARMS, 10 * arms // sample.problem.budget)
+    count = min(len(sample.group), _MOST_ARMS, enough, 250_000 // sample.problem.width**2)
+    return count, min(max(_USUAL_ARMS // count, 1), _MOST_REPEATS)
+
+
+def scaled_up(counts: Array, by_arms: float, by_budget: float) -> Array:
+    """Each policy's counts. Their differences from the first go with the budget, which had to be rounded."""
+    return np.asarray(counts[0] * by_arms + (counts - counts[0]) * by_budget)
 
 
 def _policies(population: Population, model: Model, is_final: Array) -> tuple[Array, dict[str, Array | None]]:
@@ -114,7 +145,7 @@ def _policies(population: Population, model: Model, is_final: Array) -> tuple[Ar
     return np.where(is_final, ENDED, indices), rivals
 
 
-def _world(truth: Array, seed: int) -> World:
+def world_with(truth: Array, seed: int) -> World:
     count = len(truth)
     size = truth.shape[-1]
     arrays: tuple[Array, ...] = (
@@ -128,12 +159,14 @@ def _world(truth: Array, seed: int) -> World:
     return World(seed, *map(read_only, arrays))
 
 
-def _play(world: World, table: Array | None, budget: int, states: Array, is_final: Array) -> Array:
-    """The states reached, (PERIODS, k), under an index table or else in turn."""
+def _play(
+    world: World, table: Array | None, budget: int, states: Array, is_final: Array
+) -> tuple[Array, Array]:
+    """The actions and the states reached, (PERIODS, k). Without a table, only the states, in turn."""
     if table is not None:
         policy = Policy(table, np.full((len(table), 2, table.shape[1]), NEVER, np.int32), False)
-        return play(world, policy, 1, np.full(PERIODS, budget), states, None)[1]
-    return _in_turn(world, budget, states, is_final)
+        return play(world, policy, 1, np.full(PERIODS, budget), states, None)[:2]
+    return np.zeros(0, bool), _in_turn(world, budget, states, is_final)
 
 
 @kernel

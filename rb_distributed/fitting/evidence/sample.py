@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rb_distributed.fitting.evidence.estimates import shares
+from rb_distributed.fitting.evidence.estimates import given_rows, shares
 from rb_distributed.gaps.keys import OWNER
 from rb_distributed.gaps.likelihood import ends_of
 from rb_distributed.gaps.worth import rounded, worth_at
@@ -13,6 +13,7 @@ from rb_distributed.learning.priors.regression import Regression, fit_regression
 from rb_distributed.logs.history import History
 from rb_distributed.logs.transitions import Transitions
 from rb_distributed.numerics.arrays import Array, read_only
+from rb_distributed.problem.arrays import arms_of
 from rb_distributed.problem.features import Features
 from rb_distributed.problem.model import Problem
 
@@ -50,7 +51,9 @@ class Sample:
     problem: Problem
     group: Array  # (k,)
     features: Features
+    ids: list[str]
     last_state: Array  # (k,)
+    last_read: Array  # (k,) periods before the log's end, about
     moves: Transitions  # whose arms are numbered within the sample
     models: Array  # (G, 2, S, S) that fit best
 
@@ -75,7 +78,9 @@ class Sample:
             problem,
             history.group[arms],
             features,
+            [history.ids[arm] for arm in arms],
             history.last_state[arms],
+            history.ending.arrays["trail_age"][arms].clip(min=0),
             moves._replace(arm=arms.searchsorted(moves.arm)),
             fits,
         )
@@ -83,7 +88,7 @@ class Sample:
     @property
     def rewards(self) -> Array:
         """Of each state, (S,)."""
-        return np.array(self.problem.group[0].reward_table()[0])
+        return np.array(self.problem.group[0].state_rewards())
 
     def counts(self, which: Array | None = None) -> Array:
         """Each arm's, (k, 2, S, S), of all its transitions or of those marked. Gaps count for their worth."""
@@ -115,10 +120,11 @@ class Sample:
 
     def regression(self, counts: Array, features: Features) -> Regression:
         """One for all groups, with the group as one more feature."""
-        prior = self.problem.group[0].concentrations(0)
-        return fit_regression(
-            np.array([prior, prior]), self.problem.group[0].reward_table(), features, counts
-        )
+        priors = np.array([self.problem.group[0].concentrations(0)] * 2)
+        if self.problem.observed == "on-action":
+            priors = arms_of(self.problem, np.zeros(0, int), np.zeros(0, int)).prior[0]
+            priors[1] += given_rows(self.problem.group[0])[1]
+        return fit_regression(priors, np.array([self.rewards] * 2), features, counts)
 
     def predictors(self, with_features: bool) -> Features:
         """The group, and perhaps the features after it."""

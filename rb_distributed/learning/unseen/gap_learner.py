@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from rb_distributed.gaps.keys import NO_GAPS, Pairs, with_keys
+from rb_distributed.gaps.keys import NO_GAPS, Pairs, with_keys, with_states_renamed
 from rb_distributed.gaps.trail import Trail, follow_period, mode_of
 from rb_distributed.gaps.worth import rounded, settled_worth
 from rb_distributed.learning.learner import EpisodicLearner, IndexRule
@@ -30,13 +30,25 @@ class GapLearner(EpisodicLearner):
 
     def observe_period(self, step: int, states: Array, actions: Array, readings: Array, skipped: int) -> bool:
         """A pair counts as one visit to the row that it starts in."""
-        mode = mode_of(self.arms.observed, self.arms.action_lasts)
-        pairs = Pairs.of(follow_period(self.trail, self.arms.numbers, actions, readings, skipped, mode))
+        pairs = self.follow(self.trail, actions, readings, skipped)
         positions = self.keep(pairs)
         self.left[positions, pairs.first, pairs.state] -= 1
         doubled = positions[self.left[positions, pairs.first, pairs.state] < 0]
         self.due[doubled] = True
         return len(doubled) > 0
+
+    def pairs_in(self, states: Array, actions: Array, readings: Array, skipped: int) -> Pairs:
+        return self.follow(self.trail.extended(0), actions, readings, skipped)
+
+    def follow(self, trail: Trail, actions: Array, readings: Array, skipped: int) -> Pairs:
+        mode = mode_of(self.arms.observed, self.arms.action_lasts)
+        return Pairs.of(follow_period(trail, self.arms.numbers, actions, readings, skipped, mode))
+
+    def rename_states(self, positions: Array, new_states: Array) -> None:
+        super().rename_states(positions, new_states)
+        self.gaps = with_states_renamed(self.gaps, self.arms.numbers[positions], new_states)
+        self.trail.rename_states(positions, new_states)
+        self._outdated[positions] = True
 
     def keep(self, pairs: Pairs) -> Array:
         """Returns the positions of their arms."""

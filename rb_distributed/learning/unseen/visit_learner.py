@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from rb_distributed.gaps.keys import Pairs
-from rb_distributed.gaps.trail import VISITS, follow, follow_period
+from rb_distributed.gaps.trail import VISITS, follow
 from rb_distributed.learning.episodes import NEVER
 from rb_distributed.learning.learner import ENDED, IndexRule, tally
 from rb_distributed.learning.posterior import Belief
 from rb_distributed.learning.unseen.gap_learner import GapLearner
 from rb_distributed.numerics.arrays import MISSING, Array
-from rb_distributed.planning.by_age.tables import AGES, at_age, indices_now, tables_of
+from rb_distributed.planning.by_age.tables import AGES, at_age, chances_after, indices_now, tables_of
 from rb_distributed.planning.whittle import Indices
 from rb_distributed.problem.arrays import Arms
 
@@ -58,7 +58,7 @@ class VisitLearner(GapLearner):
         self.table = np.zeros((len(arms), arms.width + 1, len(AGES)), np.float32)
         self.left = np.full(len(arms), NEVER, np.int32)
         self.readings, self.sampled_at, self.readings_then = np.zeros((3, len(arms)), np.int32)
-        self._episode_ended = False
+        self.episode_ended = np.zeros(len(arms), bool)  # an array, so that it is saved
         known = arms.known.table
         forgets = np.append((known == known[:, :1]).all(axis=(1, 2)), False)
         self._forgets = forgets[arms.known.of_arm[:, 1]]  # what a visit found has no bearing on what follows
@@ -67,26 +67,25 @@ class VisitLearner(GapLearner):
     def observe(self, step: int, states: Array, actions: Array, successors: Array) -> bool:
         """`successors` are the readings, and MISSING where the arm was not acted on."""
         keys = follow(self.trail, np.array(self.arms.numbers), actions.astype(np.int8), successors, VISITS)
-        return self._learn(keys, np.count_nonzero(successors != MISSING, axis=0))
+        return self._learn(Pairs.of(keys), np.count_nonzero(successors != MISSING, axis=0))
 
     def observe_period(self, step: int, states: Array, actions: Array, readings: Array, skipped: int) -> bool:
-        keys = follow_period(self.trail, self.arms.numbers, actions, readings, skipped, VISITS)
-        is_unseen = self.trail.seen == MISSING
-        self.trail.age[is_unseen & (self.sampled_at == 0)] = 0  # an arm that joins has not waited yet
-        self.due |= is_unseen & (actions == 1)  # its table may lack the row for that
-        return self._learn(keys, readings != MISSING)
+        pairs = self.follow(self.trail, actions, readings, skipped)
+        self.due |= (self.trail.seen == MISSING) & (actions == 1)  # its table may lack the row for that
+        self.due |= skipped > 0  # and every table the ages that have passed
+        return self._learn(pairs, readings != MISSING)
 
     def offer(self, states: Array) -> tuple[Array, Array]:
         doubles = np.where(self.left == 0, _ACTING_DOUBLES, 0).astype(np.uint8)
         return indices_now(self.table, self.trail.seen, self.trail.age), doubles
 
     def end_episode(self) -> None:
-        self._episode_ended = self.learns
+        self.episode_ended.fill(self.learns)
 
     def refresh(self, step: int) -> Array:
-        if self._episode_ended:
+        if self.episode_ended[:1].any():
             self.due |= (self.readings > self.readings_then) | (step - self.sampled_at >= math.sqrt(2 * step))
-            self._episode_ended = False
+            self.episode_ended.fill(False)
         due = super().refresh(step)
         self.sampled_at[due] = step
         self.readings_then[due] = self.readings[due]
@@ -132,23 +131,18 @@ class VisitLearner(GapLearner):
             seen = self.trail.seen[which]
             initial = self.arms.initial[self.arms.group[which], :size]
             now = np.where((seen == MISSING)[:, None], initial, active[np.arange(len(which)), seen])
-            waited = self.trail.age[which]
-            for bit in range(int(waited.max()).bit_length()):
-                now = np.where((waited >> bit & 1)[:, None], np.einsum("ks,ksj->kj", now, passive), now)
-                passive = passive @ passive
-            chances[which, :size] = now
+            chances[which, :size] = chances_after(passive, now, self.trail.age[which])
         return chances
 
     def arrays(self) -> dict[str, Array]:
         if not self.learns:
             return {"table": self.table, "due": self.due, "tallies": self.tallies, **self.trail.arrays()}
         own = {"readings": self.readings, "sampled_at": self.sampled_at, "readings_then": self.readings_then}
-        return super().arrays() | own
+        return super().arrays() | own | {"episode_ended": self.episode_ended}
 
-    def _learn(self, keys: Array, readings: Array) -> bool:
+    def _learn(self, pairs: Pairs, readings: Array) -> bool:
         if not self.learns:
             return False
-        pairs = Pairs.of(keys)
         positions = self.arms.numbers.searchsorted(pairs.owner)
         pairs.first[self._only_looks[positions]] = 0
         pairs.state[self._forgets[positions] & (pairs.periods > 1)] = 0  # so that all share one pass

@@ -7,9 +7,9 @@ import numpy as np
 from rb_distributed.live.store.entries import Entry, plain_reasons
 from rb_distributed.numerics.arrays import MISSING, Array, read_only
 from rb_distributed.problem.model import Problem
-from rb_distributed.protocol.ways.live import Period, Ranking
+from rb_distributed.protocol.live.period import SAME_AS_HISTORY, UNDATED, Period, Ranking
 from rb_distributed.selection.keep_rules import COOLING, OVERDUE, choose
-from rb_distributed.selection.rota import Rota, note_actions, note_selection
+from rb_distributed.selection.rota import LONG_AGO, Rota, note_actions, note_selection
 from rb_distributed.tables.spellings import some
 
 
@@ -21,8 +21,10 @@ class RuleKeeper:
 
         self.rota = Rota.of(problem.rules, problem.budget, np.zeros(0, bool))
 
-    def join(self, ids: Sequence[str]) -> None:
-        self.rota = self.rota.extended(self._problem.rules.controls(self._seed, ids))
+    def join(self, ids: Sequence[str], is_control: Array | None = None) -> None:
+        """`is_control` spares drawing the controls again."""
+        drawn = self._problem.rules.controls(self._seed, ids) if is_control is None else is_control
+        self.rota = self.rota.extended(drawn)
 
     def arrays(self) -> dict[str, Array]:
         rota = self.rota
@@ -38,8 +40,19 @@ class RuleKeeper:
             if rota.max_wait and last.period.step > self._waiting_since:
                 had_turn = acted[:known] if self._problem.turns == "acted" else last.selected
                 note_selection(rota, had_turn, last.period.selectable)
-        if rota.cooldown:
-            note_actions(rota, acted)
+        if not rota.cooldown:
+            return
+        if period.skipped == SAME_AS_HISTORY:
+            rota.acted_ago[np.flatnonzero(acted)] = 1
+            return
+        if period.skipped == UNDATED:
+            rota.acted_ago[:] = LONG_AGO
+        note_actions(rota, acted)
+        if (
+            period.skipped > 0
+        ):  # visits are told of the period before this one, and actions of the last decision's
+            resting = np.flatnonzero(~acted if period.by_visits else np.ones(len(acted), bool))
+            rota.acted_ago[resting] = np.minimum(rota.acted_ago[resting] + period.skipped, LONG_AGO)
 
     def keep(self, period: Period, by_index: Ranking) -> tuple[Ranking, Array, list[str]]:
         """The selected arms first, and none that a rule bars; each arm's reason; and warnings."""

@@ -37,9 +37,9 @@ def course_of(store: Store, current: CurrentState) -> Course:
     rewards = []
     warnings: list[str] = []
     recent = deque[Entry](maxlen=_RECENT)
-    for entry, _, seen, earned in earnings_after(current.version[1] - PERIODS_SHOWN, store, current):
+    for entry, _, seen, group, earned in earnings_after(current.step - PERIODS_SHOWN, store, current):
         period = entry.period
-        cells = np.ravel_multi_index((current.roster.group[seen], period.states[seen]), shape)
+        cells = np.ravel_multi_index((group, period.states[seen]), shape)
         held_out = entry.controls[seen]
         steps.append(period.step)
         states.append(np.bincount(cells, minlength=math.prod(shape)))

@@ -15,6 +15,7 @@ from rb_distributed.reports.plots import NARROW, short
 from rb_distributed.selection.keep_rules import REASONS
 
 _MOST_LISTED = 500
+_MOST_LOOKED_UP = 5000
 _MOST_WARNINGS = 20
 _MOST_GROUPS = 6
 _MOST_STATES = 12
@@ -34,11 +35,13 @@ def status_page(
         _add_list(page, problem, course.recent[-1], models)
     else:
         page.section("This period", "No decision has been made yet.")
-    page.section(
-        "Any one arm", "Its recent states, oldest first, with * where it was selected, and what was learned."
-    )
-    columns = ["arm", "group", "this period", "recent states", "transitions seen", "index of each state"]
-    page.lookup("Its id:", columns, _arm_rows(problem, course.recent, models))
+    if len(models.arms) <= _MOST_LOOKED_UP:
+        page.section(
+            "Any one arm",
+            "Its recent states, oldest first, with * where it was selected, and what was learned.",
+        )
+        columns = ["arm", "group", "this period", "recent states", "transitions seen", "index of each state"]
+        page.lookup("Its id:", columns, _arm_rows(problem, course.recent, models))
     if course.recent:
         _add_course(page, problem, course)
     _add_trials(page, problem, trials)

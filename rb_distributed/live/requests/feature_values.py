@@ -1,40 +1,82 @@
 """The features that a request brings. A value that cannot be used counts as missing, and refuses nothing."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
-from rb_distributed.errors import ArmInputError
+import numpy as np
+
 from rb_distributed.limits import MAX_CATEGORIES
+from rb_distributed.live.requests.given import Cells
+from rb_distributed.live.requests.roster import Numbering, Roster
+from rb_distributed.live.store.entries import Members
+from rb_distributed.numerics.arrays import MISSING, Array
 from rb_distributed.problem.features import Value, as_value, category_of
-from rb_distributed.tables.spellings import some
+from rb_distributed.tables.decimals import are_plain_numbers
+from rb_distributed.tables.text import folded
 from rb_distributed.wording import counted
 
 
-def readable_values(
-    given: Mapping[str, object], names: Collection[str]
-) -> tuple[dict[str, dict[str, Value]], list[str]]:
-    """Each arm's values by name, and warnings."""
-    values: dict[str, dict[str, Value]] = {}
-    unreadable: dict[str, list[str]] = {}
-    for arm, own in given.items():
-        if not isinstance(own, Mapping):
-            raise ArmInputError(arm, f"features must map each name to a value, got {own!r:.60}")
-        values[arm] = {}
-        for name, value in own.items():
-            if name not in names:
-                listed = some(sorted(names)) or "none"
-                raise ArmInputError(arm, f"there is no feature {name!r:.60}; the problem has {listed}")
-            try:
-                values[arm][name] = as_value(value)
-            except ValueError:
-                unreadable.setdefault(name, []).append(repr(arm))
-    return values, [
-        f"feature {name!r} of {some(arms)} is no finite number, date or short name, and counts as missing"
-        for name, arms in unreadable.items()
-    ]
+def feature_matrix(
+    given: Mapping[str, Cells], arms: Numbering, group: Array, roster: Roster
+) -> tuple[Array, list[str]]:
+    """The values as `Members` has them, with None for those that were not given; and warnings."""
+    matrix = np.full((arms.count, roster.features.shape[1]), None, object)
+    warnings = []
+    for name, cells in given.items():
+        numbers = arms.of(cells.ids)
+        values, is_unreadable = _readable(cells.values)
+        places = roster.feature_places(name)[group[numbers]]
+        has_it = places != MISSING
+        matrix[numbers[has_it], places[has_it]] = values[cells.codes[has_it]]
+        if len(unreadable := numbers[is_unreadable[cells.codes]]):
+            warnings.append(
+                f"feature {name!r} of {arms.named(unreadable)} is no finite number, date or short name, and "
+                "counts as missing"
+            )
+    return matrix, warnings
 
 
-def past_the_limit(held: Iterable[Value], new: Iterable[Value], coded: bool) -> set[Value]:
-    """The `new` values that would each be one category too many."""
+def differing(given: Array, held: Array) -> Array:
+    """Where a value is given, and is not the one held. Names may differ in case and spaces."""
+    differs = (given != np.array(None)) & (given != held)
+    pairs = zip(given[differs].tolist(), held[differs].tolist(), strict=True)
+    differs[differs] = [not isinstance(new, str) or folded(new) != folded(old) for new, old in pairs]
+    return np.asarray(differs)
+
+
+def within_limits(new: Members, roster: Roster) -> list[str]:
+    """Blank the values that would each be one category too many. Returns warnings."""
+    warnings = []
+    for g in np.unique(new.group).tolist():
+        group = roster.problem.group[g]
+        own = np.flatnonzero(new.group == g)
+        for f, (name, coded) in enumerate(zip(group.features, group.coded, strict=True)):
+            values = new.features[own, f].tolist()
+            if not coded and str not in set(map(type, values)):
+                continue
+            if past := _past_the_limit(set(roster.features[roster.group == g, f].tolist()), values, coded):
+                new.features[own[[value in past for value in values]], f] = None
+                warnings.append(
+                    f"feature {name!r} has reached the limit of {MAX_CATEGORIES:,} categories, so "
+                    f"{counted(len(past), 'new value')} counted as missing"
+                )
+    return warnings
+
+
+def _readable(given: Sequence[object]) -> tuple[Array, Array]:
+    values = np.full(len(given), None, object)
+    is_unreadable = np.zeros(len(given), bool)
+    if are_plain_numbers(given):
+        values[:] = [float(text) if text else None for text in given]
+        return values, is_unreadable
+    for place, value in enumerate(given):
+        try:
+            values[place] = as_value(value)
+        except ValueError:
+            is_unreadable[place] = True
+    return values, is_unreadable
+
+
+def _past_the_limit(held: Iterable[Value], new: Iterable[Value], coded: bool) -> set[Value]:
     categories = {category_of(value, coded) for value in held} - {None}
     past = set()
     for value in dict.fromkeys(new):
@@ -44,10 +86,3 @@ def past_the_limit(held: Iterable[Value], new: Iterable[Value], coded: bool) -> 
         elif category is not None and category not in categories:
             past.add(value)
     return past
-
-
-def too_many_categories(name: str, count: int) -> str:
-    return (
-        f"feature {name!r} has reached the limit of {MAX_CATEGORIES:,} categories, so "
-        f"{counted(count, 'new value')} counted as missing"
-    )

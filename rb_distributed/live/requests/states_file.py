@@ -1,79 +1,118 @@
-"""One period's states as a table: arm and state, and perhaps group, last_action, eligible and features."""
+"""A table with a row per arm: its state, and perhaps group, time, last_action, eligible and features."""
 
 import math
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from rb_distributed.errors import InputError
-from rb_distributed.live.requests.roster import Given
+import numpy as np
+
+from rb_distributed.errors import ArmInputError, InputError
+from rb_distributed.live.requests.given import Cells, Given
 from rb_distributed.logs.actions import last_actions, logged_actions
 from rb_distributed.logs.bins import binned
 from rb_distributed.logs.standard import FEATURE, error_warnings, own_or_standard, shared_columns
-from rb_distributed.numerics.arrays import MISSING
-from rb_distributed.problem.log_layout import STANDARD, LogLayout
+from rb_distributed.numerics.arrays import MISSING, Array
+from rb_distributed.problem.log_layout import STANDARD, LogLayout, Repeats
 from rb_distributed.problem.model import Problem
 from rb_distributed.problem.vocabulary import Vocabulary
-from rb_distributed.tables.columns import Columns, NoHeaderError, NoSheetError, Wanted
+from rb_distributed.tables.columns import Column, Columns, NoHeaderError, NoSheetError, Wanted
 from rb_distributed.tables.reading import Table, read_columns
-from rb_distributed.tables.spellings import arm_id, some, spreadsheet_warnings, yes_or_no
+from rb_distributed.tables.spellings import are_plain_ids, arm_id, some, spreadsheet_warnings, yes_or_no
 from rb_distributed.tables.text import folded
+from rb_distributed.tables.time_parts import joined_times
+
+_OF_A_READING = "state", "last_action"
 
 
-class StatesFile(NamedTuple):
+class ArmsFile(NamedTuple):
     given: Given
     table: Columns
-    rows: dict[str, int]  # of each arm
+    rows: Array  # of each arm that is given
+
+    @contextmanager
+    def naming_rows(self) -> Iterator[None]:
+        """An error about one of its arms gets that arm's row."""
+        try:
+            yield
+        except ArmInputError as error:
+            raise self.table.error(self.rows[self.given.groups.ids.index(error.arm)], str(error)) from None
 
 
-def read_states(source: Table, problem: Problem, encoding: str | None) -> StatesFile:
-    table = own_or_standard(partial(_standard_table, source, problem, encoding), problem)
-    parsers: dict[str, Callable[[str], object]] = {
-        "arm": arm_id,
-        "state": str,
-        "group": str,
-        "last_action": str,
-        "eligible": lambda text: yes_or_no(text, "eligible") != 0,
-        "ineligible": lambda text: yes_or_no(text, "ineligible") == 1,
-    }
+def read_states(source: Table, problem: Problem, encoding: str | None) -> ArmsFile:
+    table = own_or_standard(partial(_states_table, source, problem, encoding), problem)
+    if not len(table.lines) and problem.observed != "on-action":  # where there may have been no visit
+        raise InputError(f"{table.source}: has a header but no arms")
+    is_barred = table.numbers("eligible", partial(yes_or_no, what="eligible"), np.int8) == 0
+    is_barred |= table.numbers("ineligible", partial(yes_or_no, what="ineligible"), np.int8) == 1
+    table.by_name["barred"] = Column(["no", "yes"], is_barred.astype(np.uint8))
+    given, _, rows = _by_arm(table, problem, [*_OF_A_READING, "barred"], (problem.log or STANDARD).repeats)
+    ids = given.groups.ids
+    states, actions, times = (
+        Cells.in_column(ids, table.by_name[name], rows) for name in (*_OF_A_READING, "time")
+    )
+    ineligible = list(map(ids.__getitem__, np.flatnonzero(is_barred[rows]).tolist()))
+    return ArmsFile(
+        given._replace(states=states, last_actions=actions, times=times, ineligible=ineligible), table, rows
+    )
+
+
+def read_updates(source: Table, problem: Problem, encoding: str | None) -> ArmsFile:
+    """A table of arms, with any of group, retired and the features."""
+    table = own_or_standard(partial(_updates_table, source, problem, encoding), problem)
+    given, _, rows = _by_arm(table, problem, ["retired"], None)
+    retired = Cells.in_column(given.groups.ids, table.by_name["retired"], rows)
+    return ArmsFile(given._replace(retired=retired), table, rows)
+
+
+def _by_arm(table: Columns, problem: Problem, own: list[str], repeats: Repeats | None) -> ArmsFile:
+    """The groups and features. An arm's rows must agree in those and in the columns `own`."""
+    arms = table.by_name["arm"]
+    if not are_plain_ids(arms.values):
+        arms = arms.respelled(table.parsed("arm", arm_id))
     names = [name for name in problem.feature_names if name not in table.lacking]
-    parsers |= {FEATURE + name: str for name in names}
-    columns = (table.numbers(name, parse, object) for name, parse in parsers.items())
-    seen: dict[str, list[object]] = {}
-    rows: dict[str, int] = {}
-    repeats = problem.log.repeats if problem.log else None
-    vocabulary = Vocabulary(problem)
-    for row, (arm, *cells) in enumerate(zip(*columns, strict=True)):
-        if arm not in seen:
-            seen[arm] = cells
-            rows[arm] = row
-        elif repeats and _apart_from_reading(cells) == _apart_from_reading(seen[arm]):
+    compared = [*own, "group", *(FEATURE + name for name in names)]
+    rows = _standing_rows(table, arms, compared, repeats, Vocabulary(problem))
+    ids = list(map(arms.values.__getitem__, arms.codes[rows].tolist()))
+    given = Given(
+        groups=Cells.in_column(ids, table.by_name["group"], rows),
+        described=ids if names else (),
+        features={name: Cells.in_column(ids, table.by_name[FEATURE + name], rows) for name in names},
+        warnings=[f"{table.source}: {each}" for each in table.warnings],
+    )
+    return ArmsFile(given, table, rows)
+
+
+def _standing_rows(
+    table: Columns, arms: Column, compared: list[str], repeats: Repeats | None, vocabulary: Vocabulary
+) -> Array:
+    """One row for each arm, in the order of their first rows."""
+    rows = np.arange(len(arms.codes))
+    standing = np.empty(len(arms.values), int)
+    standing[arms.codes[::-1]] = rows[::-1]
+    is_first = standing[arms.codes] == rows
+
+    def cell(name: str, row: int) -> str:
+        return table.by_name[name].values[int(table.by_name[name].codes[row])]
+
+    for row in rows[~is_first].tolist():
+        arm = arms.values[arms.codes[row]]
+        kept = standing[arms.codes[row]]
+        differing = {name for name in compared if folded(cell(name, row)) != folded(cell(name, kept))}
+        if repeats and differing <= set(_OF_A_READING):
             try:
-                kept, new = (_worth(vocabulary, *each[:2]) for each in (seen[arm], cells))
+                old, new = (_worth(vocabulary, cell("state", r), cell("group", r)) for r in (kept, row))
             except ValueError as error:
                 raise table.error(row, f"arm {arm!r}: {error}") from None
-            replaces = {"first": kept == math.inf, "last": True, "worst": new < kept}[repeats]
+            replaces = {"first": old == math.inf, "last": True, "worst": new < old}[repeats]
             if replaces and new < math.inf:
-                seen[arm] = cells
-                rows[arm] = row
-        elif list(map(folded, cells)) != list(map(folded, seen[arm])):
-            cause = f"arm {arm!r} is on {table.place(rows[arm])} too, and the two disagree"
+                standing[arms.codes[row]] = row
+        elif differing:
+            cause = f"arm {arm!r} is on {table.place(kept)} too, and the two disagree"
             raise table.error(row, "; ".join([cause, *spreadsheet_warnings([arm])]))
-    if not seen:
-        raise InputError(f"{table.source}: has a header but no arms")
-    states, groups, last_actions = ({arm: cells[i] for arm, cells in seen.items()} for i in range(3))
-    ineligible = [arm for arm, cells in seen.items() if cells[4] or not cells[3]]
-    features = {arm: dict(zip(names, cells[5:], strict=True)) for arm, cells in seen.items() if names}
-    warnings = [f"{table.source}: {each}" for each in table.warnings]
-    return StatesFile(Given(states, groups, last_actions, ineligible, features, warnings), table, rows)
-
-
-def _apart_from_reading(cells: list[object]) -> list[str]:
-    """The group, eligibility and features, on which an arm's rows must agree in any case."""
-    _state, group, _last_action, *others = cells
-    return list(map(folded, [group, *others]))
+    return np.asarray(standing[arms.codes[is_first]])
 
 
 def _worth(vocabulary: Vocabulary, state: object, group: object) -> float:
@@ -82,11 +121,29 @@ def _worth(vocabulary: Vocabulary, state: object, group: object) -> float:
     for g in range(len(vocabulary.groups)) if named == MISSING else [named]:
         with suppress(ValueError):
             number = vocabulary.state(g, state)
-            return math.inf if number == MISSING else float(vocabulary.groups[g].reward_table()[0][number])
+            return math.inf if number == MISSING else float(vocabulary.groups[g].state_rewards()[number])
     raise ValueError(f"state {state!r:.60} is not one of its group's")
 
 
-def _standard_table(source: Table, problem: Problem, encoding: str | None, layout: LogLayout) -> Columns:
+def _read(source: Table, wanted: Wanted, encoding: str | None, layout: LogLayout) -> Columns:
+    try:
+        return read_columns(source, replace(wanted, sheets=layout.sheet), encoding or layout.encoding)
+    except NoSheetError:  # a period's workbook need not name its sheets as the log did
+        return read_columns(source, wanted, encoding or layout.encoding)
+
+
+def _updates_table(source: Table, problem: Problem, encoding: str | None, layout: LogLayout) -> Columns:
+    features = problem.feature_names
+    layout = layout.model_copy(update={"group": layout.group or "group"})
+    optional = ["retired", layout.group or "", *features]
+    table = _read(source, Wanted(layout.arm, optional), encoding, layout)
+    if set(optional) <= set(table.lacking):
+        raise NoHeaderError(f"{table.source}: has nothing to update; it needs a column {some(optional)}")
+    by_name = shared_columns(table, layout, features) | {"retired": table.by_name["retired"]}
+    return replace(table, by_name=by_name, warnings=table.warnings + error_warnings(table, features, "blank"))
+
+
+def _states_table(source: Table, problem: Problem, encoding: str | None, layout: LogLayout) -> Columns:
     """Where a log's action comes before its reading, that column is last period's action here."""
     own_action = layout.action if layout.action_first else None
     features = problem.feature_names
@@ -98,10 +155,7 @@ def _standard_table(source: Table, problem: Problem, encoding: str | None, layou
         if layout.wide
         else Wanted([*layout.arm, layout.state], optional)
     )
-    try:
-        table = read_columns(source, replace(wanted, sheets=layout.sheet), encoding or layout.encoding)
-    except NoSheetError:  # a period's workbook need not name its sheets as the log did
-        table = read_columns(source, wanted, encoding or layout.encoding)
+    table = _read(source, replace(wanted, if_there=layout.time), encoding, layout)
     present = [name for name in candidates if name not in table.lacking and any(table.by_name[name].values)]
     if layout.wide and not present:
         raise NoHeaderError(f"{table.source}: needs a column {layout.state!r}, or one of {some(layout.wide)}")
@@ -116,10 +170,20 @@ def _standard_table(source: Table, problem: Problem, encoding: str | None, layou
         last_action, doubts = logged_actions(table, own_action, layout)
     else:
         last_action, doubts = last_actions(table, layout)
-    warnings += doubts
-    by_name = shared_columns(table, layout, features) | {
-        "state": table.by_name[state],
-        "last_action": last_action,
-    }
+    times, undated = _times(table, layout)
+    by_name = shared_columns(table, layout, features)
+    by_name |= {"state": table.by_name[state], "last_action": last_action, "time": times}
     by_name |= {name: table.by_name[name] for name in ("eligible", "ineligible")}
-    return binned(replace(table, by_name=by_name, warnings=warnings), layout, problem.group[0].state_names)
+    table = replace(table, by_name=by_name, warnings=warnings + doubts + undated)
+    return binned(table, layout, problem.group[0].state_names)
+
+
+def _times(table: Columns, layout: LogLayout) -> tuple[Column, list[str]]:
+    """Blank, with a warning, where they cannot be read: a time is no reason to refuse a period."""
+    blank = Column.of("", len(table.lines))
+    if not len(table.lines) or not table.by_name.keys() >= set(layout.time):
+        return blank, []
+    try:
+        return joined_times(table, layout.time, layout.date_order), []
+    except InputError as error:
+        return blank, [f"{str(error).removeprefix(f'{table.source}: ')}, so the period is not dated"]

@@ -4,58 +4,98 @@ from itertools import chain
 
 import numpy as np
 
-from rb_distributed.live.requests.roster import UNKNOWN, Resolved, Roster
+from rb_distributed.live.requests.feature_values import differing
+from rb_distributed.live.requests.resolving import Resolved
+from rb_distributed.live.requests.roster import Roster
+from rb_distributed.live.store.entries import UNKNOWN, Entry
 from rb_distributed.numerics.arrays import MISSING, Array
 from rb_distributed.problem.feature_doubts import kind_warnings, stray_text_warnings
 from rb_distributed.tables.spellings import spreadsheet_warnings
 from rb_distributed.tables.text import folded
+from rb_distributed.wording import counted
 
 _MOST_LOOKALIKES = 5
+_RECENTLY = 26  # periods, after which an absent arm is taken to have left
+_MOST_VALUES = 20_000  # that a feature is judged by
 _ONE_CALL = "One call is one period: give all of a period's arms in one call"
+_UPDATE = "`update` changes that"
 
 
-def suspicions(request: Resolved, roster: Roster, before: Array | None) -> list[str]:
-    """`roster` does not hold the joining arms yet. `before` is the last period's states, if there was one."""
-    known = len(roster.ids)
-    present = request.states[:known] != MISSING
-    warnings = _lookalikes(request, roster) + spreadsheet_warnings(request.joining)
-    warnings += _strangers(len(request.joining), present, before)
-    warnings += _about_features(request, roster) + roster.vocabulary.measurement_warnings(request.spellings)
-    if before is None:
+def suspicions(request: Resolved, roster: Roster, last: Entry | None, ages: Array) -> list[str]:
+    """`roster` does not hold the joining arms yet, and `ages` are those of its arms' last readings."""
+    present = request.states[: len(roster.ids)] != MISSING
+    joining = request.arms.joining
+    by_visits = roster.problem.observed == "on-action"
+    warnings = _lookalikes(joining, roster, ~present & ((ages <= _RECENTLY) | by_visits))
+    warnings += spreadsheet_warnings(joining)
+    if not by_visits:
+        warnings += _strangers(len(joining), present, last.period.states if last else None)
+    warnings += _about_arms(request, roster) + _doubtful_values(request, roster)
+    warnings += roster.vocabulary.measurement_warnings(request.spellings)
+    if last is None:
         return warnings + roster.vocabulary.numbering_warnings(request.spellings)
-
-    if unknown := np.count_nonzero(request.last_actions == UNKNOWN):
-        warnings.append(
-            f"the last action of {unknown:,} arms is given as unknown, so their moves teach nothing; leave "
-            "it blank to say that it was as recommended"
-        )
-    return warnings
+    return warnings + _about_actions(request, last)
 
 
-def _about_features(request: Resolved, roster: Roster) -> list[str]:
-    groups = roster.vocabulary.groups
+def changed_features(request: Resolved, roster: Roster) -> Array:
+    """The known arms that are given other features than they have."""
+    return np.flatnonzero(differing(request.features[: len(roster.ids)], roster.features).any(axis=1))
+
+
+def _about(request: Resolved, findings: dict[str, Array]) -> list[str]:
+    """Each text has a place for its arms."""
+    return [
+        text.format(f"{counted(len(arms), 'arm')} ({request.arms.named(arms)})")
+        for text, arms in findings.items()
+        if len(arms)
+    ]
+
+
+def _about_arms(request: Resolved, roster: Roster) -> list[str]:
     known = len(roster.ids)
-    changed = roster.changed_features(request)
-    bare = sum(
-        1
-        for n in range(known, len(request.group))
-        if groups[request.group[n]].features and n not in request.features
+    needs_features = np.array([bool(group.features) for group in roster.problem.group])[request.group[known:]]
+    bare = known + np.flatnonzero(needs_features & ~request.described[known:])
+    retired = np.flatnonzero(roster.retired & (request.states[:known] != MISSING))
+    return _about(
+        request,
+        {
+            f"another group is given for {{}}, but the old one stays; {_UPDATE}": request.moved,
+            f"the features of {{}} differ from those held, which stay; {_UPDATE}": changed_features(
+                request, roster
+            ),
+            f"{{}} joined without their features, which count as missing; {_UPDATE}": bare,
+            f"there are readings of the retired {{}}, which cannot be selected; {_UPDATE}": retired,
+        },
     )
-    warnings = {
-        f"the features of {changed:,} arms differ from those they joined with, which stay": changed,
-        f"{bare:,} arms joined without their features, which count as missing from now on": bare,
+
+
+def _about_actions(request: Resolved, last: Entry) -> list[str]:
+    findings = {
+        "the last action of {} is given as unknown, so their moves teach nothing; leave it blank to say that "
+        "it was as recommended": np.flatnonzero(request.last_actions == UNKNOWN)
     }
-    return [warning for warning, count in warnings.items() if count] + _doubtful_values(request, roster)
+    if last.period.by_visits:
+        own = slice(len(last.reasons))
+        is_silent = (request.states[own] == MISSING) & (request.last_actions[own] == MISSING)
+        findings = {
+            "there is no reading of {} on the last list, so they count as not visited": np.flatnonzero(
+                last.selected & is_silent & (last.said_done == MISSING)
+            )
+        }
+    return _about(request, findings)
 
 
 def _doubtful_values(request: Resolved, roster: Roster) -> list[str]:
-    brought = {n: given for n, given in request.features.items() if n >= len(roster.ids)}
+    known = len(roster.ids)
+    brought = known + np.flatnonzero(request.described[known:])
     warnings = []
-    for g in sorted({int(request.group[n]) for n in brought}):
-        group = roster.vocabulary.groups[g]
+    for g in np.unique(request.group[brought]).tolist():
+        group = roster.problem.group[g]
+        joining = request.features[brought[request.group[brought] == g][:_MOST_VALUES]]
+        held = roster.features[np.flatnonzero(roster.group == g)[-_MOST_VALUES:]]
         for f, (name, coded) in enumerate(zip(group.features, group.coded, strict=True)):
-            new = [given.get(name) for n, given in brought.items() if request.group[n] == g]
-            old = [roster.values[n][f] for n in np.flatnonzero(roster.group == g)]
+            new = joining[:, f].tolist()
+            old = held[:, f].tolist()
             if not coded:
                 warnings += stray_text_warnings(name, new, chain(old, new))
             said_before = kind_warnings(name, old, coded)
@@ -63,13 +103,13 @@ def _doubtful_values(request: Resolved, roster: Roster) -> list[str]:
     return warnings
 
 
-def _lookalikes(request: Resolved, roster: Roster) -> list[str]:
+def _lookalikes(joining: list[str], roster: Roster, is_missed: Array) -> list[str]:
     """A spreadsheet turns 007 into 7, which would silently start a new arm."""
-    if not request.joining:
+    if not joining or not is_missed.any():
         return []
-    absent = [roster.ids[n] for n in (request.states[: len(roster.ids)] == MISSING).nonzero()[0]]
-    by_spelling = {folded(arm): arm for arm in absent}
-    twins = [(arm, by_spelling[folded(arm)]) for arm in request.joining if folded(arm) in by_spelling]
+    absent = list(map(roster.ids.__getitem__, np.flatnonzero(is_missed & ~roster.retired).tolist()))
+    by_spelling = dict(zip(map(folded, absent), absent, strict=True))
+    twins = [(arm, by_spelling[plain]) for arm in joining if (plain := folded(arm)) in by_spelling]
     return [
         f"arm {new!r} joined as a new arm, but resembles the absent {old!r}"
         for new, old in twins[:_MOST_LOOKALIKES]

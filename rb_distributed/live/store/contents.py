@@ -6,7 +6,7 @@ step 0. Later snapshots only spare replaying the periods before them, and may be
 
 import json
 import sqlite3
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -15,11 +15,13 @@ from rb_distributed.gaps.keys import NO_GAPS
 from rb_distributed.learning.episodes import NEVER
 from rb_distributed.learning.method import Method
 from rb_distributed.live.results import Status
+from rb_distributed.live.store.arms import ArmTable
 from rb_distributed.live.store.database import Database
-from rb_distributed.live.store.entries import Entry, Marks, Member, plain_reasons
-from rb_distributed.numerics.arrays import Array
+from rb_distributed.live.store.entries import Calendar, Entry, Marks, Sightings, plain_reasons
+from rb_distributed.live.store.record import Record
+from rb_distributed.numerics.arrays import MISSING, Array
 from rb_distributed.problem.model import Problem
-from rb_distributed.protocol.ways.live import Period, Ranking
+from rb_distributed.protocol.live.period import Period, Ranking
 
 _ARRAY_TYPES = {
     "states": "<i2",
@@ -29,6 +31,7 @@ _ARRAY_TYPES = {
     "ranked_indices": "<f8",
     "reasons": "u1",
 }
+_SIGHTING_TYPES = {"seen": "<i2", "ages": "<i4", "chances": "<f4"}
 _PIECE_BYTES = 2**28  # SQLite takes no value above 1 GB
 _SNAPSHOT_SPACING = 10  # periods
 _KEPT_SNAPSHOTS = 3  # so that an undo seldom replays from the start
@@ -39,13 +42,15 @@ class Store:
 
     def __init__(self, database: Database) -> None:
         self.db = database
+        self.record = Record(database)
 
     def close(self) -> None:
         self.db.close()
 
     def status(self) -> Status:
         last = self.db.execute("SELECT step, transitions FROM periods ORDER BY step DESC LIMIT 1").fetchone()
-        step, transitions = last or (0, self.marks().history_transitions)
+        marks = self.marks()
+        step, transitions = last or (0, 0 if marks.learn_from else marks.history_transitions)
         return Status(step, self.arms_at(step), transitions)
 
     def version(self) -> tuple[int, int]:
@@ -56,15 +61,29 @@ class Store:
         return Marks(*self.db.execute("SELECT * FROM marks").fetchone())
 
     def set_marks(self, **changes: int) -> None:
+
+        marks = self.marks()._replace(**changes)
         self.db.execute(
-            "UPDATE marks SET (revision, history_transitions, waiting_since, control_since, unscrubbed) = "
-            "(?, ?, ?, ?, ?)",
-            self.marks()._replace(**changes),
+            f"UPDATE marks SET ({', '.join(Marks._fields)}) = ({', '.join('?' * len(marks))})", marks
         )
+
+    def revise(self, **marks: int) -> None:
+        """Count a correction, which tells every scheduler to read the store again."""
+        self.set_marks(revision=self.marks().revision + 1, **marks)
 
     def settings(self) -> tuple[Problem, Method]:
         stored = json.loads(self.db.execute("SELECT json FROM settings").fetchone()[0])
         return Problem.model_validate(stored["problem"]), Method.model_validate(stored["method"])
+
+    def calendar(self) -> Calendar:
+        return Calendar(
+            **json.loads(self.db.execute("SELECT json FROM settings").fetchone()[0]).get("calendar", {})
+        )
+
+    def times(self, latest: int) -> dict[int, str]:
+        """Those of the latest so many periods that have one, by step and in order."""
+        rows = self.db.execute("SELECT step, time FROM times ORDER BY step DESC LIMIT ?", [latest]).fetchall()
+        return dict(rows[::-1])
 
     def set_problem(self, problem: Problem) -> None:
         stored = json.loads(self.db.execute("SELECT json FROM settings").fetchone()[0])
@@ -84,23 +103,13 @@ class Store:
         rows = self.db.execute("SELECT until, json FROM past_problems ORDER BY until").fetchall()
         return {until: Problem.model_validate(json.loads(text)) for until, text in rows}
 
-    def arms(self) -> list[Member]:
-        rows = self.db.execute("SELECT id, group_number, features FROM arms ORDER BY number")
-        return [Member(arm, group, json.loads(features) if features else ()) for arm, group, features in rows]
+    def arms(self) -> ArmTable:
+        return ArmTable(self.db, self.settings()[0])
 
     def arms_at(self, step: int) -> int:
         """How many had joined when that period was decided."""
         query = "SELECT length(states) / 2 FROM periods" if step else "SELECT arms FROM snapshots"
         return int(self.db.execute(f"{query} WHERE step = ?", [step]).fetchone()[0])
-
-    def add_arms(self, first: int, arms: Sequence[Member]) -> None:
-        """In place of those from number `first` on."""
-        self.db.execute("DELETE FROM arms WHERE number >= ?", [first])
-        rows = (
-            (n, arm.id, arm.group, json.dumps(arm.features) if arm.features else None)
-            for n, arm in enumerate(arms, first)
-        )
-        self.db.execute_many("INSERT INTO arms VALUES (?, ?, ?, ?)", rows)
 
     def entry(self, step: int) -> Entry | None:
         return self._entry_with("step", step)
@@ -128,13 +137,27 @@ class Store:
         arrays = period.states, period.last_actions, period.eligible, *entry.ranking[:2], entry.reasons
         for (name, kind), array in zip(_ARRAY_TYPES.items(), arrays, strict=True):
             row[name] = np.asarray(array, kind).tobytes()
+        for (name, kind), array in zip(_SIGHTING_TYPES.items(), entry.sightings or (), strict=False):
+            row[name] = np.asarray(array, kind).tobytes()
+        if (entry.said_done != MISSING).any():
+            row["said_done"] = np.asarray(entry.said_done, "i1").tobytes()
         self.db.execute(f"REPLACE INTO periods ({', '.join(row)}) VALUES (:{', :'.join(row)})", row)
+        if entry.time:
+            self.db.execute("REPLACE INTO times VALUES (?, ?)", [period.step, entry.time])
 
     def drop_entry(self, step: int) -> None:
-        for table in ("periods", "snapshots", "clocks"):
+        """What was changed after it then holds from the period before."""
+        self.drop_learned(step)
+        for table in ("periods", "times"):
             self.db.execute(f"DELETE FROM {table} WHERE step >= ?", [step])
-        self.db.execute("UPDATE OR IGNORE past_problems SET until = until - 1 WHERE until = ?", [step])
-        self.db.execute("DELETE FROM past_problems WHERE until = ?", [step])
+        for table in ("past_problems", "past_arms"):
+            self.db.execute(f"UPDATE OR IGNORE {table} SET until = until - 1 WHERE until = ?", [step])
+            self.db.execute(f"DELETE FROM {table} WHERE until = ?", [step])
+
+    def drop_learned(self, step: int = 1) -> None:
+        """The snapshots and clocks from that period on, which a replay makes again."""
+        for table in ("snapshots", "clocks"):
+            self.db.execute(f"DELETE FROM {table} WHERE step >= ?", [step])
 
     def clocks(self) -> tuple[int, Mapping[str, Array]]:
         """The rules' latest clocks, and their period. Like snapshots, they only spare a replay."""
@@ -188,11 +211,10 @@ class Store:
             history_transitions=int(arrays["counts"].sum() + arrays.get("gaps", NO_GAPS)[:, 1].sum())
         )
 
-    def drop_snapshots(self) -> None:
-        self.db.execute("DELETE FROM snapshots WHERE step > 0")
-
     def _entry_with(self, column: str, value: object) -> Entry | None:
-        rows = self.db.execute(f"SELECT * FROM periods WHERE {column} = ?", [value])
+        rows = self.db.execute(
+            f"SELECT * FROM periods LEFT JOIN times USING (step) WHERE {column} = ?", [value]
+        )
         rows.row_factory = sqlite3.Row
         return next(map(_entry, rows.fetchall()), None)
 
@@ -201,12 +223,22 @@ def _entry(row: sqlite3.Row) -> Entry:
     states, actions, eligible, arms, indices, reasons = (
         np.frombuffer(row[name] or b"", kind) for name, kind in _ARRAY_TYPES.items()
     )
+    sightings = None
+    if row["seen"] is not None:
+        seen, ages, chances = (np.frombuffer(row[name], kind) for name, kind in _SIGHTING_TYPES.items())
+        sightings = Sightings(seen, ages, chances.reshape(len(seen), len(chances) // max(len(seen), 1)))
+    said_done = np.full(len(states), MISSING, np.int8)
+    if row["said_done"]:
+        said_done = np.frombuffer(row["said_done"], "i1")
     return Entry(
-        Period(row["step"], row["budget"], states, actions, eligible, row["skipped"]),
+        Period(row["step"], row["budget"], states, actions, eligible, row["skipped"], sightings is not None),
         Ranking(arms, indices, row["chosen"]),
         plain_reasons(eligible) if row["reasons"] is None else reasons,
         row["key"],
         row["request_sha256"],
         row["transitions"],
         json.loads(row["warnings"]),
+        row["time"],
+        sightings,
+        said_done,
     )

@@ -1,14 +1,23 @@
 """What the store's rows hold."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from rb_distributed.numerics.arrays import Array
-from rb_distributed.problem.features import Value
-from rb_distributed.protocol.ways.live import Period, Ranking
-from rb_distributed.selection.keep_rules import CONTROL, INELIGIBLE, RANK
+from rb_distributed.numerics.arrays import MISSING, Array
+from rb_distributed.protocol.live.period import Period, Ranking
+from rb_distributed.selection.keep_rules import CONTROL, FINAL, INELIGIBLE, RANK, RETIRED
+
+UNKNOWN = -2
+"""An action that the caller says is not known. MISSING is one that was not mentioned."""
+
+
+class Sightings(NamedTuple):
+    """What was known of arms that are seen only on visits, when a list was made."""
+
+    seen: Array  # (n,) the last reading, or MISSING
+    ages: Array  # (n,) in periods; of an arm that was never read, since it joined
+    chances: Array  # (n, S)
 
 
 class Entry(NamedTuple):
@@ -21,6 +30,9 @@ class Entry(NamedTuple):
     request_digest: bytes  # empty once arms have been renumbered
     transitions: int
     warnings: list[str]
+    time: str | None
+    sightings: Sightings | None
+    said_done: Array  # what a correction says was done after it: 0, 1, UNKNOWN or MISSING
 
     @property
     def selected(self) -> Array:
@@ -30,14 +42,75 @@ class Entry(NamedTuple):
         return selected
 
     @property
+    def done(self) -> Array:
+        """What was done after it, unless the next period says otherwise. MISSING where nobody knows."""
+        return overruled(self.selected.astype(np.int8), self.said_done)
+
+    @property
     def controls(self) -> Array:
         return np.asarray(self.reasons == CONTROL)
 
+    @property
+    def is_out_for_good(self) -> Array:
+        return np.isin(self.reasons, (FINAL, RETIRED))
 
-class Member(NamedTuple):
-    id: str
-    group: int
-    features: Sequence[Value] = ()  # in the order of the group's names
+    @property
+    def states(self) -> Array:
+        """Those that its list shows."""
+        return self.sightings.seen if self.sightings else self.period.states
+
+    def of_arms(self, kept: Array) -> "Entry":
+        """With the arms that are marked, and the later ones moved up."""
+        ranked, indices, chosen = self.ranking
+        stays = kept[ranked]
+        return self._replace(
+            period=self.period.of_arms(kept),
+            ranking=Ranking((kept.cumsum() - 1)[ranked[stays]], indices[stays], int(stays[:chosen].sum())),
+            reasons=self.reasons[kept],
+            request_digest=self.request_digest if kept.all() else b"",
+            sightings=Sightings(*(part[kept] for part in self.sightings)) if self.sightings else None,
+            said_done=self.said_done[kept],
+        )
+
+    def extended(self, is_control: Array) -> "Entry":
+        """With more arms, which were absent. Its arrays are then copies."""
+
+        def padded(array: Array, value: int) -> Array:
+            return np.concatenate([array, np.full((len(is_control), *array.shape[1:]), value, array.dtype)])
+
+        period = self.period
+        return self._replace(
+            period=period._replace(
+                states=padded(period.states, MISSING),
+                last_actions=padded(period.last_actions, 0),
+                eligible=padded(period.eligible, False),
+            ),
+            reasons=np.append(self.reasons, np.where(is_control, CONTROL, INELIGIBLE)),
+            sightings=Sightings(*map(padded, self.sightings, (MISSING, 0, 0))) if self.sightings else None,
+            said_done=padded(self.said_done, MISSING),
+        )
+
+
+class Members(NamedTuple):
+    """Arms by column."""
+
+    ids: list[str]
+    group: Array  # (k,)
+    features: Array  # (k, F) objects, in the order of each group's names and then None
+    retired: Array  # (k,)
+
+    def at(self, numbers: Array) -> "Members":
+        ids = list(map(self.ids.__getitem__, numbers.tolist()))
+        return Members(ids, self.group[numbers], self.features[numbers], self.retired[numbers])
+
+
+class Calendar(NamedTuple):
+    """How a store's times are read."""
+
+    period: float | None = None  # in their own unit, or days; None if nothing has stated it
+    date_order: str | None = None
+    history: tuple[str, ...] = ()  # the history's latest times as it spells them, in order
+    heeds_files: bool = False  # in an earlier release's store, a file's time column changes no decision
 
 
 class Marks(NamedTuple):
@@ -46,6 +119,12 @@ class Marks(NamedTuple):
     waiting_since: int  # the last period before `max_wait` began to count
     control_since: int  # likewise for the present control arms
     unscrubbed: int  # 1 while free space in the file may hold a forgotten arm
+    learn_from: int  # the first period that teaches, or 0 if the history does too
+
+
+def overruled(actions: Array, said: Array) -> Array:
+    """`actions`, but for those of which something else is said. An unknown one becomes MISSING."""
+    return np.where(said == MISSING, actions, said.clip(min=MISSING))
 
 
 def plain_reasons(eligible: Array) -> Array:

@@ -4,7 +4,7 @@ A new store goes through the migrations too, so that old and new cannot differ.
 """
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import ExitStack, closing
 from itertools import islice
 from pathlib import Path
@@ -14,7 +14,7 @@ import numpy as np
 from rb_distributed.learning.method import Method
 from rb_distributed.live.store.contents import Store
 from rb_distributed.live.store.database import Database
-from rb_distributed.live.store.entries import Member
+from rb_distributed.live.store.entries import Calendar, Members
 from rb_distributed.numerics.arrays import MISSING, Array
 from rb_distributed.problem.features import Value, as_value
 from rb_distributed.problem.model import Problem
@@ -62,20 +62,42 @@ CREATE TABLE snapshots (
 INSERT INTO snapshots SELECT step, part, 0, arms, npz FROM whole_snapshots;
 DROP TABLE whole_snapshots;
 ALTER TABLE periods ADD COLUMN skipped INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE periods ADD COLUMN said_done BLOB;
+ALTER TABLE periods ADD COLUMN seen BLOB;
+ALTER TABLE periods ADD COLUMN ages BLOB;
+ALTER TABLE periods ADD COLUMN chances BLOB;
+ALTER TABLE arms ADD COLUMN retired INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE marks ADD COLUMN learn_from INTEGER NOT NULL DEFAULT 0;
+CREATE TABLE times (step INTEGER PRIMARY KEY, time TEXT NOT NULL);
+CREATE TABLE past_arms (
+    until INTEGER NOT NULL, arm INTEGER NOT NULL, group_number INTEGER NOT NULL, features TEXT,
+    PRIMARY KEY (until, arm)
+);
+CREATE INDEX past_arms_by_arm ON past_arms (arm);
+CREATE TABLE changes (
+    number INTEGER PRIMARY KEY, made TEXT NOT NULL, step INTEGER NOT NULL, kind TEXT NOT NULL, arm INTEGER,
+    what TEXT NOT NULL
+);
 CREATE TABLE clocks (step INTEGER PRIMARY KEY, npz BLOB NOT NULL);
 CREATE TABLE past_problems (until INTEGER PRIMARY KEY, json TEXT NOT NULL)
 """
 
 
 def new_store(
-    path: Path, problem: Problem, method: Method, arms: Sequence[Member], history: Mapping[str, Array]
+    path: Path,
+    problem: Problem,
+    method: Method,
+    calendar: Calendar,
+    arms: Members,
+    history: Mapping[str, Array],
 ) -> None:
+    settings = {"method": dict(method), "calendar": calendar._asdict()}
     with Database.created(path) as database:
         _migrate_tables(database)
         store = Store(database)
-        database.execute("INSERT INTO settings VALUES (?)", [json.dumps({"method": dict(method)})])
+        database.execute("INSERT INTO settings VALUES (?)", [json.dumps(settings)])
         store.set_problem(problem)
-        store.add_arms(0, arms)
+        store.arms().replace_from(0, arms)
         store.restart_from(history)
 
 
@@ -127,10 +149,10 @@ def _recover_history(store: Store) -> None:
 def _history_arms(store: Store, counts: Array) -> int:
     """Those after them joined in the first period: present, without counts, and in natural order."""
     states = next(store.entries(after=0)).period.states
-    arms = store.arms()
+    ids = store.arms().all().ids
     count = len(states)
     while count and states[count - 1] != MISSING and not counts[count - 1].any():
-        if count < len(states) and natural_order(arms[count - 1].id) > natural_order(arms[count].id):
+        if count < len(states) and natural_order(ids[count - 1]) > natural_order(ids[count]):
             break
         count -= 1
     return count
@@ -138,9 +160,10 @@ def _history_arms(store: Store, counts: Array) -> int:
 
 def _read_dates_as_numbers(store: Store) -> None:
     """Version 2 took a date among the features for a category."""
-    arms = store.arms()
-    texts = {value for arm in arms for value in arm.features if isinstance(value, str)}
+    arms = store.arms().all()
+    texts = {value for value in arms.features.flat if isinstance(value, str)}
     dates: dict[Value, Value] = {text: day for text in texts if isinstance(day := as_value(text), float)}
     if dates:
-        store.add_arms(0, [arm._replace(features=[dates.get(v, v) for v in arm.features]) for arm in arms])
-        store.drop_snapshots()
+        arms.features.flat[:] = [dates.get(value, value) for value in arms.features.flat]
+        store.arms().replace_from(0, arms)
+        store.drop_learned()

@@ -36,6 +36,15 @@ def at_age(tables: Array, age: int) -> Array:
     return np.column_stack([indices_now(tables, np.full(len(tables), s, np.int16), ages) for s in states])
 
 
+def chances_after(passive: Array, chances: Array, periods: Array) -> Array:
+    """(k, S): where arms with these `chances` are after so many passive periods each."""
+    for bit in range(int(periods.max(initial=0)).bit_length()):
+        later = np.einsum("ks,ksj->kj", chances, passive)
+        chances = np.where((periods >> bit & 1)[:, None], later, chances)
+        passive = passive @ passive
+    return chances
+
+
 @kernel
 def indices_now(tables: Array, seen: Array, waited: Array) -> Array:
     """Each arm's index, given its last reading, or MISSING, and how many periods it has waited since."""

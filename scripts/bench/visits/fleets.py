@@ -79,3 +79,36 @@ def written_out(model: np.ndarray, rewards: np.ndarray, ages: int) -> tuple[np.n
     transitions[0, np.arange(len(beliefs)), following] = 1
     transitions[1, :, : size * ages : ages] = beliefs
     return transitions, rewards @ beliefs.T
+
+
+class Fleet:
+    """A population outside the product, to visit by hand."""
+
+    def __init__(self, problem: rb.Problem, seed: int) -> None:
+        (group,) = problem.group
+        shape = group.count, group.size, group.size
+        self.truth = np.stack([np.broadcast_to(group.matrices(action), shape) for action in range(2)], axis=1)
+        self.rewards = group.reward_table()
+        self.random = np.random.default_rng(seed)
+        self.states = np.zeros(group.count, int)
+        self.earned = 0.0
+
+    def visit(self, arms: list[int]) -> dict[int, int]:
+        """Let one period pass. Returns what the visits found."""
+        found = dict(zip(arms, self.states[arms].tolist(), strict=True))
+        actions = np.zeros(len(self.states), int)
+        actions[arms] = 1
+        self.earned += self.rewards[actions, self.states].sum()
+        chances = self.truth[np.arange(len(actions)), actions, self.states]
+        self.states = (chances.cumsum(axis=1)[:, :-1] < self.random.random((len(actions), 1))).sum(axis=1)
+        return found
+
+    def log(self, periods: int, shortest: int, longest: int) -> dict[str, list[int]]:
+        """Of visits after random waits."""
+        due = self.random.integers(longest, size=len(self.states))
+        rows = []
+        for period in range(periods):
+            arms = np.flatnonzero(due == period)
+            due[arms] += self.random.integers(shortest, longest + 1, len(arms))
+            rows += [(arm, period, state) for arm, state in self.visit(arms.tolist()).items()]
+        return dict(zip(("arm", "time", "state"), map(list, zip(*rows, strict=True)), strict=True))

@@ -177,7 +177,7 @@ def test_keys_after_corrections(store):
     with rb.Scheduler(store) as scheduler:
         scheduler.decide({"a": 0, "b": 1}, key="one")
         second = scheduler.decide({"b": 2}, key="two")
-        with pytest.raises(rb.InputError, match="undo takes back the last period"):
+        with pytest.raises(rb.InputError, match="`undo` takes back the last period"):
             scheduler.decide({"b": 1}, key="two")
         scheduler.forget("a")
         assert scheduler.decide({"b": 2}, key="two").indices == second.indices
@@ -239,7 +239,7 @@ def test_kills_leave_a_store_as_before_or_as_after():
     done = subprocess.run(
         [sys.executable, "-m", "scripts.checks.store_kills"], cwd=ROOT, capture_output=True, text=True
     )
-    assert (done.returncode, done.stdout.count("kills")) == (0, 3), done.stderr
+    assert (done.returncode, done.stdout.count("kills")) == (0, 7), done.stderr
 
 
 def test_with_no_true_effect_the_control_interval_mostly_covers_zero(tmp_path):

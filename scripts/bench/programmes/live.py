@@ -58,12 +58,12 @@ def http() -> None:
     ids = [f"arm-{n}" for n in range(arms)]
     states = np.zeros(arms, int)
     times = {ours: [], theirs: []}
-    bare_line = ["-m", "uvicorn", "scripts.bench.live:bare", "--port", theirs, "--log-level", "warning"]
+    bare_line = ["-m", "uvicorn", "scripts.bench.programmes.live:bare", "--port", theirs, "--log-level", "warning"]
     with tempfile.TemporaryDirectory() as folder:
         rb.Scheduler.create(f"{folder}/store.db", problem_in(folder))
         with (
             serving(f"{folder}/store.db", ours),
-            running(bare_line, theirs, cwd=Path(__file__).parents[2]),
+            running(bare_line, theirs, cwd=Path(__file__).parents[3]),
             client(ours) as to_ours,
             client(theirs) as to_theirs,
         ):
