@@ -53,11 +53,14 @@ def print_facts(facts: Iterable[tuple[str, str]]) -> None:
 
 def print_table(header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
     lines = [list(header), *([printable(_cell(value)) for value in row] for row in rows)]
-    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        print(
-            "  ".join(cell + " " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True))
-        )
+    columns = [_padded(column) for column in zip(*lines, strict=True)]
+    print("\n".join(map("  ".join, zip(*columns, strict=True))))
+
+
+def _padded(cells: Sequence[str]) -> list[str]:
+    widths = [len(cell) if cell.isascii() else cell_len(cell) for cell in cells]
+    widest = max(widths)
+    return [cell + " " * (widest - width) for cell, width in zip(cells, widths, strict=True)]
 
 
 def _cell(value: object) -> str:

@@ -63,9 +63,7 @@ def why_visits_cannot_be_told(findings: Findings) -> str:
     waiting = findings.waiting
     assert waiting
     if "active" in findings.problem.group[0].known:
-        return (
-            "Readings do not change with the time since the last visit as what you stated of a visit implies."
-        )
+        return "Readings do not change with the wait as your --visit implies; or arms differ for good."
     if not waiting.gaps_vary:
         return "Nearly all visits come after the same wait."
     if waiting.trend > CLEAR:

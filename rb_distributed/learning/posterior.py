@@ -39,12 +39,17 @@ def with_shared_priors(posterior: Posterior, priors: Array) -> Posterior:
 
 def with_own_priors(posterior: Posterior, groups: Array, priors: Array) -> Posterior:
     """`groups` (G,) marks those whose arms have priors of their own, which `priors` holds in their order."""
+    posterior = with_room_for_own_priors(posterior, groups)
+    posterior.prior[len(groups) :] = priors.reshape(-1, *posterior.prior.shape[1:])
+    return posterior
+
+
+def with_room_for_own_priors(posterior: Posterior, groups: Array) -> Posterior:
     own = groups[posterior.group]
-    shared = posterior.prior[: len(groups)]
+    prior = np.empty((len(groups) + np.count_nonzero(own), *posterior.prior.shape[1:]))
+    prior[: len(groups)] = posterior.prior[: len(groups)]
     prior_of_arm = np.where(own, len(groups) + own.cumsum() - 1, posterior.group).astype(np.int32)
-    return posterior._replace(
-        prior=np.concatenate([shared, priors.reshape(-1, *shared.shape[1:])]), prior_of_arm=prior_of_arm
-    )
+    return posterior._replace(prior=prior, prior_of_arm=prior_of_arm)
 
 
 @dataclass(slots=True)

@@ -6,6 +6,7 @@ No fast-math: a kernel then rounds alike on every machine, which keeps decisions
 import functools
 import hashlib
 import os
+import shutil
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
@@ -42,7 +43,16 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
 
 def kernel(function: F) -> F:
     """Compile on first use, and keep the machine code on disk if there is a place for it."""
-    compiled = numba.njit(error_model="numpy", nogil=True)(function)
+    return _cached(function)
+
+
+def kernel_without_allocation(function: F) -> F:
+    """For one that makes no array. Counting references to its many arrays would take longer than its work."""
+    return _cached(function, _nrt=False)
+
+
+def _cached(function: F, **options: bool) -> F:
+    compiled = numba.njit(error_model="numpy", nogil=True, **options)(function)
     usual = numba.config.CACHE_DIR
     if folder := _cache_folder():
         numba.config.CACHE_DIR = str(folder)
@@ -66,7 +76,7 @@ def _cache_folder() -> Path | None:
     name = hashlib.sha256(b"".join(compiled)).hexdigest()[:16]
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     root = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache) / "rb-distributed"
-    return _writable(root / name) or _in_temporary_folder(name)
+    return _writable(root / name) or _in_temporary_folder(name, root / name)
 
 
 def _writable(folder: Path) -> Path | None:
@@ -77,9 +87,16 @@ def _writable(folder: Path) -> Path | None:
     return folder if os.access(folder, os.W_OK) else None
 
 
-def _in_temporary_folder(name: str) -> Path | None:
+def _in_temporary_folder(name: str, read_only: Path) -> Path | None:
     """For a user without a home. The cache holds code, so a folder that someone else made is not used."""
     if not hasattr(os, "getuid"):
         return None
     folder = _writable(Path(tempfile.gettempdir()) / f"rb-distributed-{os.getuid()}-{name}")
-    return folder if folder and folder.lstat().st_uid == os.getuid() else None
+    if not folder or folder.lstat().st_uid != os.getuid():
+        return None
+    with suppress(OSError):  # an image brings kernels that cannot be added to
+        for part in read_only.iterdir():
+            if not (folder / part.name).exists():
+                with tempfile.TemporaryDirectory(dir=folder) as partial:
+                    shutil.copytree(part, Path(partial, "copy")).rename(folder / part.name)
+    return folder

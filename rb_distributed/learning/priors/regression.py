@@ -73,7 +73,9 @@ def fit_regression(prior: Array, rewards: Array, features: Features, counts: Arr
     possible = prior > 0
     with np.errstate(divide="ignore"):
         base = np.log(prior)
-    counts = np.ascontiguousarray(counts * possible, np.int32)  # real data may hold moves that are ruled out
+    if not possible.all():  # real data may hold moves that are ruled out
+        counts = counts * possible
+    counts = np.ascontiguousarray(counts, np.int32)
     whole = _Fit(encoding.design(features), counts, base, rewards, encoding)
     stride = math.ceil(max(len(counts), 1) / _SCALE_ARMS)  # the scales need no more arms than that
     sample = _Fit(
@@ -152,9 +154,7 @@ class _Fit:
             gradient = precision * point - np.append(by_weight @ self.patterns.T, by_concentration)
             return float((precision * point * point).sum() / 2 - values.sum()), gradient
 
-        visits = self.counts.sum(axis=-1)
-        repeated = (visits * (visits - 1.0) / (visits + _concentration(self.point)) ** 2).sum() / 2
-        curvature = precision + np.append(self._information(), repeated)
+        curvature = precision + np.append(self._information(), self._repeated_visits())
         self.point = minimise(objective, self.point, curvature, _STEPS, gain=0.01)
 
     def rescale(self) -> None:
@@ -168,13 +168,18 @@ class _Fit:
         scales = np.sqrt((sizes + _PULL_TO_USUAL_SCALE) / (determined / 2 + _PULL_TO_USUAL_SCALE))
         self.deviations = self.usual * np.append(1.0, scales[self.family])[:, None]
 
+    def _repeated_visits(self) -> float:
+        """The likelihood's curvature in ln κ."""
+        visits = self.counts.sum(axis=-1, dtype=np.int32)
+        return float((visits * (visits - 1.0) / (visits + _concentration(self.point)) ** 2).sum() / 2)
+
     def _information(self) -> Array:
         """The likelihood's curvature in each coefficient, as if every arm had the pooled mean."""
         from scipy.sparse import eye_array, kron
 
         size = self.base.shape[-1]
         concentration = _concentration(self.point)
-        visits = self.counts.sum(axis=-1).reshape(-1, 2 * size)
+        visits = self.counts.sum(axis=-1, dtype=np.int32).reshape(-1, 2 * size)
         worth = visits * (concentration + 1) / (concentration + visits)
         dense, levels = self.design
         by_column = np.zeros((len(self.usual) + 1, 2 * size))  # the last row takes the arms without a level

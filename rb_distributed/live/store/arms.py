@@ -88,7 +88,9 @@ class ArmTable:
     def _matrix(self, group: Array, values: list[object]) -> Array:
         """`values` are the arms' own, one arm after the other."""
         matrix = np.full((len(group), self._sizes.max()), None, object)
-        matrix[np.arange(matrix.shape[1]) < self._sizes[group, None]] = np.array(values, object)
+        shared: dict[object, object] = {}  # so that equal values take memory once
+        is_own = np.arange(matrix.shape[1]) < self._sizes[group, None]
+        matrix[is_own] = np.fromiter(map(shared.setdefault, values, values), object, len(values))
         return matrix
 
     def _texts(self, arms: Members) -> Iterator[str | None]:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rb_distributed.numerics.arrays import Array
-from rb_distributed.numerics.compiled import inlined, kernel
+from rb_distributed.numerics.compiled import inlined, kernel_without_allocation
 
 _DOUBLINGS = 30
 _SETTLED = 1e-11  # a change of belief below which later nodes would repeat this one
@@ -52,7 +52,7 @@ def chains_for(size: int, ages: int) -> Chains:
     )
 
 
-@kernel
+@kernel_without_allocation
 def lay_out(
     chains: Chains, model: Array, rewards: Array, initial: Array, discount: float, ages: Array, reach: int
 ) -> tuple[int, int]:

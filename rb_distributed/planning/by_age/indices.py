@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rb_distributed.numerics.arrays import Array
-from rb_distributed.numerics.compiled import inlined, kernel
+from rb_distributed.numerics.compiled import inlined, kernel_without_allocation
 from rb_distributed.planning.by_age.chains import REWARD, WEIGHTS, WORK, Chains, chains_for, lay_out
 from rb_distributed.planning.whittle import MULTICHAIN_DISCOUNT, Indices
 
@@ -59,7 +59,7 @@ def indices_by_age(models: Array, rewards: Array, discount: float, asked: Asked)
     return Indices(indices, verdicts[1] == _INDEXABLE, verdicts[0] == _MULTICHAIN)
 
 
-@kernel
+@kernel_without_allocation
 def _all_arms(
     models: Array,
     rewards: Array,
@@ -87,7 +87,7 @@ def _all_arms(
         _read_off(chains, scratch.charges, wanted, indices[arm])
 
 
-@kernel
+@kernel_without_allocation
 def _raise_charge(chains: Chains, seen: int, count: int, scratch: _Pass, tests: bool) -> int:
     """The first `seen` of the `count` chains are those that a reading leads to."""
     total = chains.ends[count]

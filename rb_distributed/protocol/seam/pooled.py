@@ -4,13 +4,14 @@ A group without features sends a histogram and gets one prior. One with features
 per refit, and gets a prior for each arm.
 """
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from time import perf_counter
 
 import numpy as np
 
-from rb_distributed.learning.posterior import with_own_priors, with_shared_priors
+from rb_distributed.learning.posterior import with_own_priors, with_room_for_own_priors, with_shared_priors
 from rb_distributed.learning.priors import pooling
 from rb_distributed.learning.priors.regression import Regression, fit_regression
 from rb_distributed.numerics.arrays import Array
@@ -73,8 +74,35 @@ class ArmPriors(Request[AnyBlock, Done]):
         return Done()
 
 
+@dataclass
+class SomePriors(Request[AnyBlock, Done]):
+    """A piece of an `ArmPriors` that is too large to copy about: for a block's arms from `first` on."""
+
+    first: int
+    groups: Bits
+    concentrations: Floats
+
+    def serve(self, block: AnyBlock) -> Done:
+        learner = block.episodic
+        if not self.first:
+            learner.set_priors(with_room_for_own_priors(learner.posterior, self.groups))
+        start = len(self.groups) + np.count_nonzero(self.groups[learner.posterior.group[: self.first]])
+        cells = learner.posterior.prior[start:].reshape(-1)
+        cells[: len(self.concentrations)] = self.concentrations
+        return Done()
+
+
 _ROUNDS_ON_GAPS = 5
-POOLING_MESSAGES: tuple[type[Message], ...] = Tally, Histogram, Prior, Census, ArmCounts, ArmPriors
+_CELLS_AT_ONCE = 2**21  # of one block's priors
+POOLING_MESSAGES: tuple[type[Message], ...] = (
+    Tally,
+    Histogram,
+    Prior,
+    Census,
+    ArmCounts,
+    ArmPriors,
+    SomePriors,
+)
 
 
 class PooledPrior:
@@ -96,19 +124,11 @@ class PooledPrior:
             self.shared = pooling.fit(arms.prior, histograms, on_gaps=arms.observed != "always")
             watch.charge("sampling", started)
         if features:
-            groups = self._marking(features)
-            replies = link.exchange([Census(groups)] * blocks)
+            counts = self._census(link)
             started = perf_counter()
-            counts = np.zeros((len(arms), *arms.prior.shape[1:]), np.int32)
-            for block, reply in enumerate(replies):
-                cells = np.zeros(len(reply.seen), np.int32)
-                cells[reply.seen] = reply.counts
-                counts[block::blocks][groups[arms.group[block::blocks]]] = cells.reshape(
-                    -1, *counts.shape[1:]
-                )
             for g, own in features.items():
                 s = slice(arms.sizes[g])
-                seen = counts[arms.group == g, :, s, s]
+                seen = counts if len(arms.sizes) == 1 else counts[arms.group == g, :, s, s]
                 self.regressions[g] = fit_regression(arms.prior[g, :, s, s], arms.rewards[g, :, s], own, seen)
             watch.charge("sampling", started)
         self.send(link)
@@ -129,20 +149,26 @@ class PooledPrior:
             link.exchange([Prior(self.shared.reshape(-1))] * blocks)
         if self.regressions:
             groups = self._marking(self.regressions)
-            priors = self.of_arms()
-            own = groups[self.arms.group]
-            link.exchange(
-                [ArmPriors(groups, priors[b::blocks][own[b::blocks]].ravel()) for b in range(blocks)]
-            )
+            at_once = max(_CELLS_AT_ONCE // self.arms.prior[0].size, 1)
+            for first in range(0, math.ceil(len(self.arms) / blocks), at_once):
+                arms = slice(first * blocks, (first + at_once) * blocks)
+                priors = self.of_arms(arms)
+                own = groups[self.arms.group[arms]]
+                shares = [priors[b::blocks][own[b::blocks]].ravel() for b in range(blocks)]
+                if len(priors) == len(self.arms):
+                    link.exchange([ArmPriors(groups, share) for share in shares])
+                else:
+                    link.exchange([SomePriors(first, groups, share) for share in shares])
 
-    def of_arms(self) -> Array:
-        """Every arm's prior, (n, 2, S, S)."""
-        priors = (self.arms.prior if self.shared is None else self.shared).take(self.arms.group, axis=0)
+    def of_arms(self, arms: slice = slice(0, None)) -> Array:
+        """Each one's prior, (k, 2, S, S)."""
+        group = self.arms.group[arms]
+        priors = (self.arms.prior if self.shared is None else self.shared).take(group, axis=0)
         for g, regression in self.regressions.items():
             s = slice(self.arms.sizes[g])
-            priors[self.arms.group == g, :, s, s] = (
-                regression.priors(self.setup.features[g]) * regression.weights_of_actions()
-            )
+            first = np.count_nonzero(self.arms.group[: arms.start] == g)
+            features = self.setup.features[g].at(slice(first, first + np.count_nonzero(group == g)))
+            priors[group == g, :, s, s] = regression.priors(features) * regression.weights_of_actions()
         return priors
 
     def arrays(self) -> dict[str, Array]:
@@ -159,6 +185,18 @@ class PooledPrior:
         self.regressions = {
             g: Regression(*(saved[f"{name}_{g}"] for name in Regression._fields)) for g in fitted
         }
+
+    def _census(self, link: Link) -> Array:
+        """The counts of the arms with features, and zeros for the others."""
+        arms = self.arms
+        blocks = self.setup.blocks
+        groups = self._marking(self.setup.features)
+        counts = np.zeros((len(arms), *arms.prior.shape[1:]), np.int32)
+        for block, reply in enumerate(link.exchange([Census(groups)] * blocks)):
+            cells = np.zeros(len(reply.seen), np.int32)
+            cells[reply.seen] = reply.counts
+            counts[block::blocks][groups[arms.group[block::blocks]]] = cells.reshape(-1, *counts.shape[1:])
+        return counts
 
     def _marking(self, groups: Collection[int]) -> Array:
         return np.isin(np.arange(len(self.arms.sizes)), list(groups))

@@ -1,4 +1,4 @@
-"""The weekly `decide` of a large programme with two features, as a command, against one pass of DictReader."""
+"""The weekly `decide` of a large programme with two features, against one pass of DictReader."""
 
 from scripts.bench.measuring import alternate, measured_command, report_ratio, run_parts, seconds
 

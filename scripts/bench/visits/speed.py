@@ -37,18 +37,22 @@ def indices() -> None:
 
 
 def step_seconds(problem: rb.Problem, **options: object) -> float:
-    return rb.run(problem, horizon=200, engine="local", oracle=False, **options).seconds.loop / 200
+    return rb.run(problem, horizon=200, engine="local", **options).loop_seconds / 200
 
 
 def shards() -> None:
     hidden = wear(0, 10_000)
-    options = {"shards": 10, "doubling": "none"}
-    times = alternate(
-        5,
-        hidden=lambda: 1e3 * step_seconds(hidden, **options),
-        seen=lambda: 1e3 * step_seconds(hidden.changed(observed="always"), **options),
-    )
-    report_ratio("a step in shards, on action / observed", times["hidden"], times["seen"], "ms")
+    for doubling in ("global", "none"):
+        step = partial(step_seconds, shards=10, doubling=doubling)
+        times = alternate(
+            5, hidden=partial(step, hidden), seen=partial(step, hidden.changed(observed="always"))
+        )
+        report_ratio(
+            f"a step in shards, doubling {doubling}, on action / observed",
+            times["hidden"],
+            times["seen"],
+            "s",
+        )
 
 
 def scale() -> None:

@@ -134,3 +134,14 @@ def test_a_new_arm_starts_from_those_like_it(tmp_path):
         assert "has reached the limit of 1,000 categories" in crowded.warnings[0]
     with rb.Scheduler(tmp_path / "s.db", actors=3) as scheduler:
         assert scheduler.model("old").transitions[0][0][1] == old
+
+
+def test_priors_that_are_sent_in_pieces_change_no_decision(monkeypatch):
+    (plain,) = rb.environment("maintenance", 11).group
+    featured = dict(plain) | {"name": "featured", "features": {"age": list(range(11))}}
+    problem = rb.Problem(budget=3, group=[featured, plain, featured | {"name": "too"}])
+    whole = rb.run(problem, horizon=12, prior="pooled", engine="local")
+    monkeypatch.setattr("rb_distributed.protocol.seam.pooled._CELLS_AT_ONCE", 1000)
+    pieces = rb.run(problem, horizon=12, prior="pooled", engine="local", actors=2)
+    assert pieces.decisions_digest == whole.decisions_digest
+    assert pieces.communication.round_trips > whole.communication.round_trips
