@@ -1,18 +1,18 @@
-# The live scheduler, with a private Ray inside its container. See docs/live.md.
-name: rb-scheduler
-
+# The live scheduler, with a private Ray inside its container. See docs/serving.md.
 services:
   scheduler:
+    image: rb-distributed:0.3.0
     build: {context: .., dockerfile: deploy/Dockerfile}
     init: true
+    read_only: true
     shm_size: 1gb
     environment:
       RB_DISTRIBUTED_TOKEN: ${RB_DISTRIBUTED_TOKEN:?set it to a long random secret}
     command: rb-distributed serve /data/store.db --host 0.0.0.0 --port 8000
     ports: ["127.0.0.1:8000:8000"]
-    volumes: ["store:/data"]
-    stop_grace_period: 60s
+    volumes: ["/tmp", "store:/data"]
+    stop_grace_period: 5m
     restart: unless-stopped
 
 volumes:
-  store:
+  store: {name: rb-scheduler_store}

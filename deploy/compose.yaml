@@ -1,10 +1,11 @@
 # A head and two workers. See docs/clusters.md.
-name: rb-distributed
-
 x-node: &node
+  image: rb-distributed:0.3.0
   build: {context: .., dockerfile: deploy/Dockerfile}
   init: true
+  read_only: true
   shm_size: 1gb
+  restart: unless-stopped
   environment:
     RAY_AUTH_TOKEN: ${RAY_AUTH_TOKEN:?set it to a long random secret}
 
@@ -13,19 +14,19 @@ services:
     <<: *node
     command: ray start --head --block --port=6379 --num-cpus=0 --dashboard-host=0.0.0.0
     ports: ["127.0.0.1:8265:8265"]
-    volumes: ["results:/results"]
+    volumes: ["/tmp", "results:/results"]
     healthcheck:
-      test: ["CMD", "ray", "status"]
+      test: ["CMD", "ray", "health-check"]
       interval: 10s
       start_period: 60s
 
   worker:
     <<: *node
     command: ray start --block --address=head:6379 --num-cpus=1
+    volumes: ["/tmp"]
     depends_on:
       head: {condition: service_healthy}
     deploy: {replicas: 2}
-    restart: on-failure
 
 volumes:
-  results:
+  results: {name: rb-distributed_results}

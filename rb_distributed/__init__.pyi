@@ -29,6 +29,7 @@ from .simulation.result import Samples as Samples
 from .simulation.result import Seconds as Seconds
 from .simulation.result import Traffic as Traffic
 from .simulation.run import run as run
+from .simulation.theory import Theory as Theory
 from .studies.common.result import Study as Study
 from .studies.overhead.study import study_overhead as study_overhead
 from .studies.paper.study import study_paper as study_paper

@@ -93,4 +93,20 @@ def _show_problem(analysis: "Analysis") -> None:
         ("reward per step of the optimal policy", analysis.optimal_gain, too_large),
         ("reward per step of any policy, at most", analysis.relaxation_bound, ""),
     ]
+    theory = analysis.theory
+    assert theory
+    unknown = "not known"
+    facts += [
+        ("Lipschitz constant of the value function, at most", theory.value_lipschitz, unknown),
+        ("Theorem 2's factor, without its constants", theory.theorem_2_factor, unknown),
+        ("steps τ in which the Whittle policy mixes best", theory.steps, unknown),
+        ("ergodicity coefficient of so many steps", theory.coefficient, unknown),
+        (
+            f"Theorem 3's bound on regret in {analysis.horizon:,} steps",
+            theory.regret_bound,
+            vacuous if theory.steps else unknown,
+        ),
+        ("Theorem 4's factor, without its constants", theory.theorem_4_factor, unknown),
+    ]
     print_facts((name, otherwise if value is None else f"{value:.8g}") for name, value, otherwise in facts)
+    print("", *theory.in_words, sep="\n")

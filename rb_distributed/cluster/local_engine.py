@@ -1,6 +1,7 @@
 """The engine in this process. Its two sides exchange the same bytes as they would on Ray."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Generic
 
 from rb_distributed.cluster.engine import Answer, Side
@@ -22,7 +23,7 @@ class LocalEngine(Generic[Side]):
         rehearse(plan.rehearsal())
         for actor, host in enumerate(self.hosts):
             host.load(plan.sides, plan.blocks_of(actor), blocks[actor :: plan.actors], generation=0)
-        link = MeteredLink(plan.sides.wire(), plan.actors, self.deliver, generation=0, concurrently=False)
+        link = MeteredLink(plan.sides.wire(), plan.actors, self._send, generation=0, concurrently=False)
         self.head.connect(plan.sides, plan.coordinator(), coordinator, link)
 
     def grow(self, plan: Plan[Side]) -> None:
@@ -43,3 +44,7 @@ class LocalEngine(Generic[Side]):
 
     def deliver(self, frames: list[bytes]) -> list[bytes]:
         return [host.answer(frame) for host, frame in zip(self.hosts, frames, strict=True)]
+
+    def _send(self, frames: list[bytes]) -> Callable[[], list[bytes]]:
+        """In one process the work is done when it is waited for."""
+        return partial(self.deliver, frames)

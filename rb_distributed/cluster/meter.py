@@ -5,14 +5,18 @@ import struct
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from time import perf_counter
 from typing import cast
+
+import numpy as np
 
 from rb_distributed.protocol.seam.messages import Block, Message, Reply, Request
 from rb_distributed.protocol.seam.timing import Span, Timing
 from rb_distributed.protocol.seam.wire import Wire
 
-Transport = Callable[[list[bytes]], list[bytes]]
+Transport = Callable[[list[bytes]], Callable[[], list[bytes]]]
+"""Sends one frame to each actor. What it returns waits for their replies."""
 
 # A frame holds one message for each of an actor's blocks. A request's starts with the generation of the
 # actors, and a reply's with the seconds spent on sampling and on stepping. Both count as payload.
@@ -57,6 +61,9 @@ class MeteredLink:
         self.transport = transport
         self.generation = generation
         self.concurrently = concurrently
+        self._unanswered = 0
+        self._is_ahead = False
+        self._busy = np.zeros((actors, 2))  # seconds of each, since they last all waited for a request
         self.restart(traced=0)
 
     def restart(self, traced: int) -> Meter:
@@ -68,23 +75,45 @@ class MeteredLink:
         return self.meter
 
     def exchange(self, requests: Sequence[Request[Block, Reply]]) -> list[Reply]:
-        meter = self.meter
+        return self.post(requests)()
+
+    def post(self, requests: Sequence[Request[Block, Reply]]) -> Callable[[], list[Reply]]:
         timing = self.meter.timing
         started = perf_counter()
         is_traced = timing.spans is not None
         envelope = REQUEST_ENVELOPE.pack(self.generation + TRACED if is_traced else self.generation)
         parts = list(map(self.wire.encode, requests))
         sent = [envelope + b"".join(parts[actor :: self.actors]) for actor in range(self.actors)]
-        meter.round_trips += 1
-        meter.count("to_arms", requests[0], list(map(len, sent)))
+        self.meter.count("to_arms", requests[0], list(map(len, sent)))
         started = timing.charge("encoding", started)
-        received = self.transport(sent)
-        started = timing.charge("waiting", started)
-        replies = self._read(received, len(requests))
-        timing.charge("encoding", started)
+        wait = self.transport(sent)
+        timing.charge("waiting", started)
+        self._unanswered += 1
+        return cast("Callable[[], list[Reply]]", partial(self._fetch, wait, len(requests)))
+
+    def _fetch(self, wait: Callable[[], list[bytes]], blocks: int) -> list[Message]:
+        meter = self.meter
+        started = perf_counter()
+        received = wait()
+        started = meter.timing.charge("waiting", started)
+        self._unanswered -= 1
+        meter.round_trips += 1
+        replies = self._read(received, blocks)
+        meter.timing.charge("encoding", started)
         if meter.round_trips == self.traced:
-            timing.spans = None
-        return cast("list[Reply]", replies)
+            meter.timing.spans = None
+        return replies
+
+    def _on_critical_path(self, busy: list[tuple[float, ...]]) -> list[tuple[float, ...]]:
+        """Of actors that run ahead, what the one that is furthest behind has added."""
+        if not (self._unanswered or self._is_ahead):
+            return [max(busy, key=sum)]
+        before = self._busy[self._busy.sum(axis=1).argmax()].copy()
+        self._busy += busy
+        added = self._busy[self._busy.sum(axis=1).argmax()] - before
+        self._is_ahead = bool(self._unanswered)
+        self._busy *= self._is_ahead
+        return [tuple(added.tolist())]
 
     def _read(self, frames: list[bytes], blocks: int) -> list[Message]:
         meter = self.meter
@@ -97,11 +126,11 @@ class MeteredLink:
         meter.count("to_coordinator", replies[0], ends)
         busy = [REPLY_ENVELOPE.unpack_from(frame) for frame in frames]
         if self.concurrently:
-            busy = [max(busy, key=sum)]
+            busy = self._on_critical_path(busy)
         for sampling, stepping in busy:
             meter.timing.seconds["sampling"] += sampling
             meter.timing.seconds["stepping"] += stepping
         if meter.timing.spans is not None:
             for actor, frame in enumerate(frames):
-                meter.spans.setdefault(actor, []).extend(json.loads(frame[ends[actor] :]))
+                meter.spans.setdefault(actor, []).extend(json.loads(frame[ends[actor] :] or "[]"))
         return replies

@@ -92,15 +92,20 @@ class JointModel:
         scores = (2 * (ranks[:-1].reshape(indices.shape) - np.searchsorted(levels, 0.0)) - 1) @ self.actions.T
         return _evenly(scores == scores.max(axis=1, keepdims=True))
 
+    def chain(self, policy: Array) -> Array:
+        """The joint transition matrix under a policy, (N, N)."""
+        chain = np.zeros((len(self.states),) * 2)
+        for weights, action in zip(policy.T, self.actions, strict=True):
+            used = weights.nonzero()[0]
+            chain[used] += weights[used, None] * self._rows(used, np.tile(action, (len(used), 1)))
+        return chain
+
     def gain(self, policy: Array, initial: Sequence[Array]) -> float:
         """The long-run reward per step, from the arms' initial distributions."""
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import connected_components
 
-        chain = np.zeros((len(self.states),) * 2)
-        for weights, action in zip(policy.T, self.actions, strict=True):
-            used = weights.nonzero()[0]
-            chain[used] += weights[used, None] * self._rows(used, np.tile(action, (len(used), 1)))
+        chain = self.chain(policy)
         rewards = (policy * self.rewards).sum(axis=1)
         _, label = connected_components(csr_array(chain), connection="strong")
         leaks = ((chain > 0) & (label[:, None] != label)).any(axis=1)

@@ -1,13 +1,14 @@
 """What can be said of a problem without simulating it."""
 
-import math
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from rb_distributed.errors import InputError
 from rb_distributed.learning.method import Method
+from rb_distributed.numerics.arrays import Array
 from rb_distributed.planning import assumptions
 from rb_distributed.planning.by_age.tables import exact_indices
 from rb_distributed.planning.checked_indices import whittle_indices
@@ -17,6 +18,7 @@ from rb_distributed.planning.relaxation import relax
 from rb_distributed.problem.files import simulable
 from rb_distributed.problem.model import Group, Problem
 from rb_distributed.protocol.simulating import simulating
+from rb_distributed.simulation.theory import Facts, Theory, theory_of
 
 _OLDEST = 100  # of the ages whose indices are given
 
@@ -53,6 +55,7 @@ class Analysis:
     whittle_gain: float | None
     optimal_gain: float | None
     relaxation_bound: float
+    theory: Theory | None = None
 
 
 def analyse(problem: Problem | str | Path, *, discount: float | None = None, horizon: int = 5000) -> Analysis:
@@ -66,18 +69,24 @@ def analyse(problem: Problem | str | Path, *, discount: float | None = None, hor
     kinds = [kinds_of(group) for group in model.group]
     groups = [_analyse_group(group, own, model) for group, own in zip(model.group, kinds, strict=True)]
     present = [kind for own in kinds for kind in own if kind.copies]
-    overlap = math.prod((1 - assumptions.ergodicity_coefficient(k.transitions)) ** k.copies for k in present)
-    total_states = sum(kind.copies * kind.rewards.shape[-1] for kind in present)
-    rewards = np.concatenate([kind.rewards for kind in present], axis=1)
-    only_active_arms_earn = not rewards[0].any() and rewards.min() >= 0
-    reward_per_step = (model.budget if only_active_arms_earn else model.arms) * float(np.ptp(rewards))
     is_covered = model.observed != "on-action"  # by the paper's theorems
-    whittle_gain, optimal_gain = exact_gains(model) or (None, None)
+    indexable = all(group.indexable for group in groups)
+    exact = _solved(model)
+    whittle_gain, optimal_gain = exact.gains() if exact else (None, None)
+    chain = is_optimal = None
+    if exact and whittle_gain is not None and optimal_gain is not None:
+        is_optimal = bool(optimal_gain - whittle_gain <= 1e-7 * np.ptp(exact.joint.rewards))
+        if len(exact.whittle) <= assumptions.MAX_MIXING_STATES:
+            chain = exact.joint.chain(exact.whittle)
+    facts = Facts(model, present, indexable, chain, is_optimal)
+    overlap = facts.overlap
+    total_states = facts.total_states
+    reward_per_step = facts.earning * facts.reward_span
     return Analysis(
         groups=groups,
         discount=model.index_discount,
         horizon=horizon,
-        indexable=all(group.indexable for group in groups),
+        indexable=indexable,
         ergodicity_coefficient=1 - overlap,
         episode_bound=assumptions.episode_bound(total_states, horizon) if is_covered else None,
         regret_bound=assumptions.regret_bound(reward_per_step, overlap, total_states, horizon)
@@ -86,11 +95,27 @@ def analyse(problem: Problem | str | Path, *, discount: float | None = None, hor
         whittle_gain=whittle_gain,
         optimal_gain=optimal_gain,
         relaxation_bound=relax(present, model.budget, model.at_most or model.arms_end).bound,
+        theory=theory_of(facts, horizon),
     )
 
 
 def exact_gains(problem: Problem) -> tuple[float, float] | None:
     """The gains of the Whittle policy and of the optimal one, or None if the problem is too large."""
+    exact = _solved(problem)
+    return exact.gains() if exact else None
+
+
+class _Exact(NamedTuple):
+    joint: JointModel
+    whittle: Array  # the policy
+    initial: list[Array]
+
+    def gains(self) -> tuple[float, float]:
+        joint = self.joint
+        return joint.gain(self.whittle, self.initial), joint.gain(joint.optimal_policy(), self.initial)
+
+
+def _solved(problem: Problem) -> _Exact | None:
     if problem.arms_end or problem.observed == "on-action":  # the solver is for arms that last and are seen
         return None
     plan = simulating(problem, Method(learner="oracle"), horizon=1)
@@ -102,9 +127,9 @@ def exact_gains(problem: Problem) -> tuple[float, float] | None:
     joint = JointModel(
         [arm.transitions for arm in arms], [arm.rewards for arm in arms], problem.budget, problem.at_most
     )
-    initial = [arm.initial for arm in arms]
+
     whittle = joint.index_policy(list(plan.blocks_of(0)[0].learner().table))
-    return joint.gain(whittle, initial), joint.gain(joint.optimal_policy(), initial)
+    return _Exact(joint, whittle, [arm.initial for arm in arms])
 
 
 def _analyse_group(group: Group, kinds: list[Kind], problem: Problem) -> GroupAnalysis:

@@ -1,6 +1,7 @@
 """The driver's part in a run: it watches the coordinator, keeps snapshots, and recovers from losses."""
 
 from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 
@@ -69,7 +70,7 @@ class Watch:
                 while self._saved_steps < horizon:
                     progress("Learning", self._done, horizon)
                     stopping = asked is not None and asked.is_set()
-                    self.recovery.attempt(self._save if stopping else self._advance)
+                    self.recovery.attempt(partial(self._advance, stopping))
                     if stopping:
                         raise KeyboardInterrupt(self._how_to_resume())
         except RunError as error:
@@ -82,9 +83,11 @@ class Watch:
     def _saved_steps(self) -> int:
         return len(self.saved.rewards) if self.saved else 0
 
-    def _advance(self) -> None:
+    def _advance(self, stopping: bool) -> None:
+        seconds = 0.0 if stopping else min(_STRETCH_SECONDS, self.every)
+        will_save = stopping or perf_counter() + seconds >= self._next_snapshot
         traced = TRACED_ROUND_TRIPS - self.meter.round_trips if self.trace else 0
-        stretch, meter = self.engine.ask(Advance(min(_STRETCH_SECONDS, self.every)), traced)
+        stretch, meter = self.engine.ask(Advance(seconds, goes_on=not will_save), traced)
         self.meter.add(meter)
         steps = slice(self._done, self._done + len(stretch.rewards))
         self._rewards[steps], self._triggers[steps], self._digest = stretch
@@ -94,7 +97,7 @@ class Watch:
         if self._done > self._furthest:
             self._furthest = self._done
             self.recovery.made_progress()
-        if self._done == self.plan.horizon or perf_counter() >= self._next_snapshot:
+        if self._done == self.plan.horizon or will_save:
             self._save()
 
     def _save(self) -> None:

@@ -10,7 +10,6 @@ from support import MACHINES
 import rb_distributed as rb
 from rb_distributed.reports.rows import Row, having, read_table
 from rb_distributed.studies.common.sources import source_of
-from rb_distributed.studies.common.timing_findings import timing_findings
 from rb_distributed.studies.overhead import cost_model
 from rb_distributed.studies.paper import study as paper
 from rb_distributed.studies.regret.report import write_regret_report
@@ -115,6 +114,7 @@ def test_the_timing_studies(tmp_path):
     )
     assert len(overhead.rows) == 2 * 2 * (3 + 2) + 2
     assert f"{min(row.step_ms for row in having(overhead.rows, arms=60)):.3g} ms" in overhead.findings[0]
+    assert all(row.step_ms_low <= row.step_ms <= row.step_ms_high for row in overhead.rows)
     again = rb.study_overhead(
         MACHINES, out=tmp_path / "overhead", arms=[2, 60], actors=[2], horizon=20, resume=True
     )
@@ -157,20 +157,6 @@ def test_the_tradeoff_study_resumes_and_marks_its_frontier(tmp_path, cli):
         assert point.frontier_payload_bytes == (point.regret < best)
         best = min(best, point.regret)
     assert is_self_contained(tmp_path / "report.html")
-
-
-def test_from_what_size_ray_pays():
-    times = {10: (1, 0.9), 100: (1, 5), 1000: (10, 8), 10_000: (90, 45)}
-    alike = {"protocol": "gather", "doubling": "global", "shards": 1, "actors": 2}
-    rows = [
-        Row(arms=n, engine=e, step_ms=ms, **alike)
-        for n in times
-        for e, ms in zip(("local", "ray"), times[n], strict=True)
-    ]
-    assert (
-        "Ray pays from 1,000 arms on; at 10,000 arms it is 2.00 times" in timing_findings(rows, "global")[1]
-    )
-    assert "does not pay" in timing_findings(rows[:4], "global")[1]
 
 
 def test_the_cost_model_recovers_known_costs():

@@ -1,6 +1,6 @@
 """The Ray actors: thin shells around the hosts."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import ray
@@ -47,13 +47,16 @@ class CoordinatorActor(CoordinatorHost[Coordinator], _Actor):
     ) -> None:
         calls = [arm.answer.remote for arm in arms]
 
-        def scatter_and_gather(frames: list[bytes]) -> list[bytes]:
-            return ray.get([call(frame) for call, frame in zip(calls, frames, strict=True)])
+        def scatter(frames: list[bytes]) -> Callable[[], list[bytes]]:
+            replies: list[ray.ObjectRef[bytes]] = [
+                call(frame) for call, frame in zip(calls, frames, strict=True)
+            ]
+            return lambda: ray.get(replies)
 
         self.connect(
             sides,
             setup,
             saved,
-            MeteredLink(sides.wire(), len(arms), scatter_and_gather, generation, concurrently=True),
+            MeteredLink(sides.wire(), len(arms), scatter, generation, concurrently=True),
         )
         ray.get([arm.ping.remote() for arm in arms])  # opens the connections before the clock runs

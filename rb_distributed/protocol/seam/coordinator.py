@@ -91,6 +91,7 @@ class SimulationCoordinator(Coordinator):
     def __init__(self, setup: Setup, link: Link) -> None:
         super().__init__(setup, link)
         self.rota = setup.rota() if setup.method.shards == 1 else None  # a shard has its own
+        self._left_running: float | None = None  # when the last order ended, if the blocks went on
 
     def arrays(self) -> dict[str, Array]:
         return super().arrays() | (self.rota.arrays() if self.rota else {})
@@ -105,29 +106,42 @@ class SimulationCoordinator(Coordinator):
     def play(self, most: int) -> Steps:
         """Play at most so many steps in one round trip, and bring `clock` and `digest` up to date."""
 
+    @property
+    def is_under_way(self) -> bool:
+        """Whether the blocks have steps that `clock` does not show yet. `play(0)` takes some in."""
+        return False
+
     def rehearse(self) -> None:
         self.advance(math.inf)
 
-    def advance(self, seconds: float) -> Stretch:
-        """Play to the horizon, or for about `seconds`. On return no message is under way."""
-        started = now = perf_counter()
+    def advance(self, seconds: float, until: int = NEVER, goes_on: bool = False) -> Stretch:
+        """Play to the horizon or step `until`, or for about `seconds`.
+
+        On return no message is under way, unless the caller says that the run `goes_on` at once.
+        """
+        started = now = self._left_running or perf_counter()
         clock = self.clock
         first = self.clock.step
-        end = self.setup.horizon + 1
+        end = min(self.setup.horizon, until) + 1
         self.open()
         points: list[int] = []
         triggers = bytearray()
-        while clock.step < end and (clock.step == first or now - started < seconds):
+        while clock.step < end:
+            has_time = clock.step == first or now - started < seconds
+            if not has_time and (goes_on or not self.is_under_way):
+                break
             if clock.step >= self.next_refit:
                 self.refit_prior()
             trigger = clock.trigger
-            earned, told = self.play(min(end, self.next_refit) - clock.step)
+            earned, told = self.play(min(end, self.next_refit) - clock.step if has_time else 0)
             points += earned
             triggers += told or trigger.to_bytes(len(earned), "little")
             before = now
             now = perf_counter()
             self.timing.add_steps(len(earned), now - before)
-        self.timing.loop += perf_counter() - started
+        now = perf_counter()
+        self.timing.loop += now - started
+        self._left_running = now if self.is_under_way else None
         rewards = np.array(points, float) * self.setup.reward_unit
         return Stretch(rewards, np.array(triggers, np.uint8), self.digest.hex())
 
@@ -137,6 +151,8 @@ class Advance:
     """The one order that a simulation gives its engine."""
 
     seconds: float
+    until: int = NEVER
+    goes_on: bool = False
 
     def __call__(self, coordinator: SimulationCoordinator) -> Stretch:
-        return coordinator.advance(self.seconds)
+        return coordinator.advance(self.seconds, self.until, self.goes_on)

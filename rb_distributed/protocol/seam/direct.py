@@ -1,8 +1,9 @@
 """Both sides in this process, with no encoding and no meter."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import cast
 
 from rb_distributed.protocol.seam.block import AnyBlock
@@ -20,6 +21,9 @@ class DirectLink:
         return [
             request.serve(cast(Block, block)) for request, block in zip(requests, self.blocks, strict=True)
         ]
+
+    def post(self, requests: Sequence[Request[Block, Reply]]) -> Callable[[], list[Reply]]:
+        return partial(self.exchange, requests)
 
 
 def connect_directly(plan: Plan[C]) -> C:

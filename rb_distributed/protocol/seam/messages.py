@@ -5,7 +5,7 @@ starts an episode, and `points` is a block's reward in the last step.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Generic, Protocol, TypeVar
 
@@ -47,3 +47,6 @@ class Link(Protocol):
 
     def exchange(self, requests: Sequence[Request[Block, Reply]]) -> list[Reply]:
         """One round trip: request b goes to block b, and the replies come back in the same order."""
+
+    def post(self, requests: Sequence[Request[Block, Reply]]) -> Callable[[], list[Reply]]:
+        """As `exchange`, but the replies are fetched later, and in the order of the requests."""

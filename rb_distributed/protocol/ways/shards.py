@@ -1,10 +1,12 @@
 """Each block is a shard, which runs the algorithm by itself on its share of the budget.
 
 No message goes with a step. The coordinator asks for stretches of a fraction of a second, and adds them up.
+It keeps a few under way, so that no shard waits for it or for a slower one.
 """
 
 import hashlib
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Callable, Mapping
 from dataclasses import astuple, dataclass
 from time import perf_counter
 
@@ -23,7 +25,8 @@ from rb_distributed.simulator.moves import whole_points
 
 # Work is counted in arm-steps, not timed, so that the messages are the same on every machine.
 _WORK_PER_STRETCH = 2**24
-_MOST_SECONDS = 5.0  # except that a slow learner function's stretch must not pass for a lost actor
+_MOST_UNDER_WAY = 4
+_MOST_SECONDS = 3.0  # except that a slow learner function's stretch must not pass for a lost actor
 _WORK_PER_CALL = 2000
 _WORK_PER_STEP = 50
 _AGES_PER_SAMPLE = 40
@@ -46,6 +49,7 @@ class Outcome(Message):
     """A shard's steps: their rewards' digits, what started an episode at each, and its digest so far."""
 
     work: int
+    microseconds: int
     points: Integers
     triggers: Bytes
     digest: Bytes
@@ -71,6 +75,7 @@ class Shard(SimulatedBlock[Done]):
         clock = self.clock
         count = len(self.states)
         first = self.step
+        began = perf_counter()
         number = int(setup.arms.numbers[0])
         batch = max(1, _ARM_STEPS_IN_CACHE // count)
         budgets = budget_shares(
@@ -94,7 +99,13 @@ class Shard(SimulatedBlock[Done]):
             new_episode = clock.advance(len(earned), doubled and setup.method.doubling == "global")
             self.observe(self.step, actions, successors, new_episode)
             work += _WORK_PER_CALL + len(self.refresh()) * self._work_per_sample
-        return Outcome(work, np.concatenate(points).ravel(), triggers, np.frombuffer(self.digest, np.uint8))
+        return Outcome(
+            work,
+            int(1e6 * (perf_counter() - began)),
+            np.concatenate(points).ravel(),
+            triggers,
+            np.frombuffer(self.digest, np.uint8),
+        )
 
     def arrays(self) -> dict[str, Array]:
         own = {"clock": np.array(astuple(self.clock)), "digest": np.frombuffer(self.digest, np.uint8).copy()}
@@ -117,25 +128,46 @@ class Play(Request[Shard, Outcome]):
 
 
 class ShardCoordinator(SimulationCoordinator):
+    """A stretch's length follows from the work of an earlier one, however many are under way meanwhile."""
+
     def begin(self) -> None:
         opening: Open[Done] = Open(self.clock.step)
         self.ask_all(opening)
-        self.stretch = 1
+        self._lengths = deque([1])
+        self._under_way: deque[tuple[int, Callable[[], list[Outcome]]]] = deque()
+
+    @property
+    def is_under_way(self) -> bool:
+        return bool(self._under_way)
 
     def play(self, most: int) -> Steps:
-        steps = min(most, self.stretch)
-        setup = self.setup
-        started = perf_counter()
-        outcomes = self.ask_all(Play(steps))
+        left = most - sum(steps for steps, _ in self._under_way)
+        while self._lengths and left > 0:
+            steps = min(self._lengths.popleft(), left)
+            self._under_way.append((steps, self.link.post([Play(steps)] * self.setup.blocks)))
+            left -= steps
+        steps, fetch = self._under_way.popleft()
+        outcomes = fetch()
         self.clock.step += steps
         self.digest = hashlib.sha256(b"".join(outcome.digest.tobytes() for outcome in outcomes)).digest()
-        work = max(sum(o.work for o in outcomes[actor :: setup.actors]) for actor in range(setup.actors))
-        in_time = int(steps * _MOST_SECONDS / (perf_counter() - started))
-        longest = min(16 * self.stretch, in_time, _MOST_STEPS, _MOST_SHARD_STEPS // setup.blocks)
-        self.stretch = max(1, min(longest, steps * _WORK_PER_STRETCH // work))
+        self._plan_more(steps, outcomes)
         digits = np.sum([outcome.points for outcome in outcomes], axis=0).reshape(steps, -1)
         triggers = np.max([outcome.triggers for outcome in outcomes], axis=0)
         return Steps(list(map(whole_points, digits.tolist())), triggers.tobytes())
+
+    def _plan_more(self, steps: int, outcomes: list[Outcome]) -> None:
+        """Stretches grow one at a time, until they are as long as they should be."""
+        setup = self.setup
+        by_actor = [outcomes[actor :: setup.actors] for actor in range(setup.actors)]
+        work = max(sum(outcome.work for outcome in own) for own in by_actor)
+        seconds = max(sum(outcome.microseconds for outcome in own) for own in by_actor) / 1e6
+        in_time = int(steps * _MOST_SECONDS / max(seconds, 1e-6))
+        right = max(
+            1, min(in_time, _MOST_STEPS, _MOST_SHARD_STEPS // setup.blocks, steps * _WORK_PER_STRETCH // work)
+        )
+        self._lengths.append(min(right, 16 * steps))
+        while right <= 16 * steps and len(self._lengths) + len(self._under_way) < _MOST_UNDER_WAY:
+            self._lengths.append(right)
 
 
 SIDES = Sides(Shard, ShardCoordinator, (Play, Outcome))

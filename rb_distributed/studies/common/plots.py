@@ -2,9 +2,12 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from rb_distributed.numerics.arrays import Array
 from rb_distributed.reports.plots import logarithmic
 from rb_distributed.reports.rows import Row, column
+from rb_distributed.studies.common.rounds import readings_of, spread
 from rb_distributed.studies.common.timings import layout_name
 
 if TYPE_CHECKING:
@@ -15,9 +18,15 @@ def draw_layouts(panel: "Axes", rows: list[Row], name: str) -> None:
     """A column of timings against the arms, with a line for each layout."""
     for layout in dict.fromkeys(map(layout_name, rows)):
         own = [row for row in rows if layout_name(row) == layout]
-        panel.plot(column(own, "arms"), column(own, name), marker="o", label=layout)
+        draw_timings(panel, column(own, "arms"), column(own, name), own, layout)
     logarithmic(panel)
     panel.set_xlabel("arms")
+
+
+def draw_timings(panel: "Axes", x: Array, y: Array, rows: list[Row], label: str) -> None:
+    """Values that go with the rows' times or against them, with the 95% intervals of those."""
+    factors = np.nan_to_num([spread(readings_of(row)) for row in rows], posinf=1.0)
+    panel.errorbar(x, y, [y - y / factors, y * factors - y], marker="o", capsize=2, label=label)
 
 
 def draw_band(

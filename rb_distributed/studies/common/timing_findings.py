@@ -1,14 +1,14 @@
-"""What a table of timings says, in sentences."""
+"""What a table of timings says, in sentences. It states only differences that the rounds support."""
 
 from collections.abc import Sequence
 
 from rb_distributed.reports.page import plain
 from rb_distributed.reports.rows import Row, distinct, having
+from rb_distributed.studies.common.rounds import fastest, speedup
 from rb_distributed.studies.common.timings import layout_name, variant_name
+from rb_distributed.wording import counted
 
-
-def fastest(rows: Sequence[Row]) -> Row:
-    return min(rows, key=lambda row: row.step_ms)
+_MOST_NAMED = 3
 
 
 def timing_findings(rows: Sequence[Row], doubling: str) -> list[str]:
@@ -16,17 +16,27 @@ def timing_findings(rows: Sequence[Row], doubling: str) -> list[str]:
     largest = having(rows, arms=max(distinct(rows, "arms")))
     best = fastest(largest)
     exact = fastest(having(largest, doubling=doubling, shards=1))
-    findings = [f"At {best.arms:,} arms the fastest here is {_described(best)}."]
-    if best is not exact:
-        findings.append(f"That changes the decisions. The fastest that keeps them is {_described(exact)}.")
+    findings = [f"At {best[0].arms:,} arms, {leaders_in_words(best)}."]
+    if best[0] is not exact[0]:
+        findings.append(f"Among the ways that keep the decisions, {leaders_in_words(exact)}.")
     for sharded, label in ((False, "Without shards"), (True, "With shards")):
         own = [row for row in rows if row.doubling == doubling and (row.shards > 1) == sharded]
         findings += [f"{label}, {sentence}." for sentence in _where_ray_pays(own)]
     return findings
 
 
+def leaders_in_words(leaders: Sequence[Row]) -> str:
+    time = f"{plain(leaders[0].step_ms)} ms a step"
+    if len(leaders) == 1:
+        return f"the fastest is {_described(leaders[0])}, at {time}"
+    names = list(map(_described, leaders[:_MOST_NAMED]))
+    if len(leaders) > _MOST_NAMED:
+        names.append(counted(len(leaders) - _MOST_NAMED, "other"))
+    return f"the least time is {time}, and the timings cannot tell these apart: {'; '.join(names)}"
+
+
 def _described(row: Row) -> str:
-    return f"{variant_name(row)} on {layout_name(row)}, at {plain(row.step_ms)} ms a step"
+    return f"{variant_name(row)} on {layout_name(row)}"
 
 
 def _where_ray_pays(rows: Sequence[Row]) -> list[str]:
@@ -34,12 +44,14 @@ def _where_ray_pays(rows: Sequence[Row]) -> list[str]:
     for arms in sorted(distinct(rows, "arms")):
         local, on_ray = (having(rows, arms=arms, engine=engine) for engine in ("local", "ray"))
         if local and on_ray:
-            speedups[arms] = fastest(local).step_ms / fastest(on_ray).step_ms
+            speedups[arms] = speedup(fastest(on_ray)[0], over=fastest(local)[0])
     if not speedups:
         return []
     largest = max(speedups)
-    last_loss = max((n for n, ratio in speedups.items() if ratio <= 1), default=0)
-    there = f"at {largest:,} arms it is {speedups[largest]:.2f} times as fast as the local engine"
-    if last_loss == largest:
+    there = f"at {largest:,} arms it is {speedups[largest]} as the local engine"
+    if speedups[largest].is_loss:
         return [f"Ray does not pay at the largest size tried: {there}"]
-    return [f"Ray pays from {min(n for n in speedups if n > last_loss):,} arms on; {there}"]
+    if not speedups[largest].is_gain:
+        return [f"the timings cannot tell whether Ray pays: {there}"]
+    last_doubt = max((n for n, found in speedups.items() if not found.is_gain), default=0)
+    return [f"Ray pays from {min(n for n in speedups if n > last_doubt):,} arms on; {there}"]

@@ -1,6 +1,7 @@
 """Timed runs, for the overhead, scaling and tradeoff studies."""
 
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from itertools import groupby, product
 from pathlib import Path
@@ -9,7 +10,6 @@ from typing import NamedTuple
 from rb_distributed.checking import explained
 from rb_distributed.cluster.engine import Engine
 from rb_distributed.cluster.layout import Layout
-from rb_distributed.cluster.meter import Meter
 from rb_distributed.cluster.opening import open_engine
 from rb_distributed.cluster.where import Where
 from rb_distributed.errors import InputError
@@ -19,16 +19,17 @@ from rb_distributed.problem.environments import environment
 from rb_distributed.problem.fingerprint import fingerprint
 from rb_distributed.problem.model import Problem
 from rb_distributed.progress import Progress
-from rb_distributed.protocol.seam.coordinator import Advance, SimulationCoordinator
+from rb_distributed.protocol.seam.coordinator import SimulationCoordinator
 from rb_distributed.protocol.simulating import Simulation, simulating
 from rb_distributed.reports.rows import Row
-from rb_distributed.simulation.result import Communication, Seconds
 from rb_distributed.studies.common.journal import Journal
+from rb_distributed.studies.common.rounds import ROUNDS
 from rb_distributed.studies.common.sources import Source
+from rb_distributed.studies.common.trial import Trial
 from rb_distributed.wording import counted
 
 SHARDS = "shards"  # in a table's column of protocols
-PARTS = "sampling", "stepping", "selection", "communication"
+
 _TIMEOUT = 600.0
 
 
@@ -57,13 +58,15 @@ class Timer:
     horizon: int
     method: Method = field(default_factory=Method)
 
-    def plan(self, setting: Setting) -> Simulation:
+    def plan(self, setting: Setting, problem: Problem | None = None) -> Simulation:
         with explained():
             method = Method.model_validate(
                 dict(self.method) | {"doubling": setting.doubling, "shards": setting.shards}
             )
         protocol = None if setting.protocol == SHARDS else setting.protocol
-        return simulating(self.source.make(setting.arms, method.seed), method, self.horizon, protocol)
+        return simulating(
+            problem or self.source.make(setting.arms, method.seed), method, self.horizon, protocol
+        )
 
     def identity(self, settings: Sequence[Setting]) -> dict[str, object]:
         """What a resumed study must share with its start. Raises InputError if the settings cannot run."""
@@ -78,45 +81,37 @@ class Timer:
         """One row per setting, on the connected Ray. Settings with one layout share their actors."""
         journal = Journal(out / "timings.jsonl")
         wanted = sorted(set(settings))
-        rows = {Setting(*(row[name] for name in Setting._fields)): Row(**row) for row in journal.read()}
-        for (engine_name, actors), alike in groupby(
-            [s for s in wanted if s not in rows], key=lambda s: s[:2]
-        ):
-            own = list(alike)
-            where = Where.model_validate({"engine": engine_name, "actors": actors, "timeout": _TIMEOUT})
-            with journal.interruptible(), open_engine(self.plan(own[-1]), where) as engine:
-                for setting in own:
-                    progress("Timing", len(rows), len(wanted))
-                    rows[setting] = self.time(engine, setting, _cores(engine.layout))
-                    journal.append(vars(rows[setting]))
-        return [rows[setting] for setting in wanted]
+        rows = {Setting(*(row[name] for name in Setting._fields)): row for row in journal.read()}
+        missing = sorted(set(wanted) - rows.keys(), key=lambda setting: (setting[2:], setting))
+        played = ROUNDS * (len(wanted) - len(missing))
+        engines: dict[tuple[str, int], Engine[SimulationCoordinator]] = {}
+        with journal.interruptible(), ExitStack() as stack:
+            for layout, largest in {setting[:2]: setting for setting in missing}.items():
+                where = Where.model_validate({"engine": layout[0], "actors": layout[1], "timeout": _TIMEOUT})
+                engines[layout] = stack.enter_context(open_engine(self.plan(largest), where))
+            for arms, alike in groupby(missing, key=lambda setting: setting.arms):
+                problem = self.source.make(arms, self.method.seed)
+                trials = {
+                    setting: Trial(engines[setting[:2]], self.plan(setting, problem)) for setting in alike
+                }
+                for number in range(ROUNDS):
+                    for trial in list(trials.values())[:: -1 if number % 2 else 1]:
+                        progress("Timing", played, ROUNDS * len(wanted))
+                        trial.play_round()
+                        played += 1
+                for setting, trial in trials.items():
+                    rows[setting] = (
+                        setting._asdict() | {"cores": _cores(trial.engine.layout)} | trial.figures()
+                    )
+                    journal.append(rows[setting])
+        names = dict.fromkeys(name for row in rows.values() for name in row)  # an earlier release had fewer
+        return [Row(**names | rows[setting]) for setting in wanted]
 
     def time(self, engine: Engine[SimulationCoordinator], setting: Setting, cores: int) -> Row:
-        """Counts and milliseconds are per step."""
-        engine.load(self.plan(setting), None)
-        meter = Meter()
-        done = 0
-        horizon = self.horizon
-        while done < horizon:
-            stretch, readings = engine.ask(Advance(1.0))
-            meter.add(readings)
-            done += len(stretch.rewards)
-        tallies = engine.snapshot().of_arms("tallies")
-        traffic = Communication.of(meter)
-        seconds = Seconds.of(meter)
-        return Row(
-            **setting._asdict(),
-            cores=cores,
-            round_trips=traffic.round_trips / horizon,
-            messages=traffic.messages / horizon,
-            payload_bytes=traffic.payload_bytes / horizon,
-            samples=0.0 if tallies is None else float(tallies[:, 0].sum()) / horizon,
-            step_ms=1e3 * meter.timing.loop / horizon,
-            **{f"{part}_ms": 1e3 * getattr(seconds, part) / horizon for part in PARTS},
-            p50_ms=1e3 * seconds.step_p50,
-            p99_ms=1e3 * seconds.step_p99,
-            arm_steps_per_second=setting.arms * horizon / meter.timing.loop,
-        )
+        """Once, and so without an interval."""
+        trial = Trial(engine, self.plan(setting))
+        trial.play_whole()
+        return Row(**setting._asdict(), cores=cores, **trial.figures())
 
 
 def _cores(layout: Layout) -> int:

@@ -12,7 +12,7 @@ from rb_distributed.reports.rows import Row, column, distinct, having, read_tabl
 from rb_distributed.studies.common.plots import draw_layouts
 from rb_distributed.studies.common.result import save_findings
 from rb_distributed.studies.common.timing_findings import timing_findings
-from rb_distributed.studies.common.timings import PARTS
+from rb_distributed.studies.common.trial import PARTS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

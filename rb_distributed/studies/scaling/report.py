@@ -2,10 +2,13 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from rb_distributed.reports.page import Page
 from rb_distributed.reports.rows import column, distinct, having, read_table
 from rb_distributed.studies.common.plots import draw_layouts
 from rb_distributed.studies.common.result import save_findings
+from rb_distributed.studies.common.rounds import speedup
 from rb_distributed.studies.common.timing_findings import timing_findings
 from rb_distributed.studies.common.timings import WEAR
 
@@ -30,8 +33,11 @@ def write_scaling_report(out: Path) -> Path:
         for doubling, panel in zip(DOUBLINGS, panels, strict=True):
             for arms in distinct(rows, "arms"):
                 own = having(rows, engine="ray", doubling=doubling, arms=arms)
-                speedup = own[0].step_ms / column(own, "step_ms")
-                panel.plot(column(own, "actors"), speedup, marker="o", label=f"{arms:,} arms")
+                value, low, high = np.transpose([speedup(row, over=own[0]) for row in own])
+                errors = np.nan_to_num([value - low, high - value], posinf=0) * (low > 0)
+                panel.errorbar(
+                    column(own, "actors"), value, errors, marker="o", capsize=2, label=f"{arms:,} arms"
+                )
             panel.set(title=f"{doubling} doubling", xlabel="actors", ylabel="speed-up", ylim=0)
             panel.set_xticks(distinct(rows, "actors"))
     page.section("All measurements", "Per step, as in scaling.csv.")

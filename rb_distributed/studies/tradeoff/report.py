@@ -3,12 +3,16 @@
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+import numpy as np
+
 from rb_distributed.protocol.catalog import PROTOCOLS
 from rb_distributed.reports.page import Page, plain, signed
 from rb_distributed.reports.plots import logarithmic
 from rb_distributed.reports.rows import Row, column, distinct, having, read_table
 from rb_distributed.studies.common.result import save_findings
+from rb_distributed.studies.common.rounds import fastest, readings_of, speedup, spread
 from rb_distributed.studies.common.timings import layout_name, variant_name
+from rb_distributed.wording import counted
 
 COSTS = {"round_trips": "round trips", "payload_bytes": "bytes", "loop_seconds": "seconds in the loop"}
 
@@ -19,7 +23,8 @@ def write_tradeoff_report(out: Path, problem: str, refusals: Iterable[str]) -> P
     save_findings(out, page, _findings(points) + [f"Left out, {why}." for why in refusals])
     page.section(
         "Regret against each cost",
-        f"{points[0].arms:,} arms. Bars are 95% intervals over the paths, and the costs are those of the "
+        f"{points[0].arms:,} arms. Bars are 95% intervals over the paths or the rounds of timing, and the "
+        "costs are those of the "
         "first path. The grey line joins the frontier: the points that no other beats in both regret and "
         "cost. Protocols change no decision, and so share their regret.",
     )
@@ -41,9 +46,10 @@ def write_tradeoff_report(out: Path, problem: str, refusals: Iterable[str]) -> P
             )
             for p in points:
                 style = colours[p.shards, p.protocol] + markers[p.doubling]
-                panel.errorbar(
-                    getattr(p, cost), p.regret, 1.96 * p.regret_error, fmt=style, label=variant_name(p)
-                )
+                x = getattr(p, cost)
+                factor = np.nan_to_num(spread(readings_of(p)), posinf=1.0) if cost == "loop_seconds" else 1.0
+                reach = [[x - x / factor], [x * factor - x]]
+                panel.errorbar(x, p.regret, 1.96 * p.regret_error, reach, fmt=style, label=variant_name(p))
             logarithmic(panel, y=False)
             panel.set(xlabel=words, ylabel="regret")
     page.section("All points", "As in tradeoff.csv. Extra regret is over the paper's rule, path by path.")
@@ -54,22 +60,26 @@ def write_tradeoff_report(out: Path, problem: str, refusals: Iterable[str]) -> P
 def _findings(points: Sequence[Row]) -> list[str]:
     paper = having(points, protocol=next(iter(PROTOCOLS)), doubling="global")[0]
 
-    def described(point: Row) -> str:
+    def described(leaders: Sequence[Row]) -> str:
+        point, *rivals = leaders
+        faster = speedup(point, over=paper)
+        if not faster.is_gain:
+            return "none is clearly faster than that"
+        tied = f", though {counted(len(rivals), 'other')} may be as fast" if rivals else ""
         return (
-            f"{variant_name(point)}: {plain(paper.loop_seconds / point.loop_seconds)} times as fast, with "
-            f"{point.round_trips:,} round trips and {signed(point.extra_regret)} ± "
-            f"{plain(point.extra_regret_error)} regret"
+            f"the fastest is {variant_name(point)}{tied}: {faster}, with {point.round_trips:,} round "
+            "trips and "
+            f"{signed(point.extra_regret)} ± {plain(point.extra_regret_error)} regret"
         )
 
-    best = min(points, key=lambda point: point.loop_seconds)
-    unharmed = [point for point in points if point.extra_regret <= 2 * point.extra_regret_error]
-    safe = min(unharmed, key=lambda point: point.loop_seconds)
-    return [
+    best = fastest(points)
+    safe = fastest([point for point in points if point.extra_regret <= 2 * point.extra_regret_error])
+    findings = [
         f"The paper's algorithm on {layout_name(paper)} takes {plain(paper.loop_seconds)} s and "
         f"{paper.round_trips:,} round trips, for a regret of {plain(paper.regret)} ± "
         f"{plain(paper.regret_error)} (standard error).",
-        f"The fastest here is {described(best)}.",
-        "Its regret is not clearly higher."
-        if safe is best
-        else f"The fastest without clearly more regret is {described(safe)}.",
+        f"Of all the variants, {described(best)}.",
     ]
+    if safe[0] is not best[0]:
+        findings.append(f"Of those without clearly more regret, {described(safe)}.")
+    return findings

@@ -24,6 +24,7 @@ from rb_distributed.protocol.catalog import PROTOCOLS
 from rb_distributed.reports.rows import Row, read_table, write_table
 from rb_distributed.studies.common.paths import Contest, PathKey, check_paths, estimate, play_paths
 from rb_distributed.studies.common.result import VERSION, Study
+from rb_distributed.studies.common.rounds import COLUMNS, speedup
 from rb_distributed.studies.common.sources import ProblemSource, source_of
 from rb_distributed.studies.common.timings import SHARDS, Setting, Timer, layouts_of
 from rb_distributed.studies.tradeoff.report import COSTS, write_tradeoff_report
@@ -125,16 +126,18 @@ def _point(timed: Row, regrets: Mapping[str, Array], horizon: int) -> Row:
         round_trips=round(timed.round_trips * horizon),
         payload_bytes=round(timed.payload_bytes * horizon),
         loop_seconds=timed.step_ms * horizon / 1e3,
+        **{name: getattr(timed, name, None) for name in ("step_ms", *COLUMNS)},
     )
 
 
 def _frontiers(point: Row, points: Sequence[Row]) -> dict[str, int]:
     """For each cost, 1 if no other point is better in that or in regret without being worse in the other."""
-    flags = {}
-    for cost in COSTS:
-        own = (point.regret, getattr(point, cost))
-        others = ((p.regret, getattr(p, cost)) for p in points)
-        flags[f"frontier_{cost}"] = int(
-            not any(o != own and o[0] <= own[0] and o[1] <= own[1] for o in others)
-        )
-    return flags
+
+    def is_beaten(other: Row, cost: str) -> bool:
+        saving = np.sign(getattr(point, cost) - getattr(other, cost))
+        if cost == "loop_seconds":
+            faster = speedup(other, over=point)
+            saving *= faster.is_gain or faster.is_loss or not faster.low
+        return bool(saving >= 0 and other.regret <= point.regret and (saving or other.regret < point.regret))
+
+    return {f"frontier_{cost}": int(not any(is_beaten(other, cost) for other in points)) for cost in COSTS}

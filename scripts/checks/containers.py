@@ -1,0 +1,258 @@
+"""deploy/ in real containers, as docs/clusters.md and docs/serving.md describe it. Needs root, Docker and
+debootstrap.
+
+python -m scripts.checks.containers [--image NAME] [image] [limits] [cluster] [scheduler]
+"""
+
+import argparse
+import json
+import secrets
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, nullcontext
+from pathlib import Path
+
+import pandas
+
+import rb_distributed as rb
+from scripts.support.clusters import wait_until
+from scripts.support.containers import ROOT, Project, built_image, docker
+
+ARMS = 400
+HORIZON = 3000
+RUN = (
+    f"rb-distributed run --env maintenance --arms {ARMS} --horizon {HORIZON} --checkpoint-seconds 1 "
+    "--timeout 10"
+)
+# Published ports do not reach an internal network, so requests are made inside the container.
+CLIENT = """
+import json, os, sys, urllib.request
+token = sys.argv[1] or os.environ["RB_DISTRIBUTED_TOKEN"]
+headers = {"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
+for line in sys.stdin:
+    request = urllib.request.Request("http://127.0.0.1:8000/v1/decisions", line.encode(), headers)
+    print(urllib.request.urlopen(request).read().decode(), flush=True)
+"""
+
+
+def alone(image: str, line: str, *options: object) -> str:
+    """A command in a container without a network, on a read-only root."""
+    own = "--rm", "--init", "--network", "none", "--read-only", "-v", "/tmp", "-v", "/results"
+    return docker("run", *own, *options, image, "bash", "-c", line, check=False)
+
+
+def image(name: str) -> None:
+    assert alone(name, "id -u").strip() == "1000"
+    said = alone(name, "NUMBA_DEBUG_CACHE=1 rb-distributed run --env maintenance --horizon 5 --engine local")
+    assert "data loaded" in said, said
+    assert "data saved" not in said, "a kernel was compiled"
+    other = alone(
+        name, "NUMBA_CPU_NAME=generic rb-distributed run --env maintenance --horizon 5 --engine local"
+    )
+    assert digest_in(other) == digest_in(said)
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder).chmod(0o755)
+        pandas.read_csv(ROOT / "examples" / "doses.csv").to_parquet(f"{folder}/log.parquet")
+        line = (
+            "rb-distributed fit /in/log.parquet --arm Patient --time Week --state 'Doses taken' --rewards "
+            "mean --budget 0"
+        )
+        said = alone(name, f"{line} --out /results/fit && ls /results/fit", "-v", f"{folder}:/in:ro")
+    assert "report.html" in said.split()[-3:], said
+    print("image: not root, a read-only root, its own kernels or another CPU's, and Parquet", flush=True)
+
+
+def digest_in(output: str) -> str:
+    assert "\ndigest" in output, output[-3000:]
+    return output.partition("\ndigest")[2].split()[0]
+
+
+def limits(name: str) -> None:
+    tight = "--memory", "1500m", "--memory-swap", "1500m", "--cpus", 1, "--shm-size", "16m"
+    run = "rb-distributed run --env maintenance --horizon 30 --arms"
+    said = alone(name, f"{run} 40000", *tight)
+    assert (
+        digest_in(said)
+        == rb.run(rb.environment("maintenance", 40_000), horizon=30, engine="local").decisions_digest
+    )
+    assert "1 arm actor" in said, said
+    for too_much in ("16", "600000", "600000 --engine local", "5000000 --engine local"):
+        said = alone(name, f"{run} {too_much}; echo status $?", *tight)
+        fits = too_much == "16"  # with fewer actors than it would take on the host
+        assert ("status 0" if fits else "GiB is free") in said, (too_much, said)
+    print(
+        "limits: a run heeds 1 CPU, 1.5 GB and 16 MB of /dev/shm, and too large a one is refused", flush=True
+    )
+
+
+class Cluster:
+    def __init__(self, project: Project) -> None:
+        self.project = project
+        self.expected = rb.run(
+            rb.environment("maintenance", ARMS), horizon=HORIZON, engine="local"
+        ).decisions_digest
+        project("up", "-d", "--no-build")
+        (self.head,) = project.containers("head")
+
+    def await_workers(self, count: int) -> None:
+        wait_until(
+            lambda: f"/{count}.0 CPU" in docker("exec", self.head, "ray", "status", check=False), 400, 2
+        )
+
+    def submit(self, out: str) -> subprocess.Popen:
+        line = (
+            f"docker exec {self.head} ray job submit --address http://127.0.0.1:8265 -- {RUN} --out "
+            f"/results/{out} --resume"
+        )
+        return subprocess.Popen(line.split(), stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+
+    def await_checkpoint(self, out: str, job: subprocess.Popen) -> None:
+        wait_until(
+            lambda: (
+                job.poll() is not None
+                or ".rbc" in docker("exec", self.head, "ls", f"/results/{out}", check=False)
+            ),
+            300,
+            0.5,
+        )
+        assert job.poll() is None, job.communicate()[0]
+
+    def play(self, out: str, disturb: Callable[[], object] | None = None) -> dict:
+        """Returns how the run fared, from the results that were copied out."""
+        job = self.submit(out)
+        if disturb:
+            self.await_checkpoint(out, job)
+            disturb()
+        assert digest_in(job.communicate(timeout=900)[0]) == self.expected
+        with tempfile.TemporaryDirectory() as folder:
+            docker("cp", f"{self.head}:/results/{out}", folder)
+            summary = json.loads(Path(folder, out, "summary.json").read_text())
+        fared = summary["resilience"]
+        print(
+            f"cluster, {out}: the local digest; {len(fared['failures'])} recoveries, resumed from "
+            f"{fared['resumed_from']}",
+            flush=True,
+        )
+        return fared
+
+
+def cluster(name: str) -> None:
+    with closing(Project("compose.yaml", name, RAY_AUTH_TOKEN=secrets.token_hex(32))) as project:
+        nodes = Cluster(project)
+        nodes.await_workers(2)
+        first, second = project.containers("worker")
+        assert not nodes.play("undisturbed")["failures"]
+        for line in (f"{RUN} --address head:6379", "ray job submit --address http://head:8265 -- true"):
+            said = docker("exec", "-e", "RAY_AUTH_TOKEN=wrong", first, *line.split(), check=False)
+            assert "token" in said.lower(), said
+            assert "succeeded" not in said
+        print("cluster: a wrong token is refused", flush=True)
+
+        assert nodes.play("killed", lambda: docker("kill", first))["failures"]
+        docker("start", first)
+        nodes.await_workers(2)
+        assert nodes.play("cut-off", lambda: docker("network", "disconnect", project.network, second))[
+            "failures"
+        ]
+        docker("network", "connect", project.network, second)
+        docker("restart", "-t", 2, second)
+        nodes.await_workers(2)
+        assert (
+            len(
+                nodes.play(
+                    "restarted-in-turn", lambda: [docker("restart", worker) for worker in (first, second)]
+                )["failures"]
+            )
+            > 0
+        )
+        nodes.await_workers(2)
+        nodes.play("added", lambda: project("up", "-d", "--no-build", "--no-recreate", "--scale", "worker=3"))
+        nodes.await_workers(3)
+
+        job = nodes.submit("head-lost")
+        nodes.await_checkpoint("head-lost", job)
+        docker("kill", nodes.head)
+        job.communicate()
+        docker("start", nodes.head)
+        nodes.await_workers(3)
+        assert nodes.play("head-lost")["resumed_from"]
+
+
+def scheduler(name: str) -> None:
+    weeks = [
+        {"key": str(week), "states": {f"p{n}": (n * week + n // 7) % 3 for n in range(50)}}
+        for week in range(400)
+    ]
+    variables = {"RB_DISTRIBUTED_TOKEN": secrets.token_hex(32)}
+    with (
+        closing(Project("compose.scheduler.yaml", name, **variables)) as project,
+        ThreadPoolExecutor() as pool,
+    ):
+        project(
+            "run",
+            "--rm",
+            "-T",
+            "-v",
+            f"{ROOT}/examples:/in:ro",
+            "scheduler",
+            "rb-distributed",
+            "init",
+            "/data/store.db",
+            "/in/clinic.toml",
+        )
+        project("up", "-d", "--no-build")
+        (container,) = project.containers("scheduler")
+
+        def send(requests: list[dict], token: str = "") -> list[str]:
+            lines = "".join(f"{json.dumps(request)}\n" for request in requests)
+            return docker(
+                "exec", "-i", container, "python", "-c", CLIENT, token, input=lines, check=False
+            ).splitlines()
+
+        acknowledged: list[dict] = []
+        for ending in ("stop", "kill", "kill", "stop"):
+            wait_until(lambda: "401" in "".join(send(weeks[:1], "wrong")), 200, 1)
+            stored = json.loads(
+                docker(
+                    "exec",
+                    container,
+                    "python",
+                    "-c",
+                    "import rb_distributed as rb; print(rb.Scheduler('/data/store.db').status().step)",
+                )
+            )
+            assert stored - len(acknowledged) in (0, 1)
+            sending = pool.submit(send, weeks[len(acknowledged) :])
+            time.sleep(1.5)
+            docker(ending, container)
+            acknowledged += [
+                json.loads(line) for line in sending.result() if line.startswith("{") and line.endswith("}")
+            ]
+            assert ending == "kill" or docker("inspect", "-f", "{{.State.ExitCode}}", container) == "0"
+            docker("start", container)
+        assert 4 < len(acknowledged) < len(weeks)
+        with tempfile.TemporaryDirectory() as folder:
+            docker("stop", container)
+            docker("cp", f"{container}:/data/.", folder)
+            rb.Scheduler.create(f"{folder}/calm.db", ROOT / "examples" / "clinic.toml")
+            with rb.Scheduler(f"{folder}/store.db") as kept, rb.Scheduler(f"{folder}/calm.db") as calm:
+                for request, answer in zip(weeks, acknowledged, strict=False):
+                    assert vars(kept.decision(answer["step"])) == answer == vars(calm.decide(**request))
+    print(
+        f"scheduler: all {len(acknowledged)} acknowledged decisions outlast two stops and two kills",
+        flush=True,
+    )
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (image, limits, cluster, scheduler)}
+    parser = argparse.ArgumentParser(usage=__doc__)
+    parser.add_argument("--image", help="one that is built already")
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    arguments = parser.parse_args()
+    with nullcontext(arguments.image) if arguments.image else built_image() as tag:
+        for part in arguments.parts:
+            parts[part](tag)

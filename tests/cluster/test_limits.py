@@ -1,0 +1,33 @@
+"""A container's or a service's limit on memory, from files as the kernel writes them."""
+
+import pytest
+
+from rb_distributed.machine import _room_in_control_groups
+
+SECOND = {
+    "memory.max": "1000\n",
+    "memory.current": "600\n",
+    "memory.stat": "active_file 30\ninactive_file 70\nshmem 9\n",
+}
+FIRST = {
+    "memory.limit_in_bytes": "1000",
+    "memory.usage_in_bytes": "600",
+    "memory.stat": "total_inactive_file 100\n",
+}
+
+
+@pytest.mark.parametrize(
+    ("own", "folder", "files", "room"),
+    [
+        ("0::/", "", SECOND, [500]),
+        ("0::/jobs.slice/one.service", "jobs.slice", SECOND, [500]),
+        ("0::/", "", SECOND | {"memory.max": "max\n"}, []),
+        ("4:memory:/docker/abc\n1:cpu,cpuacct:/docker/abc", "memory", FIRST, [500]),
+    ],
+)
+def test_what_other_processes_use_counts_and_cached_files_do_not(tmp_path, own, folder, files, room):
+    (tmp_path / "own").write_text(own)
+    (tmp_path / folder).mkdir(exist_ok=True)
+    for name, text in files.items():
+        (tmp_path / folder / name).write_text(text)
+    assert list(_room_in_control_groups(tmp_path, tmp_path / "own")) == room
