@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -38,6 +39,16 @@ def say(message: str) -> None:
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
         say(f"warning: {warning}")
+
+
+def warn_briefly(warnings: Sequence[str], where_else: str) -> None:
+    """After the answer. Of many that differ only in their numbers and names, the first stands for all."""
+    kinds: dict[str, list[str]] = {}
+    for warning in warnings:
+        kinds.setdefault(re.sub(r"'[^']*'|\d[\d,.]*|from state .* while", "", warning), []).append(warning)
+    sys.stdout.flush()
+    for alike in kinds.values():
+        warn(alike if len(alike) < 3 else [f"{alike[0]} (and {len(alike) - 1:,} like it; {where_else})"])
 
 
 def print_json(value: object) -> None:

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 import rb_distributed as rb
 from rb_distributed.cli import flags
-from rb_distributed.cli.console import print_facts, print_json, showing_progress, warn
+from rb_distributed.cli.console import print_facts, print_json, showing_progress, warn, warn_briefly
 from rb_distributed.errors import InputError
 
 
@@ -98,8 +98,8 @@ def fit(
             learn_from=learn_from,
             progress=progress,
         )
-    warn(found.warnings)
     if json:
+        warn(found.warnings)
         print_json({"version": 1, **vars(found), "problem": str(found.problem), "report": str(found.report)})
         return
     start = shlex.join(["rb-distributed", "init", "STORE.db", str(found.problem), "--history", str(log)])
@@ -109,11 +109,13 @@ def fit(
     print_facts(
         [
             ("read", f"{found.arms:,} arms, {pairs}; states {', '.join(found.states)}"),
-            ("verdict", found.verdict),
+            ("verdict", found.answer[0]),
+            *(("", sentence) for sentence in found.answer[1:]),
             ("report", str(found.report)),
             ("next", f"{start} --learner optimistic --prior pooled"),
         ]
     )
+    warn_briefly(found.warnings, "the report has them all")
 
 
 def _rewards(text: str) -> list[float] | Literal["mean", "-mean"]:

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import rb_distributed as rb
 from rb_distributed.cli import flags, lists
-from rb_distributed.cli.console import print_facts, print_json, progress_in_lines, say, warn
+from rb_distributed.cli.console import print_facts, print_json, progress_in_lines, say, warn, warn_briefly
 from rb_distributed.errors import InputError
 from rb_distributed.learning.catalog import LIVE_LEARNERS
 
@@ -87,13 +87,15 @@ def decide(
             )
     if dry_run:
         say("This is a dry run: nothing was stored.")
-    warn(decision.warnings)
+    if json or as_csv:
+        warn(decision.warnings)
     if json:
         print_json({"version": 1, **vars(decision)})
     elif as_csv:
         lists.print_ranking(decision)
     else:
         lists.print_list(decision)
+        warn_briefly(decision.warnings, "--json has them all")
 
 
 def serve(

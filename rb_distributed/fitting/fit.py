@@ -17,11 +17,12 @@ from rb_distributed.errors import InputError
 from rb_distributed.fitting.advice import with_advice
 from rb_distributed.fitting.findings import examine
 from rb_distributed.fitting.log_problem import Wishes, log_problem
+from rb_distributed.fitting.pages.answer import answer_of
+from rb_distributed.fitting.pages.report import fit_page
+from rb_distributed.fitting.pages.visiting import revisits_by_reading
 from rb_distributed.fitting.problem_file import problem_text, unseen_rows
-from rb_distributed.fitting.report import fit_page
 from rb_distributed.fitting.states import bin_names
 from rb_distributed.fitting.verdict import verdict_of
-from rb_distributed.fitting.visits_report import revisits_by_reading
 from rb_distributed.logs.standard import read_log
 from rb_distributed.numerics.arrays import plain_scalar
 from rb_distributed.options import DateOrder
@@ -44,6 +45,7 @@ class Fit:
     intervals: for the chance of each move in one period, the two ends of its 90% interval.
     effects: by state, what acting adds to the next reward, as value, low and high; None if it cannot be told.
     gains: by budget and by rival, the projected gain per period, likewise.
+    answer: the verdict as the report opens with it, in a few plain sentences.
     revisit: where only a visit shows the state, by what one found, the periods until the scheduler's next.
     """
 
@@ -62,6 +64,7 @@ class Fit:
     period: float = 1.0
     final: list[str] = field(default_factory=list)
     revisit: dict[str, float] = field(default_factory=dict)
+    answer: list[str] = field(default_factory=list)
 
 
 def fit(
@@ -162,8 +165,9 @@ def fit(
             page = fit_page(Path(table.source).name, findings, warnings)
             with atomic(folder / "problem.toml") as file:
                 file.write(problem_text(findings).encode())
-            report = page.save(folder, with_images=False)
+            report = page.save(folder)
     first = problem.group[0]
+    answer = answer_of(findings, warnings)
     return Fit(
         arms=len(history.ids),
         states=list(first.state_names),
@@ -172,7 +176,7 @@ def fit(
         intervals=findings.model.intervals.tolist(),
         effects=list(findings.effects.by_state),
         gains={budget: dict(gains) for budget, gains in findings.gains.items()},
-        verdict=" ".join(verdict_of(findings)),
+        verdict=str(verdict_of(findings)),
         warnings=warnings,
         problem=folder / "problem.toml" if folder else None,
         report=report,
@@ -180,6 +184,7 @@ def fit(
         period=history.period,
         final=[first.state_names[state] for state in first.final_numbers],
         revisit=revisits_by_reading(findings),
+        answer=[answer.headline, *answer.sentences],
     )
 
 

@@ -1,6 +1,8 @@
 """The verdict in plain words. It quotes only intervals that agree with it."""
 
 import shlex
+from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +20,28 @@ _TRIAL = "Acting on arms chosen at random for a few periods would tell."
 _TOTAL = f"an arm's total reward over the next {PERIODS} periods"
 
 
+class Kind(Enum):
+    HELPS = auto()
+    NO_EFFECT = auto()
+    HARMS = auto()
+    NO_BETTER = auto()  # than the usual way of choosing
+    NO_CHOICE = auto()
+    NO_COMPARISON = auto()
+    UNCLEAR_EFFECT = auto()
+    UNCLEAR_GAIN = auto()
+    INSEPARABLE = auto()
+    SHIFTED = auto()
+
+
+class Verdict(NamedTuple):
+    kind: Kind
+    headline: str
+    reason: str
+
+    def __str__(self) -> str:
+        return f"{self.headline} {self.reason}"
+
+
 def in_words(estimate: Estimate) -> str:
     return f"{signed(estimate.value)} (90% interval {signed(estimate.low)} to {signed(estimate.high)})"
 
@@ -28,8 +52,8 @@ def acting_matters(findings: Findings) -> bool:
     return findings.effects.chance < _UNLIKELY or responses_differ or not low <= 0 <= high
 
 
-def verdict_of(findings: Findings) -> tuple[str, str]:
-    """A headline, and the reason for it."""
+def verdict_of(findings: Findings) -> Verdict:
+
     if findings.since_shift:
         return _after_a_shift(findings, findings.since_shift)
     if findings.waiting:
@@ -37,15 +61,19 @@ def verdict_of(findings: Findings) -> tuple[str, str]:
     effects = findings.effects
     if effects.overall is None:
         reason = "It never shows both acting and not acting in the same state."
-        return "The log cannot tell whether acting helps.", f"{reason} {_TRIAL}"
+        return Verdict(Kind.NO_COMPARISON, "The log cannot tell whether acting helps.", f"{reason} {_TRIAL}")
     if not acting_matters(findings):
         return _without_an_effect(findings, effects.overall)
     effect = _clear_effect(findings, effects.overall)
     if effects.overall.high < 0 and not any(each and each.low > 0 for each in effects.lasting):
         caution = "If those who were doing badly were chosen for it, that alone may be the cause."
-        return "In this log, acting goes with worse outcomes.", f"{effect} {caution} {_TRIAL}"
+        return Verdict(
+            Kind.HARMS, "In this log, acting goes with worse outcomes.", f"{effect} {caution} {_TRIAL}"
+        )
     if not findings.gains:
-        return "Acting matters, but this budget leaves no choice of whom to act on.", effect
+        return Verdict(
+            Kind.NO_CHOICE, "Acting matters, but this budget leaves no choice of whom to act on.", effect
+        )
     return _on_scheduling(findings, effect)
 
 
@@ -71,24 +99,27 @@ def why_visits_cannot_be_told(findings: Findings) -> str:
     return "Readings are little or no worse after long waits than after short ones."
 
 
-def _after_a_shift(findings: Findings, later: Findings) -> tuple[str, str]:
-    return (
+def _after_a_shift(findings: Findings, later: Findings) -> Verdict:
+    return Verdict(
+        Kind.SHIFTED,
         "Behaviour shifted, so the log as a whole is a poor guide.",
-        f"{shift_in_words(findings)} Going by the later part alone: {' '.join(verdict_of(later))} "
+        f"{shift_in_words(findings)} Going by the later part alone: {verdict_of(later)} "
         f"To set the earlier part aside, fit again with --learn-from {shlex.quote(findings.shift_time)}.",
     )
 
 
-def _on_visits(findings: Findings) -> tuple[str, str]:
+def _on_visits(findings: Findings) -> Verdict:
     problem = findings.problem
     if not findings.tells_what_acting_does:
-        return (
+        return Verdict(
+            Kind.INSEPARABLE,
             "The log cannot separate what a visit does from what time does.",
             f"{why_visits_cannot_be_told(findings)} So it cannot tell whether scheduling would beat fixed "
             "intervals. Visiting some arms at random times would tell.",
         )
     if not findings.gains:
-        return (
+        return Verdict(
+            Kind.NO_CHOICE,
             "This budget leaves no choice of whom to visit.",
             "Scheduling cannot differ from fixed intervals.",
         )
@@ -100,21 +131,22 @@ def _on_visits(findings: Findings) -> tuple[str, str]:
     if "active" in problem.group[0].known:
         reason += " That rests on what you stated of a visit."
     if gain.low > 0:
-        return "Scheduling would help.", reason
+        return Verdict(Kind.HELPS, "Scheduling would help.", reason)
     if (
         max(-gain.low, gain.high)
         <= _NEGLIGIBLE / 5 * problem.budget * np.ptp(problem.group[0].reward_table())
         or gain.high < 0
     ):
-        return "Scheduling from this log would not beat fixed intervals.", reason
-    return "The log cannot tell whether scheduling beats fixed intervals.", reason
+        return Verdict(Kind.NO_BETTER, "Scheduling from this log would not beat fixed intervals.", reason)
+    return Verdict(Kind.UNCLEAR_GAIN, "The log cannot tell whether scheduling beats fixed intervals.", reason)
 
 
-def _without_an_effect(findings: Findings, overall: Estimate) -> tuple[str, str]:
+def _without_an_effect(findings: Findings, overall: Estimate) -> Verdict:
     if _is_negligible(findings, overall):
         most = plain(max(-overall.low, overall.high))
         reason = f"On average, acting once changes {_TOTAL} by less than {most} either way."
-        return "Acting makes no difference that this log can show, so scheduling would not help.", reason
+        headline = "Acting makes no difference that this log can show, so scheduling would not help."
+        return Verdict(Kind.NO_EFFECT, headline, reason)
     reason = _average_effect(overall)
     if not overall.spans_zero:
         low, high = map(signed, findings.effects.surely_within)
@@ -122,7 +154,8 @@ def _without_an_effect(findings: Findings, overall: Estimate) -> tuple[str, str]
             f"There is a hint that acting once changes {_TOTAL} by {signed(overall.value)}, but chance "
             f"alone gives such hints too often: the 99% interval goes from {low} to {high}."
         )
-    return (
+    return Verdict(
+        Kind.UNCLEAR_EFFECT,
         "The log cannot tell whether acting helps: it shows no clear effect.",
         f"{reason} More data may tell.",
     )
@@ -156,7 +189,7 @@ def _clear_effect(findings: Findings, overall: Estimate) -> str:
     return "Arms respond to acting in different ways, which about cancel on average."
 
 
-def _on_scheduling(findings: Findings, effect: str) -> tuple[str, str]:
+def _on_scheduling(findings: Findings, effect: str) -> Verdict:
     problem = findings.problem
     gains = findings.gains[problem.budget]
     over_random = gains.get(RANDOM_OF_THE_REST, gains[RANDOM])
@@ -171,10 +204,11 @@ def _on_scheduling(findings: Findings, effect: str) -> tuple[str, str]:
     if problem.arms_end:
         projected += " among those that have not ended"
     if over_random.high < 0:
-        return "Acting matters, but scheduling from this log would not beat chance.", f"{projected}. {effect}"
+        headline = "Acting matters, but scheduling from this log would not beat chance."
+        return Verdict(Kind.NO_BETTER, headline, f"{projected}. {effect}")
     if over_random.low <= 0:
         headline = "Acting matters, but the log cannot tell whether scheduling beats choosing at random."
-        return headline, f"{effect} {projected}."
+        return Verdict(Kind.UNCLEAR_GAIN, headline, f"{effect} {projected}.")
     reason = (
         f"{projected}, and by {in_words(over_worst_first)} against taking those in the worst state first."
     )
@@ -185,4 +219,4 @@ def _on_scheduling(findings: Findings, effect: str) -> tuple[str, str]:
         headline = "Scheduling would help, though less than taking the worst first."
     elif over_worst_first.low <= 0:
         headline = "Scheduling would help, though perhaps no more than taking the worst first."
-    return headline, f"{reason} {effect}"
+    return Verdict(Kind.HELPS, headline, f"{reason} {effect}")

@@ -1,33 +1,36 @@
-"""What a request must pass before it reaches a route: the token, the host name and the size."""
+"""What a request must pass before it reaches a route: the token or a sign-in, its origin and its size."""
 
 import asyncio
-import hmac
-from contextlib import suppress
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
-from starlette.responses import JSONResponse
+from starlette.requests import HTTPConnection
+from starlette.responses import JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from rb_distributed.http.browsers import SIGN_IN, is_for_pages, on_to, refusal_page, wants_a_page
+from rb_distributed.http.sessions import Sessions, is_the_token
 from rb_distributed.machine import is_loopback
 
 OPEN_PATH = "/health"
 STALL_SECONDS = 30.0  # a client that is silent for longer must not keep the server from stopping
 
 
+_SIGN_IN_BYTES = 2**13
+
+
 class Guard:
-    def __init__(self, app: ASGIApp, token: str | None, max_body_bytes: int) -> None:
+    def __init__(self, app: ASGIApp, token: str | None, max_body_bytes: int, sessions: Sessions) -> None:
         self.app = app
         self.token = token
         self.max_body_bytes = max_body_bytes
-        self.too_large = HTTPException(413, f"the body is past the limit of {max_body_bytes:,} bytes")
+        self.sessions = sessions
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        refusal = self._refusal(scope) if scope["type"] == "http" else None
-        if refusal:
-            response = JSONResponse({"detail": refusal.detail}, refusal.status_code, refusal.headers)
-            return await response(scope, receive, send)
+        limit = _SIGN_IN_BYTES if scope.get("path") == SIGN_IN else self.max_body_bytes
+        if scope["type"] == "http" and (refusal := self._refusal(HTTPConnection(scope), limit)):
+            return await _response(HTTPConnection(scope), refusal)(scope, receive, send)
         received = 0
         arriving = scope["type"] == "http"
 
@@ -40,34 +43,56 @@ class Guard:
                 raise HTTPException(408, "the body stopped arriving", {"Connection": "close"}) from None
             arriving = message.get("more_body", False)
             received += len(message.get("body", b""))
-            if received > self.max_body_bytes:
-                raise HTTPException(413, self.too_large.detail)
+            if received > limit:
+                raise _too_large(limit)
             return message
 
         await self.app(scope, counting, send)
 
-    def _refusal(self, scope: Scope) -> HTTPException | None:
-        headers = Headers(scope=scope)
+    def _refusal(self, request: HTTPConnection, limit: int) -> HTTPException | None:
+        headers = request.headers
         if self.token is None:
             # Without a token, a web page could otherwise reach this port through a name of its own.
             if not is_loopback(_host_name(headers.get("host", ""))):
                 return HTTPException(403, "without a token, the Host header must name loopback")
             if "origin" in headers and not is_loopback(_host_name(headers["origin"].partition("//")[2])):
                 return HTTPException(403, "without a token, no page from elsewhere may send requests")
-        elif scope["path"] != OPEN_PATH and not _bears(headers.get("authorization", ""), self.token):
+        elif not self._may_enter(request, self.token):
             return HTTPException(401, "the bearer token is missing or wrong", {"WWW-Authenticate": "Bearer"})
+        if (
+            is_for_pages(request)
+            and request.scope["method"] not in ("GET", "HEAD")
+            and _is_from_elsewhere(headers)
+        ):
+            return HTTPException(403, "a form of another site may not be sent here")
         length = headers.get("content-length", "")
-        return self.too_large if length.isdecimal() and int(length) > self.max_body_bytes else None
+        return _too_large(limit) if length.isdecimal() and int(length) > limit else None
+
+    def _may_enter(self, request: HTTPConnection, token: str) -> bool:
+        """A sign-in opens the pages alone."""
+        if request.scope["path"] in (OPEN_PATH, SIGN_IN) or (
+            is_for_pages(request) and self.sessions.holds(request)
+        ):
+            return True
+        scheme, _, offered = request.headers.get("authorization", "").encode("latin-1").partition(b" ")
+        return is_the_token(offered.lstrip(b" "), token) and scheme.lower() == b"bearer"
 
 
-def _bears(header: str, token: str) -> bool:
-    """Beyond ASCII, curl sends a token as UTF-8, and Python's and browsers' clients as Latin-1."""
-    scheme, _, offered = header.encode("latin-1").partition(b" ")  # the bytes as they were sent
-    spellings = [token.encode(errors="surrogateescape")]
-    with suppress(UnicodeEncodeError):
-        spellings.append(token.encode("latin-1"))
-    matches = [hmac.compare_digest(offered.lstrip(b" "), spelling) for spelling in spellings]
-    return scheme.lower() == b"bearer" and any(matches)
+def _is_from_elsewhere(headers: Headers) -> bool:
+    """SameSite alone would trust the host's other ports. A client that is no browser sends neither header."""
+    if "sec-fetch-site" in headers:
+        return headers["sec-fetch-site"] not in ("same-origin", "none")
+    return "origin" in headers and headers["origin"].partition("//")[2] != headers.get("host")
+
+
+def _too_large(limit: int) -> HTTPException:
+    return HTTPException(413, f"the body is past the limit of {limit:,} bytes")
+
+
+def _response(request: HTTPConnection, refusal: HTTPException) -> Response:
+    if not wants_a_page(request):
+        return JSONResponse({"detail": refusal.detail}, refusal.status_code, refusal.headers)
+    return on_to(SIGN_IN) if refusal.status_code == 401 else refusal_page(refusal.status_code, refusal.detail)
 
 
 def _host_name(header: str) -> str:

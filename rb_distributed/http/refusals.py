@@ -1,4 +1,4 @@
-"""Every error is answered as {"detail": "..."}."""
+"""Every error is answered as {"detail": "..."}, or to a browser as a page."""
 
 import json
 
@@ -8,6 +8,7 @@ from prometheus_client import Counter
 from starlette.exceptions import HTTPException
 
 from rb_distributed.errors import InputError, KeyConflictError, RunError
+from rb_distributed.http.browsers import refusal_page, wants_a_page
 from rb_distributed.http.methods import allowed_methods
 
 
@@ -24,6 +25,8 @@ def answer_errors(app: FastAPI, refused: Counter) -> None:
             headers["Allow"] = allowed_methods(request)
         elif "endpoint" in request.scope:
             refused.labels(refusal.status_code).inc()
+        if wants_a_page(request):
+            return refusal_page(refusal.status_code, refusal.detail)
         body = json.dumps({"detail": refusal.detail})  # escapes half a surrogate pair, which UTF-8 lacks
         return Response(body, refusal.status_code, headers, "application/json")
 

@@ -24,14 +24,20 @@ from pydantic import Field, StrictFloat, StrictInt
 from pydantic_core import to_json
 
 from rb_distributed.errors import ArmInputError, InputError, UnknownArmError, UnknownStepError
+from rb_distributed.http.browsers import shown
 from rb_distributed.http.guard import Guard
 from rb_distributed.http.methods import HeadAsGet
+from rb_distributed.http.pages.routes import form_routes
+from rb_distributed.http.pages.views import add_routine
 from rb_distributed.http.refusals import answer_errors
 from rb_distributed.http.schema import DescribedApp
+from rb_distributed.http.sessions import Sessions
 from rb_distributed.http.strict import StrictBody, StrictRoute
 from rb_distributed.live.results import ArmModel, Decision, Status
+from rb_distributed.live.routine import Routine
 from rb_distributed.live.scheduler import Scheduler
 from rb_distributed.options import Turns
+from rb_distributed.reports.parts import Form
 from rb_distributed.version import __version__
 
 _States = dict[str, StrictInt | str | StrictFloat | None]
@@ -100,9 +106,12 @@ def make_app(scheduler: Scheduler, token: str | None, max_body_bytes: int) -> Fa
     # FastAPI's documentation pages load scripts from elsewhere, so only /openapi.json is served.
     app = DescribedApp(title="rb-distributed", version=__version__, openapi_url=None)
     app.has_token = token is not None
+    routine = Routine(scheduler)
+    sessions = Sessions()
+    app.include_router(form_routes(routine, token, sessions))
     app.router.route_class = StrictRoute
     app.add_middleware(HeadAsGet)
-    app.add_middleware(Guard, token=token, max_body_bytes=max_body_bytes)
+    app.add_middleware(Guard, token=token, max_body_bytes=max_body_bytes, sessions=sessions)
     registry = CollectorRegistry()
     latency = Histogram("rb_decision_seconds", "Time to answer a decision request.", registry=registry)
     refused = Counter(
@@ -177,9 +186,9 @@ def make_app(scheduler: Scheduler, token: str | None, max_body_bytes: int) -> Fa
     @app.get("/", response_class=HTMLResponse)
     def page(arm: str | None = None) -> Response:
         with _found(ArmInputError):
-            return HTMLResponse(
-                scheduler.page(arm).encode(errors="replace"), headers={"Cache-Control": "no-store"}
-            )
+            status = routine.page(arm, add_routine)
+        status.menu += [Form("/sign-out", "Sign out")] if token else []
+        return shown(status)
 
     @app.get("/v1/status")
     async def status() -> Status:

@@ -36,6 +36,7 @@ def serve(
     RB_DISTRIBUTED_TOKEN, if set, is demanded as a bearer token. Any `host` but loopback needs it.
     """
     try:
+        import python_multipart  # noqa: F401  FastAPI would miss it only later, with a message of its own
         import uvicorn
 
         from rb_distributed.http.draining import DrainingServer

@@ -27,9 +27,8 @@ from rb_distributed.live.exports import (
     models_csv,
     stored_entry,
 )
-from rb_distributed.live.pages.outcomes import course_of
+from rb_distributed.live.pages.overview import Overview, overview_of
 from rb_distributed.live.pages.status import status_page
-from rb_distributed.live.pages.trials import trials_of
 from rb_distributed.live.requests.given import (
     Given,
     cells_of,
@@ -314,16 +313,7 @@ class Scheduler:
     def page(self, arm: object = None) -> str:
         """The programme as one HTML page that loads nothing, with the whole model of `arm` if given."""
         shown = None if arm is None else self.model(arm)
-        while True:
-            with self._shared.decider() as decider:
-                current = decider.current
-                models = _models(decider)
-                with self._shared.reading() as store:
-                    if store.marks().revision == current.marks.revision:  # or another process corrected it
-                        course = course_of(store, current)
-                        trials = trials_of(store, current)
-                        break
-        return status_page(self._name, current.problem, course, trials, models, shown).html()
+        return status_page(self._name, self._overview(), shown).html()
 
     def status(self) -> Status:
         """The number of decisions, arms and transitions so far. It waits for no decision under way."""
@@ -339,6 +329,16 @@ class Scheduler:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+    def _overview(self) -> Overview:
+        while True:
+            with self._shared.decider() as decider:
+                models = _models(decider)
+                with self._shared.reading() as store:
+                    if (
+                        store.marks().revision == decider.current.marks.revision
+                    ):  # or another process corrected it
+                        return overview_of(store, decider.current, models)
 
     def _problem(self) -> Problem:
         with self._shared.reading() as store:

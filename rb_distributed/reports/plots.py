@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from rb_distributed.numerics.arrays import Array
 from rb_distributed.reports.labels import label_of
 
@@ -32,8 +34,16 @@ def short(name: str) -> str:
 def draw_intervals(axes: "Axes", names: Sequence[str], estimates: Array, xlabel: str) -> None:
     """One line for each name. `estimates` is (names, 3): the value, and its interval's ends."""
     value, low, high = estimates.T
-    axes.hlines(range(len(names)), low, high, linewidth=2)
-    axes.plot(value, range(len(names)), "o")
-    axes.axvline(0, color="grey", linewidth=0.8)
+    axes.hlines(range(len(names)), low, high, linewidth=7, color="C4", capstyle="round")
+    axes.plot(value, range(len(names)), "o", color="C0", markersize=9)
+    axes.axvline(0, color="black", linewidth=1)
+    axes.grid(False, axis="y")
     axes.set_yticks(range(len(names)), list(map(short, names)))
     axes.set(xlabel=xlabel, ylim=(len(names) - 0.5, -0.5))
+
+
+def ordered_colours(count: int) -> Array:
+    """From dark to light, which every reader and a grey print can tell."""
+    from matplotlib import colormaps
+
+    return np.asarray(colormaps["cividis"](np.linspace(0.05, 0.95, count)))

@@ -20,6 +20,7 @@ class Earnings(NamedTuple):
     seen: Array  # the numbers of the arms that were read
     group: Array  # of those arms, at the time
     rewards: Array  # of those arms
+    is_best: Array  # whether each is in its group's best state
 
 
 def earnings_after(step: int, store: Store, current: CurrentState) -> Iterator[Earnings]:
@@ -28,6 +29,7 @@ def earnings_after(step: int, store: Store, current: CurrentState) -> Iterator[E
     past = Past(current.roster, store.arms().former(step))
     problems = {last: current.problem} | store.past_problems()
     tables = {until: reward_tables(problems[until]) for until in sorted(problems)}
+    best = np.array([group.state_rewards().argmax() for group in current.problem.group])
     entries = takewhile(lambda entry: entry.period.step <= last, store.entries(after=step))
     for entry, following in pairwise(chain(entries, [None])):
         assert entry is not None
@@ -40,4 +42,11 @@ def earnings_after(step: int, store: Store, current: CurrentState) -> Iterator[E
         seen = np.flatnonzero(period.states != MISSING)
         group = past.group_at(period.step)[seen]
         actions = 1 if period.by_visits else acted[seen]
-        yield Earnings(entry, acted, seen, group, table[group, actions, period.states[seen]])
+        yield Earnings(
+            entry,
+            acted,
+            seen,
+            group,
+            table[group, actions, period.states[seen]],
+            period.states[seen] == best[group],
+        )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rb_distributed.live.deciding.current_state import CurrentState
+from rb_distributed.live.deciding.past import Past
 from rb_distributed.live.pages.earnings import earnings_after
 from rb_distributed.live.store.contents import Store
 from rb_distributed.live.store.entries import Entry
@@ -25,7 +26,9 @@ class Course(NamedTuple):
     states: Array  # (L, G, S) numbers of arms
     rewards: Array  # (L, 2) the means of scheduled and of control arms, or NaN
 
+    in_best_state: Array  # (L, 2) likewise, as shares
     recent: list[Entry]
+    recent_groups: list[Array]  # of all arms, in those periods
     warnings: list[str]
 
 
@@ -35,20 +38,36 @@ def course_of(store: Store, current: CurrentState) -> Course:
     steps = []
     states = []
     rewards = []
+    in_best_state = []
     warnings: list[str] = []
     recent = deque[Entry](maxlen=_RECENT)
-    for entry, _, seen, group, earned in earnings_after(current.step - PERIODS_SHOWN, store, current):
+    for entry, _, seen, group, earned, is_best in earnings_after(
+        current.step - PERIODS_SHOWN, store, current
+    ):
         period = entry.period
         cells = np.ravel_multi_index((group, period.states[seen]), shape)
         held_out = entry.controls[seen]
         steps.append(period.step)
         states.append(np.bincount(cells, minlength=math.prod(shape)))
-        rewards.append([own.mean() if len(own) else np.nan for own in (earned[~held_out], earned[held_out])])
+        rewards.append(_by_side(earned, held_out))
+        in_best_state.append(_by_side(is_best, held_out))
         recent.append(entry)
         warnings += [f"Period {period.step}: {warning}" for warning in entry.warnings]
+    past = Past(current.roster, store.arms().former(current.step - _RECENT))
+    groups = [past.group_at(entry.period.step) for entry in recent]
     return Course(
-        np.array(steps), np.reshape(states, (-1, *shape)), np.array(rewards), list(recent), warnings
+        np.array(steps),
+        np.reshape(states, (-1, *shape)),
+        np.array(rewards),
+        np.array(in_best_state),
+        list(recent),
+        groups,
+        warnings,
     )
+
+
+def _by_side(values: Array, is_control: Array) -> list[float]:
+    return [own.mean() if len(own) else np.nan for own in (values[~is_control], values[is_control])]
 
 
 def effect_seen(counts: Array, rewards: Array) -> tuple[float, float] | None:

@@ -1,105 +1,132 @@
 """The programme's page."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from rb_distributed.live.pages.answer import add_picture, status_answer
+from rb_distributed.live.pages.lists import MOST_LISTED, list_columns, list_rows, period_name
 from rb_distributed.live.pages.outcomes import Course, effect_seen
+from rb_distributed.live.pages.overview import Overview
 from rb_distributed.live.pages.trials import Trial
-from rb_distributed.live.results import ArmModel, Models
-from rb_distributed.live.store.entries import Entry
-from rb_distributed.numerics.arrays import MISSING
+from rb_distributed.live.results import ArmModel, Decision, Models
 from rb_distributed.problem.model import ACTIONS, Problem
-from rb_distributed.reports.page import Page, plain, signed
-from rb_distributed.reports.plots import NARROW, short
-from rb_distributed.selection.keep_rules import REASONS
+from rb_distributed.reports.page import EVIDENCE, METHOD, NEXT, Page, plain, signed
+from rb_distributed.reports.parts import Field, Form
+from rb_distributed.reports.plots import NARROW, ordered_colours, short
 
-_MOST_LISTED = 500
 _MOST_LOOKED_UP = 5000
+_ARM_COLUMNS = ["arm", "group", "this period", "recent states", "transitions seen", "index of each state"]
+_WHOLE_MODEL = "Show its whole model"
 _MOST_WARNINGS = 20
 _MOST_GROUPS = 6
 _MOST_STATES = 12
 
 
 def status_page(
-    name: str, problem: Problem, course: Course, trials: Sequence[Trial], models: Models, arm: ArmModel | None
+    name: str,
+    overview: Overview,
+    arm: ArmModel | None,
+    add_routine: Callable[[Page, Decision | None], None] | None = None,
 ) -> Page:
-    page = Page(f"Programme {name}")
-    rules = [f"{key} {value:g}" for key, value in problem.rules._asdict().items() if value]
-    page.text(
-        f"{len(models.arms):,} arms and a budget of {problem.budget:,}; rules: {', '.join(rules) or 'none'}."
-    )
+    """`add_routine` adds the forms of a page that is served."""
+    problem, nouns, course, trials, models, decision, *_ = overview
+    page = Page(f"Programme {name}", keeps_images=False)
+    page.answer = status_answer(problem, nouns, course, trials, models)
+    add_picture(page, problem, course)
     if arm:
-        _add_arm(page, arm)
-    if course.recent:
-        _add_list(page, problem, course.recent[-1], models)
-    else:
-        page.section("This period", "No decision has been made yet.")
-    if len(models.arms) <= _MOST_LOOKED_UP:
-        page.section(
-            "Any one arm",
-            "Its recent states, oldest first, with * where it was selected, and what was learned.",
-        )
-        columns = ["arm", "group", "this period", "recent states", "transitions seen", "index of each state"]
-        page.lookup("Its id:", columns, _arm_rows(problem, course.recent, models))
+        _add_arm(page, arm, overview)
+    page.chapter(NEXT)
+    if add_routine:
+        add_routine(page, decision)
+    if decision:
+        _add_list(page, problem, decision)
+
+    page.chapter(EVIDENCE)
+    _add_trials(page, problem, trials)
+    _add_lookup(page, overview, is_served=add_routine is not None)
     if course.recent:
         _add_course(page, problem, course)
-    _add_trials(page, problem, trials)
     _add_learned(page, problem, models)
     page.section("Recent warnings", "The latest first." if course.warnings else "There are none.")
     page.bullets(course.warnings[::-1][:_MOST_WARNINGS])
+    if overview.changes:
+        page.section("Recent changes", "The latest first. The export has them all.")
+        page.grid(
+            ["made", "change", "id", "what"],
+            ([made[:10], kind, arm, what] for made, _, kind, arm, what in overview.changes[::-1]),
+        )
+
+    page.chapter(METHOD)
+    rules = [f"{key} {value:g}" for key, value in problem.rules._asdict().items() if value]
+    page.section(
+        "How the list is made",
+        "An arm is one of the people or things in the programme. From what has followed each state, with "
+        "acting and "
+        "without, every arm gets an index: about what acting on it now is worth in the long run. The list "
+        "holds the "
+        "highest, with a little chance so that it keeps learning.",
+    )
+    page.text(
+        f"{len(models.arms):,} arms and a budget of {problem.budget:,}; rules: {', '.join(rules) or 'none'}."
+    )
+    if overview.learn_from:
+        page.text(f"It learns from period {overview.learn_from:,} on; what came before is set aside.")
     return page
 
 
-def _add_list(page: Page, problem: Problem, entry: Entry, models: Models) -> None:
-    period = entry.period
-    ranked, indices, chosen = entry.ranking
-    seen = period.states != MISSING
-    names = {group.name: group.state_names for group in problem.group}
-    counts = np.bincount(entry.reasons[seen & ~entry.selected], minlength=len(REASONS))
-    off = ", ".join(f"{count:,} ({reason})" for reason, count in zip(REASONS, counts, strict=True) if count)
-    text = (
-        f"Attend to {chosen:,} arms. Off the list: {off or 'none'}; {np.count_nonzero(~seen):,} are absent. "
-        "An index is about what acting on an arm is worth now."
+def _add_list(page: Page, problem: Problem, decision: Decision) -> None:
+    chosen = len(decision.selected)
+    off = Counter(decision.reasons.values()) - Counter(map(decision.reasons.__getitem__, decision.selected))
+    reasons = ", ".join(
+        f"{count:,} ({reason.replace('rank', 'ranked lower')})" for reason, count in off.items()
     )
-    if chosen > _MOST_LISTED:
-        text += f" The first {_MOST_LISTED} are shown; the CSV export has all."
-    page.section(f"Period {period.step:,}: {entry.key}" if entry.key else f"Period {period.step:,}", text)
-    rows = []
-    for place, n in enumerate(ranked[: min(chosen, _MOST_LISTED)]):
-        state = names[models.groups[n]][period.states[n]]
-        rows.append([str(place + 1), models.arms[n], state, REASONS[entry.reasons[n]], indices[place]])
-    page.grid(["rank", "arm", "state", "reason", "index"], rows)
+    text = f"Attend to these {chosen:,}. Off the list: {reasons or 'none'}; {decision.absent:,} are absent."
+    if chosen > MOST_LISTED:
+        text += f" The first {MOST_LISTED} are shown; the CSV export has all."
+    page.section(f"The list: {period_name(decision)}", text, wide=True)
+    page.grid(list_columns(decision), list_rows(decision, problem, slice(0, MOST_LISTED)))
 
 
-def _arm_rows(problem: Problem, recent: Sequence[Entry], models: Models) -> list[list[object]]:
+def _add_lookup(page: Page, overview: Overview, is_served: bool) -> None:
+    page.section("Any one arm")
+    if len(overview.models.arms) <= _MOST_LOOKED_UP:
+        page.text("Its recent states, oldest first, with * where it was selected, and what was learned.")
+        page.lookup("Its id:", _ARM_COLUMNS, _arm_rows(overview, slice(None)), _WHOLE_MODEL * is_served)
+    elif is_served:
+        page.form(Form("/", _WHOLE_MODEL, [Field("text", "arm", "Its id:")], "get"))
+    else:
+        page.text("There are too many for one page. `store page --arm ID` shows one, and `store export` all.")
+
+
+def _arm_rows(overview: Overview, arms: slice) -> list[list[object]]:
+    models = overview.models
+    recent = overview.course.recent
     count = len(models.arms)
-    names = {group.name: [*group.state_names, "–"] for group in problem.group}
-    states = np.full((len(recent) or 1, count), MISSING)
-    selected = np.zeros((len(recent) or 1, count), int)
-    reasons = np.zeros(count, int)
-    for t, entry in enumerate(recent):
-        own = slice(len(entry.reasons))
-        states[t, own] = entry.period.states
-        selected[t, own] = entry.selected
-        reasons[own] = entry.reasons
+    names = {group.name: group.state_names for group in overview.problem.group}
+    numbers = np.arange(count)[arms]
+    stories: list[list[str]] = [[] for _ in numbers]
+    for entry, group in zip(recent, overview.course.recent_groups, strict=True):
+        own = numbers[numbers < len(entry.reasons)]
+        states = overview.vocabulary.names(group[own], entry.period.states[own])
+        for story, state, selected in zip(stories, states, entry.selected[own].tolist(), strict=False):
+            story.append((state or "–") + "*" * selected)
+    reasons = overview.decision.reasons if overview.decision else {}
+    chosen = set(overview.decision.selected if overview.decision else ())
     rows: list[list[object]] = []
-    columns = states.T, selected.T, reasons, models.counts.sum(axis=(1, 2, 3)), models.indices
-    for arm, group, past, picks, reason, seen, indices in zip(
-        models.arms, models.groups, *(c.tolist() for c in columns), strict=True
+    learned = models.counts[arms].sum(axis=(1, 2, 3)).tolist(), models.indices[arms].tolist()
+    for arm, name, story, seen, indices in zip(
+        models.arms[arms], models.groups[arms], stories, *learned, strict=True
     ):
-        now = "absent" if past[-1] == MISSING else f"{['not ', ''][picks[-1]]}selected: {REASONS[reason]}"
-        story = ", ".join([names[group][state] + "*" * pick for state, pick in zip(past, picks, strict=True)])
-        worth = ", ".join(map(plain, indices[: min(len(names[group]) - 1, _MOST_STATES)]))
-        rows.append([arm, group, now, story, seen, worth])
+        now = f"{'' if arm in chosen else 'not '}selected: {reasons[arm]}" if arm in reasons else "absent"
+        worth = ", ".join(map(plain, indices[: min(len(names[name]), _MOST_STATES)]))
+        rows.append([arm, name, now, ", ".join(story), seen, worth])
     return rows
 
 
 def _add_course(page: Page, problem: Problem, course: Course) -> None:
-    page.section(
-        "States and reward over time",
-        f"Of the arms observed in each of the last {len(course.steps)} periods, at the rewards of the time.",
-    )
+    page.section("States over time", f"Of the arms read in each of the last {len(course.steps)} periods.")
     alike = len({group.state_names for group in problem.group}) == 1
     parts = [("all arms", problem.group[0], course.states.sum(axis=1))]
     if not alike:
@@ -111,11 +138,18 @@ def _add_course(page: Page, problem: Problem, course: Course) -> None:
             shares = 100 * counts[:, : group.size] / np.maximum(counts.sum(axis=1, keepdims=True), 1)
             labels = list(map(short, group.state_names)) if group.size <= _MOST_STATES else ()
             edges = np.append(course.steps, course.steps[-1] + 1) - 0.5
-            axes.stackplot(edges, np.vstack([shares, shares[-1]]).T, labels=labels, step="post")
+            axes.stackplot(
+                edges,
+                np.vstack([shares, shares[-1]]).T,
+                labels=labels,
+                step="post",
+                colors=ordered_colours(group.size),
+            )
             axes.set(
                 title=short(title), xlabel="period", ylabel="% of arms", ylim=(0, 100), xlim=edges[[0, -1]]
             )
             axes.locator_params(axis="x", integer=True, min_n_ticks=1)
+    page.section("Reward over time", "At the rewards of the time.")
     with page.figure("Reward over time", 1, 1, (NARROW, 2.4)) as ((axes,),):
         for own, label in zip(course.rewards.T, ("scheduled arms", "control arms"), strict=True):
             if np.isfinite(own).any():
@@ -175,6 +209,7 @@ def _add_learned(page: Page, problem: Problem, models: Models) -> None:
         "with its 90% margin, once enough arms have shown that; and its index, on average over a group's "
         "arms and for the middle 80% of them. The scheduler chooses whom to act on, so that difference is no "
         "trial.",
+        wide=True,
     )
     rows = []
     groups = np.array(models.groups, object)
@@ -191,11 +226,13 @@ def _add_learned(page: Page, problem: Problem, models: Models) -> None:
     page.grid(["group", "state", "not acted on", "acted on", "after acting", "index", "from", "to"], rows)
 
 
-def _add_arm(page: Page, arm: ArmModel) -> None:
+def _add_arm(page: Page, arm: ArmModel, overview: Overview) -> None:
+    number = overview.models.arms.index(arm.arm)
+    ((_, group, now, story, *_),) = _arm_rows(overview, slice(number, number + 1))
     page.section(
-        f"Arm {arm.arm}",
-        f"In group {arm.group}. Its indices with 90% intervals, and its chances of each next state.",
+        f"Arm {arm.arm}", f"In group {group}; {now}. Recent states, with * where selected: {story or 'none'}."
     )
+    page.text("Its indices with 90% intervals, and its chances of each next state:")
     page.grid(
         ["state", "index", "from", "to"],
         zip(arm.states, arm.indices, arm.indices_low, arm.indices_high, strict=True),

@@ -31,6 +31,7 @@ class Trial(NamedTuple):
     rewards: Comparison | None  # per period, with a 90% interval
     missing: Comparison | None  # the share of readings, with a 95% interval
     treated_controls: int
+    in_best_state: Comparison | None  # the share of readings, with a 90% interval
 
     @property
     def sides_report_alike(self) -> bool:
@@ -64,7 +65,7 @@ class _Tally:
 
     def __init__(self, first: Earnings, arms: int) -> None:
         self._first = first.entry.period.step
-        self._rewards, self._readings, self._due = np.zeros((3, arms))
+        self._rewards, self._in_best, self._readings, self._due = np.zeros((4, arms))
         self._entered, self._treated = np.zeros((2, arms), bool)
         self._enter(first)
 
@@ -74,6 +75,7 @@ class _Tally:
     def add(self, earnings: Earnings) -> None:
         counts = self._entered[earnings.seen]  # a first reading precedes every decision about that arm
         self._rewards[earnings.seen[counts]] += earnings.rewards[counts]
+        self._in_best[earnings.seen[counts]] += earnings.is_best[counts]
         self._readings[earnings.seen[counts]] += 1
         self._due += self._entered
         self._enter(earnings)
@@ -85,7 +87,10 @@ class _Tally:
         due = self._due > 0
         rewards = compare(self._rewards[read] / self._readings[read], control[read], 0.90)
         missing = compare(1 - self._readings[due] / self._due[due], control[due], 0.95)
-        return Trial(self._first, self._last, rewards, missing, int((self._treated & control).sum()))
+        in_best_state = compare(self._in_best[read] / self._readings[read], control[read], 0.90)
+        return Trial(
+            self._first, self._last, rewards, missing, int((self._treated & control).sum()), in_best_state
+        )
 
     def _enter(self, earnings: Earnings) -> None:
         self._last = earnings.entry.period.step

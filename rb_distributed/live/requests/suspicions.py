@@ -64,7 +64,7 @@ def _about_arms(request: Resolved, roster: Roster) -> list[str]:
                 request, roster
             ),
             f"{{}} joined without their features, which count as missing; {_UPDATE}": bare,
-            f"there are readings of the retired {{}}, which cannot be selected; {_UPDATE}": retired,
+            f"there are readings of {{}} that were retired, and so cannot be selected; {_UPDATE}": retired,
         },
     )
 

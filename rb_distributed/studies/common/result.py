@@ -1,10 +1,10 @@
 """What a study returns, and the version of its folder."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from rb_distributed.reports.page import Page
+from rb_distributed.reports.parts import Answer
 from rb_distributed.reports.rows import Row, read_table, write_table
 
 VERSION = 1
@@ -23,6 +23,9 @@ class Study(NamedTuple):
         return [row.finding for row in read_table(path)] if path.exists() else []
 
 
-def save_findings(out: Path, page: Page, findings: Sequence[str]) -> None:
-    write_table(out / "findings.csv", [Row(finding=finding) for finding in findings])
-    page.section("Findings", " ".join(findings))
+def save_findings(out: Path, page: Page, answer: Answer) -> None:
+    """The page opens with them."""
+    write_table(
+        out / "findings.csv", [Row(finding=finding) for finding in (*answer.sentences, *answer.cautions)]
+    )
+    page.answer = answer

@@ -2,13 +2,43 @@
 
 from collections.abc import Sequence
 
-from rb_distributed.reports.page import plain
+from rb_distributed.reports.page import Page, plain
+from rb_distributed.reports.parts import Answer
 from rb_distributed.reports.rows import Row, distinct, having
-from rb_distributed.studies.common.rounds import fastest, speedup
+from rb_distributed.studies.common.rounds import ROUNDS, fastest, speedup
 from rb_distributed.studies.common.timings import layout_name, variant_name
 from rb_distributed.wording import counted
 
 _MOST_NAMED = 3
+
+
+def timing_answer(rows: Sequence[Row], doubling: str) -> Answer:
+    largest = having(rows, arms=max(distinct(rows, "arms")))
+    exact = having(largest, doubling=doubling, shards=1)
+    local, on_ray = (fastest(having(exact, engine=engine))[0] for engine in ("local", "ray"))
+    found = speedup(on_ray, over=local)
+    headline = "Ray and one process cannot be told apart"
+    if found.is_gain or found.is_loss:
+        headline = "Ray is faster than one process" if found.is_gain else "One process is faster than Ray"
+    figures = [
+        (f"{plain(local.step_ms)} ms", "a step in one process"),
+        (f"{plain(on_ray.step_ms)} ms", "on Ray, with the same decisions"),
+    ]
+    if (best := fastest(largest)[0]) not in exact:
+        figures.append((f"{plain(best.step_ms)} ms", f"with other decisions: {variant_name(best)}"))
+    return Answer(
+        f"At {local.arms:,} arms here: {headline}.", timing_findings(rows, doubling), "plain", figures
+    )
+
+
+def add_timing_method(page: Page) -> None:
+    page.section(
+        "How it was timed",
+        f"The settings take turns in {ROUNDS} rounds. A quick one plays its whole horizon in each, and a "
+        "slow one a "
+        "part, so its interval also holds how its parts differ. Bars and brackets are 95% intervals, and a "
+        "difference is stated only if it holds round by round. Times are this machine's, without start-up.",
+    )
 
 
 def timing_findings(rows: Sequence[Row], doubling: str) -> list[str]:

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rb_distributed.reports.page import Page
+from rb_distributed.reports.page import EVIDENCE, METHOD, NEXT, Page
 from rb_distributed.reports.plots import logarithmic
 from rb_distributed.reports.rows import Row, column, distinct, having, read_table
 from rb_distributed.studies.common.plots import draw_layouts
 from rb_distributed.studies.common.result import save_findings
-from rb_distributed.studies.common.timing_findings import timing_findings
+from rb_distributed.studies.common.timing_findings import add_timing_method, timing_answer
 from rb_distributed.studies.common.trial import PARTS
 
 if TYPE_CHECKING:
@@ -21,16 +21,24 @@ if TYPE_CHECKING:
 def write_overhead_report(out: Path, problem: str, doubling: str) -> Path:
     measured = read_table(out / "overhead.csv")
     page = Page("What distribution costs")
-    save_findings(out, page, timing_findings(measured, doubling))
+    save_findings(out, page, timing_answer(measured, doubling))
     rows = having(measured, doubling=doubling)
     protocols = distinct(rows, "protocol")
-    page.section("Time per step", f"RB-TSDE on {problem}; doubling: {doubling}.")
+
     with page.figure("step_time", 1, len(protocols)) as (panels,):
         for protocol, panel in zip(protocols, panels, strict=True):
             draw_layouts(panel, having(rows, protocol=protocol), "step_ms")
             panel.set(title=protocol, ylabel="ms per step")
             panel.set_ylim(column(rows, "step_ms").min() / 2, column(rows, "step_ms").max() * 2)
 
+    page.chapter(NEXT)
+    page.section(
+        "Choosing a setting",
+        "Engines, actors and protocols change no decision, so take the fastest at your number of arms. "
+        "Shards and "
+        "other doubling rules do: `rb-distributed study tradeoff` gives their price in regret.",
+    )
+    page.chapter(EVIDENCE)
     actors = having(rows, engine="ray", arms=max(distinct(rows, "arms")))[-1].actors
     blocks = having(rows, engine="ray", actors=actors)
     page.section(
@@ -51,6 +59,9 @@ def write_overhead_report(out: Path, problem: str, doubling: str) -> Path:
     _add_model(page, out)
     page.section("All measurements", "Per step, as in overhead.csv.")
     page.table(measured)
+    page.chapter(METHOD)
+    add_timing_method(page)
+    page.text(f"The learner is RB-TSDE on {problem}; doubling: {doubling}.")
     return page.save(out)
 
 

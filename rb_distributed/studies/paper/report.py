@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rb_distributed.options import ENVIRONMENTS
-from rb_distributed.reports.page import Page
+from rb_distributed.reports.page import EVIDENCE, METHOD, Page, plain
+from rb_distributed.reports.parts import Answer
 from rb_distributed.reports.plots import logarithmic
 from rb_distributed.reports.rows import Row, column, distinct, having, read_table
 from rb_distributed.studies.common.plots import draw_band
+from rb_distributed.studies.common.result import save_findings
 from rb_distributed.studies.regret.report import DEFINITIONS
 
 if TYPE_CHECKING:
@@ -19,7 +21,10 @@ if TYPE_CHECKING:
 def write_paper_report(out: Path) -> Path:
     curves, comparison, fits = (read_table(out / f"{name}.csv") for name in ("curves", "comparison", "fits"))
     page = Page("The experiments of Akbarzadeh and Mahajan (arXiv 2202.03463)")
-    page.section("The eight panels", DEFINITIONS)
+    save_findings(out, page, _answer(having(comparison, arms=max(distinct(comparison, "arms")))))
+    _draw_learners(page, comparison)
+    page.chapter(EVIDENCE)
+    page.section("The paper's eight panels")
     with page.figure("panels", 2, 4) as grid:
         for problem, panels in zip(ENVIRONMENTS, grid, strict=True):
             for learner, (in_time, in_arms) in zip(("tsde", "qwi"), panels.reshape(2, 2), strict=True):
@@ -29,13 +34,6 @@ def write_paper_report(out: Path) -> Path:
                 for panel in (in_time, in_arms):
                     panel.set_title(f"{problem}, {learner}")
     page.section("All learners", "Regret after 5,000 steps. The published figures are in the paper's form.")
-    with page.figure("learners", 1, 2) as (panels,):
-        for problem, panel in zip(ENVIRONMENTS, panels, strict=True):
-            for learner in distinct(comparison, "learner"):
-                rows = having(comparison, problem=problem, learner=learner)
-                draw_band(panel, column(rows, "arms"), rows, style="o-", label=learner)
-            logarithmic(panel, x=False)
-            panel.set(title=problem, xlabel="arms", ylabel="regret")
     page.table(comparison)
     page.section(
         "Fits",
@@ -44,7 +42,40 @@ def write_paper_report(out: Path) -> Path:
         "gives 0.5.",
     )
     page.table(fits)
+    page.chapter(METHOD)
+    page.section("What regret is", DEFINITIONS)
     return page.save(out)
+
+
+def _answer(rows: list[Row]) -> Answer:
+    sentences = []
+    figures = []
+    for problem in ENVIRONMENTS:
+        ours, baseline = (having(rows, problem=problem, learner=learner)[0] for learner in ("tsde", "qwi"))
+        sentences.append(
+            f"On {problem}, RB-TSDE loses {plain(ours.regret)} ± {plain(ours.regret_error)} in reward "
+            "against the "
+            f"oracle, and QWI {plain(baseline.regret)} ± {plain(baseline.regret_error)}."
+        )
+        figures.append((plain(ours.regret), f"lost on {problem}; the paper has {plain(ours.published)}"))
+    caution = "The paper leaves its prior and its rule for ties open, so its figures need not be met."
+    return Answer(
+        f"RB-TSDE against the paper's baseline, at {rows[0].arms} arms.",
+        sentences,
+        "plain",
+        figures,
+        [caution],
+    )
+
+
+def _draw_learners(page: Page, comparison: list[Row]) -> None:
+    with page.figure("learners", 1, 2) as (panels,):
+        for problem, panel in zip(ENVIRONMENTS, panels, strict=True):
+            for learner in distinct(comparison, "learner"):
+                rows = having(comparison, problem=problem, learner=learner)
+                draw_band(panel, column(rows, "arms"), rows, style="o-", label=learner)
+            logarithmic(panel, x=False)
+            panel.set(title=problem, xlabel="arms", ylabel="regret")
 
 
 def _growth_in_time(panel: "Axes", curves: list[Row]) -> None:

@@ -1,10 +1,13 @@
 """The regret study's report."""
 
+import math
 from pathlib import Path
 
-from rb_distributed.reports.page import Page
-from rb_distributed.reports.rows import column, distinct, having, read_table
+from rb_distributed.reports.page import EVIDENCE, METHOD, NEXT, Page, plain
+from rb_distributed.reports.parts import Answer
+from rb_distributed.reports.rows import Row, column, distinct, having, read_table
 from rb_distributed.studies.common.plots import draw_band
+from rb_distributed.studies.common.result import save_findings
 
 DEFINITIONS = (
     "Regret is the oracle's reward less the learner's on the same random numbers; the oracle plays the "
@@ -19,7 +22,7 @@ def write_regret_report(out: Path) -> Path:
     curves = read_table(out / "curves.csv")
     counts = distinct(summary, "arms")
     page = Page(f"Regret on {summary[0].problem}")
-    page.section("Regret", DEFINITIONS)
+    save_findings(out, page, _answer(having(summary, arms=counts[-1])))
     with page.figure("regret", 1, 1 + (len(counts) > 1)) as (panels,):
         for learner in distinct(summary, "learner"):
             curve = having(curves, learner=learner, arms=counts[-1])
@@ -29,5 +32,38 @@ def write_regret_report(out: Path) -> Path:
                 draw_band(panel, column(finals, "arms"), finals, style="o-")
                 panel.set(xlabel="arms", title=f"after {curve[-1].step:,} steps")
         panels[0].set(xlabel="step", ylabel="regret", title=f"{counts[-1]:,} arms")
+    page.chapter(NEXT)
+    page.section(
+        "Choosing a learner",
+        "Take the one that loses least. If two cannot be told apart, more --paths will tell.",
+    )
+    page.chapter(EVIDENCE)
+    page.section("Regret at the end")
     page.table(summary)
+    page.chapter(METHOD)
+    page.section("What regret is", DEFINITIONS)
     return page.save(out)
+
+
+def _answer(rows: list[Row]) -> Answer:
+    best, *others = sorted(rows, key=lambda row: row.regret)
+    sentences = [
+        f"At {best.arms:,} arms, {best.learner} loses {plain(best.regret)} ± {plain(best.regret_error)} "
+        "in reward "
+        "(standard error) against an oracle that knows the true model."
+    ]
+    figures = [(plain(row.regret), f"lost by {row.learner}") for row in (best, *others[:2])]
+    close = [
+        row.learner
+        for row in others
+        if row.regret - best.regret <= 2.5 * math.hypot(row.regret_error, best.regret_error)
+    ]
+    if close:
+        sentences.append(f"Chance could explain its lead over {', '.join(close)}.")
+        return Answer("No learner is clearly the best.", sentences, "unsure", figures)
+    if others:
+        sentences.append(
+            f"The next, {others[0].learner}, loses {plain(others[0].regret)}, which is clearly more."
+        )
+        return Answer(f"{best.learner} loses least.", sentences, "good", figures)
+    return Answer(f"What {best.learner} loses while it learns.", sentences, "plain", figures)

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from rb_distributed.reports.page import Page
+from rb_distributed.reports.page import EVIDENCE, METHOD, NEXT, Page
 from rb_distributed.reports.rows import column, distinct, having, read_table
 from rb_distributed.studies.common.plots import draw_layouts
 from rb_distributed.studies.common.result import save_findings
 from rb_distributed.studies.common.rounds import speedup
-from rb_distributed.studies.common.timing_findings import timing_findings
+from rb_distributed.studies.common.timing_findings import add_timing_method, timing_answer
 from rb_distributed.studies.common.timings import WEAR
 
 DOUBLINGS = ("global", "local")
@@ -18,7 +18,15 @@ DOUBLINGS = ("global", "local")
 def write_scaling_report(out: Path) -> Path:
     rows = read_table(out / "scaling.csv")
     page = Page("Scaling with arms and actors")
-    save_findings(out, page, timing_findings(rows, DOUBLINGS[0]))
+    save_findings(out, page, timing_answer(rows, DOUBLINGS[0]))
+    with page.figure("step_time", 1, 1) as ((panel,),):
+        draw_layouts(panel, having(rows, doubling=DOUBLINGS[0]), "step_ms")
+        panel.set_ylabel("ms per step")
+    page.chapter(NEXT)
+    page.section(
+        "Choosing a layout", "No layout changes a decision, so take the fastest at your number of arms."
+    )
+    page.chapter(EVIDENCE)
     page.section("Arms", f"RB-TSDE on {WEAR.name}.")
     with page.figure("arms", 2, 2) as grid:
         for doubling, (time, speed) in zip(DOUBLINGS, grid, strict=True):
@@ -42,4 +50,6 @@ def write_scaling_report(out: Path) -> Path:
             panel.set_xticks(distinct(rows, "actors"))
     page.section("All measurements", "Per step, as in scaling.csv.")
     page.table(rows)
+    page.chapter(METHOD)
+    add_timing_method(page)
     return page.save(out)

@@ -6,11 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from rb_distributed.protocol.catalog import PROTOCOLS
-from rb_distributed.reports.page import Page, plain, signed
+from rb_distributed.reports.page import EVIDENCE, METHOD, NEXT, Page, plain, signed
+from rb_distributed.reports.parts import Answer
 from rb_distributed.reports.plots import logarithmic
 from rb_distributed.reports.rows import Row, column, distinct, having, read_table
 from rb_distributed.studies.common.result import save_findings
 from rb_distributed.studies.common.rounds import fastest, readings_of, speedup, spread
+from rb_distributed.studies.common.timing_findings import add_timing_method
 from rb_distributed.studies.common.timings import layout_name, variant_name
 from rb_distributed.wording import counted
 
@@ -20,15 +22,8 @@ COSTS = {"round_trips": "round trips", "payload_bytes": "bytes", "loop_seconds":
 def write_tradeoff_report(out: Path, problem: str, refusals: Iterable[str]) -> Path:
     points = read_table(out / "tradeoff.csv")
     page = Page(f"What talking less costs on {problem}")
-    save_findings(out, page, _findings(points) + [f"Left out, {why}." for why in refusals])
-    page.section(
-        "Regret against each cost",
-        f"{points[0].arms:,} arms. Bars are 95% intervals over the paths or the rounds of timing, and the "
-        "costs are those of the "
-        "first path. The grey line joins the frontier: the points that no other beats in both regret and "
-        "cost. Protocols change no decision, and so share their regret.",
-    )
-    colours = {talk: f"C{n % 10}" for n, talk in enumerate(sorted({(p.shards, p.protocol) for p in points}))}
+    save_findings(out, page, _answer(points)._replace(cautions=[f"Left out, {why}." for why in refusals]))
+    colours = {talk: f"C{n % 7}" for n, talk in enumerate(sorted({(p.shards, p.protocol) for p in points}))}
     markers = dict(zip(distinct(points, "doubling"), "os^", strict=False))
     with page.figure("tradeoff", 1, len(COSTS)) as (panels,):
         for panel, (cost, words) in zip(panels, COSTS.items(), strict=True):
@@ -52,12 +47,28 @@ def write_tradeoff_report(out: Path, problem: str, refusals: Iterable[str]) -> P
                 panel.errorbar(x, p.regret, 1.96 * p.regret_error, reach, fmt=style, label=variant_name(p))
             logarithmic(panel, y=False)
             panel.set(xlabel=words, ylabel="regret")
+    page.chapter(NEXT)
+    page.section(
+        "Choosing a variant",
+        "Take a point on the frontier of the cost that matters to you, as far left as its regret allows.",
+    )
+    page.chapter(EVIDENCE)
     page.section("All points", "As in tradeoff.csv. Extra regret is over the paper's rule, path by path.")
     page.table(points)
+    page.chapter(METHOD)
+    page.section(
+        "The picture",
+        f"{points[0].arms:,} arms. Bars are 95% intervals, and the costs are those of the first path. The "
+        "grey line "
+        "joins the frontier: the points that no other beats in both regret and cost. Protocols change no "
+        "decision, "
+        "and so share their regret.",
+    )
+    add_timing_method(page)
     return page.save(out)
 
 
-def _findings(points: Sequence[Row]) -> list[str]:
+def _answer(points: Sequence[Row]) -> Answer:
     paper = having(points, protocol=next(iter(PROTOCOLS)), doubling="global")[0]
 
     def described(leaders: Sequence[Row]) -> str:
@@ -82,4 +93,12 @@ def _findings(points: Sequence[Row]) -> list[str]:
     ]
     if safe[0] is not best[0]:
         findings.append(f"Of those without clearly more regret, {described(safe)}.")
-    return findings
+    gain = speedup(safe[0], over=paper)
+    if not gain.is_gain:
+        return Answer("No variant is clearly faster without clearly more regret.", findings)
+    figures = [
+        (f"{gain.value:.3g} ×", f"as fast: {variant_name(safe[0])}"),
+        (f"{safe[0].round_trips:,}", f"round trips, against {paper.round_trips:,}"),
+        (signed(safe[0].extra_regret), f"regret, on top of {plain(paper.regret)}"),
+    ]
+    return Answer("Talking less is faster here, without clearly more regret.", findings, "good", figures)

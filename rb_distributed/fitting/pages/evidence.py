@@ -1,4 +1,4 @@
-"""A fit's report, for a reader who has never heard of an index."""
+"""The cards of a fit's report that hold its evidence."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -9,8 +9,7 @@ from rb_distributed.fitting.evidence import checks
 from rb_distributed.fitting.evidence.checks import CLEAR, Differences, Prediction
 from rb_distributed.fitting.evidence.estimates import PERIODS, Estimate, given_rows, shares
 from rb_distributed.fitting.findings import Findings
-from rb_distributed.fitting.verdict import acting_matters, verdict_of
-from rb_distributed.fitting.visits_report import add_visiting
+from rb_distributed.fitting.verdict import acting_matters
 from rb_distributed.numerics.arrays import Array
 from rb_distributed.reports.page import Page
 from rb_distributed.reports.plots import NARROW, draw_intervals, short
@@ -19,31 +18,7 @@ from rb_distributed.tables.spellings import some
 _MOST_STATES_LISTED = 12
 
 
-def fit_page(source: str, findings: Findings, warnings: Sequence[str]) -> Page:
-    page = Page(f"Would scheduling help? A reading of {source}")
-    page.verdict(*verdict_of(findings))
-    page.text(
-        "An arm is one of the people or things in the log. In each period it is in one state, which earns "
-        "the reward that you gave, and you act on it or not. Scheduling means acting on those arms for which "
-        "that is expected to gain most in the long run."
-    )
-    page.text(
-        "If the log's actions were not randomised, it can mislead: whatever made someone choose an arm, "
-        f"beyond its state, passes here for an effect of acting. {_how_actions_fell(findings)}"
-    )
-    _add_reading(page, findings, warnings)
-    _add_transitions(page, findings)
-    add_visiting(page, findings)
-    _add_effects(page, findings)
-    _add_differences(page, findings.differences)
-    _add_prediction(page, findings.prediction)
-    if findings.problem.feature_names:
-        _add_features(page, findings)
-    _add_projection(page, findings)
-    return page
-
-
-def _how_actions_fell(findings: Findings) -> str:
+def how_actions_fell(findings: Findings) -> str:
     moves = findings.history.moves
     visits = _pairs_from(findings)
     acted = np.bincount(moves.arm, moves.action)
@@ -64,7 +39,7 @@ def _pairs_from(findings: Findings) -> Array:
     return np.bincount(moves.action.astype(int) * size + moves.state, minlength=2 * size).reshape(2, size)
 
 
-def _add_reading(page: Page, findings: Findings, warnings: Sequence[str]) -> None:
+def add_reading(page: Page, findings: Findings, warnings: Sequence[str]) -> None:
     history = findings.history
     names = findings.problem.group[0].state_names
     groups = findings.problem.group
@@ -94,7 +69,7 @@ def _add_reading(page: Page, findings: Findings, warnings: Sequence[str]) -> Non
         page.bullets(warnings)
 
 
-def _add_transitions(page: Page, findings: Findings) -> None:
+def add_transitions(page: Page, findings: Findings) -> None:
     names = findings.problem.group[0].state_names
     counts = findings.model.moves.sum(axis=0) + given_rows(findings.problem.group[0])
     rows = shares(counts)
@@ -135,7 +110,7 @@ def _add_transitions(page: Page, findings: Findings) -> None:
     )
 
 
-def _add_effects(page: Page, findings: Findings) -> None:
+def add_effects(page: Page, findings: Findings) -> None:
     names = findings.problem.group[0].state_names
     known = {name: effect for name, effect in zip(names, findings.effects.lasting, strict=True) if effect}
     unknown = [name for name in names if name not in known]
@@ -158,7 +133,7 @@ def _add_intervals(page: Page, title: str, estimates: Mapping[str, Estimate], ki
         page.grid([kind, unit, "from", "to"], ([name, *estimate] for name, estimate in estimates.items()))
 
 
-def _add_differences(page: Page, found: Differences) -> None:
+def add_differences(page: Page, found: Differences) -> None:
     if found.behaviour is None:
         text = "The log cannot tell: too few arms were seen in the same state more than once."
     elif not found.arms_differ:
@@ -184,7 +159,7 @@ def _answer(gain: Estimate, yes: str, no: str) -> str:
     return yes if gain.low > 0 else no
 
 
-def _add_prediction(page: Page, prediction: Prediction | None) -> None:
+def add_prediction(page: Page, prediction: Prediction | None) -> None:
     heading = "Does the model predict later periods?"
     if prediction is None:
         page.section(heading, "The log cannot tell: it has too few periods or arms to hold some back.")
@@ -223,7 +198,7 @@ def _add_prediction(page: Page, prediction: Prediction | None) -> None:
     _add_intervals(page, "Gain in prediction", gains, "knowing", "% more likely")
 
 
-def _add_features(page: Page, findings: Findings) -> None:
+def add_features(page: Page, findings: Findings) -> None:
     ranked = dict(sorted(findings.features.items(), key=lambda item: -item[1].value))
     clear = [name for name, gain in ranked.items() if gain.low > 0]
     text = "There are too few arms to tell."
@@ -245,33 +220,31 @@ def _add_features(page: Page, findings: Findings) -> None:
     _add_intervals(page, "Gain from each feature", ranked, "feature", "% more likely")
 
 
-def _add_projection(page: Page, findings: Findings) -> None:
+def add_projection(page: Page, findings: Findings) -> None:
     heading = "What scheduling would gain"
     if not findings.gains:
         page.section(
             heading,
-            "Nothing can be projected without a comparison of acting with not acting, and a budget that "
+            "Nothing can be projected without a log that shows what acting does, and a budget that "
             "leaves a choice.",
         )
         return
     page.section(
         heading,
-        f"The added reward of all arms per period, over the next {PERIODS} periods, with 90% intervals. It "
-        "is simulated on many worlds that could each have given this log. The scheduler knows only the log, "
-        "not the world it is in, and what it would learn on the way is left out.",
+        "The added reward of all arms per period, with 90% intervals, at your budget and at others.",
     )
     if findings.problem.arms_end:
         page.text("Arms that end are not replaced. Only plain random choice spends its budget on them.")
-    if findings.history.moves.has_gaps:
+    if findings.history.moves.has_gaps and not findings.waiting:
         page.text("It assumes that every arm is read in every period from now on.")
-    if not acting_matters(findings):
+    if not (findings.waiting or acting_matters(findings)):
         page.text("As no effect of acting is clear, a gain here may be chance.")
     with page.figure("Projected gain by budget", 1, 1, (NARROW, 3.0)) as ((axes,),):
         places = np.arange(len(findings.gains))
         for shift, rival in enumerate(findings.gains[findings.problem.budget], start=-1):
             value, low, high = np.array([gains[rival] for gains in findings.gains.values()]).T
             axes.vlines(places + shift / 6, low, high, color=f"C{shift + 1}")
-            axes.plot(places + shift / 6, value, "o", label=f"over {rival}")
+            axes.plot(places + shift / 6, value, "osD^"[shift + 1], label=f"over {rival}")
         axes.axhline(0, color="grey", linewidth=0.8)
         axes.set_xticks(places, [f"{budget:,}" for budget in findings.gains])
         axes.set(xlabel="budget: arms acted on per period", ylabel="added reward per period")
