@@ -43,6 +43,13 @@ def choose_actors(plan: Plan[Coordinator], actors: str | int, cpus: int) -> int:
     return count
 
 
+def actors_that_fit(plan: Plan[Coordinator], actors: str | int, cpus: int, free: int) -> int:
+    """As `choose_actors`, but "auto" takes fewer if `free` bytes would not hold so many."""
+    count = choose_actors(plan, actors, cpus)
+    room = (free - arm_bytes(plan)) // process_bytes(plan) - 1
+    return max(min(room, cpus), 1) if actors == "auto" and room < count else count
+
+
 def arm_bytes(plan: Plan[Coordinator]) -> int:
     """A generous estimate of what the arms take in all processes together."""
     cells = plan.problem.width**2

@@ -61,7 +61,7 @@ def image(name: str) -> None:
             "mean --budget 0"
         )
         said = alone(name, f"{line} --out /results/fit && ls /results/fit", "-v", f"{folder}:/in:ro")
-    assert "report.html" in said.split()[-3:], said
+    assert "\nreport.html\n" in said, said
     print("image: not root, a read-only root, its own kernels or another CPU's, and Parquet", flush=True)
 
 

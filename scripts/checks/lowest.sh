@@ -10,7 +10,7 @@ trap 'rm -rf "$scratch"' EXIT
 import tomllib
 
 project = tomllib.load(open("pyproject.toml", "rb"))["project"]
-for requirement in project["dependencies"] + project["optional-dependencies"]["serve"]:
+for requirement in project["dependencies"] + sum(map(project["optional-dependencies"].get, ("gym", "serve")), []):
     print(requirement.split(",")[0].replace(">=", "=="))
 for requirement in project["optional-dependencies"]["dev"]:
     if not requirement.startswith(("rb-distributed", "import-linter")):  # the linter needs a newer rich

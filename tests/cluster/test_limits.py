@@ -2,7 +2,11 @@
 
 import pytest
 
+import rb_distributed as rb
+from rb_distributed.cluster.layout import actors_that_fit
+from rb_distributed.learning.method import Method
 from rb_distributed.machine import _room_in_control_groups
+from rb_distributed.protocol.simulating import simulating
 
 SECOND = {
     "memory.max": "1000\n",
@@ -31,3 +35,12 @@ def test_what_other_processes_use_counts_and_cached_files_do_not(tmp_path, own, 
     for name, text in files.items():
         (tmp_path / folder / name).write_text(text)
     assert list(_room_in_control_groups(tmp_path, tmp_path / "own")) == room
+
+
+@pytest.mark.parametrize(
+    ("actors", "free", "count"), [("auto", 2**34, 16), ("auto", 2**30, 2), (16, 2**30, 16)]
+)
+def test_auto_takes_as_many_actors_as_fit(actors, free, count):
+    assert (
+        actors_that_fit(simulating(rb.environment("maintenance", 16), Method(), 1), actors, 2, free) == count
+    )

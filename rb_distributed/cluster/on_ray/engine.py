@@ -15,6 +15,7 @@ from rb_distributed.cluster.engine import COMPILING, Answer, Side
 from rb_distributed.cluster.layout import (
     RAY_BYTES,
     Layout,
+    actors_that_fit,
     arm_bytes,
     check_memory,
     choose_actors,
@@ -200,7 +201,9 @@ def open_ray_engine(plan: Plan[Side], where: Where, progress: Progress) -> Itera
     private = starts_private_ray(address)
     if private:  # refuse before anything starts
         cpus = nodes.local_cpus()
-        check_memory(plan, choose_actors(plan, actors, cpus) + 1, free_memory() - RAY_BYTES, cpus)
+        free = free_memory() - RAY_BYTES
+        actors = actors_that_fit(plan, actors, cpus, free)
+        check_memory(plan, actors + 1, free, cpus)
     else:  # the oracle and the results are computed here
         check_memory(plan, 0, free_memory())
     with ray_session(address):
@@ -213,7 +216,9 @@ def open_ray_engine(plan: Plan[Side], where: Where, progress: Progress) -> Itera
         cpus = nodes.cluster_cpus()
         count = choose_actors(plan, actors, cpus)
         if not private:  # actors that Ray cannot place would wait forever
-            check_memory(plan, count + 1, int(ray.available_resources().get("memory", 0)), cpus)
+            free = int(ray.available_resources().get("memory", 0))
+            count = actors_that_fit(plan, actors, cpus, free)
+            check_memory(plan, count + 1, free, cpus)
         engine = RayEngine[Side](count, where.timeout, progress, private)
         try:
             yield engine

@@ -88,13 +88,12 @@ def _on_the_gain(findings: Findings, kind: Kind) -> tuple[list[str], list[tuple[
     more = change.more if value >= 0 else {"more": "fewer", "fewer": "more"}[change.more]
     only_looks = problem.group[0].only_looks
     doing = (
-        f"{'Visiting' if findings.waiting else 'Acting on'} {problem.budget:,} of {problem.arms:,} {arms} a "
-        f"{period}"
+        f"With {problem.budget:,} of {problem.arms:,} {arms} {'visited' if findings.waiting else 'acted on'}"
     )
     sentences = [
-        f"{doing}, it would {'find' if only_looks else 'have'} about {about(abs(value))} {more} in "
-        f"“{change.state}” each "
-        f"{period} than with {rival}: {ours} instead of {theirs}.",
+        f"{doing} each {period}, about {about(abs(value))} {more} would be {'found ' * only_looks}in "
+        f"“{change.state}” than by "
+        f"{rival}: {ours} instead of {theirs}.",
         _how_sure(findings, kind, change),
     ]
     figures = [

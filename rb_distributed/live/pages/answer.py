@@ -9,7 +9,7 @@ from rb_distributed.live.pages.trials import Trial
 from rb_distributed.live.results import Models
 from rb_distributed.problem.model import Problem
 from rb_distributed.reports.nouns import Nouns, state_in_words
-from rb_distributed.reports.page import Page, about, percentages
+from rb_distributed.reports.page import Page, about, between, percentages
 from rb_distributed.reports.parts import Answer, Tone
 from rb_distributed.reports.plots import NARROW, short
 
@@ -108,10 +108,7 @@ def _on_trial(trial: Trial, best: str, nouns: Nouns) -> tuple[str, list[str], To
         f"against {theirs} "
         f"of the controls: about {about(abs(extra))} {'more' if extra >= 0 else 'fewer'} of {scheduled:,}."
     )
-    likely = (
-        f"The true gain is likely between {about(scheduled * found.low)} and {about(scheduled * found.high)} "
-        f"{nouns.arms}."
-    )
+    likely = f"The true number is likely {between(scheduled * found.low, scheduled * found.high)}."
     if (found.low > 0, found.high < 0) != (trial.rewards.low > 0, trial.rewards.high < 0):
         likely = (
             f"Over all states, the gain in reward for each is likely between {about(trial.rewards.low)} and "

@@ -38,22 +38,27 @@ def readings_of(row: Row) -> Array:
     return np.array([reading for name in COLUMNS if (reading := getattr(row, name, None))], float)
 
 
-def spread(readings: Array) -> float:
-    """The factor by which the mean of these may be off, at 95%."""
+def spread(readings: Array, tries: int = 1) -> float:
+    """The factor by which the mean of these may be off, at 95% for all of so many `tries` together."""
     from scipy.special import stdtrit
 
     if len(readings) < 2:
         return np.inf
     return float(
-        np.exp(stdtrit(len(readings) - 1, 0.975) * np.log(readings).std(ddof=1) / np.sqrt(len(readings)))
+        np.exp(
+            stdtrit(len(readings) - 1, 1 - 0.025 / tries)
+            * np.log(readings).std(ddof=1)
+            / np.sqrt(len(readings))
+        )
     )
 
 
-def speedup(row: Row, over: Row) -> Speedup:
+def speedup(row: Row, over: Row, among: int = 1) -> Speedup:
+    """The best `among` several is partly the luckiest, which widens its interval."""
     own = readings_of(row)
     other = readings_of(over)
     value = over.step_ms / row.step_ms
-    factor = spread(other / own) if len(own) == len(other) else np.inf
+    factor = spread(other / own, among) if len(own) == len(other) else np.inf
     return Speedup(value, value / factor, value * factor)
 
 

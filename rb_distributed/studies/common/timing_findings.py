@@ -16,7 +16,7 @@ def timing_answer(rows: Sequence[Row], doubling: str) -> Answer:
     largest = having(rows, arms=max(distinct(rows, "arms")))
     exact = having(largest, doubling=doubling, shards=1)
     local, on_ray = (fastest(having(exact, engine=engine))[0] for engine in ("local", "ray"))
-    found = speedup(on_ray, over=local)
+    found = speedup(on_ray, over=local, among=len(distinct(having(exact, engine="ray"), "actors")))
     headline = "Ray and one process cannot be told apart"
     if found.is_gain or found.is_loss:
         headline = "Ray is faster than one process" if found.is_gain else "One process is faster than Ray"
@@ -74,7 +74,9 @@ def _where_ray_pays(rows: Sequence[Row]) -> list[str]:
     for arms in sorted(distinct(rows, "arms")):
         local, on_ray = (having(rows, arms=arms, engine=engine) for engine in ("local", "ray"))
         if local and on_ray:
-            speedups[arms] = speedup(fastest(on_ray)[0], over=fastest(local)[0])
+            speedups[arms] = speedup(
+                fastest(on_ray)[0], over=fastest(local)[0], among=len(distinct(on_ray, "actors"))
+            )
     if not speedups:
         return []
     largest = max(speedups)

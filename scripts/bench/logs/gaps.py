@@ -41,7 +41,7 @@ def by_msm(name: str, log: Path) -> tuple[float, np.ndarray]:
 def by_us(name: str, frame: polars.DataFrame, period: float | None) -> np.ndarray:
     arm, time, _ = DATA[name]
     layout = LogLayout(arm=arm, time=time, period=period)
-    wishes = Wishes(states=(), rewards=REWARDS, budget=0, features=(), categories=(), final=None)
+    wishes = Wishes(states=(), rewards=REWARDS, budget=0, features=(), categories=(), final=None, visit=None)
     problem, history, _ = log_problem(read_log(frame, layout, (), ()), layout, wishes)
     passive = best_fits(history, problem)[1][0, 0]
     return fractional_matrix_power(passive, 1 / history.period).real

@@ -53,7 +53,7 @@ def test_the_fit_finds_the_means_and_the_concentration_on_any_scale():
     gammas = random.gamma(12 * mean)
     counts[:, 0] = random.multinomial(15, gammas / gammas.sum(axis=-1, keepdims=True))
     prior = np.array([np.isfinite(logits[0]), np.zeros((3, 3))], float)  # the active rows are known
-    features = Features.of([(1e9 * np.exp(3 * x)).tolist(), [f"site {n}" for n in site]])
+    features = Features.of([(1e9 * np.exp(3 * x)).tolist(), [f"site {n}" for n in site]], [False, False])
     fitted = fit_regression(prior, np.array([[0, 1, 2]] * 2), features, counts)
     priors = fitted.priors(features)
     assert fitted.concentration == pytest.approx(12, rel=0.15)
@@ -124,7 +124,7 @@ def test_a_new_arm_starts_from_those_like_it(tmp_path):
         warnings = scheduler.decide(
             dict.fromkeys([0, "bare", *new], 0), features=new | {0: {"age": 99}}
         ).warnings
-        assert [warning[:20] for warning in warnings[-2:]] == ["the features of 1 ar", "1 arms joined withou"]
+        assert [warning[:20] for warning in warnings[-2:]] == ["the features of 1 ar", "1 arm ('bare') joine"]
         young, old = (scheduler.model(arm).transitions[0][0][1] for arm in new)
         assert young < 0.2 < 0.8 < old
         with pytest.raises(rb.InputError, match="arm 'x': there is no feature 'height'"):
