@@ -6,6 +6,7 @@ from typing import NamedTuple
 from rb_distributed.problem.log_layout import LogLayout
 
 _NO_NOUNS = {"name", "code", "number", "index", "identifier", "serial", "rownames"}
+_OR_MORE = r"\1 or more"
 _IRREGULAR = {"person": "people", "child": "children"}
 _DAYS = {"day": (1, 1), "week": (7, 7), "month": (28, 31), "quarter": (89, 92), "year": (365, 366)}
 
@@ -26,7 +27,7 @@ def nouns_of(layout: LogLayout | None, period: float | None, are_dates: bool) ->
 def state_in_words(layout: LogLayout | None, name: str) -> str:
     """A bin's name, or a number, says little without what was measured."""
     is_bare = layout and (layout.bins or name.isdecimal()) and not layout.wide
-    return f"{layout.state} {name}" if layout and is_bare else name
+    return f"{layout.state}: {re.sub(r'^from (.*)', _OR_MORE, name)}" if layout and is_bare else name
 
 
 def _plural(column: str) -> str:

@@ -20,7 +20,7 @@ from rb_distributed.fitting.evidence.estimates import (
     posterior_of,
     transition_intervals,
 )
-from scripts.checks import coverage
+from scripts.checks.programmes import coverage
 
 DOSES = ROOT / "examples" / "doses.csv"
 HEADER, *ROWS = csv.reader(DOSES.read_text().splitlines())

@@ -6,8 +6,8 @@ import pytest
 from support import SAMPLES, said
 
 import rb_distributed as rb
-from scripts.checks.coverage import COLUMNS
-from scripts.checks.gaps import slow_world, visited_log
+from scripts.checks.programmes.coverage import COLUMNS
+from scripts.checks.programmes.gaps import slow_world, visited_log
 
 LOGS = SAMPLES / "logs"
 

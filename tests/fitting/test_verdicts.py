@@ -7,7 +7,7 @@ import pytest
 from support import SAMPLES
 
 import rb_distributed as rb
-from scripts.checks import coverage
+from scripts.checks.programmes import coverage
 
 
 def verdict(tmp_path, passive, active, arms, seed, rewards=coverage.REWARDS):

@@ -5,7 +5,7 @@ import pytest
 from support import programme
 
 import rb_distributed as rb
-from scripts.checks.gaps import slow_world, visited_log
+from scripts.checks.programmes.gaps import slow_world, visited_log
 
 GROUP = rb.Group(states=3, rewards=[0, 0.5, 1], features=["age"])
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rb_distributed.fitting.evidence.estimates import PERIODS
 from rb_distributed.fitting.evidence.projection import IN_TURN, RANDOM, RANDOM_OF_THE_REST, WORST_FIRST
 from rb_distributed.fitting.evidence.visit_projection import FIXED
 from rb_distributed.fitting.findings import Findings
@@ -97,7 +96,7 @@ def _on_the_gain(findings: Findings, kind: Kind) -> tuple[list[str], list[tuple[
         _how_sure(findings, kind, change),
     ]
     figures = [
-        (f"{about(abs(value))} {more}", f"{arms} in “{change.state}” each {period}"),
+        (f"{about(abs(value))} {more}", f"{arms} in that state, as the effect builds up"),
         (f"{theirs} → {ours}", f"from {rival} to scheduling"),
         (f"{about(low)} to {about(high)}", f"the likely range of that gain, in {arms}"),
     ]
@@ -165,9 +164,9 @@ def _on_the_effect(findings: Findings, kind: Kind) -> tuple[list[str], list[tupl
     low, high = (100 * end / span for end in (overall.low, overall.high))
     if kind is Kind.UNCLEAR_EFFECT and not overall.spans_zero:
         low, high = (100 * end / span for end in findings.effects.surely_within)
-    worth = f"100 actions together are worth {between(low, high)} {period}s in “{best}”"
+    worth = f"acting 100 times yields, in total, {between(low, high)} {period}s spent in “{best}”"
     judgement = {
-        Kind.NO_EFFECT: f"That is fairly sure, and holds for every common state: {worth}.",
+        Kind.NO_EFFECT: f"The log is large enough to be fairly sure that nobody gains much: {worth}.",
         Kind.UNCLEAR_EFFECT: f"The log is too small to rule a real effect in or out: {worth}.",
         Kind.HARMS: "If those who were doing badly were chosen for it, that alone may be the cause.",
         Kind.NO_CHOICE: (
@@ -197,12 +196,12 @@ def _cautions(findings: Findings, kind: Kind, warnings: Sequence[str]) -> list[s
         cautions.append("This rests on what you stated that a visit does.")
     if findings.prediction and findings.prediction.drifts and kind is not Kind.SHIFTED:
         cautions.append(
-            f"Later moves differ somewhat from earlier ones, so the next {PERIODS} {period}s may too."
+            f"The log's later {period}s differ somewhat from its earlier ones, so the future may too."
         )
     if kind not in (Kind.NO_COMPARISON, Kind.INSEPARABLE, Kind.HARMS):
-        chosen = "when to visit" if findings.waiting else "whom to act on"
+        chosen = "visits were timed" if findings.waiting else "those acted on were chosen"
         cautions.append(
-            f"If people chose {chosen} by something that the log does not show, this can mislead."
+            f"If {chosen} by judgement, not by chance, the true effect may differ. Controls would tell."
         )
     bearing = [warning for warning in warnings if any(mark in warning for mark in _BEARING)]
     return cautions + [f"{warning[0].upper()}{warning[1:]}." for warning in bearing[:_MOST_CAUTIONS]]

@@ -34,7 +34,7 @@ def add_picture(page: Page, findings: Findings) -> None:
 
 
 def _gains(page: Page, findings: Findings) -> None:
-    arms, period = nouns_in(findings)
+    arms = nouns_in(findings).arms
     change = change_of(findings)
     gains = {
         RIVALS[rival]: gain
@@ -48,9 +48,9 @@ def _gains(page: Page, findings: Findings) -> None:
     with page.figure("Gain", 1, 1, (NARROW, 1.3 + 0.45 * len(gains)), f"The gain in {arms}, {alt}.") as (
         (axes,),
     ):
-        label = f"{change.more} {arms} in “{short(change.state)}”\nin an average {period}"
-        draw_intervals(axes, list(gains), np.array(list(gains.values())), label)
-        axes.set_title("Scheduling against…\n(dot: best guess; bar: likely range)")
+        label = f"{change.more} {arms} in that state\n(dot: best guess; bar: likely range)"
+        draw_intervals(axes, [f"vs {name}" for name in gains], np.array(list(gains.values())), label)
+        axes.set_title("What scheduling gains", fontweight="bold")
         for place, gain in enumerate(gains.values()):
             axes.annotate(
                 about(gain.value), (gain.value, place), xytext=(0, 8), textcoords="offset points", ha="center"
@@ -60,6 +60,7 @@ def _gains(page: Page, findings: Findings) -> None:
 
 def _outcomes(page: Page, findings: Findings, x: Array, successors: Array, label: str) -> None:
     state, name = best_state(findings)
+    plain_name = findings.problem.group[0].state_names[state]
     stretch = np.unique(np.quantile(x, np.linspace(0, 1, _STRETCHES + 1)[1:-1])).searchsorted(x, "right")
     counts = np.bincount(stretch)
     filled = counts > 0
@@ -71,11 +72,12 @@ def _outcomes(page: Page, findings: Findings, x: Array, successors: Array, label
         axes.errorbar(
             middles, 100 * shares, 164.5 * np.sqrt(shares * (1 - shares) / counts[filled]), marker="o"
         )
-        axes.set(xlabel=label, title=f"% in “{short(name)}” at the next reading", ylim=(0, 100))
+        axes.set(xlabel=label, title=f"% in “{short(plain_name)}” at the next reading", ylim=(0, 100))
 
 
 def _with_and_without(page: Page, findings: Findings) -> None:
     state, name = best_state(findings)
+    plain_name = findings.problem.group[0].state_names[state]
     period = nouns_in(findings).period
     moves = findings.model.moves.sum(axis=0)
     visits = moves.sum(axis=-1)
@@ -95,7 +97,7 @@ def _with_and_without(page: Page, findings: Findings) -> None:
                 axes.barh(places + 0.38 * action - 0.19, share, 0.36, xerr=errors, color=colour, label=label)
         axes.set_yticks(range(len(names)), [f"from “{short(own)}”" for own in names])
         axes.set(
-            xlabel=f"% in “{short(name)}” a {period} later (line: likely range)",
+            xlabel=f"% in “{short(plain_name)}” a {period} later (line: likely range)",
             ylim=(len(names) - 0.5, -0.5),
         )
         axes.grid(False, axis="y")

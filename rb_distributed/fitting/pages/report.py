@@ -42,7 +42,7 @@ _ADVICE = {
 
 
 def fit_page(source: str, findings: Findings, warnings: Sequence[str]) -> Page:
-    page = Page(f"Would scheduling help? A reading of {source}", keeps_images=False)
+    page = Page(f"Would scheduling, which picks whom to act on, help? From {source}", keeps_images=False)
     page.answer = answer_of(findings, warnings)
     add_picture(page, findings)
     current = findings.since_shift or findings

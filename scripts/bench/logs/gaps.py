@@ -15,8 +15,8 @@ from rb_distributed.fitting.evidence.across_gaps import best_fits
 from rb_distributed.fitting.log_problem import Wishes, log_problem
 from rb_distributed.logs.standard import read_log
 from rb_distributed.problem.log_layout import LogLayout
-from scripts.checks.coverage import generated_log
-from scripts.checks.gaps import visited_log
+from scripts.checks.programmes.coverage import generated_log
+from scripts.checks.programmes.gaps import visited_log
 
 # Each data set's columns, and the moves that msm's manual allows in it, with their starting rates.
 DATA = {

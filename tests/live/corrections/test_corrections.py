@@ -12,7 +12,7 @@ from support import PROBLEMS, ROOT, TABLES
 
 import rb_distributed as rb
 from rb_distributed.live.pages.outcomes import effect_seen
-from scripts.checks.coverage import control_interval_covers_zero
+from scripts.checks.programmes.coverage import control_interval_covers_zero
 
 GROUP = {"states": 3, "rewards": [0, 0.5, 1]}
 

@@ -9,7 +9,7 @@ import numpy as np
 import polars
 
 import rb_distributed as rb
-from scripts.checks.coverage import COLUMNS, REWARDS, advanced
+from scripts.checks.programmes.coverage import COLUMNS, REWARDS, advanced
 
 USUAL_GAPS = np.array([1.5, 3, 6])  # after a reading in each state
 
