@@ -175,6 +175,41 @@ def test_the_paper_study_resumes(second):
     assert rb.study_paper(out=folder, paths=2, engine="local", resume=True).rows == stored
 
 
+@pytest.fixture
+def third(tmp_path):
+    return shutil.copytree(surface.RELEASED.parent / "3", tmp_path / "3")
+
+
+def test_a_problem_of_version_3_and_its_checkpoint_go_on(third):
+    def run(**options):
+        return rb.run(third / "problem.toml", engine="local", prior="pooled", **options)
+
+    assert (
+        run(horizon=40).decisions_digest
+        == json.loads((third / "run" / "summary.json").read_text())["decisions_digest"]
+    )
+    longer = run(horizon=80, out=third / "run", resume=True)
+    assert (longer.resilience.resumed_from, longer.decisions_digest) == (40, run(horizon=80).decisions_digest)
+    assert (
+        rb.Scheduler.create(third / "new.db", third / "fit" / "problem.toml", history=third / "log.csv").arms
+        == 25
+    )
+
+
+@pytest.mark.parametrize("name", ["visits", "gaps"])
+@pytest.mark.parametrize("undone", [0, 2])
+def test_a_store_of_version_3_opens(third, name, undone):
+    """It holds a history, dates, every kind of correction and the first two exchanges."""
+    stored = json.loads((third / f"{name}.json").read_text())
+    with rb.Scheduler(third / f"{name}.db") as scheduler:
+        for table, text in stored["tables"].items():
+            assert holds(cells("".join(scheduler.export(table))), cells(text))
+        for _ in range(undone):
+            scheduler.undo()
+        for request, decision in stored["exchanges"][2 - undone :]:
+            assert holds(vars(scheduler.decide(**request)), decision)
+
+
 def holds(now, then):
     """Whether `now` says all that `then` did. It may say more."""
     if isinstance(then, dict):
@@ -214,7 +249,7 @@ def test_what_the_commands_printed_is_still_printed(second, cli, monkeypatch):
         "models.csv": words("store export store.db models"),
         "store.json": words("store undo store.db --json"),
     }
-    free_to_change = "setup_seconds", "loop_seconds", "seconds", "resilience", "verdict"
+    free_to_change = "setup_seconds", "loop_seconds", "seconds", "resilience", "verdict", "findings"
     for name, line in lines.items():
         parse = json.loads if name.endswith(".json") else cells
         then, now = parse((second / "printed" / name).read_text()), parse(cli(*line).out)

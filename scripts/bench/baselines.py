@@ -1,5 +1,6 @@
 """What the product is measured against on Ray."""
 
+import math
 import time
 
 import numpy as np
@@ -56,6 +57,18 @@ class Loner:
     def steps_per_second(self) -> float:
         started = time.perf_counter()
         return len(self.coordinator.advance(0.5).rewards) / (time.perf_counter() - started)
+
+
+@ray.remote(num_cpus=0)
+class LoneShards:
+    """The work of five of ten shards, with no communication at all."""
+
+    def prepare(self, horizon: int) -> None:
+        problem = rb.environment("maintenance", 5000).changed(budget=100)
+        self.coordinator = connect_directly(simulating(problem, Method(shards=5, doubling="none"), horizon))
+
+    def play(self) -> None:
+        self.coordinator.advance(math.inf)
 
 
 @ray.remote(num_cpus=0)

@@ -2,9 +2,10 @@
 
 from functools import partial
 
-from scripts.bench.measuring import alternate, report_ratio, run_parts
+from scripts.bench.measuring import alternate, report_ratio, run_parts, seconds
 
 # isort: split
+import statistics
 import subprocess
 import sys
 import time
@@ -18,6 +19,7 @@ from rb_distributed.cluster.where import Where
 from rb_distributed.learning.method import Method
 from rb_distributed.protocol.seam.coordinator import Advance
 from rb_distributed.protocol.simulating import simulating
+from rb_distributed.simulation.watch import Watch
 from scripts.bench import baselines
 
 ray.cloudpickle.register_pickle_by_value(baselines)  # the workers cannot import it
@@ -93,9 +95,32 @@ def actors() -> None:
 
 
 def shards() -> None:
-    run = partial(arm_steps_per_second, 10_000, budget=200, **VARIANTS["10 shards, no doubling"])
-    rates = alternate(15, one=partial(run, actors=1), two=partial(run, actors=2))
-    report_ratio("two actors / one, with shards", rates["two"], rates["one"], "arm-steps/s")
+    """As `run` drives them, less the last snapshot. The two processes are timed until both finish."""
+    horizon = 10_000
+    plan = simulating(
+        rb.environment("maintenance", 10_000).changed(budget=200), Method(shards=10, doubling="none"), horizon
+    )
+    loners = [baselines.LoneShards.remote() for _ in range(2)]
+
+    def silent() -> float:
+        ray.get([loner.prepare.remote(horizon) for loner in loners])
+        return seconds(lambda: ray.get([loner.play.remote() for loner in loners]))
+
+    def ours() -> float:
+        watch = Watch(engine, plan, None, None, every=10.0)
+        watch.start()
+        return seconds(lambda: watch.finish(lambda *progress: None)) - watch.snapshot_seconds
+
+    with open_engine(plan, Where(engine="ray", actors=2)) as engine:
+        silent()
+        times = alternate(11, ours=ours, silent=silent)
+    report_ratio(
+        "speed of ten shards on two actors / of two processes that never talk",
+        times["silent"],
+        times["ours"],
+        "s",
+    )
+    print(f"{10_000 * horizon / statistics.median(times['ours']) / 1e6:.0f} million arm-steps a second")
 
 
 def start() -> None:
@@ -107,9 +132,9 @@ def start() -> None:
             [sys.executable, *line], stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True
         ) as process:
             next(said for said in process.stderr if said.startswith("Learning"))
-            seconds = time.perf_counter() - started
+            taken = time.perf_counter() - started
             process.communicate()
-        return seconds
+        return taken
 
     ours = partial(
         until_learning, "-m", "rb_distributed", "run", "--env", "link-scheduling", "--horizon", "5"

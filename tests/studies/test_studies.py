@@ -137,13 +137,13 @@ def test_the_tradeoff_study_resumes_and_marks_its_frontier(tmp_path, cli):
     options = {"arms": 20, "shards": [4], "paths": 2, "horizon": 100, "engine": "local"}
     with pytest.raises(KeyboardInterrupt, match="--resume"):
         rb.study_tradeoff(MACHINES, out=tmp_path, progress=interrupt, **options)
-    early = (tmp_path / "timings.jsonl").read_text()
+    early = (tmp_path / "journal.jsonl").read_text()
     flags = [word for name, value in (options | {"shards": 4}).items() for word in (f"--{name}", value)]
     shown = cli("study", "tradeoff", MACHINES, "--out", tmp_path, "--resume", *flags).out
     assert shown.startswith("The paper's algorithm on the local engine")
     points = read_table(tmp_path / "tradeoff.csv")
     timings = (tmp_path / "timings.jsonl").read_text()
-    assert (len(points), timings.count("\n"), timings.startswith(early)) == (12, 12, True)
+    assert (len(points), timings.count("\n"), (tmp_path / "journal.jsonl").read_text()) == (12, 12, early)
     problem = source_of(MACHINES).make(20, 0)
     runs = [
         rb.run(problem, horizon=100, seed=s, shards=4, doubling="none", engine="local", actors=2)

@@ -22,10 +22,7 @@ _ADVICE = {
         "Try it, and hold a tenth of the {arms} back as controls: the programme's page then shows whether "
         "it works."
     ),
-    Kind.NO_EFFECT: (
-        "Do not adopt scheduling for this action. Choosing better cannot help while the action changes "
-        "so little."
-    ),
+    Kind.NO_EFFECT: "Do not adopt scheduling for this action, and ask whether the action is worth its cost.",
     Kind.NO_BETTER: (
         "Keep choosing as you do. More readings of each, or features that tell them apart, may change that."
     ),

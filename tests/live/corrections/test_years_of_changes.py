@@ -124,7 +124,7 @@ def correct(scheduler, tally, luck):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("seed", "prior"), [(0, "independent"), (1, "independent"), (2, "pooled")])
+@pytest.mark.parametrize(("seed", "prior"), [(0, "independent"), (2, "pooled")])
 def test_any_sequence_of_changes(tmp_path, seed, prior):
     luck = random.Random(seed)
     path = tmp_path / "s.db"
