@@ -79,10 +79,11 @@ def limits(name: str) -> None:
         == rb.run(rb.environment("maintenance", 40_000), horizon=30, engine="local").decisions_digest
     )
     assert "1 arm actor" in said, said
-    for too_much in ("16", "600000", "600000 --engine local", "5000000 --engine local"):
+    for too_much in ("16", "16 --actors per-arm", "300000", "5000000 --engine local"):
         said = alone(name, f"{run} {too_much}; echo status $?", *tight)
         fits = too_much == "16"  # with fewer actors than it would take on the host
-        assert ("status 0" if fits else "GiB is free") in said, (too_much, said)
+        assert f"status {0 if fits else 2}" in said, (too_much, said)
+        assert fits or ("memory" in said and "Learning" not in said), (too_much, said)
     print(
         "limits: a run heeds 1 CPU, 1.5 GB and 16 MB of /dev/shm, and too large a one is refused", flush=True
     )
