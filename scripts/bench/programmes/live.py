@@ -16,7 +16,6 @@ from fastapi import FastAPI
 
 import rb_distributed as rb
 from rb_distributed.http.routes import DecisionRequest
-from scripts.support.browser import browser
 from scripts.support.clusters import free_port
 from scripts.support.servers import client, running, serving
 
@@ -58,7 +57,7 @@ def http() -> None:
     ids = [f"arm-{n}" for n in range(arms)]
     states = np.zeros(arms, int)
     times = {ours: [], theirs: []}
-    bare_line = ["-m", "uvicorn", "scripts.bench.programmes.live:bare", "--port", theirs, "--log-level", "warning"]
+    bare_line = ["-m", "uvicorn", f"{__spec__.name}:bare", "--port", theirs, "--log-level", "warning"]
     with tempfile.TemporaryDirectory() as folder:
         rb.Scheduler.create(f"{folder}/store.db", problem_in(folder))
         with (
@@ -106,26 +105,6 @@ def rules() -> None:
                 f"after 80 periods: undo {seconds(plain.undo):.1f} s, forget "
                 f"{seconds(lambda: plain.forget(arms[0])):.1f} s"
             )
-
-
-def page() -> None:
-    problem = rb.Problem(budget=2000, control_share=0.1, group=[rb.Group(states=3, rewards=[0, 0.5, 1])])
-    with tempfile.TemporaryDirectory() as folder:
-        rb.Scheduler.create(f"{folder}/store.db", problem, doubling="none")
-        with rb.Scheduler(f"{folder}/store.db") as scheduler:
-            for _ in range(20):
-                scheduler.decide(
-                    {f"arm-{n}": s for n, s in enumerate(RANDOM.integers(0, 3, 100_000).tolist())}
-                )
-            Path(file := f"{folder}/page.html").write_text(html := scheduler.page())
-            print(
-                f"the page of 100,000 arms: {seconds(scheduler.page):.1f} s to make, {len(html) / 1e6:.1f} MB"
-            )
-        with browser() as tab:
-            opening = seconds(lambda: tab.goto(f"file://{file}"))
-            finding = seconds(lambda: tab.fill("#lookup", "arm-99999"))
-            assert "selected" in tab.inner_text("#found")
-        print(f"in Chromium: {opening:.1f} s to open, {finding:.1f} s to find an arm")
 
 
 def history() -> None:
@@ -181,4 +160,4 @@ def opening() -> None:
 
 if __name__ == "__main__":
     # History first, since a child's peak memory starts from its parent's size.
-    run_parts(history, http, opening, rules, page)
+    run_parts(history, http, opening, rules)
