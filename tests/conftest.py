@@ -18,6 +18,9 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "shared_ray" in item.fixturenames:
             item.add_marker(pytest.mark.ray)
+        # One process starts Ray, and the tests of a file share their fixtures and compiled kernels.
+        group = "ray" if item.get_closest_marker("ray") else item.module.__name__
+        item.add_marker(pytest.mark.xdist_group(group))
 
 
 class Done(NamedTuple):

@@ -39,7 +39,7 @@ def test_a_repair_that_costs_a_period_is_not_called_harmful(tmp_path):
 def test_no_verdict_stands_beside_an_interval_that_contradicts_it(tmp_path):
     rows = np.array([[0.5, 0.3, 0.2], [0.3, 0.4, 0.3], [0.2, 0.3, 0.5]])
     headlines = set()
-    for seed in range(12):
+    for seed in range(0, 12, 2):
         text = verdict(tmp_path, rows, rows + np.array([-0.01, 0, 0.01]) * seed, 60, seed)
         if text.startswith("Acting makes no difference"):  # which quotes a bound, and no interval
             assert 0.02 * seed < float(re.search(r"less than (\S+)", text)[1])

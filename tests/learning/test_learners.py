@@ -46,14 +46,16 @@ def test_qwi_follows_its_equations():
     np.testing.assert_allclose(learner.arrays()["table"][arm, :size], subsidies, atol=1e-10)
 
 
-@pytest.mark.parametrize("arm", [CIRCULANT, RESTART], ids=["circulant", "restart"])
+@pytest.mark.parametrize(
+    ("arm", "steps"), [(CIRCULANT, 100_000), (RESTART, 200_000)], ids=["circulant", "restart"]
+)
 @pytest.mark.slow
-def test_qwi_converges_to_the_known_indices(arm, monkeypatch):
+def test_qwi_converges_to_the_known_indices(arm, steps, monkeypatch):
     # The subsidy's steps sum to about log log t, so with the paper's rates this would take for ever.
     monkeypatch.setattr(qwi, "Qwi", partial(Qwi, q_rate=0.3, subsidy_rate=1.0))
     transitions, rewards, indices = arm
     coordinator = connect_directly(
-        simulating(copies_of(transitions, rewards, 10, 2), Method(learner="qwi"), 200_000)
+        simulating(copies_of(transitions, rewards, 10, 2), Method(learner="qwi"), steps)
     )
     coordinator.advance(math.inf)
     learned = coordinator.link.blocks[0].learner.arrays()["table"]

@@ -17,7 +17,7 @@ Span = tuple[str, float, float]
 
 @dataclass
 class Stopwatch:
-    """Seconds by part of the work. While `spans` is a list, each piece is noted there too."""
+    """Seconds by part of the work. While `spans` is a list, each unbroken piece is noted there too."""
 
     seconds: defaultdict[str, float] = field(default_factory=partial(defaultdict, float))
     spans: list[Span] | None = None
@@ -27,7 +27,9 @@ class Stopwatch:
         now = perf_counter()
         self.seconds[part] += now - started
         if self.spans is not None:
-            self.spans.append((part, started + _CLOCK_OFFSET, now + _CLOCK_OFFSET))
+            goes_on = self.spans and self.spans[-1][0] == part
+            start = self.spans.pop()[1] if goes_on else started + _CLOCK_OFFSET
+            self.spans.append((part, start, now + _CLOCK_OFFSET))
         return now
 
 

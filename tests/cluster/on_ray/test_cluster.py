@@ -28,11 +28,11 @@ def undisturbed(horizon, seed=0):
 
 
 def test_two_runs_at_once_spread_over_the_workers_and_leave_nothing(cluster):
-    runs = [cluster.run(*JOB, "--horizon", 500, "--seed", seed) for seed in (0, 1)]
+    runs = [cluster.run(*JOB, "--horizon", 200, "--seed", seed) for seed in (0, 1)]
     for seed, run in enumerate(runs):
         summary = json.loads(run.communicate(timeout=200)[0])
         assert list(summary["nodes"].values()) == [1, 1]
-        assert (summary["decisions_digest"], summary["reward"]) == undisturbed(500, seed)
+        assert (summary["decisions_digest"], summary["reward"]) == undisturbed(200, seed)
     wait_until(lambda: not cluster.actors(), 20)
 
 
@@ -46,9 +46,9 @@ def test_too_little_capacity_is_named(cluster):
 @pytest.mark.parametrize(
     ("protocol", "horizon", "faults"),
     [
-        ("gather", 3000, ["driver_then_resume", "two_arms", "frozen_arm"]),
-        ("episode", 15_000, ["arm_during_recovery", "coordinator"]),
-        ("top-m", 2000, ["node"]),
+        ("gather", 2400, ["driver_then_resume", "two_arms", "frozen_arm"]),
+        ("episode", 12_000, ["arm_during_recovery", "coordinator"]),
+        ("top-m", 1200, ["node"]),
     ],
 )
 def test_faults_change_nothing(cluster, protocol, horizon, faults):

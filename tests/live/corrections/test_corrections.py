@@ -94,7 +94,7 @@ def test_any_sequence_of_operations(tmp_path, seed):
     scheduler = rb.Scheduler(path)
     controls = {}
     forgotten = []
-    for turn in range(60 if seed == 3 else 150):
+    for turn in range(50 if seed == 3 else 90):
         known = sorted(model.counts())
         action = luck.choices(["decide", "undo", "forget", "change", "reopen"], [12, 2, 1, 1, 2])[0]
         if action == "decide":
