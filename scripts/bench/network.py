@@ -133,7 +133,7 @@ def report(readings: dict[float, list[list[dict]]]) -> None:
 def project(costs: Array, actors: int = 100, latency_ms: float = 2) -> None:
     """A million arms on each actor. One actor's work and traffic are counted, and only time is modelled."""
     one = Timer(WEAR, 200).time(LocalEngine(1), Setting("local", 1, 10**6, SHARDS, "none", 1000), cores=1)
-    grown = "arms", "cores", "messages", "payload_bytes", "samples"
+    grown = "arms", "actors", "shards", "cores", "messages", "payload_bytes", "samples"
     whole = Row(**vars(one) | {name: actors * getattr(one, name) for name in grown})
     print(
         f"one actor with a million arms: {one.step_ms:.0f} ms per step; projected for {whole.arms:,} arms on "

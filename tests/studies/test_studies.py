@@ -1,3 +1,4 @@
+import itertools
 import json
 import re
 
@@ -159,16 +160,26 @@ def test_the_tradeoff_study_resumes_and_marks_its_frontier(tmp_path, cli):
     assert is_self_contained(tmp_path / "report.html")
 
 
+def made_up_timings(costs, cores):
+    """Four blocks sample all their arms in every other step."""
+    random = np.random.default_rng(0)
+    for protocol, busy in itertools.product(["gather", "episode", "shards"] * 4, cores):
+        trips, messages, size, arms = 10 ** random.uniform(0, [1, 1, 6, 5])
+        stepped = {"gather": [1 / busy, 1 / busy], "episode": [1, 0], "shards": [1 / busy, 0]}[protocol]
+        sampled = np.array([4, arms, arms * (busy > 1)]) / 2 / busy
+        step_ms = costs @ [trips, messages, size, *np.multiply(arms, stepped), *sampled]
+        counts = {"round_trips": trips, "messages": messages, "payload_bytes": size, "samples": arms / 2}
+        layout = {"actors": 2, "shards": 4} if protocol == "shards" else {"actors": 4, "shards": 1}
+        yield Row(
+            **counts, **layout, arms=arms, cores=busy, protocol=protocol, doubling="global", step_ms=step_ms
+        )
+
+
 def test_the_cost_model_recovers_known_costs():
-    costs = np.array([0.5, 0.2, 1e-6, 1e-5, 1e-3])
-    rows = []
-    for trips, messages, size, arms, samples in 10 ** np.random.default_rng(0).uniform(
-        0, [1, 1, 6, 5, 4], (20, 5)
-    ):
-        step_ms = costs @ [trips, messages, size, arms / 2, samples / 2]
-        counts = {"round_trips": trips, "messages": messages, "payload_bytes": size, "samples": samples}
-        rows.append(Row(**counts, arms=arms, cores=2, protocol="gather", step_ms=step_ms))
-    np.testing.assert_allclose(cost_model.fit(rows), costs, rtol=1e-6)
+    costs = np.array([0.5, 0.2, 1e-6, 1e-5, 3e-4, 0.1, 1e-3, 5e-4])
+    np.testing.assert_allclose(cost_model.fit(list(made_up_timings(costs, [1, 2]))), costs, rtol=1e-6)
+    on_one_core = cost_model.fit(list(made_up_timings(costs, [1])))
+    np.testing.assert_allclose(on_one_core, [*costs[:-1], 0], rtol=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,24 @@
-"""Time per step on Ray as a sum of costs: per round trip, per message, per byte, per arm and per sample."""
+"""Time per step on Ray as a sum of costs, each for something that is counted."""
+
+import math
 
 import numpy as np
 
 from rb_distributed.numerics.arrays import Array
 from rb_distributed.protocol.catalog import PROTOCOLS
 from rb_distributed.reports.rows import Row, column
+from rb_distributed.studies.common.timings import SHARDS
 
-TERMS = ("round trip", "message", "payload byte", "arm stepped", "arm sampled")
+TERMS = (
+    "round trip",
+    "message",
+    "payload byte",
+    "arm stepped",
+    "arm stepped between messages, in addition",  # one step at a time, where the others play a stretch
+    "batch of samples",
+    "arm sampled",
+    "arm sampled beside another actor, in addition",  # cores share caches and memory
+)
 # Ray sends a larger reply through its object store, and fetching it from there crosses the network again.
 _INLINE_BYTES = 100 * 2**10
 _OBJECT_STORE_TRIPS = 1.4  # measured by scripts/bench/network.py
@@ -14,16 +26,27 @@ _OBJECT_STORE_TRIPS = 1.4  # measured by scripts/bench/network.py
 
 def _amounts(row: Row) -> list[float]:
     """How much of each term lies on a step's critical path."""
-    stepping_cores = (
-        1 if row.protocol in PROTOCOLS and PROTOCOLS[row.protocol].plays_tables else row.cores
-    )  # there the coordinator steps all arms
+    in_shards = row.protocol == SHARDS
+    in_coordinator = not in_shards and PROTOCOLS[row.protocol].plays_tables
+    arms_per_core = row.arms / row.cores
+    samples_per_core = row.samples / row.cores
     return [
         row.round_trips,
         row.messages,
         row.payload_bytes,
-        row.arms / stepping_cores,
-        row.samples / row.cores,
+        row.arms if in_coordinator else arms_per_core,
+        0.0 if in_shards or in_coordinator else arms_per_core,
+        _batches(row, row.shards if in_shards else row.actors) / row.cores,
+        samples_per_core,
+        samples_per_core if row.cores > 1 else 0.0,
     ]
+
+
+def _batches(row: Row, blocks: int) -> float:
+    """How many blocks sample in a step: all arms at once, or under local doubling any arm by chance."""
+    if row.doubling == "local":
+        return blocks * -math.expm1(-row.samples / blocks)
+    return float(blocks * row.samples / row.arms)
 
 
 def fit(rows: list[Row]) -> Array:
@@ -32,6 +55,7 @@ def fit(rows: list[Row]) -> Array:
 
     relative = np.array([_amounts(row) for row in rows]) / column(rows, "step_ms")[:, None]
     scale = relative.max(axis=0)
+    scale[scale == 0] = 1  # a term that no setting has
     return np.asarray(nnls(relative / scale, np.ones(len(rows)))[0] / scale)
 
 

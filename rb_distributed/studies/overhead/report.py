@@ -98,7 +98,7 @@ def _add_model(page: Page, out: Path) -> None:
     page.section(
         "Projection, not a measurement",
         "The model with one core per actor and the given latency added to each round trip, 2.4 times "
-        "for replies above 100 KiB. Messages cost "
+        "for replies above 100 KiB. Messages and samples cost "
         "what they did here, where they competed for the same cores, and bandwidth is taken to be no limit.",
     )
     page.table(read_table(out / "projection.csv"))
