@@ -63,7 +63,7 @@ def step() -> None:
 def throughput() -> None:
     ours = partial(arm_steps_per_second, 10_000, budget=200)
     rates = alternate(
-        3,
+        5,
         baseline=partial(baselines.plain_arm_steps_per_second, 10, HORIZON),
         **{name: partial(ours, **options) for name, options in VARIANTS.items()},
     )
@@ -140,7 +140,7 @@ def start() -> None:
         until_learning, "-m", "rb_distributed", "run", "--env", "link-scheduling", "--horizon", "5"
     )
     rb.run(rb.environment("link-scheduling", 10), horizon=5, engine="local")  # fills the kernel cache
-    times = alternate(3, ours=ours, bare=partial(until_learning, "-c", baselines.BARE_START))
+    times = alternate(5, ours=ours, bare=partial(until_learning, "-c", baselines.BARE_START))
     report_ratio("start of the README's run / of bare Ray with 11 actors", times["ours"], times["bare"], "s")
 
 

@@ -161,14 +161,14 @@ def test_the_tradeoff_study_resumes_and_marks_its_frontier(tmp_path, cli):
 
 
 def made_up_timings(costs, cores):
-    """Four blocks sample all their arms in every other step."""
+    """Four blocks sample all their arms in a share of the steps."""
     random = np.random.default_rng(0)
     for protocol, busy in itertools.product(["gather", "episode", "shards"] * 4, cores):
-        trips, messages, size, arms = 10 ** random.uniform(0, [1, 1, 6, 5])
+        trips, messages, size, arms, share = 10 ** random.uniform(0, [1, 1, 6, 5, 1]) / [1, 1, 1, 1, 10]
         stepped = {"gather": [1 / busy, 1 / busy], "episode": [1, 0], "shards": [1 / busy, 0]}[protocol]
-        sampled = np.array([4, arms, arms * (busy > 1)]) / 2 / busy
+        sampled = np.array([4, arms, arms * (busy > 1)]) * share / busy
         step_ms = costs @ [trips, messages, size, *np.multiply(arms, stepped), *sampled]
-        counts = {"round_trips": trips, "messages": messages, "payload_bytes": size, "samples": arms / 2}
+        counts = {"round_trips": trips, "messages": messages, "payload_bytes": size, "samples": arms * share}
         layout = {"actors": 2, "shards": 4} if protocol == "shards" else {"actors": 4, "shards": 1}
         yield Row(
             **counts, **layout, arms=arms, cores=busy, protocol=protocol, doubling="global", step_ms=step_ms
