@@ -18,13 +18,14 @@ def seconds(work: Callable[[], object]) -> float:
 
 def measured_command(*arguments: object) -> tuple[float, float]:
     """The seconds and the peak MiB of `rb-distributed` with these arguments."""
+    return measured_code("from rb_distributed.cli.main import main; main()", *arguments)
+
+
+def measured_code(code: str, *arguments: object) -> tuple[float, float]:
     # The process tells its own peak, as the one that the system counts starts from its parent's size.
-    code = (
-        "import atexit, sys; from rb_distributed.cli.main import main;"
-        "atexit.register(lambda: print(open('/proc/self/status').read(), file=sys.stderr)); main()"
-    )
+    tell = "atexit.register(lambda: print(open('/proc/self/status').read(), file=sys.stderr))"
     started = time.perf_counter()
-    line = [sys.executable, "-c", code, *map(str, arguments)]
+    line = [sys.executable, "-c", f"import atexit, sys; {tell}; {code}", *map(str, arguments)]
     done = subprocess.run(line, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
     assert done.returncode == 0, done.stderr
     return time.perf_counter() - started, int(done.stderr.split("VmHWM:")[1].split()[0]) / 1024

@@ -1,9 +1,10 @@
 """Indices by last reading and age against the chain written out, and runs of many such arms."""
 
-from scripts.bench.measuring import alternate, measured_command, report_ratio, run_parts, seconds
+from scripts.bench.measuring import alternate, measured_code, report_ratio, run_parts, seconds
 
 # isort: split
-import tempfile
+import ast
+import os
 from functools import partial
 from pathlib import Path
 
@@ -11,7 +12,7 @@ import numpy as np
 
 import rb_distributed as rb
 from rb_distributed.planning.by_age.tables import tables_of
-from scripts.bench.visits.fleets import channels, wear, written_out
+from scripts.bench.visits.fleets import adherence, channels, wear, written_out
 
 
 def indices() -> None:
@@ -56,16 +57,39 @@ def shards() -> None:
 
 
 def scale() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        for arms in (10_000, 100_000):
-            (file := Path(folder) / f"{arms}.json").write_text(
-                wear(0, arms).model_dump_json(exclude_none=True)
-            )
-            taken, peak = measured_command("run", file, "--horizon", 200, "--engine", "local")
-            print(
-                f"{arms:,} arms, 200 steps, the oracle included: {taken:.0f} s, {peak:,.0f} MiB", flush=True
-            )
+    code = (
+        "import rb_distributed as rb; from scripts.bench.visits.fleets import wear;"
+        "rb.run(wear(0, int(sys.argv[1])), horizon=200, engine='local')"
+    )
+    measured_code(code, 100)  # compiles
+    for arms in (10_000, 100_000):
+        taken, peak = measured_code(code, arms)
+        print(f"{arms:,} arms, 200 steps, the oracle included: {taken:.0f} s, {peak:,.0f} MiB", flush=True)
+
+
+def threshold() -> None:
+    """Beside Threshold Whittle. THRESHOLD_WHITTLE names code/whittle.py of AdityaMate/collapsing_bandits."""
+    if not (file := os.environ.get("THRESHOLD_WHITTLE")):
+        return print("Threshold Whittle is left out, as THRESHOLD_WHITTLE is not set")
+    # Its functions alone, since its imports need a POMDP solver and make folders.
+    functions = [node for node in ast.parse(Path(file).read_text()).body if isinstance(node, ast.FunctionDef)]
+    theirs = {"np": np}
+    exec(compile(ast.Module(functions, []), file, "exec"), theirs)
+    count = 100
+    (group,) = adherence(0, count).group
+    models = np.stack([group.matrices(0), group.matrices(1)], axis=1)
+    rewards = np.tile([0.0, 1.0], (count, 2, 1))
+    ours = partial(tables_of, models, rewards, 1.0, np.full(count, 30), np.zeros((count, 2)))
+    ours()
+    times = alternate(
+        7,
+        theirs=lambda: 1e6 / count * seconds(lambda: [theirs["whittleIndex"](arm, 30) for arm in models]),
+        ours=lambda: 1e6 / count * seconds(ours),
+    )
+    report_ratio(
+        "2 states × 30 ages, Threshold Whittle / by age", times["theirs"], times["ours"], "µs an arm"
+    )
 
 
 if __name__ == "__main__":
-    run_parts(indices, shards, scale)
+    run_parts(indices, threshold, shards, scale)
