@@ -8,7 +8,7 @@ from support import programme, said
 
 
 def comparison(scheduler):
-    return re.search(r"control arms</h3>(.*?)<h3", scheduler.page(), re.S)[1]
+    return re.search(r"control arms</h2>(.*?)<h2", scheduler.page(), re.S)[1]
 
 
 def run(scheduler, weeks, arms, random, calls_help=True, is_silent=lambda on, called: False):
