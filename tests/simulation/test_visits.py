@@ -35,6 +35,15 @@ def test_ray_decides_the_same():
     assert digest(wear(0, 25), engine="ray", actors=2, **POOLED) == digest(wear(0, 25), **POOLED)
 
 
+@pytest.mark.usefixtures("shared_ray")
+def test_the_overhead_study_leaves_out_what_needs_the_states(tmp_path):
+    study = rb.study_overhead(
+        lambda arms, seed: wear(seed, arms), out=tmp_path, arms=[25], actors=[1], horizon=5
+    )
+    assert {row.protocol for row in study.rows} == {"gather", "top-m", "shards"}
+    assert study.findings[-1].startswith("Left out, protocol: 'episode'")
+
+
 def test_the_state_of_an_arm_that_is_never_visited_changes_no_decision():
     def run(initial):
         hidden = wear(1, 25).group[0].model_copy(update={"name": "hidden", "count": 1})

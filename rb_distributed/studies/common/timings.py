@@ -68,6 +68,19 @@ class Timer:
             problem or self.source.make(setting.arms, method.seed), method, self.horizon, protocol
         )
 
+    def runnable(self, settings: Sequence[Setting]) -> tuple[dict[Setting, Method], list[str]]:
+        """Of settings with the same arms, those that can run, with their methods, and why others cannot."""
+        first, *others = settings
+        problem = self.source.make(first.arms, self.method.seed)
+        methods = {first: self.plan(first, problem).method}  # it must run: all else is compared with it
+        refusals = []
+        for setting in others:
+            try:
+                methods[setting] = self.plan(setting, problem).method
+            except InputError as error:
+                refusals.append(str(error).partition(";")[0])
+        return methods, list(dict.fromkeys(refusals))
+
     def identity(self, settings: Sequence[Setting]) -> dict[str, object]:
         """What a resumed study must share with its start. Raises InputError if the settings cannot run."""
         smallest = self.plan(min(settings, key=lambda setting: (setting.arms, setting.shards)))

@@ -1,5 +1,6 @@
 """The overhead study's report."""
 
+from collections.abc import Iterable
 from itertools import cycle
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -18,10 +19,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def write_overhead_report(out: Path, problem: str, doubling: str) -> Path:
+def write_overhead_report(out: Path, problem: str, doubling: str, refusals: Iterable[str]) -> Path:
     measured = read_table(out / "overhead.csv")
     page = Page("What distribution costs")
-    save_findings(out, page, timing_answer(measured, doubling))
+    cautions = [f"Left out, {why}." for why in refusals]
+    save_findings(out, page, timing_answer(measured, doubling)._replace(cautions=cautions))
     rows = having(measured, doubling=doubling)
     protocols = distinct(rows, "protocol")
 

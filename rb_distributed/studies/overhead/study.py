@@ -49,10 +49,10 @@ def study_overhead(
     layouts = layouts_of(arms, actors) + [("ray", n, n) for n in arms if n <= MOST_ARMS_WITH_OWN_ACTOR]
     # Under one rule alone, the model could not tell the cost of stepping an arm from that of sampling it.
     other_rule = "local" if doubling == "global" else "global"
-    settings = [setting for layout in layouts for setting in _ways_to_talk(layout, doubling)]
+    timer = Timer(WEAR if problem is None else source_of(problem), horizon)
+    settings, refusals = _runnable(timer, layouts, doubling)
     settings += [Setting(*layout, "gather", other_rule) for layout in layouts if layout[0] == "ray"]
     folder = Path(out)
-    timer = Timer(WEAR if problem is None else source_of(problem), horizon)
     identity = {"job": "overhead study", "arms": list(arms), "actors": list(actors), "doubling": doubling}
     with (
         claimed_folder(folder, VERSION, identity | timer.identity(settings), {}, resume),
@@ -62,10 +62,23 @@ def study_overhead(
         write_table(folder / "overhead.csv", rows)
         costs = _fit_and_check(folder, having(rows, engine="ray"))
         progress("Projecting", 0, 0)
-        targets = [s for n in arms for s in _ways_to_talk(("local", min(cluster_size, n), n), doubling)]
+        targets = _runnable(timer, [("local", min(cluster_size, n), n) for n in arms], doubling)[0]
         write_table(folder / "projection.csv", [_project(costs, timer, t, latency_ms) for t in targets])
-        report = write_overhead_report(folder, timer.source.name, doubling)
+        report = write_overhead_report(folder, timer.source.name, doubling, refusals)
         return Study(report, read_table(folder / "overhead.csv"))
+
+
+def _runnable(
+    timer: Timer, layouts: Sequence[tuple[str, int, int]], doubling: str
+) -> tuple[list[Setting], list[str]]:
+    """The ways to talk that the problem allows in these layouts, and why it refuses others."""
+    settings: list[Setting] = []
+    refusals = []
+    for layout in layouts:
+        allowed, reasons = timer.runnable(_ways_to_talk(layout, doubling))
+        settings += allowed
+        refusals += reasons
+    return settings, list(dict.fromkeys(refusals))
 
 
 def _ways_to_talk(layout: tuple[str, int, int], doubling: str) -> list[Setting]:

@@ -12,7 +12,6 @@ from rb_distributed.checking import explained
 from rb_distributed.cluster.opening import staying_connected
 from rb_distributed.cluster.where import Where
 from rb_distributed.disk.folders import claimed_folder
-from rb_distributed.errors import InputError
 from rb_distributed.learning.learner import IndexRule
 from rb_distributed.learning.method import Method, name_of
 from rb_distributed.numerics.arrays import Array
@@ -73,7 +72,7 @@ def study_tradeoff(
         for protocol in (PROTOCOLS if k == 1 else [SHARDS])
     ]
     timer = Timer(source, horizon, method)
-    runnable, refusals = _runnable(timer, settings)
+    runnable, refusals = timer.runnable(settings)
     settings = list(runnable)
     methods = {_decisions(setting): own for setting, own in runnable.items()}
     identity = {"job": "tradeoff study", "arms": count, "shards": splits, "seed": seed, "prior": prior}
@@ -93,19 +92,6 @@ def study_tradeoff(
         )
         report = write_tradeoff_report(folder, source.name, refusals)
         return Study(report, read_table(folder / "tradeoff.csv"))
-
-
-def _runnable(timer: Timer, settings: Sequence[Setting]) -> tuple[dict[Setting, Method], list[str]]:
-    """The settings that can run, with their methods, and why the others cannot."""
-    paper, *others = settings
-    methods = {paper: timer.plan(paper).method}  # it must run: all else is compared with it
-    refusals = []
-    for setting in others:
-        try:
-            methods[setting] = timer.plan(setting).method
-        except InputError as error:
-            refusals.append(str(error).partition(";")[0])
-    return methods, list(dict.fromkeys(refusals))
 
 
 def _with_budget(make: Environment, budget: int | None, arms: int, seed: int) -> Problem:
