@@ -19,4 +19,4 @@ PYTHON
 grep == "$scratch/lowest.txt"
 "$uv" venv --quiet --python "${PYTHON:-$venv/bin/python}" "$scratch/venv"
 "$uv" pip install --quiet --python "$scratch/venv" --requirements "$scratch/lowest.txt" --editable .
-NUMBA_CACHE_DIR=$scratch "$scratch/venv/bin/python" -m pytest "$@"
+OPENBLAS_NUM_THREADS=1 NUMBA_CACHE_DIR=$scratch "$scratch/venv/bin/python" -m pytest --numprocesses=2 --dist=loadgroup "$@"

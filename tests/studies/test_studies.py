@@ -106,6 +106,7 @@ def test_the_paper_study(tmp_path):
     regrets = [row.regret for row in having(study.rows, problem="link-scheduling", learner="tsde")]
     assert [fit.linear_p1, fit.linear_p0] == pytest.approx(np.polyfit(paper.ARMS, regrets, 1))
     assert is_self_contained(study.report)
+    assert "At 80 arms, RB-TSDE loses less than" in study.report.read_text()
 
 
 @pytest.mark.usefixtures("shared_ray")

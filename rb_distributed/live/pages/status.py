@@ -97,7 +97,8 @@ def _add_lookup(page: Page, overview: Overview, is_served: bool) -> None:
     elif is_served:
         page.form(Form("/", _WHOLE_MODEL, [Field("text", "arm", "Its id:")], "get"))
     else:
-        page.text("There are too many for one page. `store page --arm ID` shows one, and `store export` all.")
+        page.text("There are too many for one page. The export has them all, and this shows one:")
+        page.command("rb-distributed store page STORE.db --arm ID --out arm.html")
 
 
 def _arm_rows(overview: Overview, arms: slice) -> list[list[object]]:

@@ -18,7 +18,7 @@ class Study(NamedTuple):
 
     @property
     def findings(self) -> list[str]:
-        """The sentences with which the report opens, if it has any."""
+        """What the report concludes, in sentences."""
         path = self.report.with_name("findings.csv")
         return [row.finding for row in read_table(path)] if path.exists() else []
 

@@ -1,10 +1,12 @@
 """What a table of timings says, in sentences. It states only differences that the rounds support."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 from rb_distributed.reports.page import Page, plain
 from rb_distributed.reports.parts import Answer
 from rb_distributed.reports.rows import Row, distinct, having
+from rb_distributed.studies.common.result import save_findings
 from rb_distributed.studies.common.rounds import ROUNDS, fastest, speedup
 from rb_distributed.studies.common.timings import layout_name, variant_name
 from rb_distributed.wording import counted
@@ -12,14 +14,23 @@ from rb_distributed.wording import counted
 _MOST_NAMED = 3
 
 
-def timing_answer(rows: Sequence[Row], doubling: str) -> Answer:
+def open_with_timings(
+    out: Path, page: Page, rows: Sequence[Row], doubling: str, cautions: Sequence[str] = ()
+) -> None:
+    """All findings are saved, but the page opens with whether Ray pays, and names the fastest later."""
+    answer = _answer(rows, doubling)._replace(cautions=cautions)
+    save_findings(out, page, answer._replace(sentences=timing_findings(rows, doubling)))
+    page.answer = answer
+
+
+def _answer(rows: Sequence[Row], doubling: str) -> Answer:
     largest = having(rows, arms=max(distinct(rows, "arms")))
     exact = having(largest, doubling=doubling, shards=1)
     local, on_ray = (fastest(having(exact, engine=engine))[0] for engine in ("local", "ray"))
     found = speedup(on_ray, over=local, among=len(distinct(having(exact, engine="ray"), "actors")))
     headline = "Ray and one process cannot be told apart"
     if found.is_gain or found.is_loss:
-        headline = "Ray is faster than one process" if found.is_gain else "One process is faster than Ray"
+        headline = "Ray is faster than one process" if found.is_gain else "one process is faster than Ray"
     figures = [
         (f"{plain(local.step_ms)} ms", "a step in one process"),
         (f"{plain(on_ray.step_ms)} ms", "on Ray, with the same decisions"),
@@ -27,7 +38,7 @@ def timing_answer(rows: Sequence[Row], doubling: str) -> Answer:
     if (best := fastest(largest)[0]) not in exact:
         figures.append((f"{plain(best.step_ms)} ms", f"with other decisions: {variant_name(best)}"))
     return Answer(
-        f"At {local.arms:,} arms here: {headline}.", timing_findings(rows, doubling), "plain", figures
+        f"At {local.arms:,} arms here, {headline}.", _whether_ray_pays(rows, doubling), "plain", figures
     )
 
 
@@ -43,12 +54,21 @@ def add_timing_method(page: Page) -> None:
 
 def timing_findings(rows: Sequence[Row], doubling: str) -> list[str]:
     """`doubling` is the rule whose decisions count as the reference."""
+    return [*fastest_in_words(rows, doubling), *_whether_ray_pays(rows, doubling)]
+
+
+def fastest_in_words(rows: Sequence[Row], doubling: str) -> list[str]:
     largest = having(rows, arms=max(distinct(rows, "arms")))
     best = fastest(largest)
     exact = fastest(having(largest, doubling=doubling, shards=1))
     findings = [f"At {best[0].arms:,} arms, {leaders_in_words(best)}."]
     if best[0] is not exact[0]:
         findings.append(f"Among the ways that keep the decisions, {leaders_in_words(exact)}.")
+    return findings
+
+
+def _whether_ray_pays(rows: Sequence[Row], doubling: str) -> list[str]:
+    findings = []
     for sharded, label in ((False, "Without shards"), (True, "With shards")):
         own = [row for row in rows if row.doubling == doubling and (row.shards > 1) == sharded]
         findings += [f"{label}, {sentence}." for sentence in _where_ray_pays(own)]

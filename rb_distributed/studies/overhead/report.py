@@ -11,8 +11,11 @@ from rb_distributed.reports.page import EVIDENCE, METHOD, NEXT, Page
 from rb_distributed.reports.plots import logarithmic
 from rb_distributed.reports.rows import Row, column, distinct, having, read_table
 from rb_distributed.studies.common.plots import draw_layouts
-from rb_distributed.studies.common.result import save_findings
-from rb_distributed.studies.common.timing_findings import add_timing_method, timing_answer
+from rb_distributed.studies.common.timing_findings import (
+    add_timing_method,
+    fastest_in_words,
+    open_with_timings,
+)
 from rb_distributed.studies.common.trial import PARTS
 
 if TYPE_CHECKING:
@@ -22,8 +25,7 @@ if TYPE_CHECKING:
 def write_overhead_report(out: Path, problem: str, doubling: str, refusals: Iterable[str]) -> Path:
     measured = read_table(out / "overhead.csv")
     page = Page("What distribution costs")
-    cautions = [f"Left out, {why}." for why in refusals]
-    save_findings(out, page, timing_answer(measured, doubling)._replace(cautions=cautions))
+    open_with_timings(out, page, measured, doubling, [f"Left out, {why}." for why in refusals])
     rows = having(measured, doubling=doubling)
     protocols = distinct(rows, "protocol")
 
@@ -36,10 +38,11 @@ def write_overhead_report(out: Path, problem: str, doubling: str, refusals: Iter
     page.chapter(NEXT)
     page.section(
         "Choosing a setting",
-        "Engines, actors and protocols change no decision, so take the fastest at your number of arms. "
-        "Shards and "
-        "other doubling rules do: `rb-distributed study tradeoff` gives their price in regret.",
+        "Engines, actors and protocols change no decision, so take the fastest at your number of arms.",
     )
+    page.bullets(fastest_in_words(measured, doubling))
+    page.text("Shards and other doubling rules do change decisions. This gives their price in regret:")
+    page.command("rb-distributed study tradeoff PROBLEM.toml --out tradeoff")
     page.chapter(EVIDENCE)
     actors = having(rows, engine="ray", arms=max(distinct(rows, "arms")))[-1].actors
     blocks = having(rows, engine="ray", actors=actors)
@@ -81,12 +84,13 @@ def _add_model(page: Page, out: Path) -> None:
     checks = read_table(out / "model_check.csv")
     held_out = having(checks, used_for="check")
     errors = np.abs(column(held_out, "predicted_ms") / column(held_out, "step_ms") - 1)
+    page.section("Cost model", "A step's time is the sum of these costs, each times how often it falls due.")
+    page.table(read_table(out / "model.csv"))
     page.section(
-        "Cost model",
+        "How well it predicts",
         f"Fitted to {len(checks) - len(held_out)} settings on Ray. On the {len(held_out)} left out, its "
         f"median error is {np.median(errors):.0%} and its largest {errors.max():.0%}.",
     )
-    page.table(read_table(out / "model.csv"))
     with page.figure("model", 1, 1) as ((panel,),):
         for use, marker in (("fit", "."), ("check", "x")):
             own = having(checks, used_for=use)

@@ -1,5 +1,6 @@
 """The paper's eight panels, and the tables behind them."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -50,6 +51,7 @@ def write_paper_report(out: Path) -> Path:
 def _answer(rows: list[Row]) -> Answer:
     sentences = []
     figures = []
+    is_ahead = True
     for problem in ENVIRONMENTS:
         ours, baseline = (having(rows, problem=problem, learner=learner)[0] for learner in ("tsde", "qwi"))
         sentences.append(
@@ -57,15 +59,12 @@ def _answer(rows: list[Row]) -> Answer:
             "against the "
             f"oracle, and QWI {plain(baseline.regret)} ± {plain(baseline.regret_error)}."
         )
+        is_ahead &= baseline.regret - ours.regret > 2 * math.hypot(ours.regret_error, baseline.regret_error)
         figures.append((plain(ours.regret), f"lost on {problem}; the paper has {plain(ours.published)}"))
     caution = "The paper leaves its prior and its rule for ties open, so its figures need not be met."
-    return Answer(
-        f"RB-TSDE against the paper's baseline, at {rows[0].arms} arms.",
-        sentences,
-        "plain",
-        figures,
-        [caution],
-    )
+    verdict = "loses less than" if is_ahead else "is not clearly ahead of"
+    headline = f"At {rows[0].arms} arms, RB-TSDE {verdict} the paper's baseline."
+    return Answer(headline, sentences, "plain", figures, [caution])
 
 
 def _draw_learners(page: Page, comparison: list[Row]) -> None:

@@ -7,9 +7,12 @@ import numpy as np
 from rb_distributed.reports.page import EVIDENCE, METHOD, NEXT, Page
 from rb_distributed.reports.rows import column, distinct, having, read_table
 from rb_distributed.studies.common.plots import draw_layouts
-from rb_distributed.studies.common.result import save_findings
 from rb_distributed.studies.common.rounds import speedup
-from rb_distributed.studies.common.timing_findings import add_timing_method, timing_answer
+from rb_distributed.studies.common.timing_findings import (
+    add_timing_method,
+    fastest_in_words,
+    open_with_timings,
+)
 from rb_distributed.studies.common.timings import WEAR
 
 DOUBLINGS = ("global", "local")
@@ -18,7 +21,7 @@ DOUBLINGS = ("global", "local")
 def write_scaling_report(out: Path) -> Path:
     rows = read_table(out / "scaling.csv")
     page = Page("Scaling with arms and actors")
-    save_findings(out, page, timing_answer(rows, DOUBLINGS[0]))
+    open_with_timings(out, page, rows, DOUBLINGS[0])
     with page.figure("step_time", 1, 1) as ((panel,),):
         draw_layouts(panel, having(rows, doubling=DOUBLINGS[0]), "step_ms")
         panel.set_ylabel("ms per step")
@@ -26,6 +29,7 @@ def write_scaling_report(out: Path) -> Path:
     page.section(
         "Choosing a layout", "No layout changes a decision, so take the fastest at your number of arms."
     )
+    page.bullets(fastest_in_words(rows, DOUBLINGS[0]))
     page.chapter(EVIDENCE)
     page.section("Arms", f"RB-TSDE on {WEAR.name}.")
     with page.figure("arms", 2, 2) as grid:
