@@ -97,4 +97,6 @@ def _declared_order(series: narwhals.Series[Any]) -> list[str]:
         return []
     if not narwhals.is_ordered_categorical(series):
         return []
-    return [cell_text(value).strip() for value in series.cat.get_categories().to_list()]
+    kind = series.dtype
+    values = kind.categories if isinstance(kind, narwhals.Enum) else series.cat.get_categories().to_list()
+    return [cell_text(value).strip() for value in values]
