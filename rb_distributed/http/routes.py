@@ -20,7 +20,7 @@ from prometheus_client import (
     Histogram,
     generate_latest,
 )
-from pydantic import Field, StrictFloat, StrictInt
+from pydantic import Field, StrictBool, StrictFloat, StrictInt
 from pydantic_core import to_json
 
 from rb_distributed.errors import ArmInputError, InputError, UnknownArmError, UnknownStepError
@@ -61,7 +61,7 @@ class DecisionRequest(StrictBody):
     key: str | None = None
     dry_run: bool = False
     time: StrictInt | StrictFloat | str | None = None
-    measured: bool = False
+    measured: StrictBool = False
 
 
 class CorrectionRequest(StrictBody):
@@ -71,7 +71,7 @@ class CorrectionRequest(StrictBody):
     actions: _Actions = Field(default={})
     groups: dict[str, str] = Field(default={})
     features: dict[str, _Features] = Field(default={})
-    measured: bool = False
+    measured: StrictBool = False
 
 
 class UpdateRequest(StrictBody):
@@ -79,7 +79,7 @@ class UpdateRequest(StrictBody):
 
     group: str | None = None
     features: _Features | None = None
-    retired: bool | None = None
+    retired: StrictBool | None = None
 
 
 class UndoRequest(StrictBody):

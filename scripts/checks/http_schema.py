@@ -18,13 +18,11 @@ TOKEN = "secret"
 CONFIG = """
 [checks.positive_data_acceptance]
 expected-statuses = ["2xx", "404", "409", "422"]
-
-[checks.negative_data_rejection]
-enabled = false  # "true" and "0.1" have always served as a boolean and a number
-
-[checks.ensure_resource_availability]
-enabled = false  # it expects a dry run to be stored
 """
+LEFT_OUT = (
+    "negative_data_rejection",  # "true" and "0.1" have always served as a boolean and a number
+    "ensure_resource_availability",  # it expects a dry run to be stored
+)
 
 
 def check(folder: Path, arguments: list[str]) -> int:
@@ -43,7 +41,8 @@ def check(folder: Path, arguments: list[str]) -> int:
             "run",
             f"http://127.0.0.1:{port}/openapi.json",
         ]
-        line += ["--checks=all", "--max-examples=25", f"--header=Authorization: Bearer {TOKEN}", *arguments]
+        line += ["--checks=all", f"--exclude-checks={','.join(LEFT_OUT)}"]
+        line += ["--max-examples=25", f"--header=Authorization: Bearer {TOKEN}", *arguments]
         return subprocess.run(line, cwd=folder, env=os.environ | {"NO_PROXY": "127.0.0.1"}).returncode
 
 
