@@ -202,6 +202,7 @@ def test_what_would_unpack_past_the_limits_is_refused(tmp_path):
 
 
 @pytest.mark.parametrize("unlike", [False, True])
+@pytest.mark.slow
 def test_a_log_in_which_acting_does_nothing(tmp_path, unlike):
     random = np.random.default_rng(0)
     log = coverage.generated_log(coverage.world(random, 300, unlike, acts=False), 30, random)

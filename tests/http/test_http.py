@@ -70,6 +70,7 @@ def test_the_routes_on_ray(store):
         assert vars(scheduler.model("a/1")) == model
 
 
+@pytest.mark.slow
 def test_a_token_is_demanded(store, cli):
     done = cli("serve", store, "--host", "0.0.0.0")
     assert (done.code, "RB_DISTRIBUTED_TOKEN" in done.err) == (2, True)
@@ -84,6 +85,7 @@ def test_a_token_is_demanded(store, cli):
         assert (taken.code, "cannot listen on" in taken.err) == (1, True)
 
 
+@pytest.mark.slow
 def test_kills_lose_no_decision(tmp_path):
     assert server_kills.check(tmp_path, kills=3, engine="local").startswith("3 kills")
 

@@ -48,6 +48,7 @@ def undisturbed(path, **where):
         return [scheduler.decide(states).indices for states in weeks_of_readings()]
 
 
+@pytest.mark.slow
 def test_undoing_looking_and_reopening_change_no_decision(tmp_path):
     created(tmp_path / "s.db")
     for week, (states, indices) in enumerate(

@@ -21,11 +21,13 @@ def test_a_shift_is_noticed_and_its_advice_mends_the_aim():
 
 
 @pytest.mark.parametrize("world", [sites, unlike])
+@pytest.mark.slow
 def test_a_steady_programme_whose_aim_improves_raises_no_alarm(world):
     assert not any(week.advice for week in programme(world, None, 0, ("optimistic", "pooled")))
     assert "shifted" not in rb.fit(random_log(world, world, 0), **COLUMNS).verdict
 
 
+@pytest.mark.slow
 def test_a_fit_promises_no_gain_from_calls_that_have_stopped_working(tmp_path):
     log = random_log(sites, lambda random, arms: sites(random, arms, north=0.05), 0)
     found = rb.fit(log, **COLUMNS)

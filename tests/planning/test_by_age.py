@@ -13,6 +13,7 @@ from scripts.bench.visits.fleets import COSTS, two_states, written_out
 
 @pytest.mark.parametrize("discount", [1.0, 0.9999, 0.9])
 @pytest.mark.parametrize("size", [2, 3, 5])
+@pytest.mark.slow
 def test_they_are_those_of_the_chain_written_out(size, discount):
     models, rewards = random_arms(size, 25 * size, size)
     models[:, 0] = 0.75 * models[:, 0] + 0.25 * np.eye(size)

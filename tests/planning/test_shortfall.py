@@ -59,6 +59,7 @@ FORK = [[[0, 1, 0], [0, 1, 0], [0, 0, 1]]] * 2, [[3, 0, 1]] * 2
         copies_of(*FORK, 1000, 10),  # the better class cannot be reached
     ],
 )
+@pytest.mark.slow
 def test_the_bound_s_own_slack_raises_no_alarm(problem, horizon):
     result = oracle(problem, horizon)
     assert result.relaxation_bound == pytest.approx(rb.analyse(problem).relaxation_bound)

@@ -17,6 +17,7 @@ def outcome(problem, **options):
 @pytest.mark.parametrize("doubling", ["global", "local", "none"])
 @pytest.mark.parametrize("budget_rule", ["exactly", "at-most"])
 @pytest.mark.parametrize("budget", [0, 1, 4, 7])
+@pytest.mark.slow
 def test_every_protocol_and_layout_decides_alike(budget, budget_rule, doubling):
     problem = mixed_problem(budget, budget_rule)
     layouts = itertools.product(PROTOCOLS, [1, 2, 3, "per-arm"])

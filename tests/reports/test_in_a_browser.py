@@ -14,6 +14,7 @@ MARKUP = [
 
 
 @pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
+@pytest.mark.slow
 def test_the_pages_keep_text_as_text_load_nothing_and_fit_a_phone(tmp_path):
     group = rb.Group(name=MARKUP[1], states=MARKUP, rewards=[0, 1, 2])
     rb.Scheduler.create(tmp_path / "s.db", rb.Problem(budget=30, control_share=0.3, group=[group]))

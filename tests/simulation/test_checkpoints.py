@@ -32,6 +32,7 @@ def outcome(result):
     + [{"learner": name} for name in ("qwi", "oracle", "random")],
     ids=str,
 )
+@pytest.mark.slow
 def test_a_run_resumes_under_other_layouts_and_protocols(tmp_path, options):
     last = "gather" if options.get("learner") == "qwi" else "episode"
     for horizon, actors, protocol in [

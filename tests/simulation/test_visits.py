@@ -21,6 +21,7 @@ def digest(problem, horizon=60, **options):
 @pytest.mark.parametrize(
     "method", [{}, POOLED, {"learner": "round-robin"}, {"shards": 2, "doubling": "local"}]
 )
+@pytest.mark.slow
 def test_layout_protocol_and_resuming_change_no_decision(problem, method, tmp_path):
     digests = {digest(problem, actors=actors, **method) for actors in (1, 2)}
     if "shards" not in method:

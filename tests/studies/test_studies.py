@@ -131,6 +131,7 @@ def test_the_timing_studies(tmp_path):
     assert is_self_contained(scaling.report)
 
 
+@pytest.mark.slow
 def test_the_tradeoff_study_resumes_and_marks_its_frontier(tmp_path, cli):
     def interrupt(stage, done, total):
         if (stage, done) == ("Timing", 5):

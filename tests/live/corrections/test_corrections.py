@@ -242,6 +242,7 @@ def test_kills_leave_a_store_as_before_or_as_after():
     assert (done.returncode, done.stdout.count("kills")) == (0, 7), done.stderr
 
 
+@pytest.mark.slow
 def test_with_no_true_effect_the_control_interval_mostly_covers_zero(tmp_path):
     assert (
         0.8
