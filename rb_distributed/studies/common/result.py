@@ -25,7 +25,9 @@ class Study(NamedTuple):
 
 def save_findings(out: Path, page: Page, answer: Answer) -> None:
     """The page opens with them."""
-    write_table(
-        out / "findings.csv", [Row(finding=finding) for finding in (*answer.sentences, *answer.cautions)]
-    )
+    write_findings(out, [*answer.sentences, *answer.cautions])
     page.answer = answer
+
+
+def write_findings(out: Path, findings: list[str]) -> None:
+    write_table(out / "findings.csv", [Row(finding=finding) for finding in findings])

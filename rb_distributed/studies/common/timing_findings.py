@@ -6,7 +6,7 @@ from pathlib import Path
 from rb_distributed.reports.page import Page, plain
 from rb_distributed.reports.parts import Answer
 from rb_distributed.reports.rows import Row, distinct, having
-from rb_distributed.studies.common.result import save_findings
+from rb_distributed.studies.common.result import write_findings
 from rb_distributed.studies.common.rounds import ROUNDS, fastest, speedup
 from rb_distributed.studies.common.timings import layout_name, variant_name
 from rb_distributed.wording import counted
@@ -18,9 +18,8 @@ def open_with_timings(
     out: Path, page: Page, rows: Sequence[Row], doubling: str, cautions: Sequence[str] = ()
 ) -> None:
     """All findings are saved, but the page opens with whether Ray pays, and names the fastest later."""
-    answer = _answer(rows, doubling)._replace(cautions=cautions)
-    save_findings(out, page, answer._replace(sentences=timing_findings(rows, doubling)))
-    page.answer = answer
+    write_findings(out, [*timing_findings(rows, doubling), *cautions])
+    page.answer = _answer(rows, doubling)._replace(cautions=cautions)
 
 
 def _answer(rows: Sequence[Row], doubling: str) -> Answer:

@@ -78,7 +78,8 @@ class Timer:
             try:
                 methods[setting] = self.plan(setting, problem).method
             except InputError as error:
-                refusals.append(str(error).partition(";")[0])
+                cause = str(error).partition(";")[0]
+                refusals.append(f"Left out, {cause}.")
         return methods, list(dict.fromkeys(refusals))
 
     def identity(self, settings: Sequence[Setting]) -> dict[str, object]:

@@ -1,6 +1,6 @@
 """The overhead study's report."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from itertools import cycle
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -22,10 +22,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def write_overhead_report(out: Path, problem: str, doubling: str, refusals: Iterable[str]) -> Path:
+def write_overhead_report(out: Path, problem: str, doubling: str, refusals: Sequence[str]) -> Path:
     measured = read_table(out / "overhead.csv")
     page = Page("What distribution costs")
-    open_with_timings(out, page, measured, doubling, [f"Left out, {why}." for why in refusals])
+    open_with_timings(out, page, measured, doubling, refusals)
     rows = having(measured, doubling=doubling)
     protocols = distinct(rows, "protocol")
 

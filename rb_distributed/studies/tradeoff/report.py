@@ -1,6 +1,6 @@
 """The tradeoff study's report."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -19,10 +19,10 @@ from rb_distributed.wording import counted
 COSTS = {"round_trips": "round trips", "payload_bytes": "bytes", "loop_seconds": "seconds in the loop"}
 
 
-def write_tradeoff_report(out: Path, problem: str, refusals: Iterable[str]) -> Path:
+def write_tradeoff_report(out: Path, problem: str, refusals: Sequence[str]) -> Path:
     points = read_table(out / "tradeoff.csv")
     page = Page(f"What talking less costs on {problem}")
-    save_findings(out, page, _answer(points)._replace(cautions=[f"Left out, {why}." for why in refusals]))
+    save_findings(out, page, _answer(points)._replace(cautions=refusals))
     colours = {talk: f"C{n % 7}" for n, talk in enumerate(sorted({(p.shards, p.protocol) for p in points}))}
     markers = dict(zip(distinct(points, "doubling"), "os^", strict=False))
     with page.figure("tradeoff", 1, len(COSTS)) as (panels,):
