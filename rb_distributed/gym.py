@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from rb_distributed.algorithm.learning.learner import ENDED
+from rb_distributed.algorithm.learning.method import Method
+from rb_distributed.algorithm.selection.rules import select
+from rb_distributed.algorithm.simulating import simulating
+from rb_distributed.algorithm.worlds.matrices import initial_states, move, whole_points
+from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.errors import InputError
-from rb_distributed.learning.learner import ENDED
-from rb_distributed.learning.method import Method
 from rb_distributed.limits import MAX_SEED
-from rb_distributed.numerics.arrays import Array
 from rb_distributed.problem.files import simulable
 from rb_distributed.problem.model import Problem
-from rb_distributed.protocol.simulating import simulating
-from rb_distributed.selection.keep_rules import select
-from rb_distributed.simulator.moves import initial_states, move, whole_points
 
 try:
     import gymnasium

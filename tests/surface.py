@@ -7,10 +7,10 @@ import typer
 
 import rb_distributed as rb
 from rb_distributed import options
+from rb_distributed.algorithm.learning.catalog import LEARNERS
+from rb_distributed.algorithm.protocols.catalog import PROTOCOLS
 from rb_distributed.cli.main import app
-from rb_distributed.http.routes import make_app
-from rb_distributed.learning.catalog import LEARNERS
-from rb_distributed.protocol.catalog import PROTOCOLS
+from rb_distributed.programme.http.routes import make_app
 
 RELEASED = Path(__file__).parent / "released" / "surface.txt"
 

@@ -11,7 +11,7 @@ import surface
 from support import ROOT, SAMPLES
 
 import rb_distributed as rb
-from rb_distributed.reports.rows import read_table
+from rb_distributed.common.reports.rows import read_table
 
 
 @pytest.fixture

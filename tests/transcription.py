@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rb_distributed.numerics.dirichlet import dirichlet
+from rb_distributed.common.numerics.dirichlet import dirichlet
 
 INITIAL_STATE = 0
 TRANSITION = 1

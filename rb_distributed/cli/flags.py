@@ -7,9 +7,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from rb_distributed import options
+from rb_distributed.algorithm.learning.catalog import LEARNERS
+from rb_distributed.algorithm.protocols.catalog import PROTOCOLS
 from rb_distributed.errors import InputError
-from rb_distributed.learning.catalog import LEARNERS
-from rb_distributed.protocol.catalog import PROTOCOLS
 
 ProblemFile = Annotated[
     Path | None, Argument(metavar="[PROBLEM.toml]", help="A problem file, unless --env is given.")

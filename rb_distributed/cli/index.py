@@ -12,7 +12,7 @@ from rb_distributed.cli.console import print_facts, print_json, print_table
 
 if TYPE_CHECKING:
     from rb_distributed.problem.files import Arm
-    from rb_distributed.simulation.analysis import Analysis
+    from rb_distributed.runs.analysis import Analysis
 
 
 _AGES_SHOWN = *range(1, 11), 12, 15, 20, 25, 30, 40, 50, 75, 100

@@ -27,7 +27,7 @@ def print_list(decision: "rb.Decision") -> None:
 
 
 def print_ranking(decision: "rb.Decision") -> None:
-    from rb_distributed.tables.text import as_text
+    from rb_distributed.common.text import as_text
 
     say(_turnover(decision))
     writer = csv.writer(sys.stdout, lineterminator="\n")

@@ -6,10 +6,10 @@ from typing import Annotated
 from typer import Argument, Option
 
 import rb_distributed as rb
+from rb_distributed.algorithm.learning.catalog import LIVE_LEARNERS
 from rb_distributed.cli import flags, lists
 from rb_distributed.cli.console import print_facts, print_json, progress_in_lines, say, warn, warn_briefly
 from rb_distributed.errors import InputError
-from rb_distributed.learning.catalog import LIVE_LEARNERS
 
 
 def init(

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 import rb_distributed as rb
+from rb_distributed.algorithm.learning.catalog import LEARNERS
+from rb_distributed.algorithm.protocols.catalog import PROTOCOLS
 from rb_distributed.cli import flags
 from rb_distributed.cli.console import print_facts, print_json, say, showing_progress, warn
+from rb_distributed.common.text import counted
 from rb_distributed.errors import InputError
-from rb_distributed.learning.catalog import LEARNERS
 from rb_distributed.options import SHARD_ARMS
-from rb_distributed.protocol.catalog import PROTOCOLS
-from rb_distributed.wording import counted
 
 if TYPE_CHECKING:
-    from rb_distributed.simulation.result import Result
+    from rb_distributed.runs.result import Result
 
 
 def run(

@@ -151,8 +151,8 @@ def page(
     arm: Annotated[str | None, Option(help="Show this arm's whole model too.")] = None,
 ) -> None:
     """Write the programme's page as a self-contained file."""
-    from rb_distributed.disk.atomic import atomic, check_replaceable
-    from rb_distributed.reports.page import OPENING
+    from rb_distributed.common.atomic import atomic, check_replaceable
+    from rb_distributed.common.reports.page import OPENING
 
     check_replaceable(out, OPENING, "page")
     with rb.Scheduler(store) as scheduler:

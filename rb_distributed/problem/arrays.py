@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rb_distributed.numerics.arrays import Array
+from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.options import Observed
 from rb_distributed.problem.features import Features
 from rb_distributed.problem.model import ACTIONS, Group, Problem

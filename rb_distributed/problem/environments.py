@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from rb_distributed.common.machine import free_memory
+from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_ARMS, MAX_SEED
-from rb_distributed.machine import free_memory
-from rb_distributed.numerics.arrays import Array
 from rb_distributed.problem.model import Problem
 
 Environment = Callable[[int, int], Problem]

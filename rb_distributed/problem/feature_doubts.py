@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from rb_distributed.common.spellings import SPELLED_DATE, some
 from rb_distributed.problem.features import Value
-from rb_distributed.tables.spellings import SPELLED_DATE, some
 
 _LEAST_ARMS = 20
 _LEAST_CODES = 13  # with fewer, each number has an effect of its own anyway

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rb_distributed.common.numerics.arrays import Array, plain_scalar
+from rb_distributed.common.spellings import BLANKS
+from rb_distributed.common.text import folded
 from rb_distributed.limits import MAX_CATEGORIES, MAX_FEATURES, MAX_NAME_LENGTH
-from rb_distributed.numerics.arrays import Array, plain_scalar
-from rb_distributed.tables.spellings import BLANKS
-from rb_distributed.tables.text import folded
 
 Value = float | str | None
 

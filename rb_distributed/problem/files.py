@@ -9,14 +9,14 @@ from typing import Annotated, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
-from rb_distributed.checking import Checked, explained
+from rb_distributed.common.checking import Checked, explained
+from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.text import read_text
 from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_PROBLEM_BYTES
-from rb_distributed.numerics.arrays import Array
 from rb_distributed.problem.model import Problem
 from rb_distributed.problem.numbers import as_distributions, as_rewards
 from rb_distributed.problem.scales import check_range
-from rb_distributed.tables.text import read_text
 
 
 class Arm(Checked):

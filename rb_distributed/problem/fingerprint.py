@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rb_distributed.numerics.arrays import Array
+from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.problem.arrays import simulated_features
 from rb_distributed.problem.model import Group, Problem
 

@@ -6,9 +6,9 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, field_serializer, model_validator
 
-from rb_distributed.checking import Checked
+from rb_distributed.common.cells import cell_text
+from rb_distributed.common.checking import Checked
 from rb_distributed.options import DateOrder
-from rb_distributed.tables.formats.cells import cell_text
 
 Repeats = Literal["first", "last", "worst"]
 

@@ -13,9 +13,10 @@ from pydantic import (
 )
 
 from rb_distributed import limits
-from rb_distributed.checking import Checked, explained
+from rb_distributed.common.checking import Checked, explained
+from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.text import folded
 from rb_distributed.errors import InputError
-from rb_distributed.numerics.arrays import Array
 from rb_distributed.options import Observed, Turns
 from rb_distributed.problem.features import Value, as_features, check_categories
 from rb_distributed.problem.log_layout import LogLayout
@@ -28,7 +29,6 @@ from rb_distributed.problem.numbers import (
 )
 from rb_distributed.problem.rules import Rules
 from rb_distributed.problem.scales import DUST, centre_of, check_range
-from rb_distributed.tables.text import folded
 
 ACTIONS = ("passive", "active")
 ENDING_DISCOUNT = 0.98  # which looks about 50 periods ahead

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.limits import MAX_REWARD, MAX_STATES
-from rb_distributed.numerics.arrays import Array
 
 _FLOAT_NOISE = 1e-6
 PROBABILITY_DUST = 1e-14  # what 1 - 0.8 - 0.2 and the like leave

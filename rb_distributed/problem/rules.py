@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rb_distributed.numerics.arrays import Array
+from rb_distributed.common.numerics.arrays import Array
 
 
 def interval_of(arms: int, budget: int) -> int:

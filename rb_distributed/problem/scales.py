@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.limits import MAX_REWARD_RANGE, MIN_REWARD
-from rb_distributed.numerics.arrays import Array
 
 WIDE = 1e-4  # rewards are wide if half of them lie within this share of their span
 DUST = 1e-9  # a smaller difference beside ordinary numbers is a remainder of rounding

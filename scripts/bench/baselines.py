@@ -7,9 +7,9 @@ import numpy as np
 import ray
 
 import rb_distributed as rb
-from rb_distributed.learning.method import Method
-from rb_distributed.protocol.seam.direct import connect_directly
-from rb_distributed.protocol.simulating import simulating
+from rb_distributed.algorithm.learning.method import Method
+from rb_distributed.algorithm.plan import connect_directly
+from rb_distributed.algorithm.simulating import simulating
 
 
 @ray.remote(num_cpus=0, enable_task_events=False)

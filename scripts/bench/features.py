@@ -10,9 +10,9 @@ from collections.abc import Callable
 import numpy as np
 
 import rb_distributed as rb
-from rb_distributed.learning.method import Method
-from rb_distributed.protocol.seam.direct import connect_directly, play_through
-from rb_distributed.protocol.simulating import simulating
+from rb_distributed.algorithm.learning.method import Method
+from rb_distributed.algorithm.plan import connect_directly, play_through
+from rb_distributed.algorithm.simulating import simulating
 from scripts.bench.learners import ucwhittle
 from scripts.bench.populations import population, uniform_arms, without_features
 

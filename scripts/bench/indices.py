@@ -9,7 +9,7 @@ import numpy as np
 from markovianbandit.whittle_computation import compute_whittle_indices
 
 import rb_distributed as rb
-from rb_distributed.numerics.dirichlet import dirichlet
+from rb_distributed.common.numerics.dirichlet import dirichlet
 
 np.seterr(all="warn")  # markovianbandit's import turns these into exceptions
 RANDOM = np.random.default_rng(0)

@@ -19,14 +19,14 @@ import subprocess
 import psutil
 
 import rb_distributed as rb
-from rb_distributed.cluster.local_engine import LocalEngine
-from rb_distributed.cluster.opening import open_engine
-from rb_distributed.cluster.where import Where
-from rb_distributed.numerics.arrays import Array
-from rb_distributed.protocol.seam.coordinator import Advance
-from rb_distributed.reports.rows import Row
-from rb_distributed.studies.common.timings import SHARDS, WEAR, Setting, Timer, variant_name
+from rb_distributed.algorithm.roles.coordinator import Advance
+from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.reports.rows import Row
+from rb_distributed.engines.engine import Where
+from rb_distributed.engines.local import LocalEngine
+from rb_distributed.engines.opening import open_engine
 from rb_distributed.studies.overhead import cost_model
+from rb_distributed.studies.shared.timings import SHARDS, WEAR, Setting, Timer, variant_name
 from scripts.support.clusters import WORKERS, Cluster
 
 TALKS = [

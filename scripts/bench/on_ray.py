@@ -13,13 +13,12 @@ import time
 import ray
 
 import rb_distributed as rb
-from rb_distributed.cluster.engine import Engine
-from rb_distributed.cluster.opening import open_engine
-from rb_distributed.cluster.where import Where
-from rb_distributed.learning.method import Method
-from rb_distributed.protocol.seam.coordinator import Advance
-from rb_distributed.protocol.simulating import simulating
-from rb_distributed.simulation.watch import Watch
+from rb_distributed.algorithm.learning.method import Method
+from rb_distributed.algorithm.roles.coordinator import Advance
+from rb_distributed.algorithm.simulating import simulating
+from rb_distributed.engines.engine import Engine, Where
+from rb_distributed.engines.opening import open_engine
+from rb_distributed.runs.watch import Watch
 from scripts.bench import baselines
 
 ray.cloudpickle.register_pickle_by_value(baselines)  # the workers cannot import it

@@ -5,12 +5,12 @@ from functools import partial
 import numpy as np
 
 import rb_distributed as rb
-from rb_distributed.cluster.on_ray.tasks import spread
-from rb_distributed.learning.method import Method
-from rb_distributed.progress import silent
-from rb_distributed.protocol.seam.direct import play_through
-from rb_distributed.protocol.simulating import simulating
-from rb_distributed.studies.common.timings import wear
+from rb_distributed.algorithm.learning.method import Method
+from rb_distributed.algorithm.plan import play_through
+from rb_distributed.algorithm.simulating import simulating
+from rb_distributed.common.progress import silent
+from rb_distributed.engines.on_ray.tasks import spread
+from rb_distributed.studies.shared.timings import wear
 
 ARMS = 10_000
 HORIZON = 2000

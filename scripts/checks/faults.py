@@ -14,7 +14,7 @@ from contextlib import suppress
 import psutil
 
 import rb_distributed as rb
-from rb_distributed.simulation.checkpoint import steps_saved
+from rb_distributed.runs.checkpoint import steps_saved
 from scripts.support.clusters import WORKERS, Cluster, kill_tree, title, wait_until
 
 

@@ -9,16 +9,16 @@ import sys
 from collections.abc import Callable
 
 import rb_distributed as rb
-from rb_distributed.cluster.hosts import ArmHost, CoordinatorHost
-from rb_distributed.cluster.local_engine import LocalEngine
-from rb_distributed.cluster.recovery import ActorLostError
-from rb_distributed.cluster.snapshot import Snapshot
-from rb_distributed.learning.method import Method
-from rb_distributed.progress import silent
-from rb_distributed.protocol.seam.coordinator import SimulationCoordinator
-from rb_distributed.protocol.seam.direct import play_through
-from rb_distributed.protocol.simulating import Simulation, simulating
-from rb_distributed.simulation.watch import Watch
+from rb_distributed.algorithm.learning.method import Method
+from rb_distributed.algorithm.plan import play_through
+from rb_distributed.algorithm.roles.coordinator import SimulationCoordinator
+from rb_distributed.algorithm.simulating import Simulation, simulating
+from rb_distributed.common.progress import silent
+from rb_distributed.engines.hosts import ArmHost, CoordinatorHost
+from rb_distributed.engines.local import LocalEngine
+from rb_distributed.engines.recovery import ActorLostError
+from rb_distributed.engines.snapshot import Snapshot
+from rb_distributed.runs.watch import Watch
 
 VARIANTS = [
     ("gather", {}),

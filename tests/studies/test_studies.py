@@ -9,11 +9,11 @@ import ray
 from support import MACHINES
 
 import rb_distributed as rb
-from rb_distributed.reports.rows import Row, having, read_table
-from rb_distributed.studies.common.sources import source_of
+from rb_distributed.common.reports.rows import Row, having, read_table
 from rb_distributed.studies.overhead import cost_model
 from rb_distributed.studies.paper import study as paper
 from rb_distributed.studies.regret.report import write_regret_report
+from rb_distributed.studies.shared.sources import source_of
 
 SMALL = {
     "arms": [5, 10],

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from rb_distributed.numerics.arrays import Array
-from rb_distributed.protocol.catalog import PROTOCOLS
-from rb_distributed.reports.rows import Row, column
-from rb_distributed.studies.common.timings import SHARDS
+from rb_distributed.algorithm.protocols.catalog import PROTOCOLS
+from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.reports.rows import Row, column
+from rb_distributed.studies.shared.timings import SHARDS
 
 TERMS = (
     "round trip",

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rb_distributed.reports.page import EVIDENCE, METHOD, NEXT, Page
-from rb_distributed.reports.plots import logarithmic
-from rb_distributed.reports.rows import Row, column, distinct, having, read_table
-from rb_distributed.studies.common.plots import draw_layouts
-from rb_distributed.studies.common.timing_findings import (
+from rb_distributed.common.reports.page import EVIDENCE, METHOD, NEXT, Page
+from rb_distributed.common.reports.plots import logarithmic
+from rb_distributed.common.reports.rows import Row, column, distinct, having, read_table
+from rb_distributed.studies.shared.plots import draw_layouts
+from rb_distributed.studies.shared.timing_findings import (
     add_timing_method,
     fastest_in_words,
     open_with_timings,
 )
-from rb_distributed.studies.common.trial import PARTS
+from rb_distributed.studies.shared.trial import PARTS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

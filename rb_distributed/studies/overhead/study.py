@@ -6,21 +6,21 @@ from pathlib import Path
 
 import numpy as np
 
-from rb_distributed.cluster.layout import MAX_ACTORS, MOST_ARMS_WITH_OWN_ACTOR
-from rb_distributed.cluster.local_engine import LocalEngine
-from rb_distributed.cluster.opening import staying_connected
-from rb_distributed.disk.folders import claimed_folder
+from rb_distributed.algorithm.protocols.catalog import PROTOCOLS
+from rb_distributed.common.folders import claimed_folder
+from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.progress import Progress, silent
+from rb_distributed.common.reports.rows import Row, having, read_table, write_table
+from rb_distributed.engines.layout import MAX_ACTORS, MOST_ARMS_WITH_OWN_ACTOR
+from rb_distributed.engines.local import LocalEngine
+from rb_distributed.engines.opening import staying_connected
 from rb_distributed.errors import InputError
-from rb_distributed.numerics.arrays import Array
 from rb_distributed.options import SHARD_ARMS, Doubling
-from rb_distributed.progress import Progress, silent
-from rb_distributed.protocol.catalog import PROTOCOLS
-from rb_distributed.reports.rows import Row, having, read_table, write_table
-from rb_distributed.studies.common.result import VERSION, Study
-from rb_distributed.studies.common.sources import ProblemSource, source_of
-from rb_distributed.studies.common.timings import SHARDS, WEAR, Setting, Timer, layouts_of
 from rb_distributed.studies.overhead import cost_model
 from rb_distributed.studies.overhead.report import write_overhead_report
+from rb_distributed.studies.shared.result import VERSION, Study
+from rb_distributed.studies.shared.sources import ProblemSource, source_of
+from rb_distributed.studies.shared.timings import SHARDS, WEAR, Setting, Timer, layouts_of
 
 
 def study_overhead(

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from rb_distributed.common.reports.page import EVIDENCE, METHOD, Page, plain
+from rb_distributed.common.reports.parts import Answer
+from rb_distributed.common.reports.plots import logarithmic
+from rb_distributed.common.reports.rows import Row, column, distinct, having, read_table
 from rb_distributed.options import ENVIRONMENTS
-from rb_distributed.reports.page import EVIDENCE, METHOD, Page, plain
-from rb_distributed.reports.parts import Answer
-from rb_distributed.reports.plots import logarithmic
-from rb_distributed.reports.rows import Row, column, distinct, having, read_table
-from rb_distributed.studies.common.plots import draw_band
-from rb_distributed.studies.common.result import save_findings
 from rb_distributed.studies.regret.report import DEFINITIONS
+from rb_distributed.studies.shared.plots import draw_band
+from rb_distributed.studies.shared.result import save_findings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from rb_distributed.numerics.arrays import Array
+from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.progress import Progress, silent
+from rb_distributed.common.reports.rows import Row, column, distinct, having, read_table, write_table
 from rb_distributed.options import ENVIRONMENTS, EngineName
 from rb_distributed.problem.environments import environment
-from rb_distributed.progress import Progress, silent
-from rb_distributed.reports.rows import Row, column, distinct, having, read_table, write_table
-from rb_distributed.studies.common.paths import Contest
-from rb_distributed.studies.common.result import Study
 from rb_distributed.studies.paper.report import write_paper_report
 from rb_distributed.studies.regret.study import methods_of, studied
+from rb_distributed.studies.shared.paths import Contest
+from rb_distributed.studies.shared.result import Study
 
 ARMS = (10, 20, 30, 40, 50, 60, 70, 80)
 HORIZON = 5000

@@ -3,11 +3,11 @@
 import math
 from pathlib import Path
 
-from rb_distributed.reports.page import EVIDENCE, METHOD, NEXT, Page, plain
-from rb_distributed.reports.parts import Answer
-from rb_distributed.reports.rows import Row, column, distinct, having, read_table
-from rb_distributed.studies.common.plots import draw_band
-from rb_distributed.studies.common.result import save_findings
+from rb_distributed.common.reports.page import EVIDENCE, METHOD, NEXT, Page, plain
+from rb_distributed.common.reports.parts import Answer
+from rb_distributed.common.reports.rows import Row, column, distinct, having, read_table
+from rb_distributed.studies.shared.plots import draw_band
+from rb_distributed.studies.shared.result import save_findings
 
 DEFINITIONS = (
     "Regret is the oracle's reward less the learner's on the same random numbers; the oracle plays the "

@@ -8,22 +8,29 @@ from typing import get_args
 
 import numpy as np
 
-from rb_distributed.checking import explained
-from rb_distributed.cluster.layout import check_memory
-from rb_distributed.cluster.opening import staying_connected
-from rb_distributed.disk.folders import claimed_folder
+from rb_distributed.algorithm.learning.learner import IndexRule
+from rb_distributed.algorithm.learning.method import Method, name_of
+from rb_distributed.common.checking import explained
+from rb_distributed.common.folders import claimed_folder
+from rb_distributed.common.machine import free_memory
+from rb_distributed.common.progress import Progress, silent
+from rb_distributed.common.reports.rows import Row, read_table, write_table
+from rb_distributed.engines.layout import check_memory
+from rb_distributed.engines.opening import staying_connected
 from rb_distributed.errors import InputError
-from rb_distributed.learning.learner import IndexRule
-from rb_distributed.learning.method import Method, name_of
-from rb_distributed.machine import free_memory
 from rb_distributed.options import Doubling, EngineName, Prior
 from rb_distributed.problem.fingerprint import fingerprint
-from rb_distributed.progress import Progress, silent
-from rb_distributed.reports.rows import Row, read_table, write_table
-from rb_distributed.studies.common.paths import Contest, Outcome, PathKey, check_paths, estimate, play_paths
-from rb_distributed.studies.common.result import VERSION, Study
-from rb_distributed.studies.common.sources import ProblemSource, source_of
 from rb_distributed.studies.regret.report import write_regret_report
+from rb_distributed.studies.shared.paths import (
+    Contest,
+    PathKey,
+    PathResult,
+    check_paths,
+    estimate,
+    play_paths,
+)
+from rb_distributed.studies.shared.result import VERSION, Study
+from rb_distributed.studies.shared.sources import ProblemSource, source_of
 
 _SUFFIXES = dict.fromkeys(get_args(Prior), "prior") | dict.fromkeys(get_args(Doubling), "doubling")
 
@@ -116,7 +123,7 @@ def _checked_fingerprint(contest: Contest, key: PathKey) -> dict[str, object]:
     return fingerprint(plans[0].problem)
 
 
-def _save_tables(out: Path, contest: Contest, played: Mapping[PathKey, dict[str, Outcome]]) -> None:
+def _save_tables(out: Path, contest: Contest, played: Mapping[PathKey, dict[str, PathResult]]) -> None:
     paths = []
     summaries = []
     curves = []

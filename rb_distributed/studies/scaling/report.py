@@ -4,16 +4,16 @@ from pathlib import Path
 
 import numpy as np
 
-from rb_distributed.reports.page import EVIDENCE, METHOD, NEXT, Page
-from rb_distributed.reports.rows import column, distinct, having, read_table
-from rb_distributed.studies.common.plots import draw_layouts
-from rb_distributed.studies.common.rounds import speedup
-from rb_distributed.studies.common.timing_findings import (
+from rb_distributed.common.reports.page import EVIDENCE, METHOD, NEXT, Page
+from rb_distributed.common.reports.rows import column, distinct, having, read_table
+from rb_distributed.studies.shared.plots import draw_layouts
+from rb_distributed.studies.shared.rounds import speedup
+from rb_distributed.studies.shared.timing_findings import (
     add_timing_method,
     fastest_in_words,
     open_with_timings,
 )
-from rb_distributed.studies.common.timings import WEAR
+from rb_distributed.studies.shared.timings import WEAR
 
 DOUBLINGS = ("global", "local")
 

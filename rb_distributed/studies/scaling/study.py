@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
 
-from rb_distributed.cluster.opening import staying_connected
-from rb_distributed.disk.folders import claimed_folder
-from rb_distributed.progress import Progress, silent
-from rb_distributed.reports.rows import read_table, write_table
-from rb_distributed.studies.common.result import VERSION, Study
-from rb_distributed.studies.common.timings import WEAR, Setting, Timer, layouts_of
+from rb_distributed.common.folders import claimed_folder
+from rb_distributed.common.progress import Progress, silent
+from rb_distributed.common.reports.rows import read_table, write_table
+from rb_distributed.engines.opening import staying_connected
 from rb_distributed.studies.scaling.report import DOUBLINGS, write_scaling_report
+from rb_distributed.studies.shared.result import VERSION, Study
+from rb_distributed.studies.shared.timings import WEAR, Setting, Timer, layouts_of
 
 
 def study_scaling(

@@ -5,16 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from rb_distributed.protocol.catalog import PROTOCOLS
-from rb_distributed.reports.page import EVIDENCE, METHOD, NEXT, Page, plain, signed
-from rb_distributed.reports.parts import Answer
-from rb_distributed.reports.plots import logarithmic
-from rb_distributed.reports.rows import Row, column, distinct, having, read_table
-from rb_distributed.studies.common.result import save_findings
-from rb_distributed.studies.common.rounds import fastest, readings_of, speedup, spread
-from rb_distributed.studies.common.timing_findings import add_timing_method
-from rb_distributed.studies.common.timings import layout_name, variant_name
-from rb_distributed.wording import counted
+from rb_distributed.algorithm.protocols.catalog import PROTOCOLS
+from rb_distributed.common.reports.page import EVIDENCE, METHOD, NEXT, Page, plain, signed
+from rb_distributed.common.reports.parts import Answer
+from rb_distributed.common.reports.plots import logarithmic
+from rb_distributed.common.reports.rows import Row, column, distinct, having, read_table
+from rb_distributed.common.text import counted
+from rb_distributed.studies.shared.result import save_findings
+from rb_distributed.studies.shared.rounds import fastest, readings_of, speedup, spread
+from rb_distributed.studies.shared.timing_findings import add_timing_method
+from rb_distributed.studies.shared.timings import layout_name, variant_name
 
 COSTS = {"round_trips": "round trips", "payload_bytes": "bytes", "loop_seconds": "seconds in the loop"}
 

@@ -8,24 +8,24 @@ from typing import get_args
 
 import numpy as np
 
-from rb_distributed.checking import explained
-from rb_distributed.cluster.opening import staying_connected
-from rb_distributed.cluster.where import Where
-from rb_distributed.disk.folders import claimed_folder
-from rb_distributed.learning.learner import IndexRule
-from rb_distributed.learning.method import Method, name_of
-from rb_distributed.numerics.arrays import Array
+from rb_distributed.algorithm.learning.learner import IndexRule
+from rb_distributed.algorithm.learning.method import Method, name_of
+from rb_distributed.algorithm.protocols.catalog import PROTOCOLS
+from rb_distributed.common.checking import explained
+from rb_distributed.common.folders import claimed_folder
+from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.progress import Progress, silent
+from rb_distributed.common.reports.rows import Row, read_table, write_table
+from rb_distributed.engines.engine import Where
+from rb_distributed.engines.opening import staying_connected
 from rb_distributed.options import Doubling, EngineName, Prior
 from rb_distributed.problem.environments import Environment
 from rb_distributed.problem.model import Problem
-from rb_distributed.progress import Progress, silent
-from rb_distributed.protocol.catalog import PROTOCOLS
-from rb_distributed.reports.rows import Row, read_table, write_table
-from rb_distributed.studies.common.paths import Contest, PathKey, check_paths, estimate, play_paths
-from rb_distributed.studies.common.result import VERSION, Study
-from rb_distributed.studies.common.rounds import COLUMNS, speedup
-from rb_distributed.studies.common.sources import ProblemSource, source_of
-from rb_distributed.studies.common.timings import SHARDS, Setting, Timer, layouts_of
+from rb_distributed.studies.shared.paths import Contest, PathKey, check_paths, estimate, play_paths
+from rb_distributed.studies.shared.result import VERSION, Study
+from rb_distributed.studies.shared.rounds import COLUMNS, speedup
+from rb_distributed.studies.shared.sources import ProblemSource, source_of
+from rb_distributed.studies.shared.timings import SHARDS, Setting, Timer, layouts_of
 from rb_distributed.studies.tradeoff.report import COSTS, write_tradeoff_report
 
 _USUAL_ARMS = 400

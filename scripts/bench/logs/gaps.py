@@ -11,10 +11,10 @@ import numpy as np
 import polars
 from scipy.linalg import fractional_matrix_power
 
-from rb_distributed.fitting.evidence.across_gaps import best_fits
-from rb_distributed.fitting.log_problem import Wishes, log_problem
-from rb_distributed.logs.standard import read_log
 from rb_distributed.problem.log_layout import LogLayout
+from rb_distributed.programme.fitting.evidence.across_gaps import best_fits
+from rb_distributed.programme.fitting.log_problem import ProblemOptions, log_problem
+from rb_distributed.programme.logs.standard import read_log
 from scripts.checks.programmes.coverage import generated_log
 from scripts.checks.programmes.gaps import visited_log
 
@@ -41,7 +41,9 @@ def by_msm(name: str, log: Path) -> tuple[float, np.ndarray]:
 def by_us(name: str, frame: polars.DataFrame, period: float | None) -> np.ndarray:
     arm, time, _ = DATA[name]
     layout = LogLayout(arm=arm, time=time, period=period)
-    wishes = Wishes(states=(), rewards=REWARDS, budget=0, features=(), categories=(), final=None, visit=None)
+    wishes = ProblemOptions(
+        states=(), rewards=REWARDS, budget=0, features=(), categories=(), final=None, visit=None
+    )
     problem, history, _ = log_problem(read_log(frame, layout, (), ()), layout, wishes)
     passive = best_fits(history, problem)[1][0, 0]
     return fractional_matrix_power(passive, 1 / history.period).real

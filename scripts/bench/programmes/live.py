@@ -15,7 +15,7 @@ import numpy as np
 from fastapi import FastAPI
 
 import rb_distributed as rb
-from rb_distributed.http.routes import DecisionRequest
+from rb_distributed.programme.http.routes import DecisionRequest
 from scripts.support.clusters import free_port
 from scripts.support.servers import client, running, serving
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import rb_distributed as rb
-from rb_distributed.planning.by_age.tables import tables_of
+from rb_distributed.algorithm.planning.by_age.tables import tables_of
 from scripts.bench.visits.fleets import adherence, channels, wear, written_out
 
 

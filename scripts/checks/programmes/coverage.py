@@ -12,9 +12,9 @@ import numpy as np
 import polars
 
 import rb_distributed as rb
-from rb_distributed.live.deciding.current_state import CurrentState
-from rb_distributed.live.pages.trials import trials_of
-from rb_distributed.live.store.migrations import open_store
+from rb_distributed.programme.live.deciding.current_state import CurrentState
+from rb_distributed.programme.live.pages.trials import trials_of
+from rb_distributed.programme.live.store.migrations import open_store
 
 REWARDS = np.array([0, 0.5, 1])
 COLUMNS = {"arm": "arm", "time": "time", "state": "state", "action": "action", "rewards": REWARDS}

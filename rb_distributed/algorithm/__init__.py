@@ -1,0 +1,1 @@
+"""RB-TSDE and its variants. Start at `rb_tsde.py`, which is the paper's Algorithm 1."""

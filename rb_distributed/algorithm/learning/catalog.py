@@ -1,0 +1,155 @@
+"""The built-in learners: each is an entry of LEARNERS, at the end, and most are one rule.
+
+A rule maps a Belief to indices (k, S). `--help` reads this file, so it imports numerical code only inside
+functions.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from rb_distributed.limits import MAX_REWARD
+
+if TYPE_CHECKING:
+    from rb_distributed.algorithm.learning.learner import IndexRule, Learner
+    from rb_distributed.algorithm.learning.posterior import Belief
+    from rb_distributed.algorithm.planning.whittle import Indices
+    from rb_distributed.common.numerics.arrays import Array
+    from rb_distributed.problem.arrays import Arms
+
+
+@dataclass(frozen=True)
+class LearnerKind:
+    """How a learner is made for some arms and a seed, and what the other floors may ask about it."""
+
+    make: Callable[[Arms, int], Learner]
+    has_posterior: bool = False  # and so episodes, a doubling rule and a prior that can be pooled
+    keeps_indices: bool = True  # until it is resampled, so that whole tables can be played from
+    joint: bool = False  # it decides from every arm's state and model, not from indices
+    sees_truth: bool = False
+    rule: IndexRule | None = None  # that it applies to a posterior
+    on_action: IndexRule | None = None  # that gives its tables by age, if it can do without seeing the states
+    bytes_per_cell: int = 8  # of an arm's S × S cells, for the memory check
+
+    @property
+    def live(self) -> bool:
+        """Whether the live scheduler can use it."""
+        return self.has_posterior and not self.joint
+
+
+def each_episode(rule: IndexRule) -> LearnerKind:
+    """Applies the rule to an arm's posterior whenever that arm is resampled."""
+
+    def make(arms: Arms, seed: int) -> Learner:
+        from rb_distributed.algorithm.learning.learner import EpisodicLearner
+
+        return EpisodicLearner(arms, seed, rule)
+
+    return LearnerKind(make, has_posterior=True, rule=rule)
+
+
+def from_models(rule: IndexRule) -> LearnerKind:
+    """As `each_episode`, for a rule that asks `indices_of`, and so serves however arms are observed."""
+    return replace(each_episode(rule), on_action=rule)
+
+
+def once(rule: IndexRule) -> LearnerKind:
+    """Applies the rule before the first step, and learns nothing."""
+
+    def make(arms: Arms, seed: int) -> Learner:
+        from rb_distributed.algorithm.learning.learner import FixedLearner
+
+        return FixedLearner(arms, seed, rule)
+
+    return LearnerKind(make)
+
+
+def indices_of(models: Array, belief: Belief) -> Indices:
+    """The Whittle indices of one model per arm, (k, 2, S, S), for the way in which the arms are observed."""
+    return belief._indices_of(models)
+
+
+def thompson(belief: Belief) -> Indices:
+    """RB-TSDE: the Whittle indices of a sampled model."""
+    return indices_of(belief.sample(), belief)
+
+
+def posterior_mean(belief: Belief) -> Indices:
+    """The Whittle indices of the mean model. With every action known, this is the oracle."""
+    return indices_of(belief.mean(), belief)
+
+
+def optimistic(belief: Belief) -> Indices:
+    """Thompson sampling that only ever errs upward: no index is below the mean model's."""
+    sampled = thompson(belief)
+    return sampled._replace(indices=sampled.indices.clip(min=posterior_mean(belief).indices))
+
+
+def myopic(belief: Belief) -> Array:
+    """What activating gains in this step alone."""
+    import numpy as np
+
+    return np.diff(belief.rewards, axis=1)[:, 0]
+
+
+def indifferent(belief: Belief) -> Array:
+    """All arms tie at an index that is positive on any scale of rewards, so the tie keys choose."""
+    import numpy as np
+
+    return np.full(belief.rewards.shape[::2], MAX_REWARD)
+
+
+def _alike_by_age(belief: Belief, indices: Array | float) -> Indices:
+    import numpy as np
+
+    from rb_distributed.algorithm.planning.by_age.tables import AGES
+    from rb_distributed.algorithm.planning.whittle import Indices
+
+    count, _, size = belief.rewards.shape
+    tables = np.broadcast_to(indices, (count, size + 1, len(AGES)))
+    return Indices(tables, np.ones(count, bool), np.zeros(count, bool))
+
+
+def oldest_first(belief: Belief) -> Indices:
+    """The index is the age."""
+    from rb_distributed.algorithm.planning.by_age.tables import MIDDLES
+
+    return _alike_by_age(belief, MIDDLES)
+
+
+def indifferent_to_age(belief: Belief) -> Indices:
+    return _alike_by_age(belief, 1.0)
+
+
+def _round_robin(arms: Arms, seed: int) -> Learner:
+    from rb_distributed.algorithm.learning.round_robin import RoundRobin
+
+    return RoundRobin(arms, seed)
+
+
+def _qwi(arms: Arms, seed: int) -> Learner:
+    from rb_distributed.algorithm.learning.qwi import LONGEST_PERIOD, Qwi
+
+    return Qwi(arms, seed, period=min(arms.total, LONGEST_PERIOD))
+
+
+def _model_sampler(arms: Arms, seed: int) -> Learner:
+    from rb_distributed.algorithm.learning.learner import ModelSampler
+
+    return ModelSampler(arms, seed)
+
+
+LEARNERS = {
+    "tsde": from_models(thompson),
+    "optimistic": from_models(optimistic),
+    "posterior-mean": from_models(posterior_mean),
+    "qwi": LearnerKind(_qwi, keeps_indices=False, bytes_per_cell=16),
+    "optimal-tsde": LearnerKind(_model_sampler, has_posterior=True, joint=True),
+    "oracle": replace(once(posterior_mean), sees_truth=True, on_action=posterior_mean),
+    "myopic": once(myopic),
+    "random": replace(once(indifferent), on_action=indifferent_to_age),
+    "round-robin": LearnerKind(_round_robin, keeps_indices=False, on_action=oldest_first),
+}
+LIVE_LEARNERS = [name for name, kind in LEARNERS.items() if kind.live]

@@ -1,0 +1,69 @@
+"""When an episode ends.
+
+Episode k starts at step t when t - t_k > T_{k-1} (the time rule, kept by the coordinator), or when
+some arm has N_t(s, a) > 2 N_{t_k}(s, a) (the doubling rule). An arm keeps `left`, the visits that
+(s, a) can still take without doubling: it starts each episode at N_{t_k}(s, a) and counts down.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.numerics.compiled import kernel
+
+TRIGGERS = ("", "start", "time", "doubling")
+_NONE, _START, _TIME, _DOUBLING = range(4)
+NEVER = 2**31 - 1
+
+
+@dataclass
+class EpisodeClock:
+    """The coordinator's place in time. `trigger` tells what starts an episode at `step`, if anything."""
+
+    step: int = 1
+    episode_start: int = 1
+    previous_length: int = 1
+    trigger: int = _START
+
+    @classmethod
+    def starting(cls, episodes: bool) -> "EpisodeClock":
+        return cls() if episodes else cls(previous_length=NEVER, trigger=_NONE)
+
+    @property
+    def steps_left(self) -> int:
+        """How many more steps the time rule gives this episode, `step` included."""
+        return self.episode_start + self.previous_length + 1 - self.step
+
+    def advance(self, steps: int, doubled: bool) -> bool:
+        """Move on, and tell whether a new episode starts. If both rules fire, time gets the credit."""
+        self.step += steps
+        if self.steps_left <= 0:
+            self.trigger = _TIME
+        else:
+            self.trigger = _DOUBLING if doubled else _NONE
+        if self.trigger != _NONE:
+            self.previous_length = self.step - self.episode_start
+            self.episode_start = self.step
+        return self.trigger != _NONE
+
+
+@kernel
+def look_up(table: Array, left: Array, states: Array) -> tuple[Array, Array]:
+    """Each arm's index in its state, and two bits: bit a is set if action a would double a count."""
+    indices = np.empty(len(states))
+    doubles = np.empty(len(states), np.uint8)
+    for i in range(len(states)):
+        state = states[i]
+        indices[i] = table[i, state]
+        doubles[i] = (left[i, 0, state] == 0) | (left[i, 1, state] == 0) << 1
+    return indices, doubles
+
+
+@kernel
+def any_doubles(doubles: Array, actions: Array) -> bool:
+    """Whether these actions double any count, given the bits of `look_up`."""
+    found = 0
+    for i in range(len(actions)):
+        found |= doubles[i] & (2 if actions[i] else 1)
+    return found != 0

@@ -1,0 +1,1 @@
+"""Learning from readings that are several periods apart, as where only acting shows the state."""

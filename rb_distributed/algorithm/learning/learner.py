@@ -1,0 +1,241 @@
+"""What a block of arms computes: an index for every state, kept up to date from what it observes."""
+
+from collections.abc import Callable, Iterator, Mapping
+
+import numpy as np
+
+from rb_distributed.algorithm.learning.episodes import NEVER, look_up
+from rb_distributed.algorithm.learning.gaps.pairs import Pairs
+from rb_distributed.algorithm.learning.posterior import Belief, Posterior, empty_posterior, record
+from rb_distributed.algorithm.planning.whittle import Indices
+from rb_distributed.common.numerics.arrays import MISSING, Array, fill_from, read_only
+from rb_distributed.common.numerics.compiled import kernel
+from rb_distributed.errors import InputError
+from rb_distributed.problem.arrays import Arms
+
+IndexRule = Callable[[Belief], Indices | Array]
+
+TALLIES = ("drawn", "not_indexable", "multichain")
+_CELLS_AT_ONCE = 76_800  # enough to hide Python's part, while a batch of models stays in the cache
+ENDED = -np.inf
+"""The index of a final state, in which no arm is selected."""
+_NOBODY = np.empty(0, np.int64)
+
+
+class Learner:
+    """A fixed table of indices. Subclasses change it."""
+
+    def __init__(self, arms: Arms, seed: int) -> None:
+        self.arms = arms
+        self.seed = seed
+        self.doubles = True  # whether a doubled count asks for a sample
+        self.table: Array = np.zeros((len(arms), arms.width))
+        self.left: Array = np.full((len(arms), 2, arms.width), NEVER, np.int32)
+
+    def observe(self, step: int, states: Array, actions: Array, successors: Array) -> bool:
+        """Learn from L steps, (L, k), that began in `states` at `step`. Tells whether a count doubled."""
+        return False
+
+    def observe_period(self, step: int, states: Array, actions: Array, readings: Array, skipped: int) -> bool:
+        """As `observe`, for one period of a real programme, (k,), which comes after `skipped` others.
+
+        States, actions and readings may be MISSING.
+        """
+        before = np.where((actions == MISSING) | (skipped != 0), MISSING, states)
+        return self.observe(step, before, actions[None] == 1, readings[None])
+
+    def offer(self, states: Array) -> tuple[Array, Array]:
+        """Each arm's index now, and the bits of `look_up`. `states` are those that can be seen."""
+        return look_up(self.table, self.left, states)
+
+    def end_episode(self) -> None:
+        """Have the next `refresh` recompute every arm."""
+
+    def refresh(self, step: int) -> Array:
+        """Bring `table` and `left` up to date for `step`. Returns the positions of the arms that changed."""
+        return _NOBODY
+
+    def arrays(self) -> dict[str, Array]:
+        """Everything that changes during a run, with the arms on the first axis."""
+        return {}
+
+    def restore(self, saved: Mapping[str, Array]) -> None:
+        """Take over saved arrays. Arms beyond them have joined since, and start afresh."""
+        fill_from(saved, self.arrays())
+
+    def bar_final_states(self, positions: Array) -> None:
+        if self.arms.final.any():
+            is_final = self.arms.final[self.arms.group[positions]]
+            self.table[positions] = np.where(is_final, ENDED, self.table[positions])
+
+
+class EpisodicLearner(Learner):
+    """Applies a rule to an arm's posterior at each episode, and whenever one of its counts doubles."""
+
+    def __init__(self, arms: Arms, seed: int, rule: IndexRule) -> None:
+        super().__init__(arms, seed)
+        self.rule = rule
+        self._spans = read_only(arms.fine_spans)
+        self.posterior = empty_posterior(arms)
+        self.due = np.ones(len(arms), bool)
+        self.tallies = np.zeros((len(arms), len(TALLIES)), np.int32)
+        self._sizes = sorted(set(arms.sizes.tolist()))
+        self._rewards = {size: arms.rewards[:, :, :size].copy() for size in self._sizes}
+
+    def observe(self, step: int, states: Array, actions: Array, successors: Array) -> bool:
+        return record(self.posterior.counts, self.left, self.due, states, actions, successors)
+
+    def end_episode(self) -> None:
+        self.due.fill(True)
+
+    def pairs_in(self, states: Array, actions: Array, readings: Array, skipped: int) -> Pairs:
+        """Those that `observe_period` would learn from."""
+        (own,) = np.nonzero(
+            (states != MISSING) & (actions != MISSING) & (readings != MISSING) & (skipped == 0)
+        )
+        none = np.zeros(len(own), np.int64)
+        return Pairs(self.arms.numbers[own], actions[own], none, states[own], none + 1, none, readings[own])
+
+    def rename_states(self, positions: Array, new_states: Array) -> None:
+        """For arms that have a new prior, and perhaps new numbers (k, S) for their states, or MISSING."""
+        counts = self.arrays()["counts"]
+        arm, action, state, successor = cells = counts[positions].nonzero()
+        seen = counts[positions][cells]
+        state = new_states[arm, state]
+        successor = new_states[arm, successor]
+        stays = (state != MISSING) & (successor != MISSING)
+        counts[positions] = 0
+        counts[positions[arm[stays]], action[stays], state[stays], successor[stays]] = seen[stays]
+        self.due[positions] = True
+
+    def refresh(self, step: int) -> Array:
+        due = self.due.nonzero()[0]
+        if len(due):
+            for which, belief in self.beliefs(due, step):
+                self.adopt(which, belief)
+            if self.doubles:
+                self.restart_counting(due)
+            self.bar_final_states(due)
+            self.due.fill(False)
+        return due
+
+    def restart_counting(self, positions: Array) -> None:
+        _restart_counting(self.posterior.counts, self.left, positions)
+
+    def set_priors(self, posterior: Posterior) -> None:
+        """Go on with a posterior that differs from this one's in its priors alone."""
+        self.posterior = posterior
+
+    def whole_counts(self) -> Array:
+        """What a pooled prior is fitted to, (k, 2, S, S)."""
+        return self.posterior.counts
+
+    def beliefs(self, positions: Array, step: int) -> Iterator[tuple[Array, Belief]]:
+        """The arms at `positions`, in small batches with one number of states each."""
+        group = self.arms.group
+        for size in self._sizes:
+            alike = positions
+            if len(self._sizes) > 1:
+                alike = positions[self.arms.sizes[group[positions]] == size]
+            batch = max(16, _CELLS_AT_ONCE // size**2) if size <= 64 else 1
+            for start in range(0, len(alike), batch):
+                which = alike[start : start + batch]
+                yield which, self.belief(which, step, size)
+
+    def belief(self, which: Array, step: int, size: int) -> Belief:
+        rewards = self._rewards[size].take(self.arms.group.take(which), axis=0)
+        return Belief(step, self.arms.discount, rewards, self.posterior, which, self.seed)
+
+    def indices_by_state(self, interval: int) -> Array:
+        """(k, S), of a learner that is made only for this. Where they go by age too, that is `interval`."""
+        self.refresh(1)
+        return self.table
+
+    def arrays(self) -> dict[str, Array]:
+        counts = self.posterior.counts
+        return {
+            "counts": counts,
+            "left": self.left,
+            "due": self.due,
+            "table": self.table,
+            "tallies": self.tallies,
+        }
+
+    def adopt(self, which: Array, belief: Belief) -> None:
+        answer = self.rule(belief)
+        if not isinstance(answer, Indices):
+            answer = Indices(answer, np.ones(len(which), bool), np.zeros(len(which), bool))
+        indices = np.ascontiguousarray(answer.indices, np.float64)
+        if indices.shape != belief.rewards.shape[::2]:
+            raise InputError(f"learner: returned shape {indices.shape}, not {belief.rewards.shape[::2]}")
+        if not _settle(self.posterior, which, indices, self._spans, self.table):
+            raise InputError(f"learner: returned an index that is not a finite number at step {belief.step}")
+        tally(self.tallies, which, answer.indexable, answer.multichain)
+
+
+class FixedLearner(Learner):
+    """Applies a rule once, before any observation."""
+
+    def __init__(self, arms: Arms, seed: int, rule: IndexRule) -> None:
+        super().__init__(arms, seed)
+        once = EpisodicLearner(arms, seed, rule)
+        once.refresh(1)
+        self.table = once.table
+        self.tallies = once.tallies
+
+    def arrays(self) -> dict[str, Array]:
+        return {"table": self.table, "tallies": self.tallies}
+
+
+class ModelSampler(EpisodicLearner):
+    """For a coordinator that solves all arms together: keeps each sample, and offers the state as index."""
+
+    def __init__(self, arms: Arms, seed: int) -> None:
+        super().__init__(arms, seed, lambda belief: np.zeros(belief.rewards.shape[::2]))
+        self.models = np.zeros(self.posterior.counts.shape)
+
+    def adopt(self, which: Array, belief: Belief) -> None:
+        super().adopt(which, belief)
+        size = belief.rewards.shape[-1]
+        self.models[which, :, :size, :size] = belief.sample()
+        self.table[which] = np.arange(self.arms.width)
+
+    def arrays(self) -> dict[str, Array]:
+        return {**super().arrays(), "models": self.models}
+
+
+@kernel
+def _settle(posterior: Posterior, which: Array, indices: Array, spans: Array, table: Array) -> bool:
+    """Store indices rounded to 30 bits, and those that are zero but for rounding as zero.
+
+    Indices that are equal in theory then tie, and the seeded key chooses, not rounding noise.
+    """
+    finite = True
+    for w, i in enumerate(which):
+        negligible = 1e-11 * spans[posterior.group[i]]
+        for s in range(indices.shape[1]):
+            index = indices[w, s]
+            split = index * (2.0**23 + 1)
+            table[i, s] = split - (split - index) if abs(index) > negligible else 0.0
+            finite &= abs(split) < np.inf
+    return finite
+
+
+@kernel
+def tally(tallies: Array, which: Array, indexable: Array, multichain: Array) -> None:
+    for w, i in enumerate(which):
+        tallies[i, 0] += 1
+        tallies[i, 1] += not indexable[w]
+        tallies[i, 2] += multichain[w]
+
+
+@kernel
+def _restart_counting(counts: Array, left: Array, which: Array) -> None:
+    width = counts.shape[-1]
+    for i in which:
+        for action in range(2):
+            for s in range(width):
+                visits = 0
+                for j in range(width):
+                    visits += counts[i, action, s, j]
+                left[i, action, s] = visits

@@ -1,0 +1,179 @@
+"""Dirichlet posteriors over the unknown rows of a block of arms."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rb_distributed.algorithm.planning.whittle import Indices, batch_indices
+from rb_distributed.common.numerics.arrays import MISSING, Array, read_only
+from rb_distributed.common.numerics.compiled import kernel
+from rb_distributed.common.numerics.dirichlet import dirichlet
+from rb_distributed.common.numerics.streams import CUSTOM, PASSIVE_MODEL, branch, step_key, uniforms
+from rb_distributed.problem.arrays import Arms
+
+
+class Posterior(NamedTuple):
+    numbers: Array  # (k,)
+    group: Array  # (k,)
+    known: Array  # (M, S, S)
+    known_of_arm: Array  # (k, 2), -1 where the action is learned
+    prior: Array  # (G, 2, S, S), and then one for each arm that has its own
+    prior_of_arm: Array  # (k,)
+    counts: Array  # (k, 2, S, S) transitions seen, under both actions and without the prior
+
+
+def empty_posterior(arms: Arms) -> Posterior:
+    fixed = map(read_only, (arms.numbers, arms.group, arms.known.table, arms.known.of_arm))
+    counts = np.zeros((len(arms), 2, arms.width, arms.width), np.int32)
+    return Posterior._make((*fixed, arms.prior.copy(), arms.group.copy(), counts))
+
+
+def with_shared_priors(posterior: Posterior, priors: Array) -> Posterior:
+    """`priors` are the groups', (G, 2, S, S) or flat."""
+    prior = posterior.prior.copy()
+    prior.flat[: priors.size] = priors
+    return posterior._replace(prior=prior)
+
+
+def with_own_priors(posterior: Posterior, groups: Array, priors: Array) -> Posterior:
+    """`groups` (G,) marks those whose arms have priors of their own, which `priors` holds in their order."""
+    posterior = with_room_for_own_priors(posterior, groups)
+    posterior.prior[len(groups) :] = priors.reshape(-1, *posterior.prior.shape[1:])
+    return posterior
+
+
+def with_room_for_own_priors(posterior: Posterior, groups: Array) -> Posterior:
+    own = groups[posterior.group]
+    prior = np.empty((len(groups) + np.count_nonzero(own), *posterior.prior.shape[1:]))
+    prior[: len(groups)] = posterior.prior[: len(groups)]
+    prior_of_arm = np.where(own, len(groups) + own.cumsum() - 1, posterior.group).astype(np.int32)
+    return posterior._replace(prior=prior, prior_of_arm=prior_of_arm)
+
+
+@dataclass(slots=True)
+class Belief:
+    """What a learner knows about k arms with S states each, at the start of an episode.
+
+    A learner is a function from a Belief to indices (k, S). So that decisions do not depend on the
+    layout, it should treat each arm alone and take its randomness from `sample` and `uniform`.
+    """
+
+    step: int
+    discount: float
+    rewards: Array  # (k, 2, S)
+    _posterior: Posterior
+    _which: Array
+    _seed: int
+
+    @property
+    def counts(self) -> Array:
+        """The transitions seen so far, (k, 2, S, S)."""
+        size = self.rewards.shape[-1]
+        return self._posterior.counts[self._which, :, :size, :size]
+
+    def parameters(self) -> Array:
+        """Prior plus counts for a learned action, and the matrix itself for a known one, (k, 2, S, S)."""
+        return _parameters(self._posterior, self._which, self.rewards.shape[-1])
+
+    def mean(self) -> Array:
+        """The posterior mean of the transitions, (k, 2, S, S)."""
+        parameters = self.parameters()
+        parameters /= parameters.sum(axis=-1, keepdims=True)
+        return parameters
+
+    def sample(self) -> Array:
+        """Transitions drawn from the posterior, (k, 2, S, S): the same draw if called again."""
+        return _sample(self._posterior, self._which, self.rewards.shape[-1], self._seed, self.step)
+
+    def uniform(self, draw: int = 0) -> Array:
+        """One uniform number per arm, (k,), independent for each `draw` ≥ 0."""
+        return uniforms(self._seed, CUSTOM + draw, self._posterior.numbers[self._which], self.step)
+
+    def _indices_of(self, models: Array) -> Indices:
+        return batch_indices(models, self.rewards, self.discount)
+
+
+@kernel
+def record(counts: Array, left: Array, due: Array, states: Array, actions: Array, successors: Array) -> bool:
+    """Count L steps, (L, k), from `states`. Marks arms whose count doubled, and tells if there are any."""
+    doubled = False
+    for i in range(len(states)):
+        state = states[i]
+        for t in range(len(actions)):
+            action = np.uint8(actions[t, i])
+            successor = successors[t, i]
+            if state != MISSING and successor != MISSING:
+                counts[i, action, state, successor] += 1
+                left[i, action, state] -= 1
+                if left[i, action, state] < 0:
+                    due[i] = doubled = True
+            state = successor
+    return doubled
+
+
+@kernel
+def _parameters(posterior: Posterior, which: Array, size: int) -> Array:
+    parameters = np.empty((len(which), 2, size, size))
+    everyone = np.arange(len(which))
+    for action in range(2):
+        _fill(posterior, which, action, parameters.reshape(-1, size, size), 2 * everyone + action)
+    return parameters
+
+
+@kernel
+def _sample(posterior: Posterior, which: Array, size: int, seed: int, step: int) -> Array:
+    models = np.empty((2 * len(which), size, size))
+    for action in range(2):
+        slots = np.empty(len(which), np.int64)
+        arms = np.empty(len(which), np.int64)
+        learned = 0
+        for w in range(len(which)):  # the arms that learn this action first, the others from the end
+            is_learned = posterior.known_of_arm[which[w], action] < 0
+            place = learned if is_learned else len(which) - 1 - (w - learned)
+            slots[place] = 2 * w + action
+            arms[place] = which[w]
+            learned += is_learned
+        _fill(posterior, arms[learned:], action, models, slots[learned:])
+
+        concentrations = np.empty((learned, size, size))
+        keys = np.empty(learned, np.uint64)
+        _fill(posterior, arms[:learned], action, concentrations, np.arange(learned))
+        key = step_key(seed, PASSIVE_MODEL + action, step)
+        for d in range(learned):
+            keys[d] = branch(key, posterior.numbers[arms[d]])
+        draws = dirichlet(concentrations, keys).reshape(-1)
+        cells = models.reshape(-1)
+        area = size * size
+        for d in range(learned):
+            target = np.uint64(slots[d] * area)
+            source = np.uint64(d * area)
+            for j in range(np.uint64(area)):
+                cells[target + j] = draws[source + j]
+    return models.reshape(len(which), 2, size, size)
+
+
+@kernel
+def _fill(posterior: Posterior, arms: Array, action: int, out: Array, slots: Array) -> None:
+    """out[slots[i]] ← the parameters of arms[i]. Flat, unsigned offsets let these loops vectorise."""
+    size = out.shape[-1]
+    width = posterior.counts.shape[-1]
+    runs, length = (1, size * size) if size == width else (size, size)
+    cells = out.reshape(-1)
+    known = posterior.known.reshape(-1)
+    prior = posterior.prior.reshape(-1)
+    counts = posterior.counts.reshape(-1)
+    for i in range(len(arms)):
+        arm = arms[i]
+        matrix = posterior.known_of_arm[arm, action]
+        for run in range(runs):
+            target = np.uint64((slots[i] * size + run) * size)
+            if matrix >= 0:
+                source = np.uint64((matrix * width + run) * width)
+                for j in range(np.uint64(length)):
+                    cells[target + j] = known[source + j]
+            else:
+                shared = np.uint64(((2 * posterior.prior_of_arm[arm] + action) * width + run) * width)
+                own = np.uint64(((2 * arm + action) * width + run) * width)
+                for j in range(np.uint64(length)):
+                    cells[target + j] = prior[shared + j] + counts[own + j]

@@ -1,0 +1,104 @@
+"""QWI, the paper's baseline: Q-learning of Whittle indices (Avrachenkov and Borkar, arXiv 2004.14427).
+
+Each arm keeps a table Q_k and a subsidy λ_k per state k. After a transition (s, u, r, s') at step t,
+with ν the visits of (s, u):
+
+    Q_k(s,u) += C / ceil(ν/500) · (r + (1-u) λ_k + max_v Q_k(s',v) - mean(Q_k) - Q_k(s,u))
+    λ_k      += C' / (1 + ceil(t ln t / 500)) · (Q_k(k,1) - Q_k(k,0))
+
+Implementations differ on whether λ moves at every step or at every n-th. The product takes every n-th, up to
+LONGEST_PERIOD, which gives QWI the lower regret in both of the paper's environments.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rb_distributed.algorithm.learning.learner import Learner
+from rb_distributed.common.numerics.arrays import Array, read_only
+from rb_distributed.common.numerics.compiled import kernel
+from rb_distributed.common.numerics.streams import EXPLORATION, uniforms
+from rb_distributed.problem.arrays import Arms
+
+EXPLORATION_RATE = 0.1
+LONGEST_PERIOD = 80  # the paper's most arms; with thousands, λ would otherwise never move
+_ALL_ARMS_ALIKE = np.zeros(1, np.int64)
+
+
+class _Tables(NamedTuple):
+    group: Array
+    sizes: Array
+    rewards: Array
+    q: Array  # (arms, state, action, k)
+    q_sums: Array  # (arms, k)
+    subsidies: Array  # (arms, k)
+    visits: Array  # (arms, action, state)
+
+
+class Qwi(Learner):
+    """`period` is the number of steps between moves of λ. The rates are the paper's C and C'."""
+
+    def __init__(
+        self, arms: Arms, seed: int, period: int, q_rate: float = 0.03, subsidy_rate: float = 0.01
+    ) -> None:
+        super().__init__(arms, seed)
+        self.period = period
+        self.q_rate = q_rate
+        self.subsidy_rate = subsidy_rate
+        count = len(arms)
+        width = arms.width
+        self.tables = _Tables(
+            group=read_only(arms.group),
+            sizes=read_only(arms.sizes),
+            rewards=read_only(arms.rewards),
+            q=np.zeros((count, width, 2, width)),
+            q_sums=np.zeros((count, width)),
+            subsidies=self.table,
+            visits=np.zeros((count, 2, width), np.int32),
+        )
+        self._all_tied = np.ones((count, width))
+        self._everyone = np.arange(count)
+
+    def observe(self, step: int, states: Array, actions: Array, successors: Array) -> bool:
+        slowdown = 1 + math.ceil(step * math.log(step) / 500)
+        subsidy_rate = 0.0 if step % self.period else self.subsidy_rate / slowdown
+        _update(self.tables, states, actions, successors, self.q_rate, subsidy_rate)
+        return False
+
+    def refresh(self, step: int) -> Array:
+        # Every block draws the same number, so all explore together and the tie keys pick m at random.
+        exploring = uniforms(self.seed, EXPLORATION, _ALL_ARMS_ALIKE, step)[0] < EXPLORATION_RATE
+        self.table = self._all_tied if exploring else self.tables.subsidies
+        if self.arms.final.any():
+            self.table = self.table.copy()
+            self.bar_final_states(self._everyone)
+        return self._everyone
+
+    def arrays(self) -> dict[str, Array]:
+        tables = self.tables
+        return {"table": tables.subsidies, "q": tables.q, "q_sums": tables.q_sums, "visits": tables.visits}
+
+
+@kernel
+def _update(
+    tables: _Tables, states: Array, actions: Array, successors: Array, q_rate: float, subsidy_rate: float
+) -> None:
+    q = tables.q
+    sums = tables.q_sums
+    subsidies = tables.subsidies
+    for i in range(len(states)):
+        state = np.uint16(states[i])
+        action = np.uint8(actions[0, i])
+        successor = np.uint16(successors[0, i])
+        size = tables.sizes[tables.group[i]]
+        reward = tables.rewards[tables.group[i], action, state]
+        tables.visits[i, action, state] += 1
+        rate = q_rate / ((tables.visits[i, action, state] + 499) // 500)
+        share = 0.5 / size
+        for k in range(size):
+            future = max(q[i, successor, 0, k], q[i, successor, 1, k]) - sums[i, k] * share
+            change = rate * (reward + (0.0 if action else subsidies[i, k]) + future - q[i, state, action, k])
+            q[i, state, action, k] += change
+            sums[i, k] += change
+            subsidies[i, k] += subsidy_rate * (q[i, k, 1, k] - q[i, k, 0, k])

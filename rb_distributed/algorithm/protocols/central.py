@@ -1,0 +1,57 @@
+"""optimal-tsde, the paper's centralised variant, on top of `gather`.
+
+Arms report their state in place of an index, and share their sampled models at each episode. The
+coordinator solves the joint problem for those models and plays its optimal policy.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rb_distributed.algorithm.planning.joint import JointModel
+from rb_distributed.algorithm.rb_tsde import Actions, GatherBlock, GatherCoordinator, Indices
+from rb_distributed.algorithm.roles.messages import Floats, Message, Request
+from rb_distributed.algorithm.roles.setup import interleave
+from rb_distributed.algorithm.roles.sides import Sides
+from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.numerics.streams import TIE, uniforms
+
+_INDIFFERENCE = 1e-6  # wide enough that LAPACK's last bits choose no action
+
+
+@dataclass
+class Models(Message):
+    transitions: Floats
+
+
+@dataclass
+class Share(Request[GatherBlock, Models]):
+    def serve(self, block: GatherBlock) -> Models:
+        return Models(block.learner.arrays()["models"].reshape(-1))
+
+
+class CentralCoordinator(GatherCoordinator):
+    _solved_at = 0
+
+    def choose(self) -> Array:
+        if self._solved_at != self.clock.episode_start:
+            self._solve()
+        state = np.ravel_multi_index(tuple(self.indices.astype(int)), self.joint.shape)
+        options = self.policy[state].nonzero()[0]
+        luck = uniforms(self.method.seed, TIE, self.numbers, self.clock.step)[0]
+        return np.array(self.joint.actions[options[int(luck * len(options))]], bool)
+
+    def _solve(self) -> None:
+        arms = self.setup.arms
+        setup = self.setup
+        shape = -1, 2, arms.width, arms.width
+        models = interleave([reply.transitions.reshape(shape) for reply in self.ask_all(Share())])
+        sizes = arms.sizes[arms.group]
+        transitions = [model[:, :size, :size] for model, size in zip(models, sizes, strict=True)]
+        rewards = [arms.rewards[group, :, :size] for group, size in zip(arms.group, sizes, strict=True)]
+        self.joint = JointModel(transitions, rewards, setup.budget, setup.at_most)
+        self.policy = self.joint.optimal_policy(arms.discount, _INDIFFERENCE)
+        self._solved_at = self.clock.episode_start
+
+
+SIDES = Sides(GatherBlock, CentralCoordinator, (Indices, Actions, Share, Models))

@@ -1,0 +1,172 @@
+"""Each block is a shard, which runs the algorithm by itself on its share of the budget.
+
+No message goes with a step. The coordinator asks for stretches of a fraction of a second, and adds them up.
+It keeps a few under way, so that no shard waits for it or for a slower one.
+"""
+
+import hashlib
+from collections import deque
+from collections.abc import Callable, Mapping
+from dataclasses import astuple, dataclass
+from time import perf_counter
+
+import numpy as np
+
+from rb_distributed.algorithm.learning.episodes import EpisodeClock
+from rb_distributed.algorithm.roles.block import Open, SimulatedBlock
+from rb_distributed.algorithm.roles.coordinator import NO_DECISIONS, SimulationCoordinator, Steps, chained
+from rb_distributed.algorithm.roles.messages import Bytes, Done, Integers, Message, Request
+from rb_distributed.algorithm.roles.setup import Setup
+from rb_distributed.algorithm.roles.sides import Sides
+from rb_distributed.algorithm.roles.sight import Stage
+from rb_distributed.algorithm.worlds.matrices import whole_points
+from rb_distributed.common.numerics.arrays import Array, fill_from
+
+# Work is counted in arm-steps, not timed, so that the messages are the same on every machine.
+_WORK_PER_STRETCH = 2**24
+_MOST_UNDER_WAY = 4
+_MOST_SECONDS = 3.0  # except that a slow learner function's stretch must not pass for a lost actor
+_WORK_PER_CALL = 2000
+_WORK_PER_STEP = 50
+_AGES_PER_SAMPLE = 40
+_MOST_STEPS = 2**15  # in a stretch
+_MOST_SHARD_STEPS = 2**21  # likewise, which bounds the replies' size
+_ARM_STEPS_IN_CACHE = 2**18
+
+
+def budget_shares(budget: int, arms: int, shards: int, shard: int, steps: Array) -> Array:
+    """One shard's budget at these steps. The remainder goes round the shards that have room for it."""
+    share, remainder = divmod(budget, shards)
+    if not remainder:
+        return np.full(len(steps), share)
+    ring = shards if share < arms // shards else arms % shards
+    return np.asarray(share + ((shard < ring) & ((shard - steps * remainder) % ring < remainder)))
+
+
+@dataclass
+class Outcome(Message):
+    """A shard's steps: their rewards' digits, what started an episode at each, and its digest so far."""
+
+    work: int
+    microseconds: int
+    points: Integers
+    triggers: Bytes
+    digest: Bytes
+
+
+class Shard(SimulatedBlock[Done]):
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self.clock = EpisodeClock.starting(setup.method.kind.has_posterior)
+        self.digest = NO_DECISIONS
+        self.rota = setup.rota()
+        width = setup.arms.width
+        self._work_per_sample = 10 + width**2 // 3 + width**3 // 100
+        if setup.arms.observed == "on-action":
+            self._work_per_sample *= _AGES_PER_SAMPLE
+
+    def open(self) -> Done:
+        self.refresh()
+        return Done()
+
+    def play(self, steps: int) -> Outcome:
+        setup = self.setup
+        clock = self.clock
+        count = len(self.states)
+        first = self.step
+        began = perf_counter()
+        number = int(setup.arms.numbers[0])
+        batch = max(1, _ARM_STEPS_IN_CACHE // count)
+        budgets = budget_shares(
+            setup.budget, setup.arms.total, setup.blocks, number, first + np.arange(steps)
+        )
+        stage = Stage(self.world, self.rota, setup.at_most)
+        points = []
+        triggers = np.zeros(steps, np.uint8)
+        work = steps * (count + _WORK_PER_STEP)
+        while (done := self.step - first) < steps:
+            started = perf_counter()
+            triggers[done] = clock.trigger
+
+            ahead = budgets[done : done + min(clock.steps_left, batch)]
+            actions, successors, earned, doubled = self.sight.play(
+                self.learner, stage, self.step, ahead, self.states
+            )
+            self.digest = chained(self.digest, actions)
+            points.append(earned)
+            self.stopwatch.charge("stepping", started)
+            new_episode = clock.advance(len(earned), doubled and setup.method.doubling == "global")
+            self.observe(self.step, actions, successors, new_episode)
+            work += _WORK_PER_CALL + len(self.refresh()) * self._work_per_sample
+        return Outcome(
+            work,
+            int(1e6 * (perf_counter() - began)),
+            np.concatenate(points).ravel(),
+            triggers,
+            np.frombuffer(self.digest, np.uint8),
+        )
+
+    def arrays(self) -> dict[str, Array]:
+        own = {"clock": np.array(astuple(self.clock)), "digest": np.frombuffer(self.digest, np.uint8).copy()}
+        return super().arrays() | own | (self.rota.arrays() if self.rota else {})
+
+    def restore(self, saved: Mapping[str, Array]) -> None:
+        super().restore(saved)
+        if self.rota:
+            fill_from(saved, self.rota.arrays())
+        self.clock = EpisodeClock(*saved["clock"].tolist())
+        self.digest = saved["digest"].tobytes()
+
+
+@dataclass
+class Play(Request[Shard, Outcome]):
+    steps: int
+
+    def serve(self, block: Shard) -> Outcome:
+        return block.play(self.steps)
+
+
+class ShardCoordinator(SimulationCoordinator):
+    """A stretch's length follows from the work of an earlier one, however many are under way meanwhile."""
+
+    def begin(self) -> None:
+        opening: Open[Done] = Open(self.clock.step)
+        self.ask_all(opening)
+        self._lengths = deque([1])
+        self._under_way: deque[tuple[int, Callable[[], list[Outcome]]]] = deque()
+
+    @property
+    def is_under_way(self) -> bool:
+        return bool(self._under_way)
+
+    def play(self, most: int) -> Steps:
+        left = most - sum(steps for steps, _ in self._under_way)
+        while self._lengths and left > 0:
+            steps = min(self._lengths.popleft(), left)
+            self._under_way.append((steps, self.link.post([Play(steps)] * self.setup.blocks)))
+            left -= steps
+        steps, fetch = self._under_way.popleft()
+        outcomes = fetch()
+        self.clock.step += steps
+        self.digest = hashlib.sha256(b"".join(outcome.digest.tobytes() for outcome in outcomes)).digest()
+        self._plan_more(steps, outcomes)
+        digits = np.sum([outcome.points for outcome in outcomes], axis=0).reshape(steps, -1)
+        triggers = np.max([outcome.triggers for outcome in outcomes], axis=0)
+        return Steps(list(map(whole_points, digits.tolist())), triggers.tobytes())
+
+    def _plan_more(self, steps: int, outcomes: list[Outcome]) -> None:
+        """Stretches grow one at a time, until they are as long as they should be."""
+        setup = self.setup
+        by_actor = [outcomes[actor :: setup.actors] for actor in range(setup.actors)]
+        work = max(sum(outcome.work for outcome in own) for own in by_actor)
+        seconds = max(sum(outcome.microseconds for outcome in own) for own in by_actor) / 1e6
+        in_time = int(steps * _MOST_SECONDS / max(seconds, 1e-6))
+        right = max(
+            1, min(in_time, _MOST_STEPS, _MOST_SHARD_STEPS // setup.blocks, steps * _WORK_PER_STRETCH // work)
+        )
+        self._lengths.append(min(right, 16 * steps))
+        while right <= 16 * steps and len(self._lengths) + len(self._under_way) < _MOST_UNDER_WAY:
+            self._lengths.append(right)
+
+
+SIDES = Sides(Shard, ShardCoordinator, (Play, Outcome))

@@ -1,0 +1,1 @@
+"""What every protocol builds on: a block of arms, the coordinator, and the messages between them."""

@@ -1,0 +1,52 @@
+"""What a message is. Each protocol defines its own in its file, as dataclasses of numbers and flat arrays.
+
+In all of them `step` is the step that a request is about, `new_episode` tells whether the step after it
+starts an episode, and `points` is a block's reward in the last step.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Generic, Protocol, TypeVar
+
+import numpy as np
+
+from rb_distributed.common.numerics.arrays import Array
+
+Bits = Annotated[Array, np.bool_]  # packed eight to a byte on the wire
+Bytes = Annotated[Array, np.uint8]
+States = Annotated[Array, np.int16]
+Counts = Annotated[Array, np.int32]
+Integers = Annotated[Array, np.int64]
+Floats = Annotated[Array, np.float64]
+
+
+class Message:
+    pass
+
+
+Block = TypeVar("Block")
+Reply = TypeVar("Reply", bound=Message)
+
+
+class Request(Message, ABC, Generic[Block, Reply]):
+    """What the coordinator asks of a block. It gets exactly one reply."""
+
+    @abstractmethod
+    def serve(self, block: Block) -> Reply:
+        """Runs where the block is."""
+
+
+@dataclass
+class Done(Message):
+    """A reply with nothing to say."""
+
+
+class Link(Protocol):
+    """The coordinator's way to the blocks of arms."""
+
+    def exchange(self, requests: Sequence[Request[Block, Reply]]) -> list[Reply]:
+        """One round trip: request b goes to block b, and the replies come back in the same order."""
+
+    def post(self, requests: Sequence[Request[Block, Reply]]) -> Callable[[], list[Reply]]:
+        """As `exchange`, but the replies are fetched later, and in the order of the requests."""

@@ -1,0 +1,215 @@
+"""The pooled prior across the blocks: they send their counts, and are sent what the coordinator fits.
+
+A group without features sends a histogram and gets one prior. One with features sends each arm's counts, once
+per refit, and gets a prior for each arm.
+"""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from time import perf_counter
+
+import numpy as np
+
+from rb_distributed.algorithm.learning.posterior import (
+    with_own_priors,
+    with_room_for_own_priors,
+    with_shared_priors,
+)
+from rb_distributed.algorithm.learning.priors import pooling
+from rb_distributed.algorithm.learning.priors.regression import Regression, fit_regression
+from rb_distributed.algorithm.roles.block import AnyBlock
+from rb_distributed.algorithm.roles.messages import (
+    Bits,
+    Counts,
+    Done,
+    Floats,
+    Integers,
+    Link,
+    Message,
+    Request,
+)
+from rb_distributed.algorithm.roles.setup import Setup
+from rb_distributed.algorithm.roles.timing import Stopwatch
+from rb_distributed.common.numerics.arrays import Array
+
+
+@dataclass
+class Histogram(Message):
+    """How many arms have each count in each cell."""
+
+    keys: Integers
+    arms: Integers
+
+
+@dataclass
+class Tally(Request[AnyBlock, Histogram]):
+    def serve(self, block: AnyBlock) -> Histogram:
+        learner = block.episodic
+        return Histogram(*pooling.histogram(learner.posterior._replace(counts=learner.whole_counts())))
+
+
+@dataclass
+class Prior(Request[AnyBlock, Done]):
+    """The groups' fitted concentrations, for all later samples."""
+
+    concentrations: Floats
+
+    def serve(self, block: AnyBlock) -> Done:
+        block.episodic.set_priors(with_shared_priors(block.episodic.posterior, self.concentrations))
+        return Done()
+
+
+@dataclass
+class ArmCounts(Message):
+    """Which of the arms' cells are above zero, and their counts."""
+
+    seen: Bits
+    counts: Counts
+
+
+@dataclass
+class Census(Request[AnyBlock, ArmCounts]):
+    groups: Bits
+
+    def serve(self, block: AnyBlock) -> ArmCounts:
+        counts = block.episodic.whole_counts()[self.groups[block.setup.arms.group]].reshape(-1)
+        return ArmCounts(counts > 0, counts[counts > 0])
+
+
+@dataclass
+class ArmPriors(Request[AnyBlock, Done]):
+    groups: Bits
+    concentrations: Floats
+
+    def serve(self, block: AnyBlock) -> Done:
+        block.episodic.set_priors(with_own_priors(block.episodic.posterior, self.groups, self.concentrations))
+        return Done()
+
+
+@dataclass
+class SomePriors(Request[AnyBlock, Done]):
+    """A piece of an `ArmPriors` that is too large to copy about: for a block's arms from `first` on."""
+
+    first: int
+    groups: Bits
+    concentrations: Floats
+
+    def serve(self, block: AnyBlock) -> Done:
+        learner = block.episodic
+        if not self.first:
+            learner.set_priors(with_room_for_own_priors(learner.posterior, self.groups))
+        start = len(self.groups) + np.count_nonzero(self.groups[learner.posterior.group[: self.first]])
+        cells = learner.posterior.prior[start:].reshape(-1)
+        cells[: len(self.concentrations)] = self.concentrations
+        return Done()
+
+
+_ROUNDS_ON_GAPS = 5
+_CELLS_AT_ONCE = 2**21  # of one block's priors
+POOLING_MESSAGES: tuple[type[Message], ...] = (
+    Tally,
+    Histogram,
+    Prior,
+    Census,
+    ArmCounts,
+    ArmPriors,
+    SomePriors,
+)
+
+
+class PooledPrior:
+    """The coordinator's part. Until the first refit it has nothing to say."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
+        self.arms = setup.arms
+        self.shared: Array | None = None
+        self.regressions: dict[int, Regression] = {}
+
+    def refit(self, link: Link, watch: Stopwatch) -> None:
+        arms = self.arms
+        features = self.setup.features
+        blocks = self.setup.blocks
+        if len(features) < len(arms.sizes):
+            histograms = [(reply.keys, reply.arms) for reply in link.exchange([Tally()] * blocks)]
+            started = perf_counter()
+            self.shared = pooling.fit(arms.prior, histograms, on_gaps=arms.observed != "always")
+            watch.charge("sampling", started)
+        if features:
+            counts = self._census(link)
+            started = perf_counter()
+            for g, own in features.items():
+                s = slice(arms.sizes[g])
+                seen = counts if len(arms.sizes) == 1 else counts[arms.group == g, :, s, s]
+                self.regressions[g] = fit_regression(arms.prior[g, :, s, s], arms.rewards[g, :, s], own, seen)
+            watch.charge("sampling", started)
+        self.send(link)
+
+    def refit_from_scratch(self, link: Link, watch: Stopwatch) -> None:
+        """A gap's effective counts depend on the prior, so the two are fitted in turn."""
+        rounds = 1
+        if self.arms.observed != "always":
+            rounds = _ROUNDS_ON_GAPS
+            link.exchange([Prior(self.arms.prior.reshape(-1))] * self.setup.blocks)
+            link.exchange([ArmPriors(self._marking(()), np.empty(0))] * self.setup.blocks)
+        for _ in range(rounds):
+            self.refit(link, watch)
+
+    def send(self, link: Link) -> None:
+        blocks = self.setup.blocks
+        if self.shared is not None:
+            link.exchange([Prior(self.shared.reshape(-1))] * blocks)
+        if self.regressions:
+            groups = self._marking(self.regressions)
+            at_once = max(_CELLS_AT_ONCE // self.arms.prior[0].size, 1)
+            for first in range(0, math.ceil(len(self.arms) / blocks), at_once):
+                arms = slice(first * blocks, (first + at_once) * blocks)
+                priors = self.of_arms(arms)
+                own = groups[self.arms.group[arms]]
+                shares = [priors[b::blocks][own[b::blocks]].ravel() for b in range(blocks)]
+                if len(priors) == len(self.arms):
+                    link.exchange([ArmPriors(groups, share) for share in shares])
+                else:
+                    link.exchange([SomePriors(first, groups, share) for share in shares])
+
+    def of_arms(self, arms: slice = slice(0, None)) -> Array:
+        """Each one's prior, (k, 2, S, S)."""
+        group = self.arms.group[arms]
+        priors = (self.arms.prior if self.shared is None else self.shared).take(group, axis=0)
+        for g, regression in self.regressions.items():
+            s = slice(self.arms.sizes[g])
+            first = np.count_nonzero(self.arms.group[: arms.start] == g)
+            features = self.setup.features[g].at(slice(first, first + np.count_nonzero(group == g)))
+            priors[group == g, :, s, s] = regression.priors(features) * regression.weights_of_actions()
+        return priors
+
+    def arrays(self) -> dict[str, Array]:
+        arrays = {
+            f"{name}_{g}": part
+            for g, fitted in self.regressions.items()
+            for name, part in fitted._asdict().items()
+        }
+        return arrays if self.shared is None else arrays | {"prior": self.shared}
+
+    def restore(self, saved: Mapping[str, Array]) -> None:
+        self.shared = saved.get("prior")
+        fitted = [g for g in self.setup.features if f"weights_{g}" in saved]
+        self.regressions = {
+            g: Regression(*(saved[f"{name}_{g}"] for name in Regression._fields)) for g in fitted
+        }
+
+    def _census(self, link: Link) -> Array:
+        """The counts of the arms with features, and zeros for the others."""
+        arms = self.arms
+        blocks = self.setup.blocks
+        groups = self._marking(self.setup.features)
+        counts = np.zeros((len(arms), *arms.prior.shape[1:]), np.int32)
+        for block, reply in enumerate(link.exchange([Census(groups)] * blocks)):
+            cells = np.zeros(len(reply.seen), np.int32)
+            cells[reply.seen] = reply.counts
+            counts[block::blocks][groups[arms.group[block::blocks]]] = cells.reshape(-1, *counts.shape[1:])
+        return counts
+
+    def _marking(self, groups: Collection[int]) -> Array:
+        return np.isin(np.arange(len(self.arms.sizes)), list(groups))

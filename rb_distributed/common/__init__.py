@@ -1,0 +1,1 @@
+"""What knows nothing of bandits: kernels, pages, text, safe writing and the machine."""

@@ -1,0 +1,154 @@
+"""A report as one HTML file that loads nothing: its answer, and then chapters of cards."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from rb_distributed.common.atomic import atomic
+from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.reports.figures import Drawing
+from rb_distributed.common.reports.parts import Answer, Card, Chapter, Form
+from rb_distributed.common.reports.rows import Row
+
+OPENING = b'<!doctype html>\n<html lang="en" class="rb-distributed">'
+NEXT, EVIDENCE, METHOD = "What to do next", "The evidence", "The method"
+_WIDE_INCHES = 6
+
+
+class Page:
+    """Parts go into the last card. Before the first section, that is beside the answer."""
+
+    def __init__(self, title: str, keeps_images: bool = True) -> None:
+        self.title = title
+        self.answer: Answer | None = None
+        self.menu: list[Form] = []
+        self.opening = self._card = Card()
+        self.chapters: list[Chapter] = []
+        self.images: dict[str, bytes] = {}  # as PNG, for the folder
+        self._keeps_images = keeps_images
+        self._name_numbers: dict[str, int] = {}
+
+    def chapter(self, heading: str) -> None:
+        self.chapters.append(Chapter(heading))
+
+    def section(self, heading: str, text: str = "", wide: bool = False) -> None:
+        if not self.chapters:
+            self.chapter("")
+        self._card = Card(heading, wide)
+        self.chapters[-1].cards.append(self._card)
+        if text:
+            self.text(text)
+
+    def text(self, text: str) -> None:
+        self._add("text", text=text)
+
+    def command(self, line: str) -> None:
+        self._add("command", text=line)
+
+    def bullets(self, lines: Sequence[str]) -> None:
+        self._add("bullets", lines=lines)
+
+    def links(self, addresses: Mapping[str, str], to_print: bool = False) -> None:
+        """Buttons, by their labels."""
+        self._add("links", addresses=addresses, to_print=to_print)
+
+    def form(self, form: Form) -> None:
+        self._add("form", form=form)
+
+    def table(self, rows: Sequence[Row]) -> None:
+        names = [name for name in vars(rows[0]) if any(getattr(row, name) is not None for row in rows)]
+        self.grid(
+            [name.replace("_", " ") for name in names],
+            ([getattr(row, name) for name in names] for row in rows),
+        )
+
+    def grid(
+        self,
+        names: Sequence[str],
+        rows: Iterable[Iterable[object]],
+        form: Form | None = None,
+        ticks: Sequence[bool] = (),
+    ) -> None:
+        """With a `form`, each row ends in a box to tick, under the last name."""
+        cells = [list(row) for row in rows]
+        are_numbers = [all(map(_is_number_or_blank, column)) for column in zip(*cells, strict=False)]
+        self._card.wide |= len(names) > 8
+        texts = [list(map(plain, row)) for row in cells]
+        self._add("table", names=names, rows=texts, are_numbers=are_numbers, form=form, ticks=ticks)
+
+    def lookup(
+        self, label: str, names: Sequence[str], rows: Sequence[Sequence[object]], button: str = ""
+    ) -> None:
+        """A field in which the reader types a row's first cell, and gets that row; with a `button`, more."""
+        self._add("lookup", label=label, names=names, rows=rows, button=button)
+
+    @contextmanager
+    def figure(
+        self, name: str, rows: int, columns: int, inches: tuple[float, float] | None = None, alt: str = ""
+    ) -> Iterator[Array]:
+        """Axes (rows, columns) to draw on. Without `alt`, the titles and labels describe it."""
+        width, height = inches or (max(5.5, 3.7 * columns), 3.3 * rows)
+        drawing = Drawing(self._name_numbers, self._keeps_images)
+        with drawing.axes(rows, columns, width, height) as axes:
+            yield axes
+        if self._keeps_images:
+            self.images[name] = drawing.png
+        is_wide = width > _WIDE_INCHES
+        self._card.wide |= is_wide
+        alt = alt or f"{name.replace('_', ' ').capitalize()}. {drawing.description}"
+        self._add("figure", alt=alt, svg=drawing.svg, key=drawing.key.lines(), is_wide=is_wide, inches=width)
+
+    def html(self) -> str:
+        from jinja2 import Environment, PackageLoader
+
+        jinja = Environment(loader=PackageLoader(__package__), autoescape=True, trim_blocks=True)
+        jinja.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+        return jinja.get_template("page.html.jinja").render(page=self)
+
+    def save(self, folder: Path) -> Path:
+        files = {f"{name}.png": image for name, image in self.images.items()}
+        for name, content in (files | {"report.html": self.html().encode(errors="replace")}).items():
+            with atomic(folder / name) as file:
+                file.write(content)
+        return folder / "report.html"
+
+    def _add(self, kind: str, **content: object) -> None:
+        self._card.parts.append((kind, content))
+
+
+def _is_number_or_blank(value: object) -> bool:
+    return value is None or (isinstance(value, int | float | np.number) and not isinstance(value, bool))
+
+
+def plain(value: object) -> str:
+    """A cell as a reader wants it."""
+    if isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool):
+        return f"{value:,.0f}" if 100 <= abs(float(value)) < 1e15 else f"{value:.3g}"
+    return "" if value is None else str(value)
+
+
+def signed(value: float) -> str:
+    return f"+{plain(value)}" if value >= 0 else plain(value)
+
+
+def about(value: float) -> str:
+    """To two digits, for a sentence."""
+    return f"{value:,.0f}" if abs(value) >= 10 else f"{round(value, 3) + 0.0:.2g}"
+
+
+def between(low: float, high: float, more: str = "more") -> str:
+    """As in "between 2 fewer and 5 more"."""
+    fewer = "fewer" if more == "more" else "more"
+    if low >= 0:
+        return f"between {about(low)} and {about(high)} {more}"
+    if high <= 0:
+        return f"between {about(-high)} and {about(-low)} {fewer}"
+    return f"between {about(-low)} {fewer} and {about(high)} {more}"
+
+
+def percentages(one: float, other: float) -> tuple[str, str]:
+    """With enough digits to differ, if a tenth of a point does."""
+    digits = 0 if abs(one - other) >= 0.02 and min(one, other) >= 0.02 else 1
+    return f"{one:.{digits}%}", f"{other:.{digits}%}"

@@ -1,0 +1,52 @@
+"""Saved tables. Reports are drawn from these alone."""
+
+import csv
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from rb_distributed.common.atomic import write_csv
+from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.text import as_text, from_text
+
+_TEXT_COLUMNS = ("problem", "learner", "decisions_digest")
+
+Row = SimpleNamespace
+
+
+def write_table(path: Path, rows: Sequence[Row]) -> None:
+    cells = (
+        [as_text(value) if isinstance(value, str) else value for value in vars(row).values()] for row in rows
+    )
+    write_csv(path, list(vars(rows[0])), cells)
+
+
+def read_table(path: Path) -> list[Row]:
+    with path.open(encoding="utf-8", newline="") as file:
+        return [
+            Row(**{name: _value(name, cell) for name, cell in row.items()}) for row in csv.DictReader(file)
+        ]
+
+
+def _value(name: str, cell: str) -> float | str | None:
+    if name not in _TEXT_COLUMNS:
+        for number in (int, float):
+            with suppress(ValueError):
+                return number(cell)
+    return from_text(cell) or None
+
+
+def having(rows: Iterable[Row], **values: object) -> list[Row]:
+    return [row for row in rows if all(getattr(row, name) == value for name, value in values.items())]
+
+
+def column(rows: Iterable[Row], name: str) -> Array:
+    return np.array([getattr(row, name) for row in rows], float)
+
+
+def distinct(rows: Iterable[Row], name: str) -> list[Any]:
+    return list(dict.fromkeys(getattr(row, name) for row in rows))

@@ -1,0 +1,68 @@
+"""Users' text: how it is decoded, compared, and kept from becoming a formula."""
+
+import codecs
+import re
+import unicodedata
+from pathlib import Path
+
+from rb_distributed.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def marked_encoding(start: bytes) -> str:
+    """The encoding that a file's first bytes show: by a byte-order mark, by UTF-16's zeros, else UTF-8."""
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    even = start[0:200:2].count(0)
+    odd = start[1:200:2].count(0)
+    if max(even, odd) > len(start[:200]) / 4:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return "utf-8-sig"
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    """A whole file as text with Unix line ends."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(max_bytes + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    if len(data) > max_bytes:
+        raise InputError(f"{path}: is past the limit of {max_bytes // 2**20} MiB")
+    try:
+        text = data.decode(marked_encoding(data))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{path}: line {line}: is neither UTF-8 nor UTF-16; save the file as UTF-8"
+        ) from None
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def folded(value: object) -> str:
+    """Text without regard to case, spacing or Unicode form, and whole numbers without a ".0"."""
+    text = " ".join(unicodedata.normalize("NFKC", str(value)).casefold().split())
+    number = re.fullmatch(r"\+?(\d+)(?:[.,]0{1,2}|\.0+)?", text)
+    return (number[1].lstrip("0") or "0") if number else text
+
+
+def as_text(cell: str) -> str:
+    """A user's text for a CSV cell, with an apostrophe first if a spreadsheet would take it for a formula."""
+    return f"'{cell}" if cell.lstrip("' ").startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+
+
+def from_text(cell: str) -> str:
+    """Undoes `as_text`."""
+    return cell[1:] if cell and as_text(cell[1:]) == cell else cell
+
+
+def counted(count: int, thing: str) -> str:
+    """As in "1 arm" and "1,200 arms"."""
+    return f"1 {thing}" if count == 1 else f"{count:,} {thing}s"

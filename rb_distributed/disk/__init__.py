@@ -1,1 +1,0 @@
-"""Writing files and folders safely."""

@@ -1,0 +1,57 @@
+"""What the jobs above see of the place where a plan runs."""
+
+from collections.abc import Callable
+from typing import Annotated, Protocol, TypeVar
+
+from pydantic import Field, PlainValidator
+
+from rb_distributed.algorithm.plan import Plan
+from rb_distributed.algorithm.roles.coordinator import Coordinator
+from rb_distributed.common.checking import Checked
+from rb_distributed.engines.layout import Layout
+from rb_distributed.engines.meter import Meter
+from rb_distributed.engines.snapshot import Snapshot
+from rb_distributed.options import EngineName
+
+COMPILING = "Compiling kernels (the first run on a machine takes longer)"
+Side = TypeVar("Side", bound=Coordinator)
+Answer = TypeVar("Answer")
+
+
+class Engine(Protocol[Side]):
+    """Runs plans whose coordinator is a `Side`, and so takes only the orders meant for that.
+
+    Any method may raise ActorLostError. `load` then replaces what was lost.
+    """
+
+    layout: Layout
+
+    def load(self, plan: Plan[Side], snapshot: Snapshot | None) -> None:
+        """Put both sides in the state of `snapshot`, or at the start."""
+
+    def grow(self, plan: Plan[Side]) -> None:
+        """Go on with a plan that has more arms."""
+
+    def ask(self, order: Callable[[Side], Answer], traced: int = 0) -> tuple[Answer, Meter]:
+        """Have the coordinator carry out an order. The meter has spans for its first `traced` round trips."""
+
+    def snapshot(self) -> Snapshot: ...
+
+    def release(self) -> None:
+        """Give back the actors and the arms' memory, before the job goes on to other work."""
+
+
+def _actors(value: object) -> str | int:
+    if value in ("auto", "per-arm"):
+        return str(value)
+    text = str(value)
+    if text.isdecimal() and len(text) < 10 and int(text) > 0:
+        return int(text)
+    raise ValueError(f"must be auto, per-arm or a number from 1, got {value!r}")
+
+
+class Where(Checked):
+    engine: EngineName
+    actors: Annotated[str | int, PlainValidator(_actors)] = "auto"
+    address: str | None = None
+    timeout: float = Field(default=60.0, gt=0, le=1e6)

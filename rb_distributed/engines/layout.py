@@ -1,0 +1,93 @@
+"""How many actors the arms are split among, and whether they fit in memory."""
+
+from dataclasses import dataclass
+
+from rb_distributed.algorithm.plan import Plan
+from rb_distributed.algorithm.roles.coordinator import Coordinator
+from rb_distributed.errors import InputError
+
+ACTOR_BYTES = 150 * 2**20  # a Ray worker with NumPy and the kernels loaded
+RAY_BYTES = 400 * 2**20  # Ray's own processes on a laptop
+_SHARD_BYTES = 12_000  # a shard's objects, whatever its arms
+MOST_ARMS_WITH_OWN_ACTOR = 16
+MAX_ACTORS = 10_000
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`nodes` maps each Ray node, as "address (id)", to its number of arm actors."""
+
+    engine: str
+    actors: int
+    nodes: dict[str, int]
+
+
+def most_actors(plan: Plan[Coordinator]) -> int:
+    """An actor holds a whole shard or an arm at least, unless arms may still join."""
+    if plan.method.shards > 1:
+        return plan.method.shards
+    return plan.arms if plan.sides.blocks_simulate else MAX_ACTORS
+
+
+def choose_actors(plan: Plan[Coordinator], actors: str | int, cpus: int) -> int:
+    most = most_actors(plan)
+    if actors == "auto":
+        return most if most == plan.arms <= MOST_ARMS_WITH_OWN_ACTOR else min(cpus, most)
+    count = max(plan.arms, 1) if actors == "per-arm" else int(actors)
+    if count > most and plan.sides.blocks_simulate:
+        raise InputError(
+            f"actors: {count:,} is more than the {most:,} {'arms' if most == plan.arms else 'shards'}"
+        )
+    if count > MAX_ACTORS:
+        raise InputError(f"actors: {count:,} is past the limit of {MAX_ACTORS:,}; --actors auto would fit")
+    return count
+
+
+def actors_that_fit(plan: Plan[Coordinator], actors: str | int, cpus: int, free: int) -> int:
+    """As `choose_actors`, but "auto" takes fewer if `free` bytes would not hold so many."""
+    count = choose_actors(plan, actors, cpus)
+    room = (free - arm_bytes(plan)) // process_bytes(plan) - 1
+    return max(min(room, cpus), 1) if actors == "auto" and room < count else count
+
+
+def arm_bytes(plan: Plan[Coordinator]) -> int:
+    """A generous estimate of what the arms take in all processes together."""
+    cells = plan.problem.width**2
+    groups = plan.problem.group
+    own_models = sum(
+        g.count or 0 for g in groups for a in range(2) if getattr(g.transitions[a], "ndim", 0) == 3
+    )
+
+    priors = sum(own.numbers.size * 60 + len(own.numbers) * cells * 80 for own in plan.features.values())
+    shards = (plan.method.shards - 1) * (_SHARD_BYTES + len(groups) * cells * 64)
+    return (
+        shards
+        + priors
+        + plan.arms * plan.bytes_per_arm * 3 // 2
+        + own_models * cells * 8 * (5 if plan.sides.coordinator_simulates else 2)
+    )
+
+
+def process_bytes(plan: Plan[Coordinator]) -> int:
+    """What each actor takes whatever its share of the arms."""
+    return ACTOR_BYTES + len(plan.problem.group) * plan.problem.width**2 * 64
+
+
+def check_memory(plan: Plan[Coordinator], processes: int, free: int, cpus: int = 1) -> None:
+    """Refuse a layout that cannot fit in `free` bytes, and name one that would."""
+    arms = arm_bytes(plan)
+    each = process_bytes(plan)
+    if arms + processes * each <= free:
+        return
+    fitting = (free - arms) // each - 1
+    if fitting >= 1:
+        advice = f"--actors {min(fitting, cpus)} would fit"
+    elif arms <= free:
+        advice = "--engine local would fit"
+    else:
+        advice = f"about {int(plan.arms * max(free, 0) / arms):,} arms would fit with --engine local"
+    layout = f"on {processes - 1:,} actors" if processes else "in one process"
+    raise InputError(
+        f"actors: {plan.arms:,} arms {layout} need about {(arms + processes * each) / 2**30:,.1f} GiB of "
+        f"memory, and {max(free, 0) / 2**30:,.1f} GiB is free; {advice}"
+    )

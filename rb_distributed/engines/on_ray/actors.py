@@ -1,0 +1,62 @@
+"""The Ray actors: thin shells around the hosts."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import ray
+
+from rb_distributed.algorithm.plan import Plan
+from rb_distributed.algorithm.roles.coordinator import Coordinator
+from rb_distributed.algorithm.roles.setup import Setup
+from rb_distributed.algorithm.roles.sides import Sides
+from rb_distributed.engines.hosts import ArmHost, CoordinatorHost, rehearse
+from rb_distributed.engines.meter import MeteredLink
+
+Handle: TypeAlias = Any  # of an actor, whose methods Ray makes at run time
+
+
+class _Actor:
+    def ping(self) -> None:
+        """Answers if the process is alive and not stuck."""
+
+    def rehearse(self, rehearsal: Plan[Coordinator]) -> None:
+        rehearse(rehearsal)
+
+
+# Ray's own restarts stay off: a restarted actor would answer without its state. Task events feed
+# Ray's dashboard only, and cost time on every call.
+_OPTIONS: dict[str, Any] = {"num_cpus": 0, "enable_task_events": False}
+
+
+@ray.remote(**_OPTIONS)
+class ArmActor(ArmHost, _Actor):
+    """Holds the posterior, counts and sampled indices of one arm or of blocks of arms."""
+
+
+@ray.remote(**_OPTIONS)
+class CoordinatorActor(CoordinatorHost[Coordinator], _Actor):
+    """Gathers indices, selects the top m and signals the end of episodes."""
+
+    def load(
+        self,
+        sides: Sides[Coordinator],
+        setup: Setup,
+        saved: bytes | None,
+        generation: int,
+        arms: Sequence[Handle],
+    ) -> None:
+        calls = [arm.answer.remote for arm in arms]
+
+        def scatter(frames: list[bytes]) -> Callable[[], list[bytes]]:
+            replies: list[ray.ObjectRef[bytes]] = [
+                call(frame) for call, frame in zip(calls, frames, strict=True)
+            ]
+            return lambda: ray.get(replies)
+
+        self.connect(
+            sides,
+            setup,
+            saved,
+            MeteredLink(sides.wire(), len(arms), scatter, generation, concurrently=True),
+        )
+        ray.get([arm.ping.remote() for arm in arms])  # opens the connections before the clock runs

@@ -1,0 +1,229 @@
+"""The engine on Ray. It alone holds actor handles, and replaces the actors that stop answering.
+
+The driver creates every actor, so all of them end with it, however it ends.
+"""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, Generic, NamedTuple
+
+import ray
+
+from rb_distributed.algorithm.plan import Plan
+from rb_distributed.common.machine import free_memory
+from rb_distributed.common.progress import Progress
+from rb_distributed.engines.engine import COMPILING, Answer, Side, Where
+from rb_distributed.engines.layout import (
+    RAY_BYTES,
+    Layout,
+    actors_that_fit,
+    arm_bytes,
+    check_memory,
+    choose_actors,
+    most_actors,
+    process_bytes,
+)
+from rb_distributed.engines.meter import COORDINATOR, TRACED, Meter
+from rb_distributed.engines.on_ray import nodes
+from rb_distributed.engines.on_ray.actors import ArmActor, CoordinatorActor, Handle
+from rb_distributed.engines.on_ray.demand import Demand, await_nodes
+from rb_distributed.engines.on_ray.start import check_connected, ray_session, starts_private_ray
+from rb_distributed.engines.recovery import ActorLostError
+from rb_distributed.engines.snapshot import START, Snapshot
+from rb_distributed.errors import InputError, RunError
+
+_PING_SECONDS = 3
+_START_SECONDS = 30
+_COMPILE_SECONDS = 240
+_ARMS_PER_CPU = 10_000  # what `--actors auto` asks an autoscaler for
+
+
+_Kernels = Hashable  # a rehearsal's method and sides, which decide the kernels it needs
+
+
+class _Placed(NamedTuple):
+    handle: Handle
+    node: nodes.Node
+    rehearsed: set[_Kernels]
+
+
+class RayEngine(Generic[Side]):
+    """On a `private` Ray the memory was checked before it started, and nobody else competes for it."""
+
+    def __init__(self, actors: int, timeout: float, progress: Progress, private: bool) -> None:
+        self.layout = Layout("ray", actors, {})
+        self._progress = progress
+        self._private = private
+        self._timeout = self._usual_timeout = timeout
+        self._actors: dict[int, _Placed] = {}  # by number, and the coordinator
+        self._checked_nodes: set[str] = set()
+        self._silent_nodes: set[str] = set()
+        self._compiled: set[tuple[str, _Kernels]] = set()
+        self._generation = 0
+
+    def load(self, plan: Plan[Side], snapshot: Snapshot | None) -> None:
+        check_connected()
+        plan = plan.split(self.layout.actors)
+        saved, parts = (snapshot or START).split(plan.blocks)
+        self._drop_silent_actors()
+        self._start_missing_actors(plan)
+        self._rehearse(plan.rehearsal())
+        self._generation = self._generation % (TRACED - 1) + 1
+        loads = [
+            arm.load.remote(plan.sides, plan.blocks_of(a), parts[a :: plan.actors], self._generation)
+            for a, arm in enumerate(self._arms)
+        ]
+        self._wait(loads, _START_SECONDS)
+        load = self._coordinator.load.remote(
+            plan.sides, plan.coordinator(), saved, self._generation, self._arms
+        )
+        self._wait([load], _START_SECONDS)
+
+    def grow(self, plan: Plan[Side]) -> None:
+        plan = plan.split(self.layout.actors)
+        calls = [arm.grow.remote(plan.blocks_of(a)) for a, arm in enumerate(self._arms)]
+        self._wait([*calls, self._coordinator.grow.remote(plan.coordinator())])
+
+    def ask(self, order: Callable[[Side], Answer], traced: int = 0) -> tuple[Answer, Meter]:
+        started = time.monotonic()
+        ((answer, meter),) = self._wait([self._coordinator.ask.remote(order, traced)])
+        # The timeout falls back to what orders are seen to need.
+        self._timeout = max(self._usual_timeout, 4 * (time.monotonic() - started), 0.9 * self._timeout)
+        return answer, meter
+
+    def snapshot(self) -> Snapshot:
+        coordinator, *arms = self._wait([actor.save.remote() for actor in (self._coordinator, *self._arms)])
+        return Snapshot.of_actors(coordinator, arms)
+
+    def release(self) -> None:
+        for actor in self._actors.values():
+            with suppress(Exception):  # the cluster itself may be gone
+                ray.kill(actor.handle)
+        self._actors.clear()
+
+    @property
+    def _arms(self) -> list[Handle]:
+        check_connected()
+        return [self._actors[number].handle for number in range(self.layout.actors)]
+
+    @property
+    def _coordinator(self) -> Handle:
+        check_connected()
+        return self._actors[COORDINATOR].handle
+
+    def _wait(self, calls: "list[ray.ObjectRef[Answer]]", extra_seconds: float = 0.0) -> list[Answer]:
+        seconds = self._timeout + extra_seconds
+        try:
+            return ray.get(calls, timeout=seconds)
+        except ray.exceptions.GetTimeoutError:
+            self._timeout *= 2  # in case the step is merely slow
+            raise ActorLostError(f"an actor gave no answer in {seconds:.0f} s") from None
+        except ray.exceptions.RayError as error:
+            raise explain(error) from error
+
+    def _drop_silent_actors(self) -> None:
+        pings = {slot: actor.handle.ping.remote() for slot, actor in self._actors.items()}
+        deadline = time.monotonic() + _PING_SECONDS
+        for slot, ping in pings.items():
+            try:
+                ray.get(ping, timeout=max(deadline - time.monotonic(), 0.1))
+            except ray.exceptions.RayError as error:
+                actor = self._actors.pop(slot)
+                ray.kill(actor.handle)
+                # Ray takes up to a minute to declare a silent node dead, and would place actors there.
+                if slot != COORDINATOR and not isinstance(error, ray.exceptions.ActorDiedError):
+                    self._silent_nodes.add(actor.node.id)
+
+    def _start_missing_actors(self, plan: Plan[Side]) -> None:
+        if COORDINATOR not in self._actors:
+            self._start(COORDINATOR, CoordinatorActor, nodes.own_node(), memory=0)
+        each = 0 if self._private else _actor_bytes(plan)
+        missing = plan.actors + 1 - len(self._actors)
+        if self._generation and missing and not self._private:
+            await_nodes(Demand(1, missing, each), self._progress)
+        workers = nodes.worker_nodes(only_free_memory=not self._generation and len(self._actors) == 1)
+        taken = Counter(actor.node.id for slot, actor in self._actors.items() if slot != COORDINATOR)
+        for number in range(plan.actors):
+            if number not in self._actors:
+                node = nodes.least_loaded(workers, taken, each, avoid=self._silent_nodes)
+                self._start(number, ArmActor, node, memory=each)
+                taken[node.id] += 1
+        placed = Counter(self._actors[number].node.label for number in range(plan.actors))
+        self.layout = Layout("ray", plan.actors, dict(placed))
+
+    def _start(self, slot: int, kind: Any, node: nodes.Node, memory: int) -> None:
+        if not self._private and node.id not in self._checked_nodes:
+            self._progress("Checking the nodes", 0, 0)
+            nodes.check_package([node])
+            self._checked_nodes.add(node.id)
+        handle = kind.options(scheduling_strategy=node.affinity, memory=memory or None).remote()
+        self._actors[slot] = _Placed(handle, node, set())
+
+    def _rehearse(self, rehearsal: Plan[Side]) -> None:
+        kernels = rehearsal.method, rehearsal.sides
+        new = [actor for actor in self._actors.values() if kernels not in actor.rehearsed]
+        # One actor per node compiles. The others then find the kernels in its cache.
+        compilers = {a.node.id: a.handle for a in reversed(new) if (a.node.id, kernels) not in self._compiled}
+        self._progress(COMPILING, 0, 0)
+        self._wait([handle.rehearse.remote(rehearsal) for handle in compilers.values()], _COMPILE_SECONDS)
+        self._compiled.update((node, kernels) for node in compilers)
+        calls = [actor.handle.rehearse.remote(rehearsal) for actor in new]
+        for done, (actor, call) in enumerate(zip(new, calls, strict=True)):
+            self._progress("Starting actors", done, len(new))
+            self._wait([call], _START_SECONDS + 3 * len(new))
+            actor.rehearsed.add(kernels)
+
+
+def explain(error: BaseException) -> Exception:
+    """A lost actor can be replaced. An error in an actor's code would only happen again."""
+    while isinstance(error, ray.exceptions.RayTaskError):
+        error = error.cause
+    if isinstance(error, InputError | RunError):
+        return error
+    if isinstance(error, ray.exceptions.RuntimeEnvSetupError):
+        return RunError(f"a node could not set up the runtime environment: {error}")
+    if isinstance(error, ray.exceptions.RaySystemError):
+        return RunError(f"a worker could not read what it was sent: {error.client_exc}")
+    if isinstance(error, ray.exceptions.OutOfMemoryError):
+        return ActorLostError("Ray stopped an actor because its node ran out of memory")
+    if isinstance(error, ray.exceptions.RayError):
+        return ActorLostError(f"an actor was lost ({type(error).__name__})")
+    return RunError(f"an actor failed: {type(error).__name__}: {error}")
+
+
+@contextmanager
+def open_ray_engine(plan: Plan[Side], where: Where, progress: Progress) -> Iterator[RayEngine[Side]]:
+    actors = where.actors
+    address = where.address
+    private = starts_private_ray(address)
+    if private:  # refuse before anything starts
+        cpus = nodes.local_cpus()
+        free = free_memory() - RAY_BYTES
+        actors = actors_that_fit(plan, actors, cpus, free)
+        check_memory(plan, actors + 1, free, cpus)
+    else:  # the oracle and the results are computed here
+        check_memory(plan, 0, free_memory())
+    with ray_session(address):
+        if not private:
+            wanted = min(actors if isinstance(actors, int) else plan.arms // _ARMS_PER_CPU, most_actors(plan))
+            count = choose_actors(
+                plan, actors, max(1, wanted, int(sum(node.cpus for node in nodes.workers())))
+            )
+            await_nodes(Demand(max(1, wanted), count, _actor_bytes(plan.split(count))), progress)
+        cpus = nodes.cluster_cpus()
+        count = choose_actors(plan, actors, cpus)
+        if not private:  # actors that Ray cannot place would wait forever
+            free = int(ray.available_resources().get("memory", 0))
+            count = actors_that_fit(plan, actors, cpus, free)
+            check_memory(plan, count + 1, free, cpus)
+        engine = RayEngine[Side](count, where.timeout, progress, private)
+        try:
+            yield engine
+        finally:
+            engine.release()
+
+
+def _actor_bytes(plan: Plan[Side]) -> int:
+    return process_bytes(plan) + arm_bytes(plan) // (plan.actors + 1)

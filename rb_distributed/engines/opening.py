@@ -1,0 +1,37 @@
+"""Choosing and opening an engine. Ray is imported only when it is asked for."""
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+
+from rb_distributed.algorithm.plan import Plan
+from rb_distributed.common.machine import free_memory
+from rb_distributed.common.progress import Progress, silent
+from rb_distributed.engines.engine import COMPILING, Engine, Side, Where
+from rb_distributed.engines.layout import check_memory, choose_actors
+from rb_distributed.engines.local import LocalEngine
+
+
+def staying_connected(engine: str, address: str | None, progress: Progress) -> AbstractContextManager[None]:
+    """One Ray session for all the parts of a job, if it needs Ray at all."""
+    if engine == "local":
+        return nullcontext()
+    progress("Starting Ray", 0, 0)
+    from rb_distributed.engines.on_ray.start import ray_session
+
+    return ray_session(address)
+
+
+@contextmanager
+def open_engine(plan: Plan[Side], where: Where, progress: Progress = silent) -> Iterator[Engine[Side]]:
+    """An engine on which `plan` fits, not yet loaded. Nothing that it started outlives the block."""
+    if where.engine == "local":
+        actors = 1 if where.actors == "auto" else choose_actors(plan, where.actors, cpus=1)
+        check_memory(plan, processes=0, free=free_memory())
+        progress(COMPILING, 0, 0)
+        yield LocalEngine(actors)
+    else:
+        progress("Starting Ray", 0, 0)
+        from rb_distributed.engines.on_ray.engine import open_ray_engine
+
+        with open_ray_engine(plan, where, progress) as ray_engine:
+            yield ray_engine

@@ -1,1 +1,0 @@
-"""Learners for arms whose state is not seen at every step."""

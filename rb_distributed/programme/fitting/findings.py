@@ -1,0 +1,120 @@
+"""All that is concluded from a log."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.progress import Progress
+from rb_distributed.problem.model import Problem
+from rb_distributed.programme.fitting.evidence.across_gaps import best_fits, model_across_gaps
+from rb_distributed.programme.fitting.evidence.checks import (
+    CLEAR,
+    Differences,
+    Prediction,
+    differences,
+    feature_gains,
+    predict_later,
+)
+from rb_distributed.programme.fitting.evidence.estimates import (
+    Effects,
+    Estimate,
+    Model,
+    design_effects,
+    one_period_model,
+)
+from rb_distributed.programme.fitting.evidence.projection import Population, Projection, project
+from rb_distributed.programme.fitting.evidence.sample import Sample
+from rb_distributed.programme.fitting.evidence.shift import Shift, shift_of
+from rb_distributed.programme.fitting.evidence.visit_projection import Visiting, project_visits
+from rb_distributed.programme.fitting.evidence.waiting import Waiting, waiting_of
+from rb_distributed.programme.logs.history import History
+
+# Below this, readings that a visit has improved look the same as readings that vary by chance.
+_TELLING_FALL = 0.05
+
+
+@dataclass(frozen=True)
+class Findings:
+    history: History
+    problem: Problem
+    counts: Array  # (G, 2, S, S), of the pairs that are one period apart
+    model: Model
+    differences: Differences
+    prediction: Prediction | None
+    features: dict[str, Estimate]
+    sample: Sample
+    waiting: Waiting | None  # where only a visit shows the state
+    projection: Projection | None = None  # None if the log cannot tell what acting does
+    visiting: Visiting | None = None
+    shift: Shift | None = None
+    since_shift: "Findings | None" = None  # of the later transitions alone
+
+    @property
+    def effects(self) -> Effects:
+        return self.model.effects
+
+    @property
+    def gains(self) -> dict[int, dict[str, Estimate]]:
+        """By budget and rival. After a shift, only the later part can tell."""
+        projection = (self.since_shift or self).projection
+        return projection.gains if projection else {}
+
+    @property
+    def shift_time(self) -> str:
+        """As the log spells it."""
+        assert self.shift
+        ending = self.history.ending
+        return ending.spellings[int(np.abs(ending.times - self.shift.time).argmin())]
+
+    @property
+    def tells_what_acting_does(self) -> bool:
+        if self.waiting is None:
+            return self.effects.overall is not None
+        if "active" in self.problem.group[0].known:
+            return abs(self.waiting.unexplained_trend) < CLEAR + 1
+        return self.waiting.trend < -CLEAR and self.waiting.fall > _TELLING_FALL
+
+
+def examine(history: History, problem: Problem, progress: Progress) -> Findings:
+    random = np.random.default_rng(0)
+    findings = _checked(history, problem, random, progress)
+    shift = shift_of(findings.sample, history.period)
+    if shift is None:
+        return _projected(findings, random, progress)
+    moves = history.moves
+    later = replace(history, moves=moves.at(moves.time - moves.periods * history.period >= shift.time))
+    since = _projected(_checked(later, problem, random, progress), random, progress)
+    return replace(findings, shift=shift, since_shift=since)
+
+
+def _checked(history: History, problem: Problem, random: np.random.Generator, progress: Progress) -> Findings:
+    progress("Checking the model", 0, 0)
+    moves = history.moves
+    counts = moves.counts(history.group[moves.arm], len(problem.group), problem.width)
+    by_visits = problem.observed == "on-action"
+    if moves.has_gaps or by_visits:
+        fits = best_fits(history, problem)
+        sample = Sample.of(history, problem, random, fits[1])
+        model = model_across_gaps(fits, problem, design_effects(sample.pairs()), random, progress)
+    else:
+        sample = Sample.of(history, problem, random, None)
+        model = one_period_model(counts, sample.counts(), problem.group[0], random)
+    checks = differences(sample), predict_later(sample), feature_gains(sample)
+    return Findings(
+        history, problem, counts, model, *checks, sample, waiting_of(sample) if by_visits else None
+    )
+
+
+def _projected(findings: Findings, random: np.random.Generator, progress: Progress) -> Findings:
+    problem = findings.problem
+    if not (findings.tells_what_acting_does and 0 < problem.budget < problem.arms):
+        return findings
+    features_help = any(gain.low > 0 for gain in findings.features.values())
+    population = Population(findings.sample, findings.differences, features_help)
+    if findings.waiting is None:
+        return replace(
+            findings, projection=project(population, findings.model, problem.arms, random, progress)
+        )
+    projection, visiting = project_visits(population, findings.model, problem.arms, random, progress)
+    return replace(findings, projection=projection, visiting=visiting)

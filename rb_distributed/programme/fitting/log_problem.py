@@ -1,0 +1,183 @@
+"""The problem that a log and a fit's options describe, without its transitions, and the log under it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rb_distributed.common.cells import cell_text
+from rb_distributed.common.checking import explained
+from rb_distributed.common.spellings import BLANKS, some
+from rb_distributed.common.text import folded
+from rb_distributed.errors import InputError
+from rb_distributed.limits import MAX_FITTED_GROUPS, MAX_FITTED_STATES
+from rb_distributed.problem.log_layout import LogLayout
+from rb_distributed.problem.model import Problem
+from rb_distributed.programme.fitting.states import (
+    MEANS,
+    bin_names,
+    distinct,
+    evident_final_states,
+    mean_rewards,
+    proposed_bins,
+    states_found,
+)
+from rb_distributed.programme.logs.bins import binned
+from rb_distributed.programme.logs.history import History, history_of
+from rb_distributed.programme.logs.readings import Readings, readings_of
+from rb_distributed.programme.tables.columns import Columns
+from rb_distributed.programme.tables.periods import fitting_period, visiting_period
+
+
+@dataclass(frozen=True)
+class ProblemOptions:
+    """The options of `fit` that are about the problem, not the file."""
+
+    states: Sequence[str]
+    rewards: object
+    budget: object
+    features: Sequence[str]
+    categories: Sequence[str]
+    final: Sequence[object] | None
+    visit: str | None  # what one does, if arms are read only on visits
+
+
+class LogProblem(NamedTuple):
+    problem: Problem  # with the layout as its `log`
+    history: History
+    warnings: list[str]
+
+
+def log_problem(table: Columns, layout: LogLayout, options: ProblemOptions) -> LogProblem:
+    table, layout, states, notes = _states(table, layout, options)
+    problem = _problem(table, layout, states, options)
+    readings = readings_of(table, problem, layout)
+    if options.final is None and (final := [states[s] for s in evident_final_states(readings, len(states))]):
+        problem = _with_groups(problem, final=final)
+        readings = readings_of(table, problem, layout)
+        notes.append(
+            f"no arm is read again after the state {some(list(map(repr, final)))}, which was therefore taken "
+            'as final: nothing leaves it, and no arm in it is selected. --final "" overrules that'
+        )
+    by_visits = options.visit is not None
+    period = layout.period or (
+        visiting_period(readings.time, readings.usual_gap) if by_visits else _period(readings)
+    )
+    if by_visits and not layout.period:
+        notes.append(
+            f"visits to an arm are usually {readings.usual_gap:g} apart, and one period is taken to be "
+            f"{period:g} (days, for dates). The budget is per period; --period changes that"
+        )
+    elif period < readings.usual_gap and not layout.period:
+        notes.append(
+            f"readings are usually {readings.usual_gap:g} apart, but many are not, so one period is taken to "
+            f"be {period:g} (days, for dates). The budget is per period; --period changes that"
+        )
+    timed = layout.model_copy(update={"period": period})
+    history = history_of(readings, problem, timed)
+    if not len(history.moves.arm):
+        why = "; ".join(history.warnings) or "no arm has two readings" + (
+            " from --learn-from on" if layout.learn_from else ""
+        )
+        raise InputError(f"{table.source}: holds no transition: {why}")
+    if history.moves.has_gaps or by_visits:
+        problem = problem.changed(log=timed)
+    else:
+        problem = problem.changed(log=layout, observed="always")
+    sizes = np.bincount(history.group, minlength=len(problem.group)).tolist()
+    groups = [dict(group) | {"count": size} for group, size in zip(problem.group, sizes, strict=True)]
+    warnings = history.warnings + _doubts(table, states) + notes
+    if layout.action is None and not by_visits:
+        warnings.append("there is no --action, so every reading was taken as passive")
+    return LogProblem(problem.changed(group=groups), history, warnings)
+
+
+def _states(
+    table: Columns, layout: LogLayout, options: ProblemOptions
+) -> tuple[Columns, LogLayout, list[str], list[str]]:
+    """The table and its layout, with bins if they are needed; the states; and what was assumed."""
+    if options.states:
+        return table, layout, list(options.states), []
+    if edges := proposed_bins(table, options.rewards):
+        layout = layout.model_copy(update={"bins": edges})
+        names = bin_names(edges)
+        note = f"the measurement was cut about evenly, as by --bins {','.join(map(cell_text, edges))}"
+        return binned(table, layout, names), layout, names, [note]
+    return table, layout, *states_found(table, layout, options.rewards)
+
+
+def _problem(table: Columns, layout: LogLayout, states: list[str], options: ProblemOptions) -> Problem:
+    if not 2 <= len(states) <= MAX_FITTED_STATES:
+        raise InputError(
+            f"{table.source}: has {len(states):,} states ({some(states)}), and a fit takes 2 to "
+            f"{MAX_FITTED_STATES}; --bins cuts a measurement into states"
+        )
+    rewards = options.rewards
+    if isinstance(rewards, str) and rewards in MEANS:
+        rewards = tuple(MEANS[rewards] * mean for mean in mean_rewards(table, layout, states))
+    if not isinstance(rewards, tuple) or len(rewards) != len(states):
+        raise InputError(
+            f"rewards: needs one number for each of the {len(states)} states, in this order: {some(states)}"
+        )
+    names = distinct(table.by_name["group"].values, blanks={""}) or ["arms"]
+    if len(names) > MAX_FITTED_GROUPS:
+        raise InputError(
+            f"group: {len(names):,} groups is past a fit's limit of {MAX_FITTED_GROUPS}; use --features"
+        )
+    shared: dict[str, object] = {
+        "states": states,
+        "rewards": rewards,
+        "final": list(map(str, options.final or ())),
+    }
+    shared |= {"features": options.features, "categories": options.categories}
+    observed = "irregularly"
+    if options.visit is not None:
+        observed = "on-action"
+        shared |= _visit_keys(options.visit, states, rewards)
+    groups = [{"name": name, **shared} for name in names]
+    with explained():
+        problem = Problem.model_validate({"budget": options.budget, "observed": observed, "group": groups})
+    if not np.ptp(problem.group[0].state_rewards()):
+        raise InputError("rewards: are all equal, so that no choice of arms is better than another")
+    return problem
+
+
+def _visit_keys(visit: str, states: list[str], rewards: tuple[float, ...]) -> dict[str, object]:
+    """A group's keys for what a visit does. One that only looks can be worth only what it finds."""
+    if visit == "learned":
+        return {}
+    if visit == "same":
+        return {"known": "active", "transitions": {"active": "same"}, "rewards": {"active": rewards}}
+    targets = {folded(name): state for state, name in enumerate(states)} | {
+        "reset": rewards.index(max(rewards))
+    }
+    if folded(visit) not in targets:
+        raise InputError(
+            f"visit: must be learned, same, reset or one of the states {some(states)}, got {visit!r:.60}"
+        )
+    return {
+        "known": "active",
+        "transitions": {"active": np.eye(len(states))[[targets[folded(visit)]] * len(states)]},
+    }
+
+
+def _with_groups(problem: Problem, **keys: object) -> Problem:
+    return problem.changed(group=[dict(group) | keys for group in problem.group])
+
+
+def _period(readings: Readings) -> float:
+    before, after = readings.successive()
+    gaps = readings.time[after] - readings.time[before]
+    return fitting_period(gaps[gaps > 0], readings.usual_gap)
+
+
+def _doubts(table: Columns, states: list[str]) -> list[str]:
+    doubts = []
+    missing = BLANKS - set(map(folded, states))
+    if words := [repr(text) for text in table.by_name["state"].values if text and folded(text) in missing]:
+        doubts.append(
+            f"the state {some(words)} was read as missing; to keep it as a state, list it in --states"
+        )
+
+    return doubts

@@ -1,0 +1,110 @@
+"""A fit's report, for a reader who has never heard of an index."""
+
+import shlex
+from collections.abc import Sequence
+
+from rb_distributed.common.reports.page import EVIDENCE, METHOD, NEXT, Page
+from rb_distributed.programme.fitting.evidence.estimates import PERIODS
+from rb_distributed.programme.fitting.findings import Findings
+from rb_distributed.programme.fitting.pages import evidence
+from rb_distributed.programme.fitting.pages.answer import answer_of
+from rb_distributed.programme.fitting.pages.picture import add_picture
+from rb_distributed.programme.fitting.pages.tallies import nouns_in
+from rb_distributed.programme.fitting.pages.visiting import add_visiting
+from rb_distributed.programme.fitting.verdict import Kind, verdict_of
+
+_TRIAL = (
+    "Do not decide yet. Act on {arms} chosen at random for some {period}s, add that to the log, and "
+    "fit again."
+)
+_ADVICE = {
+    Kind.HELPS: (
+        "Try it, and hold a tenth of the {arms} back as controls: the programme's page then shows whether "
+        "it works."
+    ),
+    Kind.NO_EFFECT: "Do not adopt scheduling for this action, and ask whether the action is worth its cost.",
+    Kind.NO_BETTER: (
+        "Keep choosing as you do. More readings of each, or features that tell them apart, may change that."
+    ),
+    Kind.NO_CHOICE: "Fit again with the number of {arms} that you can really attend to in one {period}.",
+    Kind.SHIFTED: (
+        "Find out what changed. If it will last, fit again on the later part alone, with this option:"
+    ),
+    Kind.INSEPARABLE: (
+        "Do not expect a gain yet. Visit some {arms} after short and long waits chosen at random, and "
+        "fit again."
+    ),
+    Kind.UNCLEAR_GAIN: "Collect more {period}s and fit again, or try it with controls, which will tell.",
+}
+
+
+def fit_page(source: str, findings: Findings, warnings: Sequence[str]) -> Page:
+    page = Page(f"Would scheduling, which picks whom to act on, help? From {source}", keeps_images=False)
+    page.answer = answer_of(findings, warnings)
+    add_picture(page, findings)
+    current = findings.since_shift or findings
+    page.chapter(NEXT)
+    _add_advice(page, source, findings)
+    add_visiting(page, current)
+
+    page.chapter(EVIDENCE)
+    page.section("The verdict in full", str(verdict_of(findings)), wide=True)
+    evidence.add_projection(page, current)
+    if not findings.waiting:
+        evidence.add_effects(page, current)
+    evidence.add_transitions(page, current)
+    evidence.add_prediction(page, findings.prediction)
+    evidence.add_differences(page, current.differences)
+    if findings.problem.feature_names:
+        evidence.add_features(page, current)
+
+    page.chapter(METHOD)
+    evidence.add_reading(page, findings, warnings)
+    _add_method(page, findings)
+    return page
+
+
+def _add_advice(page: Page, source: str, findings: Findings) -> None:
+    kind = verdict_of(findings).kind
+    page.section("Our advice", _ADVICE.get(kind, _TRIAL).format(**nouns_in(findings)._asdict()))
+    if kind is Kind.SHIFTED:
+        page.command(f"--learn-from {shlex.quote(findings.shift_time)}")
+    if kind is Kind.HELPS and findings.waiting:
+        page.text(
+            "Where only a visit shows the state, controls need visits of their own, at fixed intervals."
+        )
+    if kind in (Kind.HELPS, Kind.UNCLEAR_GAIN):
+        page.text(
+            "Someone with a terminal sets it up once, in this report's folder. From then on a browser "
+            "is enough."
+        )
+        controls = "" if findings.waiting else "rb-distributed store change store.db --control-share 0.1\n"
+        page.command(
+            f"rb-distributed init store.db problem.toml --history {shlex.quote(source)} --learner optimistic "
+            "--prior pooled\n"
+            f"{controls}rb-distributed serve store.db"
+        )
+
+
+def _add_method(page: Page, findings: Findings) -> None:
+    page.section(
+        "How the answer was reached",
+        "An arm is one of the people or things in the log. In each period it is in one state, which "
+        "earns the "
+        "reward that you gave, and you act on it or not. Scheduling means acting on those arms for which "
+        "that is "
+        "expected to gain most in the long run.",
+    )
+    periods = findings.visiting.periods if findings.visiting else PERIODS
+    page.text(
+        f"Gains are averages over the next {periods} periods, simulated on many worlds that could each "
+        "have given "
+        "this log. A likely range holds 9 in 10 of those. The scheduler knows only the log, not the "
+        "world it is "
+        "in, and what it would learn on the way is left out."
+    )
+    if not findings.waiting:
+        page.text(
+            "If the log's actions were not randomised, it can mislead: whatever made someone choose an arm, "
+            f"beyond its state, passes here for an effect of acting. {evidence.how_actions_fell(findings)}"
+        )

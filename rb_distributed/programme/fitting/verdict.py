@@ -1,0 +1,222 @@
+"""The verdict in plain words. It quotes only intervals that agree with it."""
+
+import shlex
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from rb_distributed.common.reports.page import plain, signed
+from rb_distributed.programme.fitting.evidence.checks import CLEAR
+from rb_distributed.programme.fitting.evidence.estimates import PERIODS, Estimate
+from rb_distributed.programme.fitting.evidence.projection import RANDOM, RANDOM_OF_THE_REST, WORST_FIRST
+from rb_distributed.programme.fitting.evidence.visit_projection import FIXED
+from rb_distributed.programme.fitting.findings import Findings
+
+_UNLIKELY = 0.02  # the chance below which a difference is believed
+_NEGLIGIBLE = 0.075  # of the span of the rewards
+_RARE = 0.05  # of the readings: a state that needs no comparison of its own
+_TRIAL = "Acting on arms chosen at random for a few periods would tell."
+_TOTAL = f"an arm's total reward over the next {PERIODS} periods"
+
+
+class Kind(Enum):
+    HELPS = auto()
+    NO_EFFECT = auto()
+    HARMS = auto()
+    NO_BETTER = auto()  # than the usual way of choosing
+    NO_CHOICE = auto()
+    NO_COMPARISON = auto()
+    UNCLEAR_EFFECT = auto()
+    UNCLEAR_GAIN = auto()
+    INSEPARABLE = auto()
+    SHIFTED = auto()
+
+
+class Verdict(NamedTuple):
+    kind: Kind
+    headline: str
+    reason: str
+
+    def __str__(self) -> str:
+        return f"{self.headline} {self.reason}"
+
+
+def in_words(estimate: Estimate) -> str:
+    return f"{signed(estimate.value)} (90% interval {signed(estimate.low)} to {signed(estimate.high)})"
+
+
+def acting_matters(findings: Findings) -> bool:
+    low, high = findings.effects.surely_within
+    responses_differ = (findings.differences.response or 0) > CLEAR + 1
+    return findings.effects.chance < _UNLIKELY or responses_differ or not low <= 0 <= high
+
+
+def verdict_of(findings: Findings) -> Verdict:
+
+    if findings.since_shift:
+        return _after_a_shift(findings, findings.since_shift)
+    if findings.waiting:
+        return _on_visits(findings)
+    effects = findings.effects
+    if effects.overall is None:
+        reason = "It never shows both acting and not acting in the same state."
+        return Verdict(Kind.NO_COMPARISON, "The log cannot tell whether acting helps.", f"{reason} {_TRIAL}")
+    if not acting_matters(findings):
+        return _without_an_effect(findings, effects.overall)
+    effect = _clear_effect(findings, effects.overall)
+    if effects.overall.high < 0 and not any(each and each.low > 0 for each in effects.lasting):
+        caution = "If those who were doing badly were chosen for it, that alone may be the cause."
+        return Verdict(
+            Kind.HARMS, "In this log, acting goes with worse outcomes.", f"{effect} {caution} {_TRIAL}"
+        )
+    if not findings.gains:
+        return Verdict(
+            Kind.NO_CHOICE, "Acting matters, but this budget leaves no choice of whom to act on.", effect
+        )
+    return _on_scheduling(findings, effect)
+
+
+def shift_in_words(findings: Findings) -> str:
+    assert findings.shift
+    who = "arms that were acted on fare" if findings.shift.action else "arms that were left alone fare"
+    how = "better" if findings.shift.change > 0 else "worse"
+    return (
+        f"From about time {findings.shift_time} on, {'visits find arms' if findings.waiting else who} {how} "
+        "than before."
+    )
+
+
+def why_visits_cannot_be_told(findings: Findings) -> str:
+    waiting = findings.waiting
+    assert waiting
+    if "active" in findings.problem.group[0].known:
+        return "Readings do not change with the wait as your --visit implies; or arms differ for good."
+    if not waiting.gaps_vary:
+        return "Nearly all visits come after the same wait."
+    if waiting.trend > CLEAR:
+        return "Readings are better after longer waits, as happens when those at risk are visited sooner."
+    return "Readings are little or no worse after long waits than after short ones."
+
+
+def _after_a_shift(findings: Findings, later: Findings) -> Verdict:
+    return Verdict(
+        Kind.SHIFTED,
+        "Behaviour shifted, so the log as a whole is a poor guide.",
+        f"{shift_in_words(findings)} Going by the later part alone: {verdict_of(later)} "
+        f"To set the earlier part aside, fit again with --learn-from {shlex.quote(findings.shift_time)}.",
+    )
+
+
+def _on_visits(findings: Findings) -> Verdict:
+    problem = findings.problem
+    if not findings.tells_what_acting_does:
+        return Verdict(
+            Kind.INSEPARABLE,
+            "The log cannot separate what a visit does from what time does.",
+            f"{why_visits_cannot_be_told(findings)} So it cannot tell whether scheduling would beat fixed "
+            "intervals. Visiting some arms at random times would tell.",
+        )
+    if not findings.gains:
+        return Verdict(
+            Kind.NO_CHOICE,
+            "This budget leaves no choice of whom to visit.",
+            "Scheduling cannot differ from fixed intervals.",
+        )
+    gain = findings.gains[problem.budget][FIXED]
+    reason = (
+        f"With {problem.budget:,} visits a period, scheduling is projected to change the reward of all "
+        f"{problem.arms:,} arms together by {in_words(gain)} a period against visiting at fixed intervals."
+    )
+    if "active" in problem.group[0].known:
+        reason += " That rests on what you stated of a visit."
+    if gain.low > 0:
+        return Verdict(Kind.HELPS, "Scheduling would help.", reason)
+    if (
+        max(-gain.low, gain.high)
+        <= _NEGLIGIBLE / 5 * problem.budget * np.ptp(problem.group[0].reward_table())
+        or gain.high < 0
+    ):
+        return Verdict(Kind.NO_BETTER, "Scheduling from this log would not beat fixed intervals.", reason)
+    return Verdict(Kind.UNCLEAR_GAIN, "The log cannot tell whether scheduling beats fixed intervals.", reason)
+
+
+def _without_an_effect(findings: Findings, overall: Estimate) -> Verdict:
+    if _is_negligible(findings, overall):
+        most = plain(max(-overall.low, overall.high))
+        reason = f"On average, acting once changes {_TOTAL} by less than {most} either way."
+        headline = "Acting makes no difference that this log can show, so scheduling would not help."
+        return Verdict(Kind.NO_EFFECT, headline, reason)
+    reason = _average_effect(overall)
+    if not overall.spans_zero:
+        low, high = map(signed, findings.effects.surely_within)
+        reason = (
+            f"There is a hint that acting once changes {_TOTAL} by {signed(overall.value)}, but chance "
+            f"alone gives such hints too often: the 99% interval goes from {low} to {high}."
+        )
+    return Verdict(
+        Kind.UNCLEAR_EFFECT,
+        "The log cannot tell whether acting helps: it shows no clear effect.",
+        f"{reason} More data may tell.",
+    )
+
+
+def _is_negligible(findings: Findings, overall: Estimate) -> bool:
+    """On average, and in the states in which the arms spend their time."""
+    bound = _NEGLIGIBLE * np.ptp(findings.problem.group[0].reward_table())
+    visits = findings.model.moves.sum(axis=(0, 1, 3)).astype(float)
+    visits[findings.problem.group[0].final_numbers] = 0
+    typical = 0.0
+    for share, effect in zip(visits / visits.sum(), findings.effects.lasting, strict=True):
+        if effect:
+            typical += share * max(-effect.low, effect.high)
+        elif share > _RARE:
+            return False
+    return bool(max(-overall.low, overall.high) < bound and typical < 2 * bound)
+
+
+def _average_effect(overall: Estimate) -> str:
+    return f"On average, acting once changes {_TOTAL} by {in_words(overall)}."
+
+
+def _clear_effect(findings: Findings, overall: Estimate) -> str:
+    if not overall.spans_zero:
+        return _average_effect(overall)
+    states = zip(findings.effects.lasting, findings.problem.group[0].state_names, strict=True)
+    if clear := [(effect, name) for effect, name in states if effect and not effect.spans_zero]:
+        effect, name = max(clear)
+        return f"In state {name!r}, acting once changes {_TOTAL} by {in_words(effect)}."
+    return "Arms respond to acting in different ways, which about cancel on average."
+
+
+def _on_scheduling(findings: Findings, effect: str) -> Verdict:
+    problem = findings.problem
+    gains = findings.gains[problem.budget]
+    over_random = gains.get(RANDOM_OF_THE_REST, gains[RANDOM])
+    over_worst_first = gains[WORST_FIRST]
+    projected = (
+        f"With a budget of {problem.budget:,}, scheduling is projected to change the reward of all "
+        f"{problem.arms:,} arms together by "
+    )
+    if problem.arms_end and over_random.low > 0:
+        projected += f"{in_words(gains[RANDOM])} a period against choosing blindly, ended arms included; by "
+    projected += f"{in_words(over_random)} a period against choosing at random"
+    if problem.arms_end:
+        projected += " among those that have not ended"
+    if over_random.high < 0:
+        headline = "Acting matters, but scheduling from this log would not beat chance."
+        return Verdict(Kind.NO_BETTER, headline, f"{projected}. {effect}")
+    if over_random.low <= 0:
+        headline = "Acting matters, but the log cannot tell whether scheduling beats choosing at random."
+        return Verdict(Kind.UNCLEAR_GAIN, headline, f"{effect} {projected}.")
+    reason = (
+        f"{projected}, and by {in_words(over_worst_first)} against taking those in the worst state first."
+    )
+    if not any(over_worst_first):
+        reason = f"{projected}. It would choose those in the worst state first."
+    headline = "Scheduling would help."
+    if over_worst_first.high < 0:
+        headline = "Scheduling would help, though less than taking the worst first."
+    elif over_worst_first.low <= 0:
+        headline = "Scheduling would help, though perhaps no more than taking the worst first."
+    return Verdict(Kind.HELPS, headline, f"{reason} {effect}")

@@ -1,0 +1,102 @@
+"""What a request must pass before it reaches a route: the token or a sign-in, its origin and its size."""
+
+import asyncio
+from urllib.parse import urlsplit
+
+from starlette.datastructures import Headers
+from starlette.exceptions import HTTPException
+from starlette.requests import HTTPConnection
+from starlette.responses import JSONResponse, Response
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from rb_distributed.common.machine import is_loopback
+from rb_distributed.programme.http.browsers import SIGN_IN, is_for_pages, on_to, refusal_page, wants_a_page
+from rb_distributed.programme.http.sessions import Sessions, is_the_token
+
+OPEN_PATH = "/health"
+STALL_SECONDS = 30.0  # a client that is silent for longer must not keep the server from stopping
+
+
+_SIGN_IN_BYTES = 2**13
+
+
+class Guard:
+    def __init__(self, app: ASGIApp, token: str | None, max_body_bytes: int, sessions: Sessions) -> None:
+        self.app = app
+        self.token = token
+        self.max_body_bytes = max_body_bytes
+        self.sessions = sessions
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        limit = _SIGN_IN_BYTES if scope.get("path") == SIGN_IN else self.max_body_bytes
+        if scope["type"] == "http" and (refusal := self._refusal(HTTPConnection(scope), limit)):
+            return await _response(HTTPConnection(scope), refusal)(scope, receive, send)
+        received = 0
+        arriving = scope["type"] == "http"
+
+        async def counting() -> Message:  # a chunked body states no length
+            nonlocal received, arriving
+            try:
+                async with asyncio.timeout(STALL_SECONDS if arriving else None):
+                    message = await receive()
+            except TimeoutError:
+                raise HTTPException(408, "the body stopped arriving", {"Connection": "close"}) from None
+            arriving = message.get("more_body", False)
+            received += len(message.get("body", b""))
+            if received > limit:
+                raise _too_large(limit)
+            return message
+
+        await self.app(scope, counting, send)
+
+    def _refusal(self, request: HTTPConnection, limit: int) -> HTTPException | None:
+        headers = request.headers
+        if self.token is None:
+            # Without a token, a web page could otherwise reach this port through a name of its own.
+            if not is_loopback(_host_name(headers.get("host", ""))):
+                return HTTPException(403, "without a token, the Host header must name loopback")
+            if "origin" in headers and not is_loopback(_host_name(headers["origin"].partition("//")[2])):
+                return HTTPException(403, "without a token, no page from elsewhere may send requests")
+        elif not self._may_enter(request, self.token):
+            return HTTPException(401, "the bearer token is missing or wrong", {"WWW-Authenticate": "Bearer"})
+        if (
+            is_for_pages(request)
+            and request.scope["method"] not in ("GET", "HEAD")
+            and _is_from_elsewhere(headers)
+        ):
+            return HTTPException(403, "a form of another site may not be sent here")
+        length = headers.get("content-length", "")
+        return _too_large(limit) if length.isdecimal() and int(length) > limit else None
+
+    def _may_enter(self, request: HTTPConnection, token: str) -> bool:
+        """A sign-in opens the pages alone."""
+        if request.scope["path"] in (OPEN_PATH, SIGN_IN) or (
+            is_for_pages(request) and self.sessions.holds(request)
+        ):
+            return True
+        scheme, _, offered = request.headers.get("authorization", "").encode("latin-1").partition(b" ")
+        return is_the_token(offered.lstrip(b" "), token) and scheme.lower() == b"bearer"
+
+
+def _is_from_elsewhere(headers: Headers) -> bool:
+    """SameSite alone would trust the host's other ports. A client that is no browser sends neither header."""
+    if "sec-fetch-site" in headers:
+        return headers["sec-fetch-site"] not in ("same-origin", "none")
+    return "origin" in headers and headers["origin"].partition("//")[2] != headers.get("host")
+
+
+def _too_large(limit: int) -> HTTPException:
+    return HTTPException(413, f"the body is past the limit of {limit:,} bytes")
+
+
+def _response(request: HTTPConnection, refusal: HTTPException) -> Response:
+    if not wants_a_page(request):
+        return JSONResponse({"detail": refusal.detail}, refusal.status_code, refusal.headers)
+    return on_to(SIGN_IN) if refusal.status_code == 401 else refusal_page(refusal.status_code, refusal.detail)
+
+
+def _host_name(header: str) -> str:
+    try:
+        return urlsplit(f"//{header}").hostname or ""
+    except ValueError:
+        return ""

@@ -1,0 +1,142 @@
+"""What the store says, in memory and apart from the learner: the problem, the arms and their clocks."""
+
+import numpy as np
+
+from rb_distributed.algorithm.learning.gaps.pairs import Pairs
+from rb_distributed.algorithm.selection.rules import FINAL, INELIGIBLE, RETIRED
+from rb_distributed.common.numerics.arrays import MISSING, Array, fill_from
+from rb_distributed.programme.live.deciding.past import Past
+from rb_distributed.programme.live.deciding.readings import Readings
+from rb_distributed.programme.live.deciding.rules import RuleKeeper, treated_controls
+from rb_distributed.programme.live.protocol.period import UNDATED, Period, Ranking
+from rb_distributed.programme.live.requests.dates import TIMES_COMPARED, Dates
+from rb_distributed.programme.live.requests.repeats import repeat_warnings
+from rb_distributed.programme.live.requests.resolving import Resolved
+from rb_distributed.programme.live.requests.roster import Roster
+from rb_distributed.programme.live.requests.suspicions import suspicions
+from rb_distributed.programme.live.store.contents import Store
+from rb_distributed.programme.live.store.entries import Members, overruled
+from rb_distributed.programme.logs.moves import PossibleMoves
+
+_MOST_REPLAYED = 4  # periods, after which the clocks are stored again
+
+
+class CurrentState:
+    """Made inside one reading of the store, and then kept up by the decider."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self.problem, self.method = store.settings()
+        self.marks = store.marks()
+        self.roster = Roster(self.problem, store.arms().all())
+        self._moves = PossibleMoves(self.problem)
+        self._clocks_step, clocks = store.clocks()
+        self.last = store.entry(self._clocks_step)
+        saved = clocks or store.history()
+        self.readings = Readings(self.roster, saved, self.marks.learn_from)
+        self.rules = RuleKeeper(self.problem, self.method.seed, self.marks.waiting_since)
+        self.rules.join(self.roster.ids, self._stored_controls())
+        fill_from(saved, self.rules.arrays())
+        past = self.past(self._clocks_step)
+        for entry in store.entries(after=self._clocks_step):
+            self.readings.follow(past.updated_before(entry.period.step))
+            self.advance(entry.period)
+            self.last = entry
+        self.readings.follow(past.updated_before(self.step + 1))
+
+    @property
+    def step(self) -> int:
+        """Of the last decision."""
+        return self.last.period.step if self.last else 0
+
+    @property
+    def version(self) -> tuple[int, int]:
+        return self.marks.revision, self.step
+
+    @property
+    def transitions(self) -> int:
+        if self.last:
+            return self.last.transitions
+        return 0 if self.marks.learn_from else self.marks.history_transitions
+
+    @property
+    def by_visits(self) -> bool:
+        return self.problem.observed == "on-action"
+
+    def past(self, since: int) -> Past:
+        with self._store.db.reading():
+            return Past(self.roster, self._store.arms().former(since))
+
+    def dates(self) -> Dates:
+        """For the next period."""
+        with self._store.db.reading():
+            return Dates(
+                self._store.calendar(), self._store.times(TIMES_COMPARED), self.step + 1, self.by_visits
+            )
+
+    def join(self, arms: Members) -> None:
+        if arms.ids:
+            self.roster.extend(arms)
+            self.readings.join(len(arms.ids))
+            self.rules.join(arms.ids)
+
+    def period(self, request: Resolved, budget: int | None, skipped: int) -> Period:
+        self.readings.check_none_revives(request.group, request.states)
+        eligible = request.eligible & ~self.readings.have_ended(request.group, request.states)
+        eligible[: len(self.roster.ids)] &= ~self.roster.retired
+        wanted = self.problem.budget if budget is None else int(budget)
+        actions = self._last_actions(request, skipped)
+        return Period(self.step + 1, wanted, request.states, actions, eligible, skipped, self.by_visits)
+
+    def doubts(self, request: Resolved, period: Period, is_named: bool) -> list[str]:
+        """Warnings about a request, before its arms join. A key or a time names a period."""
+        warnings = suspicions(request, self.roster, self.last, self.readings.last_readings.age)
+        if self.last:
+            warnings += repeat_warnings(self._store, self.last, period.states, is_named)
+        return warnings + treated_controls(self.last, period, self.roster.ids)
+
+    def advance(self, period: Period) -> Pairs:
+        """Move the clocks on to this period. Returns the pairs of readings that it completes."""
+        self.rules.advance(self.last, period)
+        return self.readings.advance(period)
+
+    def impossible_moves(self, pairs: Pairs) -> list[str]:
+        short = pairs.at(pairs.periods == 1)
+        moves = self.roster.group[short.owner], short.first, short.state, short.successor
+        return self._moves.warnings(moves, lambda i: f"arm {self.roster.ids[short.owner[i]]!r}")
+
+    def keep_rules(self, period: Period, by_index: Ranking) -> tuple[Ranking, Array, list[str]]:
+        """As `RuleKeeper.keep`, which takes an arm that has ended or is retired for an ineligible one."""
+        ranking, reasons, warnings = self.rules.keep(period, by_index)
+        reasons[self.readings.have_ended(self.roster.group, period.states) & (reasons == INELIGIBLE)] = FINAL
+        reasons[self.roster.retired & (reasons == INELIGIBLE)] = RETIRED
+        return ranking, reasons, warnings
+
+    def save_clocks_if_due(self) -> None:
+        if self.step - self._clocks_step >= _MOST_REPLAYED:
+            self._store.set_clocks(self.step, self.rules.arrays() | self.readings.last_readings.arrays())
+            self._clocks_step = self.step
+
+    def _last_actions(self, request: Resolved, skipped: int) -> Array:
+        """By default as recommended, or as the history has them. A visit shows by its reading."""
+        usual = np.zeros(len(request.group), np.int8)
+        if self.by_visits:
+            if self.last:
+                usual[: len(self.last.reasons)] = self.last.said_done == 1
+            return np.where(request.states != MISSING, 1, overruled(usual, request.last_actions))
+        if self.last:
+            usual[: len(self.last.reasons)] = self.last.done
+        elif skipped != UNDATED:
+            with self._store.db.reading():
+                fill_from(self._store.history(), {"last_actions": usual})
+        return overruled(usual, request.last_actions)
+
+    def _stored_controls(self) -> Array | None:
+        """The last period's, if they still hold."""
+        step = self._store.version()[1]
+        last = (
+            self._store.entry(step)
+            if self.problem.control_share and step > self.marks.control_since
+            else None
+        )
+        return last.controls if last else None

@@ -1,0 +1,251 @@
+"""The programme's page."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from rb_distributed.common.reports.page import EVIDENCE, METHOD, NEXT, Page, plain, signed
+from rb_distributed.common.reports.parts import Field, Form
+from rb_distributed.common.reports.plots import NARROW, ordered_colours, short
+from rb_distributed.problem.model import ACTIONS, Problem
+from rb_distributed.programme.live.pages.answer import add_picture, status_answer
+from rb_distributed.programme.live.pages.lists import MOST_LISTED, list_columns, list_rows, period_name
+from rb_distributed.programme.live.pages.outcomes import Course, effect_seen
+from rb_distributed.programme.live.pages.overview import Overview
+from rb_distributed.programme.live.pages.trials import Trial
+from rb_distributed.programme.live.results import ArmModel, Decision, Models
+
+_MOST_LOOKED_UP = 5000
+_ARM_COLUMNS = ["arm", "group", "this period", "recent states", "transitions seen", "index of each state"]
+_WHOLE_MODEL = "Show its whole model"
+_MOST_WARNINGS = 20
+_MOST_GROUPS = 6
+_MOST_STATES = 12
+
+
+def status_page(
+    name: str,
+    overview: Overview,
+    arm: ArmModel | None,
+    add_routine: Callable[[Page, Decision | None], None] | None = None,
+) -> Page:
+    """`add_routine` adds the forms of a page that is served."""
+    problem, nouns, course, trials, models, decision, *_ = overview
+    page = Page(f"Programme {name}", keeps_images=False)
+    page.answer = status_answer(problem, nouns, course, trials, models)
+    add_picture(page, problem, course)
+    if arm:
+        _add_arm(page, arm, overview)
+    page.chapter(NEXT)
+    if add_routine:
+        add_routine(page, decision)
+    if decision:
+        _add_list(page, problem, decision)
+
+    page.chapter(EVIDENCE)
+    _add_trials(page, problem, trials)
+    _add_lookup(page, overview, is_served=add_routine is not None)
+    if course.recent:
+        _add_course(page, problem, course)
+    _add_learned(page, problem, models)
+    page.section("Recent warnings", "The latest first." if course.warnings else "There are none.")
+    page.bullets(course.warnings[::-1][:_MOST_WARNINGS])
+    if overview.changes:
+        page.section("Recent changes", "The latest first. The export has them all.")
+        page.grid(
+            ["made", "change", "id", "what"],
+            ([made[:10], kind, arm, what] for made, _, kind, arm, what in overview.changes[::-1]),
+        )
+
+    page.chapter(METHOD)
+    rules = [f"{key} {value:g}" for key, value in problem.rules._asdict().items() if value]
+    page.section(
+        "How the list is made",
+        "An arm is one of the people or things in the programme. From what has followed each state, with "
+        "acting and "
+        "without, every arm gets an index: about what acting on it now is worth in the long run. The list "
+        "holds the "
+        "highest, with a little chance so that it keeps learning.",
+    )
+    page.text(
+        f"{len(models.arms):,} arms and a budget of {problem.budget:,}; rules: {', '.join(rules) or 'none'}."
+    )
+    if overview.learn_from:
+        page.text(f"It learns from period {overview.learn_from:,} on; what came before is set aside.")
+    return page
+
+
+def _add_list(page: Page, problem: Problem, decision: Decision) -> None:
+    chosen = len(decision.selected)
+    off = Counter(decision.reasons.values()) - Counter(map(decision.reasons.__getitem__, decision.selected))
+    reasons = ", ".join(
+        f"{count:,} ({reason.replace('rank', 'ranked lower')})" for reason, count in off.items()
+    )
+    text = f"Attend to these {chosen:,}. Off the list: {reasons or 'none'}; {decision.absent:,} are absent."
+    if chosen > MOST_LISTED:
+        text += f" The first {MOST_LISTED} are shown; the CSV export has all."
+    page.section(f"The list: {period_name(decision)}", text, wide=True)
+    page.grid(list_columns(decision), list_rows(decision, problem, slice(0, MOST_LISTED)))
+
+
+def _add_lookup(page: Page, overview: Overview, is_served: bool) -> None:
+    page.section("Any one arm")
+    if len(overview.models.arms) <= _MOST_LOOKED_UP:
+        page.text("Its recent states, oldest first, with * where it was selected, and what was learned.")
+        page.lookup("Its id:", _ARM_COLUMNS, _arm_rows(overview, slice(None)), _WHOLE_MODEL * is_served)
+    elif is_served:
+        page.form(Form("/", _WHOLE_MODEL, [Field("text", "arm", "Its id:")], "get"))
+    else:
+        page.text("There are too many for one page. The export has them all, and this shows one:")
+        page.command("rb-distributed store page STORE.db --arm ID --out arm.html")
+
+
+def _arm_rows(overview: Overview, arms: slice) -> list[list[object]]:
+    models = overview.models
+    recent = overview.course.recent
+    count = len(models.arms)
+    names = {group.name: group.state_names for group in overview.problem.group}
+    numbers = np.arange(count)[arms]
+    stories: list[list[str]] = [[] for _ in numbers]
+    for entry, group in zip(recent, overview.course.recent_groups, strict=True):
+        own = numbers[numbers < len(entry.reasons)]
+        states = overview.vocabulary.names(group[own], entry.period.states[own])
+        for story, state, selected in zip(stories, states, entry.selected[own].tolist(), strict=False):
+            story.append((state or "–") + "*" * selected)
+    reasons = overview.decision.reasons if overview.decision else {}
+    chosen = set(overview.decision.selected if overview.decision else ())
+    rows: list[list[object]] = []
+    learned = models.counts[arms].sum(axis=(1, 2, 3)).tolist(), models.indices[arms].tolist()
+    for arm, name, story, seen, indices in zip(
+        models.arms[arms], models.groups[arms], stories, *learned, strict=True
+    ):
+        now = f"{'' if arm in chosen else 'not '}selected: {reasons[arm]}" if arm in reasons else "absent"
+        by_state = ", ".join(map(plain, indices[: min(len(names[name]), _MOST_STATES)]))
+        rows.append([arm, name, now, ", ".join(story), seen, by_state])
+    return rows
+
+
+def _add_course(page: Page, problem: Problem, course: Course) -> None:
+    page.section("States over time", f"Of the arms read in each of the last {len(course.steps)} periods.")
+    alike = len({group.state_names for group in problem.group}) == 1
+    parts = [("all arms", problem.group[0], course.states.sum(axis=1))]
+    if not alike:
+        parts = [
+            (group.name, group, course.states[:, g]) for g, group in enumerate(problem.group[:_MOST_GROUPS])
+        ]
+    for title, group, counts in parts:
+        with page.figure(f"States over time: {title}", 1, 1, (NARROW, 2.4)) as ((axes,),):
+            shares = 100 * counts[:, : group.size] / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+            labels = list(map(short, group.state_names)) if group.size <= _MOST_STATES else ()
+            edges = np.append(course.steps, course.steps[-1] + 1) - 0.5
+            axes.stackplot(
+                edges,
+                np.vstack([shares, shares[-1]]).T,
+                labels=labels,
+                step="post",
+                colors=ordered_colours(group.size),
+            )
+            axes.set(
+                title=short(title), xlabel="period", ylabel="% of arms", ylim=(0, 100), xlim=edges[[0, -1]]
+            )
+            axes.locator_params(axis="x", integer=True, min_n_ticks=1)
+    page.section("Reward over time", "At the rewards of the time.")
+    with page.figure("Reward over time", 1, 1, (NARROW, 2.4)) as ((axes,),):
+        for own, label in zip(course.rewards.T, ("scheduled arms", "control arms"), strict=True):
+            if np.isfinite(own).any():
+                axes.plot(course.steps, own, ".-", label=label)
+        axes.set(xlabel="period", ylabel="reward per arm")
+        axes.locator_params(axis="x", integer=True, min_n_ticks=1)
+
+
+def _add_trials(page: Page, problem: Problem, trials: Sequence[Trial]) -> None:
+    heading = "Scheduled against control arms"
+    results = [_trial_in_words(trial) for trial in trials[::-1] if trial.rewards]
+    if not results and problem.control_share:
+        page.section(heading, "There are too few control arms or periods yet.")
+    elif not results:
+        page.section(heading, "There are no control arms; control_share sets some aside.")
+    else:
+        page.section(heading, results[0])
+        page.bullets(results[1:])
+        page.text(
+            "Each arm counts once, with its mean, however often it was read. Looking every period and "
+            "stopping at a good result would make the interval too narrow."
+        )
+
+
+def _trial_in_words(trial: Trial) -> str:
+    found = trial.rewards
+    assert found
+    assert trial.missing
+    periods = f"in periods {trial.first:,} to {trial.last:,}"
+    ours, theirs = trial.missing.means
+    missing = f"Missing are {ours:.0%} of the scheduled arms' readings and {theirs:.0%} of the controls'."
+    if not trial.sides_report_alike:
+        return (
+            f"No conclusion can be drawn {periods}, as the sides differ in who reports. {missing} A "
+            "difference in reward may come from that alone."
+        )
+    verdict = "cannot be told from the control arms"
+    if found.low > 0:
+        verdict = "do better"
+    elif found.high < 0:
+        verdict = "do worse"
+    text = (
+        f"The scheduled arms {verdict} {periods}. The {found.arms[0]:,} of them earn {plain(found.means[0])} "
+        f"a period, and the {found.arms[1]:,} control arms {plain(found.means[1])}: a difference of "
+        f"{signed(found.means[0] - found.means[1])}, with a 90% interval from {signed(found.low)} to "
+        f"{signed(found.high)}. {missing}"
+    )
+    if trial.treated_controls:
+        text += f" {trial.treated_controls:,} control arms were acted on, which hides some of any effect."
+    return text
+
+
+def _add_learned(page: Page, problem: Problem, models: Models) -> None:
+    page.section(
+        "What has been learned",
+        "For each state: the transitions seen from it, how much higher the next reward was after acting, "
+        "with its 90% margin, once enough arms have shown that; and its index, on average over a group's "
+        "arms and for the middle 80% of them. The scheduler chooses whom to act on, so that difference is no "
+        "trial.",
+        wide=True,
+    )
+    rows = []
+    groups = np.array(models.groups, object)
+    for group in problem.group[: 10 * _MOST_GROUPS]:
+        own = groups == group.name
+        size = group.size
+        for s, state in enumerate(group.state_names[: 5 * _MOST_STATES] if own.any() else ()):
+            counts = models.counts[own, :, s, :size]
+            indices = models.indices[own, s]
+            seen = effect_seen(counts, group.reward_table()[0])
+            effect = seen and f"{signed(seen[0])} ± {plain(seen[1])}"
+            spread = np.quantile(indices, [0.1, 0.9])
+            rows.append([group.name, state, *counts.sum(axis=(0, 2)), effect, indices.mean(), *spread])
+    page.grid(["group", "state", "not acted on", "acted on", "after acting", "index", "from", "to"], rows)
+
+
+def _add_arm(page: Page, arm: ArmModel, overview: Overview) -> None:
+    number = overview.models.arms.index(arm.arm)
+    ((_, group, now, story, *_),) = _arm_rows(overview, slice(number, number + 1))
+    page.section(
+        f"Arm {arm.arm}", f"In group {group}; {now}. Recent states, with * where selected: {story or 'none'}."
+    )
+    page.text("Its indices with 90% intervals, and its chances of each next state:")
+    page.grid(
+        ["state", "index", "from", "to"],
+        zip(arm.states, arm.indices, arm.indices_low, arm.indices_high, strict=True),
+    )
+    rows = (
+        [
+            state,
+            word,
+            sum(arm.counts[a][s]),
+            *(f"{p:.2f} ± {d:.2f}" for p, d in zip(arm.transitions[a][s], arm.deviations[a][s], strict=True)),
+        ]
+        for s, state in enumerate(arm.states)
+        for a, word in enumerate(ACTIONS)
+    )
+    page.grid(["state", "action", "seen", *arm.states], rows)

@@ -1,0 +1,153 @@
+"""The coordinator of the live scheduler, and the orders that it takes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rb_distributed.algorithm.learning.priors import pooling
+from rb_distributed.algorithm.roles.block import Open
+from rb_distributed.algorithm.roles.coordinator import Coordinator
+from rb_distributed.algorithm.roles.messages import Done
+from rb_distributed.algorithm.roles.setup import interleave
+from rb_distributed.algorithm.roles.sides import Sides
+from rb_distributed.algorithm.selection.ranking import best_first
+from rb_distributed.common.numerics.arrays import MISSING, Array
+from rb_distributed.programme.live.protocol.block import (
+    MESSAGES,
+    Guess,
+    Inspect,
+    LiveBlock,
+    Observed,
+    Parameters,
+    Rank,
+    Rename,
+)
+from rb_distributed.programme.live.protocol.period import Period, Ranking, Updated
+from rb_distributed.programme.live.protocol.surprises import PERIODS_KEPT, TALLY_SHAPE
+
+
+class Review(NamedTuple):
+    """What a decision is shown with."""
+
+    surprises: Array  # the tallies of the last periods, the oldest first
+    chances: Array | None  # (n, S) of each state now, where arms are seen only on visits
+
+
+class LiveCoordinator(Coordinator):
+    _is_fitted = False
+    _surprises: Array = np.zeros((0, *TALLY_SHAPE), np.int64)
+
+    def begin(self) -> None:
+        opening: Open[Done] = Open(self.clock.step)
+        self.ask_all(opening)
+
+    def rehearse(self) -> None:
+        everyone = np.ones(self.setup.arms.total, bool)
+        none = np.zeros(len(everyone), np.int16)
+        for step in (1, 2):
+            self.decide(Period(step, 1, none, none + 1, everyone))
+
+    def decide(self, period: Period) -> Ranking:
+        self.open()
+        doubled = self._observe(period)
+        new_episode = period.step > 1 and self.tick(1, doubled)
+        self._fit_to_history()
+        offers = self.ask_all(Rank(period.step, new_episode))
+        if period.step >= self.next_refit:
+            self.refit_prior()
+        return self._rank(period, interleave([offer.indices for offer in offers]))
+
+    def review(self) -> Review:
+        arms = self.setup.arms
+        if arms.observed != "on-action":
+            return Review(self._surprises, None)
+        replies = self.ask_all(Guess())
+        return Review(self._surprises, interleave([r.chances.reshape(-1, arms.width) for r in replies]))
+
+    def follow(self, updated: Updated) -> None:
+        self.open()
+        blocks = self.setup.blocks
+        shares = (updated.arms % blocks == block for block in range(blocks))
+        self.link.exchange([Rename(updated.arms[own], updated.states[own].ravel()) for own in shares])
+
+    def inspect(self, arm: int) -> Parameters:
+        self.open()
+        self._fit_to_history()
+        return self.ask_all(Inspect(arm))[arm % self.setup.blocks]
+
+    def arrays(self) -> dict[str, Array]:
+        return super().arrays() | {"surprises": self._surprises}
+
+    def restore(self, saved: Mapping[str, Array]) -> None:
+        super().restore(saved)
+        self._surprises = saved.get("surprises", self._surprises)
+
+    def _observe(self, period: Period) -> bool:
+        """Tell each block what happened to its arms. Returns whether a count doubled."""
+        blocks = self.setup.blocks
+        actions = period.last_actions
+        is_read = period.states != MISSING
+        active = int(np.count_nonzero(is_read & (actions == 1)))
+        passive = int(np.count_nonzero(is_read)) - active
+        if period.by_visits:  # a pair starts with an earlier visit, which may count as either
+            passive = active
+        replies = self.link.exchange(
+            [
+                Observed(period.skipped, passive, active, actions[b::blocks], period.states[b::blocks])
+                for b in range(blocks)
+            ]
+        )
+        tally = np.sum([reply.surprises for reply in replies], axis=0).reshape(1, *TALLY_SHAPE)
+        self._surprises = np.concatenate([self._surprises, tally])[-PERIODS_KEPT:]
+        self._is_fitted = False
+        return any(reply.doubled for reply in replies)
+
+    def _rank(self, period: Period, indices: Array) -> Ranking:
+        candidates = np.flatnonzero(period.selectable)
+        arms = candidates[best_first(indices[candidates], candidates, self.method.seed, period.step)]
+        worthwhile = np.count_nonzero(indices[arms] > 0) if self.setup.at_most else len(arms)
+        return Ranking(arms, indices[arms], min(period.budget, int(worthwhile)))
+
+    def _fit_to_history(self) -> None:
+        """At the first step the only counts are a history's, so fitting again changes nothing."""
+        if self.method.pooled and self.clock.step == 1 and not self._is_fitted:
+            self.prior.refit_from_scratch(self.link, self.timing)
+            self.next_refit = pooling.next_refit(1)
+            self._is_fitted = True
+
+
+@dataclass
+class Decide:
+    period: Period
+
+    def __call__(self, coordinator: LiveCoordinator) -> Ranking:
+        return coordinator.decide(self.period)
+
+
+@dataclass
+class DecideAndReview:
+    period: Period
+
+    def __call__(self, coordinator: LiveCoordinator) -> tuple[Ranking, Review]:
+        return coordinator.decide(self.period), coordinator.review()
+
+
+@dataclass
+class Follow:
+    updated: Updated
+
+    def __call__(self, coordinator: LiveCoordinator) -> None:
+        coordinator.follow(self.updated)
+
+
+@dataclass
+class Describe:
+    arm: int
+
+    def __call__(self, coordinator: LiveCoordinator) -> Parameters:
+        return coordinator.inspect(self.arm)
+
+
+OBSERVED = Sides(LiveBlock, LiveCoordinator, MESSAGES, blocks_simulate=False)

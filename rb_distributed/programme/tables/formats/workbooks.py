@@ -1,0 +1,130 @@
+"""Excel workbooks (xlsx), through calamine: which sheets are read, and how they are joined."""
+
+import re
+import zipfile
+import zlib
+from pathlib import Path
+from xml.etree.ElementTree import ParseError
+
+import numpy as np
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from rb_distributed.common.progress import Progress
+from rb_distributed.common.spellings import some
+from rb_distributed.common.text import folded
+from rb_distributed.errors import InputError
+from rb_distributed.limits import MAX_WORKBOOK_BYTES, MAX_WORKBOOK_CELLS
+from rb_distributed.programme.tables.columns import SHEET_STRIDE, Column, Columns, NoSheetError, Wanted
+from rb_distributed.programme.tables.formats.csv_files import READING
+from rb_distributed.programme.tables.formats.sheet_markup import column_number, read_markup
+from rb_distributed.programme.tables.formats.sheets import read_sheet, top_rows
+from rb_distributed.programme.tables.rows import header_among
+
+# Cells with a value whose column has several letters, and rows of four digits or more.
+_FAR_COLUMN = re.compile(rb' r="([A-Z]{2,})\d+"(?![^>]*/>)')
+_FAR_ROW = re.compile(rb' r="[A-Z]+(\d{4,})"(?![^>]*/>)')
+
+
+def read_workbook(path: Path, wanted: Wanted, progress: Progress) -> Columns:
+    progress(READING, 0, 0)
+    try:
+        _check_size(path)
+        with path.open("rb") as file:  # so that its content counts, not its name
+            workbook = CalamineWorkbook.from_filelike(file)
+        with zipfile.ZipFile(path) as archive:
+            read = _read_named if wanted.sheets else _read_first
+            return read(path, workbook, archive, wanted)
+    except (
+        CalamineError,
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        NotImplementedError,
+        RuntimeError,
+        ParseError,
+        LookupError,
+    ) as error:
+        raise InputError(f"{path}: cannot be read as a workbook: {error}") from None
+
+
+def _read_first(path: Path, workbook: CalamineWorkbook, archive: zipfile.ZipFile, wanted: Wanted) -> Columns:
+    """The first sheet with the wanted header. A hidden one counts only if no visible one has it."""
+    sheets = [each for each in workbook.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
+    hidden = [each.name for each in sheets if each.visible != SheetVisibleEnum.Visible]
+    visible = [each.name for each in sheets if each.name not in hidden]
+    tops = []
+    table = None
+    unread = []
+    for name in [*visible, *hidden]:
+        if table and name in hidden:
+            break
+        sheet = workbook.get_sheet_by_name(name)
+        top = top_rows(sheet)
+        if header_among(top, wanted) is None:
+            tops += top
+        elif table is None:
+            source = f"{path}: sheet {name!r}" if len(workbook.sheet_names) > 1 else str(path)
+            table = read_sheet(source, sheet, read_markup(archive, name), wanted)
+            if name in hidden:
+                table.warnings.append("this sheet is hidden, but no visible one has the columns")
+        else:
+            unread.append(repr(name))
+    if table is None:
+        raise wanted.no_header(str(path), "row", tops)
+    if unread:
+        table.warnings.append(
+            f"only the first sheet with these columns was read, and not {some(unread)}; "
+            "`fit --sheet`, or `sheet` in [log], names the ones to join"
+        )
+    return table
+
+
+def _read_named(path: Path, workbook: CalamineWorkbook, archive: zipfile.ZipFile, wanted: Wanted) -> Columns:
+    spelled = {folded(name): name for name in workbook.sheet_names}
+    names = [name if name in spelled.values() else spelled.get(folded(name), name) for name in wanted.sheets]
+    if absent := [repr(name) for name in names if name not in workbook.sheet_names]:
+        error = NoSheetError if len(absent) == len(names) else InputError
+        raise error(f"{path}: has no sheet {some(absent)}, only {some(workbook.sheet_names)}")
+    tables = {}
+    for name in names:
+        sheet = workbook.get_sheet_by_name(name)
+        tables[name] = read_sheet(f"{path}: sheet {name!r}", sheet, read_markup(archive, name), wanted)
+    if len(tables) == 1 or not wanted.required:
+        return tables[names[0]]
+    return _joined(path, tables)
+
+
+def _joined(path: Path, tables: dict[str, Columns]) -> Columns:
+    parts = list(tables.values())
+    lines = np.concatenate([part.lines.astype(np.int64) + n * SHEET_STRIDE for n, part in enumerate(parts)])
+    by_name = {name: Column.stacked([part.by_name[name] for part in parts]) for name in parts[0].by_name}
+    lacking = [name for name in parts[0].lacking if all(name in part.lacking for part in parts)]
+    warnings = []
+    for sheet, part in tables.items():
+        warnings += [f"sheet {sheet!r}: {warning}" for warning in part.warnings]
+        warnings += [
+            f"sheet {sheet!r} has no column {name!r}" for name in part.lacking if name not in lacking
+        ]
+    return Columns(str(path), "row", lines, by_name, lacking, warnings, sheets=list(tables))
+
+
+def _check_size(path: Path) -> None:
+    """calamine holds a sheet whole, with every cell up to the farthest one."""
+    with zipfile.ZipFile(path) as archive:
+        if "xl/workbook.xml" not in archive.namelist():
+            raise InputError(f"{path}: is an archive, but no xlsx workbook; save it as CSV or xlsx")
+        if sum(member.file_size for member in archive.infolist()) > MAX_WORKBOOK_BYTES:
+            limit = f"{MAX_WORKBOOK_BYTES // 2**20} MiB"
+            raise InputError(f"{path}: unpacks to more than the limit of {limit}; save it as CSV")
+        for member in archive.infolist():
+            columns = 26
+            rows = 999
+            tail = b""
+            with archive.open(member) as content:  # which also refuses a size that was stated too low
+                while chunk := content.read(2**22):
+                    text = tail + chunk
+                    tail = chunk[-200:]
+                    columns = max([columns, *map(column_number, set(_FAR_COLUMN.findall(text)))])
+                    rows = max([rows, *(int(digits[:12]) for digits in set(_FAR_ROW.findall(text)))])
+            if columns * rows > MAX_WORKBOOK_CELLS:
+                raise InputError(f"{path}: a sheet spans more than the limit of {MAX_WORKBOOK_CELLS:,} cells")

@@ -1,1 +1,0 @@
-"""How the coordinator and the arms talk: the seam that all protocols share, and the ways of talking."""

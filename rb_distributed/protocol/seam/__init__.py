@@ -1,1 +1,0 @@
-"""What every way of talking is built from: messages, the wire, and the two sides."""

@@ -1,0 +1,155 @@
+"""What can be said of a problem without simulating it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from rb_distributed.algorithm.learning.method import Method
+from rb_distributed.algorithm.planning import assumptions
+from rb_distributed.algorithm.planning.by_age.tables import exact_indices
+from rb_distributed.algorithm.planning.checked_indices import whittle_indices
+from rb_distributed.algorithm.planning.joint import JointModel
+from rb_distributed.algorithm.planning.kinds import Kind, kinds_of
+from rb_distributed.algorithm.planning.relaxation import relax
+from rb_distributed.algorithm.simulating import simulating
+from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.errors import InputError
+from rb_distributed.problem.files import simulable
+from rb_distributed.problem.model import Group, Problem
+from rb_distributed.runs.theory import Facts, Theory, theory_of
+
+_OLDEST = 100  # of the ages whose indices are given
+
+
+@dataclass(frozen=True)
+class GroupAnalysis:
+    """Where a group's arms differ, `indices` are its first arm's, and the rest hold for its worst."""
+
+    name: str
+    states: list[str]
+    indices: list[float]
+    indexable: bool
+    multichain: bool
+    ergodicity_coefficient: float
+    reward_lipschitz: float
+    transition_lipschitz: float
+    indices_by_age: list[list[float]] | None = None  # [state last seen][age - 1], if only acting shows it
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """Gains are long-run rewards per step; the exact ones are None past the joint solver's limits.
+
+    A bound is None where it is vacuous. `ergodicity_coefficient` bounds that of the joint chain.
+    """
+
+    groups: list[GroupAnalysis]
+    discount: float
+    horizon: int
+    indexable: bool
+    ergodicity_coefficient: float
+    episode_bound: float | None
+    regret_bound: float | None
+    whittle_gain: float | None
+    optimal_gain: float | None
+    relaxation_bound: float
+    theory: Theory | None = None
+
+
+def analyse(problem: Problem | str | Path, *, discount: float | None = None, horizon: int = 5000) -> Analysis:
+    """The indices of a problem's true model, the paper's assumptions and bounds, and what policies can earn.
+
+    `discount` replaces the problem's. `horizon` is the T of the bounds. The problem's rules play no part.
+    """
+    model = simulable(problem, discount=discount).without_rules()
+    if not 1 <= horizon <= 1e30:
+        raise InputError(f"horizon: must be from 1 to 1e30, got {horizon}")
+    kinds = [kinds_of(group) for group in model.group]
+    groups = [_analyse_group(group, own, model) for group, own in zip(model.group, kinds, strict=True)]
+    present = [kind for own in kinds for kind in own if kind.copies]
+    is_covered = model.observed != "on-action"  # by the paper's theorems
+    indexable = all(group.indexable for group in groups)
+    exact = _solved(model)
+    whittle_gain, optimal_gain = exact.gains() if exact else (None, None)
+    chain = is_optimal = None
+    if exact and whittle_gain is not None and optimal_gain is not None:
+        is_optimal = bool(optimal_gain - whittle_gain <= 1e-7 * np.ptp(exact.joint.rewards))
+        if len(exact.whittle) <= assumptions.MAX_MIXING_STATES:
+            chain = exact.joint.chain(exact.whittle)
+    facts = Facts(model, present, indexable, chain, is_optimal)
+    overlap = facts.overlap
+    total_states = facts.total_states
+    reward_per_step = facts.earning * facts.reward_span
+    return Analysis(
+        groups=groups,
+        discount=model.index_discount,
+        horizon=horizon,
+        indexable=indexable,
+        ergodicity_coefficient=1 - overlap,
+        episode_bound=assumptions.episode_bound(total_states, horizon) if is_covered else None,
+        regret_bound=assumptions.regret_bound(reward_per_step, overlap, total_states, horizon)
+        if is_covered
+        else None,
+        whittle_gain=whittle_gain,
+        optimal_gain=optimal_gain,
+        relaxation_bound=relax(present, model.budget, model.at_most or model.arms_end).bound,
+        theory=theory_of(facts, horizon),
+    )
+
+
+def exact_gains(problem: Problem) -> tuple[float, float] | None:
+    """The gains of the Whittle policy and of the optimal one, or None if the problem is too large."""
+    exact = _solved(problem)
+    return exact.gains() if exact else None
+
+
+class _Exact(NamedTuple):
+    joint: JointModel
+    whittle: Array  # the policy
+    initial: list[Array]
+
+    def gains(self) -> tuple[float, float]:
+        joint = self.joint
+        return joint.gain(self.whittle, self.initial), joint.gain(joint.optimal_policy(), self.initial)
+
+
+def _solved(problem: Problem) -> _Exact | None:
+    if problem.arms_end or problem.observed == "on-action":  # the solver is for arms that last and are seen
+        return None
+    plan = simulating(problem, Method(learner="oracle"), horizon=1)
+    try:
+        plan.check_exactly_solvable()
+    except InputError:
+        return None
+    arms = [kind for group in problem.group for kind in kinds_of(group) for _ in range(kind.copies)]
+    joint = JointModel(
+        [arm.transitions for arm in arms], [arm.rewards for arm in arms], problem.budget, problem.at_most
+    )
+
+    whittle = joint.index_policy(list(plan.blocks_of(0)[0].learner().table))
+    return _Exact(joint, whittle, [arm.initial for arm in arms])
+
+
+def _analyse_group(group: Group, kinds: list[Kind], problem: Problem) -> GroupAnalysis:
+    transitions = np.array([kind.transitions for kind in kinds])
+    by_age = None
+    if problem.observed == "on-action":
+        rewards = np.tile(group.reward_table(), (len(transitions), 1, 1))
+        found = exact_indices(transitions, rewards, problem.index_discount, _OLDEST)
+        by_age = found.indices[0].tolist()
+        found = found._replace(indices=found.indices[..., 0])
+    else:
+        found = whittle_indices(transitions, group.reward_table(), problem.index_discount)
+    return GroupAnalysis(
+        name=group.name,
+        states=list(group.state_names),
+        indices=found.indices[0].tolist(),
+        indexable=bool(found.indexable.all()),
+        multichain=bool(found.multichain.any()),
+        ergodicity_coefficient=max(map(assumptions.ergodicity_coefficient, transitions)),
+        reward_lipschitz=assumptions.reward_lipschitz(group.reward_table()),
+        transition_lipschitz=assumptions.transition_lipschitz(transitions),
+        indices_by_age=by_age,
+    )

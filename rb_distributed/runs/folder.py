@@ -1,0 +1,61 @@
+"""The files of a finished run. docs/studies.md describes them."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from rb_distributed.algorithm.learning.episodes import TRIGGERS
+from rb_distributed.algorithm.simulating import Simulation
+from rb_distributed.common.atomic import atomic, write_csv, write_json
+from rb_distributed.common.reports.style import own_style
+from rb_distributed.common.text import as_text
+from rb_distributed.engines.snapshot import pack
+from rb_distributed.runs.result import VERSION, Result
+
+_MOST_POINTS = 2000
+
+
+def has_results(out: Path, horizon: int) -> bool:
+    try:
+        return bool(json.loads((out / "summary.json").read_bytes())["horizon"] == horizon)
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
+
+
+def write_results(out: Path, result: Result, plan: Simulation) -> None:
+    curves = result.curves
+    learned = result.learned()
+    groups = plan.problem.group
+    columns = range(1, result.horizon + 1), curves.reward, curves.oracle_reward, curves.regret
+    triggers = (TRIGGERS[trigger] for trigger in curves.trigger)
+    header = "step", "reward", "oracle_reward", "regret", "episode_trigger"
+    write_csv(out / "curves.csv", header, zip(*columns, triggers, strict=True))
+
+    names = [as_text(group.name) for group in groups]
+    padding = [[""] * (plan.problem.width - group.size) for group in groups]
+    rows = (
+        [arm, names[g], *(f"{index:.9g}" for index in indices[: groups[g].size].tolist()), *padding[g]]
+        for arm, (g, indices) in enumerate(zip(plan.group, learned.indices, strict=True))
+    )
+    write_csv(out / "indices.csv", ["arm", "group", *(f"state_{s}" for s in range(plan.problem.width))], rows)
+
+    arrays = {name: array for name, array in learned._asdict().items() if array is not None}
+    with atomic(out / "model.npz") as file:
+        file.write(pack({"version": np.array(VERSION), "group": plan.group, **arrays}))
+    _plot_regret(out / "regret.png", result)
+    write_json(out / "summary.json", result.summary())
+
+
+@own_style(font_size=10)
+def _plot_regret(path: Path, result: Result) -> None:
+    from matplotlib.figure import Figure
+
+    steps = np.unique(np.linspace(1, result.horizon, _MOST_POINTS).astype(int))
+    figure = Figure(figsize=(7, 4), layout="constrained")
+    axes = figure.subplots()
+    axes.plot(steps, result.curves.regret[steps - 1])
+    axes.set(xlabel="step", ylabel="regret against the Whittle policy of the true model")
+    axes.set_title(f"{result.learner}: {result.arms:,} arms, budget {result.budget:,}")
+    with atomic(path) as file:
+        figure.savefig(file, format="png", dpi=120)

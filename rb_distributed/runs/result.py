@@ -1,0 +1,151 @@
+"""What a run returns."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from rb_distributed.algorithm.learned import EVIDENCE, Learned, mean_models, own_indices
+from rb_distributed.algorithm.simulating import Simulation
+from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.engines.meter import Meter
+from rb_distributed.engines.snapshot import Snapshot, unpack
+
+VERSION = 1
+
+
+@dataclass(frozen=True)
+class Traffic:
+    direction: str
+    kind: str
+    messages: int
+    payload_bytes: int
+
+
+@dataclass(frozen=True)
+class Communication:
+    """What coordinator and arms sent each other. It leaves out Ray's framing, set-up and snapshots."""
+
+    round_trips: int
+    messages: int
+    payload_bytes: int
+    by_kind: list[Traffic]
+
+    @classmethod
+    def of(cls, meter: Meter) -> "Communication":
+        by_kind = [Traffic(*key, count, meter.payload_bytes[key]) for key, count in meter.messages.items()]
+        return cls(meter.round_trips, meter.messages.total(), meter.payload_bytes.total(), by_kind)
+
+
+@dataclass(frozen=True)
+class Seconds:
+    """`loop_seconds` in four parts, and two quantiles of the time per step."""
+
+    sampling: float
+    stepping: float
+    selection: float
+    communication: float
+    step_p50: float
+    step_p99: float
+
+    @classmethod
+    def of(cls, meter: Meter) -> "Seconds":
+        timing = meter.timing
+        busy = timing.seconds["sampling"], timing.seconds["stepping"], timing.seconds["selection"]
+        return cls(*busy, max(timing.loop - sum(busy), 0.0), timing.latency(0.5), timing.latency(0.99))
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Models whose indices were computed, and how many of them needed a fallback.
+
+    Where only acting shows the state, they are not tested for indexability.
+    """
+
+    drawn: int
+    not_indexable: int
+    multichain: int
+
+
+@dataclass(frozen=True)
+class Resilience:
+    """`failures` has one cause per recovery. `resumed_from` is the number of steps taken over."""
+
+    resumed_from: int
+    failures: list[str]
+    recovery_seconds: float
+    replayed_steps: int
+    snapshots: int
+    snapshot_seconds: float
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Per step, (T,): the learner's reward, the oracle's on the same random numbers, and what started an
+    episode there (0 nothing, 1 the start, 2 time, 3 doubling)."""
+
+    reward: Array
+    oracle_reward: Array
+    trigger: Array
+
+    @property
+    def regret(self) -> Array:
+        """Cumulative regret, (T,)."""
+        return np.cumsum(self.oracle_reward - self.reward)
+
+
+@dataclass(frozen=True)
+class Result:
+    """A finished run. `reward` and `regret` are totals over all arms and steps.
+
+    The oracle keeps the problem's rules, and `price_of_rules` is the reward that it loses by them.
+    `relaxation_bound` is the most that any policy can earn per step in the long run, or None where it
+    would take long to find. Times and traffic cover this call alone, not the steps
+    that a resumed run took over.
+    """
+
+    arms: int
+    budget: int
+    horizon: int
+    seed: int
+    learner: str
+    doubling: str
+    prior: str
+    protocol: str
+    engine: str
+    actors: int
+    nodes: dict[str, int]
+    reward: float
+    regret: float
+    episodes: int
+    episodes_by_trigger: dict[str, int]
+    samples: Samples
+    decisions_digest: str
+    setup_seconds: float
+    loop_seconds: float
+    seconds: Seconds
+    communication: Communication
+    resilience: Resilience
+    curves: Curves = field(repr=False)
+    _plan: Simulation = field(repr=False)
+    _snapshot: Snapshot = field(repr=False)
+    shards: int = 1
+    relaxation_bound: float | None = None
+    price_of_rules: float = 0.0
+    warnings: list[str] = field(default_factory=list)
+    observed: str = "always"
+
+    def summary(self) -> dict[str, Any]:
+        """Everything but the curves, as `run --json` prints it."""
+        shown = {name: value for name, value in vars(self).items() if name != "curves" and name[0] != "_"}
+        parts = {
+            name: asdict(value) for name, value in shown.items() if hasattr(value, "__dataclass_fields__")
+        }
+        return {"version": VERSION, **shown, **parts}
+
+    def learned(self) -> Learned:
+        """The learned model and indices of every arm."""
+        snapshot = self._snapshot
+        if evidence := snapshot.all_arms(EVIDENCE):
+            return mean_models(self._plan.coordinator(), evidence, unpack(snapshot.coordinator))
+        return own_indices(self._plan.coordinator(), snapshot.all_arms(["table"])["table"])

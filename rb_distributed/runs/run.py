@@ -1,0 +1,195 @@
+"""The main job: simulate a problem under a learner, and compare it with the oracle."""
+
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+
+from rb_distributed.algorithm.learning.episodes import TRIGGERS
+from rb_distributed.algorithm.learning.learner import IndexRule
+from rb_distributed.algorithm.learning.method import Method, name_of
+from rb_distributed.algorithm.plan import connect_directly
+from rb_distributed.algorithm.simulating import Simulation, as_oracle, cautions, simulating
+from rb_distributed.common.checking import explained
+from rb_distributed.common.folders import claimed_folder
+from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.progress import Progress, silent
+from rb_distributed.engines.engine import Where
+from rb_distributed.engines.opening import open_engine
+from rb_distributed.errors import InputError
+from rb_distributed.options import Doubling, EngineName, Prior
+from rb_distributed.problem.files import simulable
+from rb_distributed.problem.fingerprint import fingerprint
+from rb_distributed.problem.model import Problem
+from rb_distributed.runs import checkpoint
+from rb_distributed.runs.folder import has_results, write_results
+from rb_distributed.runs.result import (
+    VERSION,
+    Communication,
+    Curves,
+    Resilience,
+    Result,
+    Samples,
+    Seconds,
+)
+from rb_distributed.runs.shortfall import judge_oracle
+from rb_distributed.runs.trace import check_trace_file
+from rb_distributed.runs.watch import Watch
+
+
+def run(
+    problem: Problem | str | Path,
+    *,
+    budget: int | None = None,
+    horizon: int = 1000,
+    seed: int = 0,
+    learner: str | IndexRule = "tsde",
+    doubling: Doubling = "global",
+    prior: Prior = "independent",
+    shards: int = 1,
+    engine: EngineName = "ray",
+    actors: str | int = "auto",
+    protocol: str = "gather",
+    address: str | None = None,
+    timeout: float = 60.0,
+    out: str | Path | None = None,
+    resume: bool = False,
+    checkpoint_seconds: float = 10.0,
+    trace: str | Path | None = None,
+    progress: Progress = silent,
+) -> Result:
+    """Simulate `horizon` steps of a Problem or a problem file. The defaults are the paper's algorithm on Ray.
+
+    budget: replaces the problem's.
+    learner: a name, or a function from a `Belief` to indices.
+    doubling: whether a doubled count resamples every arm ("global"), that arm alone ("local") or "none".
+    prior: "pooled" fits one prior to all the arms of a group.
+    shards: above 1, so many sets of arms each run by themselves, on their share of the budget.
+    engine, actors, protocol, address: where the arms run and how they talk; no decision depends on these.
+        `actors` is "auto", "per-arm" or a number.
+    timeout: seconds after which a silent actor is replaced.
+    out: an empty folder for checkpoints and results. With `resume`, the folder of a run to continue.
+    checkpoint_seconds: the least time between two snapshots.
+    trace: a file for a timeline of the first steps, which Perfetto opens.
+    progress: called with (stage, done, total).
+
+    Raises InputError for bad input, and RunError if the machine or the cluster fails.
+    """
+    started = perf_counter()
+    with explained():
+        method = Method(seed=seed, learner=learner, doubling=doubling, prior=prior, shards=shards)
+        where = Where(engine=engine, actors=actors, address=address, timeout=timeout)
+    if not checkpoint_seconds > 0:
+        raise InputError(f"checkpoint_seconds: must be above 0, got {checkpoint_seconds}")
+    if resume and out is None:
+        raise InputError("resume: needs --out, the folder of the run to continue")
+    plan = simulating(simulable(problem, budget=budget), method, horizon, protocol)
+    folder = None if out is None else Path(out)
+
+    with ExitStack() as stack:
+        saved = _claim(stack, folder, plan, protocol, where, resume) if folder else None
+        if trace is not None:
+            check_trace_file(trace := Path(trace))
+        opened = stack.enter_context(open_engine(plan, where, progress))
+        watch = Watch(opened, plan, saved, folder, checkpoint_seconds, trace)
+        watch.start()
+        setup_seconds = perf_counter() - started
+        watch.finish(progress)
+        opened.release()
+        result = _result(watch, protocol, setup_seconds, progress)
+        # Resuming a finished run measures nothing, and must not wipe out what was measured.
+        if folder and not (watch.resumed_from == horizon and has_results(folder, horizon)):
+            progress("Writing results", 0, 0)
+            write_results(folder, result, plan)
+    return result
+
+
+def _claim(
+    stack: ExitStack, out: Path, plan: Simulation, protocol: str, where: Where, resume: bool
+) -> checkpoint.Checkpoint | None:
+    method = plan.method
+    if resume and (reached := checkpoint.steps_saved(out)) > plan.horizon:
+        raise InputError(f"horizon: {plan.horizon:,} is below the {reached:,} steps that {out} already has")
+    identity = {"job": "run", "seed": method.seed, "learner": name_of(method.learner)}
+    identity |= {
+        "doubling": method.doubling,
+        "prior": method.prior,
+        "shards": method.shards,
+        **fingerprint(plan.problem),
+    }
+    extra = {"horizon": plan.horizon, "protocol": protocol, "engine": where.engine, "actors": where.actors}
+    stack.enter_context(claimed_folder(out, VERSION, identity, extra, resume))
+    return checkpoint.latest(out)
+
+
+def _oracle_rewards(plan: Simulation, progress: Progress) -> Array:
+    horizon = plan.horizon
+    rewards = np.empty(plan.horizon)
+    done = 0
+    progress("Running the oracle", 0, horizon)
+    oracle = connect_directly(as_oracle(plan))
+    while done < horizon:
+        stretch = oracle.advance(seconds=0.25).rewards
+        rewards[done : done + len(stretch)] = stretch
+        done += len(stretch)
+        progress("Running the oracle", done, horizon)
+    return rewards
+
+
+def _result(watch: Watch, protocol: str, setup_seconds: float, progress: Progress) -> Result:
+    plan = watch.plan
+    method = watch.plan.method
+    final = watch.saved
+    recovery = watch.recovery
+    assert final is not None
+    oracle_rewards = unruled = _oracle_rewards(plan, progress)
+    problem = plan.problem
+    if any(problem.rules):
+        unruled = _oracle_rewards(replace(plan, problem=problem.without_rules()), progress)
+    curves = Curves(final.rewards, oracle_rewards, final.triggers)
+    episodes = np.bincount(final.triggers, minlength=len(TRIGGERS))[1:].tolist()
+    tallies = (
+        final.snapshot.of_arms("tallies") if method.kind.has_posterior or method.kind.sees_truth else None
+    )
+    shortfall = judge_oracle(problem, unruled)
+    return Result(
+        arms=plan.arms,
+        budget=plan.problem.budget,
+        horizon=plan.horizon,
+        seed=method.seed,
+        learner=name_of(method.learner),
+        doubling=method.doubling,
+        prior=method.prior,
+        shards=method.shards,
+        observed=problem.observed,
+        protocol=protocol,
+        engine=watch.layout.engine,
+        actors=watch.layout.actors,
+        nodes=watch.layout.nodes,
+        reward=float(curves.reward.sum()),
+        regret=float(curves.regret[-1]),
+        relaxation_bound=shortfall.bound,
+        price_of_rules=float((unruled - oracle_rewards).sum()),
+        warnings=shortfall.warnings + cautions(plan),
+        episodes=sum(episodes),
+        episodes_by_trigger=dict(zip(TRIGGERS[1:], episodes, strict=True)),
+        samples=Samples(0, 0, 0) if tallies is None else Samples(*tallies.sum(axis=0).tolist()),
+        decisions_digest=final.digest,
+        setup_seconds=setup_seconds,
+        loop_seconds=watch.meter.timing.loop,
+        seconds=Seconds.of(watch.meter),
+        communication=Communication.of(watch.meter),
+        resilience=Resilience(
+            resumed_from=watch.resumed_from,
+            failures=recovery.causes,
+            recovery_seconds=recovery.seconds,
+            replayed_steps=watch.replayed_steps,
+            snapshots=watch.snapshots,
+            snapshot_seconds=watch.snapshot_seconds,
+        ),
+        curves=curves,
+        _plan=plan,
+        _snapshot=final.snapshot,
+    )

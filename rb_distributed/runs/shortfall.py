@@ -1,0 +1,95 @@
+"""Whether the Whittle policy falls further below the relaxation's bound than any policy would have to.
+
+Regret is measured against that policy, so it cannot show this. Three things keep even the best policy from
+the bound, and a shortfall is reported only beyond their sum:
+
+- The relaxation activates the budget on average, give or take σ arms. A policy must act otherwise on about
+  that many at each step.
+- The arms may need longer than the run to get from their initial states to the best ones, or never can.
+- The rewards of one run are noisy.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rb_distributed.algorithm.planning.kinds import Kind, kinds_of
+from rb_distributed.algorithm.planning.relaxation import Relaxed, relax
+from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.errors import RunError
+from rb_distributed.problem.model import Problem
+from rb_distributed.problem.scales import fine_span, finest
+
+_FEW_CELLS = 10_000  # of distinct arms' matrices
+_MOST_CELLS = 50_000
+_ARM_STEPS_PER_CELL = 5_000  # at which the linear program takes a few percent of the fastest run
+_LEAST_STEPS = 20
+_LONGEST_MEMORY = 100_000
+_BATCHES = 10
+_PENALTY = 1e3  # times the rewards' scale: a loss that a policy avoids if it has any choice
+
+
+class Shortfall(NamedTuple):
+    """`bound` is None where it would take a noticeable share of the run."""
+
+    bound: float | None
+    warnings: list[str]
+
+
+def judge_oracle(problem: Problem, rewards: Array) -> Shortfall:
+    """`rewards` (T,) are those of the Whittle policy of the true model."""
+    if problem.arms_end or problem.observed == "on-action":  # the bound is for arms that last and are seen
+        return Shortfall(None, [])
+    groups = [group for group in problem.group if group.count]
+    cells = sum(max(np.asarray(group.matrices(a)).size for a in range(2)) for group in groups)
+    if cells > min(max(_FEW_CELLS, problem.arms * len(rewards) / _ARM_STEPS_PER_CELL), _MOST_CELLS):
+        return Shortfall(None, [])
+    kinds = [kind for group in groups for kind in kinds_of(group)]
+    try:
+        bound = relax(kinds, problem.budget, problem.at_most).bound
+        if len(rewards) < _LEAST_STEPS or unexplained_share(problem, kinds, rewards, bound) <= 1:
+            return Shortfall(bound, [])
+    except RunError:  # a finished run is worth more than its bound
+        return Shortfall(None, [])
+    discounted = f", or its discount of {problem.discount:g} is short-sighted" if problem.discount < 1 else ""
+    warning = (
+        f"the Whittle policy of the true model earns {rewards.mean():,.6g} a step, further below the bound "
+        f"of {bound:,.6g} than {problem.arms:,} arms and {len(rewards):,} steps explain. Index policies may "
+        f"suit these arms poorly{discounted}; regret is measured against that policy, and does not show it"
+    )
+    return Shortfall(bound, [warning])
+
+
+def unexplained_share(problem: Problem, kinds: Sequence[Kind], rewards: Array, bound: float) -> float:
+    """The gap to the bound, in units of the slack that is to be expected."""
+    early, late = np.array_split(rewards - bound, 2)
+    batches = np.array([batch.mean() for batch in np.array_split(late, _BATCHES)])
+    scale = finest(fine_span(kind.rewards) for kind in kinds)
+    slack = 3 * batches.std(ddof=1) / math.sqrt(_BATCHES) + 3 * max(late.mean() - early.mean(), 0)
+    slack += 1e-6 * problem.arms * scale + 1e-13 * abs(bound)  # rounding
+    if -late.mean() <= slack:
+        return float(-late.mean() / slack)
+    discount = 1 - 1 / min(len(rewards), _LONGEST_MEMORY)
+    reachable = relax(kinds, problem.budget, problem.at_most, discount)
+    weights = (1 - discount) * discount ** np.arange(len(rewards))
+    weighted = weights @ (rewards - bound) + (1 - weights.sum()) * late.mean()
+    gap = min(-late.mean(), reachable.bound - bound - max(weighted, late.mean()))
+    return float(gap / (slack + _cost_of_an_exact_budget(kinds, reachable, problem.at_most, scale)))
+
+
+def _cost_of_an_exact_budget(kinds: Sequence[Kind], relaxed: Relaxed, at_most: bool, scale: float) -> float:
+    starts = np.cumsum([0, *(len(kind.initial) for kind in kinds[:-1])])
+    passive, active = np.add.reduceat(relaxed.arms, starts, axis=1)
+    sigma = math.sqrt(max((passive * active / (passive + active)).sum(), 0))
+    costs = []
+    for action in range(2):
+        order = relaxed.losses[1 - action].argsort()
+        arms = relaxed.arms[action, order]
+        losses = relaxed.losses[1 - action, order]
+        ordinary = arms[losses < _PENALTY * scale].sum()
+        needed = 0 if at_most and not action else 4 * sigma + 1  # "at-most" never forces an activation
+        taken = np.diff(np.minimum(arms.cumsum(), max(ordinary, needed)), prepend=0)
+        costs.append(taken @ losses / max(taken.sum(), 1e-300))
+    return float(sigma * max(costs))

@@ -1,0 +1,33 @@
+"""The first steps as a timeline with one lane per actor, in the Trace Event format that Perfetto opens."""
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from rb_distributed.algorithm.roles.timing import Span
+from rb_distributed.common.atomic import atomic, check_replaceable
+from rb_distributed.engines.meter import COORDINATOR
+
+VERSION = 1
+TRACED_ROUND_TRIPS = 200
+TRACED_SECONDS = 5.0  # if that ends first
+_OPENING = b'{"metadata": {"format": "rb-distributed trace"'
+
+
+def check_trace_file(path: Path) -> None:
+    check_replaceable(path, _OPENING, "trace")
+
+
+def write_trace(path: Path, lanes: Mapping[int, Sequence[Span]]) -> None:
+    origin = min((start for spans in lanes.values() for _, start, _ in spans), default=0.0)
+    events: list[dict[str, object]] = []
+    for actor, spans in sorted(lanes.items()):
+        lane = {"pid": 1, "tid": actor - COORDINATOR + 1}
+        name = "coordinator" if actor == COORDINATOR else f"arm actor {actor}"
+        events.append({"ph": "M", "name": "thread_name", "args": {"name": name}, **lane})
+        for part, *ends in spans:
+            start, end = (round(1e6 * (moment - origin)) for moment in ends)
+            events.append({"ph": "X", "name": part, "ts": start, "dur": end - start, **lane})
+    metadata = {"format": "rb-distributed trace", "version": VERSION}
+    with atomic(path) as file:
+        file.write(json.dumps({"metadata": metadata, "traceEvents": events}).encode())

@@ -1,1 +1,0 @@
-"""The simulated world. It holds the true model, and no learner holds it."""

@@ -1,0 +1,124 @@
+"""Sample paths: every learner and the oracle on one seed. Finished paths are kept, so a study can resume."""
+
+from collections.abc import Callable, Generator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple, TypedDict
+
+import numpy as np
+
+from rb_distributed.algorithm.learning.method import Method
+from rb_distributed.algorithm.plan import play_through
+from rb_distributed.algorithm.simulating import Simulation, as_oracle, simulating
+from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.progress import Progress
+from rb_distributed.errors import InputError
+from rb_distributed.limits import MAX_PATHS, MAX_SEED
+from rb_distributed.problem.environments import Environment
+from rb_distributed.runs.analysis import exact_gains
+from rb_distributed.studies.shared.journal import Journal
+
+_CURVE_POINTS = 50
+
+
+class PathKey(NamedTuple):
+    problem: str
+    arms: int
+    seed: int
+
+
+class PathResult(TypedDict):
+    """One learner on one path, as the journal keeps it."""
+
+    reward: float
+    paper_regret: float
+    optimal_regret: float | None
+    episodes: int
+    decisions_digest: str
+    curve: list[float]
+
+
+class Played(TypedDict):
+    key: tuple[str, int, int]
+    learners: dict[str, PathResult]
+
+
+@dataclass(frozen=True)
+class Contest:
+    """What every path plays. A path puts its own seed into the methods."""
+
+    problems: Mapping[str, Environment]
+    methods: Mapping[str, Method]
+    horizon: int
+
+    @property
+    def curve_steps(self) -> Array:
+        return np.unique(np.ceil(np.arange(1, _CURVE_POINTS + 1) * self.horizon / _CURVE_POINTS).astype(int))
+
+    def plans(self, key: PathKey) -> dict[str, Simulation]:
+        problem = self.problems[key.problem](key.arms, key.seed)
+        seeded = {name: method.model_copy(update={"seed": key.seed}) for name, method in self.methods.items()}
+        return {name: simulating(problem, method, self.horizon) for name, method in seeded.items()}
+
+    def play(self, key: PathKey) -> Played:
+        plans = self.plans(key)
+        oracle_plan = as_oracle(next(iter(plans.values())))
+        oracle = play_through(oracle_plan).rewards
+        # The first fifth is left out of the estimate, as the oracle's start-up transient.
+        exact = None if any(oracle_plan.problem.rules) else exact_gains(oracle_plan.problem)
+        gain, optimal_gain = exact or (oracle[self.horizon // 5 :].mean(), None)
+        learners: dict[str, PathResult] = {}
+        for name, plan in plans.items():
+            rewards, triggers, digest = play_through(plan)
+            reward = float(rewards.sum())
+            learners[name] = {
+                "reward": reward,
+                "paper_regret": float(self.horizon * gain - reward),
+                "optimal_regret": None if optimal_gain is None else self.horizon * optimal_gain - reward,
+                "episodes": int(np.count_nonzero(triggers)),
+                "decisions_digest": digest,
+                "curve": np.cumsum(oracle - rewards)[self.curve_steps - 1].tolist(),
+            }
+        return {"key": key, "learners": learners}
+
+
+def play_paths(
+    contest: Contest, keys: Sequence[PathKey], out: Path, engine: str, progress: Progress
+) -> dict[PathKey, dict[str, PathResult]]:
+    """Play the paths that `out` does not hold yet, and return all of `keys`."""
+    journal = Journal(out / "journal.jsonl")
+    played = {PathKey(*path["key"]): path["learners"] for path in journal.read()}
+    missing = [key for key in keys if key not in played]
+    progress("Playing paths", len(keys) - len(missing), len(keys))
+    with journal.interruptible(), closing(_play(contest.play, missing, engine, progress)) as paths:
+        for done, path in enumerate(paths, start=len(keys) - len(missing) + 1):
+            journal.append(path)
+            played[PathKey(*path["key"])] = path["learners"]
+            progress("Playing paths", done, len(keys))
+    return {key: played[key] for key in keys}
+
+
+def _play(
+    play: Callable[[PathKey], Played], keys: list[PathKey], engine: str, progress: Progress
+) -> Generator[Played]:
+    if engine == "local" or not keys:
+        yield from map(play, keys)
+    else:
+        from rb_distributed.engines.on_ray.tasks import spread
+
+        yield from spread(play, keys, progress)
+
+
+def check_paths(paths: int, seed: int) -> None:
+    if not 2 <= paths <= MAX_PATHS:
+        raise InputError(f"paths: {paths:,} is outside the limits of 2 to {MAX_PATHS:,}")
+    if not 0 <= seed <= MAX_SEED - paths:
+        raise InputError(f"seed: {seed} is outside the limits of 0 to {MAX_SEED - paths}")
+
+
+def estimate(name: str, values: Array) -> dict[str, float | None]:
+    """The mean over the paths and its standard error."""
+    if np.isnan(values).any():
+        return {name: None, f"{name}_error": None}
+    return {name: values.mean(), f"{name}_error": values.std(ddof=1) / np.sqrt(len(values))}

@@ -1,0 +1,68 @@
+"""What a setting's rounds of timing support. Settings take turns, and are compared round by round."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.reports.rows import Row
+
+ROUNDS = 5
+COLUMNS = [f"round_{number}_ms" for number in range(1, ROUNDS + 1)]
+_NEGLIGIBLE = 1.02
+
+
+class Speedup(NamedTuple):
+    """With its 95% interval, which is unbounded for a setting that was timed once."""
+
+    value: float
+    low: float
+    high: float
+
+    @property
+    def is_gain(self) -> bool:
+        return self.low > _NEGLIGIBLE
+
+    @property
+    def is_loss(self) -> bool:
+        return self.high < 1 / _NEGLIGIBLE
+
+    def __str__(self) -> str:
+        interval = f"{self.low:.3g} to {self.high:.3g}" if self.low else "timed once"
+        return f"{self.value:.3g} times as fast ({interval})"
+
+
+def readings_of(row: Row) -> Array:
+    """Milliseconds per step in each round. An earlier release's row has none."""
+    return np.array([reading for name in COLUMNS if (reading := getattr(row, name, None))], float)
+
+
+def spread(readings: Array, tries: int = 1) -> float:
+    """The factor by which the mean of these may be off, at 95% for all of so many `tries` together."""
+    from scipy.special import stdtrit
+
+    if len(readings) < 2:
+        return np.inf
+    return float(
+        np.exp(
+            stdtrit(len(readings) - 1, 1 - 0.025 / tries)
+            * np.log(readings).std(ddof=1)
+            / np.sqrt(len(readings))
+        )
+    )
+
+
+def speedup(row: Row, over: Row, among: int = 1) -> Speedup:
+    """The best `among` several is partly the luckiest, which widens its interval."""
+    own = readings_of(row)
+    other = readings_of(over)
+    value = over.step_ms / row.step_ms
+    factor = spread(other / own, among) if len(own) == len(other) else np.inf
+    return Speedup(value, value / factor, value * factor)
+
+
+def fastest(rows: Sequence[Row]) -> list[Row]:
+    """The one with the least time, and then those that it does not clearly beat."""
+    best, *others = sorted(rows, key=lambda row: row.step_ms)
+    return [best, *(row for row in others if not speedup(best, row).is_gain)]

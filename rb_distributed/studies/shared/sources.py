@@ -1,0 +1,51 @@
+"""A study's problem, at any number of arms."""
+
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from rb_distributed.algorithm.learning.method import name_of
+from rb_distributed.options import ENVIRONMENTS
+from rb_distributed.problem.environments import Environment, environment
+from rb_distributed.problem.files import simulable
+from rb_distributed.problem.model import Group, Problem
+
+ProblemSource = Problem | Environment | str | Path
+
+
+class Source(NamedTuple):
+    name: str
+    make: Environment
+    arms: int | None  # its own number, if it has one
+
+
+def source_of(problem: ProblemSource) -> Source:
+    if callable(problem):
+        return Source(name_of(problem), problem, None)
+    if isinstance(problem, str) and problem in ENVIRONMENTS:
+        return Source(problem, partial(environment, problem), None)
+    model = simulable(problem)
+    return Source(
+        "problem" if isinstance(problem, Problem) else Path(problem).stem, partial(_scaled, model), model.arms
+    )
+
+
+def _scaled(problem: Problem, arms: int, seed: int) -> Problem:
+    if arms == problem.arms:
+        return problem
+    ends = np.rint(np.cumsum([group.count or 0 for group in problem.group]) * arms / problem.arms).astype(int)
+    groups = list(map(_with_count, problem.group, np.diff(ends, prepend=0).tolist()))
+    budget = max(round(problem.budget * arms / problem.arms), min(problem.budget, 1))
+    return problem.changed(group=groups, budget=budget)
+
+
+def _with_count(group: Group, count: int) -> dict[str, object]:
+    """Arms with matrices or features of their own are repeated or left out evenly."""
+    kept = np.arange(count) * (group.count or 0) // max(count, 1)
+    transitions = {word: own[kept] if np.ndim(own) == 3 else own for word, own in group.transitions}
+    fields = dict(group) | {"count": count, "transitions": transitions}
+    if isinstance(group.features, dict):
+        fields["features"] = {name: [values[n] for n in kept] for name, values in group.features.items()}
+    return fields

@@ -1,0 +1,108 @@
+"""What a table of timings says, in sentences. It states only differences that the rounds support."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from rb_distributed.common.reports.page import Page, plain
+from rb_distributed.common.reports.parts import Answer
+from rb_distributed.common.reports.rows import Row, distinct, having
+from rb_distributed.common.text import counted
+from rb_distributed.studies.shared.result import write_findings
+from rb_distributed.studies.shared.rounds import ROUNDS, fastest, speedup
+from rb_distributed.studies.shared.timings import layout_name, variant_name
+
+_MOST_NAMED = 3
+
+
+def open_with_timings(
+    out: Path, page: Page, rows: Sequence[Row], doubling: str, cautions: Sequence[str] = ()
+) -> None:
+    """All findings are saved, but the page opens with whether Ray pays, and names the fastest later."""
+    write_findings(out, [*timing_findings(rows, doubling), *cautions])
+    page.answer = _answer(rows, doubling)._replace(cautions=cautions)
+
+
+def _answer(rows: Sequence[Row], doubling: str) -> Answer:
+    largest = having(rows, arms=max(distinct(rows, "arms")))
+    exact = having(largest, doubling=doubling, shards=1)
+    local, on_ray = (fastest(having(exact, engine=engine))[0] for engine in ("local", "ray"))
+    found = speedup(on_ray, over=local, among=len(distinct(having(exact, engine="ray"), "actors")))
+    headline = "Ray and one process cannot be told apart"
+    if found.is_gain or found.is_loss:
+        headline = "Ray is faster than one process" if found.is_gain else "one process is faster than Ray"
+    figures = [
+        (f"{plain(local.step_ms)} ms", "a step in one process"),
+        (f"{plain(on_ray.step_ms)} ms", "on Ray, with the same decisions"),
+    ]
+    if (best := fastest(largest)[0]) not in exact:
+        figures.append((f"{plain(best.step_ms)} ms", f"with other decisions: {variant_name(best)}"))
+    return Answer(
+        f"At {local.arms:,} arms here, {headline}.", _whether_ray_pays(rows, doubling), "plain", figures
+    )
+
+
+def add_timing_method(page: Page) -> None:
+    page.section(
+        "How it was timed",
+        f"The settings take turns in {ROUNDS} rounds. A quick one plays its whole horizon in each, and a "
+        "slow one a "
+        "part, so its interval also holds how its parts differ. Bars and brackets are 95% intervals, and a "
+        "difference is stated only if it holds round by round. Times are this machine's, without start-up.",
+    )
+
+
+def timing_findings(rows: Sequence[Row], doubling: str) -> list[str]:
+    """`doubling` is the rule whose decisions count as the reference."""
+    return [*fastest_in_words(rows, doubling), *_whether_ray_pays(rows, doubling)]
+
+
+def fastest_in_words(rows: Sequence[Row], doubling: str) -> list[str]:
+    largest = having(rows, arms=max(distinct(rows, "arms")))
+    best = fastest(largest)
+    exact = fastest(having(largest, doubling=doubling, shards=1))
+    findings = [f"At {best[0].arms:,} arms, {leaders_in_words(best)}."]
+    if best[0] is not exact[0]:
+        findings.append(f"Among the ways that keep the decisions, {leaders_in_words(exact)}.")
+    return findings
+
+
+def _whether_ray_pays(rows: Sequence[Row], doubling: str) -> list[str]:
+    findings = []
+    for sharded, label in ((False, "Without shards"), (True, "With shards")):
+        own = [row for row in rows if row.doubling == doubling and (row.shards > 1) == sharded]
+        findings += [f"{label}, {sentence}." for sentence in _where_ray_pays(own)]
+    return findings
+
+
+def leaders_in_words(leaders: Sequence[Row]) -> str:
+    time = f"{plain(leaders[0].step_ms)} ms a step"
+    if len(leaders) == 1:
+        return f"the fastest is {_described(leaders[0])}, at {time}"
+    names = list(map(_described, leaders[:_MOST_NAMED]))
+    if len(leaders) > _MOST_NAMED:
+        names.append(counted(len(leaders) - _MOST_NAMED, "other"))
+    return f"the least time is {time}, and the timings cannot tell these apart: {'; '.join(names)}"
+
+
+def _described(row: Row) -> str:
+    return f"{variant_name(row)} on {layout_name(row)}"
+
+
+def _where_ray_pays(rows: Sequence[Row]) -> list[str]:
+    speedups = {}
+    for arms in sorted(distinct(rows, "arms")):
+        local, on_ray = (having(rows, arms=arms, engine=engine) for engine in ("local", "ray"))
+        if local and on_ray:
+            speedups[arms] = speedup(
+                fastest(on_ray)[0], over=fastest(local)[0], among=len(distinct(on_ray, "actors"))
+            )
+    if not speedups:
+        return []
+    largest = max(speedups)
+    there = f"at {largest:,} arms it is {speedups[largest]} as the local engine"
+    if speedups[largest].is_loss:
+        return [f"Ray does not pay at the largest size tried: {there}"]
+    if not speedups[largest].is_gain:
+        return [f"the timings cannot tell whether Ray pays: {there}"]
+    last_doubt = max((n for n, found in speedups.items() if not found.is_gain), default=0)
+    return [f"Ray pays from {min(n for n in speedups if n > last_doubt):,} arms on; {there}"]

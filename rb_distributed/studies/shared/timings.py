@@ -1,0 +1,152 @@
+"""Timed runs, for the overhead, scaling and tradeoff studies."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from itertools import groupby, product
+from pathlib import Path
+from typing import NamedTuple
+
+from rb_distributed.algorithm.learning.method import Method
+from rb_distributed.algorithm.roles.coordinator import SimulationCoordinator
+from rb_distributed.algorithm.simulating import Simulation, simulating
+from rb_distributed.common.checking import explained
+from rb_distributed.common.progress import Progress
+from rb_distributed.common.reports.rows import Row
+from rb_distributed.common.text import counted
+from rb_distributed.engines.engine import Engine, Where
+from rb_distributed.engines.layout import Layout
+from rb_distributed.engines.opening import open_engine
+from rb_distributed.errors import InputError
+from rb_distributed.limits import MAX_ARMS
+from rb_distributed.problem.environments import environment
+from rb_distributed.problem.fingerprint import fingerprint
+from rb_distributed.problem.model import Problem
+from rb_distributed.studies.shared.journal import Journal
+from rb_distributed.studies.shared.rounds import ROUNDS
+from rb_distributed.studies.shared.sources import Source
+from rb_distributed.studies.shared.trial import Trial
+
+SHARDS = "shards"  # in a table's column of protocols
+
+_TIMEOUT = 600.0
+
+
+def wear(arms: int, seed: int) -> Problem:
+    """What is timed unless the user has a problem of their own."""
+    return environment("maintenance", arms, seed).changed(budget=max(1, arms // 50))
+
+
+WEAR = Source("maintenance with a budget of 2%", wear, None)
+
+
+class Setting(NamedTuple):
+    engine: str
+    actors: int
+    arms: int
+    protocol: str
+    doubling: str
+    shards: int = 1
+
+
+@dataclass(frozen=True)
+class Timer:
+    """What all the settings of a study share."""
+
+    source: Source
+    horizon: int
+    method: Method = field(default_factory=Method)
+
+    def plan(self, setting: Setting, problem: Problem | None = None) -> Simulation:
+        with explained():
+            method = Method.model_validate(
+                dict(self.method) | {"doubling": setting.doubling, "shards": setting.shards}
+            )
+        protocol = None if setting.protocol == SHARDS else setting.protocol
+        return simulating(
+            problem or self.source.make(setting.arms, method.seed), method, self.horizon, protocol
+        )
+
+    def runnable(self, settings: Sequence[Setting]) -> tuple[dict[Setting, Method], list[str]]:
+        """Of settings with the same arms, those that can run, with their methods, and why others cannot."""
+        first, *others = settings
+        problem = self.source.make(first.arms, self.method.seed)
+        methods = {first: self.plan(first, problem).method}  # it must run: all else is compared with it
+        refusals = []
+        for setting in others:
+            try:
+                methods[setting] = self.plan(setting, problem).method
+            except InputError as error:
+                cause = str(error).partition(";")[0]
+                refusals.append(f"Left out, {cause}.")
+        return methods, list(dict.fromkeys(refusals))
+
+    def identity(self, settings: Sequence[Setting]) -> dict[str, object]:
+        """What a resumed study must share with its start. Raises InputError if the settings cannot run."""
+        smallest = self.plan(min(settings, key=lambda setting: (setting.arms, setting.shards)))
+        return {
+            "problem": self.source.name,
+            "horizon": self.horizon,
+            "problem_sha256": fingerprint(smallest.problem),
+        }
+
+    def time_all(self, settings: Sequence[Setting], out: Path, progress: Progress) -> list[Row]:
+        """One row per setting, on the connected Ray. Settings with one layout share their actors."""
+        journal = Journal(out / "timings.jsonl")
+        wanted = sorted(set(settings))
+        rows = {Setting(*(row[name] for name in Setting._fields)): row for row in journal.read()}
+        missing = sorted(set(wanted) - rows.keys(), key=lambda setting: (setting[2:], setting))
+        played = ROUNDS * (len(wanted) - len(missing))
+        engines: dict[tuple[str, int], Engine[SimulationCoordinator]] = {}
+        with journal.interruptible(), ExitStack() as stack:
+            for layout, largest in {setting[:2]: setting for setting in missing}.items():
+                where = Where.model_validate({"engine": layout[0], "actors": layout[1], "timeout": _TIMEOUT})
+                engines[layout] = stack.enter_context(open_engine(self.plan(largest), where))
+            for arms, alike in groupby(missing, key=lambda setting: setting.arms):
+                problem = self.source.make(arms, self.method.seed)
+                trials = {
+                    setting: Trial(engines[setting[:2]], self.plan(setting, problem)) for setting in alike
+                }
+                for number in range(ROUNDS):
+                    for trial in list(trials.values())[:: -1 if number % 2 else 1]:
+                        progress("Timing", played, ROUNDS * len(wanted))
+                        trial.play_round()
+                        played += 1
+                for setting, trial in trials.items():
+                    rows[setting] = (
+                        setting._asdict() | {"cores": _cores(trial.engine.layout)} | trial.figures()
+                    )
+                    journal.append(rows[setting])
+        names = dict.fromkeys(name for row in rows.values() for name in row)  # an earlier release had fewer
+        return [Row(**names | rows[setting]) for setting in wanted]
+
+    def time(self, engine: Engine[SimulationCoordinator], setting: Setting, cores: int) -> Row:
+        """Once, and so without an interval."""
+        trial = Trial(engine, self.plan(setting))
+        trial.play_whole()
+        return Row(**setting._asdict(), cores=cores, **trial.figures())
+
+
+def _cores(layout: Layout) -> int:
+    if layout.engine == "local":
+        return 1
+    from rb_distributed.engines.on_ray.nodes import cluster_cpus
+
+    return min(layout.actors, cluster_cpus())
+
+
+def layouts_of(arms: Sequence[int], actors: Sequence[int]) -> list[tuple[str, int, int]]:
+    """The local engine and each number of actors, at each number of arms."""
+    for name, values in (("arms", arms), ("actors", actors)):
+        if not values or not all(1 <= value <= MAX_ARMS for value in values):
+            raise InputError(f"{name}: give one or more numbers from 1 to {MAX_ARMS:,}, got {list(values)}")
+    return [("local", 1, n) for n in arms] + [("ray", min(k, n), n) for k, n in product(actors, arms)]
+
+
+def layout_name(row: Row) -> str:
+    return "the local engine" if row.engine == "local" else counted(row.actors, "actor")
+
+
+def variant_name(row: Row) -> str:
+    talk = f"{row.shards:,} shards" if row.protocol == SHARDS else row.protocol
+    return f"{talk} with {row.doubling.replace('none', 'no')} doubling"
