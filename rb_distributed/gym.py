@@ -7,9 +7,7 @@ import numpy as np
 
 from rb_distributed.algorithm.learning.learner import ENDED
 from rb_distributed.algorithm.learning.method import Method
-from rb_distributed.algorithm.selection.rules import select
 from rb_distributed.algorithm.simulating import simulating
-from rb_distributed.algorithm.worlds.matrices import initial_states, move, whole_points
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_SEED
@@ -46,7 +44,7 @@ class RestlessBandit(gymnasium.Env[Array, Array]):
         self._never_seen = sizes
         by_visits = np.array([sizes + 1, np.full(len(sizes), horizon + 2)])
         self.observation_space = spaces.MultiDiscrete(
-            by_visits if self._problem.observed == "on-action" else sizes
+            by_visits if not self._setup.observation.sees_states else sizes
         )
         self.action_space = spaces.Box(-1.0, 1.0, (len(sizes),))
 
@@ -61,20 +59,19 @@ class RestlessBandit(gymnasium.Env[Array, Array]):
     def step(self, action: Array) -> _Step:
         """Scores beyond the action space's bounds serve as well."""
         setup = self._setup
-        world = self._world
         scores = np.array(action, float)
         if scores.shape != self._states.shape or not np.isfinite(scores).all():
             raise InputError(f"action: must be {len(self._states):,} finite scores, one for each arm")
         if self._step > self._horizon:
             raise InputError(f"action: the horizon of {self._horizon:,} steps is over; reset first")
-        known = self._observation()[0] if self._problem.observed == "on-action" else self._states
+        known = self._observation()[0] if not self._setup.observation.sees_states else self._states
         is_final = np.pad(setup.arms.final, [(0, 0), (0, 1)])[setup.arms.group, known]
         scores[is_final] = ENDED
-        acted = select(self._rota, scores, world.numbers, setup.budget, setup.at_most, world.seed, self._step)
+        acted = self._selector.select(scores, setup.budget, self._step)
         self._visits[1] += 1
         self._visits[:, acted] = self._states[acted], np.ones(acted.sum())
-        self._states, *digits = move(world, self._step, self._states, acted)
-        reward = float(whole_points(digits[: len(world.reward_points)])) * setup.reward_unit
+        self._states, points = self._world.step(self._step, self._states, acted)
+        reward = points * setup.reward_unit
         self._step += 1
         return self._observation(), reward, False, self._step > self._horizon, {"acted": acted}
 
@@ -82,13 +79,14 @@ class RestlessBandit(gymnasium.Env[Array, Array]):
         (self._setup,) = simulating(
             self._problem, Method(seed=seed, learner="random"), self._horizon
         ).blocks_of(0)
-        self._world = self._setup.world()
-        self._rota = self._setup.rota()
-        self._states = initial_states(self._world)
+        assert self._setup.world
+        self._world = self._setup.world
+        self._selector = self._setup.selector(self._setup.budget)
+        self._states = self._world.start()
         self._step = 1
 
     def _observation(self) -> Array:
-        return np.array(self._visits if self._problem.observed == "on-action" else self._states, np.int64)
+        return np.array(self._visits if not self._setup.observation.sees_states else self._states, np.int64)
 
 
 gymnasium.register("RestlessBandit-v0", f"{__name__}:RestlessBandit")

@@ -1,20 +1,16 @@
 """What the arms know, worked out from their saved counts."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from rb_distributed.algorithm.learning.catalog import LEARNERS
-from rb_distributed.algorithm.learning.learner import EpisodicLearner
+from rb_distributed.algorithm.learning.catalog import posterior_mean
 from rb_distributed.algorithm.learning.posterior import with_own_priors, with_shared_priors
-from rb_distributed.algorithm.observation import learner_of
-from rb_distributed.algorithm.planning.by_age.tables import at_age
 from rb_distributed.algorithm.roles.pooled import PooledPrior
 from rb_distributed.algorithm.roles.setup import Setup
 from rb_distributed.common.numerics.arrays import Array
-
-EVIDENCE = "counts", "gaps"  # the arrays that hold what an arm has shown
 
 
 class Learned(NamedTuple):
@@ -31,17 +27,16 @@ class Learned(NamedTuple):
 
 
 def mean_models(setup: Setup, saved: Mapping[str, Array], coordinator: Mapping[str, Array]) -> Learned:
-    """Of all arms, given the coordinator's setup, the arms' EVIDENCE, and the coordinator's saved arrays."""
-    learner = learner_of(LEARNERS["posterior-mean"], setup.arms, setup.method.seed)
-    assert isinstance(learner, EpisodicLearner)
+    """Of all arms, given the coordinator's setup, the arms' evidence, and the coordinator's saved arrays."""
+    learner = setup.observation.episodic(setup.arms, setup.method.seed, posterior_mean)
     learner.restore(saved)
     pooled = PooledPrior(setup)
     pooled.restore(coordinator)
     if pooled.regressions:
         every_group = np.ones(len(setup.arms.sizes), bool)
-        learner.set_priors(with_own_priors(learner.posterior, every_group, pooled.of_arms()))
+        learner.change_priors(partial(with_own_priors, groups=every_group, priors=pooled.of_arms()))
     elif pooled.shared is not None:
-        learner.set_priors(with_shared_priors(learner.posterior, pooled.shared))
+        learner.change_priors(partial(with_shared_priors, priors=pooled.shared))
     transitions = np.zeros(saved["counts"].shape)
     for which, belief in learner.beliefs(np.arange(len(transitions)), 1):
         size = belief.rewards.shape[-1]
@@ -53,5 +48,5 @@ def mean_models(setup: Setup, saved: Mapping[str, Array], coordinator: Mapping[s
 
 def own_indices(setup: Setup, table: Array) -> Learned:
     """Of a learner without a model."""
-    by_state = at_age(table, setup.interval) if setup.arms.observed == "on-action" else table
+    by_state = setup.observation.by_state(table, setup.interval)
     return Learned(None, None, np.nan_to_num(by_state, neginf=0))

@@ -1,4 +1,4 @@
-"""A job as an engine runs it: the problem, the method, the two sides and how the arms are split."""
+"""A job as an engine runs it: the problem, the method, the protocol and how the arms are split."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -8,17 +8,20 @@ from typing import Generic, Self, cast
 
 import numpy as np
 
-from rb_distributed.algorithm.learning.episodes import NEVER
+from rb_distributed.algorithm.episodes import NEVER
 from rb_distributed.algorithm.learning.method import Method
-from rb_distributed.algorithm.planning.by_age.tables import AGES
+from rb_distributed.algorithm.observation import Observation, observation_of
 from rb_distributed.algorithm.planning.joint import check_joint_size
-from rb_distributed.algorithm.roles.block import AnyBlock
+from rb_distributed.algorithm.protocols.protocol import C, Protocol
+from rb_distributed.algorithm.roles.block import Block
 from rb_distributed.algorithm.roles.coordinator import SimulationCoordinator, Stretch
-from rb_distributed.algorithm.roles.messages import Block, Reply, Request
+from rb_distributed.algorithm.roles.messages import Reply, Request, Served
 from rb_distributed.algorithm.roles.setup import Setup
-from rb_distributed.algorithm.roles.sides import C, Sides
+from rb_distributed.algorithm.worlds.matrices import MatrixWorld
+from rb_distributed.algorithm.worlds.points import in_points
+from rb_distributed.algorithm.worlds.world import WorldMaker
 from rb_distributed.common.numerics.arrays import Array
-from rb_distributed.problem.arrays import arms_of, dynamics_of, points_of
+from rb_distributed.problem.arrays import Arms, arms_of, true_matrices
 from rb_distributed.problem.features import Features
 from rb_distributed.problem.model import Group, Problem
 
@@ -29,16 +32,20 @@ _LARGE = 40  # any number of states that takes the index kernel for large arms
 class Plan(Generic[C]):
     problem: Problem
     method: Method
-    sides: Sides[C]
+    protocol: Protocol[C]
     group: Array  # of each arm, (n,)
     horizon: int = NEVER
     features: Mapping[int, Features] = field(default_factory=dict)  # of each group's arms, where it has any
     actors: int = 1
+    world: WorldMaker = MatrixWorld.of
 
     @property
     def blocks(self) -> int:
-        """Each shard is a block. Without shards, each actor holds one."""
-        return self.method.shards if self.method.shards > 1 else self.actors
+        return self.protocol.blocks(self.actors)
+
+    @property
+    def observation(self) -> Observation:
+        return observation_of(self.problem)
 
     @property
     def arms(self) -> int:
@@ -49,11 +56,7 @@ class Plan(Generic[C]):
         """What the learner keeps of each."""
         width = self.problem.width
         own = self.method.kind.bytes_per_cell * width**2 + 48 * width + 100
-        if self.problem.observed != "always":
-            own += 16 * width**2 + 500  # what gaps are worth, and some dozens of them
-        if self.problem.observed == "on-action":
-            own += 8 * (width + 1) * len(AGES)  # its table, and that in a snapshot
-        return own
+        return own + self.observation.bytes_per_arm(width)
 
     def check_exactly_solvable(self) -> None:
         """Raise InputError if the arms are too many for the exact joint solver."""
@@ -65,12 +68,11 @@ class Plan(Generic[C]):
 
     def blocks_of(self, actor: int) -> list[Setup]:
         numbers = (np.arange(b, self.arms, self.blocks) for b in range(actor, self.blocks, self.actors))
-        return [self._setup(own, self.sides.blocks_simulate) for own in numbers]
+        return [self._setup(self._known_of(own), self.protocol.blocks_simulate) for own in numbers]
 
     def coordinator(self) -> Setup:
-        return replace(
-            self._setup(np.arange(self.arms), self.sides.coordinator_simulates), features=self.features
-        )
+        arms = arms_of(self.problem, np.arange(self.arms), self.group)
+        return replace(self._setup(arms, self.protocol.coordinator_simulates), features=self.features)
 
     def rehearsal(self) -> "Plan[C]":
         """A few steps of a tiny problem that uses the same kernels, to compile or load them early."""
@@ -83,9 +85,7 @@ class Plan(Generic[C]):
             for i, size in enumerate([min(sizes), max(sizes)])
         ]
         learner = self.method.learner if isinstance(self.method.learner, str) else Method().learner
-        method = self.method.model_copy(
-            update={"seed": 0, "learner": learner, "shards": min(self.method.shards, 2)}
-        )
+        method = self.method.model_copy(update={"seed": 0, "learner": learner})
         features = {0: Features.of([[0.0]], [False])} if self.features else {}
         return Plan(
             Problem(
@@ -95,49 +95,56 @@ class Plan(Generic[C]):
                 group=tuple(groups),
             ),
             method,
-            self.sides,
+            self.protocol.for_two_arms(),
             np.arange(2, dtype=np.int32),
             6,
             features,
         )
 
-    def _setup(self, numbers: Array, simulates: bool) -> Setup:
+    def _known_of(self, numbers: Array) -> Arms:
+        """What the learner of these arms may know."""
+        arms = arms_of(self.problem, numbers, self.group)
+        return replace(arms, known=true_matrices(self.problem, arms)) if self.method.kind.sees_truth else arms
+
+    def _setup(self, arms: Arms, simulates: bool) -> Setup:
         problem = self.problem
-        arms = arms_of(problem, numbers, self.group)
         return Setup(
             method=self.method,
+            observation=self.observation,
             horizon=self.horizon,
             blocks=self.blocks,
             actors=self.actors,
             budget=problem.budget,
             at_most=problem.at_most,
             rules=problem.rules,
-            reward_unit=points_of(arms).unit,
+            reward_unit=in_points(arms)[0],
             arms=arms,
-            dynamics=dynamics_of(problem, arms) if simulates else None,
+            world=self.world(problem, arms, self.method.seed) if simulates else None,
             features={},
         )
 
 
 class DirectLink:
-    def __init__(self, blocks: list[AnyBlock]) -> None:
+    """To blocks in this process, with no encoding and no meter."""
+
+    def __init__(self, blocks: list[Block]) -> None:
         self.blocks = blocks
 
-    def exchange(self, requests: Sequence[Request[Block, Reply]]) -> list[Reply]:
+    def exchange(self, requests: Sequence[Request[Served, Reply]]) -> list[Reply]:
         return [
-            request.serve(cast(Block, block)) for request, block in zip(requests, self.blocks, strict=True)
+            request.serve(cast(Served, block)) for request, block in zip(requests, self.blocks, strict=True)
         ]
 
-    def post(self, requests: Sequence[Request[Block, Reply]]) -> Callable[[], list[Reply]]:
+    def post(self, requests: Sequence[Request[Served, Reply]]) -> Callable[[], list[Reply]]:
         return partial(self.exchange, requests)
 
 
 def connect_directly(plan: Plan[C]) -> C:
     plan = plan.split(1)
     setups = plan.blocks_of(0)
-    link = DirectLink(list(map(plan.sides.block, setups)))
+    link = DirectLink(list(map(plan.protocol.block, setups)))
     whole = replace(setups[0], features=plan.features) if plan.blocks == 1 else plan.coordinator()
-    return plan.sides.coordinator(whole, link)
+    return plan.protocol.coordinator(whole, link)
 
 
 def play_through(plan: Plan[SimulationCoordinator]) -> Stretch:

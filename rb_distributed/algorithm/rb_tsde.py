@@ -1,78 +1,97 @@
-"""The paper's protocol: every arm sends its index, and is told its action. One round trip per step."""
+"""RB-TSDE, which is Algorithm 1 of the paper: the arms' side, and then the coordinator's.
+
+The comments give the paper's lines:
+
+     3  for t = 1, 2, …
+     4      if the episode has outlasted the last one, or some arm's count N(s, a) has doubled in it:
+     5          a new episode starts,
+     6          and each arm samples a model from its posterior and computes its Whittle indices.
+     8      Each arm sends the index of its state to the coordinator.
+     9      The coordinator sends action 1 to the m arms with the highest, and 0 to the others.
+    10      Each arm updates its posterior.
+
+A step takes one round trip. With its index, an arm says whether either action would double a count, so the
+coordinator can settle line 4 of the next step early, and send the answer with the actions.
+"""
 
 from dataclasses import dataclass
 from time import perf_counter
 
-from rb_distributed.algorithm.learning.episodes import any_doubles
+from rb_distributed.algorithm.episodes import any_doubles
 from rb_distributed.algorithm.roles.block import Open, SimulatedBlock
-from rb_distributed.algorithm.roles.coordinator import SimulationCoordinator, Steps, chained
+from rb_distributed.algorithm.roles.coordinator import SelectingCoordinator, Steps, chained
 from rb_distributed.algorithm.roles.messages import Bits, Bytes, Floats, Message, Request
-from rb_distributed.algorithm.roles.setup import interleave
-from rb_distributed.algorithm.roles.sides import Sides
-from rb_distributed.algorithm.selection.rules import select
-from rb_distributed.common.numerics.arrays import Array, read_only
+from rb_distributed.common.numerics.arrays import Array, interleave
 
 
-@dataclass
-class Indices(Message):
-    """Every arm's index, and whether each action would double a count."""
+class ArmSide(SimulatedBlock):
+    """One arm, or a block of them. On Ray it lives in an `ArmActor`."""
 
-    points: int
-    indices: Floats
-    doubles: Bytes
+    def open(self) -> Message:
+        return self.report(points=0)
 
+    def report(self, points: int) -> "IndexReport":
+        self.sample_where_due()  # line 6
+        indices, doubles = self.learner.offer(self.visible_states)
+        return IndexReport(points, indices, doubles)  # line 8
 
-class GatherBlock(SimulatedBlock[Indices]):
-    def open(self) -> Indices:
-        return self.offer(points=0)
-
-    def offer(self, points: int) -> Indices:
-        return Indices(points, *self.indices())
-
-
-@dataclass
-class Actions(Request[GatherBlock, Indices]):
-    step: int
-    new_episode: bool
-    actions: Bits
-
-    def serve(self, block: GatherBlock) -> Indices:
-        return block.offer(block.act(self.step, self.actions, self.new_episode))
+    def act(self, step: int, actions: Array, new_episode: bool) -> int:
+        """Returns the reward, in points."""
+        successors, points = self.move(actions)
+        self.update_posteriors(step, actions[None], successors[None])  # line 10
+        if new_episode:
+            self.learner.end_episode()  # line 5: every arm is now due for a sample
+        return points
 
 
-class GatherCoordinator(SimulationCoordinator):
+class CoordinatorSide(SelectingCoordinator):
+    """On Ray it lives in the `CoordinatorActor`. Its `advance` is line 3, and calls `play` for each step."""
+
     def begin(self) -> None:
-        self.numbers = read_only(self.setup.arms.numbers)
-        self.receive(self.ask_all(Open(self.clock.step)))
+        self.gather(self.ask_all(Open(self.clock.step)))
 
-    def receive(self, offers: list[Indices]) -> None:
-        self.points = sum(offer.points for offer in offers)
-        self.indices = interleave([offer.indices for offer in offers])
-        self.doubles = interleave([offer.doubles for offer in offers])
+    def gather(self, reports: list["IndexReport"]) -> None:
+        self.indices = interleave([report.indices for report in reports])  # line 8
+        self.doubles = interleave([report.doubles for report in reports])
 
     def choose(self) -> Array:
-        setup = self.setup
-        return select(
-            self.rota,
-            self.indices,
-            self.numbers,
-            setup.budget,
-            setup.at_most,
-            self.method.seed,
-            self.clock.step,
-        )
+        return self.selector.select(self.indices, self.setup.budget, self.clock.step)
 
     def play(self, most: int) -> Steps:
         started = perf_counter()
         step = self.clock.step
         blocks = self.setup.blocks
-        actions = self.choose()
-        new_episode = self.tick(1, any_doubles(self.doubles, actions))
+        actions = self.choose()  # line 9: the m highest
+        new_episode = self.tick(1, any_doubles(self.doubles, actions))  # lines 4 and 5, of the next step
         self.timing.charge("selection", started)
         requests = [Actions(step, new_episode, actions[block::blocks]) for block in range(blocks)]
-        self.receive(self.link.exchange(requests))
+        reports = self.link.exchange(requests)  # line 9: each block is sent its own arms' actions
+        self.gather(reports)
         self.digest = chained(self.digest, actions[None])
-        return Steps([self.points])
+        return Steps([sum(report.points for report in reports)])
 
 
-SIDES = Sides(GatherBlock, GatherCoordinator, (Indices, Actions))
+@dataclass
+class IndexReport(Message):
+    """From the arms: their last reward, each one's index, and whether either action would double a count."""
+
+    points: int
+    indices: Floats
+    doubles: Bytes
+
+    @classmethod
+    def kind(cls) -> str:
+        return "Indices"
+
+
+@dataclass
+class Actions(Request[ArmSide, IndexReport]):
+    """From the coordinator: what to do at `step`, and whether the step after it starts an episode."""
+
+    step: int
+    new_episode: bool
+    actions: Bits
+
+    def serve(self, block: ArmSide) -> IndexReport:
+        points = block.act(self.step, self.actions, self.new_episode)
+        return block.report(points)

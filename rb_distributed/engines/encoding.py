@@ -1,20 +1,41 @@
-"""Messages as bytes: the kind, the numbers and array lengths, then the arrays.
+"""Messages as bytes, which are cheap to move and can be counted exactly.
 
-Ray moves bytes more cheaply than arrays, and the meter can count them exactly.
+A message is its kind, its numbers and its arrays' lengths, and then the arrays. A frame goes between the
+coordinator and one actor, and holds one message for each of that actor's blocks. A request's frame starts
+with the generation of the actors, and a reply's with the seconds spent on sampling and on stepping.
 """
 
 import inspect
+import json
 import struct
-from collections.abc import Sequence
-from typing import NamedTuple, get_args
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, cast, get_args
 
 import numpy as np
 
-from rb_distributed.algorithm.roles.messages import Message
+from rb_distributed.algorithm.protocols.protocol import Protocol
+from rb_distributed.algorithm.roles.block import Block, Open
+from rb_distributed.algorithm.roles.coordinator import Coordinator
+from rb_distributed.algorithm.roles.messages import Done, Message, Request
+from rb_distributed.algorithm.roles.pooled import POOLING_MESSAGES
+from rb_distributed.algorithm.roles.timing import Span, Stopwatch
 from rb_distributed.common.numerics.arrays import Array
 
 _SCALAR_CODES = {int: "q", bool: "?"}
 _HAS_TOP_HALVES = 128  # added to the kind if a number passes 64 bits, as the sum of wide rewards may
+_REQUEST_ENVELOPE = struct.Struct("<H")
+_REPLY_ENVELOPE = struct.Struct("<ff")
+_TRACED = 2**15  # added to the generation, asks for the actor's spans after its messages
+MOST_GENERATIONS = _TRACED - 1
+_MOST_SPANS = 2000  # in one reply; a shard's stretch may have many thousands
+
+
+class Replies(NamedTuple):
+    """The frames of one round trip from all actors."""
+
+    messages: list[Message]  # by block
+    sizes: list[int]  # by actor, without the spans
+    busy: list[tuple[float, ...]]  # by actor, its seconds of sampling and of stepping
 
 
 class _Layout(NamedTuple):
@@ -30,12 +51,48 @@ def _layout(number: int, kind: type[Message]) -> _Layout:
     return _Layout(number, header, arrays)
 
 
-class Wire:
-    """Both ends must be made from the same kinds of message."""
+class Encoding:
+    """Both ends must be made from the same protocol."""
 
-    def __init__(self, kinds: Sequence[type[Message]]) -> None:
+    def __init__(self, protocol: Protocol[Coordinator]) -> None:
+        kinds = Open, Done, *POOLING_MESSAGES, *protocol.messages
         self._kinds = kinds
         self._layouts = {kind: _layout(number, kind) for number, kind in enumerate(kinds)}
+
+    def write_requests(
+        self, requests: Sequence[Message], actors: int, generation: int, is_traced: bool
+    ) -> list[bytes]:
+        envelope = _REQUEST_ENVELOPE.pack(generation + _TRACED * is_traced)
+        parts = list(map(self.encode, requests))
+        return [envelope + b"".join(parts[actor::actors]) for actor in range(actors)]
+
+    def read_envelope(self, frame: bytes) -> tuple[int, bool]:
+        """A request's generation, and whether it is traced."""
+        is_traced, generation = divmod(_REQUEST_ENVELOPE.unpack_from(frame)[0], _TRACED)
+        return generation, bool(is_traced)
+
+    def read_requests(self, frame: bytes) -> Iterator[Request[Block, Message]]:
+        offset = _REQUEST_ENVELOPE.size
+        while offset < len(frame):
+            message, offset = self.decode(frame, offset)
+            yield cast("Request[Block, Message]", message)
+
+    def write_replies(self, encoded: list[bytes], watch: Stopwatch) -> bytes:
+        envelope = _REPLY_ENVELOPE.pack(watch.seconds["sampling"], watch.seconds["stepping"])
+        spans = json.dumps(watch.spans[:_MOST_SPANS]).encode() if watch.spans else b""
+        return b"".join([envelope, *encoded, spans])
+
+    def read_replies(self, frames: list[bytes], blocks: int) -> Replies:
+        messages = []
+        ends = [_REPLY_ENVELOPE.size] * len(frames)
+        for block in range(blocks):
+            actor = block % len(frames)
+            message, ends[actor] = self.decode(frames[actor], ends[actor])
+            messages.append(message)
+        return Replies(messages, ends, [_REPLY_ENVELOPE.unpack_from(frame) for frame in frames])
+
+    def read_spans(self, frames: list[bytes], replies: Replies) -> list[list[Span]]:
+        return [json.loads(frame[end:] or "[]") for frame, end in zip(frames, replies.sizes, strict=True)]
 
     def encode(self, message: Message) -> bytes:
         number, header, arrays = self._layouts[type(message)]

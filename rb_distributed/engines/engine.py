@@ -1,7 +1,7 @@
 """What the jobs above see of the place where a plan runs."""
 
 from collections.abc import Callable
-from typing import Annotated, Protocol, TypeVar
+from typing import Annotated, Generic, NamedTuple, Protocol, TypeVar
 
 from pydantic import Field, PlainValidator
 
@@ -11,11 +11,20 @@ from rb_distributed.common.checking import Checked
 from rb_distributed.engines.layout import Layout
 from rb_distributed.engines.meter import Meter
 from rb_distributed.engines.snapshot import Snapshot
+from rb_distributed.engines.trace import Trace
 from rb_distributed.options import EngineName
 
 COMPILING = "Compiling kernels (the first run on a machine takes longer)"
 Side = TypeVar("Side", bound=Coordinator)
 Answer = TypeVar("Answer")
+
+
+class Answered(NamedTuple, Generic[Answer]):
+    """An order's answer, and what was measured while it was carried out."""
+
+    answer: Answer
+    meter: Meter
+    trace: Trace
 
 
 class Engine(Protocol[Side]):
@@ -32,8 +41,8 @@ class Engine(Protocol[Side]):
     def grow(self, plan: Plan[Side]) -> None:
         """Go on with a plan that has more arms."""
 
-    def ask(self, order: Callable[[Side], Answer], traced: int = 0) -> tuple[Answer, Meter]:
-        """Have the coordinator carry out an order. The meter has spans for its first `traced` round trips."""
+    def ask(self, order: Callable[[Side], Answer], traced: int = 0) -> Answered[Answer]:
+        """Have the coordinator carry out an order, and trace its first `traced` round trips."""
 
     def snapshot(self) -> Snapshot: ...
 
@@ -51,6 +60,8 @@ def _actors(value: object) -> str | int:
 
 
 class Where(Checked):
+    """Where the arms run. None of this changes a decision."""
+
     engine: EngineName
     actors: Annotated[str | int, PlainValidator(_actors)] = "auto"
     address: str | None = None

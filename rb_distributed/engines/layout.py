@@ -24,9 +24,9 @@ class Layout:
 
 def most_actors(plan: Plan[Coordinator]) -> int:
     """An actor holds a whole shard or an arm at least, unless arms may still join."""
-    if plan.method.shards > 1:
-        return plan.method.shards
-    return plan.arms if plan.sides.blocks_simulate else MAX_ACTORS
+    if plan.protocol.shards > 1:
+        return plan.protocol.shards
+    return plan.arms if plan.protocol.blocks_simulate else MAX_ACTORS
 
 
 def choose_actors(plan: Plan[Coordinator], actors: str | int, cpus: int) -> int:
@@ -34,7 +34,7 @@ def choose_actors(plan: Plan[Coordinator], actors: str | int, cpus: int) -> int:
     if actors == "auto":
         return most if most == plan.arms <= MOST_ARMS_WITH_OWN_ACTOR else min(cpus, most)
     count = max(plan.arms, 1) if actors == "per-arm" else int(actors)
-    if count > most and plan.sides.blocks_simulate:
+    if count > most and plan.protocol.blocks_simulate:
         raise InputError(
             f"actors: {count:,} is more than the {most:,} {'arms' if most == plan.arms else 'shards'}"
         )
@@ -59,12 +59,12 @@ def arm_bytes(plan: Plan[Coordinator]) -> int:
     )
 
     priors = sum(own.numbers.size * 60 + len(own.numbers) * cells * 80 for own in plan.features.values())
-    shards = (plan.method.shards - 1) * (_SHARD_BYTES + len(groups) * cells * 64)
+    shards = (plan.protocol.shards - 1) * (_SHARD_BYTES + len(groups) * cells * 64)
     return (
         shards
         + priors
         + plan.arms * plan.bytes_per_arm * 3 // 2
-        + own_models * cells * 8 * (5 if plan.sides.coordinator_simulates else 2)
+        + own_models * cells * 8 * (5 if plan.protocol.coordinator_simulates else 2)
     )
 
 

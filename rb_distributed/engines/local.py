@@ -5,11 +5,28 @@ from functools import partial
 from typing import Generic
 
 from rb_distributed.algorithm.plan import Plan
-from rb_distributed.engines.engine import Answer, Side
+from rb_distributed.engines.encoding import Encoding
+from rb_distributed.engines.engine import Answer, Answered, Side
 from rb_distributed.engines.hosts import ArmHost, CoordinatorHost, rehearse
 from rb_distributed.engines.layout import Layout
-from rb_distributed.engines.meter import Meter, MeteredLink
+from rb_distributed.engines.link import FramedLink, Transport
 from rb_distributed.engines.snapshot import START, Snapshot
+
+
+class InProcess(Transport):
+    """The work is done when it is waited for."""
+
+    is_concurrent = False
+
+    def __init__(self, hosts: list[ArmHost]) -> None:
+        self.hosts = hosts
+        self.actors = len(hosts)
+
+    def send(self, frames: list[bytes]) -> Callable[[], list[bytes]]:
+        return partial(self.deliver, frames)
+
+    def deliver(self, frames: list[bytes]) -> list[bytes]:
+        return [host.answer(frame) for host, frame in zip(self.hosts, frames, strict=True)]
 
 
 class LocalEngine(Generic[Side]):
@@ -19,12 +36,12 @@ class LocalEngine(Generic[Side]):
 
     def load(self, plan: Plan[Side], snapshot: Snapshot | None) -> None:
         plan = plan.split(self.layout.actors)
-        coordinator, blocks = (snapshot or START).split(plan.blocks)
+        coordinator, blocks = (snapshot or START).split(plan.blocks, plan.observation)
         rehearse(plan.rehearsal())
         for actor, host in enumerate(self.hosts):
-            host.load(plan.sides, plan.blocks_of(actor), blocks[actor :: plan.actors], generation=0)
-        link = MeteredLink(plan.sides.wire(), plan.actors, self._send, generation=0, concurrently=False)
-        self.head.connect(plan.sides, plan.coordinator(), coordinator, link)
+            host.load(plan.protocol, plan.blocks_of(actor), blocks[actor :: plan.actors], generation=0)
+        link = FramedLink(Encoding(plan.protocol), self.transport(), generation=0)
+        self.head.connect(plan.protocol, plan.coordinator(), coordinator, link)
 
     def grow(self, plan: Plan[Side]) -> None:
         plan = plan.split(self.layout.actors)
@@ -32,7 +49,7 @@ class LocalEngine(Generic[Side]):
             host.grow(plan.blocks_of(actor))
         self.head.grow(plan.coordinator())
 
-    def ask(self, order: Callable[[Side], Answer], traced: int = 0) -> tuple[Answer, Meter]:
+    def ask(self, order: Callable[[Side], Answer], traced: int = 0) -> Answered[Answer]:
         return self.head.ask(order, traced)
 
     def snapshot(self) -> Snapshot:
@@ -42,9 +59,5 @@ class LocalEngine(Generic[Side]):
         self.head = CoordinatorHost[Side]()
         self.hosts = [ArmHost() for _ in range(self.layout.actors)]
 
-    def deliver(self, frames: list[bytes]) -> list[bytes]:
-        return [host.answer(frame) for host, frame in zip(self.hosts, frames, strict=True)]
-
-    def _send(self, frames: list[bytes]) -> Callable[[], list[bytes]]:
-        """In one process the work is done when it is waited for."""
-        return partial(self.deliver, frames)
+    def transport(self) -> Transport:
+        return InProcess(self.hosts)

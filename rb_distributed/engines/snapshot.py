@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rb_distributed.algorithm.learning.gaps.pairs import joined, owners
-from rb_distributed.algorithm.roles.setup import interleave
+from rb_distributed.algorithm.learned import Learned, mean_models, own_indices
+from rb_distributed.algorithm.observation import Observation
+from rb_distributed.algorithm.roles.setup import Setup
 from rb_distributed.common.numerics.arrays import Array
 
 
@@ -38,30 +39,31 @@ class Snapshot(NamedTuple):
         return cls(coordinator, tuple(actors[b % len(actors)][b // len(actors)] for b in blocks))
 
     def of_arms(self, name: str) -> Array | None:
-        """One array over all arms, or None if the learner keeps no such thing."""
-        return self.all_arms([name]).get(name)
+        """An array with a row per arm, or None if the learner keeps no such thing."""
+        return self.all_arms([name], Observation()).get(name)
 
-    def all_arms(self, names: Iterable[str]) -> dict[str, Array]:
+    def all_arms(self, names: Iterable[str], observation: Observation) -> dict[str, Array]:
         """Those of these arrays that the learner keeps."""
         parts = [unpack(block) for block in self.blocks]
-        return {name: _joined(name, [part[name] for part in parts]) for name in names if name in parts[0]}
+        kept = (name for name in names if name in parts[0])
+        return {name: observation.joined(name, [part[name] for part in parts]) for name in kept}
 
-    def split(self, blocks: int) -> "Snapshot":
+    def split(self, blocks: int, observation: Observation) -> "Snapshot":
         """The same state for another number of blocks."""
         if len(self.blocks) in (0, blocks):
             return self
-        whole = self.all_arms(unpack(self.blocks[0]))
-        shares = (pack({name: _share(name, whole[name], b, blocks) for name in whole}) for b in range(blocks))
+        whole = self.all_arms(unpack(self.blocks[0]), observation)
+        shares = (
+            pack({name: observation.share(name, array, block, blocks) for name, array in whole.items()})
+            for block in range(blocks)
+        )
         return Snapshot(self.coordinator, tuple(shares))
 
-
-def _joined(name: str, parts: list[Array]) -> Array:
-    """Every array has a row per arm, but for the table of gaps."""
-    return joined(parts) if name == "gaps" else interleave(parts)
-
-
-def _share(name: str, whole: Array, block: int, blocks: int) -> Array:
-    return whole[owners(whole) % blocks == block] if name == "gaps" else whole[block::blocks]
+    def learned(self, setup: Setup) -> Learned:
+        """What the arms know, given the coordinator's setup."""
+        if evidence := self.all_arms(setup.observation.evidence, setup.observation):
+            return mean_models(setup, evidence, unpack(self.coordinator))
+        return own_indices(setup, self.all_arms(["table"], setup.observation)["table"])
 
 
 START = Snapshot(b"", ())

@@ -1,23 +1,18 @@
-"""A problem as arrays, split into what a learner may know and what only a simulator may.
+"""A problem as arrays: what a learner may know, and apart from that the true matrices.
 
 Shapes: k arms, G groups, S the largest number of states. Smaller groups are padded with zeros.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from rb_distributed.common.numerics.arrays import Array
-from rb_distributed.options import Observed
 from rb_distributed.problem.features import Features
 from rb_distributed.problem.model import ACTIONS, Group, Problem
-from rb_distributed.problem.scales import fine_span, finest
+from rb_distributed.problem.scales import fine_span
 
-DIGIT_BITS = 38  # so that the second digits of MAX_ARMS arms add up within 63 bits
-_REWARD_PRECISION = 1e-11
 # By action. They were chosen on scripts/bench/visits/fleets.py, with seeds below 100.
 _STAYING = 15.0, 2.0
 _NEARNESS = 3.0, 0.0  # the power by which a move gets rarer with its distance
@@ -48,8 +43,6 @@ class Arms:
     final: Array  # (G, S) booleans
     initial: Array  # (G, S), which is all that is known of an arm that was never seen
     only_looks: Array  # (G,) whether acting changes nothing
-    observed: Observed
-    action_lasts: bool  # until the next reading
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -57,15 +50,6 @@ class Arms:
     @property
     def width(self) -> int:
         return int(self.rewards.shape[-1])
-
-
-@dataclass(frozen=True)
-class Dynamics:
-    """How the same arms really behave."""
-
-    truth: Matrices
-    initial: Array  # (G, S)
-    reward_points: Array  # (1 or 2, G, 2, S), as `Points` has them
 
 
 def simulated_groups(problem: Problem) -> Array:
@@ -122,15 +106,12 @@ def arms_of(problem: Problem, numbers: Array, group_of_all: Array) -> Arms:
         final=final_states(problem),
         initial=_initial(problem),
         only_looks=np.array([each.only_looks for each in problem.group]),
-        observed=problem.observed,
-        action_lasts=problem.action_lasts,
         total=total,
     )
 
 
-def dynamics_of(problem: Problem, arms: Arms) -> Dynamics:
-    truth = _matrices(problem, arms.numbers, arms.group, Group.matrices)
-    return Dynamics(truth=truth, initial=arms.initial, reward_points=points_of(arms).digits)
+def true_matrices(problem: Problem, arms: Arms) -> Matrices:
+    return _matrices(problem, arms.numbers, arms.group, Group.matrices)
 
 
 def _prior(problem: Problem, group: Group, action: int) -> Array:
@@ -153,26 +134,6 @@ def _initial(problem: Problem) -> Array:
     for row, group in zip(initial, problem.group, strict=True):
         row[: group.size] = group.initial_distribution()
     return initial
-
-
-class Points(NamedTuple):
-    """Rewards as whole multiples of `unit`, since integer sums do not depend on the layout.
-
-    One digit, whose sum over the arms fits 63 bits, usually serves. Beside a large penalty or shift a
-    second holds DIGIT_BITS more.
-    """
-
-    unit: float
-    digits: Array  # (1 or 2, G, 2, S)
-
-
-def points_of(arms: Arms) -> Points:
-    unit = 2.0 ** (math.frexp(max(max(arms.total, 1) * np.abs(arms.rewards).max(), 1e-280))[1] - 62)
-    first = np.rint(arms.rewards / unit)
-    rest = arms.rewards / unit - first
-    if np.abs(rest).max() * unit <= _REWARD_PRECISION * finest(arms.fine_spans):
-        return Points(unit, np.array([first], np.int64))
-    return Points(unit / 2**DIGIT_BITS, np.array([first, np.rint(rest * 2**DIGIT_BITS)], np.int64))
 
 
 def _matrices(

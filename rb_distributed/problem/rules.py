@@ -50,6 +50,10 @@ class Rules(NamedTuple):
             f"{budget * (self.cooldown + 1):,.12g} arms are needed to fill it, and {arms:,} can be selected"
         )
 
+    def selectable(self, seed: int, arms: int) -> Array:
+        """The numbers of those of so many simulated arms that are no controls."""
+        return np.flatnonzero(~self.controls(seed, range(arms)))
+
     def controls(self, seed: int, ids: Collection[object]) -> Array:
         """Which of these arms are never selected. A larger share keeps those of a smaller one."""
         if not self.control_share:

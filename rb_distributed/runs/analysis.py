@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rb_distributed.algorithm.learning.method import Method
+from rb_distributed.algorithm.observation import observation_of
 from rb_distributed.algorithm.planning import assumptions
 from rb_distributed.algorithm.planning.by_age.tables import exact_indices
 from rb_distributed.algorithm.planning.checked_indices import whittle_indices
@@ -69,7 +70,7 @@ def analyse(problem: Problem | str | Path, *, discount: float | None = None, hor
     kinds = [kinds_of(group) for group in model.group]
     groups = [_analyse_group(group, own, model) for group, own in zip(model.group, kinds, strict=True)]
     present = [kind for own in kinds for kind in own if kind.copies]
-    is_covered = model.observed != "on-action"  # by the paper's theorems
+    is_covered = observation_of(model).sees_states  # by the paper's theorems
     indexable = all(group.indexable for group in groups)
     exact = _solved(model)
     whittle_gain, optimal_gain = exact.gains() if exact else (None, None)
@@ -116,7 +117,9 @@ class _Exact(NamedTuple):
 
 
 def _solved(problem: Problem) -> _Exact | None:
-    if problem.arms_end or problem.observed == "on-action":  # the solver is for arms that last and are seen
+    if (
+        problem.arms_end or not observation_of(problem).sees_states
+    ):  # the solver is for arms that last and are seen
         return None
     plan = simulating(problem, Method(learner="oracle"), horizon=1)
     try:
@@ -128,14 +131,14 @@ def _solved(problem: Problem) -> _Exact | None:
         [arm.transitions for arm in arms], [arm.rewards for arm in arms], problem.budget, problem.at_most
     )
 
-    whittle = joint.index_policy(list(plan.blocks_of(0)[0].learner().table))
+    whittle = joint.index_policy(list(plan.protocol.block(plan.blocks_of(0)[0]).learner.table))
     return _Exact(joint, whittle, [arm.initial for arm in arms])
 
 
 def _analyse_group(group: Group, kinds: list[Kind], problem: Problem) -> GroupAnalysis:
     transitions = np.array([kind.transitions for kind in kinds])
     by_age = None
-    if problem.observed == "on-action":
+    if not observation_of(problem).sees_states:
         rewards = np.tile(group.reward_table(), (len(transitions), 1, 1))
         found = exact_indices(transitions, rewards, problem.index_discount, _OLDEST)
         by_age = found.indices[0].tolist()

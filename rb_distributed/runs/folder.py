@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rb_distributed.algorithm.learning.episodes import TRIGGERS
+from rb_distributed.algorithm.episodes import TRIGGERS
 from rb_distributed.algorithm.simulating import Simulation
 from rb_distributed.common.atomic import atomic, write_csv, write_json
 from rb_distributed.common.reports.style import own_style

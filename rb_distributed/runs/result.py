@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from rb_distributed.algorithm.learned import EVIDENCE, Learned, mean_models, own_indices
+from rb_distributed.algorithm.learned import Learned
 from rb_distributed.algorithm.simulating import Simulation
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.engines.meter import Meter
-from rb_distributed.engines.snapshot import Snapshot, unpack
+from rb_distributed.engines.snapshot import Snapshot
 
 VERSION = 1
 
@@ -145,7 +145,4 @@ class Result:
 
     def learned(self) -> Learned:
         """The learned model and indices of every arm."""
-        snapshot = self._snapshot
-        if evidence := snapshot.all_arms(EVIDENCE):
-            return mean_models(self._plan.coordinator(), evidence, unpack(snapshot.coordinator))
-        return own_indices(self._plan.coordinator(), snapshot.all_arms(["table"])["table"])
+        return self._snapshot.learned(self._plan.coordinator())

@@ -7,10 +7,11 @@ from time import perf_counter
 
 import numpy as np
 
-from rb_distributed.algorithm.learning.episodes import TRIGGERS
+from rb_distributed.algorithm.episodes import TRIGGERS
 from rb_distributed.algorithm.learning.learner import IndexRule
 from rb_distributed.algorithm.learning.method import Method, name_of
 from rb_distributed.algorithm.plan import connect_directly
+from rb_distributed.algorithm.protocols.catalog import protocol_of
 from rb_distributed.algorithm.simulating import Simulation, as_oracle, cautions, simulating
 from rb_distributed.common.checking import explained
 from rb_distributed.common.folders import claimed_folder
@@ -18,6 +19,7 @@ from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.progress import Progress, silent
 from rb_distributed.engines.engine import Where
 from rb_distributed.engines.opening import open_engine
+from rb_distributed.engines.trace import check_trace_file
 from rb_distributed.errors import InputError
 from rb_distributed.options import Doubling, EngineName, Prior
 from rb_distributed.problem.files import simulable
@@ -35,7 +37,6 @@ from rb_distributed.runs.result import (
     Seconds,
 )
 from rb_distributed.runs.shortfall import judge_oracle
-from rb_distributed.runs.trace import check_trace_file
 from rb_distributed.runs.watch import Watch
 
 
@@ -79,13 +80,13 @@ def run(
     """
     started = perf_counter()
     with explained():
-        method = Method(seed=seed, learner=learner, doubling=doubling, prior=prior, shards=shards)
+        method = Method(seed=seed, learner=learner, doubling=doubling, prior=prior)
         where = Where(engine=engine, actors=actors, address=address, timeout=timeout)
     if not checkpoint_seconds > 0:
         raise InputError(f"checkpoint_seconds: must be above 0, got {checkpoint_seconds}")
     if resume and out is None:
         raise InputError("resume: needs --out, the folder of the run to continue")
-    plan = simulating(simulable(problem, budget=budget), method, horizon, protocol)
+    plan = simulating(simulable(problem, budget=budget), method, horizon, protocol_of(protocol, shards))
     folder = None if out is None else Path(out)
 
     with ExitStack() as stack:
@@ -116,7 +117,8 @@ def _claim(
     identity |= {
         "doubling": method.doubling,
         "prior": method.prior,
-        "shards": method.shards,
+        "shards": plan.protocol.shards,
+        **plan.protocol.identity(),
         **fingerprint(plan.problem),
     }
     extra = {"horizon": plan.horizon, "protocol": protocol, "engine": where.engine, "actors": where.actors}
@@ -162,7 +164,7 @@ def _result(watch: Watch, protocol: str, setup_seconds: float, progress: Progres
         learner=name_of(method.learner),
         doubling=method.doubling,
         prior=method.prior,
-        shards=method.shards,
+        shards=plan.protocol.shards,
         observed=problem.observed,
         protocol=protocol,
         engine=watch.layout.engine,

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rb_distributed.algorithm.observation import observation_of
 from rb_distributed.algorithm.planning.kinds import Kind, kinds_of
 from rb_distributed.algorithm.planning.relaxation import Relaxed, relax
 from rb_distributed.common.numerics.arrays import Array
@@ -40,7 +41,9 @@ class Shortfall(NamedTuple):
 
 def judge_oracle(problem: Problem, rewards: Array) -> Shortfall:
     """`rewards` (T,) are those of the Whittle policy of the true model."""
-    if problem.arms_end or problem.observed == "on-action":  # the bound is for arms that last and are seen
+    if (
+        problem.arms_end or not observation_of(problem).sees_states
+    ):  # the bound is for arms that last and are seen
         return Shortfall(None, [])
     groups = [group for group in problem.group if group.count]
     cells = sum(max(np.asarray(group.matrices(a)).size for a in range(2)) for group in groups)

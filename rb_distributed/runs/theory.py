@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rb_distributed.algorithm.observation import observation_of
 from rb_distributed.algorithm.planning import assumptions
 from rb_distributed.algorithm.planning.kinds import Kind
 from rb_distributed.common.numerics.arrays import Array
@@ -110,7 +111,7 @@ def theory_of(facts: Facts, horizon: int) -> Theory:
 def _outside_the_paper(facts: Facts) -> str | None:
     problem = facts.problem
     reasons = {
-        "they need every arm's state at every step": problem.observed == "on-action",
+        "they need every arm's state at every step": not observation_of(problem).sees_states,
         "they are for arms that never end": problem.arms_end,
         "they are for average reward, without a discount": problem.discount < 1,
         "they need every arm to be indexable": not facts.indexable,

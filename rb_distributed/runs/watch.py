@@ -14,10 +14,10 @@ from rb_distributed.common.signals import deferred_stop
 from rb_distributed.engines.engine import Engine
 from rb_distributed.engines.meter import Meter
 from rb_distributed.engines.recovery import Recovery
+from rb_distributed.engines.trace import TRACED_ROUND_TRIPS, TRACED_SECONDS, Trace, write_trace
 from rb_distributed.errors import RunError
 from rb_distributed.runs import checkpoint
 from rb_distributed.runs.checkpoint import Checkpoint
-from rb_distributed.runs.trace import TRACED_ROUND_TRIPS, TRACED_SECONDS, write_trace
 
 _STRETCH_SECONDS = 0.25
 _MOST_SNAPSHOT_SHARE = 0.04
@@ -42,6 +42,7 @@ class Watch:
         self.every = every
         self.trace = trace  # until it is written
         self.meter = Meter()
+        self._traced = Trace()
         self.recovery = Recovery(self._rewind)
         self.snapshots = 0
         self.snapshot_seconds = 0.0
@@ -87,8 +88,9 @@ class Watch:
         seconds = 0.0 if stopping else min(_STRETCH_SECONDS, self.every)
         will_save = stopping or perf_counter() + seconds >= self._next_snapshot
         traced = TRACED_ROUND_TRIPS - self.meter.round_trips if self.trace else 0
-        stretch, meter = self.engine.ask(Advance(seconds, goes_on=not will_save), traced)
+        stretch, meter, trace = self.engine.ask(Advance(seconds, goes_on=not will_save), traced)
         self.meter.add(meter)
+        self._traced.add(trace.lanes)
         steps = slice(self._done, self._done + len(stretch.rewards))
         self._rewards[steps], self._triggers[steps], self._digest = stretch
         self._done = steps.stop
@@ -116,7 +118,7 @@ class Watch:
 
     def _write_trace(self) -> None:
         if self.trace:
-            write_trace(self.trace, self.meter.spans)
+            write_trace(self.trace, self._traced.lanes)
             self.trace = None
 
     def _rewind(self) -> None:

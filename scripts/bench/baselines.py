@@ -9,6 +9,7 @@ import ray
 import rb_distributed as rb
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.plan import connect_directly
+from rb_distributed.algorithm.protocols.catalog import protocol_of
 from rb_distributed.algorithm.simulating import simulating
 
 
@@ -52,7 +53,7 @@ class Loner:
 
     def __init__(self) -> None:
         problem = rb.environment("maintenance", 5000).changed(budget=100)
-        self.coordinator = connect_directly(simulating(problem, Method(), 10**6, "gather"))
+        self.coordinator = connect_directly(simulating(problem, Method(), 10**6, protocol_of("gather")))
 
     def steps_per_second(self) -> float:
         started = time.perf_counter()
@@ -65,7 +66,9 @@ class LoneShards:
 
     def prepare(self, horizon: int) -> None:
         problem = rb.environment("maintenance", 5000).changed(budget=100)
-        self.coordinator = connect_directly(simulating(problem, Method(shards=5, doubling="none"), horizon))
+        self.coordinator = connect_directly(
+            simulating(problem, Method(doubling="none"), horizon, protocol_of("gather", 5))
+        )
 
     def play(self) -> None:
         self.coordinator.advance(math.inf)

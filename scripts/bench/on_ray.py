@@ -14,6 +14,7 @@ import ray
 
 import rb_distributed as rb
 from rb_distributed.algorithm.learning.method import Method
+from rb_distributed.algorithm.protocols.catalog import protocol_of
 from rb_distributed.algorithm.roles.coordinator import Advance
 from rb_distributed.algorithm.simulating import simulating
 from rb_distributed.engines.engine import Engine, Where
@@ -38,13 +39,13 @@ def arm_steps_per_second(arms: int, **options: object) -> float:
 
 
 def seconds_per_step(engine: Engine) -> float:
-    stretch, meter = engine.ask(Advance(0.5))
+    stretch, meter, _ = engine.ask(Advance(0.5))
     return meter.timing.loop / len(stretch.rewards)
 
 
 def step() -> None:
     """Half-second stretches of one run, from its first step on, in turn with the bare loop."""
-    plan = simulating(rb.environment("maintenance", 10), Method(), 10**6, "gather")
+    plan = simulating(rb.environment("maintenance", 10), Method(), 10**6, protocol_of("gather"))
     for actors in (10, 2):
         bare = baselines.BareCoordinator.remote(actors)
         rounds = int(0.5 / [ray.get(bare.seconds_per_round.remote(100)) for _ in range(2)][-1])
@@ -73,7 +74,9 @@ def throughput() -> None:
 
 def actors() -> None:
     """Two actors against one, and what this machine gives two processes that never wait for each other."""
-    plan = simulating(rb.environment("maintenance", 10_000).changed(budget=200), Method(), 10**6, "gather")
+    plan = simulating(
+        rb.environment("maintenance", 10_000).changed(budget=200), Method(), 10**6, protocol_of("gather")
+    )
     loners = [baselines.Loner.remote() for _ in range(2)]
     ray.get([loner.steps_per_second.remote() for loner in loners])
     with (
@@ -97,7 +100,10 @@ def shards() -> None:
     """As `run` drives them, less the last snapshot. The two processes are timed until both finish."""
     horizon = 10_000
     plan = simulating(
-        rb.environment("maintenance", 10_000).changed(budget=200), Method(shards=10, doubling="none"), horizon
+        rb.environment("maintenance", 10_000).changed(budget=200),
+        Method(doubling="none"),
+        horizon,
+        protocol_of("gather", 10),
     )
     loners = [baselines.LoneShards.remote() for _ in range(2)]
 

@@ -7,6 +7,7 @@ import numpy as np
 import rb_distributed as rb
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.plan import play_through
+from rb_distributed.algorithm.protocols.catalog import protocol_of
 from rb_distributed.algorithm.simulating import simulating
 from rb_distributed.common.progress import silent
 from rb_distributed.engines.on_ray.tasks import spread
@@ -21,9 +22,9 @@ VARIANTS += [{"learner": "oracle", "shards": shards} for shards in (10, 100)]
 
 
 def reward(seed: int, options: dict) -> float:
-    return float(
-        play_through(simulating(wear(ARMS, seed), Method(seed=seed, **options), HORIZON)).rewards.sum()
-    )
+    method = Method(seed=seed, **{name: value for name, value in options.items() if name != "shards"})
+    shards = protocol_of("gather", options["shards"]) if "shards" in options else None
+    return float(play_through(simulating(wear(ARMS, seed), method, HORIZON, shards)).rewards.sum())
 
 
 def path(seed: int) -> list[float]:

@@ -11,22 +11,23 @@ from collections.abc import Callable
 import rb_distributed as rb
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.plan import play_through
+from rb_distributed.algorithm.protocols.catalog import protocol_of
 from rb_distributed.algorithm.roles.coordinator import SimulationCoordinator
 from rb_distributed.algorithm.simulating import Simulation, simulating
 from rb_distributed.common.progress import silent
 from rb_distributed.engines.hosts import ArmHost, CoordinatorHost
-from rb_distributed.engines.local import LocalEngine
+from rb_distributed.engines.local import InProcess, LocalEngine
 from rb_distributed.engines.recovery import ActorLostError
 from rb_distributed.engines.snapshot import Snapshot
 from rb_distributed.runs.watch import Watch
 
 VARIANTS = [
-    ("gather", {}),
-    ("top-m", {"doubling": "local", "prior": "pooled"}),
-    ("episode", {"doubling": "none", "prior": "pooled"}),
-    ("gather", {"learner": "qwi"}),
-    (None, {"shards": 4, "prior": "pooled"}),
-    (None, {"shards": 5, "doubling": "none"}),
+    (protocol_of("gather"), {}),
+    (protocol_of("top-m"), {"doubling": "local", "prior": "pooled"}),
+    (protocol_of("episode"), {"doubling": "none", "prior": "pooled"}),
+    (protocol_of("gather"), {"learner": "qwi"}),
+    (protocol_of("gather", shards=4), {"prior": "pooled"}),
+    (protocol_of("gather", shards=5), {"doubling": "none"}),
 ]
 
 
@@ -37,10 +38,15 @@ class LossyEngine(LocalEngine[SimulationCoordinator]):
         super().__init__(actors)
         self.luck = luck
 
+    def transport(self) -> InProcess:
+        transport = InProcess(self.hosts)
+        transport.deliver = self.deliver
+        return transport
+
     def deliver(self, frames: list[bytes]) -> list[bytes]:
         for host, frame in zip(self.hosts, frames, strict=True):
             self._perhaps_lose(0.01, after=lambda host=host, frame=frame: host.answer(frame))
-        return super().deliver(frames)
+        return InProcess(self.hosts).deliver(frames)
 
     def snapshot(self) -> Snapshot:
         self._perhaps_lose(0.03)

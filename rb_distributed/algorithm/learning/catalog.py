@@ -101,30 +101,25 @@ def indifferent(belief: Belief) -> Array:
     return np.full(belief.rewards.shape[::2], MAX_REWARD)
 
 
-def _alike_by_age(belief: Belief, indices: Array | float) -> Indices:
+def oldest_first(belief: Belief) -> Indices:
     import numpy as np
 
-    from rb_distributed.algorithm.planning.by_age.tables import AGES
+    from rb_distributed.algorithm.planning.by_age.tables import fixed_intervals
     from rb_distributed.algorithm.planning.whittle import Indices
 
     count, _, size = belief.rewards.shape
-    tables = np.broadcast_to(indices, (count, size + 1, len(AGES)))
-    return Indices(tables, np.ones(count, bool), np.zeros(count, bool))
-
-
-def oldest_first(belief: Belief) -> Indices:
-    """The index is the age."""
-    from rb_distributed.algorithm.planning.by_age.tables import MIDDLES
-
-    return _alike_by_age(belief, MIDDLES)
+    return Indices(fixed_intervals(count, size), np.ones(count, bool), np.zeros(count, bool))
 
 
 def indifferent_to_age(belief: Belief) -> Indices:
-    return _alike_by_age(belief, 1.0)
+    import numpy as np
+
+    ages = oldest_first(belief)
+    return ages._replace(indices=np.ones(ages.indices.shape, np.float32))
 
 
 def _round_robin(arms: Arms, seed: int) -> Learner:
-    from rb_distributed.algorithm.learning.round_robin import RoundRobin
+    from rb_distributed.algorithm.learning.learner import RoundRobin
 
     return RoundRobin(arms, seed)
 

@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
-from rb_distributed.algorithm.learning.episodes import NEVER, look_up
-from rb_distributed.algorithm.learning.gaps.pairs import Pairs
+from rb_distributed.algorithm.episodes import NEVER, look_up
 from rb_distributed.algorithm.learning.posterior import Belief, Posterior, empty_posterior, record
 from rb_distributed.algorithm.planning.whittle import Indices
-from rb_distributed.common.numerics.arrays import MISSING, Array, fill_from, read_only
+from rb_distributed.algorithm.selection.policies import ByState, Policy
+from rb_distributed.common.numerics.arrays import Array, fill_from, read_only
 from rb_distributed.common.numerics.compiled import kernel
 from rb_distributed.errors import InputError
 from rb_distributed.problem.arrays import Arms
@@ -36,17 +36,20 @@ class Learner:
         """Learn from L steps, (L, k), that began in `states` at `step`. Tells whether a count doubled."""
         return False
 
-    def observe_period(self, step: int, states: Array, actions: Array, readings: Array, skipped: int) -> bool:
-        """As `observe`, for one period of a real programme, (k,), which comes after `skipped` others.
-
-        States, actions and readings may be MISSING.
-        """
-        before = np.where((actions == MISSING) | (skipped != 0), MISSING, states)
-        return self.observe(step, before, actions[None] == 1, readings[None])
-
     def offer(self, states: Array) -> tuple[Array, Array]:
         """Each arm's index now, and the bits of `look_up`. `states` are those that can be seen."""
         return look_up(self.table, self.left, states)
+
+    def policy(self) -> Policy:
+        """Its tables, to be followed for many steps before it is told of them."""
+        return ByState(self.table, self.left.copy())
+
+    def whole_counts(self) -> Array:
+        """What a pooled prior is fitted to, (k, 2, S, S)."""
+        return np.zeros((len(self.arms), *self.arms.prior.shape[1:]), np.int32)
+
+    def change_priors(self, change: Callable[[Posterior], Posterior]) -> None:
+        """If it has a posterior, go on with what `change` makes of it, which differs in its priors alone."""
 
     def end_episode(self) -> None:
         """Have the next `refresh` recompute every arm."""
@@ -88,27 +91,8 @@ class EpisodicLearner(Learner):
     def end_episode(self) -> None:
         self.due.fill(True)
 
-    def pairs_in(self, states: Array, actions: Array, readings: Array, skipped: int) -> Pairs:
-        """Those that `observe_period` would learn from."""
-        (own,) = np.nonzero(
-            (states != MISSING) & (actions != MISSING) & (readings != MISSING) & (skipped == 0)
-        )
-        none = np.zeros(len(own), np.int64)
-        return Pairs(self.arms.numbers[own], actions[own], none, states[own], none + 1, none, readings[own])
-
-    def rename_states(self, positions: Array, new_states: Array) -> None:
-        """For arms that have a new prior, and perhaps new numbers (k, S) for their states, or MISSING."""
-        counts = self.arrays()["counts"]
-        arm, action, state, successor = cells = counts[positions].nonzero()
-        seen = counts[positions][cells]
-        state = new_states[arm, state]
-        successor = new_states[arm, successor]
-        stays = (state != MISSING) & (successor != MISSING)
-        counts[positions] = 0
-        counts[positions[arm[stays]], action[stays], state[stays], successor[stays]] = seen[stays]
-        self.due[positions] = True
-
     def refresh(self, step: int) -> Array:
+        """Line 6 of Algorithm 1, where the rule is `catalog.thompson`."""
         due = self.due.nonzero()[0]
         if len(due):
             for which, belief in self.beliefs(due, step):
@@ -122,12 +106,10 @@ class EpisodicLearner(Learner):
     def restart_counting(self, positions: Array) -> None:
         _restart_counting(self.posterior.counts, self.left, positions)
 
-    def set_priors(self, posterior: Posterior) -> None:
-        """Go on with a posterior that differs from this one's in its priors alone."""
-        self.posterior = posterior
+    def change_priors(self, change: Callable[[Posterior], Posterior]) -> None:
+        self.posterior = change(self.posterior)
 
     def whole_counts(self) -> Array:
-        """What a pooled prior is fitted to, (k, 2, S, S)."""
         return self.posterior.counts
 
     def beliefs(self, positions: Array, step: int) -> Iterator[tuple[Array, Belief]]:
@@ -185,6 +167,27 @@ class FixedLearner(Learner):
 
     def arrays(self) -> dict[str, Array]:
         return {"table": self.table, "tallies": self.tallies}
+
+
+class RoundRobin(Learner):
+    """Fixed intervals. An arm's index is its age since it was last acted on, in every state."""
+
+    def __init__(self, arms: Arms, seed: int) -> None:
+        super().__init__(arms, seed)
+        self.table += 1
+        self._everyone = np.arange(len(arms))
+
+    def observe(self, step: int, states: Array, actions: Array, successors: Array) -> bool:
+        self.table += 1
+        self.table[actions[0]] = 1
+        return False
+
+    def refresh(self, step: int) -> Array:
+        self.bar_final_states(self._everyone)
+        return self._everyone
+
+    def arrays(self) -> dict[str, Array]:
+        return {"table": self.table}
 
 
 class ModelSampler(EpisodicLearner):

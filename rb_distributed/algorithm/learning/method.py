@@ -1,4 +1,4 @@
-"""Everything, besides the problem, that a decision depends on."""
+"""How the arms learn. Beside the problem, and a protocol that says so, only this changes a decision."""
 
 from typing import Annotated
 
@@ -7,7 +7,7 @@ from pydantic import Field, PlainValidator
 from rb_distributed.algorithm.learning.catalog import LEARNERS, LearnerKind, each_episode
 from rb_distributed.algorithm.learning.learner import IndexRule
 from rb_distributed.common.checking import Checked
-from rb_distributed.limits import MAX_SEED, MAX_SHARDS
+from rb_distributed.limits import MAX_SEED
 from rb_distributed.options import Doubling, Prior
 
 
@@ -24,7 +24,6 @@ class Method(Checked):
     learner: Annotated[str | IndexRule, PlainValidator(_learner)] = "tsde"
     doubling: Doubling = "global"
     prior: Prior = "independent"
-    shards: int = Field(default=1, ge=1, le=MAX_SHARDS)
 
     @property
     def kind(self) -> LearnerKind:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rb_distributed.algorithm.episodes import count_down
 from rb_distributed.algorithm.planning.whittle import Indices, batch_indices
 from rb_distributed.common.numerics.arrays import MISSING, Array, read_only
 from rb_distributed.common.numerics.compiled import kernel
@@ -96,7 +97,11 @@ class Belief:
 
 @kernel
 def record(counts: Array, left: Array, due: Array, states: Array, actions: Array, successors: Array) -> bool:
-    """Count L steps, (L, k), from `states`. Marks arms whose count doubled, and tells if there are any."""
+    """The posterior's update, line 10 of Algorithm 1, for L steps (L, k) from `states`.
+
+    It adds each transition to `counts`, and takes the visit off `left`. Arms whose count has doubled are
+    marked as `due`, and the answer is whether there are any.
+    """
     doubled = False
     for i in range(len(states)):
         state = states[i]
@@ -105,8 +110,7 @@ def record(counts: Array, left: Array, due: Array, states: Array, actions: Array
             successor = successors[t, i]
             if state != MISSING and successor != MISSING:
                 counts[i, action, state, successor] += 1
-                left[i, action, state] -= 1
-                if left[i, action, state] < 0:
+                if count_down(left, (i, action, state)):
                     due[i] = doubled = True
             state = successor
     return doubled

@@ -1,7 +1,7 @@
 """Blocks send whole index tables, and the coordinator plays until one of them is out of date.
 
-The coordinator must see the states, so here it holds the simulator. It takes one round trip per episode;
-under local doubling, one per step at which some arm doubles.
+The coordinator must see the states, so here it holds a world of all arms. It takes one round trip per
+episode; under local doubling, one per step at which some arm doubles.
 """
 
 from dataclasses import dataclass
@@ -9,13 +9,20 @@ from time import perf_counter
 
 import numpy as np
 
-from rb_distributed.algorithm.roles.block import Open, SimulatedBlock
-from rb_distributed.algorithm.roles.coordinator import SimulationCoordinator, Steps, chained
-from rb_distributed.algorithm.roles.messages import Bits, Counts, Floats, Message, Request, States
-from rb_distributed.algorithm.roles.sides import Sides
-from rb_distributed.algorithm.worlds.matrices import whole_points
-from rb_distributed.algorithm.worlds.play import Policy, play
+from rb_distributed.algorithm.learning.method import Method
+from rb_distributed.algorithm.observation import observation_of
+from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
+from rb_distributed.algorithm.roles.block import Block, Open, SimulatedBlock
+from rb_distributed.algorithm.roles.coordinator import (
+    SelectingCoordinator,
+    Steps,
+    chained,
+)
+from rb_distributed.algorithm.roles.messages import Bits, Counts, Floats, Link, Message, Request, States
+from rb_distributed.algorithm.roles.setup import Setup
+from rb_distributed.algorithm.selection.policies import ByState
 from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.problem.model import Problem
 
 # A longer episode is cut into batches, which bounds memory whatever the horizon.
 MOST_ARM_STEPS = 2**21
@@ -32,9 +39,9 @@ class Tables(Message):
     states: States
 
 
-class EpisodeBlock(SimulatedBlock[Tables]):
+class EpisodeBlock(SimulatedBlock):
     def open(self) -> Tables:
-        self.refresh()
+        self.sample_where_due()
         return self.tables(np.arange(len(self.states)), self.states)
 
     def tables(self, positions: Array, states: Array) -> Tables:
@@ -57,22 +64,23 @@ class Transitions(Request[EpisodeBlock, Tables]):
 
     def serve(self, block: EpisodeBlock) -> Tables:
         shape = -1, len(block.states)
-        block.observe(
-            self.step, self.actions.reshape(shape), self.successors.reshape(shape), self.new_episode
-        )
-        return block.tables(block.refresh(), block.states[:0])
+        block.update_posteriors(self.step, self.actions.reshape(shape), self.successors.reshape(shape))
+        if self.new_episode:
+            block.learner.end_episode()
+        return block.tables(block.sample_where_due(), block.states[:0])
 
 
-class EpisodeCoordinator(SimulationCoordinator):
+class EpisodeCoordinator(SelectingCoordinator):
     def begin(self) -> None:
         setup = self.setup
         count = self.setup.arms.total
         width = self.setup.arms.width
-        self.world = setup.world()
+        assert setup.world
+        self.world = setup.world
         self.states = np.zeros(count, np.int16)
         table = np.zeros((count, width))
         left = np.zeros((count, 2, width), np.int32)
-        self.policy = Policy(table, left, setup.at_most)
+        self.policy = ByState(table, left)
         self.budgets = np.full(min(MOST_STEPS, max(1, MOST_ARM_STEPS // count)), setup.budget)
         self.receive(self.ask_all(Open(self.clock.step)))
 
@@ -93,11 +101,11 @@ class EpisodeCoordinator(SimulationCoordinator):
         step = self.clock.step
         blocks = self.setup.blocks
         budgets = self.budgets[: min(most, self.clock.steps_left)]
-        actions, successors, points, doubled = play(
-            self.world, self.policy, step, budgets, self.states, self.rota
+        actions, successors, points, doubled = self.world.play(
+            self.policy, self.selector, step, budgets, self.states
         )
         self.states = successors[-1]
-        new_episode = self.tick(len(points), doubled)
+        new_episode = self.tick(len(actions), doubled)
         self.timing.charge("stepping", started)
         requests = [
             Transitions(
@@ -107,7 +115,22 @@ class EpisodeCoordinator(SimulationCoordinator):
         ]
         self.receive(self.link.exchange(requests))
         self.digest = chained(self.digest, actions)
-        return Steps(list(map(whole_points, points.tolist())))
+        return Steps(points.by_step())
 
 
-SIDES = Sides(EpisodeBlock, EpisodeCoordinator, (Tables, Transitions), coordinator_simulates=True)
+class Episode(SimulationProtocol):
+    name = "episode"
+    messages = Tables, Transitions
+    plays_tables = True
+    coordinator_simulates = True
+
+    def block(self, setup: Setup) -> Block:
+        return EpisodeBlock(setup)
+
+    def coordinator(self, setup: Setup, link: Link) -> EpisodeCoordinator:
+        return EpisodeCoordinator(setup, link)
+
+    def conflict(self, problem: Problem, method: Method) -> str | None:
+        if not observation_of(problem).sees_states:
+            return "sends every arm's states, which only acting shows here"
+        return super().conflict(problem, method)

@@ -6,21 +6,29 @@ It keeps a few under way, so that no shard waits for it or for a slower one.
 
 import hashlib
 from collections import deque
-from collections.abc import Callable, Mapping
-from dataclasses import astuple, dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import astuple, dataclass, replace
 from time import perf_counter
+from typing import Self
 
 import numpy as np
+from pydantic import Field
 
-from rb_distributed.algorithm.learning.episodes import EpisodeClock
-from rb_distributed.algorithm.roles.block import Open, SimulatedBlock
+from rb_distributed.algorithm.episodes import EpisodeClock
+from rb_distributed.algorithm.learning.method import Method
+from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
+from rb_distributed.algorithm.protocols.unlike_shards import unlike_shards
+from rb_distributed.algorithm.roles.block import Block, Open, SimulatedBlock
 from rb_distributed.algorithm.roles.coordinator import NO_DECISIONS, SimulationCoordinator, Steps, chained
-from rb_distributed.algorithm.roles.messages import Bytes, Done, Integers, Message, Request
+from rb_distributed.algorithm.roles.messages import Bytes, Done, Integers, Link, Message, Request
 from rb_distributed.algorithm.roles.setup import Setup
-from rb_distributed.algorithm.roles.sides import Sides
-from rb_distributed.algorithm.roles.sight import Stage
-from rb_distributed.algorithm.worlds.matrices import whole_points
+from rb_distributed.algorithm.worlds.points import Points
+from rb_distributed.common.checking import Checked, explained
 from rb_distributed.common.numerics.arrays import Array, fill_from
+from rb_distributed.errors import InputError
+from rb_distributed.limits import MAX_SHARDS
+from rb_distributed.problem.arrays import simulated_groups
+from rb_distributed.problem.model import Problem
 
 # Work is counted in arm-steps, not timed, so that the messages are the same on every machine.
 _WORK_PER_STRETCH = 2**24
@@ -28,7 +36,6 @@ _MOST_UNDER_WAY = 4
 _MOST_SECONDS = 3.0  # except that a slow learner function's stretch must not pass for a lost actor
 _WORK_PER_CALL = 2000
 _WORK_PER_STEP = 50
-_AGES_PER_SAMPLE = 40
 _MOST_STEPS = 2**15  # in a stretch
 _MOST_SHARD_STEPS = 2**21  # likewise, which bounds the replies' size
 _ARM_STEPS_IN_CACHE = 2**18
@@ -45,7 +52,7 @@ def budget_shares(budget: int, arms: int, shards: int, shard: int, steps: Array)
 
 @dataclass
 class Outcome(Message):
-    """A shard's steps: their rewards' digits, what started an episode at each, and its digest so far."""
+    """A shard's steps: their points, what started an episode at each, and its digest so far."""
 
     work: int
     microseconds: int
@@ -54,19 +61,16 @@ class Outcome(Message):
     digest: Bytes
 
 
-class Shard(SimulatedBlock[Done]):
+class Shard(SimulatedBlock):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self.clock = EpisodeClock.starting(setup.method.kind.has_posterior)
         self.digest = NO_DECISIONS
-        self.rota = setup.rota()
-        width = setup.arms.width
-        self._work_per_sample = 10 + width**2 // 3 + width**3 // 100
-        if setup.arms.observed == "on-action":
-            self._work_per_sample *= _AGES_PER_SAMPLE
+        self.selector = setup.selector(setup.budget // setup.blocks)
+        self._work_per_sample = setup.observation.work_per_sample(setup.arms.width)
 
     def open(self) -> Done:
-        self.refresh()
+        self.sample_where_due()
         return Done()
 
     def play(self, steps: int) -> Outcome:
@@ -80,40 +84,38 @@ class Shard(SimulatedBlock[Done]):
         budgets = budget_shares(
             setup.budget, setup.arms.total, setup.blocks, number, first + np.arange(steps)
         )
-        stage = Stage(self.world, self.rota, setup.at_most)
         points = []
         triggers = np.zeros(steps, np.uint8)
         work = steps * (count + _WORK_PER_STEP)
         while (done := self.step - first) < steps:
             started = perf_counter()
             triggers[done] = clock.trigger
-
             ahead = budgets[done : done + min(clock.steps_left, batch)]
-            actions, successors, earned, doubled = self.sight.play(
-                self.learner, stage, self.step, ahead, self.states
+            actions, successors, earned, doubled = self.world.play(
+                self.learner.policy(), self.selector, self.step, ahead, self.states
             )
             self.digest = chained(self.digest, actions)
             points.append(earned)
             self.stopwatch.charge("stepping", started)
-            new_episode = clock.advance(len(earned), doubled and setup.method.doubling == "global")
-            self.observe(self.step, actions, successors, new_episode)
-            work += _WORK_PER_CALL + len(self.refresh()) * self._work_per_sample
+            self.update_posteriors(self.step, actions, successors)
+            if clock.advance(len(actions), doubled and setup.method.doubling == "global"):
+                self.learner.end_episode()
+            work += _WORK_PER_CALL + len(self.sample_where_due()) * self._work_per_sample
         return Outcome(
             work,
             int(1e6 * (perf_counter() - began)),
-            np.concatenate(points).ravel(),
+            Points.flattened(points),
             triggers,
             np.frombuffer(self.digest, np.uint8),
         )
 
     def arrays(self) -> dict[str, Array]:
         own = {"clock": np.array(astuple(self.clock)), "digest": np.frombuffer(self.digest, np.uint8).copy()}
-        return super().arrays() | own | (self.rota.arrays() if self.rota else {})
+        return super().arrays() | own | self.selector.arrays()
 
     def restore(self, saved: Mapping[str, Array]) -> None:
         super().restore(saved)
-        if self.rota:
-            fill_from(saved, self.rota.arrays())
+        fill_from(saved, self.selector.arrays())
         self.clock = EpisodeClock(*saved["clock"].tolist())
         self.digest = saved["digest"].tobytes()
 
@@ -150,9 +152,9 @@ class ShardCoordinator(SimulationCoordinator):
         self.clock.step += steps
         self.digest = hashlib.sha256(b"".join(outcome.digest.tobytes() for outcome in outcomes)).digest()
         self._plan_more(steps, outcomes)
-        digits = np.sum([outcome.points for outcome in outcomes], axis=0).reshape(steps, -1)
+        points = Points.of_blocks([outcome.points for outcome in outcomes], steps)
         triggers = np.max([outcome.triggers for outcome in outcomes], axis=0)
-        return Steps(list(map(whole_points, digits.tolist())), triggers.tobytes())
+        return Steps(points.by_step(), triggers.tobytes())
 
     def _plan_more(self, steps: int, outcomes: list[Outcome]) -> None:
         """Stretches grow one at a time, until they are as long as they should be."""
@@ -169,4 +171,65 @@ class ShardCoordinator(SimulationCoordinator):
             self._lengths.append(right)
 
 
-SIDES = Sides(Shard, ShardCoordinator, (Play, Outcome))
+@dataclass(frozen=True)
+class Shards(SimulationProtocol):
+    count: int
+
+    name = "shards"
+    messages = Play, Outcome
+    changes_decisions = True
+    plays_tables = True
+
+    def block(self, setup: Setup) -> Block:
+        return Shard(setup)
+
+    def coordinator(self, setup: Setup, link: Link) -> ShardCoordinator:
+        return ShardCoordinator(setup, link)
+
+    @property
+    def shards(self) -> int:
+        return self.count
+
+    def blocks(self, actors: int) -> int:
+        return self.count
+
+    def identity(self) -> dict[str, object]:
+        return {"shards": self.count}
+
+    def check(self, problem: Problem, method: Method, serving: Sequence[str]) -> None:
+        if conflict := self.conflict(problem, method):
+            raise InputError(f"shards: each {conflict}; leave --shards out")
+        if self.count > problem.arms:
+            raise InputError(f"shards: {self.count:,} is more than the {problem.arms:,} arms")
+        if problem.max_wait is None:
+            return
+        share, remainder = divmod(problem.budget, self.count)
+        if remainder:
+            raise InputError(
+                f"shards: max_wait needs the same budget in every period, and {problem.budget:,} / "
+                f"{self.count:,} is not whole"
+            )
+        if shortage := problem.rules.shortage(max(self._selectable(problem, method)), share):
+            raise InputError(f"{shortage} in the fullest shard")
+
+    def cautions(self, problem: Problem, method: Method) -> list[str]:
+        surplus = problem.rules.surplus(min(self._selectable(problem, method)), problem.budget / self.count)
+        unlike = unlike_shards(problem, simulated_groups(problem), self.count)
+        return list(filter(None, [surplus and f"{surplus} in the emptiest shard", unlike]))
+
+    def for_two_arms(self) -> Self:
+        return replace(self, count=2)
+
+    def _selectable(self, problem: Problem, method: Method) -> list[int]:
+        """How many arms of each shard are no controls."""
+        arms = problem.rules.selectable(method.seed, problem.arms)
+        return list(map(int, np.bincount(arms % self.count, minlength=self.count)))
+
+
+class _Option(Checked):
+    shards: int = Field(ge=1, le=MAX_SHARDS)
+
+
+def checked_count(shards: int) -> int:
+    with explained():
+        return _Option(shards=shards).shards

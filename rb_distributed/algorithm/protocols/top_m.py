@@ -9,12 +9,13 @@ from time import perf_counter
 
 import numpy as np
 
-from rb_distributed.algorithm.learning.episodes import any_doubles
-from rb_distributed.algorithm.roles.block import Open, SimulatedBlock
+from rb_distributed.algorithm.episodes import any_doubles
+from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
+from rb_distributed.algorithm.rb_tsde import Actions, ArmSide, CoordinatorSide, IndexReport
+from rb_distributed.algorithm.roles.block import Block, Open
 from rb_distributed.algorithm.roles.coordinator import SimulationCoordinator, Steps, chained
-from rb_distributed.algorithm.roles.messages import Bits, Bytes, Counts, Floats, Message, Request
+from rb_distributed.algorithm.roles.messages import Bits, Bytes, Counts, Floats, Link, Message, Request
 from rb_distributed.algorithm.roles.setup import Setup
-from rb_distributed.algorithm.roles.sides import Sides
 from rb_distributed.algorithm.selection.ranking import highest
 from rb_distributed.common.numerics.arrays import read_only
 
@@ -35,15 +36,21 @@ class Candidates(Message):
     doubles: Bytes
 
 
-class TopBlock(SimulatedBlock[Candidates]):
-    def open(self) -> Candidates:
+class TopBlock(ArmSide):
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self.numbers = read_only(setup.arms.numbers)
+
+    def open(self) -> Message:
         return self.offer(points=0)
 
     def offer(self, points: int) -> Candidates:
-        indices, doubles = self.indices()
+        report = self.report(points)
+        indices = report.indices
+        doubles = report.doubles
         setup = self.setup
         settled = _settled_action(self.setup)
-        numbers = self.world.numbers
+        numbers = self.numbers
         best = max(len(indices) - (setup.arms.total - setup.budget), 0) if settled else setup.budget
         self.actions = highest(indices, numbers, best, setup.at_most, setup.method.seed, self.step)
         self.candidates = (self.actions != settled).nonzero()[0]
@@ -92,4 +99,14 @@ class TopCoordinator(SimulationCoordinator):
         return Steps([sum(offer.points for offer in self.offers)])
 
 
-SIDES = Sides(TopBlock, TopCoordinator, (Candidates, Verdicts))
+class TopM(SimulationProtocol):
+    """Under rules an arm of any rank may be due, so it then talks as the paper does."""
+
+    name = "top-m"
+    messages = Candidates, Verdicts, IndexReport, Actions
+
+    def block(self, setup: Setup) -> Block:
+        return ArmSide(setup) if any(setup.rules) else TopBlock(setup)
+
+    def coordinator(self, setup: Setup, link: Link) -> SimulationCoordinator:
+        return CoordinatorSide(setup, link) if any(setup.rules) else TopCoordinator(setup, link)

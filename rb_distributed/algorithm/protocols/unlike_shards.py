@@ -24,8 +24,6 @@ _MARGIN_OVER_SHUFFLES = 1.25
 
 def unlike_shards(problem: Problem, group_of_arm: Array, shards: int) -> str | None:
     """A warning, if the shards differ in a feature or in their models, much and by more than chance."""
-    if shards == 1:
-        return None
     generator = np.random.default_rng(0)
     for rows in _stretches(problem):
         arms = _sample(rows, shards, generator)

@@ -1,44 +1,34 @@
-"""The arms' side: a block of arms with their learner."""
+"""What the arms' side of every protocol builds on: a block of one arm or more, with their learner."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from time import perf_counter
-from typing import Any, Generic
+from typing import cast
 
 import numpy as np
 
-from rb_distributed.algorithm.learning.learner import EpisodicLearner
-from rb_distributed.algorithm.roles.messages import Reply, Request
+from rb_distributed.algorithm.learning.learner import Learner
+from rb_distributed.algorithm.roles.messages import Done, Message, Reply, Request
 from rb_distributed.algorithm.roles.setup import Setup
-from rb_distributed.algorithm.roles.sight import SIGHTS
 from rb_distributed.algorithm.roles.timing import Stopwatch
-from rb_distributed.algorithm.worlds.matrices import initial_states, move, whole_points
 from rb_distributed.common.numerics.arrays import Array, fill_from
 
 
-class ArmBlock(ABC, Generic[Reply]):
-    """What all protocols share. `Reply` is what the block offers the coordinator."""
-
-    def __init__(self, setup: Setup, states: Array) -> None:
+class Block:
+    def __init__(self, setup: Setup, learner: Learner, states: Array) -> None:
         self.setup = setup
+        self.learner = learner
+        self.learner.doubles = setup.method.doubling != "none"
         self.states = states
         self.step = 1
-        self.learner = setup.learner()
         self.stopwatch = Stopwatch()
 
-    @abstractmethod
-    def open(self) -> Reply:
-        """The first offer."""
+    def open(self) -> Message:
+        """What it first tells the coordinator."""
+        return Done()
 
-    @property
-    def episodic(self) -> EpisodicLearner:
-        """The learner, where it is known to have a posterior."""
-        assert isinstance(self.learner, EpisodicLearner)
-        return self.learner
-
-    def refresh(self) -> Array:
-        """Sample for the arms that are due, unless the run is over. Returns their positions."""
+    def sample_where_due(self) -> Array:
+        """Give new indices to the arms whose episode has ended, unless the run is over. Returns which."""
         if self.step > self.setup.horizon:
             return np.empty(0, np.int64)
         started = perf_counter()
@@ -47,6 +37,7 @@ class ArmBlock(ABC, Generic[Reply]):
         return changed
 
     def arrays(self) -> dict[str, Array]:
+        """All that changes during a run, for a snapshot."""
         return {"states": self.states, **self.learner.arrays()}
 
     def restore(self, saved: Mapping[str, Array]) -> None:
@@ -55,50 +46,52 @@ class ArmBlock(ABC, Generic[Reply]):
         fill_from(saved, {"states": self.states})
 
 
-AnyBlock = ArmBlock[Any]
-
-
-class SimulatedBlock(ArmBlock[Reply]):
-    """A block whose states come from a simulator beside it, out of the learner's reach."""
+class SimulatedBlock(Block):
+    """A block whose arms live in a world beside it, out of the learner's reach."""
 
     def __init__(self, setup: Setup) -> None:
-        self.world = setup.world()
-        self.sight = SIGHTS[setup.arms.observed]
-        super().__init__(setup, initial_states(self.world))
+        assert setup.world
+        self.world = setup.world
+        self.observation = setup.observation
+        learner = self.observation.learner(setup.method.kind, setup.arms, setup.method.seed)
+        super().__init__(setup, learner, self.world.start())
 
-    def observe(self, step: int, actions: Array, successors: Array, new_episode: bool) -> None:
-        """Let the learner see what it may of L steps, (L, k)."""
+    @property
+    def visible_states(self) -> Array:
+        return self.observation.visible(self.states)
+
+    def move(self, actions: Array) -> tuple[Array, int]:
+        """The arms' next states in the world, and their reward in points."""
+        started = perf_counter()
+        moved = self.world.step(self.step, self.states, actions)
+        self.stopwatch.charge("stepping", started)
+        return moved
+
+    def update_posteriors(self, step: int, actions: Array, successors: Array) -> None:
+        """Show the learner what it may see of L steps from `step`, (L, k), and go on to the step after."""
         if step != self.step:
             raise RuntimeError(f"a block at step {self.step} was told about step {step}")
         started = perf_counter()
-        readings = self.sight.readings(self.states, actions, successors)
-        self.learner.observe(step, self.sight.visible(self.states), actions, readings)
+        readings = self.observation.readings(self.states, actions, successors)
+        self.learner.observe(step, self.visible_states, actions, readings)
         self.states = successors[-1]
         self.step = step + len(actions)
-        if new_episode:
-            self.learner.end_episode()
         self.stopwatch.charge("stepping", started)
 
-    def indices(self) -> tuple[Array, Array]:
-        """Each arm's index now, and whether each action would double a count."""
-        self.refresh()
-        return self.learner.offer(self.sight.visible(self.states))
+    def arrays(self) -> dict[str, Array]:
+        return super().arrays() | self.world.arrays()
 
-    def act(self, step: int, actions: Array, new_episode: bool) -> int:
-        """Simulate one step and learn from it. Returns the reward in points."""
-        started = perf_counter()
-        successors, *digits = move(self.world, step, self.states, actions)
-        self.stopwatch.charge("stepping", started)
-        self.observe(step, actions[None], successors[None], new_episode)
-        return whole_points(digits[: len(self.world.reward_points)])
+    def restore(self, saved: Mapping[str, Array]) -> None:
+        super().restore(saved)
+        fill_from(saved, self.world.arrays())
 
 
 @dataclass
-class Open(Request[ArmBlock[Reply], Reply]):
-    """Asks for the first offer, at the start or after a restore."""
+class Open(Request[Block, Reply]):
+    """Asks for a block's first message, at the start or after a restore."""
 
     step: int
 
-    def serve(self, block: ArmBlock[Reply]) -> Reply:
+    def serve(self, block: Block) -> Reply:
         block.step = self.step
-        return block.open()
+        return cast(Reply, block.open())

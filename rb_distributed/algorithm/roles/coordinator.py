@@ -1,4 +1,4 @@
-"""The coordinator's side: the episode clock, the pooled prior and the step loop."""
+"""What the coordinator of every protocol builds on: the episode clock, the pooled prior and the loop."""
 
 import hashlib
 import math
@@ -10,13 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rb_distributed.algorithm.learning.episodes import NEVER, EpisodeClock
+from rb_distributed.algorithm.episodes import NEVER, EpisodeClock
 from rb_distributed.algorithm.learning.priors import pooling
-from rb_distributed.algorithm.roles.messages import Block, Link, Reply, Request
+from rb_distributed.algorithm.roles.messages import Link, Reply, Request, Served
 from rb_distributed.algorithm.roles.pooled import PooledPrior
 from rb_distributed.algorithm.roles.setup import Setup
 from rb_distributed.algorithm.roles.timing import Timing
-from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.numerics.arrays import Array, fill_from
+
+NO_DECISIONS = hashlib.sha256().digest()
 
 
 class Coordinator(ABC):
@@ -48,7 +50,7 @@ class Coordinator(ABC):
     def rehearse(self) -> None:
         """Go through a few steps, so that their kernels are compiled or loaded."""
 
-    def ask_all(self, request: Request[Block, Reply]) -> list[Reply]:
+    def ask_all(self, request: Request[Served, Reply]) -> list[Reply]:
         return self.link.exchange([request] * self.setup.blocks)
 
     def tick(self, steps: int, doubled: bool) -> bool:
@@ -86,21 +88,11 @@ class Steps(NamedTuple):
 
 
 class SimulationCoordinator(Coordinator):
-    """Runs the step loop. A subclass reads the blocks' offers and plays the steps."""
+    """Runs the loop over the steps, line 3 of Algorithm 1. A subclass plays them."""
 
     def __init__(self, setup: Setup, link: Link) -> None:
         super().__init__(setup, link)
-        self.rota = setup.rota() if setup.method.shards == 1 else None  # a shard has its own
         self._left_running: float | None = None  # when the last order ended, if the blocks went on
-
-    def arrays(self) -> dict[str, Array]:
-        return super().arrays() | (self.rota.arrays() if self.rota else {})
-
-    def restore(self, saved: Mapping[str, Array]) -> None:
-        super().restore(saved)
-        if self.rota:
-            for name, array in self.rota.arrays().items():
-                array[:] = saved[name]
 
     @abstractmethod
     def play(self, most: int) -> Steps:
@@ -146,6 +138,21 @@ class SimulationCoordinator(Coordinator):
         return Stretch(rewards, np.array(triggers, np.uint8), self.digest.hex())
 
 
+class SelectingCoordinator(SimulationCoordinator):
+    """One that selects among all arms, and so keeps the rules' clocks."""
+
+    def __init__(self, setup: Setup, link: Link) -> None:
+        super().__init__(setup, link)
+        self.selector = setup.selector(setup.budget)
+
+    def arrays(self) -> dict[str, Array]:
+        return super().arrays() | self.selector.arrays()
+
+    def restore(self, saved: Mapping[str, Array]) -> None:
+        super().restore(saved)
+        fill_from(saved, self.selector.arrays())
+
+
 @dataclass
 class Advance:
     """The one order that a simulation gives its engine."""
@@ -158,11 +165,8 @@ class Advance:
         return coordinator.advance(self.seconds, self.until, self.goes_on)
 
 
-NO_DECISIONS = hashlib.sha256().digest()
-
-
 def chained(digest: bytes, actions: Array) -> bytes:
-    """Chain SHA-256 over the steps, (L, n), each as one bit per arm."""
+    """The digest of the decisions after L more steps, (L, n). It is a chain, so that it can be resumed."""
     bits = np.packbits(actions, axis=1).tobytes()
     size = (actions.shape[1] + 7) // 8
     for start in range(0, len(bits), size):

@@ -22,18 +22,21 @@ Floats = Annotated[Array, np.float64]
 
 
 class Message:
-    pass
+    @classmethod
+    def kind(cls) -> str:
+        """Its name in `Communication.by_kind`."""
+        return cls.__name__
 
 
-Block = TypeVar("Block")
+Served = TypeVar("Served")
 Reply = TypeVar("Reply", bound=Message)
 
 
-class Request(Message, ABC, Generic[Block, Reply]):
+class Request(Message, ABC, Generic[Served, Reply]):
     """What the coordinator asks of a block. It gets exactly one reply."""
 
     @abstractmethod
-    def serve(self, block: Block) -> Reply:
+    def serve(self, block: Served) -> Reply:
         """Runs where the block is."""
 
 
@@ -45,8 +48,8 @@ class Done(Message):
 class Link(Protocol):
     """The coordinator's way to the blocks of arms."""
 
-    def exchange(self, requests: Sequence[Request[Block, Reply]]) -> list[Reply]:
+    def exchange(self, requests: Sequence[Request[Served, Reply]]) -> list[Reply]:
         """One round trip: request b goes to block b, and the replies come back in the same order."""
 
-    def post(self, requests: Sequence[Request[Block, Reply]]) -> Callable[[], list[Reply]]:
+    def post(self, requests: Sequence[Request[Served, Reply]]) -> Callable[[], list[Reply]]:
         """As `exchange`, but the replies are fetched later, and in the order of the requests."""

@@ -7,18 +7,20 @@ per refit, and gets a prior for each arm.
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import partial
 from time import perf_counter
 
 import numpy as np
 
 from rb_distributed.algorithm.learning.posterior import (
+    Posterior,
     with_own_priors,
     with_room_for_own_priors,
     with_shared_priors,
 )
 from rb_distributed.algorithm.learning.priors import pooling
 from rb_distributed.algorithm.learning.priors.regression import Regression, fit_regression
-from rb_distributed.algorithm.roles.block import AnyBlock
+from rb_distributed.algorithm.roles.block import Block
 from rb_distributed.algorithm.roles.messages import (
     Bits,
     Counts,
@@ -43,20 +45,20 @@ class Histogram(Message):
 
 
 @dataclass
-class Tally(Request[AnyBlock, Histogram]):
-    def serve(self, block: AnyBlock) -> Histogram:
-        learner = block.episodic
-        return Histogram(*pooling.histogram(learner.posterior._replace(counts=learner.whole_counts())))
+class Tally(Request[Block, Histogram]):
+    def serve(self, block: Block) -> Histogram:
+        arms = block.setup.arms
+        return Histogram(*pooling.histogram(block.learner.whole_counts(), arms.group, arms.prior))
 
 
 @dataclass
-class Prior(Request[AnyBlock, Done]):
+class Prior(Request[Block, Done]):
     """The groups' fitted concentrations, for all later samples."""
 
     concentrations: Floats
 
-    def serve(self, block: AnyBlock) -> Done:
-        block.episodic.set_priors(with_shared_priors(block.episodic.posterior, self.concentrations))
+    def serve(self, block: Block) -> Done:
+        block.learner.change_priors(partial(with_shared_priors, priors=self.concentrations))
         return Done()
 
 
@@ -69,40 +71,42 @@ class ArmCounts(Message):
 
 
 @dataclass
-class Census(Request[AnyBlock, ArmCounts]):
+class Census(Request[Block, ArmCounts]):
     groups: Bits
 
-    def serve(self, block: AnyBlock) -> ArmCounts:
-        counts = block.episodic.whole_counts()[self.groups[block.setup.arms.group]].reshape(-1)
+    def serve(self, block: Block) -> ArmCounts:
+        counts = block.learner.whole_counts()[self.groups[block.setup.arms.group]].reshape(-1)
         return ArmCounts(counts > 0, counts[counts > 0])
 
 
 @dataclass
-class ArmPriors(Request[AnyBlock, Done]):
+class ArmPriors(Request[Block, Done]):
     groups: Bits
     concentrations: Floats
 
-    def serve(self, block: AnyBlock) -> Done:
-        block.episodic.set_priors(with_own_priors(block.episodic.posterior, self.groups, self.concentrations))
+    def serve(self, block: Block) -> Done:
+        block.learner.change_priors(partial(with_own_priors, groups=self.groups, priors=self.concentrations))
         return Done()
 
 
 @dataclass
-class SomePriors(Request[AnyBlock, Done]):
+class SomePriors(Request[Block, Done]):
     """A piece of an `ArmPriors` that is too large to copy about: for a block's arms from `first` on."""
 
     first: int
     groups: Bits
     concentrations: Floats
 
-    def serve(self, block: AnyBlock) -> Done:
-        learner = block.episodic
-        if not self.first:
-            learner.set_priors(with_room_for_own_priors(learner.posterior, self.groups))
-        start = len(self.groups) + np.count_nonzero(self.groups[learner.posterior.group[: self.first]])
-        cells = learner.posterior.prior[start:].reshape(-1)
-        cells[: len(self.concentrations)] = self.concentrations
+    def serve(self, block: Block) -> Done:
+        block.learner.change_priors(self._written_into)
         return Done()
+
+    def _written_into(self, posterior: Posterior) -> Posterior:
+        if not self.first:
+            posterior = with_room_for_own_priors(posterior, self.groups)
+        start = len(self.groups) + np.count_nonzero(self.groups[posterior.group[: self.first]])
+        posterior.prior[start:].reshape(-1)[: len(self.concentrations)] = self.concentrations
+        return posterior
 
 
 _ROUNDS_ON_GAPS = 5
@@ -134,7 +138,7 @@ class PooledPrior:
         if len(features) < len(arms.sizes):
             histograms = [(reply.keys, reply.arms) for reply in link.exchange([Tally()] * blocks)]
             started = perf_counter()
-            self.shared = pooling.fit(arms.prior, histograms, on_gaps=arms.observed != "always")
+            self.shared = pooling.fit(arms.prior, histograms, on_gaps=self.setup.observation.has_gaps)
             watch.charge("sampling", started)
         if features:
             counts = self._census(link)
@@ -149,7 +153,7 @@ class PooledPrior:
     def refit_from_scratch(self, link: Link, watch: Stopwatch) -> None:
         """A gap's effective counts depend on the prior, so the two are fitted in turn."""
         rounds = 1
-        if self.arms.observed != "always":
+        if self.setup.observation.has_gaps:
             rounds = _ROUNDS_ON_GAPS
             link.exchange([Prior(self.arms.prior.reshape(-1))] * self.setup.blocks)
             link.exchange([ArmPriors(self._marking(()), np.empty(0))] * self.setup.blocks)

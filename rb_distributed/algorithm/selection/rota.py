@@ -1,4 +1,4 @@
-"""Each arm's clocks under a programme's rules. `keep_rules.py` selects by them."""
+"""Each arm's clocks under a programme's rules. `rules.py` selects by them."""
 
 from typing import NamedTuple
 
@@ -22,7 +22,7 @@ class Rota(NamedTuple):
     acted_ago: Array  # 1 for an arm that was acted on in the last period
     waited: Array  # periods without being selected
     owed: Array  # of those, the last ones in which it could have been
-    away: Array  # or the last ones in which it could not; always 0 in a simulation
+    away: Array  # or the last ones in which it could not
 
     @classmethod
     def of(cls, rules: Rules, budget: int, control: Array) -> "Rota":
@@ -30,7 +30,7 @@ class Rota(NamedTuple):
         return cls(rules.cooldown, rules.max_wait, budget, control, *clocks)
 
     def arrays(self) -> dict[str, Array]:
-        return {"acted_ago": self.acted_ago, "waited": self.waited, "owed": self.owed}
+        return {"acted_ago": self.acted_ago, "waited": self.waited, "owed": self.owed, "away": self.away}
 
     def extended(self, control: Array) -> "Rota":
         """With arms that join."""

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rb_distributed.algorithm.selection.ranking import highest
-from rb_distributed.algorithm.selection.rota import Rota, note_actions, note_selection
+from rb_distributed.algorithm.selection.rota import Rota
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.numerics.compiled import inlined, kernel
 
@@ -29,20 +29,6 @@ class _List(NamedTuple):
     arms: Array
     seed: int
     step: int
-
-
-@kernel
-def select(
-    rota: Rota | None, indices: Array, arms: Array, budget: int, at_most: bool, seed: int, step: int
-) -> Array:
-    """A simulation's step, in which an arm is eligible until it ends, and is acted on if selected."""
-    if rota is None:  # settled when compiling, so that a problem without rules pays nothing
-        return highest(indices, arms, budget, at_most, seed, step)
-    living = indices > -np.inf
-    chosen = choose(rota, indices, arms, living, budget, at_most, seed, step)[0]
-    note_selection(rota, chosen, living)
-    note_actions(rota, chosen)
-    return chosen
 
 
 @kernel

@@ -1,40 +1,70 @@
-"""How simulated arms start and move, and what they earn.
+"""The world of a problem's own transition matrices.
 
 A transition uses one uniform number per (arm, step), whatever the action. Two policies run with one
 seed therefore share their luck, which is what makes paired regret precise.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from rb_distributed.algorithm.selection.policies import Policy, indices, note_step
+from rb_distributed.algorithm.selection.rota import Rota
+from rb_distributed.algorithm.selection.selector import Selector, select
+from rb_distributed.algorithm.worlds.points import Points, in_points
+from rb_distributed.algorithm.worlds.world import Played, World
 from rb_distributed.common.numerics.arrays import Array, read_only
 from rb_distributed.common.numerics.compiled import inlined, kernel
 from rb_distributed.common.numerics.streams import INITIAL_STATE, TRANSITION, branch, step_key, uniform
-from rb_distributed.problem.arrays import DIGIT_BITS, Arms, Dynamics
+from rb_distributed.problem.arrays import Arms, true_matrices
+from rb_distributed.problem.model import Problem
 
 
-class World(NamedTuple):
-    """The fields of `Arms` and `Dynamics` that kernels need."""
+class Dynamics(NamedTuple):
+    """How k arms really behave, as kernels take it."""
 
     seed: int
-    numbers: Array
-    group: Array
-    matrices: Array
-    matrix_of_arm: Array
-    initial: Array
-    reward_points: Array
+    numbers: Array  # (k,)
+    group: Array  # (k,)
+    matrices: Array  # (M, S, S)
+    matrix_of_arm: Array  # (k, 2)
+    initial: Array  # (G, S)
+    reward_digits: Array  # (1 or 2, G, 2, S)
 
 
-def world_of(arms: Arms, dynamics: Dynamics, seed: int) -> World:
-    truth = dynamics.truth
-    arrays = arms.numbers, arms.group, truth.table, truth.of_arm, dynamics.initial, dynamics.reward_points
-    return World(seed, *map(read_only, arrays))
+class MatrixWorld(World):
+    def __init__(self, dynamics: Dynamics) -> None:
+        self._as_sent = dynamics
+
+    @classmethod
+    def of(cls, problem: Problem, arms: Arms, seed: int) -> Self:
+        truth = true_matrices(problem, arms)
+        digits = in_points(arms)[1]
+        return cls(Dynamics(seed, arms.numbers, arms.group, truth.table, truth.of_arm, arms.initial, digits))
+
+    @cached_property
+    def dynamics(self) -> Dynamics:
+        seed, *arrays = self._as_sent
+        return Dynamics._make((seed, *map(read_only, arrays)))
+
+    def start(self) -> Array:
+        return _initial_states(self.dynamics)
+
+    def step(self, step: int, states: Array, actions: Array) -> tuple[Array, int]:
+        successors, *digits = move(self.dynamics, step, states, actions)
+        return successors, Points.whole(digits[: len(self.dynamics.reward_digits)])
+
+    def play(self, policy: Policy, selector: Selector, step: int, budgets: Array, states: Array) -> Played:
+        """The fast path: many steps in one compiled call."""
+        actions, successors, digits, doubled = _play(
+            self.dynamics, policy, selector.rota, selector.at_most, step, budgets, states
+        )
+        return Played(actions, successors, Points(digits), doubled)
 
 
 @kernel
-def initial_states(world: World) -> Array:
+def _initial_states(world: Dynamics) -> Array:
     key = step_key(world.seed, INITIAL_STATE, 0)
     states = np.empty(len(world.numbers), np.int16)
     for i in range(len(states)):
@@ -43,7 +73,7 @@ def initial_states(world: World) -> Array:
 
 
 @kernel
-def move(world: World, step: int, states: Array, actions: Array) -> tuple[Array, int, int]:
+def move(world: Dynamics, step: int, states: Array, actions: Array) -> tuple[Array, int, int]:
     """One step of all arms: their next states, and the two digits of their summed reward."""
     key = step_key(world.seed, TRANSITION, step)
     successors = np.empty(len(states), np.int16)
@@ -54,16 +84,39 @@ def move(world: World, step: int, states: Array, actions: Array) -> tuple[Array,
     for i in range(len(states)):
         action = np.uint8(actions[i])
         state = np.uint16(states[i])
-        first += world.reward_points[0, world.group[i], action, state]
+        first += world.reward_digits[0, world.group[i], action, state]
         row = world.matrix_of_arm[i, action] * width + state
         successors[i] = _draw(rows, row, uniform(branch(key, world.numbers[i])))
-    for i in range(len(states) if len(world.reward_points) > 1 else 0):
-        second += world.reward_points[1, world.group[i], np.uint8(actions[i]), states[i]]
+    for i in range(len(states) if len(world.reward_digits) > 1 else 0):
+        second += world.reward_digits[1, world.group[i], np.uint8(actions[i]), states[i]]
     return successors, first, second
 
 
-def whole_points(digits: Sequence[int]) -> int:
-    return digits[0] if len(digits) == 1 else (digits[0] << DIGIT_BITS) + digits[1]
+@kernel
+def _play(
+    world: Dynamics,
+    policy: Policy,
+    rota: Rota | None,
+    at_most: bool,
+    step: int,
+    budgets: Array,
+    states: Array,
+) -> tuple[Array, Array, Array, bool]:
+    actions = np.empty((len(budgets), len(states)), np.bool_)
+    successors = np.empty(actions.shape, np.int16)
+    digits = np.empty((len(budgets), 2), np.int64)
+    t = 0
+    doubled = False
+    while t < len(budgets) and not doubled:
+        offered = indices(policy, states)
+        chosen = select(rota, offered, world.numbers, budgets[t], at_most, world.seed, step + t)
+        doubled = note_step(policy, states, chosen)
+        states, digits[t, 0], digits[t, 1] = move(world, step + t, states, chosen)
+        for i in range(len(states)):
+            actions[t, i] = chosen[i]
+            successors[t, i] = states[i]
+        t += 1
+    return actions[:t], successors[:t], digits[:t, : len(world.reward_digits)], doubled
 
 
 @inlined

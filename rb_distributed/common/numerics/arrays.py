@@ -1,6 +1,6 @@
 """The one array type, and how arrays are handed to kernels."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,16 @@ def fill_from(saved: Mapping[str, Array], arrays: Mapping[str, Array]) -> None:
         if name in saved:
             values = saved[name]
             array[: len(values)] = values
+
+
+def interleave(parts: Sequence[Array]) -> Array:
+    """The blocks' arrays as one, in the order of the arms."""
+    if len(parts) == 1:
+        return parts[0]
+    whole = np.empty((sum(map(len, parts)), *parts[0].shape[1:]), parts[0].dtype)
+    for number, part in enumerate(parts):
+        whole[number :: len(parts)] = part
+    return whole
 
 
 def keep_freed_memory() -> None:

@@ -16,6 +16,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
+from numba.extending import overload
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -66,6 +67,16 @@ def inlined(function: F) -> F:
     """A piece of a kernel. It cannot be called from Python, which shortens compilation."""
     options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(F, numba.njit(error_model="numpy", **options)(function))
+
+
+def dispatched(function: F) -> F:
+    """For one that calls the method of its own name on a NamedTuple. In a kernel, the method is compiled."""
+
+    def method_of(first: Any, *others: object) -> object:
+        return getattr(first.instance_class, function.__name__)
+
+    overload(function, jit_options={"error_model": "numpy", "forceinline": True}, strict=False)(method_of)
+    return function
 
 
 @functools.cache

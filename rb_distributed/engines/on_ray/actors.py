@@ -6,13 +6,28 @@ from typing import Any, TypeAlias
 import ray
 
 from rb_distributed.algorithm.plan import Plan
+from rb_distributed.algorithm.protocols.protocol import Protocol
 from rb_distributed.algorithm.roles.coordinator import Coordinator
 from rb_distributed.algorithm.roles.setup import Setup
-from rb_distributed.algorithm.roles.sides import Sides
+from rb_distributed.engines.encoding import Encoding
 from rb_distributed.engines.hosts import ArmHost, CoordinatorHost, rehearse
-from rb_distributed.engines.meter import MeteredLink
+from rb_distributed.engines.link import FramedLink, Transport
 
 Handle: TypeAlias = Any  # of an actor, whose methods Ray makes at run time
+
+
+class RayCalls(Transport):
+    """Each frame is one call to an actor."""
+
+    def __init__(self, arms: Sequence[Handle]) -> None:
+        self.calls = [arm.answer.remote for arm in arms]
+        self.actors = len(arms)
+
+    def send(self, frames: list[bytes]) -> Callable[[], list[bytes]]:
+        replies: list[ray.ObjectRef[bytes]] = [
+            call(frame) for call, frame in zip(self.calls, frames, strict=True)
+        ]
+        return lambda: ray.get(replies)
 
 
 class _Actor:
@@ -30,33 +45,26 @@ _OPTIONS: dict[str, Any] = {"num_cpus": 0, "enable_task_events": False}
 
 @ray.remote(**_OPTIONS)
 class ArmActor(ArmHost, _Actor):
-    """Holds the posterior, counts and sampled indices of one arm or of blocks of arms."""
+    """Holds the posterior, counts and sampled indices of one arm, or of blocks of arms.
+
+    `ArmHost.answer` hands each frame to the arms' side of Algorithm 1: `ArmSide` in `algorithm/rb_tsde.py`.
+    """
 
 
 @ray.remote(**_OPTIONS)
 class CoordinatorActor(CoordinatorHost[Coordinator], _Actor):
-    """Gathers indices, selects the top m and signals the end of episodes."""
+    """Gathers indices, selects the top m and signals the end of episodes.
+
+    `CoordinatorHost.ask` runs its side of Algorithm 1: `CoordinatorSide` in `algorithm/rb_tsde.py`.
+    """
 
     def load(
         self,
-        sides: Sides[Coordinator],
+        protocol: Protocol[Coordinator],
         setup: Setup,
         saved: bytes | None,
         generation: int,
         arms: Sequence[Handle],
     ) -> None:
-        calls = [arm.answer.remote for arm in arms]
-
-        def scatter(frames: list[bytes]) -> Callable[[], list[bytes]]:
-            replies: list[ray.ObjectRef[bytes]] = [
-                call(frame) for call, frame in zip(calls, frames, strict=True)
-            ]
-            return lambda: ray.get(replies)
-
-        self.connect(
-            sides,
-            setup,
-            saved,
-            MeteredLink(sides.wire(), len(arms), scatter, generation, concurrently=True),
-        )
+        self.connect(protocol, setup, saved, FramedLink(Encoding(protocol), RayCalls(arms), generation))
         ray.get([arm.ping.remote() for arm in arms])  # opens the connections before the clock runs

@@ -14,7 +14,8 @@ import ray
 from rb_distributed.algorithm.plan import Plan
 from rb_distributed.common.machine import free_memory
 from rb_distributed.common.progress import Progress
-from rb_distributed.engines.engine import COMPILING, Answer, Side, Where
+from rb_distributed.engines.encoding import MOST_GENERATIONS
+from rb_distributed.engines.engine import COMPILING, Answer, Answered, Side, Where
 from rb_distributed.engines.layout import (
     RAY_BYTES,
     Layout,
@@ -25,13 +26,13 @@ from rb_distributed.engines.layout import (
     most_actors,
     process_bytes,
 )
-from rb_distributed.engines.meter import COORDINATOR, TRACED, Meter
 from rb_distributed.engines.on_ray import nodes
 from rb_distributed.engines.on_ray.actors import ArmActor, CoordinatorActor, Handle
 from rb_distributed.engines.on_ray.demand import Demand, await_nodes
 from rb_distributed.engines.on_ray.start import check_connected, ray_session, starts_private_ray
 from rb_distributed.engines.recovery import ActorLostError
 from rb_distributed.engines.snapshot import START, Snapshot
+from rb_distributed.engines.trace import COORDINATOR
 from rb_distributed.errors import InputError, RunError
 
 _PING_SECONDS = 3
@@ -40,7 +41,7 @@ _COMPILE_SECONDS = 240
 _ARMS_PER_CPU = 10_000  # what `--actors auto` asks an autoscaler for
 
 
-_Kernels = Hashable  # a rehearsal's method and sides, which decide the kernels it needs
+_Kernels = Hashable  # what decides the kernels that a rehearsal needs
 
 
 class _Placed(NamedTuple):
@@ -66,18 +67,18 @@ class RayEngine(Generic[Side]):
     def load(self, plan: Plan[Side], snapshot: Snapshot | None) -> None:
         check_connected()
         plan = plan.split(self.layout.actors)
-        saved, parts = (snapshot or START).split(plan.blocks)
+        saved, parts = (snapshot or START).split(plan.blocks, plan.observation)
         self._drop_silent_actors()
         self._start_missing_actors(plan)
         self._rehearse(plan.rehearsal())
-        self._generation = self._generation % (TRACED - 1) + 1
+        self._generation = self._generation % MOST_GENERATIONS + 1
         loads = [
-            arm.load.remote(plan.sides, plan.blocks_of(a), parts[a :: plan.actors], self._generation)
+            arm.load.remote(plan.protocol, plan.blocks_of(a), parts[a :: plan.actors], self._generation)
             for a, arm in enumerate(self._arms)
         ]
         self._wait(loads, _START_SECONDS)
         load = self._coordinator.load.remote(
-            plan.sides, plan.coordinator(), saved, self._generation, self._arms
+            plan.protocol, plan.coordinator(), saved, self._generation, self._arms
         )
         self._wait([load], _START_SECONDS)
 
@@ -86,12 +87,12 @@ class RayEngine(Generic[Side]):
         calls = [arm.grow.remote(plan.blocks_of(a)) for a, arm in enumerate(self._arms)]
         self._wait([*calls, self._coordinator.grow.remote(plan.coordinator())])
 
-    def ask(self, order: Callable[[Side], Answer], traced: int = 0) -> tuple[Answer, Meter]:
+    def ask(self, order: Callable[[Side], Answer], traced: int = 0) -> Answered[Answer]:
         started = time.monotonic()
-        ((answer, meter),) = self._wait([self._coordinator.ask.remote(order, traced)])
+        answered: list[Answered[Answer]] = self._wait([self._coordinator.ask.remote(order, traced)])
         # The timeout falls back to what orders are seen to need.
         self._timeout = max(self._usual_timeout, 4 * (time.monotonic() - started), 0.9 * self._timeout)
-        return answer, meter
+        return answered[0]
 
     def snapshot(self) -> Snapshot:
         coordinator, *arms = self._wait([actor.save.remote() for actor in (self._coordinator, *self._arms)])
@@ -162,7 +163,7 @@ class RayEngine(Generic[Side]):
         self._actors[slot] = _Placed(handle, node, set())
 
     def _rehearse(self, rehearsal: Plan[Side]) -> None:
-        kernels = rehearsal.method, rehearsal.sides
+        kernels = rehearsal.method, rehearsal.protocol, rehearsal.observation, rehearsal.problem.rules
         new = [actor for actor in self._actors.values() if kernels not in actor.rehearsed]
         # One actor per node compiles. The others then find the kernels in its cache.
         compilers = {a.node.id: a.handle for a in reversed(new) if (a.node.id, kernels) not in self._compiled}

@@ -23,10 +23,10 @@ from rb_distributed.programme.fitting.evidence.estimates import (
     design_effects,
     one_period_model,
 )
-from rb_distributed.programme.fitting.evidence.projection import Population, Projection, project
+from rb_distributed.programme.fitting.evidence.projection import Population, Projection, StatesSeen, project
 from rb_distributed.programme.fitting.evidence.sample import Sample
 from rb_distributed.programme.fitting.evidence.shift import Shift, shift_of
-from rb_distributed.programme.fitting.evidence.visit_projection import Visiting, project_visits
+from rb_distributed.programme.fitting.evidence.visit_projection import Visiting, VisitsOnly
 from rb_distributed.programme.fitting.evidence.waiting import Waiting, waiting_of
 from rb_distributed.programme.logs.history import History
 
@@ -112,9 +112,10 @@ def _projected(findings: Findings, random: np.random.Generator, progress: Progre
         return findings
     features_help = any(gain.low > 0 for gain in findings.features.values())
     population = Population(findings.sample, findings.differences, features_help)
+    model = findings.model
     if findings.waiting is None:
-        return replace(
-            findings, projection=project(population, findings.model, problem.arms, random, progress)
-        )
-    projection, visiting = project_visits(population, findings.model, problem.arms, random, progress)
-    return replace(findings, projection=projection, visiting=visiting)
+        projection = project(StatesSeen(population, model), model, problem.arms, random, progress)
+        return replace(findings, projection=projection)
+    visits = VisitsOnly(population, model, problem.arms)
+    projection = project(visits, model, problem.arms, random, progress)
+    return replace(findings, projection=projection, visiting=visits.visiting())

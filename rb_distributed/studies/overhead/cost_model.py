@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rb_distributed.algorithm.protocols.catalog import PROTOCOLS
+from rb_distributed.algorithm.protocols.catalog import protocol_of
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.reports.rows import Row, column
 from rb_distributed.studies.shared.timings import SHARDS
@@ -27,7 +27,7 @@ _OBJECT_STORE_TRIPS = 1.4  # measured by scripts/bench/network.py
 def _amounts(row: Row) -> list[float]:
     """How much of each term lies on a step's critical path."""
     in_shards = row.protocol == SHARDS
-    in_coordinator = not in_shards and PROTOCOLS[row.protocol].plays_tables
+    in_coordinator = not in_shards and protocol_of(row.protocol).coordinator_simulates
     arms_per_core = row.arms / row.cores
     samples_per_core = row.samples / row.cores
     return [

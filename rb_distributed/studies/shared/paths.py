@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple, TypedDict
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.plan import play_through
+from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
 from rb_distributed.algorithm.simulating import Simulation, as_oracle, simulating
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.progress import Progress
@@ -51,6 +52,7 @@ class Contest:
     problems: Mapping[str, Environment]
     methods: Mapping[str, Method]
     horizon: int
+    protocols: Mapping[str, SimulationProtocol] = field(default_factory=dict)  # that change the decisions
 
     @property
     def curve_steps(self) -> Array:
@@ -59,7 +61,9 @@ class Contest:
     def plans(self, key: PathKey) -> dict[str, Simulation]:
         problem = self.problems[key.problem](key.arms, key.seed)
         seeded = {name: method.model_copy(update={"seed": key.seed}) for name, method in self.methods.items()}
-        return {name: simulating(problem, method, self.horizon) for name, method in seeded.items()}
+        return {
+            name: simulating(problem, seeded[name], self.horizon, self.protocols.get(name)) for name in seeded
+        }
 
     def play(self, key: PathKey) -> Played:
         plans = self.plans(key)

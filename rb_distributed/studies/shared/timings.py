@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rb_distributed.algorithm.learning.method import Method
+from rb_distributed.algorithm.protocols.catalog import PAPERS, protocol_of
+from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
 from rb_distributed.algorithm.roles.coordinator import SimulationCoordinator
 from rb_distributed.algorithm.simulating import Simulation, simulating
 from rb_distributed.common.checking import explained
@@ -48,6 +50,10 @@ class Setting(NamedTuple):
     doubling: str
     shards: int = 1
 
+    @property
+    def talk(self) -> SimulationProtocol:
+        return protocol_of(PAPERS if self.protocol == SHARDS else self.protocol, self.shards)
+
 
 @dataclass(frozen=True)
 class Timer:
@@ -59,13 +65,9 @@ class Timer:
 
     def plan(self, setting: Setting, problem: Problem | None = None) -> Simulation:
         with explained():
-            method = Method.model_validate(
-                dict(self.method) | {"doubling": setting.doubling, "shards": setting.shards}
-            )
-        protocol = None if setting.protocol == SHARDS else setting.protocol
-        return simulating(
-            problem or self.source.make(setting.arms, method.seed), method, self.horizon, protocol
-        )
+            method = Method.model_validate(dict(self.method) | {"doubling": setting.doubling})
+        problem = problem or self.source.make(setting.arms, method.seed)
+        return simulating(problem, method, self.horizon, setting.talk)
 
     def runnable(self, settings: Sequence[Setting]) -> tuple[dict[Setting, Method], list[str]]:
         """Of settings with the same arms, those that can run, with their methods, and why others cannot."""
@@ -84,7 +86,9 @@ class Timer:
     def identity(self, settings: Sequence[Setting]) -> dict[str, object]:
         """What a resumed study must share with its start. Raises InputError if the settings cannot run."""
         smallest = self.plan(min(settings, key=lambda setting: (setting.arms, setting.shards)))
+        protocols = (setting.talk.identity() for setting in settings if setting.protocol != SHARDS)
         return {
+            **{name: value for identity in protocols for name, value in identity.items()},
             "problem": self.source.name,
             "horizon": self.horizon,
             "problem_sha256": fingerprint(smallest.problem),

@@ -86,7 +86,7 @@ class Trial:
             self.engine.ask(Advance(0.0, until=first))
         seconds = 0.0
         while self._done < until:
-            stretch, meter = self.engine.ask(Advance(1.0, until, goes_on=True))
+            stretch, meter, _ = self.engine.ask(Advance(1.0, until, goes_on=True))
             self._meter.add(meter)
             seconds += meter.timing.loop
             self._done += len(stretch.rewards)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rb_distributed.algorithm.protocols.catalog import PROTOCOLS
+from rb_distributed.algorithm.protocols.catalog import PAPERS
 from rb_distributed.common.reports.page import EVIDENCE, METHOD, NEXT, Page, plain, signed
 from rb_distributed.common.reports.parts import Answer
 from rb_distributed.common.reports.plots import logarithmic
@@ -59,17 +59,15 @@ def write_tradeoff_report(out: Path, problem: str, refusals: Sequence[str]) -> P
     page.section(
         "The picture",
         f"{points[0].arms:,} arms. Bars are 95% intervals, and the costs are those of the first path. The "
-        "grey line "
-        "joins the frontier: the points that no other beats in both regret and cost. Protocols change no "
-        "decision, "
-        "and so share their regret.",
+        "grey line joins the frontier: the points that no other beats in both regret and cost. Protocols "
+        "that change no decision share their regret.",
     )
     add_timing_method(page)
     return page.save(out)
 
 
 def _answer(points: Sequence[Row]) -> Answer:
-    paper = having(points, protocol=next(iter(PROTOCOLS)), doubling="global")[0]
+    paper = having(points, protocol=PAPERS, doubling="global")[0]
 
     def described(leaders: Sequence[Row]) -> str:
         point, *rivals = leaders

@@ -11,6 +11,7 @@ import numpy as np
 from rb_distributed.algorithm.learning.learner import IndexRule
 from rb_distributed.algorithm.learning.method import Method, name_of
 from rb_distributed.algorithm.protocols.catalog import PROTOCOLS
+from rb_distributed.algorithm.protocols.shards import checked_count
 from rb_distributed.common.checking import explained
 from rb_distributed.common.folders import claimed_folder
 from rb_distributed.common.numerics.arrays import Array
@@ -64,7 +65,7 @@ def study_tradeoff(
     with explained():
         Where(engine=engine, actors=actors)
         method = Method(seed=seed, learner=learner, prior=prior)
-        splits = sorted({1, *(Method(shards=k).shards for k in shards if k <= count)})
+    splits = sorted({1, *(checked_count(k) for k in shards if k <= count)})
     layouts_of([count], [actors])
     settings = [
         Setting(engine, min(actors, count if k == 1 else k), count, protocol, rule, k)
@@ -75,6 +76,7 @@ def study_tradeoff(
     runnable, refusals = timer.runnable(settings)
     settings = list(runnable)
     methods = {_decisions(setting): own for setting, own in runnable.items()}
+    protocols = {_decisions(s): s.talk for s in settings if s.talk.changes_decisions}
     identity = {"job": "tradeoff study", "arms": count, "shards": splits, "seed": seed, "prior": prior}
     identity |= {"learner": name_of(learner), "engine": engine, "actors": actors, **timer.identity(settings)}
     with (
@@ -83,7 +85,7 @@ def study_tradeoff(
     ):
         keys = [PathKey(source.name, count, seed + path) for path in range(paths)]
         played = play_paths(
-            Contest({source.name: source.make}, methods, horizon), keys, folder, engine, progress
+            Contest({source.name: source.make}, methods, horizon, protocols), keys, folder, engine, progress
         )
         regrets = {name: np.array([path[name]["curve"][-1] for path in played.values()]) for name in methods}
         points = [_point(row, regrets, horizon) for row in timer.time_all(settings, folder, progress)]
@@ -98,15 +100,17 @@ def _with_budget(make: Environment, budget: int | None, arms: int, seed: int) ->
     return make(arms, seed).changed(budget=budget)
 
 
-def _decisions(setting: Setting | Row) -> str:
+def _decisions(setting: Setting) -> str:
     """Settings with the same name here decide alike."""
-    return f"{setting.doubling} {setting.shards}"
+    is_apart = setting.talk.changes_decisions and setting.protocol != SHARDS
+    return f"{setting.doubling} {setting.shards}" + (f" {setting.protocol}" if is_apart else "")
 
 
 def _point(timed: Row, regrets: Mapping[str, Array], horizon: int) -> Row:
-    own = regrets[_decisions(timed)]
+    setting = Setting._make(getattr(timed, name) for name in Setting._fields)
+    own = regrets[_decisions(setting)]
     return Row(
-        **{name: getattr(timed, name) for name in Setting._fields},
+        **setting._asdict(),
         **estimate("regret", own),
         **estimate("extra_regret", own - next(iter(regrets.values()))),  # over the paper's rule, path by path
         round_trips=round(timed.round_trips * horizon),

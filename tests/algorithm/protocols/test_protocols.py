@@ -6,7 +6,7 @@ from support import MACHINES, mixed_problem
 
 import rb_distributed as rb
 from rb_distributed.algorithm.learning.catalog import LEARNERS
-from rb_distributed.algorithm.protocols.catalog import PROTOCOLS
+from rb_distributed.algorithm.protocols.catalog import PROTOCOLS, protocol_of
 
 
 def outcome(problem, **options):
@@ -28,7 +28,7 @@ def test_every_protocol_and_layout_decides_alike(budget, budget_rule, doubling):
 @pytest.mark.parametrize("learner", [name for name, kind in LEARNERS.items() if not kind.joint])
 def test_every_learner_decides_alike_everywhere(learner, prior):
     protocols = [
-        name for name, kind in PROTOCOLS.items() if LEARNERS[learner].keeps_indices or not kind.plays_tables
+        name for name in PROTOCOLS if LEARNERS[learner].keeps_indices or not protocol_of(name).plays_tables
     ]
     for problem in (mixed_problem(), rb.environment("maintenance", 40)):
         layouts = itertools.product(protocols, [1, 3])

@@ -9,7 +9,7 @@ from transcription import Arm
 
 import rb_distributed as rb
 from rb_distributed.algorithm.selection.rota import Rota
-from rb_distributed.algorithm.selection.rules import select
+from rb_distributed.algorithm.selection.selector import select
 from rb_distributed.common.numerics.arrays import read_only
 from rb_distributed.problem.rules import Rules
 

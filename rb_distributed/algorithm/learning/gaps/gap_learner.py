@@ -1,12 +1,12 @@
 """The learner for arms that are not read every period. A pair across a gap adds its effective counts."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
 from rb_distributed.algorithm.learning.gaps.effective_counts import rounded, settled_counts
-from rb_distributed.algorithm.learning.gaps.last_readings import LastReadings, follow_period, mode_of
-from rb_distributed.algorithm.learning.gaps.pairs import NO_GAPS, Pairs, with_keys, with_states_renamed
+from rb_distributed.algorithm.learning.gaps.last_readings import LastReadings
+from rb_distributed.algorithm.learning.gaps.pairs import NO_GAPS, Pairs, with_keys
 from rb_distributed.algorithm.learning.learner import EpisodicLearner, IndexRule
 from rb_distributed.algorithm.learning.posterior import Belief, Posterior
 from rb_distributed.common.numerics.arrays import Array, read_only
@@ -25,30 +25,7 @@ class GapLearner(EpisodicLearner):
         self.posterior = self.posterior._replace(counts=np.zeros(self.counts.shape))
         self.gaps = NO_GAPS
         self.last_readings = LastReadings.of(len(arms))
-
         self._outdated = np.ones(len(arms), bool)
-
-    def observe_period(self, step: int, states: Array, actions: Array, readings: Array, skipped: int) -> bool:
-        """A pair counts as one visit to the row that it starts in."""
-        pairs = self.follow(self.last_readings, actions, readings, skipped)
-        positions = self.keep(pairs)
-        self.left[positions, pairs.first, pairs.state] -= 1
-        doubled = positions[self.left[positions, pairs.first, pairs.state] < 0]
-        self.due[doubled] = True
-        return len(doubled) > 0
-
-    def pairs_in(self, states: Array, actions: Array, readings: Array, skipped: int) -> Pairs:
-        return self.follow(self.last_readings.extended(0), actions, readings, skipped)
-
-    def follow(self, last_readings: LastReadings, actions: Array, readings: Array, skipped: int) -> Pairs:
-        mode = mode_of(self.arms.observed, self.arms.action_lasts)
-        return Pairs.of(follow_period(last_readings, self.arms.numbers, actions, readings, skipped, mode))
-
-    def rename_states(self, positions: Array, new_states: Array) -> None:
-        super().rename_states(positions, new_states)
-        self.gaps = with_states_renamed(self.gaps, self.arms.numbers[positions], new_states)
-        self.last_readings.rename_states(positions, new_states)
-        self._outdated[positions] = True
 
     def keep(self, pairs: Pairs) -> Array:
         """Returns the positions of their arms."""
@@ -65,8 +42,8 @@ class GapLearner(EpisodicLearner):
         self._weigh(positions[self._outdated[positions]])
         return super().beliefs(positions, step)
 
-    def set_priors(self, posterior: Posterior) -> None:
-        super().set_priors(posterior)
+    def change_priors(self, change: Callable[[Posterior], Posterior]) -> None:
+        super().change_priors(change)
         self._outdated.fill(True)
 
     def whole_counts(self) -> Array:

@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rb_distributed.algorithm.learning.gaps.pairs import key_of, renamed
+from rb_distributed.algorithm.learning.gaps.pairs import key_of
 from rb_distributed.common.numerics.arrays import MISSING, Array
 from rb_distributed.common.numerics.compiled import inlined, kernel
 from rb_distributed.limits import MAX_GAP
-from rb_distributed.options import Observed
 
 # What is done between two readings.
 AS_TOLD = 0  # each period's own action
@@ -36,9 +35,6 @@ class LastReadings(NamedTuple):
     def extended(self, arms: int) -> "LastReadings":
         """With so many arms that join."""
         return LastReadings(*map(np.concatenate, zip(self, LastReadings.of(arms), strict=True)))
-
-    def rename_states(self, positions: Array, new_states: Array) -> None:
-        self.seen[positions] = renamed(self.seen[positions], new_states)
 
 
 @kernel
@@ -95,34 +91,3 @@ def _key(latest: LastReadings, i: int, owner: int, reading: int) -> int:
         reading,
     )
     return key
-
-
-def follow_period(
-    latest: LastReadings, owners: Array, actions: Array, readings: Array, skipped: int, mode: int
-) -> Array:
-    """`follow` for one period, (k,), after `skipped` others, or a negative number if it follows on nothing.
-
-    Actions came before the skipped periods, but visits after them.
-    """
-    actions = np.array([actions], np.int8)
-    owners = np.array(owners, np.int64)
-    is_new = (latest.first == MISSING) & (latest.seen == MISSING)
-    if skipped < 0 and mode != VISITS:
-        latest.first[:] = actions[:] = MISSING
-    if skipped > 0:
-        quiet = np.zeros((min(skipped, 3), len(owners)), np.int8)  # after three, only the ages change
-        if mode != VISITS:
-            quiet[0] = actions[0]
-            actions[:] = 0
-        follow(latest, owners, quiet, np.full(quiet.shape, MISSING, np.int16), mode)
-        latest.age[:] += skipped - len(quiet)
-    keys = follow(latest, owners, actions, np.array([readings], np.int16), mode)
-    if mode == VISITS:
-        latest.age[is_new] = 0  # an arm that joins has not waited yet
-    return keys
-
-
-def mode_of(observed: Observed, action_lasts: bool) -> int:
-    if observed == "on-action":
-        return VISITS
-    return LASTING if action_lasts else AS_TOLD

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from rb_distributed.common.numerics.arrays import MISSING, Array
+from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.numerics.compiled import inlined
 
 # Where each field begins. They hold MAX_STATES, MAX_GAP and MAX_ARMS.
@@ -97,18 +97,3 @@ def renumbered(table: Array, numbers: Array) -> Array:
     new = numbers[owners(table)].astype(np.int64)
     keys = new << OWNER | table[:, 0] & (2**OWNER - 1)
     return np.column_stack([keys, table[:, 1]])[new >= 0]
-
-
-def renamed(states: Array, new_states: Array) -> Array:
-    """Each of k states, which may be MISSING, by its own row of `new_states` (k, S)."""
-    return np.where(states == MISSING, MISSING, new_states[np.arange(len(states)), states])
-
-
-def with_states_renamed(table: Array, arms: Array, new_states: Array) -> Array:
-    """For some owners, in order. Pairs with a state that has become MISSING are left out."""
-    is_theirs = np.isin(owners(table), arms)
-    pairs = Pairs.of(table[is_theirs, 0])
-    own = new_states[arms.searchsorted(pairs.owner)]
-    pairs = pairs._replace(state=renamed(pairs.state, own), successor=renamed(pairs.successor, own))
-    stays = (pairs.state != MISSING) & (pairs.successor != MISSING)
-    return joined([table[~is_theirs], np.column_stack([pairs.keys(), table[is_theirs, 1]])[stays]])

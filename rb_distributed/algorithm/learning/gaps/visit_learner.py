@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rb_distributed.algorithm.learning.episodes import NEVER
+from rb_distributed.algorithm.episodes import NEVER, count_visits
 from rb_distributed.algorithm.learning.gaps.gap_learner import GapLearner
 from rb_distributed.algorithm.learning.gaps.last_readings import VISITS, follow
 from rb_distributed.algorithm.learning.gaps.pairs import Pairs
@@ -14,11 +14,11 @@ from rb_distributed.algorithm.learning.posterior import Belief
 from rb_distributed.algorithm.planning.by_age.tables import (
     AGES,
     at_age,
-    chances_after,
     indices_now,
     tables_of,
 )
 from rb_distributed.algorithm.planning.whittle import Indices
+from rb_distributed.algorithm.selection.policies import ByAge, Policy
 from rb_distributed.common.numerics.arrays import MISSING, Array
 from rb_distributed.problem.arrays import Arms
 
@@ -75,15 +75,11 @@ class VisitLearner(GapLearner):
         keys = follow(
             self.last_readings, np.array(self.arms.numbers), actions.astype(np.int8), successors, VISITS
         )
-        return self._learn(Pairs.of(keys), np.count_nonzero(successors != MISSING, axis=0))
+        return self.learn(Pairs.of(keys), successors)
 
-    def observe_period(self, step: int, states: Array, actions: Array, readings: Array, skipped: int) -> bool:
-        pairs = self.follow(self.last_readings, actions, readings, skipped)
-        self.due |= (self.last_readings.seen == MISSING) & (
-            actions == 1
-        )  # its table may lack the row for that
-        self.due |= skipped > 0  # and every table the ages that have passed
-        return self._learn(pairs, readings != MISSING)
+    def policy(self) -> Policy:
+        latest = self.last_readings
+        return ByAge(self.table, self.left.copy(), latest.seen.copy(), latest.age.copy())
 
     def offer(self, states: Array) -> tuple[Array, Array]:
         doubles = np.where(self.left == 0, _ACTING_DOUBLES, 0).astype(np.uint8)
@@ -132,18 +128,6 @@ class VisitLearner(GapLearner):
         self.refresh(1)
         return at_age(self.table, interval)
 
-    def chances_now(self) -> Array:
-        """(k, S): where each arm is believed to be, under its mean model."""
-        chances = np.zeros((len(self.arms), self.arms.width))
-        for which, belief in self.beliefs(np.arange(len(self.arms)), 0):
-            passive, active = belief.mean().swapaxes(0, 1)
-            size = passive.shape[-1]
-            seen = self.last_readings.seen[which]
-            initial = self.arms.initial[self.arms.group[which], :size]
-            now = np.where((seen == MISSING)[:, None], initial, active[np.arange(len(which)), seen])
-            chances[which, :size] = chances_after(passive, now, self.last_readings.age[which])
-        return chances
-
     def arrays(self) -> dict[str, Array]:
         if not self.learns:
             return {
@@ -155,15 +139,14 @@ class VisitLearner(GapLearner):
         own = {"readings": self.readings, "sampled_at": self.sampled_at, "readings_then": self.readings_then}
         return super().arrays() | own | {"episode_ended": self.episode_ended}
 
-    def _learn(self, pairs: Pairs, readings: Array) -> bool:
+    def learn(self, pairs: Pairs, readings: Array) -> bool:
+        """From the pairs that `readings` (L, k) complete. Tells whether an arm's readings have doubled."""
         if not self.learns:
             return False
         positions = self.arms.numbers.searchsorted(pairs.owner)
         pairs.first[self._only_looks[positions]] = 0
         pairs.state[self._forgets[positions] & (pairs.periods > 1)] = 0  # so that all share one pass
         self.keep(pairs)
-        self.readings += readings
-        self.left -= readings
-        doubled = self.left < 0
-        self.due |= doubled
-        return bool(doubled.any())
+        read = np.flatnonzero(readings != MISSING) % len(self.arms)
+        self.readings += np.bincount(read, minlength=len(self.arms))
+        return count_visits(self.left.reshape(len(self.left), 1), self.due, read, np.zeros_like(read))

@@ -14,7 +14,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rb_distributed.algorithm.learning.posterior import Posterior
 from rb_distributed.common.numerics.arrays import Array
 
 FIRST_REFIT = 2
@@ -30,23 +29,23 @@ def next_refit(step: int) -> int:
     return math.ceil(_GROWTH * step)
 
 
-def histogram(posterior: Posterior) -> tuple[Array, Array]:
+def histogram(counts: Array, group: Array, prior: Array) -> tuple[Array, Array]:
     """Keys, and how many arms have each. A key packs a positive count with its cell in (G, 2, S, S + 1).
 
     The extra column is the row's total.
     """
-    width = posterior.counts.shape[-1]
+    width = counts.shape[-1]
     cells = 2 * width * (width + 1)
-    possible = posterior.prior > 0
+    possible = prior > 0
     parts = []
     batch = max(1, _CELLS_AT_ONCE // cells)
-    for first in range(0, max(len(posterior.group), 1), batch):
+    for first in range(0, max(len(group), 1), batch):
         arms = slice(first, first + batch)
         # The prior is zero for known actions, and for moves that it rules out but real data may hold.
-        counts = posterior.counts[arms] * possible[posterior.group[arms]]
-        flat = _with_totals(counts).reshape(-1, cells)
+        allowed = counts[arms] * possible[group[arms]]
+        flat = _with_totals(allowed).reshape(-1, cells)
         arm, cell = flat.nonzero()
-        keys = (posterior.group[arms][arm].astype(np.int64) * cells + cell) << _COUNT_BITS | flat[arm, cell]
+        keys = (group[arms][arm].astype(np.int64) * cells + cell) << _COUNT_BITS | flat[arm, cell]
         parts.append(np.unique(keys, return_counts=True))
     return _merged(parts)
 

@@ -28,6 +28,11 @@ def tables_of(models: Array, rewards: Array, discount: float, reach: Array, init
     return indices_by_age(np.ascontiguousarray(models), rewards, discount, Asked(AGES, reach, initial, False))
 
 
+def fixed_intervals(arms: int, size: int) -> Array:
+    """Tables in which the index is the age, so that the oldest reading is next."""
+    return np.broadcast_to(MIDDLES, (arms, size + 1, len(AGES)))
+
+
 def at_age(tables: Array, age: int) -> Array:
     """(k, S): each state's index when its reading is so old."""
     tables = np.ascontiguousarray(tables, np.float32)

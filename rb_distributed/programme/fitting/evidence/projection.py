@@ -4,21 +4,25 @@ The scheduler plays the indices of what the log taught. It never sees the world 
 nothing more there, so the gain of further learning is left out.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from rb_distributed.algorithm.learning.episodes import NEVER
+from rb_distributed.algorithm.episodes import NEVER
 from rb_distributed.algorithm.learning.learner import ENDED
 from rb_distributed.algorithm.planning.whittle import batch_indices
-from rb_distributed.algorithm.worlds.matrices import World, move
-from rb_distributed.algorithm.worlds.play import Policy, play
-from rb_distributed.common.numerics.arrays import Array, read_only
+from rb_distributed.algorithm.selection.policies import ByState, Policy
+from rb_distributed.algorithm.selection.selector import Selector
+from rb_distributed.algorithm.worlds.matrices import Dynamics, MatrixWorld, move
+from rb_distributed.algorithm.worlds.world import Played
+from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.numerics.compiled import kernel
 from rb_distributed.common.progress import Progress
 from rb_distributed.problem.arrays import final_states
+from rb_distributed.problem.model import Problem
 from rb_distributed.programme.fitting.evidence.checks import CLEAR, Differences
 from rb_distributed.programme.fitting.evidence.estimates import (
     PERIODS,
@@ -76,42 +80,94 @@ class Population:
         return with_given(own, self.given)
 
 
+class Contest(ABC):
+    """The scheduler against its `rivals`. `acted` (G, S) counts the states in which the scheduler acts."""
+
+    rivals: list[str]
+    periods = PERIODS
+
+    def __init__(self, population: Population) -> None:
+        self.population = population
+        self.sample = population.sample
+        self.problem = population.sample.problem
+        self.acted = np.zeros((len(self.problem.group), self.problem.width))
+
+    @abstractmethod
+    def first_states(self, played: Array, truth: Array, random: np.random.Generator) -> Array:
+        """Of the arms `played`, whose models are `truth`."""
+
+    @abstractmethod
+    def play(self, world: MatrixWorld, played: Array, states: Array, budget: int, is_noted: bool) -> Array:
+        """For each policy, the scheduler first, how often each state earned its reward."""
+
+
+class StatesSeen(Contest):
+    def __init__(self, population: Population, model: Model) -> None:
+        super().__init__(population)
+        self.is_final = final_states(self.problem)[0]
+        self.ours, self.theirs = _policies(population, model, self.is_final)
+        self.rivals = list(self.theirs)
+
+    def first_states(self, played: Array, truth: Array, random: np.random.Generator) -> Array:
+        return np.asarray(self.sample.last_state[played].clip(min=0))
+
+    def play(self, world: MatrixWorld, played: Array, states: Array, budget: int, is_noted: bool) -> Array:
+        def by_table(table: Array) -> Played:
+            left = np.full((len(played), 2, self.problem.width), NEVER, np.int32)
+            return follow(world, ByState(table[played], left), np.full(PERIODS, budget), states)
+
+        ours = by_table(self.ours)
+        if is_noted:
+            period, arm = ours.actions[1:].nonzero()
+            np.add.at(self.acted, (self.sample.group[played[arm]], ours.successors[period, arm]), 1)
+        in_turn = _in_turn(world.dynamics, budget, states, self.is_final)
+        theirs = [in_turn if table is None else by_table(table).successors for table in self.theirs.values()]
+        reached = ours.successors, *theirs
+        return np.array([np.bincount(own.ravel(), minlength=self.problem.width) for own in reached])
+
+
 def project(
-    population: Population, model: Model, arms: int, random: np.random.Generator, progress: Progress
+    contest: Contest, model: Model, arms: int, random: np.random.Generator, progress: Progress
 ) -> Projection:
     """For all `arms` arms, of which a sample is played."""
-    sample = population.sample
+    sample = contest.sample
     problem = sample.problem
-    everyone = np.arange(len(sample.group))
-    is_final = final_states(problem)[0]
-    ours, rivals = _policies(population, model, is_final)
     budgets = budgets_around(problem.budget, arms)
     count, repeats = arms_to_play(sample, arms)
-    gains = np.zeros((WORLDS, len(budgets), len(rivals)))
-    occupied = np.zeros((1 + len(rivals), WORLDS, len(is_final)))
-    acted = np.zeros((len(problem.group), len(is_final)))
+    repeats = max(repeats * PERIODS // contest.periods, 1)
+    gains = np.zeros((WORLDS, len(budgets), len(contest.rivals)))
+    occupied = np.zeros((1 + len(contest.rivals), WORLDS, problem.width))
     for w, rows in enumerate(model.draw(WORLDS)):
         progress("Projecting", w, WORLDS)
-        played = random.permutation(everyone)[:count]
-        truth = population.models(played, model.mean, rows, lambda own: draw_rows(own, 1, random)[0])
-        states = sample.last_state[played].clip(min=0)
-        tables = [None if table is None else table[played] for table in (ours, *rivals.values())]
+        played = random.permutation(len(sample.group))[:count]
+        truth = contest.population.models(played, model.mean, rows, lambda own: draw_rows(own, 1, random)[0])
+        truth = tied(problem, truth)
+        states = contest.first_states(played, truth, random)
         for seed, (b, budget) in product(range(w * repeats, (w + 1) * repeats), enumerate(budgets)):
             share = max(1, round(budget * count / arms))
-            world = world_with(truth, seed)
-            actions, reached = zip(*(_play(world, t, share, states, is_final) for t in tables), strict=True)
-            earned = np.array([sample.rewards[own].sum() for own in reached])
-            gains[w, b] += (earned[0] - earned[1:]) * budget / (share * PERIODS * repeats)
+            by_budget = budget / share
+            counts = contest.play(_world_with(truth, seed), played, states, share, budget == problem.budget)
+            counts = counts / (contest.periods * repeats)
+            gains[w, b] += (counts[0] - counts[1:]) @ sample.rewards * by_budget
             if budget == problem.budget:
-                visits = np.array([np.bincount(own.ravel(), minlength=len(is_final)) for own in reached])
-                occupied[:, w] += scaled_up(visits, arms / count, budget / share) / (PERIODS * repeats)
-                period, arm = actions[0][1:].nonzero()
-                np.add.at(acted, (sample.group[played[arm]], reached[0][period, arm]), 1)
-    by_budget = {
-        m: dict(zip(rivals, map(Estimate.of, gains[:, b].T), strict=True)) for b, m in enumerate(budgets)
+                by_arms = by_budget if problem.group[0].only_looks else arms / count
+                occupied[:, w] += scaled_up(counts, by_arms, by_budget)
+    by_rival = {
+        m: dict(zip(contest.rivals, map(Estimate.of, gains[:, b].T), strict=True))
+        for b, m in enumerate(budgets)
     }
-    by_policy = dict(zip([SCHEDULER, *rivals], occupied, strict=True))
-    return Projection(by_budget, by_policy, acted * problem.budget / max(acted.sum(), 1))
+    by_policy = dict(zip([SCHEDULER, *contest.rivals], occupied, strict=True))
+    return Projection(by_rival, by_policy, contest.acted * problem.budget / max(contest.acted.sum(), 1))
+
+
+def tied(problem: Problem, models: Array) -> Array:
+    """Where acting only looks, an arm moves alike under both actions."""
+    return np.ascontiguousarray(models[:, [0, 0]] if problem.group[0].only_looks else models)
+
+
+def follow(world: MatrixWorld, policy: Policy, budgets: Array, states: Array) -> Played:
+    selector = Selector(world.dynamics.numbers, at_most=False, seed=world.dynamics.seed)
+    return world.play(policy, selector, 1, budgets, states)
 
 
 def budgets_around(wanted: int, arms: int) -> list[int]:
@@ -137,15 +193,15 @@ def _policies(population: Population, model: Model, is_final: Array) -> tuple[Ar
     rewards = np.tile(problem.group[0].reward_table(), (len(everyone), 1, 1))
     means = np.ascontiguousarray(population.models(everyone, model.mean, model.mean, shares))
     indices = batch_indices(means, rewards, problem.index_discount).indices.astype(np.float32).astype(float)
-    tied = np.ones_like(indices)
-    rivals: dict[str, Array | None] = {RANDOM: tied}
+    alike = np.ones_like(indices)
+    rivals: dict[str, Array | None] = {RANDOM: alike}
     if problem.arms_end:
-        rivals[RANDOM_OF_THE_REST] = np.where(is_final, ENDED, tied)
+        rivals[RANDOM_OF_THE_REST] = np.where(is_final, ENDED, alike)
     rivals |= {IN_TURN: None, WORST_FIRST: np.where(is_final, ENDED, -rewards[:, 0])}
     return np.where(is_final, ENDED, indices), rivals
 
 
-def world_with(truth: Array, seed: int) -> World:
+def _world_with(truth: Array, seed: int) -> MatrixWorld:
     count = len(truth)
     size = truth.shape[-1]
     arrays: tuple[Array, ...] = (
@@ -156,21 +212,11 @@ def world_with(truth: Array, seed: int) -> World:
         np.zeros((1, size)),
         np.zeros((1, 1, 2, size), np.int64),
     )
-    return World(seed, *map(read_only, arrays))
-
-
-def _play(
-    world: World, table: Array | None, budget: int, states: Array, is_final: Array
-) -> tuple[Array, Array]:
-    """The actions and the states reached, (PERIODS, k). Without a table, only the states, in turn."""
-    if table is not None:
-        policy = Policy(table, np.full((len(table), 2, table.shape[1]), NEVER, np.int32), False)
-        return play(world, policy, 1, np.full(PERIODS, budget), states, None)[:2]
-    return np.zeros(0, bool), _in_turn(world, budget, states, is_final)
+    return MatrixWorld(Dynamics(seed, *arrays))
 
 
 @kernel
-def _in_turn(world: World, budget: int, states: Array, is_final: Array) -> Array:
+def _in_turn(world: Dynamics, budget: int, states: Array, is_final: Array) -> Array:
     """Round-robin, which passes over the arms that have ended."""
     reached = np.empty((PERIODS, len(states)), np.int16)
     arm = 0

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rb_distributed.algorithm.learned import EVIDENCE, Learned, mean_models
+from rb_distributed.algorithm.learned import Learned
 from rb_distributed.algorithm.plan import Plan
 from rb_distributed.common.machine import free_memory
 from rb_distributed.common.numerics.arrays import MISSING, Array
 from rb_distributed.engines.engine import Answer, Engine
 from rb_distributed.engines.layout import check_memory
 from rb_distributed.engines.recovery import Recovery
-from rb_distributed.engines.snapshot import Snapshot, pack, unpack
+from rb_distributed.engines.snapshot import Snapshot, pack
 from rb_distributed.errors import InputError, RunError
 from rb_distributed.limits import MAX_ARMS
 from rb_distributed.programme.live.deciding.current_state import CurrentState
@@ -24,11 +24,11 @@ from rb_distributed.programme.live.deciding.readings import Readings
 from rb_distributed.programme.live.deciding.shifts import shift_warnings
 from rb_distributed.programme.live.protocol.block import Parameters
 from rb_distributed.programme.live.protocol.coordinator import (
-    OBSERVED,
     Decide,
     DecideAndReview,
     Describe,
     Follow,
+    Live,
     LiveCoordinator,
     Review,
 )
@@ -37,6 +37,7 @@ from rb_distributed.programme.live.requests.dates import TIMES_COMPARED, Dating
 from rb_distributed.programme.live.requests.resolving import Resolved
 from rb_distributed.programme.live.store.contents import Store
 from rb_distributed.programme.live.store.entries import Entry, Members, Sightings
+from rb_distributed.programme.periods import mode_of
 
 _MOST_REPLAY_SECONDS = 4.0
 _MOST_REPLAY_STEPS = 250
@@ -53,7 +54,7 @@ class Terms(NamedTuple):
 
 def plan_of(current: CurrentState, group: Array) -> Plan[LiveCoordinator]:
     """Without features. The rules are kept above the engine."""
-    return Plan(current.problem.without_rules(), current.method, OBSERVED, group)
+    return Plan(current.problem.without_rules(), current.method, Live(mode_of(current.problem)), group)
 
 
 class Decider:
@@ -128,7 +129,7 @@ class Decider:
         return current.last, joining
 
     def inspect(self, arm: int) -> Parameters:
-        return self._look(lambda: self._engine.ask(Describe(arm))[0])
+        return self._look(lambda: self._engine.ask(Describe(arm)).answer)
 
     def learned(self) -> Learned:
         """All arms' counts, mean transitions and the indices of those."""
@@ -137,10 +138,7 @@ class Decider:
             self._engine.ask(Describe(0))  # which fits a pooled prior to a history
             return self._engine.snapshot()
 
-        snapshot = self._look(fitted)
-        return mean_models(
-            self._plan.coordinator(), snapshot.all_arms(EVIDENCE), unpack(snapshot.coordinator)
-        )
+        return self._look(fitted).learned(self._plan.coordinator())
 
     def snapshot_is_due(self) -> bool:
         """Whether replaying the periods since the last would take long."""
@@ -175,7 +173,7 @@ class Decider:
         started = perf_counter()
         self._prepare(period.step, len(period.states))
         set_aside = max(self.current.marks.learn_from - 1, 0)  # the learner counts from where it began
-        answer, _ = self._engine.ask(order(period._replace(step=period.step - set_aside)))
+        answer = self._engine.ask(order(period._replace(step=period.step - set_aside))).answer
         self.unsaved_steps += 1
         self._unsaved_seconds += perf_counter() - started
         return answer

@@ -4,13 +4,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from rb_distributed.algorithm.learning.gaps.last_readings import VISITS, LastReadings, follow_period, mode_of
+from rb_distributed.algorithm.learning.gaps.last_readings import VISITS, LastReadings
 from rb_distributed.algorithm.learning.gaps.pairs import Pairs
+from rb_distributed.algorithm.observation import observation_of
 from rb_distributed.common.numerics.arrays import MISSING, Array, fill_from
 from rb_distributed.errors import ArmInputError
 from rb_distributed.problem.arrays import final_states
 from rb_distributed.programme.live.protocol.period import UNDATED, Period, Updated
 from rb_distributed.programme.live.requests.roster import Roster
+from rb_distributed.programme.periods import follow_period, mode_of, rename_last_readings
 
 
 class Readings:
@@ -27,19 +29,19 @@ class Readings:
 
     def follow(self, updated: Updated | None) -> None:
         if updated:
-            self.last_readings.rename_states(*updated)
+            rename_last_readings(self.last_readings, *updated)
 
     def advance(self, period: Period) -> Pairs:
         """The pairs of readings that the learner learns from in this period."""
         arms = len(period.states)
         last_readings = LastReadings(*(array[:arms] for array in self.last_readings))
-        mode = mode_of(self._problem.observed, self._problem.action_lasts)
+        mode = mode_of(self._problem)
         starts_afresh = period.step == self._learn_from and mode != VISITS
         skipped = UNDATED if starts_afresh else period.skipped
         pairs = Pairs.of(
             follow_period(last_readings, np.arange(arms), period.last_actions, period.states, skipped, mode)
         )
-        teaches = (pairs.periods == 1) | (self._problem.observed != "always")
+        teaches = (pairs.periods == 1) | observation_of(self._problem).has_gaps
         return pairs.at(teaches & (period.step >= self._learn_from))
 
     def have_ended(self, group: Array, states: Array) -> Array:

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from rb_distributed.algorithm.selection.rota import LONG_AGO, Rota, note_actions, note_selection
-from rb_distributed.algorithm.selection.rules import COOLING, OVERDUE, choose
-from rb_distributed.common.numerics.arrays import MISSING, Array, read_only
+from rb_distributed.algorithm.selection.rules import COOLING, OVERDUE
+from rb_distributed.algorithm.selection.selector import Selector
+from rb_distributed.common.numerics.arrays import MISSING, Array
 from rb_distributed.common.spellings import some
 from rb_distributed.problem.model import Problem
 from rb_distributed.programme.live.protocol.period import SAME_AS_HISTORY, UNDATED, Period, Ranking
@@ -27,8 +28,7 @@ class RuleKeeper:
         self.rota = self.rota.extended(drawn)
 
     def arrays(self) -> dict[str, Array]:
-        rota = self.rota
-        return rota.arrays() | {"away": rota.away} if rota.cooldown or rota.max_wait else {}
+        return self.rota.arrays() if self.rota.cooldown or self.rota.max_wait else {}
 
     def advance(self, last: Entry | None, period: Period) -> None:
         """Note what became of the last period. An action that nobody knows counts as the one recommended."""
@@ -61,17 +61,8 @@ class RuleKeeper:
             return by_index, plain_reasons(period.eligible), []
         indices = np.zeros(len(period.states))
         indices[by_index.arms] = by_index.indices
-        arms = read_only(np.arange(len(indices)))
-        chosen, reasons, short = choose(
-            self.rota,
-            indices,
-            arms,
-            period.selectable,
-            period.budget,
-            problem.at_most,
-            self._seed,
-            period.step,
-        )
+        selector = Selector(np.arange(len(indices)), problem.at_most, self._seed, self.rota)
+        chosen, reasons, short = selector.propose(indices, period.selectable, period.budget, period.step)
         ranked = by_index.arms[reasons[by_index.arms] <= OVERDUE]
         ranked = np.concatenate([ranked[chosen[ranked]], ranked[~chosen[ranked]]])
         ranking = Ranking(ranked, indices[ranked], int(chosen.sum()))

@@ -4,22 +4,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rb_distributed.algorithm.learning.gaps.pairs import renamed
-from rb_distributed.algorithm.learning.gaps.visit_learner import VisitLearner
-from rb_distributed.algorithm.rb_tsde import Indices
-from rb_distributed.algorithm.roles.block import ArmBlock
+from rb_distributed.algorithm.rb_tsde import IndexReport
+from rb_distributed.algorithm.roles.block import Block
 from rb_distributed.algorithm.roles.messages import Counts, Done, Floats, Integers, Message, Request, States
 from rb_distributed.algorithm.roles.setup import Setup
 from rb_distributed.common.numerics.arrays import MISSING
+from rb_distributed.programme.live.protocol.learners import LIVE_LEARNER_OF, LiveLearner
 from rb_distributed.programme.live.protocol.surprises import tally_surprises
+from rb_distributed.programme.periods import renamed
 
 
-class LiveBlock(ArmBlock[Done]):
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(setup, np.full(len(setup.arms), MISSING, np.int16))
+class LiveBlock(Block):
+    learner: LiveLearner
 
-    def open(self) -> Done:
-        return Done()
+    def __init__(self, setup: Setup, mode: int) -> None:
+        rule = setup.method.kind.rule
+        assert rule
+        learner = LIVE_LEARNER_OF[setup.observation.name](setup.arms, setup.method.seed, rule)
+        learner.mode = mode
+        super().__init__(setup, learner, np.full(len(setup.arms), MISSING, np.int16))
 
 
 @dataclass
@@ -41,7 +44,7 @@ class Observed(Request[LiveBlock, Noted]):
     states: States
 
     def serve(self, block: LiveBlock) -> Noted:
-        learner = block.episodic
+        learner = block.learner
         seen = block.states, self.actions, self.states, self.skipped
         surprises = tally_surprises(learner, learner.pairs_in(*seen), block.step, (self.passive, self.active))
         block.states = self.states
@@ -49,18 +52,18 @@ class Observed(Request[LiveBlock, Noted]):
 
 
 @dataclass
-class Rank(Request[LiveBlock, Indices]):
+class Rank(Request[LiveBlock, IndexReport]):
     """Here `new_episode` is about `step` itself."""
 
     step: int
     new_episode: bool
 
-    def serve(self, block: LiveBlock) -> Indices:
+    def serve(self, block: LiveBlock) -> IndexReport:
         block.step = self.step
         if self.new_episode:
             block.learner.end_episode()
-        block.refresh()
-        return Indices(0, *block.learner.offer(np.maximum(block.states, 0)))
+        block.sample_where_due()
+        return IndexReport(0, *block.learner.offer(np.maximum(block.states, 0)))
 
 
 @dataclass
@@ -73,7 +76,7 @@ class Rename(Request[LiveBlock, Done]):
     def serve(self, block: LiveBlock) -> Done:
         positions = block.setup.arms.numbers.searchsorted(self.arms)
         states = self.states.reshape(-1, block.setup.arms.width)
-        block.episodic.rename_states(positions, states)
+        block.learner.rename_states(positions, states)
         block.states[positions] = renamed(block.states[positions], states)
         return Done()
 
@@ -88,7 +91,6 @@ class Guess(Request[LiveBlock, Chances]):
     """Asks where arms that are seen only on visits may be now."""
 
     def serve(self, block: LiveBlock) -> Chances:
-        assert isinstance(block.learner, VisitLearner)
         return Chances(block.learner.chances_now().ravel())
 
 
@@ -106,10 +108,10 @@ class Inspect(Request[LiveBlock, Parameters]):
         position = np.flatnonzero(block.setup.arms.numbers == self.arm)
         if not len(position):
             return Parameters(np.empty(0), np.empty(0))
-        ((_, belief),) = block.episodic.beliefs(position, block.step)
+        ((_, belief),) = block.learner.beliefs(position, block.step)
         size = belief.rewards.shape[-1]
         counts = block.learner.arrays()["counts"][position, :, :size, :size]
         return Parameters(counts.ravel(), belief.parameters().ravel())
 
 
-MESSAGES = Observed, Noted, Rank, Indices, Rename, Guess, Chances, Inspect, Parameters
+MESSAGES = Observed, Noted, Rank, IndexReport, Rename, Guess, Chances, Inspect, Parameters

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rb_distributed.algorithm.learning.priors import pooling
+from rb_distributed.algorithm.protocols.protocol import Protocol
 from rb_distributed.algorithm.roles.block import Open
 from rb_distributed.algorithm.roles.coordinator import Coordinator
-from rb_distributed.algorithm.roles.messages import Done
-from rb_distributed.algorithm.roles.setup import interleave
-from rb_distributed.algorithm.roles.sides import Sides
+from rb_distributed.algorithm.roles.messages import Done, Link
+from rb_distributed.algorithm.roles.setup import Setup
 from rb_distributed.algorithm.selection.ranking import best_first
-from rb_distributed.common.numerics.arrays import MISSING, Array
+from rb_distributed.common.numerics.arrays import MISSING, Array, interleave
 from rb_distributed.programme.live.protocol.block import (
     MESSAGES,
     Guess,
@@ -61,7 +61,7 @@ class LiveCoordinator(Coordinator):
 
     def review(self) -> Review:
         arms = self.setup.arms
-        if arms.observed != "on-action":
+        if self.setup.observation.sees_states:
             return Review(self._surprises, None)
         replies = self.ask_all(Guess())
         return Review(self._surprises, interleave([r.chances.reshape(-1, arms.width) for r in replies]))
@@ -150,4 +150,16 @@ class Describe:
         return coordinator.inspect(self.arm)
 
 
-OBSERVED = Sides(LiveBlock, LiveCoordinator, MESSAGES, blocks_simulate=False)
+@dataclass(frozen=True)
+class Live(Protocol[LiveCoordinator]):
+    mode: int  # what is done between two readings
+
+    name = "live"
+    messages = MESSAGES
+    blocks_simulate = False
+
+    def block(self, setup: Setup) -> LiveBlock:
+        return LiveBlock(setup, self.mode)
+
+    def coordinator(self, setup: Setup, link: Link) -> LiveCoordinator:
+        return LiveCoordinator(setup, link)

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from rb_distributed.algorithm.learning.episodes import NEVER
+from rb_distributed.algorithm.episodes import NEVER
 from rb_distributed.algorithm.learning.gaps.pairs import NO_GAPS
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.common.numerics.arrays import MISSING, Array
@@ -73,6 +73,7 @@ class Store:
 
     def settings(self) -> tuple[Problem, Method]:
         stored = json.loads(self.db.execute("SELECT json FROM settings").fetchone()[0])
+        stored["method"].pop("shards", None)  # some stores name it, always as 1
         return Problem.model_validate(stored["problem"]), Method.model_validate(stored["method"])
 
     def calendar(self) -> Calendar:

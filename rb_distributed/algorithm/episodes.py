@@ -1,4 +1,4 @@
-"""When an episode ends.
+"""When an episode ends: line 4 of Algorithm 1.
 
 Episode k starts at step t when t - t_k > T_{k-1} (the time rule, kept by the coordinator), or when
 some arm has N_t(s, a) > 2 N_{t_k}(s, a) (the doubling rule). An arm keeps `left`, the visits that
@@ -6,11 +6,12 @@ some arm has N_t(s, a) > 2 N_{t_k}(s, a) (the doubling rule). An arm keeps `left
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from rb_distributed.common.numerics.arrays import Array
-from rb_distributed.common.numerics.compiled import kernel
+from rb_distributed.common.numerics.compiled import inlined, kernel
 
 TRIGGERS = ("", "start", "time", "doubling")
 _NONE, _START, _TIME, _DOUBLING = range(4)
@@ -46,6 +47,23 @@ class EpisodeClock:
             self.previous_length = self.step - self.episode_start
             self.episode_start = self.step
         return self.trigger != _NONE
+
+
+@inlined
+def count_down(left: Array, row: tuple[Any, ...]) -> bool:
+    """The doubling rule: take one visit off what a row has left, and tell whether its count has doubled."""
+    left[row] -= 1
+    return bool(left[row] < 0)
+
+
+@kernel
+def count_visits(left: Array, due: Array, arms: Array, rows: Array) -> bool:
+    """One visit of each of `arms` to its row of `left` (k, R). Marks as `due` those whose count doubled."""
+    doubled = False
+    for visit, arm in enumerate(arms):
+        if count_down(left, (arm, rows[visit])):
+            due[arm] = doubled = True
+    return doubled
 
 
 @kernel

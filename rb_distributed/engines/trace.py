@@ -2,16 +2,33 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from rb_distributed.algorithm.roles.timing import Span
 from rb_distributed.common.atomic import atomic, check_replaceable
-from rb_distributed.engines.meter import COORDINATOR
 
 VERSION = 1
+COORDINATOR = -1  # where an arm actor's number would stand
 TRACED_ROUND_TRIPS = 200
 TRACED_SECONDS = 5.0  # if that ends first
 _OPENING = b'{"metadata": {"format": "rb-distributed trace"'
+
+
+@dataclass
+class Trace:
+    """What each actor did, for as long as round trips are `left` to trace."""
+
+    left: int = 0
+    lanes: dict[int, list[Span]] = field(default_factory=dict)
+
+    def own_lane(self) -> list[Span] | None:
+        """For the coordinator's stopwatch, or None when the trace is over."""
+        return self.lanes.setdefault(COORDINATOR, []) if self.left > 0 else None
+
+    def add(self, lanes: Mapping[int, Sequence[Span]]) -> None:
+        for actor, spans in lanes.items():
+            self.lanes.setdefault(actor, []).extend(spans)
 
 
 def check_trace_file(path: Path) -> None:

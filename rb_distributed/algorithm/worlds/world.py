@@ -1,0 +1,51 @@
+"""What a block needs of the world that its arms live in. `matrices.py` is the built-in one."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
+
+from rb_distributed.algorithm.selection.policies import Policy
+from rb_distributed.algorithm.selection.selector import Selector
+from rb_distributed.algorithm.worlds.points import Points
+from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.problem.arrays import Arms
+from rb_distributed.problem.model import Problem
+
+
+class Played(NamedTuple):
+    """L steps of k arms, and whether the last of them doubled a count."""
+
+    actions: Array  # (L, k)
+    successors: Array  # (L, k)
+    points: Points
+    doubled: bool
+
+
+class World(ABC):
+    """It is made by the driver and sent to its block, so anything heavy should wait until `start`.
+
+    So that the layout changes nothing, an arm's luck must follow from the seed, its number and the step.
+    """
+
+    @abstractmethod
+    def start(self) -> Array:
+        """The arms' first states, (k,) int16."""
+
+    @abstractmethod
+    def step(self, step: int, states: Array, actions: Array) -> tuple[Array, int]:
+        """The arms' next states, and their summed reward in the unit of `points.in_points`."""
+
+    def play(self, policy: Policy, selector: Selector, step: int, budgets: Array, states: Array) -> Played:
+        """Follow `policy` for one step. A world that can may go on, a step per budget, until a doubling."""
+        actions = selector.select(policy.indices(states), int(budgets[0]), step)
+        successors, points = self.step(step, states, actions)
+        doubled = policy.note_step(states, actions)
+        return Played(actions[None], successors[None], Points.of_step(points), doubled)
+
+    def arrays(self) -> dict[str, Array]:
+        """What changes in it beside the states, with a row per arm. A restore writes into these."""
+        return {}
+
+
+WorldMaker = Callable[[Problem, Arms, int], World]
+"""Makes the world of some of a problem's arms, for a seed."""

@@ -1,0 +1,95 @@
+"""The algorithm's learners, with what a real programme needs: periods, and states that get new numbers."""
+
+import numpy as np
+
+from rb_distributed.algorithm.episodes import count_visits
+from rb_distributed.algorithm.learning.gaps.gap_learner import GapLearner
+from rb_distributed.algorithm.learning.gaps.last_readings import LastReadings
+from rb_distributed.algorithm.learning.gaps.pairs import Pairs
+from rb_distributed.algorithm.learning.gaps.visit_learner import VisitLearner
+from rb_distributed.algorithm.learning.learner import EpisodicLearner
+from rb_distributed.algorithm.planning.by_age.tables import chances_after
+from rb_distributed.common.numerics.arrays import MISSING, Array
+from rb_distributed.options import Observed
+from rb_distributed.programme.periods import follow_period, rename_last_readings, with_states_renamed
+
+
+class LiveLearner(EpisodicLearner):
+    """For arms that are read in every period."""
+
+    mode: int  # what is done between two readings
+
+    def observe_period(self, step: int, states: Array, actions: Array, readings: Array, skipped: int) -> bool:
+        """As `observe`, for one period, (k,), which comes after `skipped` others. Anything may be MISSING."""
+        before = np.where((actions == MISSING) | (skipped != 0), MISSING, states)
+        return self.observe(step, before, actions[None] == 1, readings[None])
+
+    def pairs_in(self, states: Array, actions: Array, readings: Array, skipped: int) -> Pairs:
+        """Those that `observe_period` would learn from."""
+        is_whole = (states != MISSING) & (actions != MISSING) & (readings != MISSING)
+        (own,) = np.nonzero(is_whole & (skipped == 0))
+        none = np.zeros(len(own), np.int64)
+        return Pairs(self.arms.numbers[own], actions[own], none, states[own], none + 1, none, readings[own])
+
+    def rename_states(self, positions: Array, new_states: Array) -> None:
+        """For arms that have a new prior, and perhaps new numbers (k, S) for their states, or MISSING."""
+        counts = self.arrays()["counts"]
+        arm, action, state, successor = cells = counts[positions].nonzero()
+        seen = counts[positions][cells]
+        state = new_states[arm, state]
+        successor = new_states[arm, successor]
+        stays = (state != MISSING) & (successor != MISSING)
+        counts[positions] = 0
+        counts[positions[arm[stays]], action[stays], state[stays], successor[stays]] = seen[stays]
+        self.due[positions] = True
+
+    def chances_now(self) -> Array:
+        """(k, S): where each arm is believed to be, under its mean model. Empty where states are seen."""
+        return np.empty(0)
+
+
+class LiveGapLearner(GapLearner, LiveLearner):
+    def observe_period(self, step: int, states: Array, actions: Array, readings: Array, skipped: int) -> bool:
+        """A pair counts as one visit to the row that it starts in."""
+        pairs = self.follow(self.last_readings, actions, readings, skipped)
+        left = self.left.reshape(-1, 2 * self.arms.width)
+        return count_visits(left, self.due, self.keep(pairs), pairs.first * self.arms.width + pairs.state)
+
+    def pairs_in(self, states: Array, actions: Array, readings: Array, skipped: int) -> Pairs:
+        return self.follow(self.last_readings.extended(0), actions, readings, skipped)
+
+    def follow(self, latest: LastReadings, actions: Array, readings: Array, skipped: int) -> Pairs:
+        return Pairs.of(follow_period(latest, self.arms.numbers, actions, readings, skipped, self.mode))
+
+    def rename_states(self, positions: Array, new_states: Array) -> None:
+        super().rename_states(positions, new_states)
+        self.gaps = with_states_renamed(self.gaps, self.arms.numbers[positions], new_states)
+        rename_last_readings(self.last_readings, positions, new_states)
+        self._outdated[positions] = True
+
+
+class LiveVisitLearner(VisitLearner, LiveGapLearner):
+    def observe_period(self, step: int, states: Array, actions: Array, readings: Array, skipped: int) -> bool:
+        pairs = self.follow(self.last_readings, actions, readings, skipped)
+        was_lost = (self.last_readings.seen == MISSING) & (actions == 1)
+        self.due |= was_lost  # its table may lack the row for that
+        self.due |= skipped > 0  # and every table the ages that have passed
+        return self.learn(pairs, readings[None])
+
+    def chances_now(self) -> Array:
+        chances = np.zeros((len(self.arms), self.arms.width))
+        for which, belief in self.beliefs(np.arange(len(self.arms)), 0):
+            passive, active = belief.mean().swapaxes(0, 1)
+            size = passive.shape[-1]
+            seen = self.last_readings.seen[which]
+            initial = self.arms.initial[self.arms.group[which], :size]
+            now = np.where((seen == MISSING)[:, None], initial, active[np.arange(len(which)), seen])
+            chances[which, :size] = chances_after(passive, now, self.last_readings.age[which])
+        return chances
+
+
+LIVE_LEARNER_OF: dict[Observed, type[LiveLearner]] = {
+    "always": LiveLearner,
+    "irregularly": LiveGapLearner,
+    "on-action": LiveVisitLearner,
+}
