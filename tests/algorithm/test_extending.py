@@ -1,0 +1,139 @@
+"""A protocol, a world and a transport written here, against the interfaces alone."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pytest
+
+import rb_distributed as rb
+from rb_distributed.algorithm.learning.method import Method
+from rb_distributed.algorithm.plan import play_through
+from rb_distributed.algorithm.protocols.catalog import PROTOCOLS, protocol_of
+from rb_distributed.algorithm.protocols.gather import Gather
+from rb_distributed.algorithm.rb_tsde import CoordinatorSide
+from rb_distributed.algorithm.roles.coordinator import Advance
+from rb_distributed.algorithm.simulating import simulating
+from rb_distributed.algorithm.worlds.matrices import MatrixWorld
+from rb_distributed.algorithm.worlds.world import World
+from rb_distributed.engines.local import InProcess, LocalEngine
+
+PROBLEM = rb.environment("link-scheduling", 8)
+
+
+class DeafCoordinator(CoordinatorSide):
+    def choose(self):
+        self.indices[:: self.every] = 0
+        return super().choose()
+
+
+@dataclass(frozen=True)
+class Lossy(Gather):
+    """Some arms are never heard."""
+
+    every: int = 2
+
+    name = "lossy"
+    changes_decisions = True
+
+    def coordinator(self, setup, link):
+        coordinator = DeafCoordinator(setup, link)
+        coordinator.every = self.every
+        return coordinator
+
+
+@pytest.fixture
+def offer(monkeypatch):
+    """Puts a protocol into the catalog."""
+
+    def add(protocol):
+        monkeypatch.setattr(
+            "rb_distributed.algorithm.protocols.catalog.Added", lambda: protocol, raising=False
+        )
+        monkeypatch.setitem(PROTOCOLS, protocol.name, "rb_distributed.algorithm.protocols.catalog:Added")
+
+    return add
+
+
+def test_a_protocol_that_changes_decisions_is_part_of_a_checkpoints_identity(offer, tmp_path):
+    def run(folder, protocol):
+        return rb.run(
+            PROBLEM, horizon=20, engine="local", protocol=protocol, out=tmp_path / folder, resume=True
+        )
+
+    offer(Lossy())
+    run("lossy", "lossy")
+    assert run("lossy", "lossy").resilience.resumed_from == 20
+    run("exact", "gather")
+    assert run("exact", "top-m").resilience.resumed_from == 20
+    for folder, protocol in (("lossy", "gather"), ("exact", "lossy")):
+        with pytest.raises(rb.InputError, match="other settings: lossy was"):
+            run(folder, protocol)
+    offer(Lossy(every=3))
+    with pytest.raises(rb.InputError, match="other settings: lossy was"):
+        run("lossy", "lossy")
+
+
+@pytest.mark.slow
+def test_the_tradeoff_study_measures_the_regret_of_such_a_protocol(offer, tmp_path):
+    def study(**more):
+        return rb.study_tradeoff(
+            PROBLEM, out=tmp_path, horizon=40, paths=2, shards=[1], engine="local", **more
+        )
+
+    offer(Lossy())
+    regret = {row.protocol: row.regret for row in study().rows if row.doubling == "global"}
+    for protocol in ("gather", "lossy"):
+        runs = [rb.run(PROBLEM, horizon=40, seed=seed, protocol=protocol, engine="local") for seed in (0, 1)]
+        assert regret[protocol] == pytest.approx(np.mean([run.regret for run in runs]))
+    assert regret["lossy"] != pytest.approx(regret["gather"])
+    offer(Lossy(every=3))
+    with pytest.raises(rb.InputError, match="other settings: lossy was"):
+        study(resume=True)
+
+
+class Stepwise(World):
+    """The matrices without their fast path, and with a count of its own."""
+
+    def __init__(self, problem, arms, seed):
+        self.matrices = MatrixWorld.of(problem, arms, seed)
+        self.steps = np.zeros(len(arms), int)
+
+    def start(self):
+        return self.matrices.start()
+
+    def step(self, step, states, actions):
+        self.steps += 1
+        return self.matrices.step(int(self.steps[0]), states, actions)
+
+    def arrays(self):
+        return {"steps": self.steps}
+
+
+@pytest.mark.parametrize(("protocol", "shards"), [("gather", 1), ("top-m", 1), ("gather", 2)])
+def test_another_world_needs_no_fast_path_and_is_saved(protocol, shards):
+    plan = simulating(PROBLEM, Method(), 50, protocol_of(protocol, shards))
+    expected = play_through(plan)
+    plan = replace(plan, world=Stepwise)
+    first, second = LocalEngine(1), LocalEngine(2)
+    first.load(plan, None)
+    before = first.ask(Advance(np.inf, until=20)).answer
+    second.load(plan, first.snapshot())
+    after = second.ask(Advance(np.inf)).answer
+    assert after.digest == expected.digest
+    assert [*before.rewards, *after.rewards] == expected.rewards.tolist()
+
+
+def test_the_meter_counts_what_another_transport_carries():
+    carried = []
+
+    class Recording(InProcess):
+        def deliver(self, frames):
+            replies = super().deliver(frames)
+            carried.extend(frames + replies)
+            return replies
+
+    engine = LocalEngine(3)
+    engine.transport = lambda: Recording(engine.hosts)
+    engine.load(simulating(PROBLEM, Method(prior="pooled"), 30, Gather()), None)
+    meter = engine.ask(Advance(np.inf)).meter
+    assert (meter.messages.total(), meter.payload_bytes.total()) == (len(carried), sum(map(len, carried)))

@@ -1,0 +1,100 @@
+"""Problems and options drawn together. Whatever is said to change no decision must change none."""
+
+import numpy as np
+import pytest
+
+import rb_distributed as rb
+from rb_distributed.algorithm.learning.catalog import LEARNERS
+from rb_distributed.algorithm.protocols.catalog import PROTOCOLS
+
+HORIZON = 60
+
+
+def one_of(random, *choices):
+    return choices[random.integers(len(choices))]
+
+
+def drawn_group(random, name, observed):
+    count = int(random.integers(4, 14))
+    size = int(random.integers(2, 5))
+    shape = one_of(random, (size,), (count, size))
+    transitions = {word: random.dirichlet(np.ones(size), shape) for word in ("passive", "active")}
+    group = {"known": one_of(random, [], ["active"], ["passive"]), "prior": one_of(random, 1, 0.3)}
+    if random.random() < 0.5:
+        group["final"] = [size - 1]
+        for matrices in transitions.values():  # so that arms end one after the other, all through the run
+            matrices[..., -1] = 0.03 * matrices[..., :-1].sum(axis=-1)
+            matrices /= matrices.sum(axis=-1, keepdims=True)
+    if observed == "on-action" and random.random() < 0.3:
+        transitions["active"] = "same"
+        group["known"] = ["active"]
+    if random.random() < 0.2:
+        group["features"] = {"age": random.random(count).tolist()}
+    rewards = {"passive": random.normal(size=size), "active": random.normal(size=size)}
+    return rb.Group(name=name, count=count, states=size, rewards=rewards, transitions=transitions, **group)
+
+
+def drawn_run(seed):
+    """A problem, and the options that change its decisions."""
+    random = np.random.default_rng(seed)
+    observed = one_of(random, "always", "always", "irregularly", "on-action")
+    groups = [drawn_group(random, str(g), observed) for g in range(random.integers(1, 4))]
+    arms = sum(group.count for group in groups)
+    shards = one_of(random, 1, 1, 2, 3)
+    budget = shards * int(random.integers(1, max(arms // shards // 2, 1) + 1))
+    rules = {
+        "cooldown": one_of(random, 0, 0, 1),
+        "max_wait": one_of(random, None, -(-arms // budget) + int(random.integers(1, 3))),
+        "control_share": one_of(random, 0.0, 0.0, 0.2),
+        "budget_rule": one_of(random, "exactly", "at-most"),
+    }
+    learners = [
+        name
+        for name, kind in LEARNERS.items()
+        if not kind.joint
+        and (kind.on_action if observed == "on-action" else kind.keeps_indices or shards == 1)
+    ]
+    options = {
+        "seed": seed,
+        "learner": one_of(random, "tsde", one_of(random, *learners)),
+        "doubling": one_of(random, "global", "local", "none"),
+        "prior": one_of(random, "independent", "pooled"),
+        "shards": shards,
+    }
+    return rb.Problem(budget=budget, observed=observed, group=groups, **rules), options
+
+
+def drawn_layouts(problem, options):
+    """Options that change none: each protocol that serves, on some number of blocks."""
+    random = np.random.default_rng(options["seed"])
+    if options["shards"] > 1:
+        return [{"actors": actors} for actors in range(1, options["shards"] + 1)]
+    can_play_tables = problem.observed != "on-action" and LEARNERS[options["learner"]].keeps_indices
+    protocols = [name for name in PROTOCOLS if name != "episode" or can_play_tables]
+    return [{"protocol": name, "actors": one_of(random, 2, 3, "per-arm")} for name in protocols]
+
+
+def outcome(result):
+    learned = result.learned().indices.tobytes()
+    return result.decisions_digest, result.reward, result.episodes_by_trigger, result.samples, learned
+
+
+@pytest.mark.parametrize(
+    "seed", [*range(20), *(pytest.param(s, marks=pytest.mark.slow) for s in range(20, 60))]
+)
+def test_layout_protocol_and_resuming_change_no_decision(seed, tmp_path, monkeypatch):
+    monkeypatch.setattr("rb_distributed.runs.folder._plot_regret", lambda *_: None)  # it takes the longest
+    problem, options = drawn_run(seed)
+
+    def run(horizon=HORIZON, **more):
+        return rb.run(problem, horizon=horizon, engine="local", **options, **more)
+
+    expected = outcome(run())
+    layouts = drawn_layouts(problem, options)
+    for layout in layouts:
+        assert outcome(run(**layout)) == expected, layout
+    stops = np.sort(np.random.default_rng(seed).choice(np.arange(1, HORIZON), 3, replace=False)).tolist()
+    for turn, stop in enumerate([*stops, HORIZON]):
+        resumed = run(stop, out=tmp_path, resume=True, **layouts[(seed + turn) % len(layouts)])
+    assert resumed.resilience.resumed_from == stops[-1]
+    assert outcome(resumed) == expected
