@@ -1,5 +1,7 @@
 """`rb-distributed init`, `decide` and `serve`."""
 
+import csv
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -7,8 +9,17 @@ from typer import Argument, Option
 
 import rb_distributed as rb
 from rb_distributed.algorithm.learning.catalog import LIVE_LEARNERS
-from rb_distributed.cli import flags, lists
-from rb_distributed.cli.console import print_facts, print_json, progress_in_lines, say, warn, warn_briefly
+from rb_distributed.cli import flags
+from rb_distributed.cli.console import (
+    print_facts,
+    print_json,
+    print_table,
+    printable,
+    progress_in_lines,
+    say,
+    warn,
+    warn_briefly,
+)
 from rb_distributed.errors import InputError
 
 
@@ -92,9 +103,9 @@ def decide(
     if json:
         print_json({"version": 1, **vars(decision)})
     elif as_csv:
-        lists.print_ranking(decision)
+        _print_ranking(decision)
     else:
-        lists.print_list(decision)
+        _print_list(decision)
         warn_briefly(decision.warnings, "--json has them all")
 
 
@@ -122,3 +133,52 @@ def serve(
         timeout=timeout,
         progress=progress_in_lines(),
     )
+
+
+def _print_list(decision: "rb.Decision") -> None:
+    when = f" ({printable(decision.time)})" if decision.time else ""
+    print(
+        f"step {decision.step:,}{when}: attend to {len(decision.selected):,} of "
+        f"{len(decision.indices):,} arms; "
+        f"{_turnover(decision)}"
+    )
+    header = ["rank", "arm", "index", "reason", "state"]
+    rows: list[list[object]] = [
+        [rank, arm, decision.indices[arm], decision.reasons[arm], decision.states[arm]]
+        for rank, arm in enumerate(decision.selected, start=1)
+    ]
+    if decision.ages:
+        header[-1:] = "last reading", "age", "chance of each state now"
+        for row, arm in zip(rows, decision.selected, strict=True):
+            row += decision.ages[arm], " ".join(f"{chance:.0%}" for chance in decision.chances[arm])
+    print_table(header, rows)
+
+
+def _print_ranking(decision: "rb.Decision") -> None:
+    from rb_distributed.common.text import as_text
+
+    say(_turnover(decision))
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    header = ["step", "rank", "arm", "index", "selected", "state", "reason", "time"]
+    if decision.ages:
+        header += "age", *(f"chance_{state}" for state in range(max(map(len, decision.chances.values()))))
+    writer.writerow(header)
+    time = as_text(decision.time or "")
+    states = {state: as_text(state or "") for state in set(decision.states.values())}
+    for rank, (arm, index) in enumerate(decision.indices.items(), start=1):
+        selected = int(rank <= len(decision.selected))
+        row = [
+            decision.step,
+            rank,
+            as_text(arm),
+            index,
+            selected,
+            states[decision.states[arm]],
+            decision.reasons[arm],
+            time,
+        ]
+        writer.writerow([*row, decision.ages[arm], *decision.chances[arm]] if decision.ages else row)
+
+
+def _turnover(decision: "rb.Decision") -> str:
+    return f"{decision.joined:,} joined and {decision.absent:,} are absent"

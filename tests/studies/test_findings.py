@@ -5,7 +5,7 @@ import pytest
 
 from rb_distributed.common.reports.rows import Row
 from rb_distributed.studies.shared.rounds import COLUMNS
-from rb_distributed.studies.shared.timing_findings import timing_findings
+from rb_distributed.studies.shared.timing_report import timing_findings
 
 LAYOUTS = [("local", 1), ("ray", 1), ("ray", 2), ("ray", 4)]
 

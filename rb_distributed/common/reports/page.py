@@ -8,8 +8,8 @@ import numpy as np
 
 from rb_distributed.common.atomic import atomic
 from rb_distributed.common.numerics.arrays import Array
-from rb_distributed.common.reports.figures import Drawing
 from rb_distributed.common.reports.parts import Answer, Card, Chapter, Form
+from rb_distributed.common.reports.plots import Drawing
 from rb_distributed.common.reports.rows import Row
 
 OPENING = b'<!doctype html>\n<html lang="en" class="rb-distributed">'

@@ -10,9 +10,9 @@ import numpy as np
 from rb_distributed.common.reports.page import EVIDENCE, METHOD, NEXT, Page
 from rb_distributed.common.reports.plots import logarithmic
 from rb_distributed.common.reports.rows import Row, column, distinct, having, read_table
-from rb_distributed.studies.shared.plots import draw_layouts
-from rb_distributed.studies.shared.timing_findings import (
+from rb_distributed.studies.shared.timing_report import (
     add_timing_method,
+    draw_layouts,
     fastest_in_words,
     open_with_timings,
 )

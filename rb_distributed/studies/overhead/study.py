@@ -18,7 +18,7 @@ from rb_distributed.errors import InputError
 from rb_distributed.options import SHARD_ARMS, Doubling
 from rb_distributed.studies.overhead import cost_model
 from rb_distributed.studies.overhead.report import write_overhead_report
-from rb_distributed.studies.shared.result import VERSION, Study
+from rb_distributed.studies.shared.folder import VERSION, Study
 from rb_distributed.studies.shared.sources import ProblemSource, source_of
 from rb_distributed.studies.shared.timings import SHARDS, WEAR, Setting, Timer, layouts_of
 

@@ -11,9 +11,8 @@ from rb_distributed.common.reports.parts import Answer
 from rb_distributed.common.reports.plots import logarithmic
 from rb_distributed.common.reports.rows import Row, column, distinct, having, read_table
 from rb_distributed.options import ENVIRONMENTS
-from rb_distributed.studies.regret.report import DEFINITIONS
-from rb_distributed.studies.shared.plots import draw_band
-from rb_distributed.studies.shared.result import save_findings
+from rb_distributed.studies.regret.report import DEFINITIONS, draw_band
+from rb_distributed.studies.shared.folder import save_findings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

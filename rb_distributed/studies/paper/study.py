@@ -13,8 +13,8 @@ from rb_distributed.options import ENVIRONMENTS, EngineName
 from rb_distributed.problem.environments import environment
 from rb_distributed.studies.paper.report import write_paper_report
 from rb_distributed.studies.regret.study import methods_of, studied
+from rb_distributed.studies.shared.folder import Study
 from rb_distributed.studies.shared.paths import Contest
-from rb_distributed.studies.shared.result import Study
 
 ARMS = (10, 20, 30, 40, 50, 60, 70, 80)
 HORIZON = 5000

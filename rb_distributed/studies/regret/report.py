@@ -2,12 +2,16 @@
 
 import math
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.reports.page import EVIDENCE, METHOD, NEXT, Page, plain
 from rb_distributed.common.reports.parts import Answer
 from rb_distributed.common.reports.rows import Row, column, distinct, having, read_table
-from rb_distributed.studies.shared.plots import draw_band
-from rb_distributed.studies.shared.result import save_findings
+from rb_distributed.studies.shared.folder import save_findings
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 DEFINITIONS = (
     "Regret is the oracle's reward less the learner's on the same random numbers; the oracle plays the "
@@ -67,3 +71,13 @@ def _answer(rows: list[Row]) -> Answer:
         )
         return Answer(f"{best.learner} loses least.", sentences, "good", figures)
     return Answer(f"What {best.learner} loses while it learns.", sentences, "plain", figures)
+
+
+def draw_band(
+    axes: "Axes", x: Array, rows: list[Row], divisor: Array | float = 1.0, label: str = "", style: str = "-"
+) -> None:
+    """Regret with its 95% interval."""
+    mean = column(rows, "regret") / divisor
+    margin = 1.96 * column(rows, "regret_error") / divisor
+    (line,) = axes.plot(x, mean, style, label=label)
+    axes.fill_between(x, mean - margin, mean + margin, color=line.get_color(), alpha=0.2, linewidth=0)

@@ -21,6 +21,7 @@ from rb_distributed.errors import InputError
 from rb_distributed.options import Doubling, EngineName, Prior
 from rb_distributed.problem.fingerprint import fingerprint
 from rb_distributed.studies.regret.report import write_regret_report
+from rb_distributed.studies.shared.folder import VERSION, Study
 from rb_distributed.studies.shared.paths import (
     Contest,
     PathKey,
@@ -29,7 +30,6 @@ from rb_distributed.studies.shared.paths import (
     estimate,
     play_paths,
 )
-from rb_distributed.studies.shared.result import VERSION, Study
 from rb_distributed.studies.shared.sources import ProblemSource, source_of
 
 _SUFFIXES = dict.fromkeys(get_args(Prior), "prior") | dict.fromkeys(get_args(Doubling), "doubling")

@@ -6,10 +6,10 @@ import numpy as np
 
 from rb_distributed.common.reports.page import EVIDENCE, METHOD, NEXT, Page
 from rb_distributed.common.reports.rows import column, distinct, having, read_table
-from rb_distributed.studies.shared.plots import draw_layouts
 from rb_distributed.studies.shared.rounds import speedup
-from rb_distributed.studies.shared.timing_findings import (
+from rb_distributed.studies.shared.timing_report import (
     add_timing_method,
+    draw_layouts,
     fastest_in_words,
     open_with_timings,
 )

@@ -9,7 +9,7 @@ from rb_distributed.common.progress import Progress, silent
 from rb_distributed.common.reports.rows import read_table, write_table
 from rb_distributed.engines.opening import staying_connected
 from rb_distributed.studies.scaling.report import DOUBLINGS, write_scaling_report
-from rb_distributed.studies.shared.result import VERSION, Study
+from rb_distributed.studies.shared.folder import VERSION, Study
 from rb_distributed.studies.shared.timings import WEAR, Setting, Timer, layouts_of
 
 

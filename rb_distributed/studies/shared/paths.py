@@ -18,7 +18,7 @@ from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_PATHS, MAX_SEED
 from rb_distributed.problem.environments import Environment
 from rb_distributed.runs.analysis import exact_gains
-from rb_distributed.studies.shared.journal import Journal
+from rb_distributed.studies.shared.folder import Journal
 
 _CURVE_POINTS = 50
 

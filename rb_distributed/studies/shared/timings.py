@@ -24,7 +24,7 @@ from rb_distributed.limits import MAX_ARMS
 from rb_distributed.problem.environments import environment
 from rb_distributed.problem.fingerprint import fingerprint
 from rb_distributed.problem.model import Problem
-from rb_distributed.studies.shared.journal import Journal
+from rb_distributed.studies.shared.folder import Journal
 from rb_distributed.studies.shared.rounds import ROUNDS
 from rb_distributed.studies.shared.sources import Source
 from rb_distributed.studies.shared.trial import Trial

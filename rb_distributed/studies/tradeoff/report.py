@@ -11,9 +11,9 @@ from rb_distributed.common.reports.parts import Answer
 from rb_distributed.common.reports.plots import logarithmic
 from rb_distributed.common.reports.rows import Row, column, distinct, having, read_table
 from rb_distributed.common.text import counted
-from rb_distributed.studies.shared.result import save_findings
+from rb_distributed.studies.shared.folder import save_findings
 from rb_distributed.studies.shared.rounds import fastest, readings_of, speedup, spread
-from rb_distributed.studies.shared.timing_findings import add_timing_method
+from rb_distributed.studies.shared.timing_report import add_timing_method
 from rb_distributed.studies.shared.timings import layout_name, variant_name
 
 COSTS = {"round_trips": "round trips", "payload_bytes": "bytes", "loop_seconds": "seconds in the loop"}

@@ -22,8 +22,8 @@ from rb_distributed.engines.opening import staying_connected
 from rb_distributed.options import Doubling, EngineName, Prior
 from rb_distributed.problem.environments import Environment
 from rb_distributed.problem.model import Problem
+from rb_distributed.studies.shared.folder import VERSION, Study
 from rb_distributed.studies.shared.paths import Contest, PathKey, check_paths, estimate, play_paths
-from rb_distributed.studies.shared.result import VERSION, Study
 from rb_distributed.studies.shared.rounds import COLUMNS, speedup
 from rb_distributed.studies.shared.sources import ProblemSource, source_of
 from rb_distributed.studies.shared.timings import SHARDS, Setting, Timer, layouts_of

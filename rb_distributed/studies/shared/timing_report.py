@@ -1,15 +1,23 @@
-"""What a table of timings says, in sentences. It states only differences that the rounds support."""
+"""What a table of timings says, in words and plots. It states only differences that the rounds support."""
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+import numpy as np
+
+from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.reports.page import Page, plain
 from rb_distributed.common.reports.parts import Answer
-from rb_distributed.common.reports.rows import Row, distinct, having
+from rb_distributed.common.reports.plots import logarithmic
+from rb_distributed.common.reports.rows import Row, column, distinct, having
 from rb_distributed.common.text import counted
-from rb_distributed.studies.shared.result import write_findings
-from rb_distributed.studies.shared.rounds import ROUNDS, fastest, speedup
+from rb_distributed.studies.shared.folder import write_findings
+from rb_distributed.studies.shared.rounds import ROUNDS, fastest, readings_of, speedup, spread
 from rb_distributed.studies.shared.timings import layout_name, variant_name
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _MOST_NAMED = 3
 
@@ -106,3 +114,18 @@ def _where_ray_pays(rows: Sequence[Row]) -> list[str]:
         return [f"the timings cannot tell whether Ray pays: {there}"]
     last_doubt = max((n for n, found in speedups.items() if not found.is_gain), default=0)
     return [f"Ray pays from {min(n for n in speedups if n > last_doubt):,} arms on; {there}"]
+
+
+def draw_layouts(panel: "Axes", rows: list[Row], name: str) -> None:
+    """A column of timings against the arms, with a line for each layout."""
+    for layout in dict.fromkeys(map(layout_name, rows)):
+        own = [row for row in rows if layout_name(row) == layout]
+        draw_timings(panel, column(own, "arms"), column(own, name), own, layout)
+    logarithmic(panel)
+    panel.set_xlabel("arms")
+
+
+def draw_timings(panel: "Axes", x: Array, y: Array, rows: list[Row], label: str) -> None:
+    """Values that go with the rows' times or against them, with the 95% intervals of those."""
+    factors = np.nan_to_num([spread(readings_of(row)) for row in rows], posinf=1.0)
+    panel.errorbar(x, y, [y - y / factors, y * factors - y], marker="o", capsize=2, label=label)
