@@ -6,6 +6,8 @@ import pytest
 import rb_distributed as rb
 from rb_distributed.cli.main import main
 
+pytest.register_assert_rewrite("support")
+
 
 @pytest.fixture(scope="session")
 def shared_ray():

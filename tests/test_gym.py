@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 from support import MACHINES, mixed_problem
+from support.fleets import wear
 
 import rb_distributed as rb
-from scripts.bench.visits.fleets import wear
 
 RULED = mixed_problem(2).changed(cooldown=1, max_wait=5)
 

@@ -14,7 +14,7 @@ from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.plan import connect_directly, play_through
 from rb_distributed.algorithm.simulating import simulating
 from scripts.bench.learners import ucwhittle
-from scripts.bench.populations import population, uniform_arms, without_features
+from tests.support.populations import population, uniform_arms, without_features
 
 SEEDS = range(2000, 2020)  # the model was chosen on seeds below 100
 

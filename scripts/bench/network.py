@@ -27,7 +27,7 @@ from rb_distributed.engines.local import LocalEngine
 from rb_distributed.engines.opening import open_engine
 from rb_distributed.studies.overhead import cost_model
 from rb_distributed.studies.shared.timings import SHARDS, WEAR, Setting, Timer, variant_name
-from scripts.support.clusters import WORKERS, Cluster
+from tests.support.clusters import WORKERS, Cluster
 
 TALKS = [
     ("gather", "global"),

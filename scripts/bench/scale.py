@@ -15,7 +15,7 @@ from scripts.bench.measuring import alternate, report_ratio, run_parts
 import psutil
 
 import rb_distributed as rb
-from scripts.support.clusters import actors_under
+from tests.support.clusters import actors_under
 
 
 def peak_memory(arms: int, horizon: int, *options: object) -> tuple[int, dict]:

@@ -8,7 +8,7 @@ import psutil
 from ray.autoscaler._private.fake_multi_node.node_provider import FAKE_HEAD_NODE_ID
 
 import rb_distributed as rb
-from scripts.support.clusters import HEAD, RAY, Cluster, title, wait_until
+from tests.support.clusters import HEAD, RAY, Cluster, title, wait_until
 
 WORKER = {
     "resources": {"CPU": 1, "object_store_memory": 2**27},

@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 import rb_distributed as rb
-from scripts.support.clusters import RAY, Cluster, kill_tree, wait_until
+from tests.support.clusters import RAY, Cluster, kill_tree, wait_until
 
 JOB = ["--env", "maintenance", "--arms", 200, "--horizon", 300]
 

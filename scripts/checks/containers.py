@@ -18,8 +18,9 @@ from pathlib import Path
 import pandas
 
 import rb_distributed as rb
-from scripts.support.clusters import wait_until
-from scripts.support.containers import ROOT, Project, built_image, docker
+from scripts.support.containers import Project, built_image, docker
+from tests.support import ROOT
+from tests.support.clusters import wait_until
 
 ARMS = 400
 HORIZON = 3000

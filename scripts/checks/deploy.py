@@ -17,14 +17,8 @@ import jsonschema
 import yaml
 from ray.autoscaler._private.util import prepare_config, validate_config
 
-from scripts.support.clusters import HEAD, WORKERS, Cluster, wait_until
-
-ROOT = Path(__file__).parents[2]
-
-
-def load(name: str) -> Any:
-    """The last document of a file in deploy/."""
-    return list(yaml.safe_load_all((ROOT / "deploy" / name).read_text()))[-1]
+from tests.support import ROOT, deploy_file
+from tests.support.clusters import HEAD, WORKERS, Cluster, wait_until
 
 
 def refusing_unknown_fields(schema: Any) -> Any:
@@ -47,8 +41,8 @@ def check_schemas(crds: Path) -> None:
         (version,) = [
             v for v in yaml.safe_load((crds / crd).read_text())["spec"]["versions"] if v["name"] == "v1"
         ]
-        jsonschema.validate(load(name), refusing_unknown_fields(version["schema"]["openAPIV3Schema"]))
-    validate_config(prepare_config(load("hosts.yaml")))
+        jsonschema.validate(deploy_file(name), refusing_unknown_fields(version["schema"]["openAPIV3Schema"]))
+    validate_config(prepare_config(deploy_file("hosts.yaml")))
     print("the KubeRay and launcher files fit their schemas", flush=True)
 
 
@@ -83,8 +77,8 @@ def start(cluster: Cluster, command: str, node: int, ready: str) -> None:
 
 
 def check_commands() -> None:
-    services = load("compose.yaml")["services"]
-    hosts = load("hosts.yaml")
+    services = deploy_file("compose.yaml")["services"]
+    hosts = deploy_file("hosts.yaml")
     starts = {
         "compose.yaml": (services["head"]["command"], services["worker"]["command"]),
         "hosts.yaml": (hosts["head_start_ray_commands"][-1], hosts["worker_start_ray_commands"][-1]),
@@ -96,7 +90,7 @@ def check_commands() -> None:
             succeeds(cluster, " ".join(services["head"]["healthcheck"]["test"][1:]))
             job = (
                 "ray job submit --address http://127.0.0.1:8265 -- "
-                + load("ray-job.yaml")["spec"]["entrypoint"]
+                + deploy_file("ray-job.yaml")["spec"]["entrypoint"]
             )
             print(
                 name, *re.findall(r"^(?:nodes|digest) .*", succeeds(cluster, job), re.MULTILINE), sep="\n  "
@@ -104,7 +98,12 @@ def check_commands() -> None:
             assert (cluster.folder / "results-run" / "summary.json").exists()
     with Cluster(namespaces=True, head=False) as cluster:
         succeeds(cluster, f"rb-distributed init /data/store.db {ROOT}/examples/clinic.toml")
-        start(cluster, load("compose.scheduler.yaml")["services"]["scheduler"]["command"], HEAD, "Serving on")
+        start(
+            cluster,
+            deploy_file("compose.scheduler.yaml")["services"]["scheduler"]["command"],
+            HEAD,
+            "Serving on",
+        )
         request = f"curl -s --noproxy '*' http://{cluster.hosts[HEAD]}:8000/v1/status"
         assert "token is missing" in succeeds(cluster, request, WORKERS[0])
         print("scheduler:", succeeds(cluster, f"{request} -H 'Authorization: Bearer secret'", WORKERS[0]))

@@ -10,8 +10,8 @@ import tempfile
 from pathlib import Path
 
 import rb_distributed as rb
-from scripts.support.clusters import free_port
-from scripts.support.servers import client, serving
+from tests.support.clusters import free_port
+from tests.support.servers import client, serving
 
 TOKEN = "secret"
 # No schema knows a store's states, arms and rules, so a request that fits the schema may still get 422.

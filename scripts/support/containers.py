@@ -14,7 +14,7 @@ from typing import Any
 
 import yaml
 
-ROOT = Path(__file__).parents[2]
+from tests.support import ROOT
 
 
 def call(*line: Any, check: bool = True, **options: Any) -> str:

@@ -1,13 +1,12 @@
 import re
 
-from support import ROOT
+from support import ROOT, deploy_file
 
 import rb_distributed as rb
-from scripts.checks.deploy import load
 
 
 def test_no_port_is_published_beyond_loopback():
-    files = load("compose.yaml"), load("compose.scheduler.yaml")
+    files = deploy_file("compose.yaml"), deploy_file("compose.scheduler.yaml")
     ports = [
         port for file in files for service in file["services"].values() for port in service.get("ports", [])
     ]
@@ -19,10 +18,13 @@ def test_kuberay_files_use_tokens_and_the_image_s_ray():
     dockerfile = (ROOT / "deploy" / "Dockerfile").read_text()
     version = re.search(r"RAY_VERSION=(\S+)", dockerfile)[1]
     assert re.findall(r"^USER (.*)", dockerfile, re.MULTILINE) == ["1000"]
-    for spec in (load("ray-cluster.yaml")["spec"], load("ray-job.yaml")["spec"]["rayClusterSpec"]):
+    for spec in (
+        deploy_file("ray-cluster.yaml")["spec"],
+        deploy_file("ray-job.yaml")["spec"]["rayClusterSpec"],
+    ):
         assert (spec["rayVersion"], spec["authOptions"]) == (version, {"mode": "token"})
         assert spec["headGroupSpec"]["serviceType"] == "ClusterIP"
-    assert f"=={version}" in " ".join(load("hosts.yaml")["setup_commands"])
+    assert f"=={version}" in " ".join(deploy_file("hosts.yaml")["setup_commands"])
 
 
 def test_images_are_versioned_and_the_launcher_has_its_key():
@@ -30,4 +32,4 @@ def test_images_are_versioned_and_the_launcher_has_its_key():
         assert set(re.findall(r"image: (\S+)", (ROOT / "deploy" / name).read_text())) == {
             f"rb-distributed:{rb.__version__}"
         }
-    assert load("hosts.yaml")["auth"].keys() == {"ssh_user", "ssh_private_key"}
+    assert deploy_file("hosts.yaml")["auth"].keys() == {"ssh_user", "ssh_private_key"}

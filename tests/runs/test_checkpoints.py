@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 import pytest
 from support import COMMAND, MACHINES, command, mixed_problem
+from support.clusters import actors_under, wait_until
 
 import rb_distributed as rb
 from rb_distributed.runs.checkpoint import steps_saved
-from scripts.support.clusters import actors_under, wait_until
 
 run = partial(rb.run, mixed_problem(), engine="local", horizon=200)
 

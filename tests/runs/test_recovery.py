@@ -1,5 +1,7 @@
-from scripts.checks import host_losses
+from support.host_losses import lose_hosts
 
 
 def test_losses_at_random_messages_change_no_decision():
-    assert int(host_losses.check(losses=80).split()[0]) >= 80
+    losses = lose_hosts(80)
+    assert losses.suffered >= 80
+    assert losses.replayed_steps > 0

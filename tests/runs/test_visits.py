@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from support.fleets import COSTS, adherence, channels, wear
 
 import rb_distributed as rb
-from scripts.bench.visits.fleets import COSTS, adherence, channels, wear
 
 POOLED = {"learner": "optimistic", "prior": "pooled"}
 

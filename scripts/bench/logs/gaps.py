@@ -15,8 +15,7 @@ from rb_distributed.problem.log_layout import LogLayout
 from rb_distributed.programme.fitting.evidence.across_gaps import best_fits
 from rb_distributed.programme.fitting.log_problem import ProblemOptions, log_problem
 from rb_distributed.programme.logs.standard import read_log
-from scripts.checks.programmes.coverage import generated_log
-from scripts.checks.programmes.gaps import visited_log
+from tests.support.logs import generated_log, visited_log
 
 # Each data set's columns, and the moves that msm's manual allows in it, with their starting rates.
 DATA = {

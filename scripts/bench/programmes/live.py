@@ -16,8 +16,8 @@ from fastapi import FastAPI
 
 import rb_distributed as rb
 from rb_distributed.programme.http.routes import DecisionRequest
-from scripts.support.clusters import free_port
-from scripts.support.servers import client, running, serving
+from tests.support.clusters import free_port
+from tests.support.servers import client, running, serving
 
 RANDOM = np.random.default_rng(0)
 PROBLEM = """

@@ -2,12 +2,10 @@
 
 import sys
 
-from scripts.bench.visits.fleets import STEPS
-
-# isort: split
 import numpy as np
 
 import rb_distributed as rb
+from tests.support.fleets import STEPS
 
 LEARNERS = "tsde", "tsde+pooled", "optimistic+pooled", "posterior-mean+pooled"
 

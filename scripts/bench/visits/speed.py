@@ -12,7 +12,7 @@ import numpy as np
 
 import rb_distributed as rb
 from rb_distributed.algorithm.planning.by_age.tables import tables_of
-from scripts.bench.visits.fleets import adherence, channels, wear, written_out
+from tests.support.fleets import adherence, channels, wear, written_out
 
 
 def indices() -> None:
@@ -58,7 +58,7 @@ def shards() -> None:
 
 def scale() -> None:
     code = (
-        "import rb_distributed as rb; from scripts.bench.visits.fleets import wear;"
+        "import rb_distributed as rb; from tests.support.fleets import wear;"
         "rb.run(wear(0, int(sys.argv[1])), horizon=200, engine='local')"
     )
     measured_code(code, 100)  # compiles

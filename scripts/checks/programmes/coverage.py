@@ -6,40 +6,13 @@ from pathlib import Path
 from scripts.bench.measuring import run_parts
 
 # isort: split
-from contextlib import closing
 
 import numpy as np
 import polars
 
 import rb_distributed as rb
-from rb_distributed.programme.live.deciding.current_state import CurrentState
-from rb_distributed.programme.live.pages.trials import trials_of
-from rb_distributed.programme.live.store.migrations import open_store
-
-REWARDS = np.array([0, 0.5, 1])
-COLUMNS = {"arm": "arm", "time": "time", "state": "state", "action": "action", "rewards": REWARDS}
-
-
-def advanced(rows: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    return (rows.cumsum(axis=-1)[:, :-1] < random.random((len(rows), 1))).sum(axis=-1)
-
-
-def generated_log(truth: np.ndarray, periods: int, random: np.random.Generator) -> polars.DataFrame:
-    """`truth` is (arms, 2, S, S). Three in ten are acted on, at random."""
-    arms = np.arange(len(truth))
-    parts = []
-    states = random.integers(truth.shape[-1], size=len(arms))
-    for period in range(periods):
-        actions = (random.random(len(arms)) < 0.3).astype(int)
-        parts.append(np.column_stack([arms, 0 * arms + period, states, actions]))
-        states = advanced(truth[arms, actions, states], random)
-    return polars.DataFrame(np.concatenate(parts), ["arm", "time", "state", "action"], orient="row")
-
-
-def world(random: np.random.Generator, arms: int, unlike: bool, acts: bool = True) -> np.ndarray:
-    rows = random.dirichlet([3, 3, 3], (2, 3))[[0, int(acts)]]
-    tilts = np.exp(random.normal(0, 0.8 * unlike, (arms, 1, 1, 1)) * np.array([-1, 0, 1]))
-    return rows * tilts / (rows * tilts).sum(axis=-1, keepdims=True)
+from tests.support.logs import COLUMNS, REWARDS, generated_log, world
+from tests.support.programmes import control_interval_covers_zero
 
 
 def fitted(log: polars.DataFrame, **options: object) -> rb.Fit:
@@ -96,23 +69,6 @@ def true_gain(rows: np.ndarray, found: rb.Fit) -> float:
         for learner in (lambda belief: np.tile(indices, (len(belief.rewards), 1)), "random")
     )
     return (ours - random) / 20_000
-
-
-def control_interval_covers_zero(seed: int, folder: Path, arms: int = 80, periods: int = 8) -> bool:
-    """Arms differ for good, so that readings of one arm are alike, and acting does nothing."""
-    random = np.random.default_rng(seed)
-    path = folder / f"{seed}.db"
-    truth = world(random, arms, unlike=True, acts=False)
-    states = random.integers(3, size=arms)
-    problem = rb.Problem(budget=8, control_share=0.3, group=[rb.Group(states=3, rewards=REWARDS)])
-    rb.Scheduler.create(path, problem, seed=seed)
-    with rb.Scheduler(path) as scheduler:
-        for _ in range(periods):
-            scheduler.decide(dict(enumerate(states.tolist())))
-            states = advanced(truth[np.arange(arms), 0, states], random)
-    with closing(open_store(path)) as store:
-        comparison = trials_of(store, CurrentState(store))[0].rewards
-    return bool(comparison.low <= 0 <= comparison.high)
 
 
 def controls(programmes: int = 600) -> None:

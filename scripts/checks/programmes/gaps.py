@@ -6,35 +6,9 @@ from scripts.bench.measuring import run_parts
 import tempfile
 
 import numpy as np
-import polars
 
 import rb_distributed as rb
-from scripts.checks.programmes.coverage import COLUMNS, REWARDS, advanced
-
-USUAL_GAPS = np.array([1.5, 3, 6])  # after a reading in each state
-
-
-def slow_world(random: np.random.Generator, acts: bool = True) -> np.ndarray:
-    passive = 0.8 * np.eye(3) + 0.2 * random.dirichlet([3, 3, 3], 3)
-    return np.array([passive, 0.5 * passive + 0.5 * random.dirichlet([2, 3, 6], 3) if acts else passive])
-
-
-def visited_log(
-    truth: np.ndarray, arms: int, periods: int, random: np.random.Generator, lasts: bool = False
-) -> polars.DataFrame:
-    """Three in ten readings are acted on, at random."""
-    states = random.integers(truth.shape[-1], size=arms)
-    due = np.zeros(arms, int)
-    actions = np.zeros(arms, int)
-    parts = []
-    for period in range(periods):
-        read = np.flatnonzero(due == period)
-        actions *= lasts
-        actions[read] = random.random(len(read)) < 0.3
-        due[read] += random.geometric(1 / USUAL_GAPS[3 * states[read] // truth.shape[-1]])
-        parts.append(np.column_stack([read, 0 * read + period, states[read], actions[read]]))
-        states = advanced(truth[actions, states], random)
-    return polars.DataFrame(np.concatenate(parts), ["arm", "time", "state", "action"], orient="row")
+from tests.support.logs import COLUMNS, REWARDS, slow_world, visited_log
 
 
 def coverage(logs: int = 40) -> None:

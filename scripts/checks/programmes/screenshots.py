@@ -14,12 +14,11 @@ import pandas
 from playwright.sync_api import Page
 
 import rb_distributed as rb
-from scripts.bench.visits.fleets import COSTS, Fleet, wear
-from scripts.checks.programmes import shifts
-from scripts.support.browser import browser
-from scripts.support.clusters import free_port
-from scripts.support.servers import serving
-from scripts.support.weeks import press, sign_in, upload
+from tests.support.browser import browser, press, sign_in, upload
+from tests.support.clusters import free_port
+from tests.support.fleets import COSTS, Fleet, wear
+from tests.support.programmes import random_log, sites, unlike
+from tests.support.servers import serving
 
 ROOT = Path(__file__).parents[3]
 SCREENS = {"laptop": (1366, 768), "phone": (375, 740)}
@@ -50,9 +49,9 @@ def fit_reports(folder: Path) -> dict[str, Path]:
         return np.tile([0.3, 0.7], (arms, 2, 1))
 
     logs = {
-        "no-effect": shifts.random_log(idle, idle, 0, 400),
-        "cannot-tell": shifts.random_log(idle, idle, 0, 20).head(200),
-        "shifted": shifts.random_log(shifts.sites, lambda random, arms: shifts.sites(random, arms, 0.05), 0),
+        "no-effect": random_log(idle, idle, 0, 400),
+        "cannot-tell": random_log(idle, idle, 0, 20).head(200),
+        "shifted": random_log(sites, lambda random, arms: sites(random, arms, 0.05), 0),
     }
     for name, log in logs.items():
         named = log.to_pandas().replace({"state": {0: "lapsed", 1: "attending"}})
@@ -76,7 +75,7 @@ def fit_reports(folder: Path) -> dict[str, Path]:
 def running_programme(folder: Path) -> tuple[Path, Path]:
     """A store after 20 weeks, and the next week's table."""
     random = np.random.default_rng(0)
-    chances = shifts.unlike(random, 200)
+    chances = unlike(random, 200)
     states = np.zeros(200, int)
     group = rb.Group(states=["lapsed", "attending"], rewards=[0, 1])
     problem = rb.Problem(budget=12, cooldown=1, control_share=0.25, group=[group], log={"arm": "Client"})

@@ -5,10 +5,10 @@ import json
 import numpy as np
 import pytest
 from support import random_arms
+from support.fleets import COSTS, two_states, written_out
 
 import rb_distributed as rb
 from rb_distributed.algorithm.planning.by_age.tables import exact_indices, indices_now, tables_of
-from scripts.bench.visits.fleets import COSTS, two_states, written_out
 
 
 @pytest.mark.parametrize("discount", [1.0, 0.9999, 0.9])

@@ -1,10 +1,10 @@
 import pytest
 from support import ROOT
+from support.browser import CHROMIUM, browser
+from support.clusters import free_port
+from support.servers import serving
 
 import rb_distributed as rb
-from scripts.support.browser import CHROMIUM, browser
-from scripts.support.clusters import free_port
-from scripts.support.servers import serving
 
 MARKUP = [
     "</script><script>document.title='x'</script>",

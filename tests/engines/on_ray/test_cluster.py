@@ -6,10 +6,10 @@ import sys
 
 import pytest
 from support import command
+from support.clusters import Cluster, free_port, kill_tree, wait_until
+from support.disturbed_runs import DisturbedRun
 
 import rb_distributed as rb
-from scripts.checks.faults import DisturbedRun
-from scripts.support.clusters import Cluster, free_port, kill_tree, wait_until
 
 pytestmark = pytest.mark.ray
 JOB = "--env", "maintenance", "--arms", 50

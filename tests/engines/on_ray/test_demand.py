@@ -1,8 +1,7 @@
 import sys
 
 import pytest
-
-from scripts.support.clusters import HEAD, Cluster
+from support.clusters import HEAD, Cluster
 
 ASK = """
 import ray

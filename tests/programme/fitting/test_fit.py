@@ -11,7 +11,7 @@ import openpyxl
 import pandas
 import polars
 import pytest
-from support import ROOT
+from support import ROOT, logs
 
 import rb_distributed as rb
 from rb_distributed.programme.fitting.evidence.estimates import (
@@ -20,7 +20,6 @@ from rb_distributed.programme.fitting.evidence.estimates import (
     posterior_of,
     transition_intervals,
 )
-from scripts.checks.programmes import coverage
 
 DOSES = ROOT / "examples" / "doses.csv"
 HEADER, *ROWS = csv.reader(DOSES.read_text().splitlines())
@@ -205,8 +204,8 @@ def test_what_would_unpack_past_the_limits_is_refused(tmp_path):
 @pytest.mark.slow
 def test_a_log_in_which_acting_does_nothing(tmp_path, unlike):
     random = np.random.default_rng(0)
-    log = coverage.generated_log(coverage.world(random, 300, unlike, acts=False), 30, random)
-    found = rb.fit(log, **coverage.COLUMNS, budget=30, out=tmp_path)
+    log = logs.generated_log(logs.world(random, 300, unlike, acts=False), 30, random)
+    found = rb.fit(log, **logs.COLUMNS, budget=30, out=tmp_path)
     assert found.verdict.startswith("Acting makes no difference")
     assert ("Yes, by more than chance" in found.report.read_text()) == unlike
 
@@ -215,12 +214,12 @@ def test_the_report_names_the_feature_that_matters(tmp_path):
     random = np.random.default_rng(0)
     age, shoe = random.normal(50, 10, (2, 150))
     truth = (
-        coverage.world(random, 150, unlike=False)
+        logs.world(random, 150, unlike=False)
         * np.exp(np.outer(age / 20, [-1, 0, 1]) - [-2.5, 0, 2.5])[:, None, None]
     )
-    log = coverage.generated_log(truth / truth.sum(axis=-1, keepdims=True), 12, random)
+    log = logs.generated_log(truth / truth.sum(axis=-1, keepdims=True), 12, random)
     log = log.with_columns(age=np.tile(age, 12), shoe=np.tile(shoe, 12))
-    found = rb.fit(log, **coverage.COLUMNS, features=["shoe", "age"], budget=0, out=tmp_path)
+    found = rb.fit(log, **logs.COLUMNS, features=["shoe", "age"], budget=0, out=tmp_path)
     assert "These clearly do: age. Together they predict later" in found.report.read_text()
 
 
@@ -229,8 +228,8 @@ def test_intervals_cover_the_truth_nine_times_in_ten():
     effects = []
     for seed in range(150):
         random = np.random.default_rng(seed)
-        truth = coverage.world(random, 60, unlike=False)
-        arm, _, state, action = coverage.generated_log(truth, 15, random).to_numpy().T
+        truth = logs.world(random, 60, unlike=False)
+        arm, _, state, action = logs.generated_log(truth, 15, random).to_numpy().T
         counts = np.zeros((60, 2, 3, 3))
         np.add.at(counts, (arm[:-60], action[:-60], state[:-60], state[60:]), 1)
         design = design_effects(counts)
@@ -238,9 +237,9 @@ def test_intervals_cover_the_truth_nine_times_in_ten():
         low, high = np.moveaxis(transition_intervals(posterior_of(pooled, design)), -1, 0)
         transitions.append((low <= truth[0]) & (truth[0] <= high))
         _, low, high = np.transpose(
-            effects_of(pooled[None], design, coverage.REWARDS, random, np.zeros((2, 3, 3))).by_state
+            effects_of(pooled[None], design, logs.REWARDS, random, np.zeros((2, 3, 3))).by_state
         )
-        effect = (truth[0, 1] - truth[0, 0]) @ coverage.REWARDS
+        effect = (truth[0, 1] - truth[0, 0]) @ logs.REWARDS
         effects.append((low <= effect) & (effect <= high))
     assert 0.87 < np.mean(transitions) < 0.94
     assert 0.86 < np.mean(effects) < 0.95

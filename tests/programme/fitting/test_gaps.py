@@ -4,10 +4,9 @@ import numpy as np
 import pandas
 import pytest
 from support import SAMPLES, said
+from support.logs import COLUMNS, slow_world, visited_log
 
 import rb_distributed as rb
-from scripts.checks.programmes.coverage import COLUMNS
-from scripts.checks.programmes.gaps import slow_world, visited_log
 
 LOGS = SAMPLES / "logs"
 

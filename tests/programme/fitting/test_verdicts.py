@@ -4,15 +4,14 @@ import re
 
 import numpy as np
 import pytest
-from support import SAMPLES
+from support import SAMPLES, logs
 
 import rb_distributed as rb
-from scripts.checks.programmes import coverage
 
 
-def verdict(tmp_path, passive, active, arms, seed, rewards=coverage.REWARDS):
-    log = coverage.generated_log(np.tile([passive, active], (arms, 1, 1, 1)), 20, np.random.default_rng(seed))
-    return rb.fit(log, **coverage.COLUMNS | {"rewards": rewards}, budget=0, out=tmp_path / str(seed)).verdict
+def verdict(tmp_path, passive, active, arms, seed, rewards=logs.REWARDS):
+    log = logs.generated_log(np.tile([passive, active], (arms, 1, 1, 1)), 20, np.random.default_rng(seed))
+    return rb.fit(log, **logs.COLUMNS | {"rewards": rewards}, budget=0, out=tmp_path / str(seed)).verdict
 
 
 def test_a_small_effect_that_lasts_is_not_called_none(tmp_path):

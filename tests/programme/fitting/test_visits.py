@@ -3,9 +3,9 @@
 import numpy as np
 import pandas
 import pytest
+from support.fleets import COSTS, Fleet, channels, on_action, wear
 
 import rb_distributed as rb
-from scripts.bench.visits.fleets import COSTS, Fleet, channels, on_action, wear
 
 COLUMNS = {"arm": "arm", "time": "time", "state": "state", "observed": "on-action"}
 CANNOT = "The log cannot separate what a visit does from what time does."

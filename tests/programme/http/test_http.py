@@ -3,11 +3,11 @@ import os
 
 import pytest
 from support import MACHINES
+from support.clusters import free_port
+from support.server_kills import kill_servers
+from support.servers import client, serving
 
 import rb_distributed as rb
-from scripts.checks import server_kills
-from scripts.support.clusters import free_port
-from scripts.support.servers import client, serving
 
 REQUEST = {"states": {"a/1": "broken", "b": 0}, "groups": {"a/1": "lathes", "b": "presses"}, "key": "monday"}
 
@@ -87,7 +87,7 @@ def test_a_token_is_demanded(store, cli):
 
 @pytest.mark.slow
 def test_kills_lose_no_decision(tmp_path):
-    assert server_kills.check(tmp_path, kills=3, engine="local").startswith("3 kills")
+    assert kill_servers(tmp_path, kills=3, engine="local").requests_cut_off > 0
 
 
 def test_serving_inside_an_event_loop_says_what_to_do(store):

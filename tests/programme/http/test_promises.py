@@ -10,13 +10,13 @@ from unittest.mock import Mock, call
 
 import pytest
 import uvicorn
+from support.clusters import wait_until
+from support.servers import client
 
 import rb_distributed as rb
 from rb_distributed.programme.http import guard, server
 from rb_distributed.programme.http.draining import DrainingServer
 from rb_distributed.programme.http.routes import make_app
-from scripts.support.clusters import wait_until
-from scripts.support.servers import client
 
 JSON = {"content-type": "application/json"}
 REQUEST = {"states": {"a": 0, "b": 1}}

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from support import programme
+from support.logs import slow_world, visited_log
 
 import rb_distributed as rb
-from scripts.checks.programmes.gaps import slow_world, visited_log
 
 GROUP = rb.Group(states=3, rewards=[0, 0.5, 1], features=["age"])
 

@@ -6,11 +6,11 @@ import clinic
 import numpy as np
 import pytest
 from support import MACHINES, mixed_problem
+from support.clusters import actors_under
 from transcription import Arm
 
 import rb_distributed as rb
 from rb_distributed.errors import KeyConflictError
-from scripts.support.clusters import actors_under
 
 PROBLEM = rb.Problem(
     budget=2, group=[rb.Group(states=["good", "worn", "bad"], rewards={"passive": [2, 1, -3]})]

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from support.programmes import SHIFT_AT, SHIFTS, programme, random_log, sites, unlike
 
 import rb_distributed as rb
-from scripts.checks.programmes.shifts import SHIFT_AT, SHIFTS, programme, random_log, sites, unlike
 
 COLUMNS = {name: name for name in ("arm", "time", "state", "action")} | {"rewards": [0, 1], "budget": 20}
 

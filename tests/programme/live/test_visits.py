@@ -6,9 +6,9 @@ import numpy as np
 import pandas
 import pytest
 from support import programme, said
+from support.fleets import Fleet, channels, wear
 
 import rb_distributed as rb
-from scripts.bench.visits.fleets import Fleet, channels, wear
 
 KNOWN = {
     "known": ["passive", "active"],

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy import optimize, special, stats
 from support import mixed_problem
+from support.populations import population, without_features
 
 import rb_distributed as rb
 from rb_distributed.algorithm.learning.priors.encoding import Design
 from rb_distributed.algorithm.learning.priors.likelihood import log_likelihood
 from rb_distributed.algorithm.learning.priors.regression import fit_regression
 from rb_distributed.problem.features import Features
-from scripts.bench.populations import population, without_features
 
 
 def test_the_likelihood_and_its_gradient_agree_with_scipy():

@@ -7,12 +7,11 @@ import shutil
 
 import pytest
 from support import ROOT
+from support.browser import CHROMIUM, browser, listed, press, sign_in, upload
+from support.clusters import free_port
+from support.servers import serving
 
 import rb_distributed as rb
-from scripts.support.browser import CHROMIUM, browser
-from scripts.support.clusters import free_port
-from scripts.support.servers import serving
-from scripts.support.weeks import listed, press, sign_in, upload
 
 IDS = ["<b>bold</b>", "=1+1", *(f"p{n}" for n in range(10))]
 

@@ -3,16 +3,17 @@
 import csv
 import json
 import random
-import subprocess
-import sys
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 
 import numpy as np
 import pytest
-from support import PROBLEMS, ROOT, TABLES
+from support import PROBLEMS, TABLES
+from support.programmes import control_interval_covers_zero
+from support.store_kills import kill_before_each_write
 
 import rb_distributed as rb
 from rb_distributed.programme.live.pages.outcomes import effect_seen
-from scripts.checks.programmes.coverage import control_interval_covers_zero
 
 GROUP = {"states": 3, "rewards": [0, 0.5, 1]}
 
@@ -235,11 +236,11 @@ def test_the_store_command(store, cli, tmp_path):
 
 
 @pytest.mark.slow
-def test_kills_leave_a_store_as_before_or_as_after():
-    done = subprocess.run(
-        [sys.executable, "-m", "scripts.checks.store_kills"], cwd=ROOT, capture_output=True, text=True
-    )
-    assert (done.returncode, done.stdout.count("kills")) == (0, 7), done.stderr
+def test_kills_leave_a_store_as_before_or_as_after(tmp_path):
+    with ProcessPoolExecutor(1, get_context("spawn")) as fresh_process:
+        kills = fresh_process.submit(kill_before_each_write, tmp_path).result()
+    assert len(kills) == 7
+    assert min(kills.values()) > 3
 
 
 @pytest.mark.slow

@@ -4,14 +4,15 @@ import os
 import shutil
 import signal
 import sqlite3
-import tempfile
 from collections.abc import Callable
 from itertools import count
 from pathlib import Path
 
 import rb_distributed as rb
 
-RELEASED = Path(__file__).parents[2] / "tests" / "released" / "1" / "store.db"
+from . import ROOT
+
+RELEASED = ROOT / "tests" / "released" / "1" / "store.db"
 _WRITES = (
     "INSERT",
     "REPLACE",
@@ -62,7 +63,7 @@ def killed(path: Path, work: Callable[[rb.Scheduler], object], before_write: int
         os._exit(1)
 
 
-def check(folder: Path, name: str, work: Callable[[rb.Scheduler], object], gone: bytes = b"") -> str:
+def count_kills(folder: Path, name: str, work: Callable[[rb.Scheduler], object], gone: bytes = b"") -> int:
     start = shutil.copy(RELEASED, folder / f"{name}-start.db")
     path = folder / f"{name}.db"
     before = contents(shutil.copy(start, path) if name == "migration" else start)
@@ -75,26 +76,27 @@ def check(folder: Path, name: str, work: Callable[[rb.Scheduler], object], gone:
         outcomes.append(contents(path))
         assert outcomes[-1] in (before, after)
         assert not gone or (gone in path.read_bytes()) == (outcomes[-1] == before)
-    assert len(outcomes) > 3
-    return f"{name}: {len(outcomes)} kills, of which {outcomes.count(before)} left it as before"
+    return len(outcomes)
 
 
-if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        with rb.Scheduler(shutil.copy(RELEASED, Path(scratch) / "look.db")) as looking:
-            arm = max(looking.models().arms, key=len)
-            group = looking.model(arm).group
-            other = next(name for name in looking.models().groups if name != group)
-        print(check(Path(scratch), "migration", rb.Scheduler.status))
-        print(check(Path(scratch), "undo", rb.Scheduler.undo))
-        print(check(Path(scratch), "forget", lambda scheduler: scheduler.forget(arm), arm.encode()))
-        corrections = {
-            "update": lambda scheduler: scheduler.update(arm, group=other, retired=True),
-            "correct": lambda scheduler: scheduler.correct(
-                2, {arm: None, "late": 0}, groups={"late": group}, actions={arm: 1}
-            ),
-            "learn_from": lambda scheduler: scheduler.change(learn_from=3),
-            "dated decision": lambda scheduler: scheduler.decide({arm: 0}, time="2025-01-06"),
-        }
-        for name, work in corrections.items():
-            print(check(Path(scratch), name, work))
+def kill_before_each_write(folder: Path) -> dict[str, int]:
+    """The number of kills for each kind of change. It forks, so call it in a process without threads."""
+    with rb.Scheduler(shutil.copy(RELEASED, folder / "look.db")) as looking:
+        arm = max(looking.models().arms, key=len)
+        group = looking.model(arm).group
+        other = next(name for name in looking.models().groups if name != group)
+    changes = {
+        "migration": rb.Scheduler.status,
+        "undo": rb.Scheduler.undo,
+        "forget": lambda scheduler: scheduler.forget(arm),
+        "update": lambda scheduler: scheduler.update(arm, group=other, retired=True),
+        "correct": lambda scheduler: scheduler.correct(
+            2, {arm: None, "late": 0}, groups={"late": group}, actions={arm: 1}
+        ),
+        "learn_from": lambda scheduler: scheduler.change(learn_from=3),
+        "dated decision": lambda scheduler: scheduler.decide({arm: 0}, time="2025-01-06"),
+    }
+    return {
+        name: count_kills(folder, name, work, gone=arm.encode() if name == "forget" else b"")
+        for name, work in changes.items()
+    }

@@ -1,4 +1,4 @@
-"""Problems and helpers that several test files use."""
+"""What the tests share, and lend to the checks and benchmarks in scripts/. Here: paths and small problems."""
 
 import contextlib
 import io
@@ -7,10 +7,11 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import yaml
 
 import rb_distributed as rb
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 MACHINES = ROOT / "examples" / "machines.toml"
 SAMPLES = ROOT / "tests" / "samples"
 PROBLEMS = SAMPLES / "problems"
@@ -23,6 +24,11 @@ def command(*arguments, **options):
     return subprocess.run(
         [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options
     )
+
+
+def deploy_file(name):
+    """The last document of a file in deploy/."""
+    return list(yaml.safe_load_all((ROOT / "deploy" / name).read_text()))[-1]
 
 
 def random_arms(seed, count, size, concentration=1.0):

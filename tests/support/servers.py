@@ -8,7 +8,7 @@ from typing import Any
 
 import httpx
 
-from scripts.support.clusters import kill_tree, wait_until
+from .clusters import kill_tree, wait_until
 
 
 def is_up(port: int) -> bool:
