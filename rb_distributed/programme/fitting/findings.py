@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rb_distributed.algorithm.observation import observation_of
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.progress import Progress
 from rb_distributed.problem.model import Problem
@@ -12,9 +13,11 @@ from rb_distributed.programme.fitting.evidence.checks import (
     CLEAR,
     Differences,
     Prediction,
+    Shift,
     differences,
     feature_gains,
     predict_later,
+    shift_of,
 )
 from rb_distributed.programme.fitting.evidence.estimates import (
     Effects,
@@ -25,7 +28,6 @@ from rb_distributed.programme.fitting.evidence.estimates import (
 )
 from rb_distributed.programme.fitting.evidence.projection import Population, Projection, StatesSeen, project
 from rb_distributed.programme.fitting.evidence.sample import Sample
-from rb_distributed.programme.fitting.evidence.shift import Shift, shift_of
 from rb_distributed.programme.fitting.evidence.visit_projection import Visiting, VisitsOnly
 from rb_distributed.programme.fitting.evidence.waiting import Waiting, waiting_of
 from rb_distributed.programme.logs.history import History
@@ -92,7 +94,7 @@ def _checked(history: History, problem: Problem, random: np.random.Generator, pr
     progress("Checking the model", 0, 0)
     moves = history.moves
     counts = moves.counts(history.group[moves.arm], len(problem.group), problem.width)
-    by_visits = problem.observed == "on-action"
+    by_visits = not observation_of(problem).sees_states
     if moves.has_gaps or by_visits:
         fits = best_fits(history, problem)
         sample = Sample.of(history, problem, random, fits[1])

@@ -24,7 +24,7 @@ from rb_distributed.programme.fitting.findings import examine
 from rb_distributed.programme.fitting.log_problem import ProblemOptions, log_problem
 from rb_distributed.programme.fitting.pages.answer import answer_of
 from rb_distributed.programme.fitting.pages.report import fit_page
-from rb_distributed.programme.fitting.pages.visiting import revisits_by_reading
+from rb_distributed.programme.fitting.pages.tallies import revisits_by_reading
 from rb_distributed.programme.fitting.problem_file import problem_text, unseen_rows
 from rb_distributed.programme.fitting.states import bin_names
 from rb_distributed.programme.fitting.verdict import verdict_of

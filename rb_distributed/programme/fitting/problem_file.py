@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 
+from rb_distributed.algorithm.observation import observation_of
 from rb_distributed.common.numerics.arrays import MISSING, Array
 from rb_distributed.common.spellings import some
 from rb_distributed.problem.model import ACTIONS
@@ -35,8 +36,8 @@ def problem_text(findings: Findings) -> str:
     problem = findings.problem
     assert problem.log
     lines = [_HEADING, f"budget = {problem.budget}  # arms to act on per period"]
-    if problem.observed != "always":
-        lines.append(f"observed = {_toml(problem.observed)}  # {_OBSERVED[problem.observed]}")
+    if (observation := observation_of(problem)).has_gaps:
+        lines.append(f"observed = {_toml(observation.name)}  # {_OBSERVED[observation.name]}")
     if problem.arms_end:
         lines.append(
             f"discount = {problem.index_discount}  # as arms end, indices look about 50 periods ahead"

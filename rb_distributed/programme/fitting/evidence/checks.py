@@ -1,4 +1,4 @@
-"""Whether the model suits the log: do arms differ, does it predict later periods, and which features matter?
+"""Whether the model suits the log: do arms differ, does it predict, which features matter, was there a shift?
 
 Every interval and test here treats arms, not readings, as independent.
 """
@@ -28,6 +28,10 @@ _LEAST_LATER = 20
 _FIRST_ORDER_WEIGHT = 10  # the plain model's, in readings with the same state before last
 _TINY = 1e-100  # a chance that stands in for zero
 _SMALL_COUNTS = 20_000  # cells
+_SPLITS = np.linspace(0.1, 0.9, 81)  # where a shift is looked for, as shares of the transitions
+_NEGLIGIBLE_SHIFT = 0.06  # of the span of the rewards
+_CLEAR_SHIFT = 3.5  # standard errors
+_LEAST_MOVES = 15  # on each side of a shift
 
 
 class Differences(NamedTuple):
@@ -230,3 +234,46 @@ def _flattened(weights: Array, design: Design, columns: Array) -> Array:
     flat = np.where(columns[:, None], 0, weights)
     flat[0] += means[columns] @ weights[columns]
     return flat
+
+
+class Shift(NamedTuple):
+    time: float  # from which transitions start that differ from the earlier ones
+    action: int
+    change: float  # in the next reading's reward, as a share of the rewards' span
+
+
+def shift_of(sample: Sample, period: float) -> Shift | None:
+    """The split and the kind of start at which outcomes before and after differ most clearly."""
+    moves = sample.moves
+    size = sample.problem.width
+    started = moves.time - moves.periods * period
+    splits = np.unique(np.quantile(started, _SPLITS, method="lower"))
+    value = (sample.rewards - sample.rewards.min()) / np.ptp(sample.rewards)
+    rows, of_move = sample.outlook()
+    surprise = value[moves.successor] - (rows @ value)[of_move]
+    start = moves.first.astype(int) * size + moves.state
+    cells = splits.searchsorted(started, "right") * 2 * size + start
+    sums = [np.bincount(cells, surprise**power, (len(splits) + 1) * 2 * size) for power in range(3)]
+    so_far = np.reshape(sums, (3, -1, 2 * size)).cumsum(axis=1)
+    count, total, squares = so_far[:, -1]
+    earlier, earlier_total, _ = so_far[:, :-1]
+    later = count - earlier
+    change = (total - earlier_total) / np.maximum(later, 1) - earlier_total / np.maximum(earlier, 1)
+    variance = (squares + 0.25) / np.maximum(count, 1)
+    error = np.sqrt(variance * (1 / np.maximum(earlier, 1) + 1 / np.maximum(later, 1)))
+    has_enough = np.minimum(earlier, later) >= _LEAST_MOVES
+    is_clear = has_enough & (np.abs(change) - _NEGLIGIBLE_SHIFT > _CLEAR_SHIFT * error)
+    split, kind = np.unravel_index((is_clear * np.abs(change) / error).argmax(), change.shape)
+    own = start == kind
+    if not is_clear.any() or not _holds_within_arms(
+        moves.arm[own], surprise[own], started[own] >= splits[split], change[split, kind]
+    ):
+        return None
+    return Shift(float(splits[split]), int(kind) // size, float(change[split, kind]))
+
+
+def _holds_within_arms(arm: Array, surprise: Array, is_later: Array, change: float) -> bool:
+    """If not, only other arms came to be in that state, as when the quick ones have all left it."""
+    contrast = is_later - (np.bincount(arm, is_later) / np.maximum(np.bincount(arm), 1))[arm]
+    weight = (contrast**2).sum()
+    return bool(weight >= _LEAST_MOVES / 3 and (contrast @ surprise) / weight / change > 0.5)

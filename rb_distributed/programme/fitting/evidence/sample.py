@@ -9,6 +9,7 @@ from rb_distributed.algorithm.learning.gaps.effective_counts import effective_co
 from rb_distributed.algorithm.learning.gaps.likelihood import ends_of
 from rb_distributed.algorithm.learning.gaps.pairs import OWNER
 from rb_distributed.algorithm.learning.priors.regression import Regression, fit_regression
+from rb_distributed.algorithm.observation import observation_of
 from rb_distributed.common.numerics.arrays import Array, read_only
 from rb_distributed.problem.arrays import arms_of
 from rb_distributed.problem.features import Features
@@ -121,7 +122,7 @@ class Sample:
     def regression(self, counts: Array, features: Features) -> Regression:
         """One for all groups, with the group as one more feature."""
         priors = np.array([self.problem.group[0].concentrations(0)] * 2)
-        if self.problem.observed == "on-action":
+        if not observation_of(self.problem).sees_states:
             priors = arms_of(self.problem, np.zeros(0, int), np.zeros(0, int)).prior[0]
             priors[1] += given_rows(self.problem.group[0])[1]
         return fit_regression(priors, np.array([self.rewards] * 2), features, counts)

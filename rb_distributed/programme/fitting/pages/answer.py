@@ -20,8 +20,8 @@ from rb_distributed.programme.fitting.pages.tallies import (
     change_of,
     nouns_in,
     reaching_the_best,
+    revisits_by_reading,
 )
-from rb_distributed.programme.fitting.pages.visiting import revisits_by_reading
 from rb_distributed.programme.fitting.verdict import (
     Kind,
     shift_in_words,

@@ -3,16 +3,19 @@
 import shlex
 from collections.abc import Sequence
 
-from rb_distributed.common.reports.page import EVIDENCE, METHOD, NEXT, Page
+import numpy as np
+
+from rb_distributed.common.reports.page import EVIDENCE, METHOD, NEXT, Page, plain
 from rb_distributed.programme.fitting.evidence.estimates import PERIODS
 from rb_distributed.programme.fitting.findings import Findings
 from rb_distributed.programme.fitting.pages import evidence
 from rb_distributed.programme.fitting.pages.answer import answer_of
 from rb_distributed.programme.fitting.pages.picture import add_picture
 from rb_distributed.programme.fitting.pages.tallies import nouns_in
-from rb_distributed.programme.fitting.pages.visiting import add_visiting
 from rb_distributed.programme.fitting.verdict import Kind, verdict_of
 
+_MOST_ARMS = 10
+_SELDOM = "hardly ever"
 _TRIAL = (
     "Do not decide yet. Act on {arms} chosen at random for some {period}s, add that to the log, and "
     "fit again."
@@ -45,7 +48,7 @@ def fit_page(source: str, findings: Findings, warnings: Sequence[str]) -> Page:
     current = findings.since_shift or findings
     page.chapter(NEXT)
     _add_advice(page, source, findings)
-    add_visiting(page, current)
+    _add_visiting(page, current)
 
     page.chapter(EVIDENCE)
     page.section("The verdict in full", str(verdict_of(findings)), wide=True)
@@ -84,6 +87,40 @@ def _add_advice(page: Page, source: str, findings: Findings) -> None:
             "--prior pooled\n"
             f"{controls}rb-distributed serve store.db"
         )
+
+
+def _add_visiting(page: Page, findings: Findings) -> None:
+    visiting = findings.visiting
+    if visiting is None:
+        return
+    problem = findings.problem
+    page.section(
+        "How often to visit whom",
+        f"Fixed intervals visit every arm once in {plain(problem.arms / problem.budget)} periods, of "
+        f"{findings.history.period:g} each (days, for dates). The scheduler would come back after so "
+        "many, on average:",
+    )
+    rows = (
+        [group.name, name, wait if np.isfinite(wait) else _SELDOM]
+        for group, waits in zip(problem.group, visiting.by_reading, strict=True)
+        for name, wait in zip(group.state_names, waits, strict=True)
+        if not np.isnan(wait)
+    )
+    page.grid(["group", "the last visit found", "periods until the next"], rows)
+    if not (findings.differences.arms_differ or any(gain.low > 0 for gain in findings.features.values())):
+        return
+    played = np.flatnonzero(~np.isnan(visiting.by_arm))
+    played = played[visiting.by_arm[played].argsort(kind="stable")]
+    often, seldom = (visiting.by_arm[played[int(share * len(played))]] for share in (0.1, 0.9))
+    rarely = f"once in {plain(seldom)} periods or less" if np.isfinite(seldom) else _SELDOM
+    page.text(
+        f"A tenth of the arms would be visited at least once in {plain(often)} periods, and a tenth "
+        f"{rarely}. Most often:"
+    )
+    page.grid(
+        ["arm", "periods between visits"],
+        ([findings.sample.ids[n], visiting.by_arm[n]] for n in played[:_MOST_ARMS]),
+    )
 
 
 def _add_method(page: Page, findings: Findings) -> None:

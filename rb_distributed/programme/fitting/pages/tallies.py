@@ -71,3 +71,19 @@ def reaching_the_best(findings: Findings) -> Array:
     return np.asarray(
         np.einsum("gs,gas->a", weights, model.rows[..., best_state(findings)[0]]) / weights.sum()
     )
+
+
+def revisits_by_reading(findings: Findings) -> dict[str, float]:
+    """With all groups together, for the readings that a visit would follow."""
+    findings = findings.since_shift or findings
+    if not (findings.visiting and findings.projection):
+        return {}
+    waits = findings.visiting.by_reading
+    found = findings.projection.acted * np.isfinite(waits)
+    totals = (found * np.nan_to_num(waits, posinf=0)).sum(axis=0)
+    names = findings.problem.group[0].state_names
+    return {
+        name: float(total / count)
+        for name, total, count in zip(names, totals, found.sum(axis=0), strict=True)
+        if count
+    }
