@@ -8,6 +8,7 @@ import numpy as np
 
 from rb_distributed.common.cells import cell_text
 from rb_distributed.common.checking import explained
+from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.spellings import BLANKS, some
 from rb_distributed.common.text import folded
 from rb_distributed.errors import InputError
@@ -27,7 +28,11 @@ from rb_distributed.programme.logs.bins import binned
 from rb_distributed.programme.logs.history import History, history_of
 from rb_distributed.programme.logs.readings import Readings, readings_of
 from rb_distributed.programme.tables.columns import Columns
-from rb_distributed.programme.tables.periods import fitting_period, visiting_period
+from rb_distributed.programme.tables.times import usual_gap
+
+_MISFIT = 0.3  # the error, as a share of a gap, that rounding it to whole periods may make
+_DIVISORS = 2, 3, 4, 5, 6, 7, 8, 10, 12
+_CALENDAR_DAYS = 30.0, 7.0, 1.0
 
 
 @dataclass(frozen=True)
@@ -62,7 +67,7 @@ def log_problem(table: Columns, layout: LogLayout, options: ProblemOptions) -> L
         )
     by_visits = options.visit is not None
     period = layout.period or (
-        visiting_period(readings.time, readings.usual_gap) if by_visits else _period(readings)
+        visiting_period(readings.time, readings.usual_gap) if by_visits else fitting_period(readings)
     )
     if by_visits and not layout.period:
         notes.append(
@@ -166,10 +171,37 @@ def _with_groups(problem: Problem, **keys: object) -> Problem:
     return problem.changed(group=[dict(group) | keys for group in problem.group])
 
 
-def _period(readings: Readings) -> float:
+def fitting_period(readings: Readings) -> float:
+    """The usual gap, or a part of it if whole multiples of that would misstate many of the gaps."""
     before, after = readings.successive()
+    usual = readings.usual_gap
     gaps = readings.time[after] - readings.time[before]
-    return fitting_period(gaps[gaps > 0], readings.usual_gap)
+    gaps = gaps[gaps > 0]
+    gaps = gaps[:: max(1, len(gaps) // 100_000)]
+    is_uneven = np.count_nonzero((gaps < usual / 2) | (gaps >= 1.5 * usual)) > 0.05 * len(gaps)
+    if not is_uneven or _misstated(gaps, usual, _MISFIT) <= 0.1:
+        return usual
+    parts = [usual / divisor for divisor in _DIVISORS]
+    exact = [part for part in parts if _misstated(gaps, part, 0.01) <= 0.01]
+    near = [part for part in parts if _misstated(gaps, part, _MISFIT) <= 0.05]
+    return float(f"{(exact or near or parts[-1:])[0]:.4g}")
+
+
+def visiting_period(times: Array, usual: float) -> float:
+    """For visits that are usually so far apart: the log's own step, unless that is far shorter."""
+    distinct = np.unique(times)
+    step = usual_gap(np.diff(distinct)) if len(distinct) > 1 else usual
+    if usual <= 60 * step:
+        return step
+    return next(
+        (days for days in _CALENDAR_DAYS if 8 * days <= usual <= 60 * days), float(f"{usual / 12:.2g}")
+    )
+
+
+def _misstated(gaps: Array, period: float, tolerance: float) -> float:
+    """The share of the gaps that are further than that from a whole number of periods."""
+    rounded = np.maximum(np.rint(gaps / period), 1) * period
+    return float((np.abs(gaps / rounded - 1) > tolerance).mean())
 
 
 def _doubts(table: Columns, states: list[str]) -> list[str]:

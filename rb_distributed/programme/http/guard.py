@@ -1,8 +1,12 @@
-"""What a request must pass before it reaches a route: the token or a sign-in, its origin and its size."""
+"""What a client must pass: the token or a sign-in, its origin, its request's size, and not stalling."""
 
 import asyncio
+import hmac
+import socket
+from contextlib import suppress
 from urllib.parse import urlsplit
 
+import uvicorn
 from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
 from starlette.requests import HTTPConnection
@@ -10,13 +14,17 @@ from starlette.responses import JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from rb_distributed.common.machine import is_loopback
-from rb_distributed.programme.http.browsers import SIGN_IN, is_for_pages, on_to, refusal_page, wants_a_page
-from rb_distributed.programme.http.sessions import Sessions, is_the_token
+from rb_distributed.programme.http.browsers import (
+    SIGN_IN,
+    Sessions,
+    is_for_pages,
+    on_to,
+    refusal_page,
+    wants_a_page,
+)
 
 OPEN_PATH = "/health"
 STALL_SECONDS = 30.0  # a client that is silent for longer must not keep the server from stopping
-
-
 _SIGN_IN_BYTES = 2**13
 
 
@@ -78,6 +86,14 @@ class Guard:
         return is_the_token(offered.lstrip(b" "), token) and scheme.lower() == b"bearer"
 
 
+def is_the_token(offered: bytes, token: str) -> bool:
+    """Beyond ASCII, curl sends a token as UTF-8, and Python's and browsers' clients as Latin-1."""
+    spellings = [token.encode(errors="surrogateescape")]
+    with suppress(UnicodeEncodeError):
+        spellings.append(token.encode("latin-1"))
+    return bool(sum(hmac.compare_digest(offered, spelling) for spelling in spellings))
+
+
 def _is_from_elsewhere(headers: Headers) -> bool:
     """SameSite alone would trust the host's other ports. A client that is no browser sends neither header."""
     if "sec-fetch-site" in headers:
@@ -100,3 +116,23 @@ def _host_name(header: str) -> str:
         return urlsplit(f"//{header}").hostname or ""
     except ValueError:
         return ""
+
+
+class DrainingServer(uvicorn.Server):
+    """Lets every request under way finish, however long it takes, unless its client has stalled."""
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        watcher = asyncio.create_task(self._drop_clients_that_do_not_read())
+        try:
+            await super().shutdown(sockets)
+        finally:
+            watcher.cancel()
+
+    async def _drop_clients_that_do_not_read(self) -> None:
+        while True:
+            transports = [connection.transport for connection in self.server_state.connections]
+            unsent = {transport: transport.get_write_buffer_size() for transport in transports}
+            await asyncio.sleep(STALL_SECONDS)
+            for transport, size in unsent.items():
+                if size and transport.get_write_buffer_size() == size:
+                    transport.abort()

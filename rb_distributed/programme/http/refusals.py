@@ -6,10 +6,12 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from prometheus_client import Counter
 from starlette.exceptions import HTTPException
+from starlette.routing import Match
 
 from rb_distributed.errors import InputError, KeyConflictError, RunError
 from rb_distributed.programme.http.browsers import refusal_page, wants_a_page
-from rb_distributed.programme.http.methods import allowed_methods
+
+_METHODS = ("GET", "POST", "PUT", "PATCH", "DELETE")
 
 
 def answer_errors(app: FastAPI, refused: Counter) -> None:
@@ -22,7 +24,7 @@ def answer_errors(app: FastAPI, refused: Counter) -> None:
         refusal = _as_http(error)
         headers = dict(refusal.headers or {})
         if refusal.status_code == 405:
-            headers["Allow"] = allowed_methods(request)
+            headers["Allow"] = _allowed_methods(request)
         elif "endpoint" in request.scope:
             refused.labels(refusal.status_code).inc()
         if wants_a_page(request):
@@ -45,3 +47,16 @@ def _as_http(error: Exception) -> HTTPException:
         case RunError():
             return HTTPException(503, str(error))
     return HTTPException(500, "the server failed unexpectedly; its log has the cause")
+
+
+def _allowed_methods(request: Request) -> str:
+    """The header `Allow`. Starlette's own names only the first of a path's routes."""
+    allowed = [method for method in _METHODS if _is_routed(request, method)]
+    if "GET" in allowed:
+        allowed.append("HEAD")
+    return ", ".join(allowed)
+
+
+def _is_routed(request: Request, method: str) -> bool:
+    scope = {**request.scope, "method": method}
+    return any(route.matches(scope)[0] is Match.FULL for route in request.app.routes)

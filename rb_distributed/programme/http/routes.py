@@ -22,18 +22,17 @@ from prometheus_client import (
 )
 from pydantic import Field, StrictBool, StrictFloat, StrictInt
 from pydantic_core import to_json
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from rb_distributed.common.reports.parts import Form
 from rb_distributed.errors import ArmInputError, InputError, UnknownArmError, UnknownStepError
 from rb_distributed.options import Turns
-from rb_distributed.programme.http.browsers import shown
+from rb_distributed.programme.http.browsers import Sessions, shown
 from rb_distributed.programme.http.guard import Guard
-from rb_distributed.programme.http.methods import HeadAsGet
 from rb_distributed.programme.http.pages.routes import form_routes
 from rb_distributed.programme.http.pages.views import add_routine
 from rb_distributed.programme.http.refusals import answer_errors
 from rb_distributed.programme.http.schema import DescribedApp
-from rb_distributed.programme.http.sessions import Sessions
 from rb_distributed.programme.http.strict import StrictBody, StrictRoute
 from rb_distributed.programme.live.results import ArmModel, Decision, Status
 from rb_distributed.programme.live.routine import Routine
@@ -100,6 +99,16 @@ class ChangeRequest(StrictBody):
     turns: Turns | None = None
     categories: list[str] | None = None
     learn_from: StrictInt | None = None
+
+
+class HeadAsGet:
+    def __init__(self, app: ASGIApp) -> None:
+        self.app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope.get("method") == "HEAD":
+            scope = {**scope, "method": "GET"}  # a copy: the server leaves out the body by the original
+        await self.app(scope, receive, send)
 
 
 def make_app(scheduler: Scheduler, token: str | None, max_body_bytes: int) -> FastAPI:

@@ -39,7 +39,7 @@ def serve(
         import python_multipart  # noqa: F401  FastAPI would miss it only later, with a message of its own
         import uvicorn
 
-        from rb_distributed.programme.http.draining import DrainingServer
+        from rb_distributed.programme.http.guard import DrainingServer
         from rb_distributed.programme.http.routes import make_app
     except ImportError as error:
         raise RunError(

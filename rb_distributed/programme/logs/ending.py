@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rb_distributed.algorithm.learning.gaps.last_readings import LastReadings
+from rb_distributed.algorithm.observation import observation_of
 from rb_distributed.common.numerics.arrays import MISSING, Array
 from rb_distributed.limits import MAX_GAP
 from rb_distributed.problem.log_layout import LogLayout
@@ -40,7 +41,7 @@ def ending_of(readings: Readings, problem: Problem, layout: LogLayout, period: f
     seen = latest(readings.state, is_read, MISSING).astype(np.int16)
     age = latest(ago, is_read, 0)
     none = np.zeros(len(seen), np.int8)
-    if problem.observed == "on-action":
+    if not observation_of(problem).sees_states:
         # The first call tells of the last period's visits, so these stand one period earlier.
         last_readings = LastReadings(seen, np.where(seen == MISSING, 0, age - 1), none + 1, none, none)
         visits = np.bincount(readings.arm[is_read], minlength=len(seen))

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rb_distributed.algorithm.observation import observation_of
 from rb_distributed.common.checking import explained
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.progress import Progress, silent
@@ -14,10 +15,9 @@ from rb_distributed.problem.features import Value, as_value, check_categories
 from rb_distributed.problem.log_layout import STANDARD, LogLayout
 from rb_distributed.problem.model import Problem
 from rb_distributed.programme.logs.ending import Ending, ending_of
-from rb_distributed.programme.logs.moves import PossibleMoves
 from rb_distributed.programme.logs.readings import Readings, readings_of
 from rb_distributed.programme.logs.standard import FEATURE, own_or_standard, read_log
-from rb_distributed.programme.logs.transitions import LoggedMoves, paired
+from rb_distributed.programme.logs.transitions import LoggedMoves, PossibleMoves, paired
 from rb_distributed.programme.tables.columns import Columns
 from rb_distributed.programme.tables.reading import Table
 
@@ -45,7 +45,7 @@ def read_history(source: Table, problem: Problem, progress: Progress = silent, *
     def read(base: LogLayout) -> tuple[Columns, LogLayout]:
         with explained():
             layout = LogLayout.model_validate(dict(base) | given)
-        if problem.observed == "on-action" and base is STANDARD:  # every reading is a visit
+        if base is STANDARD and not observation_of(problem).sees_states:  # every reading is a visit
             layout = layout.model_copy(update={"action": None})
         return read_log(source, layout, problem.feature_names, problem.group[0].state_names, progress), layout
 

@@ -4,20 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rb_distributed.algorithm.observation import observation_of
 from rb_distributed.common.machine import free_memory
 from rb_distributed.common.numerics.arrays import MISSING, Array
 from rb_distributed.common.spellings import arm_id, natural_order, spreadsheet_warnings, yes_or_no
 from rb_distributed.common.text import folded
 from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_ARMS
-from rb_distributed.problem.arrays import final_states
-from rb_distributed.problem.log_layout import LogLayout
+from rb_distributed.problem.arrays import final_states, reward_tables
+from rb_distributed.problem.log_layout import LogLayout, Repeats
 from rb_distributed.problem.model import Problem
-from rb_distributed.programme.logs.repeats import standing_rows, worth_of
 from rb_distributed.programme.logs.vocabulary import Vocabulary
 from rb_distributed.programme.tables.columns import Columns
-from rb_distributed.programme.tables.periods import usual_gap
-from rb_distributed.programme.tables.times import order_warnings, read_times, times_of
+from rb_distributed.programme.tables.times import order_warnings, read_times, times_of, usual_gap
 
 
 @dataclass(frozen=True)
@@ -69,7 +68,8 @@ def readings_of(table: Columns, problem: Problem, layout: LogLayout) -> Readings
     action = table.numbers("action", yes_or_no, np.int8)
     time = read_times(table, layout.date_order) if len(arm) else np.zeros(0)
     if layout.repeats:
-        standing = standing_rows(arm, time, worth_of(problem, group[arm], state), layout.repeats)
+        reward = np.where(state == MISSING, np.inf, reward_tables(problem)[group[arm], 0, state])
+        standing = _standing_rows(arm, time, reward, layout.repeats)
         state = state[standing]
         action = action[standing]
     warnings = order_warnings(table, arm, time) + table.warnings + numbering + spreadsheet_warnings(ids)
@@ -80,12 +80,24 @@ def readings_of(table: Columns, problem: Problem, layout: LogLayout) -> Readings
     apart = np.diff(time[row])[np.diff(arm[row]) == 0]
     usual = usual_gap(apart[apart > 0]) if apart.any() else np.inf
     warnings += _twins(ids)
-    if problem.observed == "on-action":  # every reading is a visit
+    if not observation_of(problem).sees_states:  # every reading is a visit
         action = (state != MISSING).astype(np.int8)
     since = _learn_from(table, layout, time)
     return Readings(
         table, ids, group, row, arm[row], time[row], state[row], action[row], usual, since, warnings
     )
+
+
+def _standing_rows(arm: Array, time: Array, reward: Array, repeats: Repeats) -> Array:
+    """For each row, the one that counts among its arm's at that time. A missing state's reward is inf."""
+    rows = np.arange(len(arm))
+    preference = {"first": rows, "last": -rows, "worst": reward}[repeats]
+    order = np.lexsort((preference, np.isinf(reward), time, arm))
+    leads = np.ones(len(arm), bool)
+    leads[1:] = (np.diff(arm[order]) != 0) | (np.diff(time[order]) != 0)
+    standing = np.empty_like(rows)
+    standing[order] = order[leads][np.cumsum(leads) - 1]
+    return standing
 
 
 def _learn_from(table: Columns, layout: LogLayout, time: Array) -> float:

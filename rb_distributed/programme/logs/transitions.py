@@ -1,17 +1,21 @@
 """Successive readings as transitions, of one period or across a gap."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from rb_distributed.algorithm.learning.gaps.pairs import Pairs, tallied
+from rb_distributed.algorithm.observation import observation_of
 from rb_distributed.common.numerics.arrays import MISSING, Array
 from rb_distributed.common.spellings import spreadsheet_warnings
 from rb_distributed.limits import MAX_GAP, MAX_PERIODS_PER_READING
 from rb_distributed.problem.arrays import final_states
 from rb_distributed.problem.log_layout import LogLayout
-from rb_distributed.problem.model import Problem
+from rb_distributed.problem.model import ACTIONS, Problem
 from rb_distributed.programme.logs.readings import Readings
+
+_MOST_LISTED = 10
 
 
 class LoggedMoves(NamedTuple):
@@ -71,14 +75,13 @@ def paired(readings: Readings, problem: Problem, layout: LogLayout, period: floa
     early = (apart < period / 2) & ~repeated & ~ends
     periods = np.floor(apart / period + 0.5).clip(1, MAX_GAP + 1).astype(np.int16)
     late = (periods > 1) & ~repeated
-    if problem.observed != "always":
+    spans_gaps = observation_of(problem).has_gaps
+    if spans_gaps:
         _check_gaps(readings, after[late], periods[late], period)
         late[:] = False
     own, pattern, is_clear = _actions(readings, layout, before, after, periods)
-    if problem.observed == "on-action":
-        pattern[0] *= ~np.array([group.only_looks for group in problem.group])[
-            readings.group[readings.arm[before]]
-        ]
+    only_looks = np.array([group.only_looks for group in problem.group])
+    pattern[0] *= ~only_looks[readings.group[readings.arm[before]]]
     is_old = (readings.time[before] < readings.learn_from) & ~repeated & ~early & ~late
     in_time = ~repeated & ~early & ~late & ~is_old
     usable = in_time & (is_clear | ends)
@@ -96,7 +99,7 @@ def paired(readings: Readings, problem: Problem, layout: LogLayout, period: floa
         "lacked a state or an action, or followed one that did": blanks + unclear + past_blanks.sum(),
     }
     warnings = _timing_warnings(readings, after[early], int(tally["came after a gap"]), period)
-    lost = unclear + (blanks + past_blanks.sum() if problem.observed == "always" else 0)
+    lost = unclear + (0 if spans_gaps else blanks + past_blanks.sum())
     if lost:
         warnings.append(f"{lost:,} transitions were not counted, for want of a state or an action")
     moves = _transitions(
@@ -191,3 +194,35 @@ def _timing_warnings(readings: Readings, early: Array, gaps: int, period: float)
             "make a transition; for a longer period, keep one reading in each"
         )
     return warnings
+
+
+class PossibleMoves:
+    """Finds the transitions that the problem calls impossible. They are counted all the same."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._groups = problem.group
+        self._possible = np.zeros((len(problem.group), 2, problem.width, problem.width), bool)
+        for possible, group in zip(self._possible, problem.group, strict=True):
+            for action in range(2):
+                own = 0 if group.only_looks else action
+                weights = group.matrices(own) if ACTIONS[own] in group.known else group.concentrations(own)
+                possible[action, : group.size, : group.size] = np.asarray(weights) > 0
+
+    def warnings(self, moves: tuple[Array, Array, Array, Array], place: Callable[[int], str]) -> list[str]:
+        """`moves` are the groups, actions, states and next states. `place` names the i-th of them."""
+        impossible = (~self._possible[moves]).nonzero()[0]
+        found = [
+            f"{place(i)}: {self._describe(*(part[i] for part in moves))}" for i in impossible[:_MOST_LISTED]
+        ]
+        unlisted = len(impossible) - len(found)
+        if unlisted:
+            found.append(f"and {unlisted:,} more transitions that the problem calls impossible")
+        return found
+
+    def _describe(self, g: int, action: int, state: int, successor: int) -> str:
+        group = self._groups[g]
+        word = ACTIONS[action]
+        move = f"moved from state {group.state_names[state]} to {group.state_names[successor]} while {word}"
+        if word in group.known:
+            return f"{move}, which is impossible under the known transitions; counted, but they stay as given"
+        return f"{move}, which is impossible under the prior; counted, so this arm's model now allows it"

@@ -38,6 +38,7 @@ _CLOCK = re.compile(
 )
 _NAMED_OFFSET = re.compile(r"(?<![A-Za-z])(UTC|GMT) ?(?=[+-]\d)", re.IGNORECASE)
 _NO_YEAR = datetime(4, 1, 1)
+_ALIKE = 0.2  # gaps within this share of each other count as one kind
 
 
 def read_times(table: Columns, date_order: str | None) -> Array:
@@ -253,3 +254,21 @@ def _zone(name: str | None, offset: int | None) -> int | None:
 
 def _days(date: datetime) -> float:
     return (date if date.tzinfo else date.replace(tzinfo=UTC)).timestamp() / 86_400
+
+
+def usual_gap(gaps: Array) -> float:
+    """Of the positive times between an arm's successive readings, among moved, stray and missed ones."""
+    gaps = np.sort(gaps)
+    candidates = np.unique(gaps[:: max(1, len(gaps) // 1000)])
+
+    def near(centres: Array) -> Array:
+        return gaps.searchsorted(centres * (1 + _ALIKE), "right") - gaps.searchsorted(centres * (1 - _ALIKE))
+
+    # Where many readings are missed, a multiple of the period can be commoner than the period itself.
+    counts = near(candidates)
+    is_period = (2 * counts >= counts.max()) & (4 * near(2 * candidates) >= counts)
+    period = candidates[np.argmax(is_period | (counts == counts.max()))]
+    for _ in range(10):  # to the middle of the gaps that this period would accept
+        accepted = gaps[slice(*gaps.searchsorted([period / 2, 1.5 * period]))]
+        period = accepted.mean()
+    return float(np.median(accepted))

@@ -15,7 +15,7 @@ from support.servers import client
 
 import rb_distributed as rb
 from rb_distributed.programme.http import guard, server
-from rb_distributed.programme.http.draining import DrainingServer
+from rb_distributed.programme.http.guard import DrainingServer
 from rb_distributed.programme.http.routes import make_app
 
 JSON = {"content-type": "application/json"}

@@ -7,9 +7,9 @@ from fastapi import APIRouter, Form, Query, Request, Response, UploadFile
 from fastapi.responses import StreamingResponse
 
 from rb_distributed.errors import InputError
-from rb_distributed.programme.http.browsers import SIGN_IN, on_to, shown
+from rb_distributed.programme.http.browsers import SIGN_IN, Sessions, on_to, shown
+from rb_distributed.programme.http.guard import is_the_token
 from rb_distributed.programme.http.pages import views
-from rb_distributed.programme.http.sessions import Sessions, is_the_token
 from rb_distributed.programme.live.routine import Routine
 
 _PAUSE_SECONDS = 0.5  # after a wrong token

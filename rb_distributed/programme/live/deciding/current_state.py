@@ -16,7 +16,7 @@ from rb_distributed.programme.live.requests.roster import Roster
 from rb_distributed.programme.live.requests.suspicions import suspicions
 from rb_distributed.programme.live.store.contents import Store
 from rb_distributed.programme.live.store.entries import Members, overruled
-from rb_distributed.programme.logs.moves import PossibleMoves
+from rb_distributed.programme.logs.transitions import PossibleMoves
 
 _MOST_REPLAYED = 4  # periods, after which the clocks are stored again
 

@@ -7,7 +7,7 @@ import pytest
 from fastapi.testclient import TestClient
 from support import programme
 
-from rb_distributed.programme.http import sessions
+from rb_distributed.programme.http import browsers
 from rb_distributed.programme.http.routes import make_app
 
 TOKEN = "a-long-secret"
@@ -90,7 +90,7 @@ def test_a_sign_in_opens_the_pages_alone_and_ends(http, monkeypatch):
     assert (
         http.get("/", headers={"Accept": "*/*", "Cookie": ""}).json()["detail"].startswith("the bearer token")
     )
-    monkeypatch.setattr(sessions, "SECONDS", 0)
+    monkeypatch.setattr(browsers, "SESSION_SECONDS", 0)
     ended = (
         http.post("/sign-in", data={"token": TOKEN}, follow_redirects=False)
         .headers["set-cookie"]
