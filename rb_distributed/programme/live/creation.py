@@ -9,6 +9,7 @@ import numpy as np
 
 from rb_distributed.algorithm.learning.catalog import LIVE_LEARNERS
 from rb_distributed.algorithm.learning.method import Method
+from rb_distributed.algorithm.observation import observation_of
 from rb_distributed.common.checking import explained, one_of
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.progress import silent
@@ -63,12 +64,11 @@ def create_store(
     history = read_history(log, problem, silent, **options)
     moves = history.moves
     ids = history.ids
+    observation = observation_of(problem)
     present = np.unique(moves.arm[moves.time > moves.time.max(initial=0) - history.period / 2])
-    check_turns(
-        problem, method.seed, ids if problem.observed == "on-action" else [ids[arm] for arm in present]
-    )
+    check_turns(problem, method.seed, [ids[arm] for arm in present] if observation.sees_states else ids)
     arrays = {"counts": moves.counts(moves.arm, len(ids), problem.width), **history.ending.arrays}
-    if problem.observed != "always":
+    if observation.has_gaps:
         arrays["gaps"] = moves.gaps(moves.arm)
     period = history.period if math.isfinite(history.period) else None
     calendar = calendar._replace(period=period, history=tuple(history.ending.spellings[-_TIMES_KEPT:]))

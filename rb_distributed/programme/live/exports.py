@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from rb_distributed.algorithm.observation import observation_of
 from rb_distributed.algorithm.selection.rules import REASONS, RETIRED
 from rb_distributed.common.numerics.arrays import MISSING, Array
 from rb_distributed.common.text import as_text
@@ -68,7 +69,7 @@ def stored_entry(store: Store, step: int | None) -> Entry:
 
 def decision_columns(problem: Problem) -> list[str]:
     columns = ["step", "key", "arm", "state", "selected", "reason", "rank", "index", "acted", "time"]
-    if problem.observed == "on-action":
+    if not observation_of(problem).sees_states:
         columns += ["age", *(f"chance_{state}" for state in range(problem.width))]
     return columns
 
@@ -133,7 +134,7 @@ def csv_text(rows: Iterable[Iterable[object]]) -> str:
 def _listed(entry: Entry) -> Array:
     """The arms that a decision speaks of: those that were there, or that are ranked."""
     is_listed = entry.period.present
-    if entry.period.by_visits:
+    if entry.sightings:
         is_listed &= ~entry.is_out_for_good | (entry.period.states != MISSING)
     is_listed[entry.ranking.arms] = True
     return np.flatnonzero(is_listed)

@@ -16,12 +16,12 @@ from rb_distributed.options import DateOrder, Doubling, EngineName, Prior, Turns
 from rb_distributed.problem.files import as_problem
 from rb_distributed.problem.model import Problem
 from rb_distributed.problem.rules import interval_of
-from rb_distributed.programme.live.corrections import erasure, periods, updates
+from rb_distributed.programme.live.corrections import arms as arm_changes
+from rb_distributed.programme.live.corrections import periods
 from rb_distributed.programme.live.corrections import problem as problem_changes
 from rb_distributed.programme.live.creation import LiveMethod, create_store
 from rb_distributed.programme.live.deciding.answers import checked_terms
 from rb_distributed.programme.live.deciding.decider import Decider
-from rb_distributed.programme.live.deciding.past import Past
 from rb_distributed.programme.live.exports import (
     changes_csv,
     csv_text,
@@ -31,17 +31,16 @@ from rb_distributed.programme.live.exports import (
     models_csv,
     stored_entry,
 )
-from rb_distributed.programme.live.pages.overview import Overview, overview_of
-from rb_distributed.programme.live.pages.status import status_page
+from rb_distributed.programme.live.pages.status import Overview, overview_of, status_page
 from rb_distributed.programme.live.requests.given import (
     Given,
     cells_of,
     given_updates,
     listed_ids,
     with_features,
+    with_measurements_binned,
 )
-from rb_distributed.programme.live.requests.measurements import with_measurements_binned
-from rb_distributed.programme.live.requests.roster import Roster
+from rb_distributed.programme.live.requests.roster import Past, Roster
 from rb_distributed.programme.live.requests.states_file import read_states, read_updates
 from rb_distributed.programme.live.results import ArmModel, Created, Decision, Models, Status, arm_model
 from rb_distributed.programme.live.shared_store import SharedStore
@@ -213,10 +212,10 @@ class Scheduler:
             table = {str(arm): {"group": group, "features": features, "retired": retired}}
         if isinstance(table, Mapping):
             given = given_updates(table, problem.feature_names)
-            return self._shared.correct(lambda store: _warn(updates.update(store, given)))
+            return self._shared.correct(lambda store: _warn(arm_changes.update(store, given)))
         file = read_updates(table, problem, None)
         with file.naming_rows():
-            return self._shared.correct(lambda store: _warn(updates.update(store, file.given)))
+            return self._shared.correct(lambda store: _warn(arm_changes.update(store, file.given)))
 
     def undo(self, step: int | None = None) -> Status:
         """Take back the last period, with the arms that joined in it. This can be repeated back to the first.
@@ -227,7 +226,7 @@ class Scheduler:
 
     def forget(self, *arms: object) -> Status:
         """Remove arms from the file. The rest is learned again without them; past selections stand."""
-        return self._shared.correct(partial(erasure.forget, arms=arms), must_scrub=True)
+        return self._shared.correct(partial(arm_changes.forget, arms=arms), must_scrub=True)
 
     def change(
         self,
@@ -275,7 +274,9 @@ class Scheduler:
             number = roster.number(arm)
             found = decider.inspect(number)
             group = problem.group[roster.group[number]]
-        age = interval_of(len(roster.ids), problem.budget) if decider.current.by_visits else None
+        age = (
+            None if decider.current.observation.sees_states else interval_of(len(roster.ids), problem.budget)
+        )
         return arm_model(roster.ids[number], group, problem.index_discount, age, found)
 
     def models(self) -> Models:

@@ -8,7 +8,7 @@ from pathlib import Path
 from rb_distributed.engines.engine import Where
 from rb_distributed.engines.opening import open_engine
 from rb_distributed.errors import RunError
-from rb_distributed.programme.live.corrections.erasure import scrub
+from rb_distributed.programme.live.corrections.arms import scrub
 from rb_distributed.programme.live.deciding.answers import answer
 from rb_distributed.programme.live.deciding.current_state import CurrentState
 from rb_distributed.programme.live.deciding.decider import Decider, Terms, plan_of

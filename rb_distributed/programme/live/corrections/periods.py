@@ -8,9 +8,9 @@ import numpy as np
 from rb_distributed.algorithm.selection.rules import READ_LATER
 from rb_distributed.common.numerics.arrays import MISSING, Array
 from rb_distributed.errors import InputError, KeyConflictError
-from rb_distributed.programme.live.corrections.recount import recount
 from rb_distributed.programme.live.deciding.current_state import CurrentState
 from rb_distributed.programme.live.deciding.decider import check_room
+from rb_distributed.programme.live.deciding.readings import recount
 from rb_distributed.programme.live.exports import stored_entry
 from rb_distributed.programme.live.requests.given import Cells, Given
 from rb_distributed.programme.live.requests.resolving import actions_in, resolve
@@ -96,12 +96,12 @@ def _set_readings(
     before, after = (
         roster.vocabulary.names(roster.group[arms], own) for own in (period.states[arms], states)
     )
-    if period.by_visits:
-        period.last_actions[arms] = states != MISSING
-    else:  # an arm that had no reading could not be selected
+    if period.observation.sees_states:  # an arm that had no reading could not be selected
         late = arms[(period.states[arms] == MISSING) & ~np.isin(arms, entry.ranking.arms)]
         period.eligible[late] = False
         entry.reasons[late[~entry.controls[late]]] = READ_LATER
+    else:
+        period.last_actions[arms] = states != MISSING
     period.states[arms] = states
     store.put_entry(entry)
     for arm, old, new in zip(arms.tolist(), before, after, strict=True):
@@ -123,8 +123,7 @@ def _set_actions(store: Store, step: int, said: Array) -> Iterator[tuple[int, st
     if following:
         period = following.period
         before = period.last_actions
-        after = overruled(before, said[: len(before)])
-        after[period.by_visits & (period.states != MISSING)] = 1  # a reading shows a visit
+        after = period.observation.with_shown_actions(overruled(before, said[: len(before)]), period.states)
         store.put_entry(following._replace(period=period._replace(last_actions=after)))
     for arm in np.flatnonzero(before != after).tolist():
         yield arm, f"action in period {step}: {_ACTIONS[before[arm]]} to {_ACTIONS[after[arm]]}"

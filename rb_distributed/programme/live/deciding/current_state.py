@@ -4,15 +4,14 @@ import numpy as np
 
 from rb_distributed.algorithm.learning.gaps.pairs import Pairs
 from rb_distributed.algorithm.selection.rules import FINAL, INELIGIBLE, RETIRED
-from rb_distributed.common.numerics.arrays import MISSING, Array, fill_from
-from rb_distributed.programme.live.deciding.past import Past
+from rb_distributed.common.numerics.arrays import Array, fill_from
 from rb_distributed.programme.live.deciding.readings import Readings
 from rb_distributed.programme.live.deciding.rules import RuleKeeper, treated_controls
 from rb_distributed.programme.live.protocol.period import UNDATED, Period, Ranking
 from rb_distributed.programme.live.requests.dates import TIMES_COMPARED, Dates
 from rb_distributed.programme.live.requests.repeats import repeat_warnings
 from rb_distributed.programme.live.requests.resolving import Resolved
-from rb_distributed.programme.live.requests.roster import Roster
+from rb_distributed.programme.live.requests.roster import Past, Roster
 from rb_distributed.programme.live.requests.suspicions import suspicions
 from rb_distributed.programme.live.store.contents import Store
 from rb_distributed.programme.live.store.entries import Members, overruled
@@ -27,6 +26,7 @@ class CurrentState:
     def __init__(self, store: Store) -> None:
         self._store = store
         self.problem, self.method = store.settings()
+        self.observation = store.observation
         self.marks = store.marks()
         self.roster = Roster(self.problem, store.arms().all())
         self._moves = PossibleMoves(self.problem)
@@ -59,10 +59,6 @@ class CurrentState:
             return self.last.transitions
         return 0 if self.marks.learn_from else self.marks.history_transitions
 
-    @property
-    def by_visits(self) -> bool:
-        return self.problem.observed == "on-action"
-
     def past(self, since: int) -> Past:
         with self._store.db.reading():
             return Past(self.roster, self._store.arms().former(since))
@@ -70,9 +66,8 @@ class CurrentState:
     def dates(self) -> Dates:
         """For the next period."""
         with self._store.db.reading():
-            return Dates(
-                self._store.calendar(), self._store.times(TIMES_COMPARED), self.step + 1, self.by_visits
-            )
+            earlier = self._store.times(TIMES_COMPARED)
+            return Dates(self._store.calendar(), earlier, self.step + 1, self.observation)
 
     def join(self, arms: Members) -> None:
         if arms.ids:
@@ -86,7 +81,7 @@ class CurrentState:
         eligible[: len(self.roster.ids)] &= ~self.roster.retired
         wanted = self.problem.budget if budget is None else int(budget)
         actions = self._last_actions(request, skipped)
-        return Period(self.step + 1, wanted, request.states, actions, eligible, skipped, self.by_visits)
+        return Period(self.step + 1, wanted, request.states, actions, eligible, self.observation, skipped)
 
     def doubts(self, request: Resolved, period: Period, is_named: bool) -> list[str]:
         """Warnings about a request, before its arms join. A key or a time names a period."""
@@ -118,18 +113,14 @@ class CurrentState:
             self._clocks_step = self.step
 
     def _last_actions(self, request: Resolved, skipped: int) -> Array:
-        """By default as recommended, or as the history has them. A visit shows by its reading."""
+        """By default as recommended, or as the history has them."""
         usual = np.zeros(len(request.group), np.int8)
-        if self.by_visits:
-            if self.last:
-                usual[: len(self.last.reasons)] = self.last.said_done == 1
-            return np.where(request.states != MISSING, 1, overruled(usual, request.last_actions))
-        if self.last:
-            usual[: len(self.last.reasons)] = self.last.done
+        if last := self.last:
+            usual[: len(last.reasons)] = self.observation.presumed_actions(last.done, last.said_done)
         elif skipped != UNDATED:
             with self._store.db.reading():
                 fill_from(self._store.history(), {"last_actions": usual})
-        return overruled(usual, request.last_actions)
+        return self.observation.with_shown_actions(overruled(usual, request.last_actions), request.states)
 
     def _stored_controls(self) -> Array | None:
         """The last period's, if they still hold."""

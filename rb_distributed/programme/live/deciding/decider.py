@@ -19,9 +19,7 @@ from rb_distributed.engines.snapshot import Snapshot, pack
 from rb_distributed.errors import InputError, RunError
 from rb_distributed.limits import MAX_ARMS
 from rb_distributed.programme.live.deciding.current_state import CurrentState
-from rb_distributed.programme.live.deciding.past import Past
 from rb_distributed.programme.live.deciding.readings import Readings
-from rb_distributed.programme.live.deciding.shifts import shift_warnings
 from rb_distributed.programme.live.protocol.block import Parameters
 from rb_distributed.programme.live.protocol.coordinator import (
     Decide,
@@ -33,11 +31,12 @@ from rb_distributed.programme.live.protocol.coordinator import (
     Review,
 )
 from rb_distributed.programme.live.protocol.period import Period, Ranking
+from rb_distributed.programme.live.protocol.surprises import shift_warnings
 from rb_distributed.programme.live.requests.dates import TIMES_COMPARED, Dating
 from rb_distributed.programme.live.requests.resolving import Resolved
+from rb_distributed.programme.live.requests.roster import Past
 from rb_distributed.programme.live.store.contents import Store
 from rb_distributed.programme.live.store.entries import Entry, Members, Sightings
-from rb_distributed.programme.periods import mode_of
 
 _MOST_REPLAY_SECONDS = 4.0
 _MOST_REPLAY_STEPS = 250
@@ -54,7 +53,7 @@ class Terms(NamedTuple):
 
 def plan_of(current: CurrentState, group: Array) -> Plan[LiveCoordinator]:
     """Without features. The rules are kept above the engine."""
-    return Plan(current.problem.without_rules(), current.method, Live(mode_of(current.problem)), group)
+    return Plan(current.problem.without_rules(), current.method, Live(current.observation), group)
 
 
 class Decider:
@@ -108,7 +107,7 @@ class Decider:
             )
         with self._store.db.reading():
             times = self._store.times(TIMES_COMPARED)
-        warnings += shift_warnings(review.surprises, period.step, times, period.by_visits)
+        warnings += shift_warnings(review.surprises, period.step, times, period.observation)
         last_readings = current.readings.last_readings
         current.last = Entry(
             period=period,
@@ -233,7 +232,7 @@ def _fresh_start(store: Store, current: CurrentState) -> tuple[int, int, Snapsho
     arms = store.arms_at(step)
     width = current.problem.width
     arrays: dict[str, Array] = {"counts": np.zeros((arms, 2, width, width), np.int32)}
-    if current.by_visits:
+    if not current.observation.sees_states:
         readings = Readings(current.roster, store.history(), 0)
         past = current.past(0)
         for entry in islice(store.entries(after=0), step):

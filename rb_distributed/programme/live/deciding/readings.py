@@ -4,15 +4,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from rb_distributed.algorithm.learning.gaps.last_readings import VISITS, LastReadings
+from rb_distributed.algorithm.learning.gaps.last_readings import LastReadings
 from rb_distributed.algorithm.learning.gaps.pairs import Pairs
-from rb_distributed.algorithm.observation import observation_of
 from rb_distributed.common.numerics.arrays import MISSING, Array, fill_from
 from rb_distributed.errors import ArmInputError
 from rb_distributed.problem.arrays import final_states
+from rb_distributed.programme.live.protocol.learners import follow_period, rename_last_readings
 from rb_distributed.programme.live.protocol.period import UNDATED, Period, Updated
-from rb_distributed.programme.live.requests.roster import Roster
-from rb_distributed.programme.periods import follow_period, mode_of, rename_last_readings
+from rb_distributed.programme.live.requests.roster import Past, Roster
+from rb_distributed.programme.live.store.contents import Store
 
 
 class Readings:
@@ -35,13 +35,13 @@ class Readings:
         """The pairs of readings that the learner learns from in this period."""
         arms = len(period.states)
         last_readings = LastReadings(*(array[:arms] for array in self.last_readings))
-        mode = mode_of(self._problem)
-        starts_afresh = period.step == self._learn_from and mode != VISITS
+        mode = period.observation.mode
+        starts_afresh = period.step == self._learn_from and period.observation.sees_states
         skipped = UNDATED if starts_afresh else period.skipped
         pairs = Pairs.of(
             follow_period(last_readings, np.arange(arms), period.last_actions, period.states, skipped, mode)
         )
-        teaches = (pairs.periods == 1) | observation_of(self._problem).has_gaps
+        teaches = (pairs.periods == 1) | period.observation.has_gaps
         return pairs.at(teaches & (period.step >= self._learn_from))
 
     def have_ended(self, group: Array, states: Array) -> Array:
@@ -60,3 +60,22 @@ class Readings:
                 f"was in the final state {name!r}{when}, which nothing leaves; a replacement needs its own id"
             )
             raise ArmInputError(self._roster.ids[arm], cause)
+
+
+def recount(store: Store, check_from: int | None = None) -> None:
+    """Count the transitions anew. From period `check_from` on, refuse an arm that leaves a final state."""
+    marks = store.marks()
+    roster = Roster(store.settings()[0], store.arms().all())
+    past = Past(roster, store.arms().former(0))
+    readings = Readings(roster, store.history(), marks.learn_from)
+    transitions = 0 if marks.learn_from else marks.history_transitions
+    for entry in store.entries(after=0):
+        period = entry.period
+        readings.follow(past.updated_before(period.step))
+        if check_from is not None and period.step >= check_from:
+            readings.check_none_revives(
+                past.group_at(period.step), period.states, f" before period {period.step}"
+            )
+        transitions += len(readings.advance(period).owner)
+        if transitions != entry.transitions:
+            store.put_entry(entry._replace(transitions=transitions))

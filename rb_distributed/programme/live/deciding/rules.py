@@ -48,10 +48,8 @@ class RuleKeeper:
         if period.skipped == UNDATED:
             rota.acted_ago[:] = LONG_AGO
         note_actions(rota, acted)
-        if (
-            period.skipped > 0
-        ):  # visits are told of the period before this one, and actions of the last decision's
-            resting = np.flatnonzero(~acted if period.by_visits else np.ones(len(acted), bool))
+        if period.skipped > 0:
+            resting = np.flatnonzero(period.observation.rested_while_skipped(acted))
             rota.acted_ago[resting] = np.minimum(rota.acted_ago[resting] + period.skipped, LONG_AGO)
 
     def keep(self, period: Period, by_index: Ranking) -> tuple[Ranking, Array, list[str]]:

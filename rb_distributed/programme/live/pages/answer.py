@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rb_distributed.algorithm.observation import observation_of
 from rb_distributed.common.reports.page import Page, about, between, percentages
 from rb_distributed.common.reports.parts import Answer, Tone
 from rb_distributed.common.reports.plots import NARROW, short
@@ -38,7 +39,7 @@ def status_answer(
         )
     ]
     if np.isfinite(now := course.in_best_state[-1, 0]):
-        figures.append((f"{now:.0%}", f"{'found ' * last.period.by_visits}in “{best}” now"))
+        figures.append((f"{now:.0%}", f"{last.period.observation.read_in} “{best}” now"))
     trial = next((trial for trial in trials[::-1] if trial.rewards), None)
     tone: Tone = "plain"
     if trial:
@@ -123,7 +124,7 @@ def _on_trial(trial: Trial, best: str, nouns: Nouns) -> tuple[str, list[str], To
 
 def _for_whom(problem: Problem, nouns: Nouns, models: Models) -> list[str]:
     names = {group.state_names for group in problem.group}
-    if len(names) > 1 or problem.observed == "on-action" or models.counts[:, 1].sum() < 30:
+    if len(names) > 1 or not observation_of(problem).sees_states or models.counts[:, 1].sum() < 30:
         return []
     state = problem.group[0].state_names[int(models.indices.mean(axis=0).argmax())]
     return [

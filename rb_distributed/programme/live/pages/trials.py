@@ -7,7 +7,7 @@ import numpy as np
 
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.programme.live.deciding.current_state import CurrentState
-from rb_distributed.programme.live.pages.earnings import Earnings, earnings_after
+from rb_distributed.programme.live.pages.outcomes import Earnings, earnings_after
 from rb_distributed.programme.live.store.contents import Store
 
 _LEAST_ARMS = 3

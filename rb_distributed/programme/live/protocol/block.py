@@ -9,19 +9,19 @@ from rb_distributed.algorithm.roles.block import Block
 from rb_distributed.algorithm.roles.messages import Counts, Done, Floats, Integers, Message, Request, States
 from rb_distributed.algorithm.roles.setup import Setup
 from rb_distributed.common.numerics.arrays import MISSING
-from rb_distributed.programme.live.protocol.learners import LIVE_LEARNER_OF, LiveLearner
+from rb_distributed.programme.live.protocol.learners import LiveLearner, renamed
+from rb_distributed.programme.live.protocol.observation import Reports
 from rb_distributed.programme.live.protocol.surprises import tally_surprises
-from rb_distributed.programme.periods import renamed
 
 
 class LiveBlock(Block):
     learner: LiveLearner
 
-    def __init__(self, setup: Setup, mode: int) -> None:
+    def __init__(self, setup: Setup, observation: Reports) -> None:
         rule = setup.method.kind.rule
         assert rule
-        learner = LIVE_LEARNER_OF[setup.observation.name](setup.arms, setup.method.seed, rule)
-        learner.mode = mode
+        learner = observation.live_learner(setup.arms, setup.method.seed, rule)
+        learner.mode = observation.mode
         super().__init__(setup, learner, np.full(len(setup.arms), MISSING, np.int16))
 
 

@@ -24,6 +24,7 @@ from rb_distributed.programme.live.protocol.block import (
     Rank,
     Rename,
 )
+from rb_distributed.programme.live.protocol.observation import Reports
 from rb_distributed.programme.live.protocol.period import Period, Ranking, Updated
 from rb_distributed.programme.live.protocol.surprises import PERIODS_KEPT, TALLY_SHAPE
 
@@ -47,7 +48,7 @@ class LiveCoordinator(Coordinator):
         everyone = np.ones(self.setup.arms.total, bool)
         none = np.zeros(len(everyone), np.int16)
         for step in (1, 2):
-            self.decide(Period(step, 1, none, none + 1, everyone))
+            self.decide(Period(step, 1, none, none + 1, everyone, Reports()))
 
     def decide(self, period: Period) -> Ranking:
         self.open()
@@ -91,7 +92,9 @@ class LiveCoordinator(Coordinator):
         is_read = period.states != MISSING
         active = int(np.count_nonzero(is_read & (actions == 1)))
         passive = int(np.count_nonzero(is_read)) - active
-        if period.by_visits:  # a pair starts with an earlier visit, which may count as either
+        if (
+            not period.observation.sees_states
+        ):  # a pair starts with an earlier visit, which may count as either
             passive = active
         replies = self.link.exchange(
             [
@@ -152,14 +155,14 @@ class Describe:
 
 @dataclass(frozen=True)
 class Live(Protocol[LiveCoordinator]):
-    mode: int  # what is done between two readings
+    observation: Reports
 
     name = "live"
     messages = MESSAGES
     blocks_simulate = False
 
     def block(self, setup: Setup) -> LiveBlock:
-        return LiveBlock(setup, self.mode)
+        return LiveBlock(setup, self.observation)
 
     def coordinator(self, setup: Setup, link: Link) -> LiveCoordinator:
         return LiveCoordinator(setup, link)

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rb_distributed.common.numerics.arrays import MISSING, Array
+from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.programme.live.protocol.observation import Reports
 
 # In place of a number of skipped periods, for a first period that does not follow on the history.
 SAME_AS_HISTORY = -1  # it is the history's last period again
@@ -19,12 +20,12 @@ class Period(NamedTuple):
     states: Array
     last_actions: Array  # MISSING where it is not known
     eligible: Array
+    observation: Reports
     skipped: int = 0  # periods that passed without a decision, since the last one or the history
-    by_visits: bool = False  # the states are what last period's visits found, and no arm needs one
 
     @property
     def present(self) -> Array:
-        return np.asarray((self.states != MISSING) | self.by_visits)
+        return self.observation.present(self.states)
 
     @property
     def selectable(self) -> Array:

@@ -6,6 +6,7 @@ outcomes against the earlier periods', its outcomes against what was expected, a
 earlier one. The first alone would take better aim for a shift, and the others a prior that is still settling.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,9 @@ from rb_distributed.algorithm.learning.gaps.pairs import Pairs
 from rb_distributed.algorithm.learning.learner import EpisodicLearner
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.numerics.streams import WATCHING, uniforms
+from rb_distributed.programme.live.protocol.observation import Reports
 
+SHIFT = "behaviour has shifted"  # how the warning starts
 PERIODS_KEPT = 52
 _GROUPS = 4  # further groups, and further states, share their tallies
 _STATES = 6
@@ -115,3 +118,17 @@ def _unsteadiness(sums: Array) -> Array:
     steps = np.abs(np.diff(surprise, axis=0)) / np.sqrt(noise[1:] + noise[:-1] + 1e-12)
     usual_step = np.median(steps, axis=0) / 0.675  # 1 for normal noise
     return np.asarray(np.maximum(usual_step / 1.25, 1)[:, None])
+
+
+def shift_warnings(surprises: Array, step: int, times: Mapping[int, str], observation: Reports) -> list[str]:
+    shift = shift_in(surprises)
+    if shift is None:
+        return []
+    since = max(step - shift.periods, 1)
+    when = f"period {since} ({times[since]})" if since in times else f"period {since}"
+    what = observation.outcomes[shift.action]
+    return [
+        f"{SHIFT}: since about {when}, {what} {'better' if shift.change > 0 else 'worse'} than what was "
+        "learned before predicts. If that will last, set the older periods aside with "
+        f"change(learn_from={since}), or `store change --learn-from {since}`; 0 takes that back"
+    ]

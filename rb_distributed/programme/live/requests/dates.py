@@ -14,6 +14,7 @@ from rb_distributed.common.spellings import BLANKS, some
 from rb_distributed.common.text import counted, folded
 from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_GAP, MAX_NAME_LENGTH
+from rb_distributed.programme.live.protocol.observation import Reports
 from rb_distributed.programme.live.protocol.period import SAME_AS_HISTORY, UNDATED
 from rb_distributed.programme.live.requests.given import Cells
 from rb_distributed.programme.live.store.entries import Calendar
@@ -44,11 +45,13 @@ def time_text(time: object) -> str | None:
 class Dates:
     """For the period `step`. `earlier` are the times of the latest periods before it, by step."""
 
-    def __init__(self, calendar: Calendar, earlier: Mapping[int, str], step: int, by_visits: bool) -> None:
+    def __init__(
+        self, calendar: Calendar, earlier: Mapping[int, str], step: int, observation: Reports
+    ) -> None:
         self._calendar = calendar
         self._earlier = earlier
         self._step = step
-        self._by_visits = by_visits
+        self._dates_visits = not observation.sees_states
         self._known = [*calendar.history, *earlier.values()]
 
     def of_request(self, time: str | None, rows: Cells) -> Dating:
@@ -76,7 +79,7 @@ class Dates:
 
     def _undated(self, warnings: list[str]) -> Dating:
         follows_history = self._step == 1 and bool(self._calendar.history)
-        if follows_history and self._by_visits:
+        if follows_history and self._dates_visits:
             raise InputError(
                 "time: is missing. The first decision needs it, to tell how old the history's readings are; "
                 f"the history ends at {self._calendar.history[-1]!r}"
@@ -108,7 +111,7 @@ class Dates:
         known, numbers = np.split(self._numbers(texts), [len(self._known)])
         order = numbers.argsort()
         rows_so_far = np.bincount(rows.codes)[used[order]].cumsum()
-        place = order[-1 if self._by_visits else rows_so_far.searchsorted(rows_so_far[-1] / 2, "right")]
+        place = order[-1 if self._dates_visits else rows_so_far.searchsorted(rows_so_far[-1] / 2, "right")]
         is_stale = numbers <= numbers[place] - (self._period(known) or math.inf)
         stale = np.flatnonzero(np.isin(rows.codes, used[is_stale]))
         if not len(stale):
@@ -161,8 +164,8 @@ class Dates:
             late = f"the history ends at {last!r}, {counted(periods, 'period')} before {time!r}"
             return Dating(time, periods - 1, [late] if periods > 1 else [])
         if periods == 0:
-            return Dating(time, 0 if self._by_visits else SAME_AS_HISTORY, [])
+            return Dating(time, 0 if self._dates_visits else SAME_AS_HISTORY, [])
         early = f"time: {time!r} is before the history's end, {last!r}"
-        if self._by_visits:
+        if self._dates_visits:
             raise InputError(early)
         return Dating(time, UNDATED, [f"{early}, so this period is not linked to it"])

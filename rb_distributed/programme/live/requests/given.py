@@ -6,9 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
+from rb_distributed.common.cells import cell_text
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.spellings import some
 from rb_distributed.errors import ArmInputError, InputError
+from rb_distributed.problem.model import Problem
+from rb_distributed.programme.logs.bins import binner
 from rb_distributed.programme.tables.columns import Column
 
 
@@ -112,3 +115,13 @@ def given_updates(of_arms: Mapping[Any, object], feature_names: Collection[str])
         parts["features"][arm] = own.get("features") or {}
     given = Given(groups=Cells.of(parts["group"]), retired=Cells.of(parts["retired"]))
     return with_features(given, parts["features"], feature_names)
+
+
+def with_measurements_binned(given: Given, problem: Problem) -> Given:
+    if not (problem.log and problem.log.bins):
+        raise InputError("measured: the problem has no bins to put measurements in; see `bins` in [log]")
+    states = given.states
+    texts = [cell_text(value).strip() for value in states.values]
+    name_of = binner(texts, problem.log.bins, problem.group[0].state_names)
+    names = states._replace(values=texts).parsed(lambda text: name_of(str(text)), object)
+    return given._replace(states=Cells.of(dict(zip(states.ids, names.tolist(), strict=True))))

@@ -19,12 +19,9 @@ def repeat_warnings(store: Store, last: Entry, states: Array, keyed: bool) -> li
     if not keyed and (states != MISSING).any() and np.array_equal(states, before):
         return ["these states repeat the last request's, and count as a new period; a key makes repeats safe"]
     compared, changed = _changes(before, states)
-    if (
-        changed
-        or last.period.by_visits
-        or not compared
-        or not _is_improbable(compared, *_usual_changes(store, last))
-    ):
+    if changed or not compared or last.sightings:
+        return []
+    if not _is_improbable(compared, *_usual_changes(store, last)):
         return []
     return [
         f"these states repeat the last request's: none of {compared:,} arms has changed, which is "

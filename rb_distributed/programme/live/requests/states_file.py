@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rb_distributed.algorithm.observation import observation_of
 from rb_distributed.common.numerics.arrays import MISSING, Array
 from rb_distributed.common.spellings import are_plain_ids, arm_id, some, spreadsheet_warnings, yes_or_no
 from rb_distributed.common.text import folded
@@ -43,7 +44,7 @@ class ArmsFile(NamedTuple):
 
 def read_states(source: Table, problem: Problem, encoding: str | None) -> ArmsFile:
     table = own_or_standard(partial(_states_table, source, problem, encoding), problem)
-    if not len(table.lines) and problem.observed != "on-action":  # where there may have been no visit
+    if not len(table.lines) and observation_of(problem).sees_states:  # or there may have been no visit
         raise InputError(f"{table.source}: has a header but no arms")
     is_barred = table.numbers("eligible", partial(yes_or_no, what="eligible"), np.int8) == 0
     is_barred |= table.numbers("ineligible", partial(yes_or_no, what="ineligible"), np.int8) == 1

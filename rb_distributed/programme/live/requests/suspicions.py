@@ -4,6 +4,7 @@ from itertools import chain
 
 import numpy as np
 
+from rb_distributed.algorithm.observation import observation_of
 from rb_distributed.common.numerics.arrays import MISSING, Array
 from rb_distributed.common.spellings import spreadsheet_warnings
 from rb_distributed.common.text import counted, folded
@@ -24,10 +25,10 @@ def suspicions(request: Resolved, roster: Roster, last: Entry | None, ages: Arra
     """`roster` does not hold the joining arms yet, and `ages` are those of its arms' last readings."""
     present = request.states[: len(roster.ids)] != MISSING
     joining = request.arms.joining
-    by_visits = roster.problem.observed == "on-action"
-    warnings = _lookalikes(joining, roster, ~present & ((ages <= _RECENTLY) | by_visits))
+    expects_all = observation_of(roster.problem).sees_states
+    warnings = _lookalikes(joining, roster, ~present & ((ages <= _RECENTLY) | (not expects_all)))
     warnings += spreadsheet_warnings(joining)
-    if not by_visits:
+    if expects_all:
         warnings += _strangers(len(joining), present, last.period.states if last else None)
     warnings += _about_arms(request, roster) + _doubtful_values(request, roster)
     warnings += roster.vocabulary.measurement_warnings(request.spellings)
@@ -73,7 +74,7 @@ def _about_actions(request: Resolved, last: Entry) -> list[str]:
         "the last action of {} is given as unknown, so their moves teach nothing; leave it blank to say that "
         "it was as recommended": np.flatnonzero(request.last_actions == UNKNOWN)
     }
-    if last.period.by_visits:
+    if last.sightings:
         own = slice(len(last.reasons))
         is_silent = (request.states[own] == MISSING) & (request.last_actions[own] == MISSING)
         findings = {

@@ -7,6 +7,7 @@ step 0. Later snapshots only spare replaying the periods before them, and may be
 import json
 import sqlite3
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.common.numerics.arrays import MISSING, Array
 from rb_distributed.engines.snapshot import Snapshot, pack, unpack
 from rb_distributed.problem.model import Problem
+from rb_distributed.programme.live.protocol.observation import Reports, live_observation_of
 from rb_distributed.programme.live.protocol.period import Period, Ranking
 from rb_distributed.programme.live.results import Status
 from rb_distributed.programme.live.store.arms import ArmTable
@@ -61,7 +63,6 @@ class Store:
         return Marks(*self.db.execute("SELECT * FROM marks").fetchone())
 
     def set_marks(self, **changes: int) -> None:
-
         marks = self.marks()._replace(**changes)
         self.db.execute(
             f"UPDATE marks SET ({', '.join(Marks._fields)}) = ({', '.join('?' * len(marks))})", marks
@@ -75,6 +76,10 @@ class Store:
         stored = json.loads(self.db.execute("SELECT json FROM settings").fetchone()[0])
         stored["method"].pop("shards", None)  # some stores name it, always as 1
         return Problem.model_validate(stored["problem"]), Method.model_validate(stored["method"])
+
+    @cached_property
+    def observation(self) -> Reports:
+        return live_observation_of(self.settings()[0])
 
     def calendar(self) -> Calendar:
         return Calendar(
@@ -217,10 +222,10 @@ class Store:
             f"SELECT * FROM periods LEFT JOIN times USING (step) WHERE {column} = ?", [value]
         )
         rows.row_factory = sqlite3.Row
-        return next(map(_entry, rows.fetchall()), None)
+        return next((_entry(row, self.observation) for row in rows.fetchall()), None)
 
 
-def _entry(row: sqlite3.Row) -> Entry:
+def _entry(row: sqlite3.Row, observation: Reports) -> Entry:
     states, actions, eligible, arms, indices, reasons = (
         np.frombuffer(row[name] or b"", kind) for name, kind in _ARRAY_TYPES.items()
     )
@@ -232,7 +237,7 @@ def _entry(row: sqlite3.Row) -> Entry:
     if row["said_done"]:
         said_done = np.frombuffer(row["said_done"], "i1")
     return Entry(
-        Period(row["step"], row["budget"], states, actions, eligible, row["skipped"], sightings is not None),
+        Period(row["step"], row["budget"], states, actions, eligible, observation, row["skipped"]),
         Ranking(arms, indices, row["chosen"]),
         plain_reasons(eligible) if row["reasons"] is None else reasons,
         row["key"],
