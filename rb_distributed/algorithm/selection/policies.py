@@ -7,7 +7,7 @@ import numpy as np
 from rb_distributed.algorithm.episodes import count_down
 from rb_distributed.algorithm.planning.by_age.tables import indices_now
 from rb_distributed.common.numerics.arrays import Array
-from rb_distributed.common.numerics.compiled import dispatched, kernel
+from rb_distributed.common.numerics.compiled import dispatched, small_kernel
 
 
 class ByState(NamedTuple):
@@ -53,7 +53,7 @@ def note_step(policy: Policy, states: Array, actions: Array) -> bool:
     return policy.note_step(states, actions)
 
 
-@kernel
+@small_kernel
 def _in_states(table: Array, states: Array) -> Array:
     found = np.empty(len(states))
     for i in range(len(states)):
@@ -61,7 +61,7 @@ def _in_states(table: Array, states: Array) -> Array:
     return found
 
 
-@kernel
+@small_kernel
 def _count_rows(left: Array, states: Array, actions: Array) -> bool:
     doubled = False
     for i in range(len(states)):
@@ -69,7 +69,7 @@ def _count_rows(left: Array, states: Array, actions: Array) -> bool:
     return doubled
 
 
-@kernel
+@small_kernel
 def _take_readings(policy: ByAge, states: Array, actions: Array) -> bool:
     doubled = False
     for i in range(len(states)):

@@ -47,6 +47,11 @@ def kernel(function: F) -> F:
     return _cached(function)
 
 
+def small_kernel(function: F) -> F:
+    """One that Python can call too, but that other kernels take in whole, as the call would cost as much."""
+    return _cached(function, forceinline=True)
+
+
 def kernel_without_allocation(function: F) -> F:
     """For one that makes no array. Counting references to its many arrays would take longer than its work."""
     return _cached(function, _nrt=False)
