@@ -5,7 +5,8 @@ import pytest
 
 import rb_distributed as rb
 from rb_distributed.algorithm.learning.catalog import LEARNERS
-from rb_distributed.algorithm.protocols.catalog import PROTOCOLS
+from rb_distributed.algorithm.learning.method import Method
+from rb_distributed.algorithm.protocols.catalog import PROTOCOLS, protocol_of
 
 HORIZON = 60
 
@@ -69,8 +70,9 @@ def drawn_layouts(problem, options):
     random = np.random.default_rng(options["seed"])
     if options["shards"] > 1:
         return [{"actors": actors} for actors in range(1, options["shards"] + 1)]
-    can_play_tables = problem.observed != "on-action" and LEARNERS[options["learner"]].keeps_indices
-    protocols = [name for name in PROTOCOLS if name != "episode" or can_play_tables]
+    method = Method(learner=options["learner"])
+    serving = [protocol for protocol in map(protocol_of, PROTOCOLS) if not protocol.conflict(problem, method)]
+    protocols = [protocol.name for protocol in serving if not protocol.changes_decisions]
     return [{"protocol": name, "actors": one_of(random, 2, 3, "per-arm")} for name in protocols]
 
 

@@ -3,15 +3,16 @@
 The comments give the paper's lines:
 
      3  for t = 1, 2, …
-     4      if the episode has outlasted the last one, or some arm's count N(s, a) has doubled in it:
+     4      if the episode has outlasted the last one, or some count N(s, a) has more than doubled in it:
      5          a new episode starts,
      6          and each arm samples a model from its posterior and computes its Whittle indices.
      8      Each arm sends the index of its state to the coordinator.
      9      The coordinator sends action 1 to the m arms with the highest, and 0 to the others.
     10      Each arm updates its posterior.
 
-A step takes one round trip. With its index, an arm says whether either action would double a count, so the
-coordinator can settle line 4 of the next step early, and send the answer with the actions.
+A step takes one round trip. With its index, an arm says whether either action would trip line 4's rule on
+counts, so the coordinator can settle that line for the next step, and send the answer with the actions.
+`episodes.py` has both rules of line 4, and `learning/` has lines 6 (`thompson`) and 10 (`record`).
 """
 
 from dataclasses import dataclass
@@ -31,16 +32,16 @@ class ArmSide(SimulatedBlock):
         return self.report(points=0)
 
     def report(self, points: int) -> "IndexReport":
-        self.sample_where_due()  # line 6
+        self.sample_where_due()  # line 6, for the arms whose episode has ended
         indices, doubles = self.learner.offer(self.visible_states)
         return IndexReport(points, indices, doubles)  # line 8
 
     def act(self, step: int, actions: Array, new_episode: bool) -> int:
-        """Returns the reward, in points."""
+        """Returns the reward in points, which are whole numbers so that their sum is exact."""
         successors, points = self.move(actions)
         self.update_posteriors(step, actions[None], successors[None])  # line 10
         if new_episode:
-            self.learner.end_episode()  # line 5: every arm is now due for a sample
+            self.learner.end_episode()  # the coordinator's signal of line 5
         return points
 
 
@@ -62,7 +63,8 @@ class CoordinatorSide(SelectingCoordinator):
         step = self.clock.step
         blocks = self.setup.blocks
         actions = self.choose()  # line 9: the m highest
-        new_episode = self.tick(1, any_doubles(self.doubles, actions))  # lines 4 and 5, of the next step
+        doubled = any_doubles(self.doubles, actions)  # line 4's rule on counts, for the next step
+        new_episode = self.tick(1, doubled)  # its rule on time, and line 5
         self.timing.charge("selection", started)
         requests = [Actions(step, new_episode, actions[block::blocks]) for block in range(blocks)]
         reports = self.link.exchange(requests)  # line 9: each block is sent its own arms' actions
@@ -77,11 +79,11 @@ class IndexReport(Message):
 
     points: int
     indices: Floats
-    doubles: Bytes
+    doubles: Bytes  # for each arm, bit a is set if action a would
 
     @classmethod
     def kind(cls) -> str:
-        return "Indices"
+        return "Indices"  # as results have always called it
 
 
 @dataclass

@@ -8,6 +8,8 @@ from rb_distributed.algorithm.plan import Plan
 from rb_distributed.algorithm.protocols.catalog import PROTOCOLS, protocol_of
 from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
 from rb_distributed.algorithm.roles.coordinator import SimulationCoordinator
+from rb_distributed.algorithm.worlds.matrices import MatrixWorld
+from rb_distributed.algorithm.worlds.world import WorldMaker
 from rb_distributed.common.checking import Checked, explained
 from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_HORIZON
@@ -24,7 +26,11 @@ class _Running(Checked):
 
 
 def simulating(
-    problem: Problem, method: Method, horizon: int, protocol: SimulationProtocol | None = None
+    problem: Problem,
+    method: Method,
+    horizon: int,
+    protocol: SimulationProtocol | None = None,
+    world: WorldMaker = MatrixWorld.of,
 ) -> Simulation:
     """Raises InputError if the parts do not fit.
 
@@ -43,15 +49,16 @@ def simulating(
             raise InputError(shortage)
     protocol.check(problem, method, [each.name for each in serving])
     features = simulated_features(problem) if method.pooled else {}
-    plan = Plan(problem, method, protocol, simulated_groups(problem), horizon, features)
+    plan = Plan(problem, method, protocol, simulated_groups(problem), horizon, features, world=world)
     if method.kind.joint:
         _check_joint(plan)
     return plan
 
 
 def as_oracle(plan: Simulation) -> Simulation:
-    """The Whittle policy of the true model, on the same random numbers."""
-    return simulating(plan.problem, Method(seed=plan.method.seed, learner="oracle"), plan.horizon)
+    """The Whittle policy of the true model, in the same world and on the same random numbers."""
+    oracle = Method(seed=plan.method.seed, learner="oracle")
+    return simulating(plan.problem, oracle, plan.horizon, world=plan.world)
 
 
 def cautions(plan: Simulation) -> list[str]:

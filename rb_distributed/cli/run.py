@@ -8,7 +8,7 @@ from typer import Option
 
 import rb_distributed as rb
 from rb_distributed.algorithm.learning.catalog import LEARNERS
-from rb_distributed.algorithm.protocols.catalog import PAPERS, protocol_of
+from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL, protocol_of
 from rb_distributed.cli import flags
 from rb_distributed.cli.console import print_facts, print_json, say, showing_progress, warn
 from rb_distributed.common.text import counted
@@ -176,7 +176,7 @@ def _hint(result: "Result") -> str | None:
     most = result.arms // SHARD_ARMS
     if plays_tables and most > 1:
         shards = next((k for k in range(most, most // 2, -1) if result.budget % k == 0), most)
-        instead = " in place of --protocol" if result.protocol != PAPERS else ""
+        instead = " in place of --protocol" if result.protocol != DEFAULT_PROTOCOL else ""
         option = f"--shards {shards}{instead} would send no message per step, for a little more regret"
     elif result.engine == "ray" and len(result.nodes) == 1:
         option = f"--engine local would be faster, {same}"

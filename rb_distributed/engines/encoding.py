@@ -2,14 +2,14 @@
 
 A message is its kind, its numbers and its arrays' lengths, and then the arrays. A frame goes between the
 coordinator and one actor, and holds one message for each of that actor's blocks. A request's frame starts
-with the generation of the actors, and a reply's with the seconds spent on sampling and on stepping.
+with the generation, which counts the restores so that a frame from before one is ignored. A reply's starts
+with the seconds spent on sampling and on stepping.
 """
 
-import inspect
 import json
 import struct
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple, cast, get_args
+from typing import Annotated, NamedTuple, cast, get_args, get_origin, get_type_hints
 
 import numpy as np
 
@@ -45,7 +45,9 @@ class _Layout(NamedTuple):
 
 
 def _layout(number: int, kind: type[Message]) -> _Layout:
-    hints = list(inspect.get_annotations(kind).values())
+    hints = list(get_type_hints(kind, include_extras=True).values())
+    if odd := [hint for hint in hints if hint not in _SCALAR_CODES and get_origin(hint) is not Annotated]:
+        raise TypeError(f"{kind.__name__}: a message holds int, bool and flat arrays, not {odd[0]}")
     header = struct.Struct("<B" + "".join(_SCALAR_CODES.get(hint, "I") for hint in hints))
     arrays = [(i, np.dtype(get_args(hint)[1])) for i, hint in enumerate(hints) if hint not in _SCALAR_CODES]
     return _Layout(number, header, arrays)

@@ -16,11 +16,11 @@ class Transport(ABC):
     """Carries frames to each actor's `ArmHost.answer` and back. It never looks into them."""
 
     is_concurrent: ClassVar[bool] = True  # the actors work at the same time
-    actors: int
+    actors: int  # how many it reaches
 
     @abstractmethod
     def send(self, frames: list[bytes]) -> Callable[[], list[bytes]]:
-        """Send frame a to actor a. What it returns waits for their replies, and is called in turn."""
+        """Send frame a to actor a. What it returns waits for the replies, and is called in the order sent."""
 
 
 class FramedLink:

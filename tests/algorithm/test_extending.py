@@ -1,6 +1,6 @@
 """A protocol, a world and a transport written here, against the interfaces alone."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
@@ -12,10 +12,11 @@ from rb_distributed.algorithm.protocols.catalog import PROTOCOLS, protocol_of
 from rb_distributed.algorithm.protocols.gather import Gather
 from rb_distributed.algorithm.rb_tsde import CoordinatorSide
 from rb_distributed.algorithm.roles.coordinator import Advance
-from rb_distributed.algorithm.simulating import simulating
+from rb_distributed.algorithm.simulating import as_oracle, simulating
 from rb_distributed.algorithm.worlds.matrices import MatrixWorld
 from rb_distributed.algorithm.worlds.world import World
-from rb_distributed.engines.local import InProcess, LocalEngine
+from rb_distributed.engines.link import Transport
+from rb_distributed.engines.local import LocalEngine
 
 PROBLEM = rb.environment("link-scheduling", 8)
 
@@ -109,11 +110,12 @@ class Stepwise(World):
         return {"steps": self.steps}
 
 
-@pytest.mark.parametrize(("protocol", "shards"), [("gather", 1), ("top-m", 1), ("gather", 2)])
+@pytest.mark.parametrize(("protocol", "shards"), [("gather", 1), ("top-m", 1), ("episode", 1), ("gather", 2)])
 def test_another_world_needs_no_fast_path_and_is_saved(protocol, shards):
     plan = simulating(PROBLEM, Method(), 50, protocol_of(protocol, shards))
     expected = play_through(plan)
-    plan = replace(plan, world=Stepwise)
+    plan = simulating(PROBLEM, Method(), 50, protocol_of(protocol, shards), Stepwise)
+    assert as_oracle(plan).world is Stepwise
     first, second = LocalEngine(1), LocalEngine(2)
     first.load(plan, None)
     before = first.ask(Advance(np.inf, until=20)).answer
@@ -126,14 +128,16 @@ def test_another_world_needs_no_fast_path_and_is_saved(protocol, shards):
 def test_the_meter_counts_what_another_transport_carries():
     carried = []
 
-    class Recording(InProcess):
-        def deliver(self, frames):
-            replies = super().deliver(frames)
+    class Recording(Transport):
+        actors = 3
+
+        def send(self, frames):
+            replies = [host.answer(frame) for host, frame in zip(engine.hosts, frames, strict=True)]
             carried.extend(frames + replies)
-            return replies
+            return lambda: replies
 
     engine = LocalEngine(3)
-    engine.transport = lambda: Recording(engine.hosts)
+    engine.transport = Recording
     engine.load(simulating(PROBLEM, Method(prior="pooled"), 30, Gather()), None)
     meter = engine.ask(Advance(np.inf)).meter
     assert (meter.messages.total(), meter.payload_bytes.total()) == (len(carried), sum(map(len, carried)))

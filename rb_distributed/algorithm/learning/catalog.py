@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class LearnerKind:
-    """How a learner is made for some arms and a seed, and what the other floors may ask about it."""
+    """How a learner is made for some arms and a seed, and what protocols and studies may ask about it."""
 
     make: Callable[[Arms, int], Learner]
     has_posterior: bool = False  # and so episodes, a doubling rule and a prior that can be pooled

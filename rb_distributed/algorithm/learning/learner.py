@@ -28,7 +28,7 @@ class Learner:
     def __init__(self, arms: Arms, seed: int) -> None:
         self.arms = arms
         self.seed = seed
-        self.doubles = True  # whether a doubled count asks for a sample
+        self.heeds_doubling = True  # whether a doubled count makes an arm due for a sample
         self.table: Array = np.zeros((len(arms), arms.width))
         self.left: Array = np.full((len(arms), 2, arms.width), NEVER, np.int32)
 
@@ -97,7 +97,7 @@ class EpisodicLearner(Learner):
         if len(due):
             for which, belief in self.beliefs(due, step):
                 self.adopt(which, belief)
-            if self.doubles:
+            if self.heeds_doubling:
                 self.restart_counting(due)
             self.bar_final_states(due)
             self.due.fill(False)

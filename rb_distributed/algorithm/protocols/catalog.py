@@ -10,7 +10,7 @@ from rb_distributed.errors import InputError
 if TYPE_CHECKING:
     from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
 
-PAPERS = "gather"
+DEFAULT_PROTOCOL = "gather"
 PROTOCOLS = {
     "gather": f"{__package__}.gather:Gather",
     "top-m": f"{__package__}.top_m:TopM",
@@ -27,6 +27,6 @@ def protocol_of(name: str, shards: int = 1) -> SimulationProtocol:
     if (count := checked_count(shards)) == 1:
         protocol: SimulationProtocol = resolve_name(PROTOCOLS[name])()
         return protocol
-    if name != PAPERS:
+    if name != DEFAULT_PROTOCOL:
         raise InputError(f"shards: send no message per step, so protocol {name!r} has no part; leave it out")
     return Shards(count)

@@ -4,6 +4,7 @@ The coordinator must see the states, so here it holds a world of all arms. It ta
 episode; under local doubling, one per step at which some arm doubles.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from time import perf_counter
 
@@ -21,7 +22,7 @@ from rb_distributed.algorithm.roles.coordinator import (
 from rb_distributed.algorithm.roles.messages import Bits, Counts, Floats, Link, Message, Request, States
 from rb_distributed.algorithm.roles.setup import Setup
 from rb_distributed.algorithm.selection.policies import ByState
-from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.numerics.arrays import Array, fill_from
 from rb_distributed.problem.model import Problem
 
 # A longer episode is cut into batches, which bounds memory whatever the horizon.
@@ -71,12 +72,23 @@ class Transitions(Request[EpisodeBlock, Tables]):
 
 
 class EpisodeCoordinator(SelectingCoordinator):
+    def __init__(self, setup: Setup, link: Link) -> None:
+        super().__init__(setup, link)
+        assert setup.world
+        self.world = setup.world
+        self.world.start()
+
+    def arrays(self) -> dict[str, Array]:
+        return super().arrays() | self.world.arrays()
+
+    def restore(self, saved: Mapping[str, Array]) -> None:
+        super().restore(saved)
+        fill_from(saved, self.world.arrays())
+
     def begin(self) -> None:
         setup = self.setup
         count = self.setup.arms.total
         width = self.setup.arms.width
-        assert setup.world
-        self.world = setup.world
         self.states = np.zeros(count, np.int16)
         table = np.zeros((count, width))
         left = np.zeros((count, 2, width), np.int32)

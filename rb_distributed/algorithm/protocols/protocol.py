@@ -23,7 +23,7 @@ class Protocol(ABC, Generic[C]):
 
     name: ClassVar[str]
     messages: ClassVar[tuple[type[Message], ...]]  # beyond `Open`, `Done` and those of the pooled prior
-    changes_decisions: ClassVar[bool] = False  # from the paper's. No layout may change them
+    changes_decisions: ClassVar[bool] = False  # compared with the paper's protocol
     plays_tables: ClassVar[bool] = False  # many steps are played from the same indices
     blocks_simulate: ClassVar[bool] = True  # or else the states come from outside
     coordinator_simulates: ClassVar[bool] = False

@@ -18,7 +18,7 @@ class Block:
     def __init__(self, setup: Setup, learner: Learner, states: Array) -> None:
         self.setup = setup
         self.learner = learner
-        self.learner.doubles = setup.method.doubling != "none"
+        self.learner.heeds_doubling = setup.method.doubling != "none"
         self.states = states
         self.step = 1
         self.stopwatch = Stopwatch()

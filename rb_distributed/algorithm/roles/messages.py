@@ -1,7 +1,8 @@
-"""What a message is. Each protocol defines its own in its file, as dataclasses of numbers and flat arrays.
+"""What a message is. Each protocol defines its own in its file, as dataclasses.
 
-In all of them `step` is the step that a request is about, `new_episode` tells whether the step after it
-starts an episode, and `points` is a block's reward in the last step.
+A field is an `int`, a `bool` or one of the flat arrays below. In all messages, `step` is the step that a
+request is about, `new_episode` tells whether the step after it starts an episode, and `points` is a block's
+reward in the last step.
 """
 
 from abc import ABC, abstractmethod

@@ -43,7 +43,10 @@ class World(ABC):
         return Played(actions[None], successors[None], Points.of_step(points), doubled)
 
     def arrays(self) -> dict[str, Array]:
-        """What changes in it beside the states, with a row per arm. A restore writes into these."""
+        """What changes in it beside the states, with a row per arm. A restore writes into these.
+
+        The side that plays saves them, so such a world resumes under `episode` only if it began under it.
+        """
         return {}
 
 

@@ -28,7 +28,7 @@ class LoggedMoves(NamedTuple):
     previous: Array
     time: Array
     periods: Array
-    first: Array  # the actions of those periods, as `gaps/keys.py` has them
+    first: Array  # the actions of those periods, as `algorithm/learning/gaps/pairs.py` has them
     middle: Array
     last: Array
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rb_distributed.algorithm.learning.method import Method
-from rb_distributed.algorithm.protocols.catalog import PAPERS, protocol_of
+from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL, protocol_of
 from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
 from rb_distributed.algorithm.roles.coordinator import SimulationCoordinator
 from rb_distributed.algorithm.simulating import Simulation, simulating
@@ -52,7 +52,7 @@ class Setting(NamedTuple):
 
     @property
     def talk(self) -> SimulationProtocol:
-        return protocol_of(PAPERS if self.protocol == SHARDS else self.protocol, self.shards)
+        return protocol_of(DEFAULT_PROTOCOL if self.protocol == SHARDS else self.protocol, self.shards)
 
 
 @dataclass(frozen=True)

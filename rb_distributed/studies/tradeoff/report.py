@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rb_distributed.algorithm.protocols.catalog import PAPERS
+from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL
 from rb_distributed.common.reports.page import EVIDENCE, METHOD, NEXT, Page, plain, signed
 from rb_distributed.common.reports.parts import Answer
 from rb_distributed.common.reports.plots import logarithmic
@@ -67,7 +67,7 @@ def write_tradeoff_report(out: Path, problem: str, refusals: Sequence[str]) -> P
 
 
 def _answer(points: Sequence[Row]) -> Answer:
-    paper = having(points, protocol=PAPERS, doubling="global")[0]
+    paper = having(points, protocol=DEFAULT_PROTOCOL, doubling="global")[0]
 
     def described(leaders: Sequence[Row]) -> str:
         point, *rivals = leaders
