@@ -14,4 +14,4 @@ EnvironmentName = Literal["maintenance", "link-scheduling"]
 ENVIRONMENTS: tuple[str, ...] = get_args(EnvironmentName)
 
 
-SHARD_ARMS = 1000  # at which shards cost little regret
+SHARD_ARMS = 1000  # the size of the shards that are suggested and timed

@@ -7,13 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 import rb_distributed as rb
-from rb_distributed.algorithm.learning.catalog import LEARNERS
-from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL, protocol_of
 from rb_distributed.cli import flags
 from rb_distributed.cli.console import print_facts, print_json, say, showing_progress, warn
-from rb_distributed.common.text import counted
+from rb_distributed.common.text import counted, duration
 from rb_distributed.errors import InputError
-from rb_distributed.options import SHARD_ARMS
 
 if TYPE_CHECKING:
     from rb_distributed.runs.result import Result
@@ -46,6 +43,8 @@ def run(
     json: flags.Json = False,
 ) -> None:
     """Simulate a problem under a learner, and measure its regret and traffic."""
+    from rb_distributed.runs.hints import hint_for  # --help needs no NumPy
+
     check_one_source(problem, env, arms)
     with showing_progress() as progress:
         progress("Reading the problem", 0, 0)
@@ -70,7 +69,7 @@ def run(
             progress=progress,
         )
     warn(result.warnings)
-    hint = _hint(result)
+    hint = hint_for(result)
     if json:
         print_json(result.summary())
         if hint:
@@ -133,7 +132,7 @@ def _facts(result: "Result") -> Iterator[tuple[str, str]]:
         "time",
         (
             f"{result.setup_seconds:.1f} s to start, {result.loop_seconds:.2f} s in the loop; "
-            f"a step takes {seconds.step_p50 * 1e3:.3g} ms (p99 {seconds.step_p99 * 1e3:.3g} ms)"
+            f"a step takes {duration(seconds.step_p50)} (p99 {duration(seconds.step_p99)})"
         ),
     )
     if result.loop_seconds:
@@ -164,31 +163,6 @@ def _layout(result: "Result") -> str:
     )
     actors = counted(result.actors, "arm actor")
     return f"Ray, a coordinator and {actors} ({share}), {talk}"
-
-
-def _hint(result: "Result") -> str | None:
-    """For a run that spent most of its time communicating, the option that would help most."""
-    if result.seconds.communication <= result.loop_seconds / 2:
-        return None
-    kind = LEARNERS[result.learner]
-    same = "with the same decisions"
-    plays_tables = kind.keeps_indices and not kind.joint and result.shards == 1
-    most = result.arms // SHARD_ARMS
-    if plays_tables and most > 1:
-        shards = next((k for k in range(most, most // 2, -1) if result.budget % k == 0), most)
-        instead = " in place of --protocol" if result.protocol != DEFAULT_PROTOCOL else ""
-        option = f"--shards {shards}{instead} would send no message per step, for a little more regret"
-    elif result.engine == "ray" and len(result.nodes) == 1:
-        option = f"--engine local would be faster, {same}"
-    elif plays_tables and not protocol_of(result.protocol).plays_tables and result.observed != "on-action":
-        option = f"--protocol episode would take one round trip per episode, {same}"
-    elif plays_tables and kind.has_posterior and result.doubling != "none":
-        option = "--doubling none would take fewer round trips, with other decisions"
-    elif result.actors > 1:
-        option = f"--actors 1 would send fewer messages, {same}"
-    else:
-        return None
-    return f"most of the time went on communication; {option}"
 
 
 def _number(value: float) -> str:

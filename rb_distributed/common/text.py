@@ -1,6 +1,7 @@
 """Users' text: how it is decoded, compared, and kept from becoming a formula."""
 
 import codecs
+import math
 import re
 import unicodedata
 from pathlib import Path
@@ -66,3 +67,10 @@ def from_text(cell: str) -> str:
 def counted(count: int, thing: str) -> str:
     """As in "1 arm" and "1,200 arms"."""
     return f"1 {thing}" if count == 1 else f"{count:,} {thing}s"
+
+
+def duration(seconds: float) -> str:
+    """To three digits, as in "0.250 ms", "4.09 s" and "1,200 s"."""
+    value, unit = (1e3 * seconds, "ms") if seconds < 0.9995 else (seconds, "s")
+    digits = max(0, 2 - math.floor(math.log10(value))) if value else 0
+    return f"{value:,.{digits}f} {unit}"

@@ -1,0 +1,62 @@
+"""For a run that spent most of its time communicating, an option that sends less.
+
+A hint says what the option does to the messages. Its speed and its regret were not measured, and so are
+left to the studies.
+"""
+
+from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL, protocol_of
+from rb_distributed.algorithm.simulating import Simulation, simulating
+from rb_distributed.errors import InputError
+from rb_distributed.options import SHARD_ARMS
+from rb_distributed.runs.result import Result
+
+_SAME = "with the same decisions"
+_OTHER = "with other decisions; `rb-distributed study tradeoff` measures what they cost in regret"
+
+
+def hint_for(result: Result) -> str | None:
+    if result.seconds.communication <= result.loop_seconds / 2:
+        return None
+    option = option_that_sends_less(result)
+    return option and f"most of the time went on communication; {option}"
+
+
+def option_that_sends_less(result: Result) -> str | None:
+    plan = result._plan
+    if shards := _shards_for(plan):
+        instead = " in place of --protocol" if result.protocol != DEFAULT_PROTOCOL else ""
+        return f"--shards {shards}{instead} would send no message per step, {_OTHER}"
+    if result.engine == "ray" and len(result.nodes) == 1:
+        return f"--engine local would send nothing between processes, {_SAME}"
+    if _has_long_episodes(result) and not plan.protocol.plays_tables and _can_run(plan, "episode"):
+        return (
+            f"--protocol episode would take about one round trip per episode, {_SAME}, but only because its "
+            "coordinator simulates the arms, and it may send more bytes"
+        )
+    if result.protocol == "episode" and result.episodes and result.doubling != "none":
+        return f"--doubling none would make no round trip for a doubled count, {_OTHER}"
+    if result.actors > 1:
+        return f"--actors 1 would send fewer messages, {_SAME}"
+    return None
+
+
+def _shards_for(plan: Simulation) -> int | None:
+    """Of about SHARD_ARMS arms each, and if possible with equal budgets."""
+    most = plan.arms // SHARD_ARMS
+    if most < 2 or plan.protocol.shards > 1:
+        return None
+    shards = next((k for k in range(most, most // 2, -1) if plan.problem.budget % k == 0), most)
+    return shards if _can_run(plan, DEFAULT_PROTOCOL, shards) else None
+
+
+def _has_long_episodes(result: Result) -> bool:
+    """Under local doubling, any arm's resampling takes a round trip too."""
+    return result.doubling != "local" and 2 * result.episodes < result.horizon
+
+
+def _can_run(plan: Simulation, protocol: str, shards: int = 1) -> bool:
+    try:
+        simulating(plan.problem, plan.method, plan.horizon, protocol_of(protocol, shards))
+    except InputError:
+        return False
+    return True
