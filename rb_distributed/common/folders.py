@@ -10,6 +10,7 @@ from filelock import FileLock, Timeout
 from rb_distributed.common.atomic import write_json
 from rb_distributed.errors import InputError
 
+RESUME = "--resume (in Python, resume=True)"
 _ONCE_UNSAID = {"shards": 1}  # what the folders of earlier releases mean by leaving a setting out
 
 
@@ -36,7 +37,7 @@ def claimed_folder(
         # Our own settings file alone is what a job leaves that failed before its first step.
         if contents - ({settings.name} if saved else set()):
             if not (resume and saved):
-                advice = "add --resume to continue it, or " if saved and "horizon" in saved else ""
+                advice = f"add {RESUME} to continue it, or " if saved and "horizon" in saved else ""
                 raise InputError(
                     f"{out}: is not empty, and nothing is overwritten; {advice}choose another folder"
                 )

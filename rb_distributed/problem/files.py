@@ -14,6 +14,7 @@ from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.text import read_text
 from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_PROBLEM_BYTES
+from rb_distributed.options import ENVIRONMENTS
 from rb_distributed.problem.model import Problem
 from rb_distributed.problem.numbers import as_distributions, as_rewards
 from rb_distributed.problem.scales import check_range
@@ -47,11 +48,11 @@ class Arm(Checked):
 
 def load_problem(path: str | Path) -> Problem:
     """Read a TOML problem file. Raises InputError naming the file, the place and the cause."""
-    return _problem(read_text(Path(path), MAX_PROBLEM_BYTES), path)
+    return _problem(_read(path), path)
 
 
 def load_arm_or_problem(path: str | Path) -> Arm | Problem:
-    text = read_text(Path(path), MAX_PROBLEM_BYTES)
+    text = _read(path)
     if Path(path).suffix.lower() not in (".json", ".jsonl") and not text.lstrip().startswith("{"):
         return _problem(text, path)
     with explained(str(path)):
@@ -77,6 +78,15 @@ def blaming(source: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{source}: {error}") if isinstance(source, str | Path) else error from None
+
+
+def _read(path: str | Path) -> str:
+    if str(path) in ENVIRONMENTS and not Path(path).is_file():
+        raise InputError(
+            f"{path}: is no file, but one of the paper's environments; use --env {path} with run and study, "
+            f'or in Python rb.environment("{path}", arms=10)'
+        )
+    return read_text(Path(path), MAX_PROBLEM_BYTES)
 
 
 def _problem(text: str, path: str | Path) -> Problem:

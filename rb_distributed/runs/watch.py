@@ -9,6 +9,7 @@ import numpy as np
 
 from rb_distributed.algorithm.roles.coordinator import Advance, SimulationCoordinator
 from rb_distributed.algorithm.simulating import Simulation
+from rb_distributed.common.folders import RESUME
 from rb_distributed.common.progress import Progress
 from rb_distributed.common.signals import deferred_stop
 from rb_distributed.engines.engine import Engine
@@ -135,4 +136,4 @@ class Watch:
             if self.saved
             else "No step is saved yet"
         )
-        return f"{kept}; the same command with --resume continues in {self.out}"
+        return f"{kept}; the same command with {RESUME} continues in {self.out}"

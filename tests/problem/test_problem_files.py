@@ -110,3 +110,8 @@ def test_messages_hold_no_type_names(tmp_path):
         rb.InputError, match=r"group\[0\].transitions: should be a table of keys, got 'reset'"
     ):
         rb.load_problem(tmp_path / "p.toml")
+
+
+def test_an_environment_s_name_in_place_of_a_file_is_explained():
+    with pytest.raises(rb.InputError, match=r'--env maintenance .* rb\.environment\("maintenance"'):
+        rb.run("maintenance", engine="local")
