@@ -14,8 +14,10 @@ from rb_distributed.common.reports.style import Key, label_of, own_style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
+_LONG_NUMBER = 1e5
 NARROW = 4.6  # inches, at which a figure's text can still be read on a phone
 
 
@@ -40,6 +42,9 @@ class Drawing:
             for axes in figure.axes:
                 for text in (axes.title, axes.xaxis.label, axes.yaxis.label):
                     text.set_text(self.key.legible(text.get_text()))
+                for axis in (axes.xaxis, axes.yaxis):
+                    if axis.get_scale() == "log":
+                        _label_logarithmic(axis)
             self.description = _described(figure, self._add_legend(figure))
             image = io.BytesIO()
             figure.savefig(image, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
@@ -68,14 +73,30 @@ def _described(figure: "Figure", legend: list[str]) -> str:
 
 
 def logarithmic(axes: "Axes", x: bool = True, y: bool = True) -> None:
-    """Logarithmic axes with plain numbers, since the page's text is never read as mathematics."""
-    from matplotlib.ticker import NullFormatter
+    """They get their labels when the figure is finished, and their range is known."""
+    if x:
+        axes.set_xscale("log")
+    if y:
+        axes.set_yscale("log")
 
-    for wanted, set_scale, axis in ((x, axes.set_xscale, axes.xaxis), (y, axes.set_yscale, axes.yaxis)):
-        if wanted:
-            set_scale("log")
-            axis.set_major_formatter(lambda value, position: f"{value:,.10g}")
-            axis.set_minor_formatter(NullFormatter())
+
+def _label_logarithmic(axis: "Axis") -> None:
+    """With several labels on any range. They are plain numbers, since no text is read as mathematics."""
+    from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
+
+    low, high = sorted(axis.get_view_interval())
+    decades = math.log10(high / low)
+    if decades < 1:
+        axis.set_major_locator(MaxNLocator(4, min_n_ticks=3))
+        axis.set_minor_locator(NullLocator())
+    elif decades < 3:
+        multiples = (1, 2, 5) if decades < 1.5 else (1, 3)
+        axis.set_major_locator(LogLocator(subs=multiples, numticks=10))
+    if high < _LONG_NUMBER or low < 1:
+        axis.set_major_formatter(lambda value, position: f"{value:,.10g}")
+    else:
+        axis.set_major_formatter(EngFormatter(sep=""))  # as in 300k, so that they do not run together
+    axis.set_minor_formatter(NullFormatter())
 
 
 def short(name: str) -> str:

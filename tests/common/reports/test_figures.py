@@ -1,9 +1,11 @@
+from itertools import pairwise
+
 import matplotlib
 import pytest
 
 import rb_distributed as rb
 from rb_distributed.common.reports.page import Page
-from rb_distributed.common.reports.plots import short
+from rb_distributed.common.reports.plots import logarithmic, short
 
 HABITS = {"text.usetex": True, "axes.formatter.use_mathtext": True, "font.size": 30, "savefig.bbox": "tight"}
 
@@ -40,3 +42,17 @@ def test_names_that_are_nearly_alike_stay_distinct():
     page, legend = drawn(names)
     assert len(set(legend)) == len(names)
     assert all(name in page.html() for name in long)
+
+
+@pytest.mark.parametrize(
+    ("low", "high"), [(601, 601), (0.02, 0.03), (35, 99), (11, 601), (11_480, 2_744_232), (5, 5e6)]
+)
+def test_a_logarithmic_axis_has_a_few_labels_on_any_range(low, high):
+    with Page("test").figure("line", 1, 1, inches=(3.7, 3.3)) as ((axes,),):
+        axes.plot([low, high], [0, 1])
+        logarithmic(axes, y=False)
+    left, right = axes.get_xlim()
+    labels = [label for label in axes.get_xticklabels() if left <= label.get_position()[0] <= right]
+    assert 3 <= len(labels) <= 8
+    assert len({label.get_text() for label in labels}) == len(labels)
+    assert all(a.get_window_extent().x1 < b.get_window_extent().x0 for a, b in pairwise(labels))
