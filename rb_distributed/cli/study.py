@@ -18,6 +18,7 @@ _Out = Annotated[Path, Option(help="An empty folder for the tables and the repor
 _Arms = Annotated[str, Option(metavar="N,N,...", help="The numbers of arms to try.")]
 _Actors = Annotated[str, Option(metavar="K,K,...", help="The numbers of arm actors to try.")]
 _Paths = Annotated[int, Option(help="Sample paths per setting, on consecutive seeds.")]
+_USUAL_LEARNERS = "Default: tsde and qwi, or round-robin for qwi if arms are observed on action."
 _LEARNERS = "Each may end in +pooled, +local or +none, as in optimistic+pooled."
 
 
@@ -46,7 +47,7 @@ def regret(
     problem: flags.ProblemFile = None,
     env: flags.Env = None,
     arms: _Arms = "",
-    learners: Annotated[str, Option(metavar="NAME,...", help=_LEARNERS)] = "tsde,qwi",
+    learners: Annotated[str, Option(metavar="NAME,...", help=f"{_USUAL_LEARNERS} {_LEARNERS}")] = "",
     paths: _Paths = 50,
     horizon: flags.Horizon = 1000,
     seed: flags.Seed = 0,
@@ -66,7 +67,7 @@ def regret(
         problem=problem or env,
         out=out,
         arms=_numbers("arms", arms),
-        learners=_words(learners),
+        learners=_words(learners) or None,
         paths=paths,
         horizon=horizon,
         seed=seed,
@@ -111,6 +112,7 @@ def overhead(
     problem: flags.ProblemFile = None,
     env: flags.Env = None,
     arms: _Arms = "10,100,1000,10000",
+    budget: flags.Budget = None,
     actors: _Actors = "1,2,4",
     horizon: flags.Horizon = 300,
     doubling: flags.Doubling = "global",
@@ -125,6 +127,7 @@ def overhead(
         raise InputError("give a problem file or --env, not both")
     grid = {"arms": _numbers("arms", arms), "actors": _numbers("actors", actors), "horizon": horizon}
     options = {
+        "budget": budget,
         "doubling": doubling,
         "latency_ms": latency_ms,
         "cluster_size": cluster_size,

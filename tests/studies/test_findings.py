@@ -1,11 +1,19 @@
-"""What timings are said to show, where the truth is known."""
+"""What timings and regrets are said to show, where the truth is known."""
+
+from itertools import product
 
 import numpy as np
 import pytest
 
 from rb_distributed.common.reports.rows import Row
+from rb_distributed.options import ENVIRONMENTS
+from rb_distributed.studies.paper.report import paper_answer
+from rb_distributed.studies.regret.report import regret_answer
 from rb_distributed.studies.shared.rounds import COLUMNS
 from rb_distributed.studies.shared.timing_report import timing_findings
+from rb_distributed.studies.shared.timings import variant_name
+from rb_distributed.studies.tradeoff.report import tradeoff_answer
+from rb_distributed.studies.tradeoff.study import with_frontiers
 
 LAYOUTS = [("local", 1), ("ray", 1), ("ray", 2), ("ray", 4)]
 
@@ -49,3 +57,72 @@ def test_a_single_timing_shows_no_difference():
     rows = timed({1000: [9, 1, 2, 3]}, 0)
     once = [Row(**{name: value for name, value in vars(row).items() if name not in COLUMNS}) for row in rows]
     assert all("cannot tell" in finding for finding in timing_findings(once, "global"))
+
+
+VARIANTS = list(product(["gather", "top-m", "episode", "shards"], ["global", "local", "none"]))
+SETTINGS = {"horizon": 1000, "budgets": [7]}
+
+
+def points_of(seed, speed, extra_regret, noise=0.2):
+    """`speed` and `extra_regret` are functions of a variant."""
+    random = np.random.default_rng(seed)
+    points = []
+    for protocol, doubling in VARIANTS:
+        readings = np.exp(random.normal(0, noise, len(COLUMNS))) / speed(protocol, doubling)
+        extra = extra_regret(protocol, doubling)
+        point = Row(engine="ray", actors=2, arms=80, protocol=protocol, doubling=doubling)
+        point.shards = 8 if protocol == "shards" else 1
+        point.regret, point.regret_error = 1000 + extra, 10
+        point.extra_regret, point.extra_regret_error = extra, 10
+        point.round_trips = {"episode": 200, "shards": 5}.get(protocol, 1001)
+        point.payload_bytes = {"episode": 5600, "gather": 1000}.get(protocol, 100)
+        point.step_ms = point.loop_seconds = readings.mean()
+        points.append(Row(**vars(point), **dict(zip(COLUMNS, readings, strict=True))))
+    return with_frontiers(points)
+
+
+def test_equal_variants_seldom_have_a_winner():
+    answers = [tradeoff_answer(points_of(seed, lambda *_: 1, lambda *_: 0), SETTINGS) for seed in range(200)]
+    assert np.mean([bool(answer.figures) for answer in answers]) <= 0.05
+
+
+def test_a_point_that_is_called_fastest_is_on_the_frontier():
+    def speed(protocol, doubling):
+        return 10 if protocol in ("episode", "shards") else 1
+
+    for seed in range(50):
+        regrets = dict(zip(VARIANTS, [0, *np.random.default_rng(seed).uniform(0, 40, 11)], strict=True))
+        points = points_of(seed, speed, lambda *variant, regrets=regrets: regrets[variant], noise=0.1)
+        text = " ".join(tradeoff_answer(points, SETTINGS).sentences)
+        named = [point for point in points if f"the fastest is {variant_name(point)}" in text]
+        assert min(points, key=lambda point: point.step_ms) in named
+        assert all(point.frontier_loop_seconds for point in named)
+
+
+@pytest.mark.parametrize(
+    ("winner", "tone", "headline"),
+    [
+        (("episode", "global"), "unsure", "only because its coordinator simulates the arms"),
+        (("shards", "none"), "good", "Talking less is faster"),
+        (("gather", "local"), "good", "gather with local doubling is faster"),  # which talks no less
+    ],
+)
+def test_the_headline_says_why_the_winner_wins(winner, tone, headline):
+    points = points_of(0, lambda *variant: 10 if variant == winner else 1, lambda *_: 0, noise=0.05)
+    answer = tradeoff_answer(points, SETTINGS)
+    assert (answer.tone, headline in answer.headline) == (tone, True)
+    for findings in (answer.sentences, timing_findings(points, "global")):
+        naming = [finding for finding in findings if "episode" in finding]
+        assert naming or winner[0] != "episode"
+        assert all("simulates the arms" in each and "5.6 times the bytes" in each for each in naming)
+
+
+@pytest.mark.parametrize(("errors", "is_clear"), [(0, False), (2.2, False), (2.7, True)])
+def test_the_paper_and_regret_studies_agree_on_a_clear_lead(errors, is_clear):
+    rows = [
+        Row(problem=problem, arms=80, learner=learner, regret=regret, regret_error=error, published=1)
+        for problem in ENVIRONMENTS
+        for learner, regret, error in [("tsde", 100, 3), ("qwi", 100 + 5 * errors, 4)]
+    ]
+    assert ("loses less than" in paper_answer(rows).headline) == is_clear
+    assert (regret_answer(rows[:2]).tone == "good") == is_clear

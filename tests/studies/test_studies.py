@@ -7,13 +7,17 @@ import own_learner
 import pytest
 import ray
 from support import MACHINES
+from support.fleets import wear
 
 import rb_distributed as rb
+from rb_distributed.algorithm.learning.method import Method
+from rb_distributed.common.progress import silent
 from rb_distributed.common.reports.rows import Row, having, read_table
 from rb_distributed.studies.overhead import cost_model
 from rb_distributed.studies.paper import study as paper
 from rb_distributed.studies.regret.report import write_regret_report
 from rb_distributed.studies.shared.sources import source_of
+from rb_distributed.studies.shared.timings import Setting, Timer
 
 SMALL = {
     "arms": [5, 10],
@@ -218,3 +222,51 @@ def test_arms_with_their_own_matrices_and_features_are_scaled_evenly():
     (scaled,) = source_of(problem).make(6, 0).group
     assert scaled.features == {"age": (1, 1, 2, 2, 3, 3)}
     np.testing.assert_array_equal(scaled.matrices(0), group.matrices(0).repeat(2, axis=0))
+
+
+@pytest.mark.parametrize(
+    ("protocol", "shards", "method"),
+    [
+        ("gather", 1, {}),
+        ("gather", 1, {"learner": "optimal-tsde"}),
+        ("top-m", 1, {"prior": "pooled"}),
+        ("episode", 1, {}),
+        ("shards", 2, {}),
+        ("shards", 2, {"prior": "pooled"}),
+    ],
+    ids=str,
+)
+def test_a_setting_that_is_timed_in_parts_has_the_counts_of_a_run(
+    tmp_path, monkeypatch, protocol, shards, method
+):
+    monkeypatch.setattr("rb_distributed.studies.shared.trial._QUICK_SECONDS", 0.0)
+    source = source_of(MACHINES)
+    setting = Setting("local", 2, 3, protocol, "global", shards)
+    (row,) = Timer(source, 120, Method(**method)).time_all([setting], tmp_path, silent)
+    talk = {"shards": shards} if shards > 1 else {"protocol": protocol}
+    run = rb.run(source.make(3, 0), horizon=120, engine="local", actors=2, **talk, **method)
+    for name in ("round_trips", "messages", "payload_bytes"):
+        assert getattr(row, name) == getattr(run.communication, name) / 120
+    assert (row.samples, row.episodes) == (run.samples.drawn / 120, run.episodes / 120)
+
+
+@pytest.mark.usefixtures("shared_ray")
+def test_the_overhead_study_takes_a_budget(tmp_path):
+    def study(**options):
+        return rb.study_overhead(out=tmp_path, arms=[20], actors=[1], horizon=5, cluster_size=2, **options)
+
+    (row,) = having(study(budget=7).rows, engine="local", protocol="top-m")
+    run = rb.run(rb.environment("maintenance", 20), budget=7, horizon=5, protocol="top-m", engine="local")
+    assert row.payload_bytes == run.communication.payload_bytes / 5
+    assert re.search(r"budgets</td>\s*<td[^>]*>7<", (tmp_path / "report.html").read_text())
+    with pytest.raises(rb.InputError, match="budget was 7 and is now 8"):
+        study(budget=8, resume=True)
+
+
+def test_the_usual_learners_fit_arms_that_are_observed_on_action(tmp_path):
+    def study():
+        return rb.study_regret(wear(0, 25), out=tmp_path, paths=2, horizon=5, engine="local")
+
+    assert [row.learner for row in study().rows] == ["tsde", "round-robin"]
+    with pytest.raises(rb.InputError, match="resume=True"):
+        study()

@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from rb_distributed.algorithm.protocols.catalog import protocol_of
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.reports.rows import Row, column
-from rb_distributed.studies.shared.timings import SHARDS
+from rb_distributed.studies.shared.timings import SHARDS, coordinator_simulates
 
 TERMS = (
     "round trip",
@@ -27,7 +26,7 @@ _OBJECT_STORE_TRIPS = 1.4  # measured by scripts/bench/network.py
 def _amounts(row: Row) -> list[float]:
     """How much of each term lies on a step's critical path."""
     in_shards = row.protocol == SHARDS
-    in_coordinator = not in_shards and protocol_of(row.protocol).coordinator_simulates
+    in_coordinator = coordinator_simulates(row)
     arms_per_core = row.arms / row.cores
     samples_per_core = row.samples / row.cores
     return [

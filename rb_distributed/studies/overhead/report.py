@@ -10,6 +10,7 @@ import numpy as np
 from rb_distributed.common.reports.page import EVIDENCE, METHOD, NEXT, Page
 from rb_distributed.common.reports.plots import logarithmic
 from rb_distributed.common.reports.rows import Row, column, distinct, having, read_table
+from rb_distributed.studies.shared.folder import add_settings
 from rb_distributed.studies.shared.timing_report import (
     add_timing_method,
     draw_layouts,
@@ -65,6 +66,7 @@ def write_overhead_report(out: Path, problem: str, doubling: str, refusals: Sequ
     page.section("All measurements", "Per step, as in overhead.csv.")
     page.table(measured)
     page.chapter(METHOD)
+    add_settings(page, out)
     add_timing_method(page)
     page.text(f"The learner is RB-TSDE on {problem}; doubling: {doubling}.")
     return page.save(out)

@@ -28,6 +28,7 @@ def study_overhead(
     *,
     out: str | Path,
     arms: Sequence[int] = (10, 100, 1000, 10_000),
+    budget: int | None = None,
     actors: Sequence[int] = (1, 2, 4),
     horizon: int = 300,
     doubling: Doubling = "global",
@@ -40,6 +41,7 @@ def study_overhead(
     """Time every protocol, and shards, on the local engine, on `actors` actors, and on one per arm up to 16.
 
     problem: as for `study_regret`, and scaled to each of `arms`. By default maintenance with a budget of 2%.
+    budget: the same for each of `arms`, in place of the problem's.
     latency_ms, cluster_size: the model is projected to so many actors, each on a core of its own, and so far
         apart there and back.
     resume: keep the timings already in `out`.
@@ -49,13 +51,18 @@ def study_overhead(
     layouts = layouts_of(arms, actors) + [("ray", n, n) for n in arms if n <= MOST_ARMS_WITH_OWN_ACTOR]
     # Under one rule alone, the model could not tell the cost of stepping an arm from that of sampling it.
     other_rule = "local" if doubling == "global" else "global"
-    timer = Timer(WEAR if problem is None else source_of(problem), horizon)
+    source = WEAR if problem is None and budget is None else source_of(problem or "maintenance")
+    timer = Timer(source.with_budget(budget), horizon)
     settings, refusals = _runnable(timer, layouts, doubling)
     settings += [Setting(*layout, "gather", other_rule) for layout in layouts if layout[0] == "ray"]
     folder = Path(out)
-    identity = {"job": "overhead study", "arms": list(arms), "actors": list(actors), "doubling": doubling}
+    identity: dict[str, object] = {"job": "overhead study", "arms": list(arms), "actors": list(actors)}
+    identity |= {"doubling": doubling, **timer.identity(settings)}
+    if budget is not None:
+        identity["budget"] = budget
+    extra = {"budgets": timer.budgets(arms), "latency_ms": latency_ms, "cluster_size": cluster_size}
     with (
-        claimed_folder(folder, VERSION, identity | timer.identity(settings), {}, resume),
+        claimed_folder(folder, VERSION, identity, extra, resume),
         staying_connected("ray", address, progress),
     ):
         rows = timer.time_all(settings, folder, progress)

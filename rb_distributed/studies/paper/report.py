@@ -1,6 +1,5 @@
 """The paper's eight panels, and the tables behind them."""
 
-import math
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,7 +11,8 @@ from rb_distributed.common.reports.plots import logarithmic
 from rb_distributed.common.reports.rows import Row, column, distinct, having, read_table
 from rb_distributed.options import ENVIRONMENTS
 from rb_distributed.studies.regret.report import DEFINITIONS, draw_band
-from rb_distributed.studies.shared.folder import save_findings
+from rb_distributed.studies.shared.folder import add_settings, save_findings
+from rb_distributed.studies.shared.paths import loses_clearly_less
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 def write_paper_report(out: Path) -> Path:
     curves, comparison, fits = (read_table(out / f"{name}.csv") for name in ("curves", "comparison", "fits"))
     page = Page("The experiments of Akbarzadeh and Mahajan (arXiv 2202.03463)")
-    save_findings(out, page, _answer(having(comparison, arms=max(distinct(comparison, "arms")))))
+    save_findings(out, page, paper_answer(having(comparison, arms=max(distinct(comparison, "arms")))))
     _draw_learners(page, comparison)
     page.chapter(EVIDENCE)
     page.section("The paper's eight panels")
@@ -43,11 +43,12 @@ def write_paper_report(out: Path) -> Path:
     )
     page.table(fits)
     page.chapter(METHOD)
+    add_settings(page, out)
     page.section("What regret is", DEFINITIONS)
     return page.save(out)
 
 
-def _answer(rows: list[Row]) -> Answer:
+def paper_answer(rows: list[Row]) -> Answer:
     sentences = []
     figures = []
     is_ahead = True
@@ -58,7 +59,7 @@ def _answer(rows: list[Row]) -> Answer:
             "against the "
             f"oracle, and QWI {plain(baseline.regret)} ± {plain(baseline.regret_error)}."
         )
-        is_ahead &= baseline.regret - ours.regret > 2 * math.hypot(ours.regret_error, baseline.regret_error)
+        is_ahead &= loses_clearly_less(ours, baseline)
         figures.append((plain(ours.regret), f"lost on {problem}; the paper has {plain(ours.published)}"))
     caution = "The paper leaves its prior and its rule for ties open, so its figures need not be met."
     verdict = "loses less than" if is_ahead else "is not clearly ahead of"

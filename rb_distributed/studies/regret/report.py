@@ -1,6 +1,5 @@
 """The regret study's report."""
 
-import math
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,7 +7,8 @@ from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.reports.page import EVIDENCE, METHOD, NEXT, Page, plain
 from rb_distributed.common.reports.parts import Answer
 from rb_distributed.common.reports.rows import Row, column, distinct, having, read_table
-from rb_distributed.studies.shared.folder import save_findings
+from rb_distributed.studies.shared.folder import add_settings, save_findings
+from rb_distributed.studies.shared.paths import CLEAR, loses_clearly_less
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,7 +17,8 @@ DEFINITIONS = (
     "Regret is the oracle's reward less the learner's on the same random numbers; the oracle plays the "
     "Whittle policy of the true model. Paper regret is T·J less the learner's reward, with the oracle's gain "
     "J exact on small problems and otherwise estimated from the last four fifths of its path. Optimal regret "
-    "uses the optimal policy's exact gain. Errors are standard errors, and bands are 95% intervals."
+    "uses the optimal policy's exact gain. Errors are standard errors, and bands are 95% intervals. "
+    f"A lead is clear if it is over {CLEAR} standard errors."
 )
 
 
@@ -26,7 +27,7 @@ def write_regret_report(out: Path) -> Path:
     curves = read_table(out / "curves.csv")
     counts = distinct(summary, "arms")
     page = Page(f"Regret on {summary[0].problem}")
-    save_findings(out, page, _answer(having(summary, arms=counts[-1])))
+    save_findings(out, page, regret_answer(having(summary, arms=counts[-1])))
     with page.figure("regret", 1, 1 + (len(counts) > 1)) as (panels,):
         for learner in distinct(summary, "learner"):
             curve = having(curves, learner=learner, arms=counts[-1])
@@ -45,11 +46,12 @@ def write_regret_report(out: Path) -> Path:
     page.section("Regret at the end")
     page.table(summary)
     page.chapter(METHOD)
+    add_settings(page, out)
     page.section("What regret is", DEFINITIONS)
     return page.save(out)
 
 
-def _answer(rows: list[Row]) -> Answer:
+def regret_answer(rows: list[Row]) -> Answer:
     best, *others = sorted(rows, key=lambda row: row.regret)
     sentences = [
         f"At {best.arms:,} arms, {best.learner} loses {plain(best.regret)} ± {plain(best.regret_error)} "
@@ -57,11 +59,7 @@ def _answer(rows: list[Row]) -> Answer:
         "(standard error) against an oracle that knows the true model."
     ]
     figures = [(plain(row.regret), f"lost by {row.learner}") for row in (best, *others[:2])]
-    close = [
-        row.learner
-        for row in others
-        if row.regret - best.regret <= 2.5 * math.hypot(row.regret_error, best.regret_error)
-    ]
+    close = [row.learner for row in others if not loses_clearly_less(best, row)]
     if close:
         sentences.append(f"Chance could explain its lead over {', '.join(close)}.")
         return Answer("No learner is clearly the best.", sentences, "unsure", figures)

@@ -10,6 +10,7 @@ import numpy as np
 
 from rb_distributed.algorithm.learning.learner import IndexRule
 from rb_distributed.algorithm.learning.method import Method, name_of
+from rb_distributed.algorithm.observation import observation_of
 from rb_distributed.common.checking import explained
 from rb_distributed.common.folders import claimed_folder
 from rb_distributed.common.machine import free_memory
@@ -40,7 +41,7 @@ def study_regret(
     *,
     out: str | Path,
     arms: Sequence[int] = (),
-    learners: Sequence[str | IndexRule] = ("tsde", "qwi"),
+    learners: Sequence[str | IndexRule] | None = None,
     paths: int = 50,
     horizon: int = 1000,
     seed: int = 0,
@@ -56,13 +57,17 @@ def study_regret(
     problem: a Problem, a problem file, an environment's name, or a function from (arms, seed) to a Problem.
     arms: the numbers of arms to try. A Problem's counts and budget are scaled in proportion.
     learners: names or functions. A name may override `prior` and `doubling`, as in "tsde+pooled+local".
+        By default "tsde" and "qwi", or "tsde" and "round-robin" where only acting shows the state.
     resume: keep the paths already in `out`. `paths` may then be larger than before.
     """
     name, make, usual_arms = source_of(problem)
+    counts = arms or [usual_arms or 10]
+    check_paths(paths, seed)
+    if learners is None:
+        sees_states = observation_of(make(int(min(counts)), seed)).sees_states
+        learners = "tsde", "qwi" if sees_states else "round-robin"
     contest = Contest({name: make}, methods_of(learners, doubling, prior), horizon)
-    with studied(
-        contest, arms or [usual_arms or 10], paths, seed, Path(out), engine, address, resume, progress
-    ):
+    with studied(contest, counts, paths, seed, Path(out), engine, address, resume, progress):
         return Study(write_regret_report(Path(out)), read_table(Path(out) / "regret.csv"))
 
 
@@ -97,6 +102,8 @@ def studied(
     if engine not in ("ray", "local"):
         raise InputError(f"engine: must be ray or local, got {engine!r}")
     firsts = [PathKey(name, int(count), seed) for name in contest.problems for count in sorted(set(arms))]
+    fingerprints = [_checked_fingerprint(contest, key) for key in firsts]
+    extra = {"budgets": [each["budget"] for each in fingerprints], "paths": paths}
     identity = {
         "job": "regret study",
         "arms": [key.arms for key in firsts],
@@ -104,10 +111,10 @@ def studied(
         "seed": seed,
         "learners": {name: [method.doubling, method.prior] for name, method in contest.methods.items()},
         "problems": list(contest.problems),
-        "problem_sha256": [_checked_fingerprint(contest, key) for key in firsts],
+        "problem_sha256": fingerprints,
     }
     with (
-        claimed_folder(out, VERSION, identity, {"paths": paths}, resume),
+        claimed_folder(out, VERSION, identity, extra, resume),
         staying_connected(engine, address, progress),
     ):
         keys = [first._replace(seed=seed + path) for path in range(paths) for first in firsts]

@@ -6,6 +6,7 @@ import numpy as np
 
 from rb_distributed.common.reports.page import EVIDENCE, METHOD, NEXT, Page
 from rb_distributed.common.reports.rows import column, distinct, having, read_table
+from rb_distributed.studies.shared.folder import add_settings
 from rb_distributed.studies.shared.rounds import speedup
 from rb_distributed.studies.shared.timing_report import (
     add_timing_method,
@@ -55,5 +56,6 @@ def write_scaling_report(out: Path) -> Path:
     page.section("All measurements", "Per step, as in scaling.csv.")
     page.table(rows)
     page.chapter(METHOD)
+    add_settings(page, out)
     add_timing_method(page)
     return page.save(out)

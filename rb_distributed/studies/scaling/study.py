@@ -31,8 +31,9 @@ def study_scaling(
     folder = Path(out)
     timer = Timer(WEAR, horizon)
     identity = {"job": "scaling study", "arms": list(arms), "actors": list(actors), "protocol": protocol}
+    extra = {"budgets": timer.budgets(arms)}
     with (
-        claimed_folder(folder, VERSION, identity | timer.identity(settings), {}, resume),
+        claimed_folder(folder, VERSION, identity | timer.identity(settings), extra, resume),
         staying_connected("ray", address, progress),
     ):
         write_table(folder / "scaling.csv", timer.time_all(settings, folder, progress))

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from rb_distributed.common.folders import RESUME
 from rb_distributed.common.reports.page import Page
 from rb_distributed.common.reports.parts import Answer
 from rb_distributed.common.reports.rows import Row, read_table, write_table
@@ -37,6 +38,24 @@ def write_findings(out: Path, findings: list[str]) -> None:
     write_table(out / "findings.csv", [Row(finding=finding) for finding in findings])
 
 
+def read_settings(out: Path) -> dict[str, Any]:
+    settings: dict[str, Any] = json.loads((out / "settings.json").read_bytes())
+    return settings
+
+
+def add_settings(page: Page, out: Path) -> None:
+    settings = read_settings(out)
+    shown = [name for name in settings if name not in ("version", "job") and not name.endswith("_sha256")]
+    page.section("Settings", "As in settings.json. There is one budget for each number of arms.")
+    page.grid(["setting", "value"], ([name, _in_words(settings[name])] for name in shown))
+
+
+def _in_words(setting: object) -> str:
+    if isinstance(setting, dict):
+        return "; ".join(f"{name} ({_in_words(value)})" for name, value in setting.items())
+    return ", ".join(map(_in_words, setting)) if isinstance(setting, list) else str(setting)
+
+
 class Journal:
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -55,7 +74,7 @@ class Journal:
             with self.path.open("ab") as file:
                 file.write(b"\n" + json.dumps(piece).encode())  # the line break first, to end a torn line
         except OSError as error:
-            raise RunError(f"{self.path}: cannot be written: {error.strerror}; --resume continues") from None
+            raise RunError(f"{self.path}: cannot be written: {error.strerror}; {RESUME} continues") from None
 
     @contextmanager
     def interruptible(self) -> Iterator[None]:
@@ -63,5 +82,5 @@ class Journal:
             yield
         except KeyboardInterrupt:
             raise KeyboardInterrupt(
-                f"The same command with --resume continues in {self.path.parent}"
+                f"The same command with {RESUME} continues in {self.path.parent}"
             ) from None

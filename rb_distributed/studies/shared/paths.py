@@ -1,5 +1,6 @@
 """Sample paths: every learner and the oracle on one seed. Finished paths are kept, so a study can resume."""
 
+import math
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
@@ -14,12 +15,14 @@ from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
 from rb_distributed.algorithm.simulating import Simulation, as_oracle, simulating
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.progress import Progress
+from rb_distributed.common.reports.rows import Row
 from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_PATHS, MAX_SEED
 from rb_distributed.problem.environments import Environment
 from rb_distributed.runs.analysis import exact_gains
 from rb_distributed.studies.shared.folder import Journal
 
+CLEAR = 2.5  # standard errors
 _CURVE_POINTS = 50
 
 
@@ -126,3 +129,12 @@ def estimate(name: str, values: Array) -> dict[str, float | None]:
     if np.isnan(values).any():
         return {name: None, f"{name}_error": None}
     return {name: values.mean(), f"{name}_error": values.std(ddof=1) / np.sqrt(len(values))}
+
+
+def is_clear(difference: float, error: float) -> bool:
+    """Whether one regret is clearly above another. Every study judges by this rule."""
+    return difference > CLEAR * error
+
+
+def loses_clearly_less(row: Row, other: Row) -> bool:
+    return is_clear(other.regret - row.regret, math.hypot(row.regret_error, other.regret_error))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.reports.page import plain
 from rb_distributed.common.reports.rows import Row
 
 ROUNDS = 5
@@ -29,8 +30,8 @@ class Speedup(NamedTuple):
         return self.high < 1 / _NEGLIGIBLE
 
     def __str__(self) -> str:
-        interval = f"{self.low:.3g} to {self.high:.3g}" if self.low else "timed once"
-        return f"{self.value:.3g} times as fast ({interval})"
+        interval = f"{plain(self.low)} to {plain(self.high)}" if self.low else "timed once"
+        return f"{plain(self.value)} times as fast ({interval})"
 
 
 def readings_of(row: Row) -> Array:

@@ -20,6 +20,10 @@ class Source(NamedTuple):
     make: Environment
     arms: int | None  # its own number, if it has one
 
+    def with_budget(self, budget: int | None) -> "Source":
+        """The same budget at every number of arms. None keeps the problem's own."""
+        return self._replace(make=partial(_with_budget, self.make, budget))
+
 
 def source_of(problem: ProblemSource) -> Source:
     if callable(problem):
@@ -30,6 +34,10 @@ def source_of(problem: ProblemSource) -> Source:
     return Source(
         "problem" if isinstance(problem, Problem) else Path(problem).stem, partial(_scaled, model), model.arms
     )
+
+
+def _with_budget(make: Environment, budget: int | None, arms: int, seed: int) -> Problem:
+    return make(arms, seed).changed(budget=budget)
 
 
 def _scaled(problem: Problem, arms: int, seed: int) -> Problem:

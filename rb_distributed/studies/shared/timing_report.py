@@ -6,15 +6,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL
 from rb_distributed.common.numerics.arrays import Array
-from rb_distributed.common.reports.page import Page, plain
+from rb_distributed.common.reports.page import Page, about, plain
 from rb_distributed.common.reports.parts import Answer
 from rb_distributed.common.reports.plots import logarithmic
 from rb_distributed.common.reports.rows import Row, column, distinct, having
 from rb_distributed.common.text import counted
 from rb_distributed.studies.shared.folder import write_findings
 from rb_distributed.studies.shared.rounds import ROUNDS, fastest, readings_of, speedup, spread
-from rb_distributed.studies.shared.timings import layout_name, variant_name
+from rb_distributed.studies.shared.timings import coordinator_simulates, layout_name, variant_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,17 +45,19 @@ def _answer(rows: Sequence[Row], doubling: str) -> Answer:
     ]
     if (best := fastest(largest)[0]) not in exact:
         figures.append((f"{plain(best.step_ms)} ms", f"with other decisions: {variant_name(best)}"))
-    return Answer(
-        f"At {local.arms:,} arms here, {headline}.", _whether_ray_pays(rows, doubling), "plain", figures
-    )
+    sentences = _whether_ray_pays(rows, doubling)
+    if simulating := list(filter(coordinator_simulates, [on_ray, local, best])):
+        finding = f"One of these times is that of {_described(simulating[0])}."
+        sentences.append(with_caveat(finding, simulating, rows))
+    return Answer(f"At {local.arms:,} arms here, {headline}.", sentences, "plain", figures)
 
 
 def add_timing_method(page: Page) -> None:
     page.section(
         "How it was timed",
         f"The settings take turns in {ROUNDS} rounds. A quick one plays its whole horizon in each, and a "
-        "slow one a "
-        "part, so its interval also holds how its parts differ. Bars and brackets are 95% intervals, and a "
+        "slow one a part, so its interval also holds how its parts differ. Round trips, messages and bytes "
+        "are always those of a run without stops. Bars and brackets are 95% intervals, and a "
         "difference is stated only if it holds round by round. Times are this machine's, without start-up.",
     )
 
@@ -68,10 +71,30 @@ def fastest_in_words(rows: Sequence[Row], doubling: str) -> list[str]:
     largest = having(rows, arms=max(distinct(rows, "arms")))
     best = fastest(largest)
     exact = fastest(having(largest, doubling=doubling, shards=1))
-    findings = [f"At {best[0].arms:,} arms, {leaders_in_words(best)}."]
+    findings = [_leaders_finding(f"At {best[0].arms:,} arms", best, rows)]
     if best[0] is not exact[0]:
-        findings.append(f"Among the ways that keep the decisions, {leaders_in_words(exact)}.")
+        findings.append(_leaders_finding("Among the ways that keep the decisions", exact, rows))
     return findings
+
+
+def with_caveat(finding: str, named: Sequence[Row], rows: Sequence[Row]) -> str:
+    """A finding that names a protocol whose coordinator simulates also says so, and what it sends."""
+    row = next(filter(coordinator_simulates, named), None)
+    if row is None:
+        return finding
+    caveat = (
+        f"The protocol {row.protocol} saves round trips only because its coordinator simulates the arms, "
+        "which real arms would not allow."
+    )
+    alike = {name: getattr(row, name) for name in ("engine", "actors", "arms", "doubling")}
+    for paper in having(rows, protocol=DEFAULT_PROTOCOL, **alike):
+        ratio = row.payload_bytes / paper.payload_bytes
+        caveat += f" It sends {about(ratio)} times the bytes of {DEFAULT_PROTOCOL}."
+    return f"{finding} {caveat}"
+
+
+def _leaders_finding(opening: str, leaders: Sequence[Row], rows: Sequence[Row]) -> str:
+    return with_caveat(f"{opening}, {leaders_in_words(leaders)}.", leaders[:_MOST_NAMED], rows)
 
 
 def _whether_ray_pays(rows: Sequence[Row], doubling: str) -> list[str]:

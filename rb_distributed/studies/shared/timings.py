@@ -94,6 +94,9 @@ class Timer:
             "problem_sha256": fingerprint(smallest.problem),
         }
 
+    def budgets(self, arms: Sequence[int]) -> list[int]:
+        return [self.source.make(count, self.method.seed).budget for count in arms]
+
     def time_all(self, settings: Sequence[Setting], out: Path, progress: Progress) -> list[Row]:
         """One row per setting, on the connected Ray. Settings with one layout share their actors."""
         journal = Journal(out / "timings.jsonl")
@@ -149,6 +152,10 @@ def layouts_of(arms: Sequence[int], actors: Sequence[int]) -> list[tuple[str, in
 
 def layout_name(row: Row) -> str:
     return "the local engine" if row.engine == "local" else counted(row.actors, "actor")
+
+
+def coordinator_simulates(row: Row) -> bool:
+    return row.protocol != SHARDS and protocol_of(row.protocol).coordinator_simulates
 
 
 def variant_name(row: Row) -> str:

@@ -1,7 +1,8 @@
 """One setting being timed, round by round.
 
 A quick setting plays its whole horizon in every round. A slow one plays a part of it in each, and goes on
-from a snapshot, so that all rounds together take as long as one run.
+from a snapshot, so that all rounds together take as long as one run. Where those stops can add messages, the
+horizon is played once more without any, and that is what is counted.
 """
 
 import math
@@ -29,6 +30,7 @@ class Trial:
     plan: Simulation
     _readings: list[float] = field(default_factory=list)
     _meter: Meter = field(default_factory=Meter)  # of the horizon, or of its parts so far
+    _unbroken: Meter | None = None  # of a run without stops, if the parts' counts may differ from it
     _done: int = 0
     _episodes: int = 0
     _saved: Snapshot | None = None
@@ -46,6 +48,10 @@ class Trial:
             self._readings.append(self._play(horizon * (len(self._readings) + 1) // ROUNDS))
         else:
             self.play_whole()
+        if self._in_parts and self._done == horizon and self._stops_may_count():
+            whole = Trial(self.engine, self.plan)
+            whole.play_whole()
+            self._unbroken = whole._meter
 
     def play_whole(self) -> None:
         self._meter = Meter()
@@ -57,7 +63,7 @@ class Trial:
         horizon = self.plan.horizon
         assert self._saved
         tallies = self._saved.of_arms("tallies")
-        traffic = Communication.of(self._meter)
+        traffic = Communication.of(self._unbroken or self._meter)
         seconds = Seconds.of(self._meter)
         loop = self._meter.timing.loop
         step_ms = 1e3 * loop / horizon if self._in_parts else float(np.median(self._readings))
@@ -77,6 +83,10 @@ class Trial:
             "step_ms_high": step_ms * factor if math.isfinite(factor) else None,
             **dict(zip_longest(COLUMNS, self._readings)),
         }
+
+    def _stops_may_count(self) -> bool:
+        """A stop cannot cut a round trip short if there is one to open, and then one for each step."""
+        return self.plan.protocol.plays_tables or self._meter.round_trips != self.plan.horizon + 1
 
     def _play(self, until: int) -> float:
         """Returns the milliseconds per step."""

@@ -1,7 +1,8 @@
 """The tradeoff study's report."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,10 +12,11 @@ from rb_distributed.common.reports.parts import Answer
 from rb_distributed.common.reports.plots import logarithmic
 from rb_distributed.common.reports.rows import Row, column, distinct, having, read_table
 from rb_distributed.common.text import counted
-from rb_distributed.studies.shared.folder import save_findings
-from rb_distributed.studies.shared.rounds import fastest, readings_of, speedup, spread
-from rb_distributed.studies.shared.timing_report import add_timing_method
-from rb_distributed.studies.shared.timings import layout_name, variant_name
+from rb_distributed.studies.shared.folder import add_settings, read_settings, save_findings
+from rb_distributed.studies.shared.paths import CLEAR, is_clear
+from rb_distributed.studies.shared.rounds import Speedup, fastest, readings_of, speedup, spread
+from rb_distributed.studies.shared.timing_report import add_timing_method, with_caveat
+from rb_distributed.studies.shared.timings import coordinator_simulates, layout_name, variant_name
 
 COSTS = {"round_trips": "round trips", "payload_bytes": "bytes", "loop_seconds": "seconds in the loop"}
 
@@ -22,7 +24,7 @@ COSTS = {"round_trips": "round trips", "payload_bytes": "bytes", "loop_seconds":
 def write_tradeoff_report(out: Path, problem: str, refusals: Sequence[str]) -> Path:
     points = read_table(out / "tradeoff.csv")
     page = Page(f"What talking less costs on {problem}")
-    save_findings(out, page, _answer(points)._replace(cautions=refusals))
+    save_findings(out, page, tradeoff_answer(points, read_settings(out))._replace(cautions=refusals))
     colours = {talk: f"C{n % 7}" for n, talk in enumerate(sorted({(p.shards, p.protocol) for p in points}))}
     markers = dict(zip(distinct(points, "doubling"), "os^", strict=False))
     with page.figure("tradeoff", 1, len(COSTS)) as (panels,):
@@ -56,47 +58,88 @@ def write_tradeoff_report(out: Path, problem: str, refusals: Sequence[str]) -> P
     page.section("All points", "As in tradeoff.csv. Extra regret is over the paper's rule, path by path.")
     page.table(points)
     page.chapter(METHOD)
+    add_settings(page, out)
     page.section(
         "The picture",
         f"{points[0].arms:,} arms. Bars are 95% intervals, and the costs are those of the first path. The "
         "grey line joins the frontier: the points that no other beats in both regret and cost. Protocols "
-        "that change no decision share their regret.",
+        f"that change no decision share their regret. Regret is clearly more above {CLEAR} standard errors.",
     )
     add_timing_method(page)
     return page.save(out)
 
 
-def _answer(points: Sequence[Row]) -> Answer:
-    paper = having(points, protocol=DEFAULT_PROTOCOL, doubling="global")[0]
-
-    def described(leaders: Sequence[Row]) -> str:
-        point, *rivals = leaders
-        faster = speedup(point, over=paper)
-        if not faster.is_gain:
-            return "none is clearly faster than that"
-        tied = f", though {counted(len(rivals), 'other')} may be as fast" if rivals else ""
-        return (
-            f"the fastest is {variant_name(point)}{tied}: {faster}, with {point.round_trips:,} round "
-            "trips and "
-            f"{signed(point.extra_regret)} ± {plain(point.extra_regret_error)} regret"
-        )
-
-    best = fastest(points)
-    safe = fastest([point for point in points if point.extra_regret <= 2 * point.extra_regret_error])
-    findings = [
-        f"The paper's algorithm on {layout_name(paper)} takes {plain(paper.loop_seconds)} s and "
-        f"{paper.round_trips:,} round trips, for a regret of {plain(paper.regret)} ± "
-        f"{plain(paper.regret_error)} (standard error).",
-        f"Of all the variants, {described(best)}.",
-    ]
-    if safe[0] is not best[0]:
-        findings.append(f"Of those without clearly more regret, {described(safe)}.")
-    gain = speedup(safe[0], over=paper)
+def tradeoff_answer(points: Sequence[Row], settings: Mapping[str, Any]) -> Answer:
+    paper = _papers(points)
+    safe = [point for point in points if not is_clear(point.extra_regret, point.extra_regret_error)]
+    best = _leader(points)
+    chosen = _leader(safe)
+    findings = [_baseline(paper, settings), _fastest_in_words("Of all the variants", points, points)]
+    if chosen is not best:
+        findings.append(_fastest_in_words("Of those without clearly more regret", safe, points))
+    gain = _gain(chosen, points)
     if not gain.is_gain:
-        return Answer("No variant is clearly faster without clearly more regret.", findings)
+        return Answer("The timings show no clear gain without clearly more regret.", findings)
     figures = [
-        (f"{gain.value:.3g} ×", f"as fast: {variant_name(safe[0])}"),
-        (f"{safe[0].round_trips:,}", f"round trips, against {paper.round_trips:,}"),
-        (signed(safe[0].extra_regret), f"regret, on top of {plain(paper.regret)}"),
+        (f"{plain(gain.value)} ×", f"as fast: {variant_name(chosen)}"),
+        (f"{chosen.round_trips:,}", f"round trips, against {paper.round_trips:,}"),
+        (f"{chosen.payload_bytes:,}", f"bytes, against {paper.payload_bytes:,}"),
+        (signed(chosen.extra_regret), f"regret, on top of {plain(paper.regret)}"),
     ]
-    return Answer("Talking less is faster here, without clearly more regret.", findings, "good", figures)
+    if coordinator_simulates(chosen):
+        findings.append(_for_real_arms(safe, points))
+        headline = f"{chosen.protocol} is faster here, but only because its coordinator simulates the arms."
+        return Answer(headline, findings, "unsure", figures)
+    talks_less = chosen.round_trips < paper.round_trips or chosen.payload_bytes < paper.payload_bytes
+    winner = "Talking less" if talks_less else variant_name(chosen)
+    return Answer(f"{winner} is faster here, without clearly more regret.", findings, "good", figures)
+
+
+def _papers(points: Sequence[Row]) -> Row:
+    return having(points, protocol=DEFAULT_PROTOCOL, doubling="global")[0]
+
+
+def _leader(points: Sequence[Row]) -> Row:
+    """The fastest of those on the plot's frontier."""
+    return fastest(having(points, frontier_loop_seconds=1))[0]
+
+
+def _gain(point: Row, points: Sequence[Row]) -> Speedup:
+    """Over the paper's algorithm, allowing for its being picked from all the others."""
+    return speedup(point, over=_papers(points), among=max(len(points) - 1, 1))
+
+
+def _baseline(paper: Row, settings: Mapping[str, Any]) -> str:
+    blocks = f" in {counted(paper.actors, 'block')}" if paper.engine == "local" else ""
+    return (
+        f"The paper's algorithm on {layout_name(paper)}{blocks} takes {plain(paper.loop_seconds)} s, "
+        f"{paper.round_trips:,} round trips and {paper.payload_bytes:,} bytes for "
+        f"{counted(settings['horizon'], 'step')} of {counted(paper.arms, 'arm')} with a budget of "
+        f"{settings['budgets'][0]:,}. Its regret is {plain(paper.regret)} ± {plain(paper.regret_error)} "
+        "(standard error)."
+    )
+
+
+def _fastest_in_words(opening: str, among: Sequence[Row], points: Sequence[Row]) -> str:
+    point = _leader(among)
+    if not _gain(point, points).is_gain:
+        return f"{opening}, even the one with the least time is not clearly faster than that."
+    rivals = [other for other in among if other is not point and not speedup(point, other).is_gain]
+    tied = f", though {counted(len(rivals), 'other')} may be as fast" if rivals else ""
+    finding = f"{opening}, the fastest is {variant_name(point)}{tied}: {_costs(point, points)}."
+    return with_caveat(finding, [point], points)
+
+
+def _for_real_arms(safe: Sequence[Row], points: Sequence[Row]) -> str:
+    opening = "If the arms move by themselves and regret is not to be clearly more"
+    point = fastest([point for point in safe if not coordinator_simulates(point)])[0]
+    if not _gain(point, points).is_gain:
+        return f"{opening}, the timings show no clear gain."
+    return f"{opening}, {variant_name(point)} is {_costs(point, points)}."
+
+
+def _costs(point: Row, points: Sequence[Row]) -> str:
+    return (
+        f"{_gain(point, points)}, with {point.round_trips:,} round trips, {point.payload_bytes:,} bytes "
+        f"and {signed(point.extra_regret)} ± {plain(point.extra_regret_error)} regret"
+    )

@@ -1,7 +1,6 @@
 """What talking less costs: regret against round trips, bytes and wall time."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import get_args
@@ -20,11 +19,9 @@ from rb_distributed.common.reports.rows import Row, read_table, write_table
 from rb_distributed.engines.engine import Where
 from rb_distributed.engines.opening import staying_connected
 from rb_distributed.options import Doubling, EngineName, Prior
-from rb_distributed.problem.environments import Environment
-from rb_distributed.problem.model import Problem
 from rb_distributed.studies.shared.folder import VERSION, Study
 from rb_distributed.studies.shared.paths import Contest, PathKey, check_paths, estimate, play_paths
-from rb_distributed.studies.shared.rounds import COLUMNS, speedup
+from rb_distributed.studies.shared.rounds import COLUMNS, readings_of, speedup
 from rb_distributed.studies.shared.sources import ProblemSource, source_of
 from rb_distributed.studies.shared.timings import SHARDS, Setting, Timer, layouts_of
 from rb_distributed.studies.tradeoff.report import COSTS, write_tradeoff_report
@@ -57,9 +54,8 @@ def study_tradeoff(
     actors: how many hold the arms in the timed runs, as far as there are shards for them.
     resume: keep the paths and timings already in `out`. `paths` may then be larger than before.
     """
-    source = source_of(problem)
+    source = source_of(problem).with_budget(budget)
     folder = Path(out)
-    source = source._replace(make=partial(_with_budget, source.make, budget))
     count = (source.arms or _USUAL_ARMS) if arms is None else arms
     check_paths(paths, seed)
     with explained():
@@ -79,8 +75,9 @@ def study_tradeoff(
     protocols = {_decisions(s): s.talk for s in settings if s.talk.changes_decisions}
     identity = {"job": "tradeoff study", "arms": count, "shards": splits, "seed": seed, "prior": prior}
     identity |= {"learner": name_of(learner), "engine": engine, "actors": actors, **timer.identity(settings)}
+    extra = {"budgets": timer.budgets([count]), "paths": paths}
     with (
-        claimed_folder(folder, VERSION, identity, {"paths": paths}, resume),
+        claimed_folder(folder, VERSION, identity, extra, resume),
         staying_connected(engine, address, progress),
     ):
         keys = [PathKey(source.name, count, seed + path) for path in range(paths)]
@@ -89,15 +86,9 @@ def study_tradeoff(
         )
         regrets = {name: np.array([path[name]["curve"][-1] for path in played.values()]) for name in methods}
         points = [_point(row, regrets, horizon) for row in timer.time_all(settings, folder, progress)]
-        write_table(
-            folder / "tradeoff.csv", [Row(**vars(point), **_frontiers(point, points)) for point in points]
-        )
+        write_table(folder / "tradeoff.csv", with_frontiers(points))
         report = write_tradeoff_report(folder, source.name, refusals)
         return Study(report, read_table(folder / "tradeoff.csv"))
-
-
-def _with_budget(make: Environment, budget: int | None, arms: int, seed: int) -> Problem:
-    return make(arms, seed).changed(budget=budget)
 
 
 def _decisions(setting: Setting) -> str:
@@ -120,14 +111,23 @@ def _point(timed: Row, regrets: Mapping[str, Array], horizon: int) -> Row:
     )
 
 
+def with_frontiers(points: Sequence[Row]) -> list[Row]:
+    return [Row(**vars(point), **_frontiers(point, points)) for point in points]
+
+
 def _frontiers(point: Row, points: Sequence[Row]) -> dict[str, int]:
-    """For each cost, 1 if no other point is better in that or in regret without being worse in the other."""
+    """For each cost, 1 unless another point is better in that or in regret, and worse in neither."""
+    return {
+        f"frontier_{cost}": int(not any(_beats(other, point, cost) for other in points)) for cost in COSTS
+    }
 
-    def is_beaten(other: Row, cost: str) -> bool:
-        saving = np.sign(getattr(point, cost) - getattr(other, cost))
-        if cost == "loop_seconds":
-            faster = speedup(other, over=point)
-            saving *= faster.is_gain or faster.is_loss or not faster.low
-        return bool(saving >= 0 and other.regret <= point.regret and (saving or other.regret < point.regret))
 
-    return {f"frontier_{cost}": int(not any(is_beaten(other, cost) for other in points)) for cost in COSTS}
+def _beats(other: Row, point: Row, cost: str) -> bool:
+    saving = getattr(point, cost) - getattr(other, cost)
+    if saving < 0 or other.regret > point.regret:
+        return False
+    if other.regret < point.regret:
+        return True
+    if cost == "loop_seconds" and len(readings_of(point)) > 1:
+        return speedup(other, over=point).is_gain  # noise alone takes no point off the frontier
+    return bool(saving)
