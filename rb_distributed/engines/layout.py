@@ -82,6 +82,7 @@ def check_memory(plan: Plan[Coordinator], processes: int, free: int, cpus: int =
     fitting = (free - arms) // each - 1
     if fitting >= 1:
         advice = f"--actors {min(fitting, cpus)} would fit"
+        advice += f", and --engine local plays all {processes - 1:,} in one process, with the same messages"
     elif arms <= free:
         advice = "--engine local would fit"
     else:

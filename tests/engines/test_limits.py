@@ -1,12 +1,14 @@
-"""A container's or a service's limit on memory, from files as the kernel writes them."""
+"""A container's or a service's limits on memory and CPUs, from files as the kernel writes them."""
+
+import os
 
 import pytest
 
 import rb_distributed as rb
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.simulating import simulating
-from rb_distributed.common.machine import _room_in_control_groups
-from rb_distributed.engines.layout import actors_that_fit
+from rb_distributed.common.machine import _cpus_in_control_groups, _room_in_control_groups, allowed_cpus
+from rb_distributed.engines.layout import actors_that_fit, check_memory
 
 SECOND = {
     "memory.max": "1000\n",
@@ -44,3 +46,40 @@ def test_auto_takes_as_many_actors_as_fit(actors, free, count):
     assert (
         actors_that_fit(simulating(rb.environment("maintenance", 16), Method(), 1), actors, 2, free) == count
     )
+
+
+@pytest.mark.parametrize(
+    ("own", "folder", "files", "cpus"),
+    [
+        ("0::/jobs.slice/one.service", "jobs.slice", {"cpu.max": "250000 100000\n"}, [2]),
+        ("0::/", "", {"cpu.max": "max 100000\n"}, []),
+        ("1:cpu,cpuacct:/job", "cpu/job", {"cpu.cfs_quota_us": "300\n", "cpu.cfs_period_us": "100\n"}, [3]),
+        ("1:cpu,cpuacct:/job", "cpu/job", {"cpu.cfs_quota_us": "-1\n", "cpu.cfs_period_us": "100\n"}, []),
+    ],
+)
+def test_a_quota_counts_in_whole_cpus(tmp_path, own, folder, files, cpus):
+    (tmp_path / "own").write_text(own)
+    (tmp_path / folder).mkdir(exist_ok=True, parents=True)
+    for name, text in files.items():
+        (tmp_path / folder / name).write_text(text)
+    assert list(_cpus_in_control_groups(tmp_path, tmp_path / "own")) == cpus
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs Linux")
+def test_affinity_and_batch_systems_limit_the_cpus(monkeypatch):
+    usual = allowed_cpus()
+    for granted, cpus in [("1", 1), ("100000", usual), ("0", usual), ("4(x2)", usual)]:
+        monkeypatch.setenv("SLURM_CPUS_ON_NODE", granted)
+        assert allowed_cpus() == cpus
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        assert allowed_cpus() == 1
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+def test_too_many_actors_are_refused_with_the_engine_that_holds_them():
+    plan = simulating(rb.environment("maintenance", 5000), Method(), 1)
+    with pytest.raises(rb.InputError, match="--actors 2 would fit, and --engine local"):
+        check_memory(plan, 5001, 2**34, cpus=2)
