@@ -76,7 +76,7 @@ class Watch:
                     if stopping:
                         raise KeyboardInterrupt(self._how_to_resume())
         except RunError as error:
-            raise RunError(". ".join(filter(None, [str(error), self._how_to_resume()]))) from None
+            raise RunError(". ".join(filter(None, [str(error), self._how_to_resume()]))) from error.__cause__
         self._write_trace()
         assert self.saved is not None
         return self.saved

@@ -18,7 +18,7 @@ from typing import Any, Self
 
 import psutil
 
-from rb_distributed.engines.on_ray.start import quiet_environment
+from rb_distributed.engines.on_ray.private import quiet_environment
 
 RAY = str(Path(sys.executable).with_name("ray"))
 HEAD = 0

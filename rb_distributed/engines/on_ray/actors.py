@@ -1,6 +1,7 @@
 """The Ray actors: thin shells around the hosts."""
 
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from typing import Any, TypeAlias
 
 import ray
@@ -12,6 +13,8 @@ from rb_distributed.algorithm.roles.setup import Setup
 from rb_distributed.engines.encoding import Encoding
 from rb_distributed.engines.hosts import ArmHost, CoordinatorHost, rehearse
 from rb_distributed.engines.link import FramedLink, Transport
+from rb_distributed.engines.on_ray.caller import Caller, reporting
+from rb_distributed.engines.on_ray.parcels import Parcel
 
 Handle: TypeAlias = Any  # of an actor, whose methods Ray makes at run time
 
@@ -31,6 +34,15 @@ class RayCalls(Transport):
 
 
 class _Actor:
+    def __init__(self, caller: Caller) -> None:
+        self._for_life = ExitStack()
+        self._for_life.enter_context(caller.imitated())
+
+    def call(self, method: str, arguments: Parcel, *handles: object) -> Any:
+        """Any method whose arguments may hold the user's code. Actor handles stay where Ray sees them."""
+        with reporting():
+            return getattr(self, method)(*arguments.open(), *handles)
+
     def ping(self) -> None:
         """Answers if the process is alive and not stuck."""
 
@@ -49,6 +61,10 @@ class ArmActor(ArmHost, _Actor):
 
     `ArmHost.answer` hands each frame to the arms' side of Algorithm 1: `ArmSide` in `algorithm/rb_tsde.py`.
     """
+
+    def answer(self, frame: bytes) -> bytes:
+        with reporting():
+            return ArmHost.answer(self, frame)
 
 
 @ray.remote(**_OPTIONS)

@@ -12,7 +12,7 @@ from typing import Any, Generic, NamedTuple
 import ray
 
 from rb_distributed.algorithm.plan import Plan
-from rb_distributed.common.machine import free_memory
+from rb_distributed.common.machine import allowed_cpus, free_memory
 from rb_distributed.common.progress import Progress
 from rb_distributed.engines.encoding import MOST_GENERATIONS
 from rb_distributed.engines.engine import COMPILING, Answer, Answered, Side, Where
@@ -28,8 +28,10 @@ from rb_distributed.engines.layout import (
 )
 from rb_distributed.engines.on_ray import nodes
 from rb_distributed.engines.on_ray.actors import ArmActor, CoordinatorActor, Handle
+from rb_distributed.engines.on_ray.caller import Caller
 from rb_distributed.engines.on_ray.demand import Demand, await_nodes
-from rb_distributed.engines.on_ray.start import check_connected, ray_session, starts_private_ray
+from rb_distributed.engines.on_ray.parcels import Parcel
+from rb_distributed.engines.on_ray.start import check_connected, connected, starts_private_ray
 from rb_distributed.engines.recovery import ActorLostError
 from rb_distributed.engines.snapshot import START, Snapshot
 from rb_distributed.engines.trace import COORDINATOR
@@ -57,7 +59,9 @@ class RayEngine(Generic[Side]):
         self.layout = Layout("ray", actors, {})
         self._progress = progress
         self._private = private
+        self._caller = Caller()
         self._timeout = self._usual_timeout = timeout
+        self._is_overdue = False  # a call has had its time, and no actor has been replaced since
         self._actors: dict[int, _Placed] = {}  # by number, and the coordinator
         self._checked_nodes: set[str] = set()
         self._silent_nodes: set[str] = set()
@@ -73,23 +77,21 @@ class RayEngine(Generic[Side]):
         self._rehearse(plan.rehearsal())
         self._generation = self._generation % MOST_GENERATIONS + 1
         loads = [
-            arm.load.remote(plan.protocol, plan.blocks_of(a), parts[a :: plan.actors], self._generation)
+            _call(arm, "load", plan.protocol, plan.blocks_of(a), parts[a :: plan.actors], self._generation)
             for a, arm in enumerate(self._arms)
         ]
         self._wait(loads, _START_SECONDS)
-        load = self._coordinator.load.remote(
-            plan.protocol, plan.coordinator(), saved, self._generation, self._arms
-        )
-        self._wait([load], _START_SECONDS)
+        arguments = Parcel(plan.protocol, plan.coordinator(), saved, self._generation)
+        self._wait([self._coordinator.call.remote("load", arguments, self._arms)], _START_SECONDS)
 
     def grow(self, plan: Plan[Side]) -> None:
         plan = plan.split(self.layout.actors)
-        calls = [arm.grow.remote(plan.blocks_of(a)) for a, arm in enumerate(self._arms)]
-        self._wait([*calls, self._coordinator.grow.remote(plan.coordinator())])
+        calls = [_call(arm, "grow", plan.blocks_of(a)) for a, arm in enumerate(self._arms)]
+        self._wait([*calls, _call(self._coordinator, "grow", plan.coordinator())])
 
     def ask(self, order: Callable[[Side], Answer], traced: int = 0) -> Answered[Answer]:
         started = time.monotonic()
-        answered: list[Answered[Answer]] = self._wait([self._coordinator.ask.remote(order, traced)])
+        answered: list[Answered[Answer]] = self._wait([_call(self._coordinator, "ask", order, traced)])
         # The timeout falls back to what orders are seen to need.
         self._timeout = max(self._usual_timeout, 4 * (time.monotonic() - started), 0.9 * self._timeout)
         return answered[0]
@@ -102,7 +104,10 @@ class RayEngine(Generic[Side]):
         for actor in self._actors.values():
             with suppress(Exception):  # the cluster itself may be gone
                 ray.kill(actor.handle)
-        self._actors.clear()
+        if self._actors:
+            self._actors.clear()
+            with suppress(ray.exceptions.RayError):
+                self._caller.output.show()
 
     @property
     def _arms(self) -> list[Handle]:
@@ -117,25 +122,28 @@ class RayEngine(Generic[Side]):
     def _wait(self, calls: "list[ray.ObjectRef[Answer]]", extra_seconds: float = 0.0) -> list[Answer]:
         seconds = self._timeout + extra_seconds
         try:
-            return ray.get(calls, timeout=seconds)
+            return self._caller.wait(calls, seconds)
         except ray.exceptions.GetTimeoutError:
             self._timeout *= 2  # in case the step is merely slow
+            self._is_overdue = True
             raise ActorLostError(f"an actor gave no answer in {seconds:.0f} s") from None
         except ray.exceptions.RayError as error:
             raise explain(error) from error
 
     def _drop_silent_actors(self) -> None:
         pings = {slot: actor.handle.ping.remote() for slot, actor in self._actors.items()}
-        deadline = time.monotonic() + _PING_SECONDS
+        # A dead actor's ping fails at once, but a healthy one's waits behind the work that it was given.
+        deadline = time.monotonic() + _PING_SECONDS + (0 if self._is_overdue else self._timeout)
+        self._is_overdue = False
         for slot, ping in pings.items():
             try:
                 ray.get(ping, timeout=max(deadline - time.monotonic(), 0.1))
-            except ray.exceptions.RayError as error:
+            except ray.exceptions.RayError:
                 actor = self._actors.pop(slot)
                 ray.kill(actor.handle)
-                # Ray takes up to a minute to declare a silent node dead, and would place actors there.
-                if slot != COORDINATOR and not isinstance(error, ray.exceptions.ActorDiedError):
-                    self._silent_nodes.add(actor.node.id)
+                self._silent_nodes.add(actor.node.id)
+        # Ray takes up to a minute to declare a silent node dead, and would place actors there.
+        self._silent_nodes = nodes.silent_among(self._silent_nodes, _PING_SECONDS)
 
     def _start_missing_actors(self, plan: Plan[Side]) -> None:
         if COORDINATOR not in self._actors:
@@ -159,7 +167,7 @@ class RayEngine(Generic[Side]):
             self._progress("Checking the nodes", 0, 0)
             nodes.check_package([node])
             self._checked_nodes.add(node.id)
-        handle = kind.options(scheduling_strategy=node.affinity, memory=memory or None).remote()
+        handle = kind.options(scheduling_strategy=node.affinity, memory=memory or None).remote(self._caller)
         self._actors[slot] = _Placed(handle, node, set())
 
     def _rehearse(self, rehearsal: Plan[Side]) -> None:
@@ -168,13 +176,17 @@ class RayEngine(Generic[Side]):
         # One actor per node compiles. The others then find the kernels in its cache.
         compilers = {a.node.id: a.handle for a in reversed(new) if (a.node.id, kernels) not in self._compiled}
         self._progress(COMPILING, 0, 0)
-        self._wait([handle.rehearse.remote(rehearsal) for handle in compilers.values()], _COMPILE_SECONDS)
+        self._wait([_call(handle, "rehearse", rehearsal) for handle in compilers.values()], _COMPILE_SECONDS)
         self._compiled.update((node, kernels) for node in compilers)
-        calls = [actor.handle.rehearse.remote(rehearsal) for actor in new]
+        calls = [_call(actor.handle, "rehearse", rehearsal) for actor in new]
         for done, (actor, call) in enumerate(zip(new, calls, strict=True)):
             self._progress("Starting actors", done, len(new))
             self._wait([call], _START_SECONDS + 3 * len(new))
             actor.rehearsed.add(kernels)
+
+
+def _call(actor: Handle, method: str, *arguments: object) -> Any:
+    return actor.call.remote(method, Parcel(*arguments))
 
 
 def explain(error: BaseException) -> Exception:
@@ -188,7 +200,10 @@ def explain(error: BaseException) -> Exception:
     if isinstance(error, ray.exceptions.RaySystemError):
         return RunError(f"a worker could not read what it was sent: {error.client_exc}")
     if isinstance(error, ray.exceptions.OutOfMemoryError):
-        return ActorLostError("Ray stopped an actor because its node ran out of memory")
+        return ActorLostError(
+            "Ray stopped an actor because its node's memory was nearly full (over 95%, by default); "
+            "fewer actors or --engine local need less"
+        )
     if isinstance(error, ray.exceptions.RayError):
         return ActorLostError(f"an actor was lost ({type(error).__name__})")
     return RunError(f"an actor failed: {type(error).__name__}: {error}")
@@ -200,13 +215,13 @@ def open_ray_engine(plan: Plan[Side], where: Where, progress: Progress) -> Itera
     address = where.address
     private = starts_private_ray(address)
     if private:  # refuse before anything starts
-        cpus = nodes.local_cpus()
+        cpus = allowed_cpus()
         free = free_memory() - RAY_BYTES
         actors = actors_that_fit(plan, actors, cpus, free)
         check_memory(plan, actors + 1, free, cpus)
     else:  # the oracle and the results are computed here
         check_memory(plan, 0, free_memory())
-    with ray_session(address):
+    with connected(address, workers=int(actors) + 1 if private else 0):
         if not private:
             wanted = min(actors if isinstance(actors, int) else plan.arms // _ARMS_PER_CPU, most_actors(plan))
             count = choose_actors(

@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Collection
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import ray
 from ray._private.state import available_resources_per_node
-from ray._private.utils import get_num_cpus
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
+from rb_distributed.engines.on_ray.start import greet
 from rb_distributed.engines.recovery import ActorLostError
 from rb_distributed.errors import RunError
 from rb_distributed.version import __version__
@@ -61,9 +62,22 @@ def worker_nodes(only_free_memory: bool = False) -> list[Node]:
     return nodes
 
 
-def local_cpus() -> int:
-    """The CPUs that a private Ray would have, which in a container are its quota."""
-    return max(1, int(get_num_cpus(override_docker_cpu_warning=True)))
+def silent_among(ids: set[str], seconds: float) -> set[str]:
+    """Those of the nodes that Ray takes for living, but whose raylet does not answer now."""
+
+    def is_silent(node: dict[str, Any]) -> bool:
+        try:
+            greet(node["NodeManagerAddress"], node["NodeManagerPort"], seconds)
+        except OSError:
+            return True
+        return False
+
+    if not ids:
+        return set()
+    asked = [node for node in ray.nodes() if node["Alive"] and node["NodeID"] in ids]
+    with ThreadPoolExecutor(len(ids)) as threads:
+        verdicts = threads.map(is_silent, asked)
+        return {node["NodeID"] for node, silent in zip(asked, verdicts, strict=True) if silent}
 
 
 def cluster_cpus() -> int:

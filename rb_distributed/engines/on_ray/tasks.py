@@ -1,16 +1,23 @@
 """Independent pieces of work, spread as Ray tasks."""
 
 import logging
+import math
+import time
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from typing import Any, TypeVar
 
 import ray
 
+from rb_distributed.common.machine import free_memory
 from rb_distributed.common.progress import Progress
+from rb_distributed.engines.layout import ACTOR_BYTES
 from rb_distributed.engines.on_ray import nodes
+from rb_distributed.engines.on_ray.caller import LOOK_SECONDS, Caller, reporting
 from rb_distributed.engines.on_ray.demand import Demand, await_nodes
 from rb_distributed.engines.on_ray.engine import explain
+from rb_distributed.engines.on_ray.parcels import Parcel
+from rb_distributed.engines.on_ray.start import is_private
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -19,9 +26,11 @@ _PATIENCE_SECONDS = 120
 log = logging.getLogger("rb_distributed")
 
 
-@ray.remote(num_cpus=1, max_retries=5)
-def _task(work: Callable[[Any], Any], item: object) -> Any:
-    return work(item)
+@ray.remote(max_retries=5)
+def _task(caller: Caller, parcel: Parcel, item: object) -> Any:
+    with caller.imitated(), reporting():
+        (work,) = parcel.open()
+        return work(item)
 
 
 def spread(work: Callable[[Item], Answer], items: Sequence[Item], progress: Progress) -> Iterator[Answer]:
@@ -32,15 +41,17 @@ def spread(work: Callable[[Item], Answer], items: Sequence[Item], progress: Prog
     await_nodes(Demand(cpus=1), progress)  # from then on the waiting tasks are the demand
     nodes.check_package(nodes.worker_nodes())
     waiting = iter(items)
-    shared_work = ray.put(work)
+    caller = Caller()
+    shared_work = ray.put(Parcel(work))
+    task: Any = _task.options(num_cpus=_cpus_per_task())
     running: list[ray.ObjectRef[Answer]] = []
     try:
         while True:
             room = _TASKS_PER_CPU * max(1, int(ray.cluster_resources().get("CPU", 0))) - len(running)
-            running += [_task.remote(shared_work, item) for item in islice(waiting, max(room, 0))]
+            running += [task.remote(caller, shared_work, item) for item in islice(waiting, max(room, 0))]
             if not running:
                 return
-            finished, running = ray.wait(running, timeout=_PATIENCE_SECONDS)
+            finished, running = _first_finished(running, caller)
             if not finished:
                 await_nodes(Demand(cpus=1), progress)
                 nodes.worker_nodes()  # raises if none is left
@@ -53,5 +64,25 @@ def spread(work: Callable[[Item], Answer], items: Sequence[Item], progress: Prog
         raise explain(error) from error
     finally:
         if ray.is_initialized():
-            for task in running:
-                ray.cancel(task)
+            for unfinished in running:
+                ray.cancel(unfinished)
+
+
+def _first_finished(
+    running: "list[ray.ObjectRef[Answer]]", caller: Caller
+) -> "tuple[list[ray.ObjectRef[Answer]], list[ray.ObjectRef[Answer]]]":
+    """As `ray.wait`, showing the workers' output meanwhile."""
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while True:
+        finished, others = ray.wait(running, timeout=LOOK_SECONDS)
+        caller.output.show()
+        if finished or time.monotonic() > deadline:
+            return finished, others
+
+
+def _cpus_per_task() -> int:
+    """One, unless this machine's memory would not hold a worker for each CPU."""
+    if not is_private():
+        return 1
+    workers = max(1, free_memory() // ACTOR_BYTES)
+    return math.ceil(nodes.cluster_cpus() / workers)

@@ -1,0 +1,53 @@
+"""The user's own code, as opposed to this package, Python's library and what is installed."""
+
+import functools
+import sys
+import sysconfig
+from pathlib import Path
+from types import ModuleType
+
+_PACKAGE = __name__.partition(".")[0]
+_STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
+
+
+def is_ours(module_name: object) -> bool:
+    return str(module_name).partition(".")[0] == _PACKAGE
+
+
+def is_users_module(module: object) -> bool:
+    """Whether it is Python source that the user may edit, reload or set variables of."""
+    if not isinstance(module, ModuleType):
+        return False
+    contents = vars(module)  # `getattr` would wake a lazy module
+    name = str(contents.get("__name__"))
+    if is_ours(name):
+        return False
+    if file := contents.get("__file__"):
+        return _is_users_file(str(file), name)
+    if folders := contents.get("__path__"):  # a package without an __init__.py
+        return all(_is_users_file(f"{folder}/__init__.py", name) for folder in folders)
+    return name == "__main__"
+
+
+def is_users(definition: object) -> bool:
+    """Whether a function or class was written by the user: in a module, a script, a notebook or by `exec`."""
+    name = getattr(definition, "__module__", None)
+    if name == "__main__" or name not in sys.modules:
+        return not is_ours(name)
+    return is_users_module(sys.modules[name])
+
+
+@functools.cache
+def _is_users_file(file: str, module_name: str) -> bool:
+    path = Path(file)
+    if path.suffix != ".py" or {"site-packages", "dist-packages"} & set(path.parts):
+        return False
+    depth = module_name.count(".") + (path.stem == "__init__")
+    import_folder = path.parents[min(depth, len(path.parents) - 1)]
+    return import_folder != _STANDARD_LIBRARY and not _holds_installed_packages(import_folder)
+
+
+@functools.cache
+def _holds_installed_packages(folder: Path) -> bool:
+    """As after `pip install --target`."""
+    return any(folder.glob("*.dist-info"))

@@ -1,0 +1,113 @@
+"""Making a Ray worker behave as a part of the program that started the job.
+
+Three things serve any code of the user's, in an actor or a task. A `Parcel` brings the code, the worker
+runs it within `Caller.imitated()`, and each call ends with `reporting()`.
+"""
+
+import importlib
+import os
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, chdir, contextmanager, suppress
+from typing import TypeVar
+
+import ray
+
+from rb_distributed.common.user_code import is_users_module
+from rb_distributed.engines.on_ray.output import Channel, send_output
+from rb_distributed.engines.on_ray.settings import import_path, with_variables
+from rb_distributed.engines.on_ray.start import variables_for_workers
+from rb_distributed.errors import InputError, RunError
+
+Answer = TypeVar("Answer")
+LOOK_SECONDS = 0.5  # how often a waiting driver shows the workers' output
+
+
+class Caller:
+    """The driver's import path, working folder and environment as the job starts, and the way back to it."""
+
+    def __init__(self) -> None:
+        self.output = Channel()
+        self._path = import_path()
+        self._variables = variables_for_workers()
+        self._folder = None
+        if not ray.get_runtime_context().runtime_env.get("working_dir"):  # each node has its own copy of that
+            with suppress(OSError):
+                self._folder = os.getcwd()
+
+    def wait(self, calls: "list[ray.ObjectRef[Answer]]", seconds: float) -> list[Answer]:
+        """In the driver: as `ray.get` with a timeout, showing the workers' output meanwhile."""
+        deadline = time.monotonic() + seconds
+        while True:
+            left = max(deadline - time.monotonic(), 0.01)
+            try:
+                return ray.get(calls, timeout=min(left, LOOK_SECONDS))
+            except ray.exceptions.GetTimeoutError:
+                if left <= LOOK_SECONDS:
+                    raise
+            finally:
+                self.output.show()
+
+    @contextmanager
+    def imitated(self) -> Iterator[None]:
+        """In a worker, for the block. On another machine, as far as that has the same folders."""
+        with ExitStack() as stack:
+            stack.enter_context(with_variables(self._variables))
+            if self._folder:
+                with suppress(OSError):
+                    stack.enter_context(chdir(self._folder))
+            stack.enter_context(_imports.of_job(self.output.name, self._path))
+            stack.enter_context(self.output.capturing())
+            yield
+
+
+class _Imports:
+    """A worker serves one job after another, and the user may edit files in between."""
+
+    def __init__(self) -> None:
+        self._job = ""
+        self._imported: set[str] = set()
+
+    @contextmanager
+    def of_job(self, job: str, path: list[str]) -> Iterator[None]:
+        if job != self._job:
+            self._job = job
+            self._forget_users_modules()
+        own_path = sys.path
+        before = set(sys.modules)
+        sys.path = _merged(own_path, path)
+        try:
+            yield
+        finally:
+            sys.path = own_path
+            self._imported |= sys.modules.keys() - before
+
+    def _forget_users_modules(self) -> None:
+        for name in [name for name in self._imported if is_users_module(sys.modules.get(name))]:
+            del sys.modules[name]
+        self._imported.clear()
+        importlib.invalidate_caches()
+
+
+_imports = _Imports()  # of this worker
+
+
+def _merged(own: list[str], callers: list[str]) -> list[str]:
+    """The caller's order holds, unless the worker has folders of its own, as from a runtime environment."""
+    extra = [folder for folder in own if folder not in callers and not folder.startswith(ray.__path__[0])]
+    return list(dict.fromkeys([*own, *callers] if any(map(os.path.isdir, extra)) else [*callers, *own]))
+
+
+@contextmanager
+def reporting() -> Iterator[None]:
+    """In a worker, around a call: its output reaches the driver first, and its error can always be sent."""
+    try:
+        yield
+    except (InputError, RunError, ray.exceptions.RayError):
+        raise
+    except (Exception, SystemExit) as error:
+        # Ray sends the text of the whole traceback, but takes an error that it cannot pickle for its own.
+        raise RunError(f"an actor failed: {type(error).__name__}: {error}") from error
+    finally:
+        send_output()

@@ -1,0 +1,41 @@
+"""A recovery replaces what is lost, and nothing else."""
+
+import time
+
+import psutil
+import ray
+
+import rb_distributed as rb
+from rb_distributed.algorithm.learning.method import Method
+from rb_distributed.algorithm.protocols.shards import Shards
+from rb_distributed.algorithm.simulating import simulating
+from rb_distributed.engines.engine import Where
+from rb_distributed.engines.on_ray import engine as ray_engine
+from rb_distributed.engines.on_ray import nodes
+from rb_distributed.engines.opening import open_engine
+
+
+def test_a_busy_actor_is_not_taken_for_a_dead_one(shared_ray, monkeypatch):
+    monkeypatch.setattr(ray_engine, "_PING_SECONDS", 0.5)
+    plan = simulating(rb.environment("maintenance", 4), Method(), 10, Shards(2))
+    with open_engine(plan, Where(engine="ray", actors=2)) as engine:
+        engine.load(plan, None)
+        dead, busy = engine._arms
+        busy.__ray_call__.remote(lambda _: time.sleep(2))
+        ray.kill(dead)
+        engine.load(plan, None)
+        assert [arm is before for arm, before in zip(engine._arms, (dead, busy), strict=True)] == [
+            False,
+            True,
+        ]
+
+
+def test_a_node_is_silent_only_while_it_does_not_answer(shared_ray):
+    own = {nodes.own_node().id}
+    (raylet,) = (child for child in psutil.Process().children() if child.name() == "raylet")
+    raylet.suspend()
+    try:
+        assert nodes.silent_among(own, seconds=0.3) == own
+    finally:
+        raylet.resume()
+    assert nodes.silent_among(own, seconds=30) == set()
