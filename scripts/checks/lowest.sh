@@ -12,7 +12,7 @@ import tomllib
 project = tomllib.load(open("pyproject.toml", "rb"))["project"]
 for requirement in project["dependencies"] + sum(map(project["optional-dependencies"].get, ("gym", "serve")), []):
     print(requirement.split(",")[0].replace(">=", "=="))
-for requirement in project["optional-dependencies"]["dev"]:
+for requirement in project["optional-dependencies"]["dev"] + project["optional-dependencies"]["cluster"]:
     if not requirement.startswith(("rb-distributed", "import-linter")):  # the linter needs a newer rich
         print(requirement)
 PYTHON

@@ -4,13 +4,13 @@ venv=$root/.venv
 extras=${1:-}
 
 find_python() {
-  for candidate in ${PYTHON:-} python3 python3.13 python3.12 python3.11 python; do
-    if "$candidate" -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))' 2>/dev/null; then
+  for candidate in ${PYTHON:-} python3 python3.14 python3.13 python3.12 python3.11 python; do
+    if "$candidate" -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15))' 2>/dev/null; then
       echo "$candidate"
       return
     fi
   done
-  echo "error: rb-distributed needs Python 3.11, 3.12 or 3.13; set PYTHON to one" >&2
+  echo "error: rb-distributed needs Python 3.11 to 3.14; set PYTHON to one" >&2
   return 1
 }
 
