@@ -21,8 +21,9 @@ setup_commands:
 
 head_start_ray_commands:
   - ray stop
+  # `ray up` turns on the second autoscaler, which starts one worker too few on such hosts and replaces none.
   - >-
-    RAY_AUTH_MODE=token RAY_USAGE_STATS_REPORT_URL=disabled://
+    RAY_enable_autoscaler_v2=0 RAY_AUTH_MODE=token RAY_USAGE_STATS_REPORT_URL=disabled://
     ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:
   - ray stop
