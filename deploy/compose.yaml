@@ -1,7 +1,7 @@
 # A head and two workers. See docs/clusters.md.
 x-node: &node
   image: rb-distributed:0.3.0
-  build: {context: .., dockerfile: deploy/Dockerfile}
+  pull_policy: never
   init: true
   read_only: true
   shm_size: 1gb
@@ -12,6 +12,7 @@ x-node: &node
 services:
   head:
     <<: *node
+    build: {context: .., dockerfile: deploy/Dockerfile}  # for the workers too: two builds of one tag collide
     command: ray start --head --block --port=6379 --num-cpus=0 --dashboard-host=0.0.0.0
     ports: ["127.0.0.1:8265:8265"]
     volumes: ["/tmp", "results:/results"]

@@ -1,12 +1,13 @@
 import re
 
+from ray.autoscaler._private.util import prepare_config, validate_config
 from support import ROOT, deploy_file
 
 import rb_distributed as rb
 
 
 def test_no_port_is_published_beyond_loopback():
-    files = deploy_file("compose.yaml"), deploy_file("compose.scheduler.yaml")
+    files = deploy_file("compose.yaml"), deploy_file("rb-scheduler/compose.yaml")
     ports = [
         port for file in files for service in file["services"].values() for port in service.get("ports", [])
     ]
@@ -33,3 +34,21 @@ def test_images_are_versioned_and_the_launcher_has_its_key():
             f"rb-distributed:{rb.__version__}"
         }
     assert deploy_file("hosts.yaml")["auth"].keys() == {"ssh_user", "ssh_private_key"}
+
+
+def test_each_compose_file_is_a_project_of_its_own_with_one_build():
+    files = sorted((ROOT / "deploy").rglob("compose*.yaml"))
+    assert len({file.parent.name for file in files}) == len(files) == 2  # the folder names the project
+    for file in files:
+        services = deploy_file(file)["services"].values()
+        (build,) = [service["build"] for service in services if "build" in service]
+        assert (file.parent / build["context"] / build["dockerfile"]).samefile(ROOT / "deploy" / "Dockerfile")
+        assert {service["pull_policy"] for service in services} == {"never"}
+
+
+def test_the_launcher_s_head_uses_the_autoscaler_that_knows_local_hosts():
+    config = deploy_file("hosts.yaml")
+    validate_config(prepare_config(config))
+    variables, _, options = config["head_start_ray_commands"][-1].partition("ray start")
+    assert "RAY_enable_autoscaler_v2=0" in variables.split()
+    assert "--autoscaling-config" in options

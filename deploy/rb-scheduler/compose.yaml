@@ -1,8 +1,10 @@
 # The live scheduler, with a private Ray inside its container. See docs/serving.md.
+# Compose names a project after its folder, so this one has its own. Compose 1 would refuse `name:`.
 services:
   scheduler:
     image: rb-distributed:0.3.0
-    build: {context: .., dockerfile: deploy/Dockerfile}
+    build: {context: ../.., dockerfile: deploy/Dockerfile}
+    pull_policy: never
     init: true
     read_only: true
     shm_size: 1gb
