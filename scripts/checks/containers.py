@@ -1,24 +1,27 @@
 """deploy/ in real containers, as docs/clusters.md and docs/serving.md describe it. Needs root, Docker and
 debootstrap.
 
-python -m scripts.checks.containers [--image NAME] [image] [limits] [cluster] [scheduler]
+python -m scripts.checks.containers [--compose COMMAND] [image] [limits] [cluster] [scheduler]
 """
 
 import argparse
 import json
 import secrets
+import shlex
+import shutil
+import signal
 import subprocess
 import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, nullcontext
+from contextlib import closing
 from pathlib import Path
 
 import pandas
 
 import rb_distributed as rb
-from scripts.support.containers import Project, built_image, docker
+from scripts.support.containers import IMAGE, Project, docker, product_image
 from tests.support import ROOT
 from tests.support.clusters import wait_until
 
@@ -28,31 +31,29 @@ RUN = (
     f"rb-distributed run --env maintenance --arms {ARMS} --horizon {HORIZON} --checkpoint-seconds 1 "
     "--timeout 10"
 )
-# Published ports do not reach an internal network, so requests are made inside the container.
+# Published ports do not reach an internal network, so requests are made inside, to the container's address.
 CLIENT = """
 import json, os, sys, urllib.request
 token = sys.argv[1] or os.environ["RB_DISTRIBUTED_TOKEN"]
 headers = {"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
 for line in sys.stdin:
-    request = urllib.request.Request("http://127.0.0.1:8000/v1/decisions", line.encode(), headers)
+    request = urllib.request.Request("http://scheduler:8000/v1/decisions", line.encode(), headers)
     print(urllib.request.urlopen(request).read().decode(), flush=True)
 """
 
 
-def alone(image: str, line: str, *options: object) -> str:
+def alone(line: str, *options: object) -> str:
     """A command in a container without a network, on a read-only root."""
     own = "--rm", "--init", "--network", "none", "--read-only", "-v", "/tmp", "-v", "/results"
-    return docker("run", *own, *options, image, "bash", "-c", line, check=False)
+    return docker("run", *own, *options, IMAGE, "bash", "-c", line, check=False)
 
 
-def image(name: str) -> None:
-    assert alone(name, "id -u").strip() == "1000"
-    said = alone(name, "NUMBA_DEBUG_CACHE=1 rb-distributed run --env maintenance --horizon 5 --engine local")
+def image() -> None:
+    assert alone("id -u").strip() == "1000"
+    said = alone("NUMBA_DEBUG_CACHE=1 rb-distributed run --env maintenance --horizon 5 --engine local")
     assert "data loaded" in said, said
     assert "data saved" not in said, "a kernel was compiled"
-    other = alone(
-        name, "NUMBA_CPU_NAME=generic rb-distributed run --env maintenance --horizon 5 --engine local"
-    )
+    other = alone("NUMBA_CPU_NAME=generic rb-distributed run --env maintenance --horizon 5 --engine local")
     assert digest_in(other) == digest_in(said)
     with tempfile.TemporaryDirectory() as folder:
         Path(folder).chmod(0o755)
@@ -61,7 +62,7 @@ def image(name: str) -> None:
             "rb-distributed fit /in/log.parquet --arm Patient --time Week --state 'Doses taken' --rewards "
             "mean --budget 0"
         )
-        said = alone(name, f"{line} --out /results/fit && ls /results/fit", "-v", f"{folder}:/in:ro")
+        said = alone(f"{line} --out /results/fit && ls /results/fit", "-v", f"{folder}:/in:ro")
     assert "\nreport.html\n" in said, said
     print("image: not root, a read-only root, its own kernels or another CPU's, and Parquet", flush=True)
 
@@ -71,17 +72,17 @@ def digest_in(output: str) -> str:
     return output.partition("\ndigest")[2].split()[0]
 
 
-def limits(name: str) -> None:
+def limits() -> None:
     tight = "--memory", "1500m", "--memory-swap", "1500m", "--cpus", 1, "--shm-size", "16m"
     run = "rb-distributed run --env maintenance --horizon 30 --arms"
-    said = alone(name, f"{run} 40000", *tight)
+    said = alone(f"{run} 40000", *tight)
     assert (
         digest_in(said)
         == rb.run(rb.environment("maintenance", 40_000), horizon=30, engine="local").decisions_digest
     )
     assert "1 arm actor" in said, said
     for too_much in ("16", "16 --actors per-arm", "300000", "5000000 --engine local"):
-        said = alone(name, f"{run} {too_much}; echo status $?", *tight)
+        said = alone(f"{run} {too_much}; echo status $?", *tight)
         fits = too_much == "16"  # with fewer actors than it would take on the host
         assert f"status {0 if fits else 2}" in said, (too_much, said)
         assert fits or ("memory" in said and "Learning" not in said), (too_much, said)
@@ -141,8 +142,8 @@ class Cluster:
         return fared
 
 
-def cluster(name: str) -> None:
-    with closing(Project("compose.yaml", name, RAY_AUTH_TOKEN=secrets.token_hex(32))) as project:
+def cluster(compose: list[str]) -> None:
+    with closing(Project(compose, "compose.yaml", RAY_AUTH_TOKEN=secrets.token_hex(32))) as project:
         nodes = Cluster(project)
         nodes.await_workers(2)
         first, second = project.containers("worker")
@@ -162,14 +163,8 @@ def cluster(name: str) -> None:
         docker("network", "connect", project.network, second)
         docker("restart", "-t", 2, second)
         nodes.await_workers(2)
-        assert (
-            len(
-                nodes.play(
-                    "restarted-in-turn", lambda: [docker("restart", worker) for worker in (first, second)]
-                )["failures"]
-            )
-            > 0
-        )
+        fared = nodes.play("restarted-in-turn", lambda: [docker("restart", one) for one in (first, second)])
+        assert fared["failures"]
         nodes.await_workers(2)
         nodes.play("added", lambda: project("up", "-d", "--no-build", "--no-recreate", "--scale", "worker=3"))
         nodes.await_workers(3)
@@ -183,28 +178,18 @@ def cluster(name: str) -> None:
         assert nodes.play("head-lost")["resumed_from"]
 
 
-def scheduler(name: str) -> None:
+def scheduler(compose: list[str]) -> None:
     weeks = [
         {"key": str(week), "states": {f"p{n}": (n * week + n // 7) % 3 for n in range(50)}}
         for week in range(400)
     ]
     variables = {"RB_DISTRIBUTED_TOKEN": secrets.token_hex(32)}
     with (
-        closing(Project("compose.scheduler.yaml", name, **variables)) as project,
+        closing(Project(compose, "rb-scheduler/compose.yaml", **variables)) as project,
         ThreadPoolExecutor() as pool,
     ):
-        project(
-            "run",
-            "--rm",
-            "-T",
-            "-v",
-            f"{ROOT}/examples:/in:ro",
-            "scheduler",
-            "rb-distributed",
-            "init",
-            "/data/store.db",
-            "/in/clinic.toml",
-        )
+        init = "rb-distributed", "init", "/data/store.db", "/in/clinic.toml"
+        project("run", "--rm", "-T", "-v", f"{ROOT}/examples:/in:ro", "scheduler", *init)
         project("up", "-d", "--no-build")
         (container,) = project.containers("scheduler")
 
@@ -217,15 +202,8 @@ def scheduler(name: str) -> None:
         acknowledged: list[dict] = []
         for ending in ("stop", "kill", "kill", "stop"):
             wait_until(lambda: "401" in "".join(send(weeks[:1], "wrong")), 200, 1)
-            stored = json.loads(
-                docker(
-                    "exec",
-                    container,
-                    "python",
-                    "-c",
-                    "import rb_distributed as rb; print(rb.Scheduler('/data/store.db').status().step)",
-                )
-            )
+            last_step = "import rb_distributed as rb; print(rb.Scheduler('/data/store.db').status().step)"
+            stored = int(docker("exec", container, "python", "-c", last_step))
             assert stored - len(acknowledged) in (0, 1)
             sending = pool.submit(send, weeks[len(acknowledged) :])
             time.sleep(1.5)
@@ -250,11 +228,18 @@ def scheduler(name: str) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (image, limits, cluster, scheduler)}
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the containers are removed
+    parts = {
+        "image": image,
+        "limits": limits,
+        "cluster": lambda: cluster(arguments.compose),
+        "scheduler": lambda: scheduler(arguments.compose),
+    }
+    installed = "docker-compose" if shutil.which("docker-compose") else "docker compose"
     parser = argparse.ArgumentParser(usage=__doc__)
-    parser.add_argument("--image", help="one that is built already")
+    parser.add_argument("--compose", type=shlex.split, default=installed, help="the command that is Compose")
     parser.add_argument("parts", nargs="*", default=list(parts))
     arguments = parser.parse_args()
-    with nullcontext(arguments.image) if arguments.image else built_image() as tag:
-        for part in arguments.parts:
-            parts[part](tag)
+    product_image()
+    for part in arguments.parts:
+        parts[part]()

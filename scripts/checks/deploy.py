@@ -1,116 +1,128 @@
-"""Checks deploy/ without Docker or Kubernetes: against the schemas, and by running the commands inside.
+"""Checks the KubeRay files against their schemas, and runs `ray up` on containers that stand for hosts.
 
-    python -m scripts.checks.deploy FOLDER
+    python -m scripts.checks.deploy [FOLDER]
 
-FOLDER holds KubeRay's ray.io_rayclusters.yaml and ray.io_rayjobs.yaml. The commands run in network
-namespaces, which needs root.
+FOLDER holds KubeRay's ray.io_rayclusters.yaml and ray.io_rayjobs.yaml; without it, only the hosts are
+checked. Needs root, Docker and debootstrap.
 """
 
-import os
-import re
-import subprocess
+import json
+import secrets
+import shlex
+import signal
 import sys
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
 import jsonschema
 import yaml
-from ray.autoscaler._private.util import prepare_config, validate_config
 
+import rb_distributed as rb
+from scripts.support.containers import base_image, build, docker, requirements
 from tests.support import ROOT, deploy_file
-from tests.support.clusters import HEAD, WORKERS, Cluster, wait_until
+from tests.support.clusters import wait_until
+
+# The dependencies are there already, so that the setup commands take seconds and not minutes on each host.
+HOST = """
+FROM {base}
+RUN useradd --create-home --shell /bin/bash rb && install -d -o rb /results && mkdir -p /run/sshd
+RUN printf '[global]\\nno-index = true\\nfind-links = /wheels\\n' > /etc/pip.conf
+USER rb
+WORKDIR /home/rb
+RUN python3 -m venv rb-venv && rb-venv/bin/pip install --no-cache-dir {requirements}
+RUN mkdir .ssh && ssh-keygen -q -t ed25519 -N '' -f .ssh/KEY && cp .ssh/KEY.pub .ssh/authorized_keys
+USER root
+CMD ["/usr/sbin/sshd", "-D"]
+"""
+DASHBOARD = "--address http://127.0.0.1:8265"
 
 
 def refusing_unknown_fields(schema: Any) -> Any:
     """Kubernetes drops a misspelt field without a word; here it is an error."""
-    if isinstance(schema, dict):
-        closed = (
-            {"additionalProperties": False}
-            if schema.get("type") == "object" and "properties" in schema
-            else {}
-        )
-        return closed | {key: refusing_unknown_fields(value) for key, value in schema.items()}
-    return schema
+    if not isinstance(schema, dict):
+        return schema
+    lists_fields = schema.get("type") == "object" and "properties" in schema
+    closed = {"additionalProperties": False} if lists_fields else {}
+    return closed | {key: refusing_unknown_fields(value) for key, value in schema.items()}
 
 
 def check_schemas(crds: Path) -> None:
-    for name, crd in (
-        ("ray-cluster.yaml", "ray.io_rayclusters.yaml"),
-        ("ray-job.yaml", "ray.io_rayjobs.yaml"),
-    ):
-        (version,) = [
-            v for v in yaml.safe_load((crds / crd).read_text())["spec"]["versions"] if v["name"] == "v1"
-        ]
-        jsonschema.validate(deploy_file(name), refusing_unknown_fields(version["schema"]["openAPIV3Schema"]))
-    validate_config(prepare_config(deploy_file("hosts.yaml")))
-    print("the KubeRay and launcher files fit their schemas", flush=True)
+    for name, crd in {"ray-cluster.yaml": "rayclusters", "ray-job.yaml": "rayjobs"}.items():
+        versions = yaml.safe_load((crds / f"ray.io_{crd}.yaml").read_text())["spec"]["versions"]
+        (schema,) = [version["schema"]["openAPIV3Schema"] for version in versions if version["name"] == "v1"]
+        jsonschema.validate(deploy_file(name), refusing_unknown_fields(schema))
+    print("the KubeRay files fit their schemas", flush=True)
 
 
-def shell(cluster: Cluster, command: str, node: int = HEAD, **options: Any) -> subprocess.Popen:
-    command = re.sub(r" /(results|data)/", rf" {cluster.folder}/\1-", command).replace(
-        "head:", f"{cluster.hosts[HEAD]}:"
-    )
-    if "ray start" in command:  # the launcher's own file would have the head log in to the hosts
-        command = re.sub(r" --autoscaling-config=\S+| --block", "", command)
-        command += f" --block --node-ip-address={cluster.hosts[node]} --object-store-memory={2**28}"
-    variables = {
-        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
-        "RAY_TMPDIR": str(cluster.folder),
-        "RAY_HEAD_IP": cluster.hosts[HEAD],
-        "RB_DISTRIBUTED_TOKEN": "secret",
-    }
-    return cluster.launch(["bash", "-c", command], node, variables, **options)
+class Hosts:
+    """A laptop, a head and two workers, which reach each other over SSH on an internal network."""
+
+    def __init__(self, stack: ExitStack) -> None:
+        dockerfile = HOST.format(base=base_image(), requirements=shlex.join(requirements()))
+        image = build("rb-check-host", "-", input=dockerfile)
+        self.network = docker("network", "create", "--internal", f"rbcheck{secrets.token_hex(4)}")
+        stack.callback(docker, "network", "rm", self.network)
+        options = "--detach", "--init", "--network", self.network, "--shm-size", "1g"
+        options += "--volume", "/tmp", "--volume", f"{ROOT}:/source:ro"
+        containers = []
+        for _ in range(4):
+            containers.append(docker("run", *options, image))
+            stack.callback(docker, "rm", "--force", "--volumes", containers[-1])
+        self.laptop, self.head, *self.workers = containers
+
+    def address(self, host: str) -> str:
+        return docker("inspect", "--format", "{{range .NetworkSettings.Networks}}{{.IPAddress}}{{end}}", host)
+
+    def launcher_file(self) -> str:
+        """hosts.yaml filled in. No check runs `ray stop`, and these hosts have nothing for it to stop."""
+        config = deploy_file("hosts.yaml")
+        config["provider"]["head_ip"] = self.address(self.head)
+        config["provider"]["worker_ips"] = list(map(self.address, self.workers))
+        config["auth"]["ssh_user"] = "rb"
+        for commands in ("head_start_ray_commands", "worker_start_ray_commands"):
+            config[commands].remove("ray stop")
+        return yaml.safe_dump(config)
+
+    def on_laptop(self, command: str, **options: Any) -> str:
+        shell = "bash", "-c", f"source rb-venv/bin/activate && {command}"
+        return docker("exec", "--interactive", "--user", "rb", self.laptop, *shell, **{"input": ""} | options)
+
+    def living_nodes(self) -> dict[str, str]:
+        """Ray's id for each address."""
+        with suppress(AssertionError):  # the port is not forwarded yet
+            listed = self.on_laptop(f"ray list nodes {DASHBOARD} --filter state=ALIVE --format json")
+            return {node["node_ip"]: node["node_id"] for node in json.loads(listed)}
+        return {}
 
 
-def succeeds(cluster: Cluster, command: str, node: int = HEAD) -> str:
-    process = shell(cluster, command, node, stderr=subprocess.STDOUT)
-    output = process.communicate(timeout=300)[0]
-    assert process.returncode == 0, output
-    return output
+def check_hosts(hosts: Hosts) -> None:
+    """The commands are those of docs/clusters.md."""
+    hosts.on_laptop("cat > hosts.yaml", input=hosts.launcher_file())
+    hosts.on_laptop("pip wheel --no-deps -w dist /source && ray up --yes hosts.yaml")
+    hosts.on_laptop("setsid --fork ray dashboard hosts.yaml &> dashboard.log")
+    wait_until(lambda: len(hosts.living_nodes()) == 3, 400, pause=5)
+    print("`ray up` started the head and both workers", flush=True)
 
+    address = hosts.address(hosts.workers[0])
+    lost = hosts.living_nodes()[address]
+    docker("restart", "--time", 0, hosts.workers[0])
+    wait_until(lambda: hosts.living_nodes().get(address, lost) != lost, 400, pause=5)
+    print("a worker's host was restarted, and the autoscaler brought it back", flush=True)
 
-def start(cluster: Cluster, command: str, node: int, ready: str) -> None:
-    log = cluster.folder / f"{len(list(cluster.folder.iterdir()))}.log"
-    with log.open("w") as file:
-        shell(cluster, f"export PYTHONUNBUFFERED=1; {command}", node, stdout=file, stderr=file)
-    wait_until(lambda: ready in log.read_text())
-
-
-def check_commands() -> None:
-    services = deploy_file("compose.yaml")["services"]
-    hosts = deploy_file("hosts.yaml")
-    starts = {
-        "compose.yaml": (services["head"]["command"], services["worker"]["command"]),
-        "hosts.yaml": (hosts["head_start_ray_commands"][-1], hosts["worker_start_ray_commands"][-1]),
-    }
-    for name, (head, worker) in starts.items():
-        with Cluster(namespaces=True, head=False) as cluster:
-            for node in (HEAD, *WORKERS):
-                start(cluster, worker if node else head, node, "Ray runtime started")
-            succeeds(cluster, " ".join(services["head"]["healthcheck"]["test"][1:]))
-            job = (
-                "ray job submit --address http://127.0.0.1:8265 -- "
-                + deploy_file("ray-job.yaml")["spec"]["entrypoint"]
-            )
-            print(
-                name, *re.findall(r"^(?:nodes|digest) .*", succeeds(cluster, job), re.MULTILINE), sep="\n  "
-            )
-            assert (cluster.folder / "results-run" / "summary.json").exists()
-    with Cluster(namespaces=True, head=False) as cluster:
-        succeeds(cluster, f"rb-distributed init /data/store.db {ROOT}/examples/clinic.toml")
-        start(
-            cluster,
-            deploy_file("compose.scheduler.yaml")["services"]["scheduler"]["command"],
-            HEAD,
-            "Serving on",
-        )
-        request = f"curl -s --noproxy '*' http://{cluster.hosts[HEAD]}:8000/v1/status"
-        assert "token is missing" in succeeds(cluster, request, WORKERS[0])
-        print("scheduler:", succeeds(cluster, f"{request} -H 'Authorization: Bearer secret'", WORKERS[0]))
+    entry_point = deploy_file("ray-job.yaml")["spec"]["entrypoint"]
+    hosts.on_laptop(f"ray job submit {DASHBOARD} -- {entry_point}")
+    hosts.on_laptop("ray rsync-down hosts.yaml /results/run .")
+    summary = json.loads(hosts.on_laptop("cat run/summary.json"))
+    expected = rb.run(rb.environment("maintenance", 1000), engine="local")
+    assert summary["decisions_digest"] == expected.decisions_digest
+    assert len(summary["nodes"]) == 3
+    print(f"the RayJob's entry point gave the local digest, with actors on {summary['nodes']}", flush=True)
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2:
-        sys.exit(__doc__)
-    check_schemas(Path(sys.argv[1]))
-    check_commands()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the containers are removed
+    if sys.argv[1:]:
+        check_schemas(Path(sys.argv[1]))
+    with ExitStack() as cleanup:
+        check_hosts(Hosts(cleanup))

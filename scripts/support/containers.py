@@ -1,20 +1,29 @@
-"""Docker for the checks: an image built without a registry, and Compose projects that have no route out."""
+"""Docker for the checks: images built without a registry, and Compose projects that have no route out.
 
+The images are kept, so that the next check builds only what has changed. To remove them:
+docker image prune --all --filter label=rb-check
+"""
+
+import hashlib
 import json
 import os
+import re
 import secrets
 import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+import tomllib
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from tests.support import ROOT
+
+DEBIAN = "rb-check-debian"
+IMAGE = "rb-check-image"
+FROM_WHEELS = "--no-index --find-links /wheels"
 
 
 def call(*line: Any, check: bool = True, **options: Any) -> str:
@@ -28,113 +37,72 @@ def docker(*line: Any, **options: Any) -> str:
     return call("docker", *line, **options)
 
 
-@contextmanager
-def built_image() -> Iterator[str]:
-    """On a stand-in for the base image, with wheels that are fetched out here and served on an internal
-    network.
-    """
-    name = f"rb-check-{secrets.token_hex(4)}"
-    before = set(docker("images", "-aq").split())
+def build(tag: str, *line: Any, **options: Any) -> str:
+    docker("build", "--force-rm", "--network", "none", "--tag", tag, *line, **options)
+    return tag
+
+
+def product_image() -> str:
+    """deploy/Dockerfile, on the stand-in for its base."""
+    arguments = "--build-arg", f"BASE={base_image()}", "--build-arg", f"PIP_OPTIONS={FROM_WHEELS}"
+    build(IMAGE, *arguments, "--file", ROOT / "deploy" / "Dockerfile", ROOT)
+    assert "--find-links" not in docker("history", "--no-trunc", IMAGE)
+    return IMAGE
+
+
+def requirements() -> list[str]:
+    """What the files in deploy/ install, but for the package itself."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    version = re.search(r"RAY_VERSION=(\S+)", (ROOT / "deploy" / "Dockerfile").read_text())[1]
+    serve = project["optional-dependencies"]["serve"]
+    return [*project["dependencies"], *serve, "pyarrow", f"ray[default]=={version}"]
+
+
+def base_image() -> str:
+    """Debian 12 with its Python, and in /wheels all that pip will ask for."""
+    wanted = [*requirements(), "hatchling"]
+    tag = f"rb-check-base:{hashlib.sha256(str(wanted).encode()).hexdigest()[:12]}"
+    if docker("images", "--quiet", tag):
+        return tag
+    if not docker("images", "--quiet", DEBIAN):
+        _import_debian()
     with tempfile.TemporaryDirectory() as folder:
-        try:
-            _import_base(Path(folder, "root"), f"{name}:base")
-            wheels = _wheels(Path(folder, "wheels"))
-            docker("network", "create", "--internal", name)
-            docker(
-                "run",
-                "-d",
-                "--name",
-                name,
-                "--network",
-                name,
-                "-v",
-                f"{wheels}:/wheels:ro",
-                "-w",
-                "/wheels",
-                f"{name}:base",
-                "python3",
-                "-m",
-                "http.server",
-            )
-            options = f"PIP_OPTIONS=--no-index --trusted-host {name} --find-links http://{name}:8000"
-            arguments = "--build-arg", f"BASE={name}:base", "--build-arg", options
-            docker(
-                "build",
-                "--force-rm",
-                "--network",
-                name,
-                *arguments,
-                "--label",
-                name,
-                "-f",
-                "deploy/Dockerfile",
-                "-t",
-                f"{name}:image",
-                ".",
-                cwd=ROOT,
-            )
-            assert "--find-links" not in docker("history", "--no-trunc", f"{name}:image")
-            yield f"{name}:image"
-        finally:
-            docker("rm", "-f", name, check=False)
-            docker("network", "rm", name, check=False)
-            _remove_images_built_on(f"{name}:base", before)
+        options = "--dest", Path(folder, "wheels"), "--python-version", "3.11", "--only-binary", ":all:"
+        call(sys.executable, "-m", "pip", "download", *options, *wanted)
+        Path(folder, "Dockerfile").write_text(f"FROM {DEBIAN}\nCOPY wheels /wheels\n")
+        return build(tag, folder)
 
 
-def _import_base(root: Path, tag: str) -> None:
-    call("debootstrap", "--variant=minbase", "--include=python3,python3-venv,wget", "bookworm", root)
-    for settings in (root / "etc/apt/sources.list", root / "etc/resolv.conf"):
-        settings.write_text("")
-    for leftovers in ("var/cache/apt/archives", "var/lib/apt/lists", "var/log"):
-        shutil.rmtree(root / leftovers)
-    with subprocess.Popen(["tar", "-C", root, "-c", "."], stdout=subprocess.PIPE) as archive:
-        docker("import", "-c", "ENV PATH=/usr/sbin:/usr/bin:/sbin:/bin", "-", tag, stdin=archive.stdout)
-
-
-def _wheels(folder: Path) -> Path:
-    """For Debian 12's Python."""
-    version = (ROOT / "deploy" / "Dockerfile").read_text().partition("RAY_VERSION=")[2].split()[0]
-    wanted = f"{ROOT}[serve]", "pyarrow", "hatchling", f"ray[default]=={version}"
-    call(
-        sys.executable,
-        "-m",
-        "pip",
-        "download",
-        "-d",
-        folder,
-        "--python-version",
-        "3.11",
-        "--only-binary",
-        ":all:",
-        *wanted,
-    )
-    return folder
-
-
-def _remove_images_built_on(base: str, before: set[str]) -> None:
-    first = docker("images", "-q", base, check=False).strip()
-    for image in docker("images", "-aq").split():  # the newest first
-        if first and image not in before and first in docker("history", "-q", image, check=False):
-            docker("rmi", "-f", image, check=False)
+def _import_debian() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        root = Path(folder, "root")
+        packages = "python3,python3-venv,wget,openssh-server,rsync"
+        call("debootstrap", "--variant=minbase", f"--include={packages}", "bookworm", root)
+        for settings in (root / "etc/apt/sources.list", root / "etc/resolv.conf"):
+            settings.write_text("")
+        for leftovers in ("var/cache/apt/archives", "var/lib/apt/lists", "var/log"):
+            shutil.rmtree(root / leftovers)
+        changes = "--change", "ENV PATH=/usr/sbin:/usr/bin:/sbin:/bin", "--change", "LABEL rb-check=1"
+        with subprocess.Popen(["tar", "-C", root, "-c", "."], stdout=subprocess.PIPE) as archive:
+            docker("import", *changes, "-", DEBIAN, stdin=archive.stdout)
 
 
 class Project:
     """One of the Compose files as it is, but for the image, volumes of its own and an internal network."""
 
-    def __init__(self, file: str, image: str, **variables: str) -> None:
+    def __init__(self, compose: list[str], file: str, **variables: str) -> None:
         self.name = f"rbcheck{secrets.token_hex(4)}"
         self.network = f"{self.name}_default"
         self._environment = os.environ | variables | {"COMPOSE_HTTP_TIMEOUT": "300"}
         self._override = Path(tempfile.mkdtemp()) / "override.yaml"
         given = yaml.safe_load((ROOT / "deploy" / file).read_text())
         changes = {
-            "services": {name: {"image": image} for name in given["services"]},
+            "services": {name: {"image": IMAGE} for name in given["services"]},
             "volumes": {name: {"name": f"{self.name}_{name}"} for name in given["volumes"]},
             "networks": {"default": {"internal": True}},
         }
         self._override.write_text(json.dumps(changes))
-        tool = ["docker-compose"] if shutil.which("docker-compose") else ["docker", "compose"]
-        self._line = [*tool, "-p", self.name, "-f", ROOT / "deploy" / file, "-f", self._override]
+        self._line = [*compose, "-p", self.name, "-f", ROOT / "deploy" / file, "-f", self._override]
 
     def __call__(self, *line: Any, **options: Any) -> str:
         return call(*self._line, *line, env=self._environment, **options)
