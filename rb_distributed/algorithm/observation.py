@@ -10,8 +10,9 @@ from rb_distributed.algorithm.learning.gaps import pairs
 from rb_distributed.algorithm.learning.gaps.gap_learner import GapLearner
 from rb_distributed.algorithm.learning.gaps.visit_learner import VisitLearner
 from rb_distributed.algorithm.learning.learner import EpisodicLearner, Learner
-from rb_distributed.algorithm.learning.method import Method, name_of
+from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.planning.by_age.tables import AGES, at_age
+from rb_distributed.common.names import name_of
 from rb_distributed.common.numerics.arrays import MISSING, Array, interleave
 from rb_distributed.errors import InputError
 from rb_distributed.options import Observed

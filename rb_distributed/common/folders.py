@@ -8,6 +8,8 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from rb_distributed.common.atomic import write_json
+from rb_distributed.common.code_identity import Code
+from rb_distributed.common.names import ANY_PARTIAL
 from rb_distributed.errors import InputError
 
 RESUME = "--resume (in Python, resume=True)"
@@ -22,6 +24,8 @@ def claimed_folder(
 
     The folder must be empty, or with `resume` hold a job of the same `identity`. `extra` may differ.
     """
+    code = {name: value for name, value in identity.items() if isinstance(value, Code)}
+    identity = {**identity, **{name: value.digests for name, value in code.items()}}
     try:
         out.mkdir(parents=True, exist_ok=True)
         lock = FileLock(out / ".lock")
@@ -43,11 +47,30 @@ def claimed_folder(
                 )
             dropped = dict.fromkeys(saved.keys() - extra.keys() - {"version"})
             now = dropped | _ONCE_UNSAID | json.loads(json.dumps(identity))
+            if code and code.keys().isdisjoint(saved):
+                saved = _known_by_name_alone(saved, now) | {name: now[name] for name in code}
             _check_same_job(settings, _ONCE_UNSAID | saved, version, now)
         write_json(settings, {"version": version, **identity, **extra})
         yield
     finally:
         lock.release()
+        for value in code.values():
+            value.note_end_of_job()
+
+
+def _known_by_name_alone(saved: dict[str, object], now: Mapping[str, object]) -> dict[str, object]:
+    """The settings of a release that kept no digest of code, with today's name for a partial."""
+
+    def as_it_was(setting: object) -> object:
+        if isinstance(setting, dict):
+            renamed = {as_it_was(name): value for name, value in setting.items()}
+            return renamed if len(renamed) == len(setting) else setting
+        if isinstance(setting, list):
+            return list(map(as_it_was, setting))
+        return ANY_PARTIAL if str(setting).endswith(")") else setting
+
+    named = now.keys() & {"learner", "learners", "problem", "problems"}
+    return saved | {name: now[name] for name in named if as_it_was(now[name]) == saved.get(name)}
 
 
 def _read_settings(path: Path) -> dict[str, object] | None:

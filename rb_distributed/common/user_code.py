@@ -3,8 +3,9 @@
 import functools
 import sys
 import sysconfig
+from contextlib import suppress
 from pathlib import Path
-from types import ModuleType
+from types import FunctionType, ModuleType
 
 _PACKAGE = __name__.partition(".")[0]
 _STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
@@ -29,12 +30,20 @@ def is_users_module(module: object) -> bool:
     return name == "__main__"
 
 
-def is_users(definition: object) -> bool:
-    """Whether a function or class was written by the user: in a module, a script, a notebook or by `exec`."""
-    name = getattr(definition, "__module__", None)
-    if name == "__main__" or name not in sys.modules:
-        return not is_ours(name)
-    return is_users_module(sys.modules[name])
+def is_users_code(module_name: object) -> bool:
+    """Whether what is defined under this name is the user's: in a module, a script, a cell or by `exec`."""
+    if module_name == "__main__" or module_name not in sys.modules:
+        return not is_ours(module_name)
+    return is_users_module(sys.modules[str(module_name)])
+
+
+def closure_of(function: FunctionType) -> dict[str, object]:
+    """The variables that a function has captured from those around it."""
+    variables = {}
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with suppress(ValueError):  # it has no value yet
+            variables[name] = cell.cell_contents
+    return variables
 
 
 @functools.cache

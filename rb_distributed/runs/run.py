@@ -9,12 +9,14 @@ import numpy as np
 
 from rb_distributed.algorithm.episodes import TRIGGERS
 from rb_distributed.algorithm.learning.learner import IndexRule
-from rb_distributed.algorithm.learning.method import Method, name_of
+from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.plan import connect_directly
 from rb_distributed.algorithm.protocols.catalog import protocol_of
 from rb_distributed.algorithm.simulating import Simulation, as_oracle, cautions, simulating
 from rb_distributed.common.checking import explained
+from rb_distributed.common.code_identity import Code
 from rb_distributed.common.folders import claimed_folder
+from rb_distributed.common.names import name_of
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.progress import Progress, silent
 from rb_distributed.engines.engine import Where
@@ -113,8 +115,9 @@ def _claim(
     method = plan.method
     if resume and (reached := checkpoint.steps_saved(out)) > plan.horizon:
         raise InputError(f"horizon: {plan.horizon:,} is below the {reached:,} steps that {out} already has")
-    identity = {"job": "run", "seed": method.seed, "learner": name_of(method.learner)}
+    identity: dict[str, object] = {"job": "run", "seed": method.seed, "learner": name_of(method.learner)}
     identity |= {
+        "learner_code_sha256": Code({name_of(method.learner): method.learner}),
         "doubling": method.doubling,
         "prior": method.prior,
         "shards": plan.protocol.shards,

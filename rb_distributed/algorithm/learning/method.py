@@ -32,8 +32,3 @@ class Method(Checked):
     @property
     def pooled(self) -> bool:
         return self.prior == "pooled" and self.kind.has_posterior
-
-
-def name_of(thing: object) -> str:
-    """A name, or that of a function."""
-    return thing if isinstance(thing, str) else getattr(thing, "__name__", type(thing).__name__)

@@ -9,11 +9,13 @@ from typing import get_args
 import numpy as np
 
 from rb_distributed.algorithm.learning.learner import IndexRule
-from rb_distributed.algorithm.learning.method import Method, name_of
+from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.observation import observation_of
 from rb_distributed.common.checking import explained
+from rb_distributed.common.code_identity import NO_CODE, Code, digest_of
 from rb_distributed.common.folders import claimed_folder
 from rb_distributed.common.machine import free_memory
+from rb_distributed.common.names import distinct_names, name_of
 from rb_distributed.common.progress import Progress, silent
 from rb_distributed.common.reports.rows import Row, read_table, write_table
 from rb_distributed.engines.layout import check_memory
@@ -60,28 +62,29 @@ def study_regret(
         By default "tsde" and "qwi", or "tsde" and "round-robin" where only acting shows the state.
     resume: keep the paths already in `out`. `paths` may then be larger than before.
     """
-    name, make, usual_arms = source_of(problem)
+    name, make, usual_arms, code = source_of(problem)
     counts = arms or [usual_arms or 10]
     check_paths(paths, seed)
     if learners is None:
         sees_states = observation_of(make(int(min(counts)), seed)).sees_states
         learners = "tsde", "qwi" if sees_states else "round-robin"
     contest = Contest({name: make}, methods_of(learners, doubling, prior), horizon)
-    with studied(contest, counts, paths, seed, Path(out), engine, address, resume, progress):
+    with studied(contest, counts, paths, seed, Path(out), engine, address, resume, progress, code):
         return Study(write_regret_report(Path(out)), read_table(Path(out) / "regret.csv"))
 
 
 def methods_of(learners: Sequence[str | IndexRule], doubling: str, prior: str) -> dict[str, Method]:
     methods = {}
-    for learner in learners:
+    for name, learner in zip(distinct_names(learners), learners, strict=True):
         base, *suffixes = learner.split("+") if isinstance(learner, str) else [learner]
         if unknown := [suffix for suffix in suffixes if suffix not in _SUFFIXES]:
             raise InputError(f"learners: {learner!r} has +{unknown[0]}; use +{', +'.join(_SUFFIXES)}")
         options = {"doubling": doubling, "prior": prior} | {_SUFFIXES[str(s)]: s for s in suffixes}
         with explained():
-            methods[name_of(learner)] = Method.model_validate({"learner": base, **options})
-    if not methods or len(methods) < len(learners):
-        raise InputError("learners: give at least one, and no two with the same name")
+            methods[name] = Method.model_validate({"learner": base, **options})
+    different = {(name_of(learner), digest_of(learner)) for learner in learners}
+    if not methods or len(different) < len(learners):
+        raise InputError("learners: give at least one, and none twice")
     return methods
 
 
@@ -96,6 +99,7 @@ def studied(
     address: str | None,
     resume: bool,
     progress: Progress,
+    problem_code: Code = NO_CODE,
 ) -> Iterator[None]:
     """Play the paths and save their tables. The folder stays claimed while the block writes a report."""
     check_paths(paths, seed)
@@ -112,6 +116,8 @@ def studied(
         "learners": {name: [method.doubling, method.prior] for name, method in contest.methods.items()},
         "problems": list(contest.problems),
         "problem_sha256": fingerprints,
+        "learner_code_sha256": Code({name: method.learner for name, method in contest.methods.items()}),
+        "problem_code_sha256": problem_code,
     }
     with (
         claimed_folder(out, VERSION, identity, extra, resume),

@@ -13,6 +13,7 @@ from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.plan import play_through
 from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
 from rb_distributed.algorithm.simulating import Simulation, as_oracle, simulating
+from rb_distributed.common.names import ANY_PARTIAL
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.progress import Progress
 from rb_distributed.common.reports.rows import Row
@@ -95,7 +96,7 @@ def play_paths(
 ) -> dict[PathKey, dict[str, PathResult]]:
     """Play the paths that `out` does not hold yet, and return all of `keys`."""
     journal = Journal(out / "journal.jsonl")
-    played = {PathKey(*path["key"]): path["learners"] for path in journal.read()}
+    played = dict(_under_todays_names(contest, path) for path in journal.read())
     missing = [key for key in keys if key not in played]
     progress("Playing paths", len(keys) - len(missing), len(keys))
     with journal.interruptible(), closing(_play(contest.play, missing, engine, progress)) as paths:
@@ -104,6 +105,17 @@ def play_paths(
             played[PathKey(*path["key"])] = path["learners"]
             progress("Playing paths", done, len(keys))
     return {key: played[key] for key in keys}
+
+
+def _under_todays_names(contest: Contest, path: Played) -> tuple[PathKey, dict[str, PathResult]]:
+    """A study begun by an earlier release may have one problem and one learner that are called "partial"."""
+    key = PathKey(*path["key"])
+    learners = path["learners"]
+    if key.problem == ANY_PARTIAL:
+        key = key._replace(problem=next(iter(contest.problems)))
+    if ANY_PARTIAL in learners:
+        learners = {name: learners.get(name, learners[ANY_PARTIAL]) for name in contest.methods}
+    return key, learners
 
 
 def _play(

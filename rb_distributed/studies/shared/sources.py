@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rb_distributed.algorithm.learning.method import name_of
+from rb_distributed.common.code_identity import NO_CODE, Code
+from rb_distributed.common.names import name_of
 from rb_distributed.options import ENVIRONMENTS
 from rb_distributed.problem.environments import Environment, environment
 from rb_distributed.problem.files import simulable
@@ -19,6 +20,7 @@ class Source(NamedTuple):
     name: str
     make: Environment
     arms: int | None  # its own number, if it has one
+    code: Code = NO_CODE  # of the user's function, if it is one
 
     def with_budget(self, budget: int | None) -> "Source":
         """The same budget at every number of arms. None keeps the problem's own."""
@@ -27,7 +29,7 @@ class Source(NamedTuple):
 
 def source_of(problem: ProblemSource) -> Source:
     if callable(problem):
-        return Source(name_of(problem), problem, None)
+        return Source(name_of(problem), problem, None, Code({name_of(problem): problem}))
     if isinstance(problem, str) and problem in ENVIRONMENTS:
         return Source(problem, partial(environment, problem), None)
     model = simulable(problem)

@@ -92,6 +92,7 @@ class Timer:
             "problem": self.source.name,
             "horizon": self.horizon,
             "problem_sha256": fingerprint(smallest.problem),
+            "problem_code_sha256": self.source.code,
         }
 
     def budgets(self, arms: Sequence[int]) -> list[int]:

@@ -8,11 +8,13 @@ from typing import get_args
 import numpy as np
 
 from rb_distributed.algorithm.learning.learner import IndexRule
-from rb_distributed.algorithm.learning.method import Method, name_of
+from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.protocols.catalog import PROTOCOLS
 from rb_distributed.algorithm.protocols.shards import checked_count
 from rb_distributed.common.checking import explained
+from rb_distributed.common.code_identity import Code
 from rb_distributed.common.folders import claimed_folder
+from rb_distributed.common.names import name_of
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.progress import Progress, silent
 from rb_distributed.common.reports.rows import Row, read_table, write_table
@@ -75,6 +77,7 @@ def study_tradeoff(
     protocols = {_decisions(s): s.talk for s in settings if s.talk.changes_decisions}
     identity = {"job": "tradeoff study", "arms": count, "shards": splits, "seed": seed, "prior": prior}
     identity |= {"learner": name_of(learner), "engine": engine, "actors": actors, **timer.identity(settings)}
+    identity["learner_code_sha256"] = Code({name_of(learner): learner})
     extra = {"budgets": timer.budgets([count]), "paths": paths}
     with (
         claimed_folder(folder, VERSION, identity, extra, resume),
