@@ -9,6 +9,7 @@ import numpy as np
 import openpyxl
 import pandas
 import polars
+import psutil
 import pyarrow
 import pytest
 from support import ROOT, SAMPLES, as_dict
@@ -195,3 +196,12 @@ def test_indexes_and_unused_columns_of_a_frame():
     assert cells(frame.set_index("arm"), "arm") == ["a", "a"]
     with pytest.raises(rb.InputError, match="two columns 'note'"):
         cells(frame, "note")
+
+
+@pytest.mark.parametrize("kept_bytes", [None, 100])
+def test_a_refused_parquet_file_is_closed(tmp_path, kept_bytes):
+    (path := tmp_path / "upload").write_bytes((LAYOUTS / "ids-1-2-3.parquet").read_bytes()[:kept_bytes])
+    with pytest.raises(rb.InputError) as refusal:  # which keeps the reader's frames alive
+        read_columns(path, Wanted(["no such column"]), None)
+    assert str(path) in str(refusal.value)
+    assert str(path) not in [file.path for file in psutil.Process().open_files()]
