@@ -1,12 +1,18 @@
 """`rb-distributed serve` on loopback, for checks, benchmarks and tests."""
 
+import socket
 import subprocess
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import httpx
+import uvicorn
+
+from rb_distributed.programme.http.guard import DrainingServer
+from rb_distributed.programme.http.routes import make_app
 
 from .clusters import kill_tree, wait_until
 
@@ -48,3 +54,18 @@ def serving(store: Any, port: int, *arguments: Any, **options: Any) -> Any:
 
 def client(port: int, **options: Any) -> httpx.Client:
     return httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=120, trust_env=False, **options)
+
+
+@contextmanager
+def served(scheduler: Any, token: str | None = None) -> Iterator[tuple[httpx.Client, DrainingServer]]:
+    """In a thread of this process."""
+    running = DrainingServer(uvicorn.Config(make_app(scheduler, token, 2**20), log_level="critical"))
+    with socket.create_server(("127.0.0.1", 0)) as listener, client(listener.getsockname()[1]) as http:
+        thread = threading.Thread(target=running.run, args=[[listener]], daemon=True)
+        thread.start()
+        try:
+            yield http, running
+        finally:
+            running.should_exit = True
+            thread.join(10)
+    assert not thread.is_alive()

@@ -100,11 +100,13 @@ class Page:
         alt = alt or f"{name.replace('_', ' ').capitalize()}. {drawing.description}"
         self._add("figure", alt=alt, svg=drawing.svg, key=drawing.key.lines(), is_wide=is_wide, inches=width)
 
-    def html(self) -> str:
+    def html(self, root: str = "") -> str:
+        """`root` goes before the address of each link and form."""
         from jinja2 import Environment, PackageLoader
 
         jinja = Environment(loader=PackageLoader(__package__), autoescape=True, trim_blocks=True)
         jinja.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+        jinja.globals["root"] = root
         return jinja.get_template("page.html.jinja").render(page=self)
 
     def save(self, folder: Path) -> Path:

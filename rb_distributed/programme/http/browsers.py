@@ -3,6 +3,7 @@
 import hashlib
 import secrets
 import time
+from typing import NamedTuple
 
 from starlette.requests import HTTPConnection
 from starlette.responses import HTMLResponse, RedirectResponse, Response
@@ -30,51 +31,66 @@ def wants_a_page(request: HTTPConnection) -> bool:
     )
 
 
-def shown(page: Page, status: int = 200) -> Response:
-    return HTMLResponse(page.html().encode(errors="replace"), status, _HEADERS)
+def shown(request: HTTPConnection, page: Page, status: int = 200) -> Response:
+    return HTMLResponse(page.html(_root(request)).encode(errors="replace"), status, _HEADERS)
 
 
-def on_to(address: str) -> Response:
+def on_to(request: HTTPConnection, address: str) -> Response:
     """After a form, so that reloading sends nothing again."""
-    return RedirectResponse(address, 303)
+    return RedirectResponse(_root(request) + address, 303)
 
 
-def refusal_page(status: int, cause: str) -> Response:
+def _root(request: HTTPConnection) -> str:
+    """The way up from this address. Links are relative, since a proxy may put a prefix before them."""
+    path: bytes = request.scope["raw_path"]
+    return "/".join([".."] * (path.count(b"/") - 1)) or "."
+
+
+def refusal_page(request: HTTPConnection, status: int, cause: str) -> Response:
     page = Page("rb-distributed")
     headline = "That did not work." if status >= 500 else "That was refused, and nothing has changed."
     page.answer = Answer(headline, [cause], "bad")
     page.section("What to do next", "Mend what the message names, and try again.")
     page.links({"Back to the programme": "/"})
-    return shown(page, status)
+    return shown(request, page, status)
+
+
+class Session(NamedTuple):
+    end: float
+    origin: str | None  # the server's address as that browser has it, which a proxy may hide
 
 
 class Sessions:
-    """The browsers that have shown the token. A cookie is a random name that this process knows."""
+    """The browsers that have shown the token. A cookie holds a random name that this process knows."""
 
     def __init__(self) -> None:
-        self._ends: dict[bytes, float] = {}
+        self._sessions: dict[bytes, Session] = {}
+        # A browser shares cookies among the ports of a host, and a server cannot see its published port.
+        self._cookie = f"rb_session_{secrets.token_hex(4)}"
 
     def begin(self, request: HTTPConnection, response: Response) -> None:
         name = secrets.token_urlsafe(32)
-        self._ends = dict(list(self._ends.items())[1 - _MOST_SESSIONS :])
-        self._ends[_hashed(name)] = time.monotonic() + SESSION_SECONDS
-        is_secure = request.headers.get("origin", request.url.scheme).startswith("https")
-        response.set_cookie(
-            _cookie(request), name, SESSION_SECONDS, httponly=True, samesite="strict", secure=is_secure
-        )
+        session = Session(time.monotonic() + SESSION_SECONDS, request.headers.get("origin"))
+        self._sessions = dict(list(self._sessions.items())[1 - _MOST_SESSIONS :]) | {_hashed(name): session}
+        self._set_cookie(request, response, name, SESSION_SECONDS)
 
-    def holds(self, request: HTTPConnection) -> bool:
-        return time.monotonic() < self._ends.get(_hashed(request.cookies.get(_cookie(request), "")), -1.0)
+    def of(self, request: HTTPConnection) -> Session | None:
+        session = self._sessions.get(self._key(request))
+        return session if session and time.monotonic() < session.end else None
 
     def end(self, request: HTTPConnection, response: Response) -> None:
-        self._ends.pop(_hashed(request.cookies.get(_cookie(request), "")), None)
-        response.delete_cookie(_cookie(request), httponly=True, samesite="strict")
+        self._sessions.pop(self._key(request), None)
+        self._set_cookie(request, response, "", 0)
 
+    def _key(self, request: HTTPConnection) -> bytes:
+        return _hashed(request.cookies.get(self._cookie, ""))
 
-def _cookie(request: HTTPConnection) -> str:
-    """A browser shares cookies among the ports of a host."""
-    _, port = request.scope.get("server") or (None, 0)
-    return f"rb_session_{port}"
+    def _set_cookie(self, request: HTTPConnection, response: Response, name: str, seconds: int) -> None:
+        """Without a path, the browser keeps it to the prefix under which it signed in."""
+        is_secure = request.headers.get("origin", request.url.scheme).startswith("https")
+        response.set_cookie(
+            self._cookie, name, seconds, path=None, httponly=True, samesite="strict", secure=is_secure
+        )
 
 
 def _hashed(name: str) -> bytes:

@@ -7,7 +7,6 @@ from contextlib import suppress
 from urllib.parse import urlsplit
 
 import uvicorn
-from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
 from starlette.requests import HTTPConnection
 from starlette.responses import JSONResponse, Response
@@ -26,6 +25,15 @@ from rb_distributed.programme.http.browsers import (
 OPEN_PATH = "/health"
 STALL_SECONDS = 30.0  # a client that is silent for longer must not keep the server from stopping
 _SIGN_IN_BYTES = 2**13
+_PROXY_HEADERS = "forwarded", "x-forwarded-", "x-original-", "x-real-ip", "x-envoy-", "via"
+_NEEDS_A_TOKEN = (
+    "without a token, no request may come through a proxy, and one over HTTP/1.0 is taken to; start the "
+    "server with RB_DISTRIBUTED_TOKEN set"
+)
+_FROM_ELSEWHERE = (
+    "a form of another site may not be sent here; if it is this server's own, have the proxy in front pass "
+    "on the Host header or set X-Forwarded-For"
+)
 
 
 class Guard:
@@ -65,25 +73,38 @@ class Guard:
                 return HTTPException(403, "without a token, the Host header must name loopback")
             if "origin" in headers and not is_loopback(_host_name(headers["origin"].partition("//")[2])):
                 return HTTPException(403, "without a token, no page from elsewhere may send requests")
+            if _is_forwarded(request) and request.scope["path"] != OPEN_PATH:
+                return HTTPException(403, _NEEDS_A_TOKEN)
         elif not self._may_enter(request, self.token):
             return HTTPException(401, "the bearer token is missing or wrong", {"WWW-Authenticate": "Bearer"})
-        if (
-            is_for_pages(request)
-            and request.scope["method"] not in ("GET", "HEAD")
-            and _is_from_elsewhere(headers)
-        ):
-            return HTTPException(403, "a form of another site may not be sent here")
+        is_form = is_for_pages(request) and request.scope["method"] not in ("GET", "HEAD")
+        if is_form and self._is_from_elsewhere(request):
+            return HTTPException(403, _FROM_ELSEWHERE)
         length = headers.get("content-length", "")
         return _too_large(limit) if length.isdecimal() and int(length) > limit else None
 
     def _may_enter(self, request: HTTPConnection, token: str) -> bool:
         """A sign-in opens the pages alone."""
         if request.scope["path"] in (OPEN_PATH, SIGN_IN) or (
-            is_for_pages(request) and self.sessions.holds(request)
+            is_for_pages(request) and self.sessions.of(request)
         ):
             return True
         scheme, _, offered = request.headers.get("authorization", "").encode("latin-1").partition(b" ")
         return is_the_token(offered.lstrip(b" "), token) and scheme.lower() == b"bearer"
+
+    def _is_from_elsewhere(self, request: HTTPConnection) -> bool:
+        """SameSite alone would trust the host's other ports. Only a browser sends either header."""
+        headers = request.headers
+        if "sec-fetch-site" in headers:  # sent only to HTTPS and to loopback
+            return headers["sec-fetch-site"] not in ("same-origin", "none")
+        origin = headers.get("origin")
+        if origin is None or origin.partition("//")[2] == headers.get("host"):
+            return False
+        if origin == "null" or not _is_forwarded(request):
+            return True
+        # The proxy hides our own address. It is that of the page in which the token was typed.
+        session = self.sessions.of(request)
+        return request.scope["path"] != SIGN_IN and (session is None or session.origin != origin)
 
 
 def is_the_token(offered: bytes, token: str) -> bool:
@@ -94,11 +115,10 @@ def is_the_token(offered: bytes, token: str) -> bool:
     return bool(sum(hmac.compare_digest(offered, spelling) for spelling in spellings))
 
 
-def _is_from_elsewhere(headers: Headers) -> bool:
-    """SameSite alone would trust the host's other ports. A client that is no browser sends neither header."""
-    if "sec-fetch-site" in headers:
-        return headers["sec-fetch-site"] not in ("same-origin", "none")
-    return "origin" in headers and headers["origin"].partition("//")[2] != headers.get("host")
+def _is_forwarded(request: HTTPConnection) -> bool:
+    """Left as it comes, nginx adds no header. It shows only by speaking HTTP/1.0, which few clients do."""
+    is_marked = any(name.startswith(_PROXY_HEADERS) for name in request.headers)
+    return is_marked or request.scope["http_version"] == "1.0"
 
 
 def _too_large(limit: int) -> HTTPException:
@@ -108,7 +128,9 @@ def _too_large(limit: int) -> HTTPException:
 def _response(request: HTTPConnection, refusal: HTTPException) -> Response:
     if not wants_a_page(request):
         return JSONResponse({"detail": refusal.detail}, refusal.status_code, refusal.headers)
-    return on_to(SIGN_IN) if refusal.status_code == 401 else refusal_page(refusal.status_code, refusal.detail)
+    if refusal.status_code == 401:
+        return on_to(request, SIGN_IN)
+    return refusal_page(request, refusal.status_code, refusal.detail)
 
 
 def _host_name(header: str) -> str:

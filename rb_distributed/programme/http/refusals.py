@@ -1,6 +1,7 @@
 """Every error is answered as {"detail": "..."}, or to a browser as a page."""
 
 import json
+import tempfile
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -28,13 +29,24 @@ def answer_errors(app: FastAPI, refused: Counter) -> None:
         elif "endpoint" in request.scope:
             refused.labels(refusal.status_code).inc()
         if wants_a_page(request):
-            return refusal_page(refusal.status_code, refusal.detail)
+            return refusal_page(request, refusal.status_code, refusal.detail)
         body = json.dumps({"detail": refusal.detail})  # escapes half a surrogate pair, which UTF-8 lacks
         return Response(body, refusal.status_code, headers, "application/json")
 
 
+def upload_not_kept(error: OSError) -> HTTPException:
+    folder = tempfile.tempdir or "TMPDIR"  # `gettempdir` fails if no folder can be written
+    return HTTPException(
+        503,
+        f"the upload cannot be kept in the server's temporary folder {folder}: {error.strerror or error}. "
+        "Make room there, or start the server with another TMPDIR",
+    )
+
+
 def _as_http(error: Exception) -> HTTPException:
     match error:
+        case HTTPException(__cause__=OSError() as cause):  # FastAPI blames the body that it could not keep
+            return upload_not_kept(cause)
         case HTTPException():
             return error
         case RequestValidationError():  # FastAPI's own answer would echo the whole body

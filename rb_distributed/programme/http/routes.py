@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from time import perf_counter
 from typing import Literal
 
-from fastapi import FastAPI, HTTPException, Response
+from fastapi import FastAPI, HTTPException, Request, Response
 from fastapi.responses import HTMLResponse, PlainTextResponse, StreamingResponse
 from prometheus_client import (
     CONTENT_TYPE_LATEST,
@@ -193,11 +193,11 @@ def make_app(scheduler: Scheduler, token: str | None, max_body_bytes: int) -> Fa
             return CsvResponse(scheduler.export(table, step))
 
     @app.get("/", response_class=HTMLResponse)
-    def page(arm: str | None = None) -> Response:
+    def page(request: Request, arm: str | None = None) -> Response:
         with _found(ArmInputError):
             status = routine.page(arm, add_routine)
         status.menu += [Form("/sign-out", "Sign out")] if token else []
-        return shown(status)
+        return shown(request, status)
 
     @app.get("/v1/status")
     async def status() -> Status:

@@ -14,7 +14,7 @@ _ERROR = {
 }
 _MEANINGS = {
     401: "The bearer token is missing or wrong.",
-    403: "The Host or the Origin is beyond loopback.",
+    403: "The Host or the Origin is beyond loopback, or the request came through a proxy.",
     404: "There is no such arm or step.",
     408: "The body stopped arriving.",
     409: "The key was used for another request, or the step is not the last.",

@@ -2,21 +2,16 @@
 
 import socket
 import sys
-import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from unittest.mock import Mock, call
 
 import pytest
-import uvicorn
 from support.clusters import wait_until
-from support.servers import client
+from support.servers import served
 
 import rb_distributed as rb
 from rb_distributed.programme.http import guard, server
-from rb_distributed.programme.http.guard import DrainingServer
-from rb_distributed.programme.http.routes import make_app
 
 JSON = {"content-type": "application/json"}
 REQUEST = {"states": {"a": 0, "b": 1}}
@@ -28,20 +23,6 @@ def scheduler(tmp_path):
     with rb.Scheduler(tmp_path / "s.db") as opened:
         opened.decide(**REQUEST)
         yield opened
-
-
-@contextmanager
-def served(scheduler, token=None):
-    running = DrainingServer(uvicorn.Config(make_app(scheduler, token, 2**20), log_level="critical"))
-    with socket.create_server(("127.0.0.1", 0)) as listener, client(listener.getsockname()[1]) as http:
-        thread = threading.Thread(target=running.run, args=[[listener]], daemon=True)
-        thread.start()
-        try:
-            yield http, running
-        finally:
-            running.should_exit = True
-            thread.join(10)
-    assert not thread.is_alive()
 
 
 def test_every_route_refuses_an_unknown_query_as_its_schema_says(scheduler):

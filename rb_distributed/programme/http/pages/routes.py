@@ -10,6 +10,7 @@ from rb_distributed.errors import InputError
 from rb_distributed.programme.http.browsers import SIGN_IN, Sessions, on_to, shown
 from rb_distributed.programme.http.guard import is_the_token
 from rb_distributed.programme.http.pages import views
+from rb_distributed.programme.http.refusals import upload_not_kept
 from rb_distributed.programme.live.routine import Routine
 
 _PAUSE_SECONDS = 0.5  # after a wrong token
@@ -20,41 +21,45 @@ def form_routes(routine: Routine, token: str | None, sessions: Sessions) -> APIR
     router = APIRouter(include_in_schema=False)
 
     @router.get(SIGN_IN)
-    async def ask_for_the_token() -> Response:
-        return shown(views.sign_in_page(was_wrong=False)) if token else on_to("/")
+    async def ask_for_the_token(request: Request) -> Response:
+        return shown(request, views.sign_in_page(was_wrong=False)) if token else on_to(request, "/")
 
     @router.post(SIGN_IN)
     async def sign_in(request: Request, offered: Annotated[str, Form(alias="token")]) -> Response:
         if token and not is_the_token(offered.strip().encode(errors="replace"), token):
             await asyncio.sleep(_PAUSE_SECONDS)
-            return shown(views.sign_in_page(was_wrong=True), 401)
-        response = on_to("/")
+            return shown(request, views.sign_in_page(was_wrong=True), 401)
+        response = on_to(request, "/")
         sessions.begin(request, response)
         return response
 
     @router.post("/sign-out")
     async def sign_out(request: Request) -> Response:
-        response = on_to(SIGN_IN)
+        response = on_to(request, SIGN_IN)
         sessions.end(request, response)
         return response
 
     @router.post("/preview")
-    def upload(table: UploadFile, time: Annotated[str, Form()] = "") -> Response:
+    def upload(request: Request, table: UploadFile, time: Annotated[str, Form()] = "") -> Response:
         name = "".join(filter(str.isprintable, table.filename or ""))[-_LONGEST_NAME:] or "the table"
-        return on_to(f"/preview/{routine.preview(table.file, name, time.strip() or None)}")
+        try:
+            ticket = routine.preview(table.file, name, time.strip() or None)
+        except OSError as error:
+            raise upload_not_kept(error) from None
+        return on_to(request, f"/preview/{ticket}")
 
     @router.get("/preview/{ticket}")
-    def preview(ticket: str) -> Response:
-        return shown(views.preview_page(routine, ticket, routine.previewed(ticket)))
+    def preview(request: Request, ticket: str) -> Response:
+        return shown(request, views.preview_page(routine, ticket, routine.previewed(ticket)))
 
     @router.post("/preview/{ticket}")
-    def confirm(ticket: str) -> Response:
+    def confirm(request: Request, ticket: str) -> Response:
         routine.confirm(ticket)
-        return on_to("/list")
+        return on_to(request, "/list")
 
     @router.get("/list")
-    def the_list(part: Annotated[int, Query(ge=1)] = 1) -> Response:
-        return shown(views.list_page(routine, routine.sheet(), part))
+    def the_list(request: Request, part: Annotated[int, Query(ge=1)] = 1) -> Response:
+        return shown(request, views.list_page(routine, routine.sheet(), part))
 
     @router.get("/list.csv")
     def download() -> Response:
@@ -79,15 +84,15 @@ def form_routes(routine: Routine, token: str | None, sessions: Sessions) -> APIR
             arm: str(row) in ticked for row, arm in enumerate(decision.selected[views.places_of(int(part))])
         }
         await asyncio.to_thread(routine.tick, str(form.get("version")), decision.step, actions)
-        return on_to(f"/list?part={int(part)}")
+        return on_to(request, f"/list?part={int(part)}")
 
     @router.get("/undo")
-    def ask_whether_to_undo() -> Response:
-        return shown(views.undo_page(routine, routine.sheet()))
+    def ask_whether_to_undo(request: Request) -> Response:
+        return shown(request, views.undo_page(routine, routine.sheet()))
 
     @router.post("/undo")
-    def undo(version: Annotated[str, Form()]) -> Response:
+    def undo(request: Request, version: Annotated[str, Form()]) -> Response:
         routine.undo(version)
-        return on_to("/")
+        return on_to(request, "/")
 
     return router

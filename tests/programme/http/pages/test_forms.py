@@ -1,6 +1,7 @@
 """What the forms refuse."""
 
 import re
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -109,3 +110,15 @@ def test_an_upload_past_the_limit_is_refused(http):
         ).status_code
         == 413
     )
+
+
+@pytest.mark.parametrize("rows", [1, 300_000])  # the web framework itself writes a large upload to disk
+def test_an_upload_that_cannot_be_kept_names_the_temporary_folder(scheduler, tmp_path, monkeypatch, rows):
+    table = {"table": ("week.csv", b"arm,state\n" + b"a,on\n" * rows)}
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "gone"))
+    with TestClient(make_app(scheduler, None, 2**22), "http://127.0.0.1") as http:
+        answer = http.post("/preview", files=table)
+        assert answer.status_code == 503
+        assert f"temporary folder {tmp_path / 'gone'}" in answer.json()["detail"]
+        (tmp_path / "gone").mkdir()
+        assert http.post("/preview", files=table).status_code == 200
