@@ -229,6 +229,16 @@ def cells(text):
     return [{name: value(cell) for name, cell in row.items()} for row in csv.DictReader(text.splitlines())]
 
 
+def test_a_problem_of_version_4_and_its_store_read_codes_and_blanks(tmp_path):
+    fourth = shutil.copytree(surface.RELEASED.parent / "4", tmp_path / "4")
+    rb.Scheduler.create(fourth / "new.db", fourth / "problem.toml")
+    for store in "new.db", "store.db":
+        with rb.Scheduler(fourth / store) as scheduler:
+            decision = scheduler.decide({"a": 999.0, "b": -1, "c": "", "d": 60}, measured=True)
+        assert decision.states == {"a": "999", "c": "removed (blank)", "d": "below 70"}
+        assert decision.selected == ["d"]
+
+
 def test_what_the_commands_printed_is_still_printed(second, cli, monkeypatch):
     monkeypatch.chdir(second)
     workshop = surface.RELEASED.parent / "1" / "problem.toml"

@@ -22,7 +22,9 @@ def fit(
     time: Annotated[str | None, _option("COLUMN,...", "When a reading was taken.")] = None,
     state: Annotated[str | None, _option("COLUMN", "What was read.")] = None,
     action: Annotated[str | None, _option("COLUMN", "Whether it was acted on. Default: never.")] = None,
-    states: Annotated[str, _option("NAME,...", "The states in order. Default: those found.")] = "",
+    states: Annotated[
+        str, _option("NAME,...", "The states in order; '(blank)' is an empty cell. Default: those found.")
+    ] = "",
     bins: Annotated[
         str, _option("EDGE,...", "3,8 makes: below 3, 3 to below 8, from 8. Default: even ones.")
     ] = "",
@@ -38,8 +40,9 @@ def fit(
     features: Annotated[str, _option("COLUMN,...", "What is known of an arm beforehand.")] = "",
     categories: Annotated[str, _option("COLUMN,...", "The features whose numbers are codes.")] = "",
     final: Annotated[
-        str | None, _option("NAME,...", "States that end an arm. Default: those never read after.")
+        str | None, _option("NAME,...", "States or codes that end an arm. Default: those never read after.")
     ] = None,
+    missing: Annotated[str, _option("CODE,...", "Values such as 999 that stand for no reading.")] = "",
     rewards: Annotated[
         str, _option("R,...|mean|-mean", "What a period in each state is worth, or its mean measurement.")
     ] = "",
@@ -85,6 +88,7 @@ def fit(
             features=flags.listed(features),
             categories=flags.listed(categories),
             final=None if final is None else flags.listed(final),
+            missing=flags.listed(missing),
             rewards=_rewards(rewards),
             budget=budget,
             out=out,

@@ -21,8 +21,8 @@ _MONTHS = "jan|feb|m[aä]r|mrz|apr|ma[yi]|jun|jul|aug|sept?|o[ck]t|nov|de[cz]"
 _DATE = re.compile(
     rf"\d\d?(-|\. ?)({_MONTHS})(-\d\d)?|({_MONTHS})-\d\d|\d\d?[/.]\d\d?[/.](19|20)\d\d", re.IGNORECASE
 )
-_TOTAL = re.compile(r"(grand |sub)?totals?:?|sum(me)?|gesamt", re.IGNORECASE)
-_SUSPECT = re.compile("|".join(each.pattern for each in (_ROUNDED, _DATE, _TOTAL)), re.IGNORECASE)
+TOTAL = re.compile(r"(grand |sub)?totals?:?|sum(me)?|gesamt", re.IGNORECASE)
+_SUSPECT = re.compile("|".join(each.pattern for each in (_ROUNDED, _DATE, TOTAL)), re.IGNORECASE)
 _DIGITS = re.compile(r"\d+")
 YES = {"1", "yes", "y", "true", "t", "active", "ja", "oui", "wahr", "vrai"}
 NO = {"0", "no", "n", "false", "f", "passive", "nein", "non", "falsch", "faux"}
@@ -56,7 +56,7 @@ def are_plain_ids(values: list[Any]) -> TypeGuard[list[str]]:
 def spreadsheet_warnings(ids: Iterable[str]) -> list[str]:
     """For the ids that a spreadsheet gives to a row of totals, a long number or what it takes for a date."""
     suspects = list(filter(_SUSPECT.fullmatch, ids))
-    warnings = [f"arm {arm!r} looks like a row of totals" for arm in suspects if _TOTAL.fullmatch(arm)]
+    warnings = [f"arm {arm!r} looks like a row of totals" for arm in suspects if TOTAL.fullmatch(arm)]
     for pattern, cause in (
         (_ROUNDED, "numbers that a spreadsheet has rounded, which can merge several arms into one"),
         (_DATE, "dates that a spreadsheet has made of them"),

@@ -11,6 +11,7 @@ from rb_distributed.common.checking import Checked
 from rb_distributed.options import DateOrder
 
 Repeats = Literal["first", "last", "worst"]
+_SHORTEST_PERIOD = 1e-100  # far below which counting in periods overflows
 
 
 def _listed(value: object) -> object:
@@ -27,6 +28,7 @@ class LogLayout(Checked):
     state: str = "state"
     wide: _Texts = ()
     bins: tuple[Annotated[float, Field(allow_inf_nan=False)], ...] = ()
+    missing: _Texts | None = None
     action: str | None = None
     active: _Texts = ()
     action_first: bool = False
@@ -47,6 +49,8 @@ class LogLayout(Checked):
     def _check_parts_agree(self) -> Self:
         if any(low >= high for low, high in pairwise(self.bins)):
             raise ValueError(f"bins: each edge must be above the one before, got {list(self.bins)}")
+        if self.period and self.period < _SHORTEST_PERIOD:
+            raise ValueError(f"period: must be at least {_SHORTEST_PERIOD:g}, got {self.period!r}")
         if len(self.wide) == 1 or len(set(self.wide)) < len(self.wide):
             raise ValueError("wide: needs two or more different columns, one per period")
         if self.action is None and (self.active or self.action_first or self.action_lasts):

@@ -270,6 +270,11 @@ class Group(Checked):
         return self
 
 
+def _suits_bins(group: Group, bins: int) -> bool:
+    """Final states may follow those of the bins, for codes such as 999."""
+    return bins <= group.size and set(range(bins, group.size)) <= set(group.final_numbers)
+
+
 class Problem(Checked):
     """Groups of arms and how many of them may be active per step.
 
@@ -284,7 +289,7 @@ class Problem(Checked):
     `log` says how the programme's own files are read.
     """
 
-    version: Literal[1, 2, 3] = 1
+    version: Literal[1, 2, 3, 4] = 1
     budget: int = Field(ge=0, le=limits.MAX_ARMS, strict=True)
     budget_rule: Literal["exactly", "at-most"] = "exactly"
     discount: float = Field(default=1.0, gt=0, le=1, strict=True)
@@ -349,7 +354,7 @@ class Problem(Checked):
             if seen.setdefault(folded(group.name), g) != g:
                 raise ValueError(f"group[{g}].name: {group.name!r} is taken; give each group its own name")
             self._check_observing(g)
-            if self.log and self.log.bins and len(self.log.bins) + 1 != group.size:
+            if self.log and self.log.bins and not _suits_bins(group, len(self.log.bins) + 1):
                 raise ValueError(
                     f"log.bins: make {len(self.log.bins) + 1} states, but group[{g}] has {group.size}"
                 )

@@ -6,19 +6,19 @@ import shlex
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 
-from rb_distributed.common.spellings import BLANKS, yes_or_no
+from rb_distributed.common.spellings import BLANKS, SPELLED_DATE, yes_or_no
 from rb_distributed.common.text import folded
 from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_FITTED_STATES
 from rb_distributed.programme.fitting.states import FEW_VALUES
-from rb_distributed.programme.tables.columns import Wanted
+from rb_distributed.programme.tables.columns import Columns, Wanted
 from rb_distributed.programme.tables.decimals import number_reader
 from rb_distributed.programme.tables.reading import Table, read_columns
 
 _HINTS = {
     "arm": r"^arm|(^|[\W_])id$|user|patient|subject|machine|unit|name",
     "time": r"time|date|day|week|month|year|period|visit|step|wave",
-    "state": r"^state$|status|outcome|level|condition|quality|score|response",
+    "state": r"^state$|status|outcome|level|condition|quality|score|response|severity|grade|rating|result",
     "action": r"action|treat|trt|call|contact|interven|prompt|repair",
 }
 _ROW_NUMBERS = re.compile(r"row[\W_]*(names?|id|no|num|number)?|unnamed.*", re.IGNORECASE)
@@ -53,6 +53,8 @@ def with_advice(
             likely = [column for column in likely if not _ROW_NUMBERS.fullmatch(column)]
             if name == "arm" and "wide" not in options:  # an arm has several rows
                 likely.sort(key=lambda column: len(columns[column]) == len(table.lines))
+            if name == "time":
+                likely = _likely_times(table, likely, free, options["arm"])
             guess = next(iter(likely), None)
             options |= {name: guess or "COLUMN"} if guess or name != "action" else {}
     if states := [name for name in _listed([options.get("wide") or options["state"]]) if name in columns]:
@@ -69,6 +71,21 @@ def with_advice(
     if "action" not in options:
         lines.append("If a column says who was acted on, add --action.")
     return InputError("\n".join([*lines, "A command to check and adapt:", f"  {shlex.join(words)}"]))
+
+
+def _likely_times(table: Columns, by_name: list[str], free: list[str], arm: object) -> list[str]:
+    """Best first. A time tells an arm's rows apart, which "Visits per year" and "Date of birth" do not."""
+    dated = [name for name in free if any(map(SPELLED_DATE.fullmatch, table.by_name[name].values[:5]))]
+    arms = [table.by_name[name].codes for name in _listed([arm]) if name in table.by_name]
+    arm_count = len(set(zip(*arms, strict=True)))
+
+    def rank(name: str) -> tuple[bool, bool, bool]:
+        column = table.by_name[name]
+        is_constant = len(set(zip(column.codes, *arms, strict=True))) == arm_count
+        has_numbers = any(map(str.isdigit, "".join(column.values)))
+        return is_constant or not has_numbers, name not in by_name, name not in dated
+
+    return sorted(dict.fromkeys(by_name + dated), key=rank)
 
 
 def _listed(values: Iterable[object]) -> list[str]:

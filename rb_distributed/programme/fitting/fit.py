@@ -26,8 +26,9 @@ from rb_distributed.programme.fitting.pages.answer import answer_of
 from rb_distributed.programme.fitting.pages.report import fit_page
 from rb_distributed.programme.fitting.pages.tallies import revisits_by_reading
 from rb_distributed.programme.fitting.problem_file import problem_text, unseen_rows
-from rb_distributed.programme.fitting.states import bin_names
+from rb_distributed.programme.fitting.states import bin_names, final_codes
 from rb_distributed.programme.fitting.verdict import verdict_of
+from rb_distributed.programme.logs.codes import BLANK
 from rb_distributed.programme.logs.standard import read_log
 from rb_distributed.programme.tables.columns import NoHeaderError, Wanted
 from rb_distributed.programme.tables.reading import Table, read_columns
@@ -83,7 +84,8 @@ def fit(
     group: str | None = None,
     features: Sequence[str] = (),
     categories: Sequence[str] = (),
-    final: str | Sequence[object] | None = None,
+    final: str | float | Sequence[object] | None = None,
+    missing: str | float | Sequence[object] | None = None,
     rewards: Sequence[float] | Literal["mean", "-mean"] | None = None,
     budget: int | None = None,
     out: str | Path | None = None,
@@ -103,6 +105,7 @@ def fit(
     arm, time, state, action, group, features: its columns. Several may make up the arm, or the time.
         Without `action`, all is passive.
     states: their names, in order. By default the values found, in their declared or evident order.
+        A name that ends in "(blank)" is the state of an empty cell.
     bins: edges that cut a measurement into states. An edge belongs to the state above it. By default
         a measurement is cut about evenly.
     active: the values of `action` that mean acting, if they are not yes and no.
@@ -110,6 +113,8 @@ def fit(
     action_lasts: acting holds until the next reading, not for one period.
     categories: the features whose numbers are codes.
     final: the states that end an arm. By default those after which no arm is read again.
+        Among measurements, a code such as 999 becomes a state of its own, after those of the bins.
+    missing: the codes that stand for no reading.
     wide: one column per period, in place of `time` and `state`.
     rewards: one number per state, or "mean" for each state's mean measurement; "-mean" if less is better.
     sheet: the sheets of a workbook to read and join.
@@ -124,14 +129,15 @@ def fit(
     """
     keys: dict[str, object] = {"arm": arm, "time": time, "state": state, "wide": wide, "action": action}
     keys |= {"active": active, "action_first": action_first, "bins": bins, "group": group}
+    keys |= {"missing": None if missing is None else _listed(missing)}
     keys |= {"encoding": encoding, "date_order": date_order, "period": period}
     keys |= {"sheet": sheet, "repeats": repeats, "action_lasts": action_lasts, "learn_from": learn_from}
     given = keys | {"states": states, "features": features, "rewards": rewards, "budget": budget, "out": out}
     given |= {"categories": categories, "final": final, "observed": observed, "visit": visit}
     given = {name: _as_tuple(value) for name, value in given.items()}
     needed = ["arm", *(() if given["wide"] else ("time", "state")), "rewards", "budget"]
-    if missing := [f"--{name}" for name in needed if given[name] in (None, ())]:
-        raise with_advice(f"missing: {', '.join(missing)}", log, encoding, given)
+    if lacking := [f"--{name}" for name in needed if given[name] in (None, ())]:
+        raise with_advice(f"missing: {', '.join(lacking)}", log, encoding, given)
     for one, other in (("states", "bins"), ("wide", "time"), ("wide", "state")):
         if given[one] and given[other]:
             raise InputError(f"give --{one} or --{other}, not both")
@@ -143,7 +149,11 @@ def fit(
     layout = _with_time_columns(log, layout)
     categories = _listed(categories)
     features = list(dict.fromkeys([*_listed(features), *categories]))
-    names = bin_names(layout.bins) or [str(name) for name in states]
+    ends = None if final is None else _listed(final)
+    names = [str(name) or BLANK for name in states]
+    if layout.bins:
+        names = bin_names(layout.bins)
+        names += final_codes(ends or (), names)
     try:
         table = read_log(log, layout, features, names, progress)
         if table.lacking:
@@ -151,7 +161,6 @@ def fit(
     except NoHeaderError as error:
         raise with_advice(str(error), log, encoding, given) from None
     progress("Counting transitions", 0, 0)
-    ends = None if final is None else _listed(final)
     options = ProblemOptions(names, given["rewards"], given["budget"], features, categories, ends, visit)
     problem, history, warnings = log_problem(table, layout, options)
 

@@ -25,10 +25,11 @@ from rb_distributed.programme.fitting.states import (
     states_found,
 )
 from rb_distributed.programme.logs.bins import binned
+from rb_distributed.programme.logs.codes import UNREAD, is_blank_state
 from rb_distributed.programme.logs.history import History, history_of
 from rb_distributed.programme.logs.readings import Readings, readings_of
 from rb_distributed.programme.tables.columns import Columns
-from rb_distributed.programme.tables.times import usual_gap
+from rb_distributed.programme.tables.times import read_times, usual_gap
 
 _MISFIT = 0.3  # the error, as a share of a gap, that rounding it to whole periods may make
 _DIVISORS = 2, 3, 4, 5, 6, 7, 8, 10, 12
@@ -44,7 +45,7 @@ class ProblemOptions:
     budget: object
     features: Sequence[str]
     categories: Sequence[str]
-    final: Sequence[object] | None
+    final: Sequence[str] | None
     visit: str | None  # what one does, if arms are read only on visits
 
 
@@ -56,7 +57,14 @@ class LogProblem(NamedTuple):
 
 def log_problem(table: Columns, layout: LogLayout, options: ProblemOptions) -> LogProblem:
     table, layout, states, notes = _states(table, layout, options)
-    problem = _problem(table, layout, states, options)
+    try:
+        rewards, doubts = _rewards(table, layout, states, options)
+    except InputError:
+        if len(table.lines):  # a row of units or totals adds a state, and its time gives it away
+            read_times(table, layout.date_order)
+        raise
+    notes += doubts
+    problem = _problem(table, states, rewards, options)
     readings = readings_of(table, problem, layout)
     if options.final is None and (final := [states[s] for s in evident_final_states(readings, len(states))]):
         problem = _with_groups(problem, final=final)
@@ -103,16 +111,28 @@ def _states(
 ) -> tuple[Columns, LogLayout, list[str], list[str]]:
     """The table and its layout, with bins if they are needed; the states; and what was assumed."""
     if options.states:
+        if layout.bins:
+            _check_codes_occur(table, options.states[len(layout.bins) + 1 :])
         return table, layout, list(options.states), []
-    if edges := proposed_bins(table, options.rewards):
+    edges, codes = proposed_bins(table, options.rewards, options.final or ())
+    if edges:
         layout = layout.model_copy(update={"bins": edges})
-        names = bin_names(edges)
+        names = bin_names(edges) + codes
         note = f"the measurement was cut about evenly, as by --bins {','.join(map(cell_text, edges))}"
         return binned(table, layout, names), layout, names, [note]
     return table, layout, *states_found(table, layout, options.rewards)
 
 
-def _problem(table: Columns, layout: LogLayout, states: list[str], options: ProblemOptions) -> Problem:
+def _check_codes_occur(table: Columns, codes: Sequence[str]) -> None:
+    for code in codes:
+        if code not in table.by_name["state"].values and not is_blank_state(code):
+            raise InputError(f"final: there is no state {code!r:.60}; it is no bin's name, and no row has it")
+
+
+def _rewards(
+    table: Columns, layout: LogLayout, states: list[str], options: ProblemOptions
+) -> tuple[tuple[float, ...], list[str]]:
+    """One for each state, and warnings."""
     if not 2 <= len(states) <= MAX_FITTED_STATES:
         raise InputError(
             f"{table.source}: has {len(states):,} states ({some(states)}), and a fit takes 2 to "
@@ -120,11 +140,17 @@ def _problem(table: Columns, layout: LogLayout, states: list[str], options: Prob
         )
     rewards = options.rewards
     if isinstance(rewards, str) and rewards in MEANS:
-        rewards = tuple(MEANS[rewards] * mean for mean in mean_rewards(table, layout, states))
+        return mean_rewards(table, layout, states, options.final or (), MEANS[rewards])
     if not isinstance(rewards, tuple) or len(rewards) != len(states):
         raise InputError(
             f"rewards: needs one number for each of the {len(states)} states, in this order: {some(states)}"
         )
+    return rewards, []
+
+
+def _problem(
+    table: Columns, states: list[str], rewards: tuple[float, ...], options: ProblemOptions
+) -> Problem:
     names = distinct(table.by_name["group"].values, blanks={""}) or ["arms"]
     if len(names) > MAX_FITTED_GROUPS:
         raise InputError(
@@ -133,7 +159,7 @@ def _problem(table: Columns, layout: LogLayout, states: list[str], options: Prob
     shared: dict[str, object] = {
         "states": states,
         "rewards": rewards,
-        "final": list(map(str, options.final or ())),
+        "final": list(options.final or ()),
     }
     shared |= {"features": options.features, "categories": options.categories}
     observed = "irregularly"
@@ -207,7 +233,8 @@ def _misstated(gaps: Array, period: float, tolerance: float) -> float:
 def _doubts(table: Columns, states: list[str]) -> list[str]:
     doubts = []
     missing = BLANKS - set(map(folded, states))
-    if words := [repr(text) for text in table.by_name["state"].values if text and folded(text) in missing]:
+    texts = [text for text in table.by_name["state"].values if text not in ("", UNREAD)]
+    if words := [repr(text) for text in texts if folded(text) in missing]:
         doubts.append(
             f"the state {some(words)} was read as missing; to keep it as a state, list it in --states"
         )

@@ -7,22 +7,23 @@ import numpy as np
 from rb_distributed.algorithm.observation import observation_of
 from rb_distributed.common.numerics.arrays import MISSING, Array
 from rb_distributed.common.spellings import some
-from rb_distributed.problem.model import ACTIONS
+from rb_distributed.problem.model import ACTIONS, Problem
 from rb_distributed.programme.fitting.evidence.estimates import shares
 from rb_distributed.programme.fitting.findings import Findings
+from rb_distributed.programme.logs.codes import is_blank_state
 
 _DECIMALS = 6
 _MOST_ROWS_NAMED = 20
 _HEADING = """\
 # Written by `rb-distributed fit`. The transitions fit the log best, and only a simulation reads them.
-# The scheduler learns from `init --history`, so the log counts once: do not make them a prior too.
-version = 3"""
+# The scheduler learns from `init --history`, so the log counts once: do not make them a prior too."""
 _OBSERVED = {
     "irregularly": "so the scheduler learns across gaps too",
     "on-action": "only a visit shows the state",
 }
 _LOG_KEYS = {
     "bins": "the edges between the states; each belongs to the state above it",
+    "missing": "these stand for no reading",
     "active": "any other value is passive",
     "action_first": "a row's action came before its reading",
     "repeats": "which of an arm's rows at one time counts",
@@ -35,7 +36,11 @@ _LOG_KEYS = {
 def problem_text(findings: Findings) -> str:
     problem = findings.problem
     assert problem.log
-    lines = [_HEADING, f"budget = {problem.budget}  # arms to act on per period"]
+    lines = [
+        _HEADING,
+        f"version = {_version(problem)}",
+        f"budget = {problem.budget}  # arms to act on per period",
+    ]
     if (observation := observation_of(problem)).has_gaps:
         lines.append(f"observed = {_toml(observation.name)}  # {_OBSERVED[observation.name]}")
     if problem.arms_end:
@@ -48,6 +53,14 @@ def problem_text(findings: Findings) -> str:
     for g in range(len(problem.group)):
         lines += ["", "[[group]]", *_group_lines(findings, g), *_transition_lines(findings, g)]
     return "\n".join([*lines, ""])
+
+
+def _version(problem: Problem) -> int:
+    """The earliest that has all it needs. Version 4 added codes and blanks as states, and `missing`."""
+    assert problem.log
+    names = problem.group[0].state_names
+    has_coded_states = problem.log.bins and len(names) > len(problem.log.bins) + 1
+    return 4 if has_coded_states or problem.log.missing or any(map(is_blank_state, names)) else 3
 
 
 def unseen_rows(findings: Findings) -> list[str]:

@@ -7,17 +7,18 @@ from itertools import pairwise
 import numpy as np
 
 from rb_distributed.common.cells import cell_text
-from rb_distributed.common.numerics.arrays import MISSING
+from rb_distributed.common.numerics.arrays import MISSING, Array
 from rb_distributed.common.spellings import BLANKS, natural_order, some
 from rb_distributed.common.text import folded
 from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_FITTED_STATES, MAX_NAME_LENGTH
 from rb_distributed.problem.log_layout import LogLayout
-from rb_distributed.programme.logs.bins import MEASUREMENT, measurer
+from rb_distributed.programme.logs.bins import MEASUREMENT, Bins, measurer
+from rb_distributed.programme.logs.codes import code_reader, code_warnings, is_blank_state, suspected_codes
 from rb_distributed.programme.logs.readings import Readings
 from rb_distributed.programme.tables.bands import evident_order
 from rb_distributed.programme.tables.columns import Columns
-from rb_distributed.programme.tables.decimals import number_reader
+from rb_distributed.programme.tables.decimals import number_reader, without_noise
 
 MEANS = {"mean": 1, "-mean": -1}  # as `rewards`, with the sign that each gives the measurements
 FEW_VALUES = 10  # more numbers than this are a measurement
@@ -26,54 +27,115 @@ _LEAST_ENDINGS = 3
 _BY_CHANCE = 0.01
 
 
-def proposed_bins(table: Columns, rewards: object) -> tuple[float, ...]:
-    """Edges that part a measurement about evenly, into one state per reward. Other columns get none."""
+def proposed_bins(
+    table: Columns, rewards: object, final: Sequence[str]
+) -> tuple[tuple[float, ...], list[str]]:
+    """Edges that part a measurement about evenly, and those of `final` that are codes among its values.
+
+    There is one state per reward. Other columns get no edges.
+    """
     column = table.by_name["state"]
-    try:
-        values = np.array(list(map(number_reader(column.values), column.values)))
-    except ValueError:
-        return ()
     count = len(rewards) if isinstance(rewards, tuple) else _USUAL_BINS
-    if len(np.unique(values[~np.isnan(values)])) <= max(FEW_VALUES, count) or count < 2:
-        return ()
-    rest = np.sort(values[column.codes])
-    rest = rest[~np.isnan(rest)]
+    candidates = final_codes(final, list(map(str, range(count))))
+    texts = list(map(code_reader(column.values, {code: code for code in candidates}), column.values))
+    codes = [code for code in candidates if code in texts or is_blank_state(code)]
+    read = number_reader(texts)
+    try:
+        values = np.array([math.nan if text in codes else read(text) for text in texts])
+    except ValueError:
+        return (), []
+    if _different(values) <= max(FEW_VALUES, count):
+        return (), []
+    if isinstance(rewards, tuple):
+        count -= len(codes)
+    is_suspect = np.isin(values, list(map(float, suspected_codes(values, column.counts))))
+    if _different(values[~is_suspect]) >= count:
+        values[is_suspect] = math.nan
+    edges = _even_edges(values[column.codes], count)
+    if edges and any("%" in text for text in texts) and measurer(["100%"], edges)("100%") == 1:
+        edges = [without_noise(edge / 100) for edge in edges]
+    return tuple(edges), codes
+
+
+def final_codes(final: Sequence[str], bins: Sequence[str]) -> list[str]:
+    """Those that are neither the name nor the number of a bin, and so are states of their own."""
+    taken = {*map(folded, bins), *map(str, range(len(bins)))}
+    return [name for name in final if folded(name) not in taken]
+
+
+def _different(measurements: Array) -> int:
+    return len(np.unique(measurements[~np.isnan(measurements)]))
+
+
+def _even_edges(measurements: Array, count: int) -> list[float]:
+    rest = np.sort(measurements[~np.isnan(measurements)])
     edges = []
     for bins_left in range(count, 1, -1):
         distinct_values = np.unique(rest)
-        edge = np.clip(rest[len(rest) // bins_left], distinct_values[1], distinct_values[1 - bins_left])
+        highest = distinct_values[1 - bins_left]  # that leaves a value for each later bin
+        edge = np.clip(rest[len(rest) // bins_left], distinct_values[1], highest)
         spread = np.ptp(np.quantile(rest, [0.25, 0.75])) or edge - rest[0]
-        plain = round(edge, 1 - math.floor(math.log10(spread)))
-        edges.append(float(plain if rest[0] < plain <= distinct_values[1 - bins_left] else edge))
+        roundest = round(edge, 1 - math.floor(math.log10(spread)))
+        finer = (float(f"{edge:.{digits}g}") for digits in range(3, 18))
+        edges.append(next(float(plain) for plain in (roundest, *finer) if rest[0] < plain <= highest))
         rest = rest[rest >= edges[-1]]
-    percentage = next((text for text in column.values if "%" in text), None)
-    if percentage and measurer(["100%"], edges)("100%") == 1:
-        return tuple(edge / 100 for edge in edges)
-    return tuple(edges)
+    return edges
 
 
-def mean_rewards(table: Columns, layout: LogLayout, states: Sequence[str]) -> list[float]:
-    """Each state's mean measurement."""
-    measurements = table.by_name.get(MEASUREMENT, table.by_name["state"])
-    measured = measurer(measurements.values, layout.bins)
-    named = set(map(folded, states)) if layout.bins else set()
-
-    def parse(text: str) -> float:
-        try:
-            return math.nan if folded(text) in named else measured(text)
-        except ValueError as error:
-            raise ValueError(f"state {error}, which mean rewards need") from None
-
-    values = table.numbers(MEASUREMENT if layout.bins else "state", parse, float)
+def mean_rewards(
+    table: Columns, layout: LogLayout, states: Sequence[str], final: Sequence[str], sign: int
+) -> tuple[tuple[float, ...], list[str]]:
+    """Each state's mean measurement times `sign`, and warnings. A final code has no measurement."""
+    if layout.bins:
+        bins = Bins(table.by_name[MEASUREMENT].values, layout, states)
+        values = table.numbers(MEASUREMENT, bins.number, float)
+        codes = list(states[len(layout.bins) + 1 :])
+        warnings: list[str] = []
+    else:
+        values, codes, warnings = _states_as_measurements(table, final)
     numbers = {folded(name): number for number, name in enumerate(states)}
     state = table.numbers("state", lambda text: numbers.get(folded(text), MISSING), int)
     is_read = (state != MISSING) & ~np.isnan(values)
     readings = np.bincount(state[is_read], minlength=len(states))
-    if not readings.all():
-        raise InputError(
-            f"rewards: state {states[int(readings.argmin())]!r} has no measurement to take the mean of"
+    totals = np.bincount(state[is_read], values[is_read], minlength=len(states))
+    means = {}
+    for name, total, count in zip(states, totals, readings, strict=True):
+        if folded(name) in map(folded, codes):
+            continue
+        if not count:
+            raise InputError(f"rewards: state {name!r} has no measurement to take the mean of")
+        means[name] = sign * float(f"{total / count:.6g}")
+    lowest = min([0.0, *means.values()])
+    if codes:
+        warnings.append(
+            f"the final state {some(list(map(repr, codes)))} is no measurement, so its reward is taken to be "
+            f"{lowest:g}; numbers in --rewards change that"
         )
-    return [float(f"{mean:.6g}") for mean in np.bincount(state[is_read], values[is_read]) / readings]
+    return tuple(means.get(name, lowest) for name in states), warnings
+
+
+def _states_as_measurements(table: Columns, final: Sequence[str]) -> tuple[Array, list[str], list[str]]:
+    """Each row's state as a number; the `final` ones that are codes; and a warning of other codes."""
+    column = table.by_name["state"]
+    values = _measurements(table, "which mean rewards need")
+    suspects = suspected_codes(values, column.counts)
+    as_final = code_reader(list(suspects), {name: name for name in final})
+    codes = [name for name in map(as_final, suspects) if name in final]
+    others = {code: count for code, count in suspects.items() if as_final(code) not in final}
+    return values[column.codes], codes, code_warnings(others)
+
+
+def _measurements(table: Columns, why: str) -> Array:
+    """Each different state as a number. Raises InputError at the first that is none."""
+    read = measurer(table.by_name["state"].values, ())
+
+    def parse(text: str) -> float:
+        try:
+            return read(text)
+        except ValueError as error:
+            raise ValueError(f"state {error}, {why}") from None
+
+    return np.array(table.parsed("state", parse))
 
 
 def evident_final_states(readings: Readings, size: int) -> list[int]:
@@ -108,6 +170,8 @@ def states_found(table: Columns, layout: LogLayout, rewards: object) -> tuple[li
         if declared and places.keys() >= set(map(folded, found)):
             seen = sorted(found, key=lambda name: places[folded(name)])
             return declared if len(declared) == len(rewards_found) else seen, []
+    if len(found) > MAX_FITTED_STATES and sum(map(_is_like_a_number, found)) > 0.9 * len(found):
+        _measurements(table, "as most are; if it is a code, name it in --final or --missing")
     if len(found) > MAX_FITTED_STATES or any(len(name) > MAX_NAME_LENGTH for name in found):
         return found, []  # and they are refused
     if ordered := evident_order(found):
@@ -116,6 +180,10 @@ def states_found(table: Columns, layout: LogLayout, rewards: object) -> tuple[li
         [f"{name} = {cell_text(reward)}" for name, reward in zip(found, rewards_found, strict=False)]
     )
     return found, [f"the rewards go with the states in alphabetical order: {pairs}; --states sets the order"]
+
+
+def _is_like_a_number(text: str) -> bool:
+    return any(map(str.isdigit, text)) and not any(map(str.isalpha, text))
 
 
 def distinct(texts: Iterable[str], blanks: Collection[str]) -> list[str]:

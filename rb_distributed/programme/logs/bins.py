@@ -6,8 +6,17 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
+
 from rb_distributed.common.text import folded
 from rb_distributed.problem.log_layout import LogLayout
+from rb_distributed.programme.logs.codes import (
+    UNREAD,
+    code_reader,
+    code_warnings,
+    suspected_codes,
+    without_missing,
+)
 from rb_distributed.programme.tables.columns import Column, Columns
 from rb_distributed.programme.tables.decimals import number_reader, without_noise
 
@@ -18,43 +27,59 @@ _FRACTIONS_BELOW = 2
 _DOUBTFUL_BELOW = 5
 
 
+class Bins:
+    """For one column of measurements. The states after those of the bins are named by their codes."""
+
+    def __init__(self, texts: Sequence[str], layout: LogLayout, names: Sequence[str]) -> None:
+        self._edges = list(map(without_noise, layout.bins))
+        self._names = names
+        self._known = set(map(folded, names))
+        self._coded = names[len(layout.bins) + 1 :]
+        self._measured = measurer(texts, layout.bins)
+        meanings = {name: name for name in self._coded} | dict.fromkeys(layout.missing or (), UNREAD)
+        self._decoded = code_reader(texts, meanings)
+        self._unread = UNREAD if meanings else ""
+
+    def number(self, text: str) -> float:
+        """NaN for a blank, a code or a state's name."""
+        text = self._decoded(text)
+        try:
+            return math.nan if text in self._coded else self._measured(text)
+        except ValueError as error:
+            if folded(text) in self._known:
+                return math.nan
+            raise ValueError(f"state {error}, which the bins need") from None
+
+    def state(self, text: str, number: float) -> str:
+        """The name for a text that has this `number`."""
+        if not math.isnan(number):
+            return self._names[bisect.bisect_right(self._edges, number)]
+        text = self._decoded(text)
+        return text if not text or folded(text) in self._known else self._unread
+
+
 def binned(table: Columns, layout: LogLayout, names: Sequence[str]) -> Columns:
     """With each measurement replaced by the name of its bin."""
     column = table.by_name["state"]
     if not layout.bins:
-        return replace(table, by_name=table.by_name | {"state": _named_fractions(column, names)})
-    measured = measurer(column.values, layout.bins)
-    known = set(map(folded, names))
-    largest = max(map(abs, layout.bins))
-    states = column.respelled(table.parsed("state", binner(column.values, layout.bins, names)))
-    in_bins = {"state": states, MEASUREMENT: column}
-    warnings = list(table.warnings)
-    percentages = (text for text in column.values if "%" in text and folded(text) not in known)
-    if largest < _DOUBTFUL_BELOW and (text := next(percentages, None)):
+        states = _named_fractions(without_missing(column, layout), names)
+        return replace(table, by_name=table.by_name | {"state": states})
+    bins = Bins(column.values, layout, names)
+    numbers = table.parsed("state", bins.number)
+    in_bins = {"state": column.respelled(map(bins.state, column.values, numbers)), MEASUREMENT: column}
+    warnings = table.warnings + code_warnings(suspected_codes(np.array(numbers), column.counts, layout.bins))
+    pairs = zip(column.values, numbers, strict=True)
+    percentage = next(
+        ((text, number) for text, number in pairs if "%" in text and not math.isnan(number)), None
+    )
+    if percentage and max(map(abs, layout.bins)) < _DOUBTFUL_BELOW:
+        text, number = percentage
         place = table.place((column.codes == column.values.index(text)).argmax())
         warnings.append(
-            f"{place}: percentages such as {text!r} were read as {measured(text):g}, to suit the bins' "
+            f"{place}: percentages such as {text!r} were read as {number:g}, to suit the bins' "
             "edges; if that is the wrong scale, write them as plain numbers"
         )
     return replace(table, by_name=table.by_name | in_bins, warnings=warnings)
-
-
-def binner(texts: Sequence[str], bins: Sequence[float], names: Sequence[str]) -> Callable[[str], str]:
-    """A parser from a column's measurements to the names of their bins. A name stands for itself."""
-    measured = measurer(texts, bins)
-    known = set(map(folded, names))
-    edges = list(map(without_noise, bins))
-
-    def parse(text: str) -> str:
-        try:
-            number = measured(text)
-        except ValueError as error:
-            if folded(text) in known:
-                return text
-            raise ValueError(f"state {error}, which the bins need") from None
-        return "" if math.isnan(number) else names[bisect.bisect_right(edges, number)]
-
-    return parse
 
 
 def measurer(texts: Sequence[str], edges: Sequence[float]) -> Callable[[str], float]:

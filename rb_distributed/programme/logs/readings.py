@@ -14,9 +14,16 @@ from rb_distributed.limits import MAX_ARMS
 from rb_distributed.problem.arrays import final_states, reward_tables
 from rb_distributed.problem.log_layout import LogLayout, Repeats
 from rb_distributed.problem.model import Problem
+from rb_distributed.programme.logs.codes import blank_warnings
 from rb_distributed.programme.logs.vocabulary import Vocabulary
 from rb_distributed.programme.tables.columns import Columns
-from rb_distributed.programme.tables.times import order_warnings, read_times, times_of, usual_gap
+from rb_distributed.programme.tables.times import (
+    OpenOrderError,
+    order_warnings,
+    read_times,
+    times_of,
+    usual_gap,
+)
 
 
 @dataclass(frozen=True)
@@ -80,6 +87,9 @@ def readings_of(table: Columns, problem: Problem, layout: LogLayout) -> Readings
     apart = np.diff(time[row])[np.diff(arm[row]) == 0]
     usual = usual_gap(apart[apart > 0]) if apart.any() else np.inf
     warnings += _twins(ids)
+    if observation_of(problem).has_gaps:
+        names = [name for group in problem.group for name in group.state_names]
+        warnings += blank_warnings(table.by_name["state"], layout, names)
     if not observation_of(problem).sees_states:  # every reading is a visit
         action = (state != MISSING).astype(np.int8)
     since = _learn_from(table, layout, time)
@@ -106,6 +116,11 @@ def _learn_from(table: Columns, layout: LogLayout, time: Array) -> float:
     column = table.by_name["time"]
     try:
         numbers = times_of([*column.values, layout.learn_from], layout.date_order)
+    except OpenOrderError:
+        raise InputError(
+            f"learn_from: {layout.learn_from!r:.60} may have the day or the month first; write it as in "
+            "2024-05-31, or give --date-order"
+        ) from None
     except InputError:
         raise InputError(
             f"learn_from: {layout.learn_from!r:.60} is not a time like those of {table.source}, such as "

@@ -8,6 +8,7 @@ from rb_distributed.common.numerics.arrays import MISSING, Array
 from rb_distributed.common.spellings import BLANKS, some
 from rb_distributed.common.text import folded
 from rb_distributed.problem.model import Group, Problem
+from rb_distributed.programme.logs.codes import is_blank_state
 
 _UNBINNED = "Measurements go into the bins only with `measured`, or from a table with the log's own columns"
 
@@ -18,6 +19,7 @@ class Vocabulary:
     def __init__(self, problem: Problem) -> None:
         self.groups = problem.group
         self._binned = bool(problem.log and problem.log.bins)
+        self._missing = (problem.log and problem.log.missing) or ()
         self._group_numbers = {folded(group.name): g for g, group in enumerate(self.groups)}
         self._states: dict[int, dict[str, int]] = {}
         self._width = problem.width
@@ -36,7 +38,7 @@ class Vocabulary:
 
     def state(self, group: int, value: object) -> int:
         if group not in self._states:
-            self._states[group] = _spellings(self.groups[group])
+            self._states[group] = _spellings(self.groups[group], self._missing)
         state = MISSING if value is None else self._states[group].get(folded(value))
         if state is None:
             own = self.groups[group]
@@ -65,7 +67,8 @@ class Vocabulary:
 
     def measurement_warnings(self, spellings: Iterable[tuple[int, object]]) -> list[str]:
         """A small measurement that was not binned passes for a state's number."""
-        if not (self._binned and any(folded(value).isdecimal() for _, value in spellings)):
+        by_number = (group for group, value in spellings if folded(value).isdecimal())
+        if not (self._binned and any(_numbered_from_zero(self.groups[group]) for group in by_number)):
             return []
         return [f"numbers were read as states, counting from 0. {_UNBINNED}; names are safe everywhere"]
 
@@ -96,8 +99,10 @@ def _numbered_from_zero(group: Group) -> bool:
     return isinstance(group.states, int) or not any(folded(name).isdecimal() for name in group.states)
 
 
-def _spellings(group: Group) -> dict[str, int]:
+def _spellings(group: Group, missing: Iterable[str]) -> dict[str, int]:
     """Names win over blanks. Positions from 0 count too, unless a name is a number."""
     names = {folded(name): state for state, name in enumerate(group.state_names)}
     positions = {} if any(map(str.isdecimal, names)) else {str(state): state for state in range(group.size)}
-    return dict.fromkeys(BLANKS, MISSING) | positions | names
+    blank = next((state for state, name in enumerate(group.state_names) if is_blank_state(name)), MISSING)
+    codes = dict.fromkeys(map(folded, missing), MISSING)
+    return dict.fromkeys(BLANKS, MISSING) | positions | names | codes | {"": blank}

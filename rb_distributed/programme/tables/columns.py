@@ -11,12 +11,14 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.spellings import TOTAL
 from rb_distributed.common.text import folded
 from rb_distributed.errors import InputError
 
 T = TypeVar("T")
 GLANCE_ROWS = 2000
 SHEET_STRIDE = 2**32  # in the `lines` of joined sheets
+_DIGIT = re.compile(r"\d")
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,11 @@ class Column:
     @classmethod
     def of(cls, text: str, rows: int) -> "Column":
         return cls([text], np.zeros(rows, np.uint8))
+
+    @property
+    def counts(self) -> Array:
+        """The number of rows that hold each of the values."""
+        return np.bincount(self.codes, minlength=len(self.values))
 
     def respelled(self, values: Iterable[str]) -> "Column":
         """With a new text for each distinct one. Those that are then equal become one."""
@@ -74,7 +81,18 @@ class Columns:
         return f"{self.unit} {self.lines[row]}"
 
     def error(self, row: int | np.integer, cause: str) -> InputError:
+        if kind := self._stray_kind(int(row)):
+            cause += f". This looks like a row of {kind}; if it is, delete it"
         return InputError(f"{self.source}: {self.place(row)}: {cause}")
+
+    def _stray_kind(self, row: int) -> str | None:
+        """What a row holds that is no reading: units under the header, or totals, mostly at the end."""
+        cells = [(column, column.values[column.codes[row]]) for column in self.by_name.values()]
+        if any(TOTAL.fullmatch(cell) for _, cell in cells):
+            return "totals"
+        if sum(_stands_out(column, cell) for column, cell in cells) < 2:
+            return None
+        return {self.lines.min(): "units", self.lines.max(): "totals or notes"}.get(self.lines[row])
 
     def parsed(self, name: str, parse: Callable[[str], T]) -> list[T]:
         """`parse` of each distinct value. Its ValueError is reported with the value's first line."""
@@ -90,6 +108,14 @@ class Columns:
     def numbers(self, name: str, parse: Callable[[str], object], dtype: DTypeLike) -> Array:
         """`parse` of each row."""
         return np.array(self.parsed(name, parse), dtype)[self.by_name[name].codes]
+
+
+def _stands_out(column: Column, cell: str) -> bool:
+    """Whether a cell without digits is alone in a column of numbers, or of texts that repeat."""
+    others = [text for text in column.values if text and text != cell]
+    if _DIGIT.search(cell) or len(others) < 2 or column.counts[column.values.index(cell)] > 1:
+        return False
+    return not cell or all(map(_DIGIT.search, others)) or 2 * len(others) < len(column.codes)
 
 
 class NoHeaderError(InputError):

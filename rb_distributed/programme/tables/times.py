@@ -37,8 +37,14 @@ _CLOCK = re.compile(
     r"(:(?P<minutes>[0-5]\d)(:(?P<seconds>[0-5]\d(\.\d+)?))?|(?= ?[ap]))( ?(?P<half>[ap])\.?m\.?)?"
 )
 _NAMED_OFFSET = re.compile(r"(?<![A-Za-z])(UTC|GMT) ?(?=[+-]\d)", re.IGNORECASE)
+# As JavaScript and Java put it after the offset: "GMT-0500 (Eastern Standard Time)", "-05:00[America/Lima]".
+_ZONE_NAME = re.compile(r"(?:(?<=[+-]\d{4})|(?<=[+-]\d\d:\d\d)|(?<=\dZ)) ?(\(.{1,80}\)|\[.{1,80}\])$")
 _NO_YEAR = datetime(4, 1, 1)
 _ALIKE = 0.2  # gaps within this share of each other count as one kind
+
+
+class OpenOrderError(InputError):
+    """Dates do not show whether the day or the month comes first."""
 
 
 def read_times(table: Columns, date_order: str | None) -> Array:
@@ -201,7 +207,7 @@ def _shown_order(table: Columns) -> str:
             cause = (
                 f"time {column.values[code]!r} may have {options} first; give --date-order dmy, mdy or ymd"
             )
-            raise table.error((column.codes == code).argmax(), cause)
+            raise OpenOrderError(str(table.error((column.codes == code).argmax(), cause)))
     return "mdy"
 
 
@@ -215,6 +221,7 @@ def _days_by_pattern(pattern: re.Pattern[str], text: str) -> float:
 
 
 def _date(text: str, order: str) -> datetime:
+    text = _ZONE_NAME.sub("", text)
     try:
         if _NUMBER.fullmatch(text) or len(text) > 60:
             raise ValueError

@@ -44,6 +44,8 @@ _TONES: dict[Kind, Tone] = {
     Kind.NO_BETTER: "bad",
 }
 _BEARING = (
+    "looks like a code",
+    "rows were left out",
     "never observed",
     "not counted",
     "no transition was counted across",

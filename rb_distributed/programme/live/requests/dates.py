@@ -18,7 +18,7 @@ from rb_distributed.programme.live.protocol.observation import Reports
 from rb_distributed.programme.live.protocol.period import SAME_AS_HISTORY, UNDATED
 from rb_distributed.programme.live.requests.given import Cells
 from rb_distributed.programme.live.store.entries import Calendar
-from rb_distributed.programme.tables.times import times_of
+from rb_distributed.programme.tables.times import OpenOrderError, times_of
 
 TIMES_COMPARED = 60  # the latest periods', which show the usual gap and how times are spelled
 _MOST_TIMES = 2000  # different ones that are read of a table
@@ -90,6 +90,11 @@ class Dates:
         """Of the known times and then of these, read together, as one may show how another is meant."""
         try:
             return times_of(self._known + texts, self._calendar.date_order)
+        except OpenOrderError:
+            raise InputError(
+                f"time: {texts[0]!r:.60} may have the day or the month first; write it as in 2024-05-31, or "
+                "make the store with --date-order"
+            ) from None
         except InputError:
             like = (
                 f"like the earlier ones, such as {self._known[-1]!r}"
@@ -134,9 +139,13 @@ class Dates:
             return Dating(time, 0, [])
         passed = numbers[-1] - numbers[-2]
         period = self._period(numbers[:-1])
-        periods = math.floor(passed / period + 0.5) if period else int(np.sign(passed))
-        if periods > MAX_GAP:
-            raise InputError(f"time: {time!r} is over {MAX_GAP:,} periods after {self._known[-1]!r}")
+        apart = float(passed) / period if period else float(np.sign(passed))
+        if apart >= MAX_GAP + 0.5:
+            raise InputError(
+                f"time: {time!r} is over {MAX_GAP:,} periods after {self._known[-1]!r}, as one period is "
+                f"{period:.6g}"
+            )
+        periods = math.floor(max(apart, -MAX_GAP) + 0.5)
         if not self._earlier:
             return self._after_history(time, periods)
         step, last = list(self._earlier.items())[-1]

@@ -11,7 +11,8 @@ from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.spellings import some
 from rb_distributed.errors import ArmInputError, InputError
 from rb_distributed.problem.model import Problem
-from rb_distributed.programme.logs.bins import binner
+from rb_distributed.programme.logs.bins import Bins
+from rb_distributed.programme.logs.codes import code_warnings, suspected_codes
 from rb_distributed.programme.tables.columns import Column
 
 
@@ -122,6 +123,13 @@ def with_measurements_binned(given: Given, problem: Problem) -> Given:
         raise InputError("measured: the problem has no bins to put measurements in; see `bins` in [log]")
     states = given.states
     texts = [cell_text(value).strip() for value in states.values]
-    name_of = binner(texts, problem.log.bins, problem.group[0].state_names)
-    names = states._replace(values=texts).parsed(lambda text: name_of(str(text)), object)
-    return given._replace(states=Cells.of(dict(zip(states.ids, names.tolist(), strict=True))))
+    bins = Bins(texts, problem.log, problem.group[0].state_names)
+    numbers = np.full(len(texts), np.nan)
+    numbers[states.codes] = states._replace(values=texts).parsed(lambda text: bins.number(str(text)), float)
+    names = np.array(list(map(bins.state, texts, numbers.tolist())), object)
+    names[[value is None for value in states.values]] = None  # no reading, even where a blank is a state
+    codes = suspected_codes(numbers, np.bincount(states.codes, minlength=len(texts)), problem.log.bins)
+    return given._replace(
+        states=Cells.of(dict(zip(states.ids, names[states.codes].tolist(), strict=True))),
+        warnings=[*given.warnings, *code_warnings(codes)],
+    )
