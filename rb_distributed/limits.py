@@ -17,6 +17,7 @@ MAX_SHARDS = 100_000
 MAX_RULE_PERIODS = 1_000  # of `cooldown` and `max_wait`
 MAX_GAP = 10_000  # periods between two readings that make a pair
 MAX_PERIODS_PER_READING = 1_000  # in a log's usual gap
+MAX_FRAME_BYTES = 8 * 2**30  # between the coordinator and an actor, over sockets
 MAX_PATHS = 100_000
 MAX_CSV_ROWS = 50_000_000
 MAX_CSV_BYTES = 4 * 2**30

@@ -5,6 +5,7 @@ from typing import Literal, get_args
 Doubling = Literal["global", "local", "none"]
 Prior = Literal["independent", "pooled"]
 EngineName = Literal["ray", "local"]
+TransportName = Literal["auto", "ray", "sockets"]
 Observed = Literal["always", "irregularly", "on-action"]
 
 Turns = Literal["selected", "acted"]

@@ -28,6 +28,9 @@ Protocol = Annotated[
 Learner = Annotated[str, Option(metavar="|".join(LEARNERS), help="Who decides.")]
 Engine = Annotated[options.EngineName, Option(help="'local' runs in this process, without Ray.")]
 Actors = Annotated[str, Option(metavar="auto|per-arm|K", help="One actor per arm, or K blocks of arms.")]
+Transport = Annotated[
+    options.TransportName, Option(help="What carries the steps on Ray. 'auto' takes sockets where it can.")
+]
 Address = Annotated[str | None, Option(help="A Ray cluster's host:port, or 'auto'. Default: RAY_ADDRESS.")]
 Timeout = Annotated[float, Option(help="Seconds after which a silent actor is replaced.")]
 Resume = Annotated[bool, Option("--resume", help="Continue the job in --out.")]

@@ -118,6 +118,7 @@ def serve(
     max_body_mib: Annotated[int, Option(help="Larger requests are refused.")] = 16,
     engine: flags.Engine = "ray",
     actors: flags.Actors = "auto",
+    transport: flags.Transport = "auto",
     address: flags.Address = None,
     timeout: flags.Timeout = 60.0,
 ) -> None:
@@ -129,6 +130,7 @@ def serve(
         max_body_mib=max_body_mib,
         engine=engine,
         actors=actors,
+        transport=transport,
         address=address,
         timeout=timeout,
         progress=progress_in_lines(),

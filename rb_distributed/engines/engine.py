@@ -12,7 +12,7 @@ from rb_distributed.engines.layout import Layout
 from rb_distributed.engines.meter import Meter
 from rb_distributed.engines.snapshot import Snapshot
 from rb_distributed.engines.trace import Trace
-from rb_distributed.options import EngineName
+from rb_distributed.options import EngineName, TransportName
 
 COMPILING = "Compiling kernels (the first run on a machine takes longer)"
 Side = TypeVar("Side", bound=Coordinator)
@@ -34,6 +34,7 @@ class Engine(Protocol[Side]):
     """
 
     layout: Layout
+    wanted_transport: TransportName  # from the next `load` on
 
     def load(self, plan: Plan[Side], snapshot: Snapshot | None) -> None:
         """Put both sides in the state of `snapshot`, or at the start."""
@@ -65,4 +66,5 @@ class Where(Checked):
     engine: EngineName
     actors: Annotated[str | int, PlainValidator(_actors)] = "auto"
     address: str | None = None
+    transport: TransportName = "auto"
     timeout: float = Field(default=60.0, gt=0, le=1e6)

@@ -15,11 +15,16 @@ MAX_ACTORS = 10_000
 
 @dataclass(frozen=True)
 class Layout:
-    """`nodes` maps each Ray node, as "address (id)", to its number of arm actors."""
+    """`nodes` maps each Ray node, as "address (id)", to its number of arm actors.
+
+    `transport` is the one in use, and `warnings` say why, if that is not the first choice.
+    """
 
     engine: str
     actors: int
     nodes: dict[str, int]
+    transport: str
+    warnings: tuple[str, ...] = ()
 
 
 def most_actors(plan: Plan[Coordinator]) -> int:

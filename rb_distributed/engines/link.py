@@ -15,12 +15,16 @@ from rb_distributed.engines.trace import Trace
 class Transport(ABC):
     """Carries frames to each actor's `ArmHost.answer` and back. It never looks into them."""
 
+    name: ClassVar[str]
     is_concurrent: ClassVar[bool] = True  # the actors work at the same time
     actors: int  # how many it reaches
 
     @abstractmethod
     def send(self, frames: list[bytes]) -> Callable[[], list[bytes]]:
         """Send frame a to actor a. What it returns waits for the replies, and is called in the order sent."""
+
+    def close(self) -> None:  # noqa: B027
+        """Give up what it holds. Frames under way are dropped."""
 
 
 class FramedLink:

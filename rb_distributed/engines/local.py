@@ -11,11 +11,13 @@ from rb_distributed.engines.hosts import ArmHost, CoordinatorHost, rehearse
 from rb_distributed.engines.layout import Layout
 from rb_distributed.engines.link import FramedLink, Transport
 from rb_distributed.engines.snapshot import START, Snapshot
+from rb_distributed.options import TransportName
 
 
 class InProcess(Transport):
     """The work is done when it is waited for."""
 
+    name = "local"
     is_concurrent = False
 
     def __init__(self, hosts: list[ArmHost]) -> None:
@@ -31,7 +33,8 @@ class InProcess(Transport):
 
 class LocalEngine(Generic[Side]):
     def __init__(self, actors: int) -> None:
-        self.layout = Layout("local", actors, {})
+        self.layout = Layout("local", actors, {}, InProcess.name)
+        self.wanted_transport: TransportName = "auto"
         self.release()
 
     def load(self, plan: Plan[Side], snapshot: Snapshot | None) -> None:

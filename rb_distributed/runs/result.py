@@ -101,7 +101,7 @@ class Result:
     The oracle keeps the problem's rules, and `price_of_rules` is the reward that it loses by them.
     `relaxation_bound` is the most that any policy can earn per step in the long run, or None where it
     would take long to find. Times and traffic cover this call alone, not the steps
-    that a resumed run took over.
+    that a resumed run took over. `transport` is "sockets", "ray", or "local" on the local engine.
     """
 
     arms: int
@@ -134,6 +134,7 @@ class Result:
     price_of_rules: float = 0.0
     warnings: list[str] = field(default_factory=list)
     observed: str = "always"
+    transport: str = "ray"
 
     def summary(self) -> dict[str, Any]:
         """Everything but the curves, as `run --json` prints it."""

@@ -23,7 +23,7 @@ from rb_distributed.engines.engine import Where
 from rb_distributed.engines.opening import open_engine
 from rb_distributed.engines.trace import check_trace_file
 from rb_distributed.errors import InputError
-from rb_distributed.options import Doubling, EngineName, Prior
+from rb_distributed.options import Doubling, EngineName, Prior, TransportName
 from rb_distributed.problem.files import simulable
 from rb_distributed.problem.fingerprint import fingerprint
 from rb_distributed.problem.model import Problem
@@ -55,6 +55,7 @@ def run(
     engine: EngineName = "ray",
     actors: str | int = "auto",
     protocol: str = "gather",
+    transport: TransportName = "auto",
     address: str | None = None,
     timeout: float = 60.0,
     out: str | Path | None = None,
@@ -72,6 +73,8 @@ def run(
     shards: above 1, so many sets of arms each run by themselves, on their share of the budget.
     engine, actors, protocol, address: where the arms run and how they talk; no decision depends on these.
         `actors` is "auto", "per-arm" or a number.
+    transport: what carries the steps between Ray's actors: "sockets", "ray" for its own calls, or "auto" for
+        sockets where they can be had. No decision depends on it either.
     timeout: seconds after which a silent actor is replaced.
     out: an empty folder for checkpoints and results. With `resume`, the folder of a run to continue.
     checkpoint_seconds: the least time between two snapshots.
@@ -83,7 +86,7 @@ def run(
     started = perf_counter()
     with explained():
         method = Method(seed=seed, learner=learner, doubling=doubling, prior=prior)
-        where = Where(engine=engine, actors=actors, address=address, timeout=timeout)
+        where = Where(engine=engine, actors=actors, transport=transport, address=address, timeout=timeout)
     if not checkpoint_seconds > 0:
         raise InputError(f"checkpoint_seconds: must be above 0, got {checkpoint_seconds}")
     if resume and out is None:
@@ -173,11 +176,12 @@ def _result(watch: Watch, protocol: str, setup_seconds: float, progress: Progres
         engine=watch.layout.engine,
         actors=watch.layout.actors,
         nodes=watch.layout.nodes,
+        transport=watch.layout.transport,
         reward=float(curves.reward.sum()),
         regret=float(curves.regret[-1]),
         relaxation_bound=shortfall.bound,
         price_of_rules=float((unruled - oracle_rewards).sum()),
-        warnings=shortfall.warnings + cautions(plan),
+        warnings=[*shortfall.warnings, *cautions(plan), *watch.layout.warnings],
         episodes=sum(episodes),
         episodes_by_trigger=dict(zip(TRIGGERS[1:], episodes, strict=True)),
         samples=Samples(0, 0, 0) if tallies is None else Samples(*tallies.sum(axis=0).tolist()),

@@ -1,8 +1,11 @@
 """The Ray actors: thin shells around the hosts."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
-from typing import Any, TypeAlias
+from contextvars import copy_context
+from multiprocessing.connection import Connection
+from threading import RLock, Thread
+from typing import Any
 
 import ray
 
@@ -10,41 +13,31 @@ from rb_distributed.algorithm.plan import Plan
 from rb_distributed.algorithm.protocols.protocol import Protocol
 from rb_distributed.algorithm.roles.coordinator import Coordinator
 from rb_distributed.algorithm.roles.setup import Setup
+from rb_distributed.engines import sockets
 from rb_distributed.engines.encoding import Encoding
 from rb_distributed.engines.hosts import ArmHost, CoordinatorHost, rehearse
-from rb_distributed.engines.link import FramedLink, Transport
+from rb_distributed.engines.link import FramedLink
 from rb_distributed.engines.on_ray.caller import Caller, reporting
 from rb_distributed.engines.on_ray.parcels import Parcel
-
-Handle: TypeAlias = Any  # of an actor, whose methods Ray makes at run time
-
-
-class RayCalls(Transport):
-    """Each frame is one call to an actor."""
-
-    def __init__(self, arms: Sequence[Handle]) -> None:
-        self.calls = [arm.answer.remote for arm in arms]
-        self.actors = len(arms)
-
-    def send(self, frames: list[bytes]) -> Callable[[], list[bytes]]:
-        replies: list[ray.ObjectRef[bytes]] = [
-            call(frame) for call, frame in zip(self.calls, frames, strict=True)
-        ]
-        return lambda: ray.get(replies)
+from rb_distributed.engines.on_ray.transports import Handle, reach
+from rb_distributed.options import TransportName
 
 
 class _Actor:
     def __init__(self, caller: Caller) -> None:
+        self._turn = RLock()  # between Ray's calls and the thread that serves a socket
         self._for_life = ExitStack()
         self._for_life.enter_context(caller.imitated())
 
     def call(self, method: str, arguments: Parcel, *handles: object) -> Any:
         """Any method whose arguments may hold the user's code. Actor handles stay where Ray sees them."""
-        with reporting():
+        with self._turn, reporting():
             return getattr(self, method)(*arguments.open(), *handles)
 
     def ping(self) -> None:
         """Answers if the process is alive and not stuck."""
+        with self._turn:
+            pass
 
     def rehearse(self, rehearsal: Plan[Coordinator]) -> None:
         rehearse(rehearsal)
@@ -62,9 +55,36 @@ class ArmActor(ArmHost, _Actor):
     `ArmHost.answer` hands each frame to the arms' side of Algorithm 1: `ArmSide` in `algorithm/rb_tsde.py`.
     """
 
+    def __init__(self, caller: Caller) -> None:
+        super().__init__(caller)
+        self._failure: Exception | None = None
+
     def answer(self, frame: bytes) -> bytes:
-        with reporting():
+        with self._turn, reporting():
             return ArmHost.answer(self, frame)
+
+    def dial(self, invitation: sockets.Invitation) -> str | None:
+        """Connect to the coordinator, and answer its frames from a thread. Returns what stood in the way."""
+        self._failure = None
+        try:
+            connection = sockets.dial(invitation)
+        except OSError as error:
+            here = ray.util.get_node_ip_address()
+            return f"an actor on {here} cannot reach port {invitation.port} of {invitation.host} ({error})"
+        Thread(target=copy_context().run, args=(self._serve, connection), daemon=True).start()
+        return None
+
+    def raise_failure(self) -> None:
+        """The error that ended the connection, if one did."""
+        if self._failure:
+            raise self._failure
+
+    def _serve(self, connection: Connection) -> None:
+        with connection:
+            try:
+                sockets.serve(connection, self.answer)
+            except Exception as error:
+                self._failure = error
 
 
 @ray.remote(**_OPTIONS)
@@ -80,7 +100,12 @@ class CoordinatorActor(CoordinatorHost[Coordinator], _Actor):
         setup: Setup,
         saved: bytes | None,
         generation: int,
+        wanted: TransportName,
         arms: Sequence[Handle],
-    ) -> None:
-        self.connect(protocol, setup, saved, FramedLink(Encoding(protocol), RayCalls(arms), generation))
-        ray.get([arm.ping.remote() for arm in arms])  # opens the connections before the clock runs
+    ) -> tuple[str, str | None]:
+        """Returns the transport's name, and the rest of what `reach` does."""
+        if "link" in vars(self):
+            self.link.transport.close()
+        transport, obstacle = reach(arms, wanted)
+        self.connect(protocol, setup, saved, FramedLink(Encoding(protocol), transport, generation))
+        return transport.name, obstacle

@@ -3,10 +3,12 @@
 The driver creates every actor, so all of them end with it, however it ends.
 """
 
+import logging
 import time
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import Any, Generic, NamedTuple
 
 import ray
@@ -27,11 +29,12 @@ from rb_distributed.engines.layout import (
     process_bytes,
 )
 from rb_distributed.engines.on_ray import nodes
-from rb_distributed.engines.on_ray.actors import ArmActor, CoordinatorActor, Handle
+from rb_distributed.engines.on_ray.actors import ArmActor, CoordinatorActor
 from rb_distributed.engines.on_ray.caller import Caller
 from rb_distributed.engines.on_ray.demand import Demand, await_nodes
 from rb_distributed.engines.on_ray.parcels import Parcel
 from rb_distributed.engines.on_ray.start import check_connected, connected, starts_private_ray
+from rb_distributed.engines.on_ray.transports import Handle
 from rb_distributed.engines.recovery import ActorLostError
 from rb_distributed.engines.snapshot import START, Snapshot
 from rb_distributed.engines.trace import COORDINATOR
@@ -41,7 +44,7 @@ _PING_SECONDS = 3
 _START_SECONDS = 30
 _COMPILE_SECONDS = 240
 _ARMS_PER_CPU = 10_000  # what `--actors auto` asks an autoscaler for
-
+log = logging.getLogger("rb_distributed")
 
 _Kernels = Hashable  # what decides the kernels that a rehearsal needs
 
@@ -55,12 +58,13 @@ class _Placed(NamedTuple):
 class RayEngine(Generic[Side]):
     """On a `private` Ray the memory was checked before it started, and nobody else competes for it."""
 
-    def __init__(self, actors: int, timeout: float, progress: Progress, private: bool) -> None:
-        self.layout = Layout("ray", actors, {})
+    def __init__(self, actors: int, where: Where, progress: Progress, private: bool) -> None:
+        self.layout = Layout("ray", actors, {}, where.transport)
+        self.wanted_transport = where.transport
         self._progress = progress
         self._private = private
         self._caller = Caller()
-        self._timeout = self._usual_timeout = timeout
+        self._timeout = self._usual_timeout = where.timeout
         self._is_overdue = False  # a call has had its time, and no actor has been replaced since
         self._actors: dict[int, _Placed] = {}  # by number, and the coordinator
         self._checked_nodes: set[str] = set()
@@ -81,8 +85,7 @@ class RayEngine(Generic[Side]):
             for a, arm in enumerate(self._arms)
         ]
         self._wait(loads, _START_SECONDS)
-        arguments = Parcel(plan.protocol, plan.coordinator(), saved, self._generation)
-        self._wait([self._coordinator.call.remote("load", arguments, self._arms)], _START_SECONDS)
+        self._load_coordinator(plan, saved)
 
     def grow(self, plan: Plan[Side]) -> None:
         plan = plan.split(self.layout.actors)
@@ -130,6 +133,18 @@ class RayEngine(Generic[Side]):
         except ray.exceptions.RayError as error:
             raise explain(error) from error
 
+    def _load_coordinator(self, plan: Plan[Side], saved: bytes) -> None:
+        has_fallen_back = self.wanted_transport == "auto" and self.layout.warnings
+        wanted = "ray" if has_fallen_back else self.wanted_transport
+        arguments = Parcel(plan.protocol, plan.coordinator(), saved, self._generation, wanted)
+        load = self._coordinator.call.remote("load", arguments, self._arms)
+        ((transport, obstacle),) = self._wait([load], _START_SECONDS)
+        self.layout = replace(self.layout, transport=transport)
+        if obstacle:
+            warning = f"transport: Ray's calls carry the steps, which is slower; no sockets, as {obstacle}"
+            self.layout = replace(self.layout, warnings=(warning,))
+            log.warning("%s", warning)
+
     def _drop_silent_actors(self) -> None:
         pings = {slot: actor.handle.ping.remote() for slot, actor in self._actors.items()}
         # A dead actor's ping fails at once, but a healthy one's waits behind the work that it was given.
@@ -160,7 +175,7 @@ class RayEngine(Generic[Side]):
                 self._start(number, ArmActor, node, memory=each)
                 taken[node.id] += 1
         placed = Counter(self._actors[number].node.label for number in range(plan.actors))
-        self.layout = Layout("ray", plan.actors, dict(placed))
+        self.layout = replace(self.layout, nodes=dict(placed))
 
     def _start(self, slot: int, kind: Any, node: nodes.Node, memory: int) -> None:
         if not self._private and node.id not in self._checked_nodes:
@@ -234,7 +249,7 @@ def open_ray_engine(plan: Plan[Side], where: Where, progress: Progress) -> Itera
             free = int(ray.available_resources().get("memory", 0))
             count = actors_that_fit(plan, actors, cpus, free)
             check_memory(plan, count + 1, free, cpus)
-        engine = RayEngine[Side](count, where.timeout, progress, private)
+        engine = RayEngine[Side](count, where, progress, private)
         try:
             yield engine
         finally:

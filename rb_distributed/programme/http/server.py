@@ -13,7 +13,7 @@ from rb_distributed.common.machine import is_loopback
 from rb_distributed.common.progress import Progress, silent
 from rb_distributed.common.signals import stop_signals
 from rb_distributed.errors import InputError, RunError
-from rb_distributed.options import EngineName
+from rb_distributed.options import EngineName, TransportName
 from rb_distributed.programme.live.scheduler import Scheduler
 
 TOKEN_VARIABLE = "RB_DISTRIBUTED_TOKEN"
@@ -27,6 +27,7 @@ def serve(
     max_body_mib: int = 16,
     engine: EngineName = "ray",
     actors: str | int = "auto",
+    transport: TransportName = "auto",
     address: str | None = None,
     timeout: float = 60.0,
     progress: Progress = silent,
@@ -60,7 +61,9 @@ def serve(
         )
     with _bound(host, port) as listener:
         progress("Opening the store", 0, 0)
-        with Scheduler(store, engine=engine, actors=actors, address=address, timeout=timeout) as scheduler:
+        with Scheduler(
+            store, engine=engine, actors=actors, transport=transport, address=address, timeout=timeout
+        ) as scheduler:
             app = make_app(scheduler, token, max_body_mib * 2**20)
             server = DrainingServer(uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=None))
             with _closed_on_failure(listener, host, port):  # another server may have bound it meanwhile

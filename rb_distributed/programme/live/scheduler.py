@@ -12,7 +12,7 @@ from typing import Any, Literal, Self
 from rb_distributed.common.checking import explained
 from rb_distributed.engines.engine import Where
 from rb_distributed.errors import InputError, RunError
-from rb_distributed.options import DateOrder, Doubling, EngineName, Prior, Turns
+from rb_distributed.options import DateOrder, Doubling, EngineName, Prior, TransportName, Turns
 from rb_distributed.problem.files import as_problem
 from rb_distributed.problem.model import Problem
 from rb_distributed.problem.rules import interval_of
@@ -54,9 +54,9 @@ log = logging.getLogger("rb_distributed")
 class Scheduler:
     """Decides whom to attend to, period after period, and learns from the states it is shown.
 
-    Opens a store made by `Scheduler.create` or `rb-distributed init`. `engine`, `actors`, `address` and
-    `timeout` are those of `run`, and change no decision. Threads and processes may share a store.
-    Use it in a `with` block, or call `close`.
+    Opens a store made by `Scheduler.create` or `rb-distributed init`. `engine`, `actors`, `transport`,
+    `address` and `timeout` are those of `run`, and change no decision. Threads and processes may share a
+    store. Use it in a `with` block, or call `close`.
     """
 
     def __init__(
@@ -65,11 +65,12 @@ class Scheduler:
         *,
         engine: EngineName = "local",
         actors: str | int = "auto",
+        transport: TransportName = "auto",
         address: str | None = None,
         timeout: float = 60.0,
     ) -> None:
         with explained():
-            where = Where(engine=engine, actors=actors, address=address, timeout=timeout)
+            where = Where(engine=engine, actors=actors, transport=transport, address=address, timeout=timeout)
         self._name = Path(store).stem
         self._shared = SharedStore(Path(store), where)
 
