@@ -164,7 +164,7 @@ def _layout(result: "Result") -> str:
         "one per arm" if result.actors == result.arms else f"about {result.arms // result.actors:,} arms each"
     )
     actors = counted(result.actors, "arm actor")
-    return f"Ray, a coordinator and {actors} ({share}), {talk}"
+    return f"Ray, a coordinator and {actors} ({share}), {talk}, transport {result.transport}"
 
 
 def _number(value: float) -> str:

@@ -94,6 +94,7 @@ def tradeoff(
     prior: flags.Prior = "independent",
     engine: flags.Engine = "ray",
     actors: Annotated[int, Option(help="Arm actors in the timed runs.")] = 2,
+    transport: flags.Transport = "auto",
     address: flags.Address = None,
     resume: flags.Resume = False,
     json: flags.Json = False,
@@ -103,7 +104,7 @@ def tradeoff(
     what = {"problem": problem or env, "arms": arms, "budget": budget, "shards": _numbers("shards", shards)}
     how = {"paths": paths, "horizon": horizon, "seed": seed, "learner": learner, "prior": prior}
     where = {"out": out, "engine": engine, "actors": actors, "address": address, "resume": resume}
-    _show(rb.study_tradeoff, "", json, **what, **how, **where)
+    _show(rb.study_tradeoff, "", json, **what, **how, **where, transport=transport)
 
 
 @app.command()
@@ -118,6 +119,7 @@ def overhead(
     doubling: flags.Doubling = "global",
     latency_ms: Annotated[float, Option(help="The projected network's round-trip time.")] = 0.5,
     cluster_size: Annotated[int, Option(help="The projected number of actors, one core each.")] = 16,
+    transport: flags.Transport = "auto",
     address: flags.Address = None,
     resume: flags.Resume = False,
     json: flags.Json = False,
@@ -131,6 +133,7 @@ def overhead(
         "doubling": doubling,
         "latency_ms": latency_ms,
         "cluster_size": cluster_size,
+        "transport": transport,
         "address": address,
     }
     _show(rb.study_overhead, "", json, problem=problem or env, out=out, resume=resume, **grid, **options)
@@ -143,13 +146,15 @@ def scaling(
     actors: _Actors = "1,2,4",
     horizon: flags.Horizon = 100,
     protocol: flags.Protocol = "gather",
+    transport: flags.Transport = "auto",
     address: flags.Address = None,
     resume: flags.Resume = False,
     json: flags.Json = False,
 ) -> None:
     """Measure speed against the number of arms and of actors."""
     grid = {"arms": _numbers("arms", arms), "actors": _numbers("actors", actors), "horizon": horizon}
-    _show(rb.study_scaling, "", json, out=out, **grid, protocol=protocol, address=address, resume=resume)
+    where = {"out": out, "transport": transport, "address": address, "resume": resume}
+    _show(rb.study_scaling, "", json, **grid, protocol=protocol, **where)
 
 
 def _show(job: Callable[..., "rb.Study"], columns: str, json: bool, **options: object) -> None:

@@ -37,7 +37,7 @@ def claimed_folder(
     try:
         settings = out / "settings.json"
         contents = {e.name for e in out.iterdir() if e.name[0] != "."}
-        saved = _read_settings(settings)
+        saved = saved_settings(out)
         # Our own settings file alone is what a job leaves that failed before its first step.
         if contents - ({settings.name} if saved else set()):
             if not (resume and saved):
@@ -73,9 +73,10 @@ def _known_by_name_alone(saved: dict[str, object], now: Mapping[str, object]) ->
     return saved | {name: now[name] for name in named if as_it_was(now[name]) == saved.get(name)}
 
 
-def _read_settings(path: Path) -> dict[str, object] | None:
+def saved_settings(out: Path) -> dict[str, object] | None:
+    """Those of the job that has used this folder, if one has."""
     with suppress(OSError, ValueError, RecursionError):
-        saved = json.loads(path.read_bytes())
+        saved = json.loads((out / "settings.json").read_bytes())
         if isinstance(saved, dict) and isinstance(saved.get("version"), int) and "job" in saved:
             return saved
     return None

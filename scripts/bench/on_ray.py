@@ -44,12 +44,12 @@ def seconds_per_step(engine: Engine) -> float:
 
 
 def step() -> None:
-    """Half-second stretches of one run, from its first step on, in turn with the bare loop."""
+    """Half-second stretches of one run, from its first step on, in turn with a bare loop of Ray's calls."""
     plan = simulating(rb.environment("maintenance", 10), Method(), 10**6, protocol_of("gather"))
     for actors in (10, 2):
         bare = baselines.BareCoordinator.remote(actors)
         rounds = int(0.5 / [ray.get(bare.seconds_per_round.remote(100)) for _ in range(2)][-1])
-        with open_engine(plan, Where(engine="ray", actors=actors)) as engine:
+        with open_engine(plan, Where(engine="ray", actors=actors, transport="ray")) as engine:
             engine.load(plan, None)
             times = alternate(
                 21,

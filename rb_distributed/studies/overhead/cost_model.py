@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rb_distributed.common.numerics.arrays import Array
-from rb_distributed.common.reports.rows import Row, column
+from rb_distributed.common.reports.rows import Row, column, distinct
 from rb_distributed.studies.shared.timings import SHARDS, coordinator_simulates
 
 TERMS = (
@@ -18,6 +18,10 @@ TERMS = (
     "arm sampled",
     "arm sampled beside another actor, in addition",  # cores share caches and memory
 )
+_CARRYING = 3  # the first so many terms depend on the transport, and the others do not
+Costs = dict[str, Array]
+"""For each transport, the milliseconds per unit of each term."""
+
 # Ray sends a larger reply through its object store, and fetching it from there crosses the network again.
 _INLINE_BYTES = 100 * 2**10
 _OBJECT_STORE_TRIPS = 1.4  # measured by scripts/bench/network.py
@@ -48,17 +52,24 @@ def _batches(row: Row, blocks: int) -> float:
     return float(blocks * row.samples / row.arms)
 
 
-def fit(rows: list[Row]) -> Array:
-    """Milliseconds per unit of each term: none negative, and with the least relative error."""
+def fit(rows: list[Row]) -> Costs:
+    """With none negative, and the least relative error."""
     from scipy.optimize import nnls
 
-    relative = np.array([_amounts(row) for row in rows]) / column(rows, "step_ms")[:, None]
+    transports = distinct(rows, "transport")
+    carrying, working = np.hsplit(np.array([_amounts(row) for row in rows]), [_CARRYING])
+    by_transport = [carrying * [[row.transport == transport] for row in rows] for transport in transports]
+    relative = np.hstack([*by_transport, working]) / column(rows, "step_ms")[:, None]
     scale = relative.max(axis=0)
     scale[scale == 0] = 1  # a term that no setting has
-    return np.asarray(nnls(relative / scale, np.ones(len(rows)))[0] / scale)
+    fitted = nnls(relative / scale, np.ones(len(rows)))[0] / scale
+    *own, shared = np.split(fitted, _CARRYING * np.arange(1, len(transports) + 1))
+    return {transport: np.append(costs, shared) for transport, costs in zip(transports, own, strict=True)}
 
 
-def predict(costs: Array, row: Row, latency_ms: float = 0.0) -> float:
+def predict(costs: Costs, row: Row, latency_ms: float = 0.0) -> float:
     """Milliseconds per step, over a network that takes `latency_ms` longer there and back."""
-    large = row.payload_bytes / (row.messages / 2) > _INLINE_BYTES  # replies are nearly all of the payload
-    return float(costs @ _amounts(row) + row.round_trips * (1 + large * _OBJECT_STORE_TRIPS) * latency_ms)
+    reply_bytes = row.payload_bytes / (row.messages / 2)  # replies are nearly all of the payload
+    is_stored = row.transport == "ray" and reply_bytes > _INLINE_BYTES
+    crossings = row.round_trips * (1 + is_stored * _OBJECT_STORE_TRIPS)
+    return float(costs[row.transport] @ _amounts(row) + crossings * latency_ms)

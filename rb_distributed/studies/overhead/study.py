@@ -8,19 +8,28 @@ import numpy as np
 
 from rb_distributed.algorithm.protocols.catalog import PROTOCOLS
 from rb_distributed.common.folders import claimed_folder
-from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.progress import Progress, silent
-from rb_distributed.common.reports.rows import Row, having, read_table, write_table
+from rb_distributed.common.reports.rows import Row, distinct, having, read_table, write_table
 from rb_distributed.engines.layout import MAX_ACTORS, MOST_ARMS_WITH_OWN_ACTOR
 from rb_distributed.engines.local import LocalEngine
 from rb_distributed.engines.opening import staying_connected
 from rb_distributed.errors import InputError
-from rb_distributed.options import SHARD_ARMS, Doubling
+from rb_distributed.options import SHARD_ARMS, Doubling, TransportName
 from rb_distributed.studies.overhead import cost_model
 from rb_distributed.studies.overhead.report import write_overhead_report
 from rb_distributed.studies.shared.folder import VERSION, Study
 from rb_distributed.studies.shared.sources import ProblemSource, source_of
-from rb_distributed.studies.shared.timings import SHARDS, WEAR, Setting, Timer, layouts_of
+from rb_distributed.studies.shared.timings import (
+    SHARDS,
+    WEAR,
+    Setting,
+    Timer,
+    layouts_of,
+    over,
+    transport_for,
+)
+
+_MOST_ARMS_FOR_TABLES = 1000
 
 
 def study_overhead(
@@ -34,6 +43,7 @@ def study_overhead(
     doubling: Doubling = "global",
     latency_ms: float = 0.5,
     cluster_size: int = 16,
+    transport: TransportName = "auto",
     address: str | None = None,
     resume: bool = False,
     progress: Progress = silent,
@@ -44,6 +54,7 @@ def study_overhead(
     budget: the same for each of `arms`, in place of the problem's.
     latency_ms, cluster_size: the model is projected to so many actors, each on a core of its own, and so far
         apart there and back.
+    transport: "auto" times everything over sockets, and enough by Ray's calls to compare the two.
     resume: keep the timings already in `out`.
     """
     if not (0 <= latency_ms <= 1e6 and 1 <= cluster_size <= MAX_ACTORS):
@@ -56,11 +67,19 @@ def study_overhead(
     settings, refusals = _runnable(timer, layouts, doubling)
     settings += [Setting(*layout, "gather", other_rule) for layout in layouts if layout[0] == "ray"]
     folder = Path(out)
+    transport = transport_for(folder, transport, resume)
+    compared = [setting for setting in settings if transport == "auto" and _is_compared(setting, doubling)]
+    settings = over(transport, settings) + over("ray", compared)
     identity: dict[str, object] = {"job": "overhead study", "arms": list(arms), "actors": list(actors)}
     identity |= {"doubling": doubling, **timer.identity(settings)}
     if budget is not None:
         identity["budget"] = budget
-    extra = {"budgets": timer.budgets(arms), "latency_ms": latency_ms, "cluster_size": cluster_size}
+    extra: dict[str, object] = {
+        "budgets": timer.budgets(arms),
+        "latency_ms": latency_ms,
+        "cluster_size": cluster_size,
+    }
+    extra["transport"] = transport
     with (
         claimed_folder(folder, VERSION, identity, extra, resume),
         staying_connected("ray", address, progress),
@@ -98,17 +117,34 @@ def _ways_to_talk(layout: tuple[str, int, int], doubling: str) -> list[Setting]:
     return settings
 
 
-def _fit_and_check(folder: Path, rows: list[Row]) -> Array:
+def _is_compared(setting: Setting, doubling: str) -> bool:
+    """The paper's protocol shows what a message costs, and `episode` on few arms what its bytes do."""
+    is_short = setting.protocol == "episode" and setting.arms <= _MOST_ARMS_FOR_TABLES and setting.actors <= 2
+    return (
+        setting.engine == "ray"
+        and setting.doubling == doubling
+        and (setting.protocol == "gather" or is_short)
+    )
+
+
+def _fit_and_check(folder: Path, rows: list[Row]) -> cost_model.Costs:
     """Fit on two thirds of the settings, drawn with a fixed seed, and predict all."""
-    held_out = np.random.default_rng(0).permutation(len(rows)) < len(rows) // 3
+    held_out = np.zeros(len(rows), bool)
+    for transport in distinct(rows, "transport"):
+        (own,) = np.nonzero([row.transport == transport for row in rows])
+        held_out[np.random.default_rng(0).permutation(own)[: len(own) // 3]] = True
     costs = cost_model.fit([row for row, held in zip(rows, held_out, strict=True) if not held])
-    terms = zip(cost_model.TERMS, costs, strict=True)
-    write_table(folder / "model.csv", [Row(per=term, microseconds=1e3 * cost) for term, cost in terms])
+    terms = [
+        Row(per=term, microseconds=1e3 * cost, transport=transport)
+        for transport in costs
+        for term, cost in zip(cost_model.TERMS, costs[transport], strict=True)
+    ]
+    write_table(folder / "model.csv", terms)
     checks = [
         Row(
             **{
                 name: getattr(row, name)
-                for name in ("actors", "arms", "protocol", "doubling", "shards", "step_ms")
+                for name in ("actors", "arms", "protocol", "doubling", "shards", "transport", "step_ms")
             },
             predicted_ms=cost_model.predict(costs, row),
             used_for="check" if held else "fit",
@@ -119,10 +155,11 @@ def _fit_and_check(folder: Path, rows: list[Row]) -> Array:
     return costs
 
 
-def _project(costs: Array, timer: Timer, target: Setting, latency_ms: float) -> Row:
+def _project(costs: cost_model.Costs, timer: Timer, target: Setting, latency_ms: float) -> Row:
     """The counts are exact, since the local engine sends the same bytes. Only the time is modelled."""
     counted = timer.time(LocalEngine(target.actors), target, cores=target.actors)
-    kept = "actors", "arms", "protocol", "doubling", "shards", "round_trips", "payload_bytes"
+    counted.transport = "sockets" if "sockets" in costs else "ray"
+    kept = "transport", "actors", "arms", "protocol", "doubling", "shards", "round_trips", "payload_bytes"
     return Row(
         **{name: getattr(counted, name) for name in kept},
         latency_ms=latency_ms,

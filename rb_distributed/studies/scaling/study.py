@@ -8,9 +8,17 @@ from rb_distributed.common.folders import claimed_folder
 from rb_distributed.common.progress import Progress, silent
 from rb_distributed.common.reports.rows import read_table, write_table
 from rb_distributed.engines.opening import staying_connected
+from rb_distributed.options import TransportName
 from rb_distributed.studies.scaling.report import DOUBLINGS, write_scaling_report
 from rb_distributed.studies.shared.folder import VERSION, Study
-from rb_distributed.studies.shared.timings import WEAR, Setting, Timer, layouts_of
+from rb_distributed.studies.shared.timings import (
+    WEAR,
+    Setting,
+    Timer,
+    layouts_of,
+    over,
+    transport_for,
+)
 
 
 def study_scaling(
@@ -20,18 +28,19 @@ def study_scaling(
     actors: Sequence[int] = (1, 2, 4),
     horizon: int = 100,
     protocol: str = "gather",
+    transport: TransportName = "auto",
     address: str | None = None,
     resume: bool = False,
     progress: Progress = silent,
 ) -> Study:
     """Time two doubling rules on the local engine and on `actors` actors. `resume` keeps what `out` holds."""
-    settings = [
-        Setting(*layout, protocol, rule) for layout, rule in product(layouts_of(arms, actors), DOUBLINGS)
-    ]
     folder = Path(out)
+    transport = transport_for(folder, transport, resume)
+    grid = product(layouts_of(arms, actors), DOUBLINGS)
+    settings = over(transport, (Setting(*layout, protocol, rule) for layout, rule in grid))
     timer = Timer(WEAR, horizon)
     identity = {"job": "scaling study", "arms": list(arms), "actors": list(actors), "protocol": protocol}
-    extra = {"budgets": timer.budgets(arms)}
+    extra = {"budgets": timer.budgets(arms), "transport": transport}
     with (
         claimed_folder(folder, VERSION, identity | timer.identity(settings), extra, resume),
         staying_connected("ray", address, progress),

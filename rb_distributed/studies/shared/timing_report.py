@@ -24,11 +24,17 @@ _MOST_NAMED = 3
 
 
 def open_with_timings(
-    out: Path, page: Page, rows: Sequence[Row], doubling: str, cautions: Sequence[str] = ()
+    out: Path,
+    page: Page,
+    rows: Sequence[Row],
+    doubling: str,
+    cautions: Sequence[str] = (),
+    more: Sequence[str] = (),
 ) -> None:
     """All findings are saved, but the page opens with whether Ray pays, and names the fastest later."""
-    write_findings(out, [*timing_findings(rows, doubling), *cautions])
-    page.answer = _answer(rows, doubling)._replace(cautions=cautions)
+    write_findings(out, [*timing_findings(rows, doubling), *more, *cautions])
+    answer = _answer(rows, doubling)
+    page.answer = answer._replace(sentences=[*answer.sentences, *more], cautions=cautions)
 
 
 def _answer(rows: Sequence[Row], doubling: str) -> Answer:

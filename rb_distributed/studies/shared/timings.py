@@ -1,11 +1,11 @@
 """Timed runs, for the overhead, scaling and tradeoff studies."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from itertools import groupby, product
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL, protocol_of
@@ -13,6 +13,7 @@ from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
 from rb_distributed.algorithm.roles.coordinator import SimulationCoordinator
 from rb_distributed.algorithm.simulating import Simulation, simulating
 from rb_distributed.common.checking import explained
+from rb_distributed.common.folders import saved_settings
 from rb_distributed.common.progress import Progress
 from rb_distributed.common.reports.rows import Row
 from rb_distributed.common.text import counted
@@ -21,6 +22,7 @@ from rb_distributed.engines.layout import Layout
 from rb_distributed.engines.opening import open_engine
 from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_ARMS
+from rb_distributed.options import TransportName
 from rb_distributed.problem.environments import environment
 from rb_distributed.problem.fingerprint import fingerprint
 from rb_distributed.problem.model import Problem
@@ -49,10 +51,28 @@ class Setting(NamedTuple):
     protocol: str
     doubling: str
     shards: int = 1
+    wanted_transport: TransportName = "ray"  # which is all that timings without this field had
 
     @property
     def talk(self) -> SimulationProtocol:
         return protocol_of(DEFAULT_PROTOCOL if self.protocol == SHARDS else self.protocol, self.shards)
+
+
+def setting_of(row: Mapping[str, Any]) -> Setting:
+    return Setting(**{name: row[name] for name in Setting._fields if name in row})
+
+
+def transport_for(out: Path, wanted: TransportName, resume: bool) -> TransportName:
+    """Under "auto", a resumed study goes on as it began. One that does not say began with Ray's calls."""
+    with explained():
+        Where(engine="ray", transport=wanted)
+    saved = saved_settings(out) if resume and wanted == "auto" else None
+    return cast(TransportName, saved.get("transport", "ray")) if saved else wanted
+
+
+def over(transport: TransportName, settings: Iterable[Setting]) -> list[Setting]:
+    """The local engine's are left as they are, so that they are not timed again for another transport."""
+    return [s._replace(wanted_transport=transport) if s.engine == "ray" else s for s in settings]
 
 
 @dataclass(frozen=True)
@@ -102,7 +122,7 @@ class Timer:
         """One row per setting, on the connected Ray. Settings with one layout share their actors."""
         journal = Journal(out / "timings.jsonl")
         wanted = sorted(set(settings))
-        rows = {Setting(*(row[name] for name in Setting._fields)): row for row in journal.read()}
+        rows = {setting_of(row): row | _unsaid(row) for row in journal.read()}
         missing = sorted(set(wanted) - rows.keys(), key=lambda setting: (setting[2:], setting))
         played = ROUNDS * (len(wanted) - len(missing))
         engines: dict[tuple[str, int], Engine[SimulationCoordinator]] = {}
@@ -113,7 +133,10 @@ class Timer:
             for arms, alike in groupby(missing, key=lambda setting: setting.arms):
                 problem = self.source.make(arms, self.method.seed)
                 trials = {
-                    setting: Trial(engines[setting[:2]], self.plan(setting, problem)) for setting in alike
+                    setting: Trial(
+                        engines[setting[:2]], self.plan(setting, problem), setting.wanted_transport
+                    )
+                    for setting in alike
                 }
                 for number in range(ROUNDS):
                     for trial in list(trials.values())[:: -1 if number % 2 else 1]:
@@ -130,9 +153,14 @@ class Timer:
 
     def time(self, engine: Engine[SimulationCoordinator], setting: Setting, cores: int) -> Row:
         """Once, and so without an interval."""
-        trial = Trial(engine, self.plan(setting))
+        trial = Trial(engine, self.plan(setting), setting.wanted_transport)
         trial.play_whole()
         return Row(**setting._asdict(), cores=cores, **trial.figures())
+
+
+def _unsaid(row: Mapping[str, Any]) -> dict[str, str]:
+    """What a timing means by leaving the transport out."""
+    return {} if "transport" in row else {"wanted_transport": "ray", "transport": row["engine"]}
 
 
 def _cores(layout: Layout) -> int:

@@ -16,6 +16,7 @@ from rb_distributed.algorithm.simulating import Simulation
 from rb_distributed.engines.engine import Engine
 from rb_distributed.engines.meter import Meter
 from rb_distributed.engines.snapshot import Snapshot
+from rb_distributed.options import TransportName
 from rb_distributed.runs.result import Communication, Seconds
 from rb_distributed.studies.shared.rounds import COLUMNS, ROUNDS, spread
 
@@ -28,6 +29,8 @@ _LEAST_PART = 10  # steps
 class Trial:
     engine: Engine[SimulationCoordinator]
     plan: Simulation
+    wanted_transport: TransportName
+    _transport: str = ""  # that was had
     _readings: list[float] = field(default_factory=list)
     _meter: Meter = field(default_factory=Meter)  # of the horizon, or of its parts so far
     _unbroken: Meter | None = None  # of a run without stops, if the parts' counts may differ from it
@@ -49,7 +52,7 @@ class Trial:
         else:
             self.play_whole()
         if self._in_parts and self._done == horizon and self._stops_may_count():
-            whole = Trial(self.engine, self.plan)
+            whole = Trial(self.engine, self.plan, self.wanted_transport)
             whole.play_whole()
             self._unbroken = whole._meter
 
@@ -58,7 +61,7 @@ class Trial:
         self._done = self._episodes = 0
         self._readings.append(self._play(self.plan.horizon))
 
-    def figures(self) -> dict[str, float | None]:
+    def figures(self) -> dict[str, str | float | None]:
         """Counts and milliseconds are per step."""
         horizon = self.plan.horizon
         assert self._saved
@@ -69,6 +72,7 @@ class Trial:
         step_ms = 1e3 * loop / horizon if self._in_parts else float(np.median(self._readings))
         factor = spread(np.array(self._readings))
         return {
+            "transport": self._transport,
             "round_trips": traffic.round_trips / horizon,
             "messages": traffic.messages / horizon,
             "payload_bytes": traffic.payload_bytes / horizon,
@@ -91,7 +95,9 @@ class Trial:
     def _play(self, until: int) -> float:
         """Returns the milliseconds per step."""
         first = self._done
+        self.engine.wanted_transport = self.wanted_transport
         self.engine.load(self.plan, self._saved if first else None)
+        self._transport = self.engine.layout.transport
         if first:  # opening again is no part of a run
             self.engine.ask(Advance(0.0, until=first))
         seconds = 0.0

@@ -20,15 +20,24 @@ from rb_distributed.common.progress import Progress, silent
 from rb_distributed.common.reports.rows import Row, read_table, write_table
 from rb_distributed.engines.engine import Where
 from rb_distributed.engines.opening import staying_connected
-from rb_distributed.options import Doubling, EngineName, Prior
+from rb_distributed.options import Doubling, EngineName, Prior, TransportName
 from rb_distributed.studies.shared.folder import VERSION, Study
 from rb_distributed.studies.shared.paths import Contest, PathKey, check_paths, estimate, play_paths
 from rb_distributed.studies.shared.rounds import COLUMNS, readings_of, speedup
 from rb_distributed.studies.shared.sources import ProblemSource, source_of
-from rb_distributed.studies.shared.timings import SHARDS, Setting, Timer, layouts_of
+from rb_distributed.studies.shared.timings import (
+    SHARDS,
+    Setting,
+    Timer,
+    layouts_of,
+    over,
+    setting_of,
+    transport_for,
+)
 from rb_distributed.studies.tradeoff.report import COSTS, write_tradeoff_report
 
 _USUAL_ARMS = 400
+_SHOWN = "engine", "actors", "arms", "protocol", "doubling", "shards", "transport"
 
 
 def study_tradeoff(
@@ -45,6 +54,7 @@ def study_tradeoff(
     prior: Prior = "independent",
     engine: EngineName = "ray",
     actors: int = 2,
+    transport: TransportName = "auto",
     address: str | None = None,
     resume: bool = False,
     progress: Progress = silent,
@@ -71,14 +81,15 @@ def study_tradeoff(
         for protocol in (PROTOCOLS if k == 1 else [SHARDS])
     ]
     timer = Timer(source, horizon, method)
-    runnable, refusals = timer.runnable(settings)
+    transport = transport_for(folder, transport, resume)
+    runnable, refusals = timer.runnable(over(transport, settings))
     settings = list(runnable)
     methods = {_decisions(setting): own for setting, own in runnable.items()}
     protocols = {_decisions(s): s.talk for s in settings if s.talk.changes_decisions}
     identity = {"job": "tradeoff study", "arms": count, "shards": splits, "seed": seed, "prior": prior}
     identity |= {"learner": name_of(learner), "engine": engine, "actors": actors, **timer.identity(settings)}
     identity["learner_code_sha256"] = Code({name_of(learner): learner})
-    extra = {"budgets": timer.budgets([count]), "paths": paths}
+    extra = {"budgets": timer.budgets([count]), "paths": paths, "transport": transport}
     with (
         claimed_folder(folder, VERSION, identity, extra, resume),
         staying_connected(engine, address, progress),
@@ -101,10 +112,10 @@ def _decisions(setting: Setting) -> str:
 
 
 def _point(timed: Row, regrets: Mapping[str, Array], horizon: int) -> Row:
-    setting = Setting._make(getattr(timed, name) for name in Setting._fields)
+    setting = setting_of(vars(timed))
     own = regrets[_decisions(setting)]
     return Row(
-        **setting._asdict(),
+        **{name: getattr(timed, name) for name in _SHOWN},
         **estimate("regret", own),
         **estimate("extra_regret", own - next(iter(regrets.values()))),  # over the paper's rule, path by path
         round_trips=round(timed.round_trips * horizon),
