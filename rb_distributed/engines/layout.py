@@ -1,5 +1,6 @@
 """How many actors the arms are split among, and whether they fit in memory."""
 
+import math
 from dataclasses import dataclass
 
 from rb_distributed.algorithm.plan import Plan
@@ -9,6 +10,7 @@ from rb_distributed.errors import InputError
 ACTOR_BYTES = 150 * 2**20  # a Ray worker with NumPy and the kernels loaded
 RAY_BYTES = 400 * 2**20  # Ray's own processes on a laptop
 _SHARD_BYTES = 12_000  # a shard's objects, whatever its arms
+_WORK_PER_ACTOR = 2000  # its two frames of a step over sockets, in the unit of `work_per_sample`
 MOST_ARMS_WITH_OWN_ACTOR = 16
 MAX_ACTORS = 10_000
 
@@ -37,7 +39,9 @@ def most_actors(plan: Plan[Coordinator]) -> int:
 def choose_actors(plan: Plan[Coordinator], actors: str | int, cpus: int) -> int:
     most = most_actors(plan)
     if actors == "auto":
-        return most if most == plan.arms <= MOST_ARMS_WITH_OWN_ACTOR else min(cpus, most)
+        if most == plan.arms <= max(MOST_ARMS_WITH_OWN_ACTOR, cpus):
+            return most
+        return min(cpus, most, _actors_that_pay(plan))
     count = max(plan.arms, 1) if actors == "per-arm" else int(actors)
     if count > most and plan.protocol.blocks_simulate:
         raise InputError(
@@ -46,6 +50,15 @@ def choose_actors(plan: Plan[Coordinator], actors: str | int, cpus: int) -> int:
     if count > MAX_ACTORS:
         raise InputError(f"actors: {count:,} is past the limit of {MAX_ACTORS:,}; --actors auto would fit")
     return count
+
+
+def _actors_that_pay(plan: Plan[Coordinator]) -> int:
+    """K actors share a step's work W, but each costs the coordinator c. W/K + cK is least at √(W/c)."""
+    protocol = plan.protocol
+    if protocol.shards > 1 or not protocol.blocks_simulate or callable(plan.method.learner):
+        return MAX_ACTORS  # no message goes with a step, or the work is unknown
+    work = plan.arms * plan.observation.work_per_sample(plan.problem.width)
+    return math.ceil(math.sqrt(work / _WORK_PER_ACTOR))
 
 
 def actors_that_fit(plan: Plan[Coordinator], actors: str | int, cpus: int, free: int) -> int:

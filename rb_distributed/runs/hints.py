@@ -23,6 +23,8 @@ def hint_for(result: Result) -> str | None:
 
 def option_that_sends_less(result: Result) -> str | None:
     plan = result._plan
+    if result.transport == "ray" and not any(warning.startswith("transport") for warning in result.warnings):
+        return f"--transport auto would send the steps over sockets, and not by a Ray call each, {_SAME}"
     if shards := _shards_for(plan):
         instead = " in place of --protocol" if result.protocol != DEFAULT_PROTOCOL else ""
         return f"--shards {shards}{instead} would send no message per step, {_OTHER}"

@@ -8,7 +8,7 @@ import rb_distributed as rb
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.simulating import simulating
 from rb_distributed.common.machine import _cpus_in_control_groups, _room_in_control_groups, allowed_cpus
-from rb_distributed.engines.layout import actors_that_fit, check_memory
+from rb_distributed.engines.layout import actors_that_fit, check_memory, choose_actors
 
 SECOND = {
     "memory.max": "1000\n",
@@ -77,6 +77,16 @@ def test_affinity_and_batch_systems_limit_the_cpus(monkeypatch):
         assert allowed_cpus() == 1
     finally:
         os.sched_setaffinity(0, cores)
+
+
+@pytest.mark.parametrize(("arms", "count"), [(16, 16), (60, 60), (100, 2), (10_000, 17), (10**6, 64)])
+def test_auto_takes_no_more_of_many_cpus_than_their_messages_are_worth(arms, count):
+    moves = {"passive": "frozen", "active": "reset"}
+    problem = rb.Problem(
+        budget=1, group=[rb.Group(count=arms, states=10, rewards=range(10), transitions=moves)]
+    )
+    assert choose_actors(simulating(problem, Method(), 1), "auto", cpus=64) == count
+    assert choose_actors(simulating(problem, Method(learner=print), 1), "auto", cpus=64) == min(arms, 64)
 
 
 def test_too_many_actors_are_refused_with_the_engine_that_holds_them():

@@ -39,7 +39,10 @@ def test_a_trace_replaces_only_a_trace(tmp_path):
 
 @pytest.mark.usefixtures("shared_ray")
 def test_a_run_that_mostly_communicates_ends_with_a_hint(cli):
-    assert (
-        "--engine local would send nothing between processes"
-        in cli("run", MACHINES, "--actors", 2, "--horizon", 200).out.splitlines()[-1]
-    )
+    def hint(transport):
+        return cli(
+            "run", MACHINES, "--actors", 2, "--horizon", 200, "--transport", transport
+        ).out.splitlines()[-1]
+
+    assert "--transport auto would send the steps over sockets" in hint("ray")
+    assert "--engine local would send nothing between processes" in hint("sockets")
