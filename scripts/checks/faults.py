@@ -1,10 +1,10 @@
 """Kills at random moments, on three network namespaces. Every run must end as an undisturbed one. Needs root.
 
-python -m scripts.checks.faults [SEED [RUN ...]]
+python -m scripts.checks.faults [--seed N] [--transport sockets|ray] [RUN ...]
 """
 
+import argparse
 import signal
-import sys
 from collections import Counter
 
 import rb_distributed as rb
@@ -17,14 +17,14 @@ FAULTS |= {"node": 1, "driver_then_resume": 1}
 
 
 RUNS = {
-    "gather": ({"horizon": 6000}, "frozen_arm"),
-    "top-m": ({"horizon": 6000, "protocol": "top-m"}, "node"),
-    "episode": ({"horizon": 6000, "protocol": "episode"}, "partition"),
-    "shards": ({"horizon": 900_000, "shards": 4, "doubling": "none", "prior": "pooled"}, "frozen_arm"),
+    "gather": ({}, "frozen_arm"),
+    "top-m": ({"protocol": "top-m"}, "node"),
+    "episode": ({"protocol": "episode"}, "partition"),
+    "shards": ({"shards": 4, "doubling": "none", "prior": "pooled"}, "frozen_arm"),
 }
 
 
-def main(seed: int, names: list[str]) -> None:
+def main(seed: int, transport: str, names: list[str]) -> None:
     arms = 2000
     done = Counter[str]()
     kills = 0
@@ -33,8 +33,7 @@ def main(seed: int, names: list[str]) -> None:
         for number, (protocol, (options, extra)) in enumerate(RUNS.items()):
             if names and protocol not in names:
                 continue
-            expected = rb.run(rb.environment("maintenance", arms), engine="local", **options)
-            job = ["--env", "maintenance", "--arms", arms, "--actors", 3]
+            job = ["--env", "maintenance", "--arms", arms, "--actors", 3, "--transport", transport]
             job += [word for name, value in options.items() for word in (f"--{name}", value)]
             run = DisturbedRun(cluster, seed + number, *job)
             faults = [*Counter(FAULTS).elements(), extra]
@@ -45,11 +44,13 @@ def main(seed: int, names: list[str]) -> None:
                 print(f"{protocol}: {fault} after step {steps_saved(run.out)}", flush=True)
                 getattr(run, fault)()
             summary = run.summary()
+            problem = rb.environment("maintenance", arms)
+            expected = rb.run(problem, horizon=summary["horizon"], engine="local", **options)
             assert (summary["decisions_digest"], summary["reward"]) == (
                 expected.decisions_digest,
                 expected.reward,
             )
-            print(f"{protocol}: digest and reward as undisturbed; {summary['resilience']}", flush=True)
+            print(f"{protocol}: digest and reward as undisturbed; {run.recoveries} recoveries", flush=True)
             done.update(faults)
             kills += run.kills
     print(f"{kills} kills: {dict(done)}")
@@ -57,4 +58,8 @@ def main(seed: int, names: list[str]) -> None:
 
 if __name__ == "__main__":
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the cluster is taken down
-    main(int(sys.argv[1]) if sys.argv[1:] else 0, sys.argv[2:])
+    parser = argparse.ArgumentParser(usage=__doc__)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--transport", default="sockets")
+    parser.add_argument("names", nargs="*")
+    main(**vars(parser.parse_args()))

@@ -118,8 +118,11 @@ def test_the_timing_studies(tmp_path):
     overhead = rb.study_overhead(
         MACHINES, out=tmp_path / "overhead", arms=[2, 60], actors=[2], horizon=20, cluster_size=4
     )
-    assert len(overhead.rows) == 2 * 2 * (3 + 2) + 2
-    assert f"{min(row.step_ms for row in having(overhead.rows, arms=60)):.3g} ms" in overhead.findings[0]
+    assert len(overhead.rows) == 2 * 2 * (3 + 2) + 2 + 2 * 2
+    assert [row.protocol for row in having(overhead.rows, transport="ray")] == ["episode", "gather"] * 2
+    assert {row.transport for row in read_table(tmp_path / "overhead" / "model.csv")} == {"ray", "sockets"}
+    usual = [row for row in overhead.rows if row.transport != "ray"]
+    assert f"{min(row.step_ms for row in having(usual, arms=60)):.3g} ms" in overhead.findings[0]
     assert all(row.step_ms_low <= row.step_ms <= row.step_ms_high for row in overhead.rows)
     again = rb.study_overhead(
         MACHINES, out=tmp_path / "overhead", arms=[2, 60], actors=[2], horizon=20, resume=True
@@ -127,7 +130,7 @@ def test_the_timing_studies(tmp_path):
     assert again.rows == overhead.rows
     for on_ray in having(overhead.rows, engine="ray", protocol="gather"):
         assert (on_ray.round_trips, on_ray.messages) == (21 / 20, 4 * 21 / 20)
-    assert len(having(read_table(tmp_path / "overhead" / "model_check.csv"), used_for="check")) == 4
+    assert len(having(read_table(tmp_path / "overhead" / "model_check.csv"), used_for="check")) == 4 + 1
     assert "Projection, not a measurement" in overhead.report.read_text()
     scaling = rb.study_scaling(out=tmp_path / "scaling", arms=[10, 100], actors=[1], horizon=20)
     assert len(scaling.rows) == 2 * 2 * 2
@@ -166,7 +169,7 @@ def test_the_tradeoff_study_resumes_and_marks_its_frontier(tmp_path, cli):
     assert is_self_contained(tmp_path / "report.html")
 
 
-def made_up_timings(costs, cores):
+def made_up_timings(costs, cores, transport="ray"):
     """Four blocks sample all their arms in a share of the steps."""
     random = np.random.default_rng(0)
     for protocol, busy in itertools.product(["gather", "episode", "shards"] * 4, cores):
@@ -177,15 +180,24 @@ def made_up_timings(costs, cores):
         counts = {"round_trips": trips, "messages": messages, "payload_bytes": size, "samples": arms * share}
         layout = {"actors": 2, "shards": 4} if protocol == "shards" else {"actors": 4, "shards": 1}
         yield Row(
-            **counts, **layout, arms=arms, cores=busy, protocol=protocol, doubling="global", step_ms=step_ms
+            **counts,
+            **layout,
+            arms=arms,
+            cores=busy,
+            protocol=protocol,
+            doubling="global",
+            step_ms=step_ms,
+            transport=transport,
         )
 
 
 def test_the_cost_model_recovers_known_costs():
     costs = np.array([0.5, 0.2, 1e-6, 1e-5, 3e-4, 0.1, 1e-3, 5e-4])
-    np.testing.assert_allclose(cost_model.fit(list(made_up_timings(costs, [1, 2]))), costs, rtol=1e-6)
+    cheaper = costs * [0.1, 0.05, 0.5, 1, 1, 1, 1, 1]
+    fitted = cost_model.fit([*made_up_timings(costs, [1, 2]), *made_up_timings(cheaper, [2], "sockets")])
+    np.testing.assert_allclose([fitted["ray"], fitted["sockets"]], [costs, cheaper], rtol=1e-6)
     on_one_core = cost_model.fit(list(made_up_timings(costs, [1])))
-    np.testing.assert_allclose(on_one_core, [*costs[:-1], 0], rtol=1e-6)
+    np.testing.assert_allclose(on_one_core["ray"], [*costs[:-1], 0], rtol=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -11,14 +11,20 @@ from rb_distributed.runs.checkpoint import steps_saved
 
 from .clusters import WORKERS, Cluster, kill_tree, title, wait_until
 
+_ENDLESS = 10**7
+
 
 class DisturbedRun:
-    """A run on a cluster, and the things that can be done to it. `kills` counts processes and nodes."""
+    """A run on a cluster, and the things that can be done to it. `kills` counts processes and nodes.
+
+    It goes on until its summary is asked for, so that it outlasts its faults however fast the machine is.
+    """
 
     def __init__(self, cluster: Cluster, seed: int, *arguments: object) -> None:
         self.cluster = cluster
         self.random = random.Random(seed)
         self.kills = 0
+        self.recoveries = 0
         self.out = cluster.folder / f"run-{time.monotonic_ns()}"
         self.arguments = [
             *arguments,
@@ -30,7 +36,7 @@ class DisturbedRun:
             "--timeout",
             4,
         ]
-        self.driver = cluster.run(*self.arguments)
+        self.driver = cluster.run(*self.arguments, "--horizon", _ENDLESS)
 
     def wait_for_progress(self) -> None:
         """Until a new checkpoint shows that the run is going again, and then for a random moment."""
@@ -41,6 +47,11 @@ class DisturbedRun:
             raise RuntimeError(f"the run ended before its faults: {self.driver.communicate()}")
 
     def summary(self) -> dict:
+        """Stop the run, and resume it for a few last steps."""
+        self.wait_for_progress()
+        self.driver.terminate()
+        self._count_recoveries()
+        self.driver = self.cluster.run(*self.arguments, "--horizon", steps_saved(self.out) + 20)
         out, errors = self.driver.communicate(timeout=600)
         assert self.driver.returncode == 0, errors
         wait_until(lambda: not self.cluster.actors(), 60)
@@ -73,10 +84,10 @@ class DisturbedRun:
 
     def driver_then_resume(self) -> None:
         self.driver.kill()
-        self.driver.communicate()
+        self._count_recoveries()
         self.kills += 1
         wait_until(lambda: not self.cluster.actors(), 60)
-        self.driver = self.cluster.run(*self.arguments)
+        self.driver = self.cluster.run(*self.arguments, "--horizon", _ENDLESS)
 
     def frozen_arm(self) -> None:
         arm = self.random.choice(self.cluster.actors("ArmActor"))
@@ -96,6 +107,9 @@ class DisturbedRun:
         for node in WORKERS:
             if self.cluster.nodes[node].poll() is not None:
                 self.cluster.start_node(node)
+
+    def _count_recoveries(self) -> None:
+        self.recoveries += self.driver.communicate(timeout=120)[1].count("restoring the last snapshot")
 
     def _wait_out_the_timeout(self) -> None:
         time.sleep(1)  # a checkpoint that was being written must not pass for a recovery

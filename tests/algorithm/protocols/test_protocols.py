@@ -55,11 +55,10 @@ def test_every_learner_decides_alike_everywhere(learner, prior):
 )
 def test_ray_decides_and_sends_what_the_local_engine_does(actors, protocol, budget_rule, options):
     problem = rb.load_problem(MACHINES).changed(budget=3 if actors == 3 else 1, budget_rule=budget_rule)
-    on_ray, local = (
-        rb.run(problem, horizon=200, engine=engine, actors=actors, protocol=protocol, **options)
-        for engine in ("ray", "local")
-    )
-    assert on_ray.engine == "ray"
+    transport = "ray" if budget_rule == "at-most" or "shards" in options else "sockets"
+    where = {"actors": actors, "protocol": protocol, "transport": transport}
+    on_ray, local = (rb.run(problem, horizon=200, engine=e, **where, **options) for e in ("ray", "local"))
+    assert (on_ray.engine, on_ray.transport, local.transport) == ("ray", transport, "local")
     assert sum(on_ray.nodes.values()) == on_ray.actors == (5 if actors == "per-arm" else actors)
     assert (on_ray.decisions_digest, on_ray.reward) == outcome(problem, horizon=200, seed=0, **options)[:2]
     assert on_ray.communication == local.communication

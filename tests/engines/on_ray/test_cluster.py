@@ -44,21 +44,22 @@ def test_too_little_capacity_is_named(cluster):
 
 
 @pytest.mark.parametrize(
-    ("protocol", "horizon", "faults"),
+    ("protocol", "transport", "faults"),
     [
-        ("gather", 2400, ["driver_then_resume", "two_arms", "frozen_arm"]),
-        ("episode", 12_000, ["arm_during_recovery", "coordinator"]),
-        ("top-m", 1200, ["node"]),
+        ("gather", "sockets", ["driver_then_resume", "two_arms", "frozen_arm"]),
+        ("episode", "ray", ["arm_during_recovery", "coordinator"]),
+        ("top-m", "sockets", ["coordinator", "node"]),
     ],
 )
-def test_faults_change_nothing(cluster, protocol, horizon, faults):
-    run = DisturbedRun(cluster, 0, *JOB, "--horizon", horizon, "--protocol", protocol)
+def test_faults_change_nothing(cluster, protocol, transport, faults):
+    run = DisturbedRun(cluster, 0, *JOB, "--transport", transport, "--protocol", protocol)
     for fault in faults:
         run.wait_for_progress()
         getattr(run, fault)()
     summary = run.summary()
-    assert summary["resilience"]["failures"]
-    assert (summary["decisions_digest"], summary["reward"]) == undisturbed(horizon)
+    assert run.recoveries
+    assert summary["transport"] == transport
+    assert (summary["decisions_digest"], summary["reward"]) == undisturbed(summary["horizon"])
 
 
 def test_ray_client_is_refused_with_what_to_do(cluster):
