@@ -57,8 +57,11 @@ class Reception:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        for each in (*self._said, *self._admitted.values(), self._listener, self._selector):
-            each.close()
+        self._selector.close()
+        for line in (self._listener, *self._said):
+            line.close()
+        for connection in self._admitted.values():
+            connection.close()
 
     def admit(self, seconds: float) -> list[Connection] | None:
         """Attend to whoever calls within `seconds`. Once all actors are in, hands over their connections."""
