@@ -20,7 +20,6 @@ import psutil
 
 import rb_distributed as rb
 from rb_distributed.algorithm.roles.coordinator import Advance
-from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.reports.rows import Row
 from rb_distributed.engines.engine import Where
 from rb_distributed.engines.local import LocalEngine
@@ -30,17 +29,19 @@ from rb_distributed.studies.shared.timings import SHARDS, WEAR, Setting, Timer, 
 from tests.support.clusters import WORKERS, Cluster
 
 TALKS = [
-    ("gather", "global"),
-    ("gather", "local"),
-    ("top-m", "local"),
-    ("episode", "global"),
-    ("episode", "none"),
+    (100, "gather", "global"),
+    (100, "episode", "none"),
+    (2000, "gather", "global"),
+    (2000, "top-m", "local"),
+    (2000, "episode", "global"),
+    (30_000, "gather", "local"),
+    (30_000, "top-m", "local"),
 ]
-CASES = [(Setting("ray", 2, arms, *talk), 60) for arms in (100, 2000, 30_000) for talk in TALKS]
-CASES += [(Setting("ray", 2, 2000, SHARDS, "global", 2), 100)]
-CASES += [(Setting("ray", 2, 10_000, SHARDS, "none", 10), 5000)] * 3  # short, so it is taken more often
+SETTINGS = [(Setting("ray", 2, *talk), 30) for talk in TALKS]
+SETTINGS += [(Setting("ray", 2, 10_000, SHARDS, "none", 10), 3000)]
+CASES = [(s._replace(wanted_transport=way), steps) for s, steps in SETTINGS for way in ("sockets", "ray")]
 DELAYS = (0, 1, 10)
-ROUNDS = 3
+ROUNDS = 5
 
 
 def wire_bytes() -> int:
@@ -108,7 +109,8 @@ def report(readings: dict[float, list[list[dict]]]) -> None:
     }
     (nearest, base), *others = measured.items()
     costs = cost_model.fit(base)
-    print("µs per", dict(zip(cost_model.TERMS, (1e3 * costs).round(4).tolist(), strict=True)))
+    for transport, own in costs.items():
+        print(f"{transport}, µs per", dict(zip(cost_model.TERMS, (1e3 * own).round(4).tolist(), strict=True)))
     print(f"ms per step, measured (projected), at {[round(ms, 1) for ms in measured]} ms; bytes per step")
     for alike in zip(*measured.values(), strict=True):
         cells = [
@@ -117,23 +119,25 @@ def report(readings: dict[float, list[list[dict]]]) -> None:
         ]
         row = alike[0]
         print(
-            f"| {row.arms:,} | {variant_name(row)} | {' | '.join(cells)} | {row.payload_bytes:,.0f} | "
+            f"| {row.arms:,} | {variant_name(row)} | {row.transport} | "
+            f"{' | '.join(cells)} | {row.payload_bytes:,.0f} | "
             f"{row.wire_bytes:,.0f} |"
         )
     for latency, rows in others:
-        errors = [abs(cost_model.predict(costs, r, latency - nearest) / r.step_ms - 1) for r in rows[:-2]]
+        errors = [abs(cost_model.predict(costs, r, latency - nearest) / r.step_ms - 1) for r in rows]
         print(f"at {latency:.1f} ms: median error {statistics.median(errors):.0%}, largest {max(errors):.0%}")
     near, *_, far = (
-        [row["arm_steps_per_second"] for rows in rounds for row in rows[-3:]] for rounds in readings.values()
+        [row["arm_steps_per_second"] for rows in rounds for row in rows[-2:]] for rounds in readings.values()
     )
     report_ratio("throughput with shards, far / near", far, near, "arm-steps/s")
     project(costs)
 
 
-def project(costs: Array, actors: int = 100, latency_ms: float = 2) -> None:
+def project(costs: cost_model.Costs, actors: int = 100, latency_ms: float = 2) -> None:
     """A million arms on each actor. One actor's work and traffic are counted, and only time is modelled."""
     one = Timer(WEAR, 200).time(LocalEngine(1), Setting("local", 1, 10**6, SHARDS, "none", 1000), cores=1)
     grown = "arms", "actors", "shards", "cores", "messages", "payload_bytes", "samples"
+    one.transport = "sockets"
     whole = Row(**vars(one) | {name: actors * getattr(one, name) for name in grown})
     print(
         f"one actor with a million arms: {one.step_ms:.0f} ms per step; projected for {whole.arms:,} arms on "
