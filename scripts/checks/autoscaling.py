@@ -50,7 +50,7 @@ def workers(cluster: Cluster) -> list[psutil.Process]:
 
 
 def check(version: int) -> None:
-    horizon = 6000
+    horizon = 60_000  # so that the run outlasts the killing
     expected = rb.run(rb.environment("maintenance", 50), horizon=horizon, engine="local").decisions_digest
     with Cluster(namespaces=True, head=False) as cluster:
         (cluster.folder / "fake.yaml").write_text(json.dumps(CONFIG))

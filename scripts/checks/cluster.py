@@ -1,19 +1,24 @@
-"""A run on three network namespaces, directly and through `ray job submit`. Needs root."""
+"""A run on three network namespaces, directly and through `ray job submit`, on both transports.
+
+Needs root, iptables and openssl.
+"""
 
 import json
 import shutil
+import subprocess
 import sys
 import time
 from pathlib import Path
 
 import rb_distributed as rb
-from tests.support.clusters import RAY, Cluster, kill_tree, wait_until
+from tests.support.clusters import HEAD, RAY, Cluster, kill_tree, wait_until
 
 JOB = ["--env", "maintenance", "--arms", 200, "--horizon", 300]
 
 
-def check(name: str, summary: dict, expected: str) -> None:
+def check(name: str, summary: dict, expected: str, transport: str = "sockets") -> None:
     print(f"{name}: actors on {summary['nodes']}, digest {summary['decisions_digest'][:16]}", flush=True)
+    assert summary["transport"] == transport
     assert len(summary["nodes"]) == 2
     assert summary["decisions_digest"] == expected
 
@@ -35,12 +40,50 @@ def refused(name: str, cluster: Cluster, expected: str, *arguments: object, **va
     assert expected in message
 
 
+def direct(cluster: Cluster, *options: object) -> dict:
+    out, errors = cluster.run(*JOB, *options).communicate(timeout=300)
+    assert out, errors
+    return json.loads(out)
+
+
+def without_sockets(name: str, cluster: Cluster, expected: str, cause: str) -> None:
+    usual = direct(cluster, "--transport", "ray")["setup_seconds"]
+    summary = direct(cluster)
+    check(f"{name}, {summary['setup_seconds'] - usual:.1f} s later", summary, expected, "ray")
+    assert cause in summary["warnings"][0]
+    refused(f"{name}, --transport sockets", cluster, cause, "--transport", "sockets")
+
+
+def tls_variables(cluster: Cluster) -> dict[str, str]:
+    """For one certificate, which signs itself and serves every node."""
+    key, certificate = (str(cluster.folder / name) for name in ("tls.key", "tls.crt"))
+    names = ",".join(f"IP:{host}" for host in ("127.0.0.1", *cluster.hosts))
+    line = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=ray"
+    line += f" -addext subjectAltName=DNS:localhost,{names}"
+    subprocess.run([*line.split(), "-keyout", key, "-out", certificate], check=True, capture_output=True)
+    files = {"RAY_TLS_SERVER_KEY": key, "RAY_TLS_SERVER_CERT": certificate, "RAY_TLS_CA_CERT": certificate}
+    return {"RAY_USE_TLS": "1", **files}
+
+
+def guarded(expected: str) -> None:
+    with Cluster(namespaces=True) as cluster:
+        cluster.start_workers()
+        cluster.close_other_ports()
+        without_sockets("only Ray's ports open", cluster, expected, "cannot reach port")
+    with Cluster(namespaces=True, head=False) as cluster:
+        cluster.environment |= tls_variables(cluster)
+        cluster.start_node(HEAD)
+        cluster.start_workers()
+        without_sockets("TLS", cluster, expected, "uses TLS")
+
+
 def main() -> None:
     expected = rb.run(rb.environment("maintenance", 200), horizon=300, engine="local").decisions_digest
     with Cluster(namespaces=True) as cluster:
         refused("no workers", cluster, "no node with a CPU")
         cluster.start_workers()
-        check("direct", json.loads(cluster.run(*JOB).communicate(timeout=300)[0]), expected)
+        check("direct", direct(cluster), expected)
+        check("by Ray's calls", direct(cluster, "--transport", "ray"), expected, "ray")
         check("ray job submit", submitted(cluster), expected)
         wait_until(lambda: not cluster.actors(), 20)
         refused("wrong token", cluster, "token is missing or wrong", RAY_AUTH_TOKEN="0" * 64)
@@ -59,6 +102,7 @@ def main() -> None:
         shipped = cluster.folder / "shipped"
         shutil.copytree(Path(rb.__file__).parent, shipped / "rb_distributed")
         check("package in the runtime environment", submitted(cluster, "--working-dir", shipped), expected)
+    guarded(expected)
     print("all checks passed")
 
 

@@ -1,7 +1,7 @@
 """deploy/ in real containers, as docs/clusters.md and docs/serving.md describe it. Needs root, Docker and
 debootstrap.
 
-python -m scripts.checks.containers [--compose COMMAND] [image] [limits] [cluster] [scheduler]
+python -m scripts.checks.containers [--compose COMMAND] [--transport NAME] [image|limits|cluster|scheduler]
 """
 
 import argparse
@@ -26,11 +26,8 @@ from tests.support import ROOT
 from tests.support.clusters import wait_until
 
 ARMS = 400
-HORIZON = 3000
-RUN = (
-    f"rb-distributed run --env maintenance --arms {ARMS} --horizon {HORIZON} --checkpoint-seconds 1 "
-    "--timeout 10"
-)
+HORIZONS = {"sockets": 20_000, "ray": 3000}  # by transport, so that a run outlasts its disturbance
+RUN = f"rb-distributed run --env maintenance --arms {ARMS} --checkpoint-seconds 1 --timeout 10"
 # Published ports do not reach an internal network, so requests are made inside, to the container's address.
 CLIENT = """
 import json, os, sys, urllib.request
@@ -92,10 +89,11 @@ def limits() -> None:
 
 
 class Cluster:
-    def __init__(self, project: Project) -> None:
+    def __init__(self, project: Project, transport: str) -> None:
         self.project = project
+        self.run = f"{RUN} --horizon {HORIZONS[transport]} --transport {transport}"
         self.expected = rb.run(
-            rb.environment("maintenance", ARMS), horizon=HORIZON, engine="local"
+            rb.environment("maintenance", ARMS), horizon=HORIZONS[transport], engine="local"
         ).decisions_digest
         project("up", "-d", "--no-build")
         (self.head,) = project.containers("head")
@@ -107,7 +105,7 @@ class Cluster:
 
     def submit(self, out: str) -> subprocess.Popen:
         line = (
-            f"docker exec {self.head} ray job submit --address http://127.0.0.1:8265 -- {RUN} --out "
+            f"docker exec {self.head} ray job submit --address http://127.0.0.1:8265 -- {self.run} --out "
             f"/results/{out} --resume"
         )
         return subprocess.Popen(line.split(), stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
@@ -142,9 +140,9 @@ class Cluster:
         return fared
 
 
-def cluster(compose: list[str]) -> None:
+def cluster(compose: list[str], transport: str) -> None:
     with closing(Project(compose, "compose.yaml", RAY_AUTH_TOKEN=secrets.token_hex(32))) as project:
-        nodes = Cluster(project)
+        nodes = Cluster(project, transport)
         nodes.await_workers(2)
         first, second = project.containers("worker")
         assert not nodes.play("undisturbed")["failures"]
@@ -232,12 +230,13 @@ if __name__ == "__main__":
     parts = {
         "image": image,
         "limits": limits,
-        "cluster": lambda: cluster(arguments.compose),
+        "cluster": lambda: cluster(arguments.compose, arguments.transport),
         "scheduler": lambda: scheduler(arguments.compose),
     }
     installed = "docker-compose" if shutil.which("docker-compose") else "docker compose"
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("--compose", type=shlex.split, default=installed, help="the command that is Compose")
+    parser.add_argument("--transport", choices=HORIZONS, default="sockets")
     parser.add_argument("parts", nargs="*", default=list(parts))
     arguments = parser.parse_args()
     product_image()

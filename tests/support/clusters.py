@@ -23,6 +23,7 @@ from rb_distributed.engines.on_ray.private import quiet_environment
 RAY = str(Path(sys.executable).with_name("ray"))
 HEAD = 0
 WORKERS = (1, 2)
+WORKER_PORTS = 10002, 19999  # Ray's default, which nodes that share loopback cannot all have
 
 
 def wait_until(condition: Callable[[], Any], seconds: float = 120, pause: float = 0.05) -> Any:
@@ -116,8 +117,8 @@ class Cluster:
             f"--memory={2**32}",
         ]
         options += [
-            "--min-worker-port=0",
-            "--max-worker-port=0",
+            f"--min-worker-port={WORKER_PORTS[0] if self.namespaces else 0}",
+            f"--max-worker-port={WORKER_PORTS[1] if self.namespaces else 0}",
             f"--dashboard-agent-listen-port={free_port()}",
         ]
         # In a shared folder, one node would unpack a job's files over those that another is using.
@@ -163,6 +164,15 @@ class Cluster:
     def set_link(self, node: int, state: str) -> None:
         """Cut a worker off with "down", and connect it again with "up"."""
         self._ip(HEAD, f"link set to{node} {state}")
+
+    def close_other_ports(self) -> None:
+        """A firewall on every node, which drops connections to all but the ports that Ray listens on."""
+        for node in self.nodes:
+            listening = self.launch(["ss", "-Hltn"], node).communicate()[0].splitlines()
+            ports = {line.split()[3].rpartition(":")[2] for line in listening}
+            rules = [f"--dport {port} -j ACCEPT" for port in (*ports, "{}:{}".format(*WORKER_PORTS))]
+            for rule in (*rules, "-j DROP"):
+                assert self.launch(f"iptables -A INPUT -i wire -p tcp --syn {rule}".split(), node).wait() == 0
 
     def set_delay(self, milliseconds: float) -> None:
         """Each way between the head and each worker, through Debian's vde-switch and vde-wirefilter."""
