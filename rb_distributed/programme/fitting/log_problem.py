@@ -133,6 +133,8 @@ def _rewards(
     table: Columns, layout: LogLayout, states: list[str], options: ProblemOptions
 ) -> tuple[tuple[float, ...], list[str]]:
     """One for each state, and warnings."""
+    if not states:
+        raise InputError(f"{table.source}: no row has a state in {some(layout.wide or [layout.state])}")
     if not 2 <= len(states) <= MAX_FITTED_STATES:
         raise InputError(
             f"{table.source}: has {len(states):,} states ({some(states)}), and a fit takes 2 to "

@@ -27,8 +27,8 @@ STALL_SECONDS = 30.0  # a client that is silent for longer must not keep the ser
 _SIGN_IN_BYTES = 2**13
 _PROXY_HEADERS = "forwarded", "x-forwarded-", "x-original-", "x-real-ip", "x-envoy-", "via"
 _NEEDS_A_TOKEN = (
-    "without a token, no request may come through a proxy, and one over HTTP/1.0 is taken to; start the "
-    "server with RB_DISTRIBUTED_TOKEN set"
+    "this request seems to come through a proxy, by its headers or by HTTP/1.0, and so needs a token; start "
+    "the server with RB_DISTRIBUTED_TOKEN set"
 )
 _FROM_ELSEWHERE = (
     "a form of another site may not be sent here; if it is this server's own, have the proxy in front pass "

@@ -221,7 +221,7 @@ def _days_by_pattern(pattern: re.Pattern[str], text: str) -> float:
 
 
 def _date(text: str, order: str) -> datetime:
-    text = _ZONE_NAME.sub("", text)
+    text = _ZONE_NAME.sub("", " ".join(text.split()))
     try:
         if _NUMBER.fullmatch(text) or len(text) > 60:
             raise ValueError

@@ -25,6 +25,7 @@ def written(folder, rows):
         "Tue Mar 03 2020 01:00:00 GMT+0100 (Mitteleuropäische Normalzeit)",
         "Mon Mar 02 2020 16:00:00 GMT-0800 (Pacific Standard Time (Mexico))",
         "2020-03-02T19:00-05:00[America/New_York]",
+        "Mon Mar 02 2020 19:00:00 GMT-0500 (EST)".replace(" ", "\xa0"),
         "2020-03-03T00:00Z[UTC]",
     ],
 )
@@ -56,6 +57,12 @@ def test_a_slip_in_the_first_or_last_row_is_no_such_row(tmp_path, rows):
     with pytest.raises(rb.InputError, match=r"line (2|14): ") as refusal:
         rb.Scheduler.create(tmp_path / "s.db", PROBLEM, history=written(tmp_path, rows))
     assert "a row of" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("rows", [[], ["r0,2020,", "r0,2021,"]])
+def test_a_log_without_any_state(tmp_path, rows):
+    with pytest.raises(rb.InputError, match="no row has a state"):
+        rb.fit(written(tmp_path, rows), **COLUMNS)
 
 
 def test_a_first_time_whose_order_is_open(tmp_path):
