@@ -10,6 +10,10 @@ The term β/S shifts all values alike, which P₁ - P₀ cancels. It keeps A reg
 policy has several recurrent classes. Start from all-active and raise λ. The next state to turn passive
 has the least gain / work among those with positive work; that ratio is its index, and the switch
 changes X by rank one. The arm is indexable if no passive state's advantage turns positive again.
+
+States that tie may turn passive in any order, and rounding picks one. An unlucky order passes through a
+policy with several classes, or nearly so: an age that is left alone at its cap stays there, while the age
+below is still reset. So an arm that fails after a tie is tried again, in the order that is safest.
 """
 
 import threading
@@ -41,6 +45,7 @@ LARGEST_IN_LANES = 32  # beyond it LAPACK on one arm is faster
 _SINGULAR = 1e-11
 _TOLERANCE = 1e-10  # on advantages, with rewards scaled to a span of 1
 _INDEXABLE, _NOT_INDEXABLE, _MULTICHAIN, _MALFORMED, _WIDE = range(5)
+_TIED = 8  # added to a verdict other than indexable that came after a tie
 _scratch = threading.local()
 
 
@@ -88,13 +93,30 @@ def _attempt(transitions: Array, rewards: Array, discount: float) -> tuple[Array
     for arm in (verdicts >= _MALFORMED).nonzero()[0].tolist():
         if verdicts[arm] == _MALFORMED:
             raise MalformedError("every row must be a distribution, and every reward a finite number")
-        verdicts[arm] = _wide_arm(transitions[arm], rewards[arm], discount, indices[arm])
+        verdicts[arm] = _doubtful_arm(transitions[arm], rewards[arm], discount, indices[arm], verdicts[arm])
     return indices, verdicts
 
 
-def _wide_arm(transitions: Array, rewards: Array, discount: float, indices: Array) -> int:
+def _doubtful_arm(transitions: Array, rewards: Array, discount: float, indices: Array, doubt: int) -> int:
+    """The verdict on an arm that is wide or tied. It corrects `indices`."""
+    if doubt == _WIDE:
+        verdict = _afresh(transitions, rewards, discount, indices, orders_ties=False)
+    else:
+        verdict = doubt - _TIED
+    if verdict == _INDEXABLE:
+        return verdict
+    reordered = np.empty_like(indices)
+    if _afresh(transitions, rewards, discount, reordered, orders_ties=True) != _INDEXABLE:
+        return verdict
+    indices[:] = reordered
+    return _INDEXABLE
+
+
+def _afresh(transitions: Array, rewards: Array, discount: float, indices: Array, orders_ties: bool) -> int:
     inverse = np.linalg.inv(np.eye(len(indices)) - discount * transitions[1] + discount / len(indices))
-    indexable, multichain = raise_charge_afresh(transitions, rewards, discount, inverse, _SINGULAR, indices)
+    indexable, multichain = raise_charge_afresh(
+        transitions, rewards, discount, inverse, _SINGULAR, orders_ties, indices
+    )
     if multichain:
         return _MULTICHAIN
     return _INDEXABLE if indexable else _NOT_INDEXABLE
@@ -217,6 +239,7 @@ def _raise_charge(xt: Any, updates: Any, vectors: Any, verdict: Any) -> Any:
         index[s] = like(xt, np.inf)
 
     charge = like(xt, 0.0)
+    tied = like(xt, 0.0)
     for k in range(size):
         least = like(xt, np.inf)
         state = like(xt, 0.0)
@@ -228,10 +251,14 @@ def _raise_charge(xt: Any, updates: Any, vectors: Any, verdict: Any) -> Any:
         verdict = where(least < np.inf, verdict, _MULTICHAIN)
         charge = where(least < np.inf, least, charge)
         slack = _TOLERANCE * (1.0 + _magnitude(charge))
+        returned = rivals = like(xt, 0.0)
         for s in range(size):
-            returns = (index[s] < np.inf) & (gain[s] - charge * work[s] > slack)
-            verdict = where(returns & (verdict == _INDEXABLE), _NOT_INDEXABLE, verdict)
+            advantage = gain[s] - charge * work[s]
+            returned = where((index[s] < np.inf) & (advantage > slack), 1.0, returned)
             index[s] = where(state == s, charge, index[s])
+            rivals = where((index[s] == np.inf) & (advantage < slack), 1.0, rivals)
+        tied = where((rivals > 0.0) & (verdict == _INDEXABLE), 1.0, tied)
+        verdict = where((returned > 0.0) & (verdict == _INDEXABLE), _NOT_INDEXABLE, verdict)
         if k == size - 1:
             break
 
@@ -254,6 +281,7 @@ def _raise_charge(xt: Any, updates: Any, vectors: Any, verdict: Any) -> Any:
 
     for s in range(size):
         index[s] = where(index[s] < np.inf, index[s], charge) * span
+    verdict = where((tied > 0.0) & (verdict > _INDEXABLE), verdict + _TIED, verdict)
     return where(wide > 0.0, _WIDE, verdict)
 
 

@@ -14,6 +14,7 @@ from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.numerics.compiled import inlined, kernel
 
 _REFINEMENTS = 3
+_TIE = 1e-12
 _ULPS = 1e-5  # times the tolerances below, about the last bit of a reward
 
 
@@ -41,9 +42,18 @@ def relative_values(chain: Array, inverse: Array, rewards: Array, discount: floa
 
 @kernel
 def raise_charge_afresh(
-    transitions: Array, rewards: Array, discount: float, inverse: Array, singular: float, index: Array
+    transitions: Array,
+    rewards: Array,
+    discount: float,
+    inverse: Array,
+    singular: float,
+    orders_ties: bool,
+    index: Array,
 ) -> tuple[bool, bool]:
-    """Fill one arm's `index`, overwriting the all-active `inverse`. Returns (indexable, multichain)."""
+    """Fill one arm's `index`, overwriting the all-active `inverse`. Returns (indexable, multichain).
+
+    With `orders_ties`, of the states that tie, the one whose switch is furthest from singular goes first.
+    """
     size = len(index)
     chain = transitions[1].copy()
     earned = rewards[1].copy()
@@ -58,10 +68,11 @@ def raise_charge_afresh(
         usage = relative_values(chain, inverse, active, discount)
         least = np.inf
         state = -1
+        dust = _ULPS * np.abs(values).max() if orders_ties else 0.0  # states can tie with every term at zero
         for s in range(size):
             gain[s] = rewards[1, s] - rewards[0, s]
             work[s] = 1.0
-            terms[s] = abs(gain[s]) + _ULPS * (abs(rewards[0, s]) + abs(rewards[1, s]))
+            terms[s] = abs(gain[s]) + _ULPS * (abs(rewards[0, s]) + abs(rewards[1, s])) + dust
             for j in range(size):
                 shift = discount * (transitions[1, s, j] - transitions[0, s, j]) if j != s else 0.0
                 gain[s] += shift * (values[j] - values[s])
@@ -72,6 +83,13 @@ def raise_charge_afresh(
                 state = s
         if state >= 0:
             charge = least if abs(gain[state]) > 1e-11 * terms[state] else 0.0
+            safest = 0.0
+            for s in range(size if orders_ties else 0):
+                slack = _TIE * (terms[s] + abs(least) * (1 + abs(work[s])))
+                pivot = _pivot(inverse, transitions, discount, s)
+                if active[s] and abs(gain[s] - least * work[s]) <= slack and pivot > safest:
+                    safest = pivot
+                    state = s
         for s in range(size):
             if active[s]:
                 index[s] = charge
@@ -84,6 +102,15 @@ def raise_charge_afresh(
         for j in range(size):
             chain[state, j] = transitions[0, state, j]
     return indexable, False
+
+
+@inlined
+def _pivot(inverse: Array, transitions: Array, discount: float, state: int) -> float:
+    """The factor by which the determinant changes if a state turns passive. At 0 a second class appears."""
+    pivot = 1.0
+    for i in range(len(inverse)):
+        pivot += discount * (transitions[1, state, i] - transitions[0, state, i]) * inverse[i, state]
+    return pivot
 
 
 @inlined

@@ -168,3 +168,52 @@ def test_bad_numbers_are_named(size, part, value, message):
     arrays[part][(17, 1, 2, 0)[: 4 - part]] = value
     with pytest.raises(rb.InputError, match=message):
         rb.whittle_indices(*arrays)
+
+
+COSTS_OF_AGE = {
+    "linear": lambda age: age,
+    "logarithmic": np.log,
+    "capped": lambda age: np.minimum(age, 7),
+    "a deadline": lambda age: 1.0 * (age > 5),
+    "a penalty at the cap": lambda age: age + 1e7 * (age == age.max()),
+}
+
+
+def ageing(size, cost, success, growth):
+    """An age grows by one with the chance `growth`, up to a cap. Acting resets it with that of `success`."""
+    states = np.arange(size)
+    passive = growth * np.eye(size)[np.minimum(states + 1, size - 1)] + (1 - growth) * np.eye(size)
+    active = success * np.eye(size)[0 * states] + (1 - success) * passive
+    return np.array([passive, active]), -np.tile(cost(states + 1.0), (2, 1))
+
+
+def indices_of_thresholds(transitions, rewards):
+    """The charge at which acting from one age on is as good as acting from the next."""
+    states = np.arange(rewards.shape[1])
+    gains, activity = [], []
+    for threshold in range(len(states) + 1):
+        acts = (states >= threshold).astype(int)
+        shares = np.linalg.solve((np.eye(len(states)) - transitions[acts, states] + 1).T, np.ones(len(acts)))
+        gains.append(shares @ rewards[0])
+        activity.append(shares @ acts)
+    return np.diff(gains) / np.diff(activity)
+
+
+@pytest.mark.parametrize("size", [*range(28, 44), 129])
+def test_the_age_of_information_has_its_known_index_at_every_size(size):
+    found = rb.whittle_indices(*ageing(size, COSTS_OF_AGE["linear"], 1, 1))
+    ages = np.minimum(np.arange(1, size + 1), size - 1)
+    assert found.indexable
+    assert not found.multichain
+    np.testing.assert_allclose(found.indices, ages * (ages + 1) / 2, rtol=1e-10)
+
+
+@pytest.mark.parametrize("cost", COSTS_OF_AGE)
+@pytest.mark.parametrize(("success", "growth"), [(1, 1), (0.7, 1), (1, 0.6)])
+def test_ages_that_tie_are_exact_however_the_states_are_numbered(cost, success, growth):
+    for size, order in itertools.product([6, 11, 23, 32, 33, 37], [slice(None), slice(None, None, -1)]):
+        transitions, rewards = ageing(size, COSTS_OF_AGE[cost], success, growth)
+        found = rb.whittle_indices(transitions[:, order, order], rewards[:, order])
+        expected = indices_of_thresholds(transitions, rewards)
+        assert (found.indexable, found.multichain) == (True, False)
+        np.testing.assert_allclose(found.indices[order], expected, atol=1e-8 * expected.max())
