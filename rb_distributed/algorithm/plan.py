@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
+from itertools import pairwise
 from typing import Generic, Self, cast
 
 import numpy as np
@@ -19,9 +20,9 @@ from rb_distributed.algorithm.roles.messages import Reply, Request, Served
 from rb_distributed.algorithm.roles.setup import Setup
 from rb_distributed.algorithm.worlds.matrices import MatrixWorld
 from rb_distributed.algorithm.worlds.points import in_points
-from rb_distributed.algorithm.worlds.world import WorldMaker
+from rb_distributed.algorithm.worlds.world import World, WorldMaker
 from rb_distributed.common.numerics.arrays import Array
-from rb_distributed.problem.arrays import Arms, arms_of, true_matrices
+from rb_distributed.problem.arrays import Arms, arms_of, no_arms, true_matrices
 from rb_distributed.problem.features import Features
 from rb_distributed.problem.model import Group, Problem
 
@@ -67,11 +68,20 @@ class Plan(Generic[C]):
         return replace(self, actors=actors)
 
     def blocks_of(self, actor: int) -> list[Setup]:
-        numbers = (np.arange(b, self.arms, self.blocks) for b in range(actor, self.blocks, self.actors))
-        return [self._setup(self._known_of(own), self.protocol.blocks_simulate) for own in numbers]
+        """An actor's blocks share their tables, so that those are built, sent and held only once."""
+        numbers = [np.arange(b, self.arms, self.blocks) for b in range(actor, self.blocks, self.actors)]
+        ends = np.cumsum([len(own) for own in numbers]).tolist()
+        parts = [slice(start, end) for start, end in pairwise([0, *ends])]
+        arms = self._known_of(np.concatenate(numbers))
+        shared = self._setup(arms, simulates=False)
+        worlds = self._worlds(arms, parts) if self.protocol.blocks_simulate else [None] * len(parts)
+        return [
+            replace(shared, arms=arms.part(own), world=world)
+            for own, world in zip(parts, worlds, strict=True)
+        ]
 
     def coordinator(self) -> Setup:
-        arms = arms_of(self.problem, np.arange(self.arms), self.group)
+        arms = arms_of(self.problem, np.arange(self.arms), self.group, self._group_tables)
         return replace(self._setup(arms, self.protocol.coordinator_simulates), features=self.features)
 
     def rehearsal(self) -> "Plan[C]":
@@ -101,10 +111,22 @@ class Plan(Generic[C]):
             features,
         )
 
+    @cached_property
+    def _group_tables(self) -> Arms:
+        return no_arms(self.problem)
+
     def _known_of(self, numbers: Array) -> Arms:
         """What the learner of these arms may know."""
-        arms = arms_of(self.problem, numbers, self.group)
+        arms = arms_of(self.problem, numbers, self.group, self._group_tables)
         return replace(arms, known=true_matrices(self.problem, arms)) if self.method.kind.sees_truth else arms
+
+    def _worlds(self, arms: Arms, parts: Sequence[slice]) -> Sequence[World]:
+        seed = self.method.seed
+        if (
+            self.world == MatrixWorld.of
+        ):  # which can be cut into parts, and takes long to make for many groups
+            return list(map(MatrixWorld.of(self.problem, arms, seed).part, parts))
+        return [self.world(self.problem, arms.part(own), seed) for own in parts]
 
     def _setup(self, arms: Arms, simulates: bool) -> Setup:
         problem = self.problem

@@ -4,7 +4,8 @@ Shapes: k arms, G groups, S the largest number of states. Smaller groups are pad
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -25,6 +26,14 @@ class Matrices:
 
     table: Array  # (M, S, S)
     of_arm: Array  # (k, 2): the position in `table` per action, or -1 for none
+
+    def have_equal_rows(self, action: int) -> Array:
+        """For each arm, whether it has a matrix for this action, and that leads alike from every state."""
+        used, of_arm = np.unique(self.of_arm[:, action], return_inverse=True)
+        matrices = self.table[used[used >= 0]]
+        equal = np.zeros(len(used), bool)
+        equal[used >= 0] = (matrices == matrices[:, :1]).all(axis=(1, 2))
+        return equal[of_arm]
 
 
 @dataclass(frozen=True)
@@ -50,6 +59,11 @@ class Arms:
     @property
     def width(self) -> int:
         return int(self.rewards.shape[-1])
+
+    def part(self, own: slice) -> Self:
+        """Some of these arms. The tables of the groups and of the matrices are shared, not copied."""
+        known = Matrices(self.known.table, self.known.of_arm[own])
+        return replace(self, numbers=self.numbers[own], group=self.group[own], known=known)
 
 
 def simulated_groups(problem: Problem) -> Array:
@@ -83,35 +97,43 @@ def final_states(problem: Problem) -> Array:
     return final
 
 
-def arms_of(problem: Problem, numbers: Array, group_of_all: Array) -> Arms:
-    """The learner's view of the arms `numbers`, given the group of every arm."""
+def no_arms(problem: Problem) -> Arms:
+    """The tables of the groups alone, which any of the problem's arms can share."""
     width = problem.width
-    group = group_of_all[numbers]
-    total = len(group_of_all)
-
     prior = np.zeros((len(problem.group), 2, width, width))
     for g, each in enumerate(problem.group):
         for action, word in enumerate(ACTIONS):
             if word not in each.known:
                 prior[g, action, : each.size, : each.size] = _prior(problem, each, action)
     return Arms(
-        numbers=numbers.astype(np.int64),
-        group=group.astype(np.int32),
+        numbers=np.zeros(0, np.int64),
+        group=np.zeros(0, np.int32),
         sizes=np.array([each.size for each in problem.group]),
         rewards=reward_tables(problem),
         fine_spans=np.array([fine_span(each.reward_table()) for each in problem.group]),
         prior=prior,
-        known=_matrices(problem, numbers, group, Group.known_matrices),
+        known=Matrices(np.zeros((0, width, width)), np.zeros((0, 2), np.int32)),
         discount=problem.index_discount,
         final=final_states(problem),
         initial=_initial(problem),
         only_looks=np.array([each.only_looks for each in problem.group]),
-        total=total,
+        total=0,
     )
 
 
+def arms_of(problem: Problem, numbers: Array, group_of_all: Array, tables: Arms | None = None) -> Arms:
+    """The learner's view of the arms `numbers`, given the group of every arm, and `no_arms` if at hand."""
+    arms = replace(
+        no_arms(problem) if tables is None else tables,
+        numbers=numbers.astype(np.int64),
+        group=group_of_all[numbers].astype(np.int32),
+        total=len(group_of_all),
+    )
+    return replace(arms, known=_matrices(problem, arms, Group.known_matrices))
+
+
 def true_matrices(problem: Problem, arms: Arms) -> Matrices:
-    return _matrices(problem, arms.numbers, arms.group, Group.matrices)
+    return _matrices(problem, arms, Group.matrices)
 
 
 def _prior(problem: Problem, group: Group, action: int) -> Array:
@@ -136,25 +158,22 @@ def _initial(problem: Problem) -> Array:
     return initial
 
 
-def _matrices(
-    problem: Problem, numbers: Array, group: Array, stack_of: Callable[[Group, int], Array | None]
-) -> Matrices:
-    of_arm = np.full((len(numbers), 2), -1, np.int32)
-    by_group = np.argsort(group, kind="stable")
-    members = np.split(by_group, np.searchsorted(group[by_group], np.arange(1, len(problem.group))))
+def _matrices(problem: Problem, arms: Arms, stack_of: Callable[[Group, int], Array | None]) -> Matrices:
+    of_arm = np.full((len(arms), 2), -1, np.int32)
+    by_group = np.argsort(arms.group, kind="stable")
+    present, starts = np.unique(arms.group[by_group], return_index=True)
+    first_arms = np.cumsum([0, *(each.count or 0 for each in problem.group)])
     parts = []
-    first_arm = 0
     stored = 0
-    for each, arms in zip(problem.group, members, strict=True):
+    for g, members in zip(present, np.split(by_group, starts)[1:], strict=True):
         for action in range(2):
-            stack = stack_of(each, action) if len(arms) else None
+            stack = stack_of(problem.group[g], action)
             if stack is not None:
-                rows = numbers[arms] - first_arm if len(stack) > 1 else np.zeros(1, int)
-                of_arm[arms, action] = stored + np.arange(len(rows))
+                rows = arms.numbers[members] - first_arms[g] if len(stack) > 1 else np.zeros(1, int)
+                of_arm[members, action] = stored + np.arange(len(rows))
                 parts.append((stored, stack, rows))
                 stored += len(rows)
-        first_arm += each.count or 0
-    table = np.zeros((stored, problem.width, problem.width))
+    table = np.zeros((stored, arms.width, arms.width))
     for start, stack, rows in parts:
         size = stack.shape[-1]
         # "clip" lets NumPy copy straight into the table, without a second array as large.

@@ -82,8 +82,8 @@ class EpisodicLearner(Learner):
         self.posterior = empty_posterior(arms)
         self.due = np.ones(len(arms), bool)
         self.tallies = np.zeros((len(arms), len(TALLIES)), np.int32)
-        self._sizes = sorted(set(arms.sizes.tolist()))
-        self._rewards = {size: arms.rewards[:, :, :size].copy() for size in self._sizes}
+        self._sizes = np.unique(arms.sizes).tolist()
+        self._rewards = {size: np.ascontiguousarray(arms.rewards[:, :, :size]) for size in self._sizes}
 
     def observe(self, step: int, states: Array, actions: Array, successors: Array) -> bool:
         return record(self.posterior.counts, self.left, self.due, states, actions, successors)

@@ -25,22 +25,22 @@ class Posterior(NamedTuple):
 
 
 def empty_posterior(arms: Arms) -> Posterior:
-    fixed = map(read_only, (arms.numbers, arms.group, arms.known.table, arms.known.of_arm))
+    fixed = map(read_only, (arms.numbers, arms.group, arms.known.table, arms.known.of_arm, arms.prior))
     counts = np.zeros((len(arms), 2, arms.width, arms.width), np.int32)
-    return Posterior._make((*fixed, arms.prior.copy(), arms.group.copy(), counts))
+    return Posterior._make((*fixed, arms.group.copy(), counts))
 
 
 def with_shared_priors(posterior: Posterior, priors: Array) -> Posterior:
     """`priors` are the groups', (G, 2, S, S) or flat."""
     prior = posterior.prior.copy()
     prior.flat[: priors.size] = priors
-    return posterior._replace(prior=prior)
+    return posterior._replace(prior=read_only(prior))
 
 
 def with_own_priors(posterior: Posterior, groups: Array, priors: Array) -> Posterior:
     """`groups` (G,) marks those whose arms have priors of their own, which `priors` holds in their order."""
     posterior = with_room_for_own_priors(posterior, groups)
-    posterior.prior[len(groups) :] = priors.reshape(-1, *posterior.prior.shape[1:])
+    write_own_priors(posterior, len(groups), priors)
     return posterior
 
 
@@ -49,7 +49,14 @@ def with_room_for_own_priors(posterior: Posterior, groups: Array) -> Posterior:
     prior = np.empty((len(groups) + np.count_nonzero(own), *posterior.prior.shape[1:]))
     prior[: len(groups)] = posterior.prior[: len(groups)]
     prior_of_arm = np.where(own, len(groups) + own.cumsum() - 1, posterior.group).astype(np.int32)
-    return posterior._replace(prior=prior, prior_of_arm=prior_of_arm)
+    return posterior._replace(prior=read_only(prior), prior_of_arm=prior_of_arm)
+
+
+def write_own_priors(posterior: Posterior, start: int, priors: Array) -> None:
+    """Into the room that `with_room_for_own_priors` made. Kernels see only a read-only view of it."""
+    room = posterior.prior.base
+    assert room is not None
+    room[start:].reshape(-1)[: priors.size] = priors.reshape(-1)
 
 
 @dataclass(slots=True)

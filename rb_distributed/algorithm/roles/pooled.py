@@ -17,6 +17,7 @@ from rb_distributed.algorithm.learning.posterior import (
     with_own_priors,
     with_room_for_own_priors,
     with_shared_priors,
+    write_own_priors,
 )
 from rb_distributed.algorithm.learning.priors import pooling
 from rb_distributed.algorithm.learning.priors.regression import Regression, fit_regression
@@ -105,7 +106,7 @@ class SomePriors(Request[Block, Done]):
         if not self.first:
             posterior = with_room_for_own_priors(posterior, self.groups)
         start = len(self.groups) + np.count_nonzero(self.groups[posterior.group[: self.first]])
-        posterior.prior[start:].reshape(-1)[: len(self.concentrations)] = self.concentrations
+        write_own_priors(posterior, int(start), self.concentrations)
         return posterior
 
 

@@ -43,6 +43,15 @@ class MatrixWorld(World):
         digits = in_points(arms)[1]
         return cls(Dynamics(seed, arms.numbers, arms.group, truth.table, truth.of_arm, arms.initial, digits))
 
+    def part(self, own: slice) -> Self:
+        """The world of some of these arms, which shares its tables with this one."""
+        whole = self._as_sent
+        return type(self)(
+            whole._replace(
+                numbers=whole.numbers[own], group=whole.group[own], matrix_of_arm=whole.matrix_of_arm[own]
+            )
+        )
+
     @cached_property
     def dynamics(self) -> Dynamics:
         seed, *arrays = self._as_sent

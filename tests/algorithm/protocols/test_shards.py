@@ -1,4 +1,5 @@
 import hashlib
+import pickle
 
 import numpy as np
 import pytest
@@ -6,7 +7,9 @@ from support import mixed_problem
 from transcription import rb_tsde
 
 import rb_distributed as rb
-from rb_distributed.algorithm.protocols.shards import budget_shares
+from rb_distributed.algorithm.learning.method import Method
+from rb_distributed.algorithm.protocols.shards import Shards, budget_shares
+from rb_distributed.algorithm.simulating import simulating
 
 
 def test_the_shares_make_the_budget_fit_their_shards_and_even_out():
@@ -92,3 +95,13 @@ def test_a_shard_that_cannot_use_its_share_is_pointed_out():
     whole, split = (rb.run(problem, horizon=100, shards=shards, engine="local") for shards in (1, 5))
     assert whole.learned().counts[:, 1].sum() == 700 > split.learned().counts[:, 1].sum()
     assert ["emptiest shard" in " ".join(result.warnings) for result in (whole, split)] == [False, True]
+
+
+def test_the_tables_of_many_groups_are_not_repeated_for_each_shard():
+    (group,) = rb.environment("maintenance", 1).group
+    alike = {"count": 40, "transitions": {"passive": group.matrices(0)[0], "active": "reset"}}
+    problem = rb.Problem(budget=40, group=[dict(group) | alike | {"name": str(g)} for g in range(50)])
+    few, many = (simulating(problem, Method(), 5, Shards(count)) for count in (2, 40))
+    assert len(pickle.dumps(many.blocks_of(0))) < 1.2 * len(pickle.dumps(few.blocks_of(0)))
+    first, *others = (many.protocol.block(setup).learner.posterior for setup in many.blocks_of(0))
+    assert all(np.shares_memory(first.prior, other.prior) for other in others)

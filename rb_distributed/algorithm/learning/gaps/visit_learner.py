@@ -65,9 +65,7 @@ class VisitLearner(GapLearner):
         self.left = np.full(len(arms), NEVER, np.int32)
         self.readings, self.sampled_at, self.readings_then = np.zeros((3, len(arms)), np.int32)
         self.episode_ended = np.zeros(len(arms), bool)  # an array, so that it is saved
-        known = arms.known.table
-        forgets = np.append((known == known[:, :1]).all(axis=(1, 2)), False)
-        self._forgets = forgets[arms.known.of_arm[:, 1]]  # what a visit found has no bearing on what follows
+        self._forgets = arms.known.have_equal_rows(1)  # what a visit found has no bearing on what follows
         self._only_looks = arms.only_looks[arms.group]
 
     def observe(self, step: int, states: Array, actions: Array, successors: Array) -> bool:
