@@ -43,6 +43,7 @@ MULTICHAIN_DISCOUNT = 0.9999
 
 LARGEST_IN_LANES = 32  # beyond it LAPACK on one arm is faster
 _SINGULAR = 1e-11
+_REGULAR = 1e-8  # a second try counts only if it stays so far from singular
 _TOLERANCE = 1e-10  # on advantages, with rewards scaled to a span of 1
 _INDEXABLE, _NOT_INDEXABLE, _MULTICHAIN, _MALFORMED, _WIDE = range(5)
 _TIED = 8  # added to a verdict other than indexable that came after a tie
@@ -99,23 +100,26 @@ def _attempt(transitions: Array, rewards: Array, discount: float) -> tuple[Array
 
 def _doubtful_arm(transitions: Array, rewards: Array, discount: float, indices: Array, doubt: int) -> int:
     """The verdict on an arm that is wide or tied. It corrects `indices`."""
+    system = np.eye(len(indices)) - discount * transitions[1] + discount / len(indices)
     if doubt == _WIDE:
-        verdict = _afresh(transitions, rewards, discount, indices, orders_ties=False)
+        verdict = _afresh(transitions, rewards, discount, system, indices, orders_ties=False)
     else:
         verdict = doubt - _TIED
-    if verdict == _INDEXABLE:
+    if verdict == _INDEXABLE or np.linalg.cond(system, 1) > 1 / _REGULAR:
         return verdict
     reordered = np.empty_like(indices)
-    if _afresh(transitions, rewards, discount, reordered, orders_ties=True) != _INDEXABLE:
+    if _afresh(transitions, rewards, discount, system, reordered, orders_ties=True) != _INDEXABLE:
         return verdict
     indices[:] = reordered
     return _INDEXABLE
 
 
-def _afresh(transitions: Array, rewards: Array, discount: float, indices: Array, orders_ties: bool) -> int:
-    inverse = np.linalg.inv(np.eye(len(indices)) - discount * transitions[1] + discount / len(indices))
+def _afresh(
+    transitions: Array, rewards: Array, discount: float, system: Array, indices: Array, orders_ties: bool
+) -> int:
+    singular = _REGULAR if orders_ties else _SINGULAR
     indexable, multichain = raise_charge_afresh(
-        transitions, rewards, discount, inverse, _SINGULAR, orders_ties, indices
+        transitions, rewards, discount, np.linalg.inv(system), singular, orders_ties, indices
     )
     if multichain:
         return _MULTICHAIN
