@@ -31,29 +31,50 @@ class RestlessBandit(gymnasium.Env[Array, Array]):
     An observation is each arm's state. Where only acting shows it, it is (2, n): each arm's last reading, or
     its number of states if it has none, and that reading's age. `info["acted"]` marks the arms that acted.
     The seed of `reset` is that of `run`, so the same choices earn the same rewards.
+
+    With `flat`, an observation is one vector of numbers from 0 to 1, as a neural network takes it: arm after
+    arm, the state or last reading in one-hot form, and then any ages on a logarithmic scale.
     """
 
     _states: Array
+    _visits: Array  # (2, n): last readings and their ages
     _step: int
 
-    def __init__(self, problem: Problem | str | Path, horizon: int = 1000) -> None:
+    def __init__(
+        self,
+        problem: Problem | str | Path,
+        horizon: int = 1000,
+        *,
+        flat: bool = False,
+        render_mode: None = None,
+    ) -> None:
+        if render_mode is not None:  # Stable-Baselines3 tries one, and does without it after a TypeError
+            raise TypeError(f"render_mode: must be None, since nothing is drawn, got {render_mode!r}")
         self._problem = simulable(problem)
         self._horizon = horizon
+        self._flat = flat
         self._start(0)
-        sizes = self._setup.arms.sizes[self._setup.arms.group]
-        self._never_seen = sizes
-        by_visits = np.array([sizes + 1, np.full(len(sizes), horizon + 2)])
-        self.observation_space = spaces.MultiDiscrete(
-            by_visits if not self._setup.observation.sees_states else sizes
-        )
-        self.action_space = spaces.Box(-1.0, 1.0, (len(sizes),))
+        arms = len(self._states)
+        readings = self._sizes if self._sees_states else self._sizes + 1
+        self._first_cells = np.cumsum(readings) - readings
+        self._cells = int(readings.sum())
+        if flat:
+            self.observation_space = spaces.Box(0.0, 1.0, self._observation().shape)
+        elif self._sees_states:
+            self.observation_space = spaces.MultiDiscrete(readings)
+        else:
+            self.observation_space = spaces.MultiDiscrete(
+                np.array([readings, np.full(arms, self._horizon + 2)])
+            )
+        self.action_space = spaces.Box(-1.0, 1.0, (arms,))
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         super().reset(seed=seed)
-        self._start(int(self.np_random.integers(MAX_SEED)) if seed is None else seed)
-        self._visits = np.array([self._never_seen, np.ones_like(self._never_seen)])
+        if seed is None or seed > MAX_SEED:  # Gymnasium's own seeds have 128 bits, and `run` takes 63
+            seed = int(self.np_random.integers(MAX_SEED))
+        self._start(seed)
         return self._observation(), {}
 
     def step(self, action: Array) -> _Step:
@@ -64,8 +85,7 @@ class RestlessBandit(gymnasium.Env[Array, Array]):
             raise InputError(f"action: must be {len(self._states):,} finite scores, one for each arm")
         if self._step > self._horizon:
             raise InputError(f"action: the horizon of {self._horizon:,} steps is over; reset first")
-        known = self._observation()[0] if not self._setup.observation.sees_states else self._states
-        is_final = np.pad(setup.arms.final, [(0, 0), (0, 1)])[setup.arms.group, known]
+        is_final = np.pad(setup.arms.final, [(0, 0), (0, 1)])[setup.arms.group, self._readings()]
         scores[is_final] = ENDED
         acted = self._selector.select(scores, setup.budget, self._step)
         self._visits[1] += 1
@@ -76,17 +96,30 @@ class RestlessBandit(gymnasium.Env[Array, Array]):
         return self._observation(), reward, False, self._step > self._horizon, {"acted": acted}
 
     def _start(self, seed: int) -> None:
-        (self._setup,) = simulating(
-            self._problem, Method(seed=seed, learner="random"), self._horizon
-        ).blocks_of(0)
+        plan = simulating(self._problem, Method(seed=seed, learner="random"), self._horizon)
+        (self._setup,) = plan.blocks_of(0)
         assert self._setup.world
+        self._horizon = plan.horizon
+        self._sees_states = plan.observation.sees_states
+        self._sizes = self._setup.arms.sizes[self._setup.arms.group]
         self._world = self._setup.world
         self._selector = self._setup.selector(self._setup.budget)
         self._states = self._world.start()
+        self._visits = np.array([self._sizes, np.ones_like(self._sizes)])
         self._step = 1
 
+    def _readings(self) -> Array:
+        return self._states if self._sees_states else np.asarray(self._visits[0])
+
     def _observation(self) -> Array:
-        return np.array(self._visits if not self._setup.observation.sees_states else self._states, np.int64)
+        if not self._flat:
+            return np.array(self._states if self._sees_states else self._visits, np.int64)
+        one_hot = np.zeros(self._cells, np.float32)
+        one_hot[self._first_cells + self._readings()] = 1
+        if self._sees_states:
+            return one_hot
+        ages = np.log(self._visits[1]) / np.log(self._horizon + 1)
+        return np.concatenate([one_hot, ages], dtype=np.float32)
 
 
 gymnasium.register("RestlessBandit-v0", f"{__name__}:RestlessBandit")

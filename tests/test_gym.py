@@ -1,3 +1,6 @@
+import copy
+import pickle
+
 import gymnasium
 import numpy as np
 import pytest
@@ -10,14 +13,15 @@ import rb_distributed as rb
 RULED = mixed_problem(2).changed(cooldown=1, max_wait=5)
 
 
-def make(problem, horizon):
-    return gymnasium.make("rb_distributed.gym:RestlessBandit-v0", problem=problem, horizon=horizon)
+def make(problem, horizon, **options):
+    return gymnasium.make("rb_distributed.gym:RestlessBandit-v0", problem=problem, horizon=horizon, **options)
 
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("problem", [MACHINES, RULED, wear(0, 25)], ids=["file", "rules", "visits"])
-def test_it_passes_gymnasium_s_check(problem):
-    check_env(make(problem, 20).unwrapped)
+@pytest.mark.parametrize("flat", [False, True])
+def test_it_passes_gymnasium_s_check(problem, flat):
+    check_env(make(problem, 20, flat=flat, render_mode=None).unwrapped)
 
 
 @pytest.mark.parametrize(
@@ -50,3 +54,53 @@ def test_ages_as_scores_are_round_robin():
     assert rewards == run.curves.reward.tolist()
     with pytest.raises(rb.InputError, match="25 finite scores"):
         environment.step(np.full(25, np.nan))
+
+
+def rewards_of(environment, steps=10):
+    scores = np.random.default_rng(0).random((steps, *environment.action_space.shape))
+    return [environment.step(own)[1] for own in scores]
+
+
+def test_a_render_mode_is_refused_in_the_way_that_stable_baselines_expects():
+    with pytest.warns(UserWarning, match="render_mode"), pytest.raises(TypeError, match="nothing is drawn"):
+        make(MACHINES, 10, render_mode="rgb_array")
+
+
+def test_every_seed_that_gymnasium_takes_repeats_its_episode():
+    environment = make(RULED, 10)
+
+    def episode(seed):
+        environment.reset(seed=seed)
+        return rewards_of(environment)
+
+    assert episode(None) == episode(environment.np_random_seed)
+    assert episode(2**63) == episode(2**63) != episode(0)
+
+
+@pytest.mark.parametrize("problem", [RULED, wear(0, 25)], ids=["rules", "visits"])
+def test_without_a_reset_it_starts_as_with_seed_0(problem):
+    fresh, reset = (make(problem, 10).unwrapped for _ in range(2))
+    reset.reset(seed=0)
+    assert rewards_of(fresh) == rewards_of(reset)
+
+
+@pytest.mark.parametrize("problem", [RULED, wear(0, 25)], ids=["rules", "visits"])
+def test_a_copy_goes_on_as_the_original_does(problem):
+    environment = make(problem, 20)
+    environment.reset(seed=3)
+    rewards_of(environment)
+    pickled, copied = pickle.loads(pickle.dumps(environment)), copy.deepcopy(environment)
+    assert rewards_of(pickled) == rewards_of(copied) == rewards_of(environment)
+
+
+def test_a_flat_observation_holds_the_readings_and_their_ages():
+    plain, flat = (make(wear(0, 25), 8, flat=is_flat) for is_flat in (False, True))
+    plain.reset(seed=1)
+    flat.reset(seed=1)
+    never_the_first = np.arange(25)
+    for _ in range(8):
+        readings, ages = plain.step(never_the_first)[0]
+        vector = flat.step(never_the_first)[0]
+        assert vector in flat.observation_space
+        np.testing.assert_array_equal(vector[:-25].reshape(25, -1).argmax(axis=1), readings)
+        np.testing.assert_allclose(9 ** vector[-25:], ages, rtol=1e-5)
