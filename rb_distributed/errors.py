@@ -16,6 +16,10 @@ class ArmInputError(InputError):
         super().__init__(f"arm {arm!r:.80}: {cause}")
         self.arm = arm
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """By default pickle would call the class with the message, which is not what it takes."""
+        return InputError.__new__, (type(self), *self.args), vars(self)
+
 
 class UnknownArmError(ArmInputError):
     def __init__(self, arm: str) -> None:

@@ -67,6 +67,12 @@ class Plan(Generic[C]):
     def split(self, actors: int) -> Self:
         return replace(self, actors=actors)
 
+    def without_function(self) -> Self:
+        """With RB-TSDE in place of a learner function. It keeps the same posterior, and it pickles."""
+        if isinstance(self.method.learner, str):
+            return self
+        return replace(self, method=self.method.model_copy(update={"learner": Method().learner}))
+
     def blocks_of(self, actor: int) -> list[Setup]:
         """An actor's blocks share their tables, so that those are built, sent and held only once."""
         numbers = [np.arange(b, self.arms, self.blocks) for b in range(actor, self.blocks, self.actors)]
@@ -94,8 +100,7 @@ class Plan(Generic[C]):
             )
             for i, size in enumerate([min(sizes), max(sizes)])
         ]
-        learner = self.method.learner if isinstance(self.method.learner, str) else Method().learner
-        method = self.method.model_copy(update={"seed": 0, "learner": learner})
+        method = self.without_function().method.model_copy(update={"seed": 0})
         features = {0: Features.of([[0.0]], [False])} if self.features else {}
         return Plan(
             Problem(

@@ -99,6 +99,19 @@ class PerAction(Checked, Generic[T]):
         return self.active if action else self.passive
 
 
+# Each has a name of its own, by which pickle can find it.
+class RewardsPerAction(PerAction[_Rewards]):
+    pass
+
+
+class TransitionsPerAction(PerAction[_Transitions]):
+    pass
+
+
+class PriorPerAction(PerAction[_Prior]):
+    pass
+
+
 class Group(Checked):
     """Arms that share their S states, rewards and prior.
 
@@ -120,9 +133,9 @@ class Group(Checked):
     states: Annotated[int | tuple[str, ...], PlainValidator(_states), _as_lists]
     final: tuple[StrictInt | str, ...] = ()
     known: tuple[Literal["passive", "active"], ...] = ()
-    rewards: PerAction[_Rewards]
-    transitions: PerAction[_Transitions] = PerAction[_Transitions]()
-    prior: PerAction[_Prior] = PerAction[_Prior]()
+    rewards: RewardsPerAction
+    transitions: TransitionsPerAction = TransitionsPerAction()
+    prior: PriorPerAction = PriorPerAction()
     features: Annotated[
         tuple[str, ...] | dict[str, tuple[Value, ...]], PlainValidator(as_features), _as_lists
     ] = ()

@@ -199,6 +199,6 @@ def _result(watch: Watch, protocol: str, setup_seconds: float, progress: Progres
             snapshot_seconds=watch.snapshot_seconds,
         ),
         curves=curves,
-        _plan=plan,
+        _plan=plan.without_function(),
         _snapshot=final.snapshot,
     )
