@@ -67,7 +67,7 @@ def regret(
         problem=problem or env,
         out=out,
         arms=_numbers("arms", arms),
-        learners=_words(learners) or None,
+        learners=_words(learners),
         paths=paths,
         horizon=horizon,
         seed=seed,

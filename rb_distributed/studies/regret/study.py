@@ -43,7 +43,7 @@ def study_regret(
     *,
     out: str | Path,
     arms: Sequence[int] = (),
-    learners: Sequence[str | IndexRule] | None = None,
+    learners: Sequence[str | IndexRule] = (),
     paths: int = 50,
     horizon: int = 1000,
     seed: int = 0,
@@ -65,7 +65,7 @@ def study_regret(
     name, make, usual_arms, code = source_of(problem)
     counts = arms or [usual_arms or 10]
     check_paths(paths, seed)
-    if learners is None:
+    if not learners:
         sees_states = observation_of(make(int(min(counts)), seed)).sees_states
         learners = "tsde", "qwi" if sees_states else "round-robin"
     contest = Contest({name: make}, methods_of(learners, doubling, prior), horizon)
@@ -83,8 +83,8 @@ def methods_of(learners: Sequence[str | IndexRule], doubling: str, prior: str) -
         with explained():
             methods[name] = Method.model_validate({"learner": base, **options})
     different = {(name_of(learner), digest_of(learner)) for learner in learners}
-    if not methods or len(different) < len(learners):
-        raise InputError("learners: give at least one, and none twice")
+    if len(different) < len(learners):
+        raise InputError("learners: give none twice")
     return methods
 
 
