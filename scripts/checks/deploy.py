@@ -18,7 +18,6 @@ from typing import Any
 import jsonschema
 import yaml
 
-import rb_distributed as rb
 from scripts.support.containers import base_image, build, docker, requirements
 from tests.support import ROOT, deploy_file
 from tests.support.clusters import wait_until
@@ -31,7 +30,7 @@ RUN printf '[global]\\nno-index = true\\nfind-links = /wheels\\n' > /etc/pip.con
 USER rb
 WORKDIR /home/rb
 RUN python3 -m venv rb-venv && rb-venv/bin/pip install --no-cache-dir {requirements}
-RUN mkdir .ssh && ssh-keygen -q -t ed25519 -N '' -f .ssh/KEY && cp .ssh/KEY.pub .ssh/authorized_keys
+RUN mkdir .cache .ssh && ssh-keygen -q -t ed25519 -N '' -f .ssh/KEY && cp .ssh/KEY.pub .ssh/authorized_keys
 USER root
 CMD ["/usr/sbin/sshd", "-D"]
 """
@@ -61,10 +60,13 @@ class Hosts:
     def __init__(self, stack: ExitStack) -> None:
         dockerfile = HOST.format(base=base_image(), requirements=shlex.join(requirements()))
         image = build("rb-check-host", "-", input=dockerfile)
-        self.network = docker("network", "create", "--internal", f"rbcheck{secrets.token_hex(4)}")
-        stack.callback(docker, "network", "rm", self.network)
-        options = "--detach", "--init", "--network", self.network, "--shm-size", "1g"
-        options += "--volume", "/tmp", "--volume", f"{ROOT}:/source:ro"
+        name = f"rbcheck{secrets.token_hex(4)}"
+        docker("network", "create", "--internal", name)
+        stack.callback(docker, "network", "rm", name)
+        docker("volume", "create", name)  # for the kernels, so that one host compiles them for all
+        stack.callback(docker, "volume", "rm", name)
+        options = "--detach", "--init", "--network", name, "--shm-size", "1g"
+        options += "--volume", "/tmp", "--volume", f"{ROOT}:/source:ro", "--volume", f"{name}:/home/rb/.cache"
         containers = []
         for _ in range(4):
             containers.append(docker("run", *options, image))
@@ -111,11 +113,11 @@ def check_hosts(hosts: Hosts) -> None:
     print("a worker's host was restarted, and the autoscaler brought it back", flush=True)
 
     entry_point = deploy_file("ray-job.yaml")["spec"]["entrypoint"]
+    local = hosts.on_laptop(f"pip install --quiet dist/*.whl && {entry_point} --engine local --json")
     hosts.on_laptop(f"ray job submit {DASHBOARD} -- {entry_point}")
     hosts.on_laptop("ray rsync-down hosts.yaml /results/run .")
     summary = json.loads(hosts.on_laptop("cat run/summary.json"))
-    expected = rb.run(rb.environment("maintenance", 1000), engine="local")
-    assert summary["decisions_digest"] == expected.decisions_digest
+    assert summary["decisions_digest"] == json.loads(local)["decisions_digest"]
     assert len(summary["nodes"]) == 3
     print(f"the RayJob's entry point gave the local digest, with actors on {summary['nodes']}", flush=True)
 
