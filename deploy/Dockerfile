@@ -14,7 +14,6 @@ FROM ${BASE}
 # KubeRay's probes call wget.
 RUN command -v wget \
     || (apt-get update && apt-get install -y --no-install-recommends wget && rm -rf /var/lib/apt/lists/*)
-COPY --from=building /opt/venv /opt/venv
 RUN useradd --create-home --uid 1000 rb && install -d -o rb /results /data
 USER 1000
 WORKDIR /home/rb
@@ -22,7 +21,9 @@ WORKDIR /home/rb
 RUN echo '{}' > ray_bootstrap_config.yaml
 ENV RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=disabled:// RAY_AUTH_MODE=token
 ENV PATH=/opt/venv/bin:$PATH MPLCONFIGDIR=/tmp/matplotlib
-# The usual kernels, for CPUs like the builder's. Any other compiles its own at first use.
-COPY deploy/warm_up.py .
-RUN python warm_up.py && rm -r warm_up.py /tmp/matplotlib
 CMD ["rb-distributed", "--help"]
+COPY deploy/warm_up.py .
+# What depends on the code comes last, so that a rebuild keeps the steps above.
+COPY --from=building /opt/venv /opt/venv
+# The usual kernels, for CPUs like the builder's. Any other compiles its own at first use.
+RUN python warm_up.py && rm -r warm_up.py /tmp/matplotlib
