@@ -132,6 +132,8 @@ def _parts_of_class(kind: type) -> list[object]:
         for name, member in vars(kind).items()
         if isinstance(member, _METHODS) or not (name.startswith("__") or name == "_abc_impl")
     }
+    # From Python 3.14 on, a function makes the annotations, and it holds the class's line number.
+    members.pop("__annotate_func__", None)
     return [kind.__name__, kind.__bases__, members]
 
 
