@@ -79,13 +79,13 @@ def log_problem(table: Columns, layout: LogLayout, options: ProblemOptions) -> L
     )
     if by_visits and not layout.period:
         notes.append(
-            f"visits to an arm are usually {readings.usual_gap:g} apart, and one period is taken to be "
+            f"visits to an arm are usually {_median_gap(readings):.4g} apart, and one period is taken to be "
             f"{period:g} (days, for dates). The budget is per period; --period changes that"
         )
     elif period < readings.usual_gap and not layout.period:
         notes.append(
-            f"readings are usually {readings.usual_gap:g} apart, but many are not, so one period is taken to "
-            f"be {period:g} (days, for dates). The budget is per period; --period changes that"
+            f"readings are usually {_median_gap(readings):.4g} apart, but many are not, so one period is "
+            f"taken to be {period:g} (days, for dates). The budget is per period; --period changes that"
         )
     timed = layout.model_copy(update={"period": period})
     history = history_of(readings, problem, timed)
@@ -199,12 +199,22 @@ def _with_groups(problem: Problem, **keys: object) -> Problem:
     return problem.changed(group=[dict(group) | keys for group in problem.group])
 
 
+def _gaps(readings: Readings) -> Array:
+    before, after = readings.successive()
+    gaps = readings.time[after] - readings.time[before]
+    return np.asarray(gaps[gaps > 0])
+
+
+def _median_gap(readings: Readings) -> float:
+    """What a reader takes "usually" to mean. Where gaps vary widely, the commonest is far shorter."""
+    gaps = _gaps(readings)
+    return float(np.median(gaps)) if len(gaps) else np.inf
+
+
 def fitting_period(readings: Readings) -> float:
     """The usual gap, or a part of it if whole multiples of that would misstate many of the gaps."""
-    before, after = readings.successive()
     usual = readings.usual_gap
-    gaps = readings.time[after] - readings.time[before]
-    gaps = gaps[gaps > 0]
+    gaps = _gaps(readings)
     gaps = gaps[:: max(1, len(gaps) // 100_000)]
     is_uneven = np.count_nonzero((gaps < usual / 2) | (gaps >= 1.5 * usual)) > 0.05 * len(gaps)
     if not is_uneven or _misstated(gaps, usual, _MISFIT) <= 0.1:
