@@ -15,10 +15,12 @@ from rb_distributed.programme.fitting.evidence.best_model import Evidence, Searc
 from rb_distributed.programme.fitting.evidence.estimates import (
     Effects,
     Model,
+    best_chances,
     comparison_weights,
     filled,
     given_rows,
     lasting_values,
+    reaching_to,
     shares,
     summed_effects,
     with_given,
@@ -87,6 +89,7 @@ def model_across_gaps(
     visits = moves.sum(axis=-1)
     together = np.einsum("gas,dgasj->dasj", (visits + 1e-9) / (visits + 1e-9).sum(axis=0), draws)
     intervals = np.moveaxis(np.quantile(together, [0.05, 0.95], axis=0, method="weibull"), 0, -1)
+    intervals = reaching_to(intervals, best_chances(moves, given))
     effects = _effects(draws, together, visits * ~given[0].any(axis=-1), problem.group[0].state_rewards())
     rows, stand_ins = filled(moves, given)
     return Model(moves, rows, stand_ins, intervals, effects, draws.mean(axis=0), lambda n: draws[:n])

@@ -27,7 +27,10 @@ class Estimate(NamedTuple):
 
     @classmethod
     def of(cls, draws: Array) -> "Estimate":
-        return cls(float(draws.mean()), *np.quantile(draws, _LEVELS).tolist())
+        """A few far draws can pull the mean past a quantile. The interval then reaches to the mean."""
+        mean = float(draws.mean())
+        low, high = np.quantile(draws, _LEVELS).tolist()
+        return cls(mean, min(low, mean), max(high, mean))
 
     @property
     def spans_zero(self) -> bool:
@@ -100,6 +103,18 @@ def transition_intervals(parameters: Array) -> Array:
     return np.stack([betaincinv(parameters, rest, level) for level in _LEVELS], axis=-1)
 
 
+def best_chances(moves: Array, given: Array) -> Array:
+    """(2, S, S), of all groups together. A row that was never seen is zeros."""
+    return with_given(shares(moves.sum(axis=0)), given)
+
+
+def reaching_to(intervals: Array, best: Array) -> Array:
+    """The intervals, widened to hold the best fit. That may lie at an edge, or at the end of a long ridge."""
+    low, high = np.moveaxis(intervals, -1, 0)
+    widened = np.stack([np.minimum(low, best), np.maximum(high, best)], axis=-1)
+    return np.where(best.sum(axis=-1)[..., None, None] > 0, widened, intervals)
+
+
 class Effects(NamedTuple):
     """What acting once adds to an arm's reward. None where both actions were never seen in one group."""
 
@@ -150,7 +165,7 @@ def one_period_model(counts: Array, by_arm: Array, group: Group, random: np.rand
         counts,
         rows,
         stand_ins,
-        intervals,
+        reaching_to(intervals, best_chances(counts, given)),
         effects,
         shares(posterior),
         lambda n: draw_rows(posterior, n, random),

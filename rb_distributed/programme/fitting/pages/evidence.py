@@ -11,7 +11,7 @@ from rb_distributed.common.reports.plots import NARROW, draw_intervals, short
 from rb_distributed.common.spellings import some
 from rb_distributed.programme.fitting.evidence import checks
 from rb_distributed.programme.fitting.evidence.checks import CLEAR, Differences, Prediction
-from rb_distributed.programme.fitting.evidence.estimates import PERIODS, Estimate, given_rows, shares
+from rb_distributed.programme.fitting.evidence.estimates import PERIODS, Estimate, best_chances, given_rows
 from rb_distributed.programme.fitting.findings import Findings
 from rb_distributed.programme.fitting.verdict import acting_matters
 
@@ -71,8 +71,9 @@ def add_reading(page: Page, findings: Findings, warnings: Sequence[str]) -> None
 
 def add_transitions(page: Page, findings: Findings) -> None:
     names = findings.problem.group[0].state_names
-    counts = findings.model.moves.sum(axis=0) + given_rows(findings.problem.group[0])
-    rows = shares(counts)
+    given = given_rows(findings.problem.group[0])
+    counts = findings.model.moves.sum(axis=0) + given
+    rows = best_chances(findings.model.moves, given)
     size = len(names)
     page.section("Where arms go next", "Of the arms in each state, the share in each state one period later.")
     side = min(1.4 + 0.4 * size, NARROW)
