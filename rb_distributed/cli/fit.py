@@ -1,6 +1,5 @@
 """`rb-distributed fit`."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -9,6 +8,7 @@ from typer import Argument, Option
 import rb_distributed as rb
 from rb_distributed.cli import flags
 from rb_distributed.cli.console import print_facts, print_json, showing_progress, warn, warn_briefly
+from rb_distributed.common.text import command_line
 from rb_distributed.errors import InputError
 
 
@@ -106,7 +106,7 @@ def fit(
         warn(found.warnings)
         print_json({"version": 1, **vars(found), "problem": str(found.problem), "report": str(found.report)})
         return
-    start = shlex.join(["rb-distributed", "init", "STORE.db", str(found.problem), "--history", str(log)])
+    start = command_line(["rb-distributed", "init", "STORE.db", str(found.problem), "--history", str(log)])
     pairs = f"{found.transitions:,} transitions"
     if found.gaps:
         pairs += f" of one period ({found.period:g}) and {found.gaps:,} across gaps"

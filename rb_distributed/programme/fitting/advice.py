@@ -2,12 +2,11 @@
 
 import os
 import re
-import shlex
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 
 from rb_distributed.common.spellings import BLANKS, SPELLED_DATE, yes_or_no
-from rb_distributed.common.text import folded
+from rb_distributed.common.text import command_line, folded
 from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_FITTED_STATES
 from rb_distributed.programme.fitting.states import FEW_VALUES
@@ -70,7 +69,7 @@ def with_advice(
             words.append(",".join(_listed([options[name]])))
     if "action" not in options:
         lines.append("If a column says who was acted on, add --action.")
-    return InputError("\n".join([*lines, "A command to check and adapt:", f"  {shlex.join(words)}"]))
+    return InputError("\n".join([*lines, "A command to check and adapt:", f"  {command_line(words)}"]))
 
 
 def _likely_times(table: Columns, by_name: list[str], free: list[str], arm: object) -> list[str]:
