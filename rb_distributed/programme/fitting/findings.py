@@ -10,10 +10,11 @@ from rb_distributed.common.progress import Progress
 from rb_distributed.problem.model import Problem
 from rb_distributed.programme.fitting.evidence.across_gaps import best_fits, model_across_gaps
 from rb_distributed.programme.fitting.evidence.checks import (
-    CLEAR,
+    Defect,
     Differences,
     Prediction,
     Shift,
+    defect_of,
     differences,
     feature_gains,
     predict_later,
@@ -32,8 +33,7 @@ from rb_distributed.programme.fitting.evidence.visit_projection import Visiting,
 from rb_distributed.programme.fitting.evidence.waiting import Waiting, waiting_of
 from rb_distributed.programme.logs.history import History
 
-# Below this, readings that a visit has improved look the same as readings that vary by chance.
-_TELLING_FALL = 0.05
+_LASTING = 0.8  # the share of the next readings that confirm a case, which allows for some that miss it
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,7 @@ class Findings:
     features: dict[str, Estimate]
     sample: Sample
     waiting: Waiting | None  # where only a visit shows the state
+    defect: Defect | None
     projection: Projection | None = None  # None if the log cannot tell what acting does
     visiting: Visiting | None = None
     shift: Shift | None = None
@@ -70,18 +71,44 @@ class Findings:
         return ending.spellings[int(np.abs(ending.times - self.shift.time).argmin())]
 
     @property
+    def _found_again(self) -> int | None:
+        """The chief state, if most of the gain comes from finding arms as they were last found."""
+        if not self.visiting or self.visiting.found_again.sum() < 0.5:
+            return None
+        return int(self.visiting.found_again.argmax())
+
+    @property
+    def returns_too_soon(self) -> bool:
+        """Whether the gain rests on finding a state again after waits far shorter than the log's."""
+        if not (self.waiting and self.visiting) or self._found_again is None:
+            return False
+        return bool((self.visiting.by_reading[:, self._found_again] < self.waiting.short / 3).any())
+
+    @property
+    def known_cases(self) -> str | None:
+        """The state that arms stay in, if most of the gain comes from finding them in it again."""
+        state = self._found_again
+        if state is None:
+            return None
+        moves = self.sample.moves
+        rewards = self.sample.rewards
+        following = rewards[moves.successor[moves.state == state]]
+        lasts = np.count_nonzero(following >= rewards[state]) >= _LASTING * len(following)
+        return self.problem.group[0].state_names[state] if lasts else None
+
+    @property
     def tells_what_acting_does(self) -> bool:
+        if self.defect:
+            return False
         if self.waiting is None:
             return self.effects.overall is not None
-        if "active" in self.problem.group[0].known:
-            return abs(self.waiting.unexplained_trend) < CLEAR + 1
-        return self.waiting.trend < -CLEAR and self.waiting.fall > _TELLING_FALL
+        return self.waiting.doubt is None
 
 
 def examine(history: History, problem: Problem, progress: Progress) -> Findings:
     random = np.random.default_rng(0)
     findings = _checked(history, problem, random, progress)
-    shift = shift_of(findings.sample, history.period)
+    shift = None if findings.defect else shift_of(findings.sample, history.period)
     if shift is None:
         return _projected(findings, random, progress)
     moves = history.moves
@@ -103,9 +130,8 @@ def _checked(history: History, problem: Problem, random: np.random.Generator, pr
         sample = Sample.of(history, problem, random, None)
         model = one_period_model(counts, sample.counts(), problem.group[0], random)
     checks = differences(sample), predict_later(sample), feature_gains(sample)
-    return Findings(
-        history, problem, counts, model, *checks, sample, waiting_of(sample) if by_visits else None
-    )
+    waiting = waiting_of(sample, history.period) if by_visits else None
+    return Findings(history, problem, counts, model, *checks, sample, waiting, defect_of(moves))
 
 
 def _projected(findings: Findings, random: np.random.Generator, progress: Progress) -> Findings:

@@ -23,11 +23,11 @@ from rb_distributed.programme.fitting.advice import with_advice
 from rb_distributed.programme.fitting.findings import examine
 from rb_distributed.programme.fitting.log_problem import ProblemOptions, log_problem
 from rb_distributed.programme.fitting.pages.answer import answer_of
-from rb_distributed.programme.fitting.pages.report import fit_page
+from rb_distributed.programme.fitting.pages.report import fit_page, path_from
 from rb_distributed.programme.fitting.pages.tallies import revisits_by_reading
 from rb_distributed.programme.fitting.problem_file import problem_text, unseen_rows
 from rb_distributed.programme.fitting.states import bin_names, final_codes
-from rb_distributed.programme.fitting.verdict import verdict_of
+from rb_distributed.programme.fitting.verdict import DEFECTS, verdict_of
 from rb_distributed.programme.logs.codes import BLANK
 from rb_distributed.programme.logs.standard import read_log
 from rb_distributed.programme.tables.columns import NoHeaderError, Wanted
@@ -48,6 +48,7 @@ class Fit:
     gains: by budget and by rival, the projected gain per period, likewise.
     answer: the verdict as the report opens with it, in a few plain sentences.
     revisit: where only a visit shows the state, by what one found, the periods until the scheduler's next.
+        The log's longest wait stands for any that is longer.
     """
 
     arms: int
@@ -168,10 +169,12 @@ def fit(
     report = None
     with claimed_folder(folder, VERSION, {"job": "fit"}, {}, resume=False) if folder else nullcontext():
         findings = examine(history, problem, progress)
+        if findings.defect:
+            warnings.insert(0, DEFECTS[findings.defect])
         warnings += unseen_rows(findings)
         if folder:
             progress("Writing the report", 0, 0)
-            page = fit_page(Path(table.source).name, findings, warnings)
+            page = fit_page(Path(table.source).name, path_from(folder, log), findings, warnings)
             with atomic(folder / "problem.toml") as file:
                 file.write(problem_text(findings).encode())
             report = page.save(folder)

@@ -1,16 +1,17 @@
 """The verdict in plain words. It quotes only intervals that agree with it."""
 
-import shlex
 from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 
 from rb_distributed.common.reports.page import plain, signed
-from rb_distributed.programme.fitting.evidence.checks import CLEAR
+from rb_distributed.common.text import shell_word
+from rb_distributed.programme.fitting.evidence.checks import CLEAR, Defect
 from rb_distributed.programme.fitting.evidence.estimates import PERIODS, Estimate
 from rb_distributed.programme.fitting.evidence.projection import RANDOM, RANDOM_OF_THE_REST, WORST_FIRST
 from rb_distributed.programme.fitting.evidence.visit_projection import FIXED
+from rb_distributed.programme.fitting.evidence.waiting import Doubt
 from rb_distributed.programme.fitting.findings import Findings
 
 _UNLIKELY = 0.02  # the chance below which a difference is believed
@@ -18,6 +19,41 @@ _NEGLIGIBLE = 0.075  # of the span of the rewards
 _RARE = 0.05  # of the readings: a state that needs no comparison of its own
 _TRIAL = "Acting on arms chosen at random for a few periods would tell."
 _TOTAL = f"an arm's total reward over the next {PERIODS} periods"
+_UNCLEAR_ON_VISITS = "The log cannot tell whether scheduling beats fixed intervals."
+_FAR_BEYOND = 1.25  # times the log's longest wait
+DEFECTS = {
+    Defect.NEVER_CHANGES: (
+        "no arm ever changes its state, as when a column holds today's status in every row and not what was "
+        "found at the time"
+    ),
+    Defect.ONLY_CHANGES: (
+        "hardly a row repeats its arm's last state, as when rows are written only for changes and are not "
+        "readings. That makes changes look far likelier than they are; add a row for every period in which "
+        "the state held"
+    ),
+}
+_DOUBTS = {
+    Doubt.SAME_WAIT: "Nearly all visits come after the same wait.",
+    Doubt.CHOSEN_BY_READING: (
+        "What a visit found decided when the next one came, as with re-checks. Such waits are no evidence of "
+        "what time does, and the others show too little."
+    ),
+    Doubt.CHOSEN_BY_ARM: (
+        "Some arms always wait longer than others, and an arm's own readings are little or no worse after "
+        "its long waits than after its short ones."
+    ),
+    Doubt.BETTER_LATER: (
+        "Readings are better after longer waits, as happens when those at risk are visited sooner."
+    ),
+    Doubt.NO_FALL: "Readings are little or no worse after long waits than after short ones.",
+    Doubt.STEADY_DECLINE: (
+        "Readings get worse with time, but about as fast from visit to visit, so nothing shows that a visit "
+        "puts anything right."
+    ),
+    Doubt.CONTRADICTED: (
+        "Readings do not change with the wait as your --visit implies; or arms differ for good."
+    ),
+}
 
 
 class Kind(Enum):
@@ -31,6 +67,8 @@ class Kind(Enum):
     UNCLEAR_GAIN = auto()
     INSEPARABLE = auto()
     SHIFTED = auto()
+    NO_READINGS = auto()  # the rows seem to be something else
+    KNOWN_CASES = auto()  # are all that scheduling would find more of
 
 
 class Verdict(NamedTuple):
@@ -53,7 +91,9 @@ def acting_matters(findings: Findings) -> bool:
 
 
 def verdict_of(findings: Findings) -> Verdict:
-
+    if findings.defect:
+        reason = f"In this log {DEFECTS[findings.defect]}."
+        return Verdict(Kind.NO_READINGS, "The log cannot tell whether scheduling would help.", reason)
     if findings.since_shift:
         return _after_a_shift(findings, findings.since_shift)
     if findings.waiting:
@@ -88,15 +128,30 @@ def shift_in_words(findings: Findings) -> str:
 
 
 def why_visits_cannot_be_told(findings: Findings) -> str:
-    waiting = findings.waiting
-    assert waiting
-    if "active" in findings.problem.group[0].known:
-        return "Readings do not change with the wait as your --visit implies; or arms differ for good."
-    if not waiting.gaps_vary:
-        return "Nearly all visits come after the same wait."
-    if waiting.trend > CLEAR:
-        return "Readings are better after longer waits, as happens when those at risk are visited sooner."
-    return "Readings are little or no worse after long waits than after short ones."
+    assert findings.waiting
+    assert findings.waiting.doubt
+    return _DOUBTS[findings.waiting.doubt]
+
+
+def why_too_soon(findings: Findings) -> str:
+    assert findings.waiting
+    return (
+        "But that is the model's guess: it comes from going back almost at once to find the same again, and "
+        f"hardly any wait in the log is under {findings.waiting.short:,} periods."
+    )
+
+
+def beyond_the_log(findings: Findings) -> list[str]:
+    """A caution, if the budget makes arms wait far longer than any did in the log."""
+    if not (findings.waiting and findings.projection):
+        return []
+    interval = findings.problem.arms / findings.problem.budget
+    if interval <= _FAR_BEYOND * findings.waiting.longest:
+        return []
+    return [
+        f"At this budget arms wait {plain(interval)} periods on average, and in the log none waited over "
+        f"{findings.waiting.longest:,}. What happens after that is the model's guess."
+    ]
 
 
 def _after_a_shift(findings: Findings, later: Findings) -> Verdict:
@@ -104,7 +159,7 @@ def _after_a_shift(findings: Findings, later: Findings) -> Verdict:
         Kind.SHIFTED,
         "Behaviour shifted, so the log as a whole is a poor guide.",
         f"{shift_in_words(findings)} Going by the later part alone: {verdict_of(later)} "
-        f"To set the earlier part aside, fit again with --learn-from {shlex.quote(findings.shift_time)}.",
+        f"To set the earlier part aside, fit again with --learn-from {shell_word(findings.shift_time)}.",
     )
 
 
@@ -130,6 +185,11 @@ def _on_visits(findings: Findings) -> Verdict:
     )
     if "active" in problem.group[0].known:
         reason += " That rests on what you stated of a visit."
+    reason = " ".join([reason, *beyond_the_log(findings)])
+    if gain.low > 0 and (state := findings.known_cases):
+        return _on_known_cases(state, reason)
+    if gain.low > 0 and findings.returns_too_soon:
+        return Verdict(Kind.UNCLEAR_GAIN, _UNCLEAR_ON_VISITS, f"{reason} {why_too_soon(findings)}")
     if gain.low > 0:
         return Verdict(Kind.HELPS, "Scheduling would help.", reason)
     if (
@@ -138,7 +198,23 @@ def _on_visits(findings: Findings) -> Verdict:
         or gain.high < 0
     ):
         return Verdict(Kind.NO_BETTER, "Scheduling from this log would not beat fixed intervals.", reason)
-    return Verdict(Kind.UNCLEAR_GAIN, "The log cannot tell whether scheduling beats fixed intervals.", reason)
+    return Verdict(Kind.UNCLEAR_GAIN, _UNCLEAR_ON_VISITS, reason)
+
+
+def counting_once(state: str) -> str:
+    return (
+        f"If a case counts only once, fit again with --final {shell_word(state)}, on each arm's rows up to "
+        "the first in that state."
+    )
+
+
+def _on_known_cases(state: str, projected: str) -> Verdict:
+    return Verdict(
+        Kind.KNOWN_CASES,
+        "Scheduling would gain mostly by finding known cases again.",
+        f"{projected} Most of that comes from going back to arms that were already found in {state!r}. "
+        f"{counting_once(state)}",
+    )
 
 
 def _without_an_effect(findings: Findings, overall: Estimate) -> Verdict:

@@ -30,6 +30,7 @@ class Visiting(NamedTuple):
     periods: int  # that were projected
     by_reading: Array  # (G, S)
     by_arm: Array  # (k,), of the sample; NaN for an arm that was not played
+    found_again: Array  # (S,): if visits only look, the share of the gain that is from finding a state again
 
 
 class VisitsOnly(Contest):
@@ -40,6 +41,8 @@ class VisitsOnly(Contest):
         self.tables = _tables(population, model, self.periods)
         self._followed, self._waited = np.zeros((2, *self.acted.shape))
         self._visits, self._played = np.zeros((2, len(self.sample.group)))
+        self._gain = 0.0
+        self._gain_again = np.zeros(self.problem.width)
 
     def first_states(self, played: Array, truth: Array, random: np.random.Generator) -> Array:
         seen = self.sample.last_state[played].clip(min=0)
@@ -50,7 +53,7 @@ class VisitsOnly(Contest):
 
     def play(self, world: MatrixWorld, played: Array, states: Array, budget: int, is_noted: bool) -> Array:
         counts: list[Array] = []
-        for table in self.tables:
+        for table, sign in zip(self.tables, (1, -1), strict=True):
             left = np.full(len(played), NEVER, np.int32)
             waited = self.sample.last_read[played].astype(np.int32)
             policy = ByAge(table[played], left, self.sample.last_state[played], waited)
@@ -58,14 +61,28 @@ class VisitsOnly(Contest):
             before = np.vstack([states, reached[:-1]])
             if is_noted and not counts:
                 self._note(played, actions, before)
+            if is_noted and self.problem.group[0].only_looks:
+                self._note_finds(played, actions, before, sign)
             earning = before[actions] if self.problem.group[0].only_looks else before.ravel()
             counts.append(np.bincount(earning, minlength=self.problem.width))
         return np.array(counts)
 
     def visiting(self) -> Visiting:
         """In all that was played at the problem's budget."""
+        found_again = self._gain_again / (self._gain if self._gain > 0 else np.inf)
         with np.errstate(divide="ignore", invalid="ignore"):
-            return Visiting(self.periods, self._waited / self._followed, self._played / self._visits)
+            by_reading = self._waited / self._followed
+            return Visiting(self.periods, by_reading, self._played / self._visits, found_again)
+
+    def _note_finds(self, played: Array, actions: Array, states: Array, sign: int) -> None:
+        """Adds what the scheduler's visits earn, or takes off what its rival's do."""
+        arm, period = actions.T.nonzero()
+        found = states[period, arm]
+        is_first = np.diff(arm, prepend=-1) > 0
+        known = np.where(is_first, self.sample.last_state[played[arm]], np.roll(found, 1))
+        earned = sign * (self.sample.rewards[found] - self.sample.rewards.min())
+        self._gain += earned.sum()
+        self._gain_again += np.bincount(found, earned * (found == known), self.problem.width)
 
     def _note(self, played: Array, actions: Array, states: Array) -> None:
         arm, period = actions.T.nonzero()

@@ -24,8 +24,11 @@ from rb_distributed.programme.fitting.pages.tallies import (
 )
 from rb_distributed.programme.fitting.verdict import (
     Kind,
+    beyond_the_log,
+    counting_once,
     shift_in_words,
     verdict_of,
+    why_too_soon,
     why_visits_cannot_be_told,
 )
 from rb_distributed.programme.nouns import state_in_words
@@ -57,7 +60,7 @@ _MOST_CAUTIONS = 3
 
 
 def answer_of(findings: Findings, warnings: Sequence[str]) -> Answer:
-    kind, headline, _ = verdict_of(findings)
+    kind, headline, reason = verdict_of(findings)
     nouns = nouns_in(findings)
     read = (
         f"{len(findings.history.moves.arm):,}",
@@ -66,6 +69,14 @@ def answer_of(findings: Findings, warnings: Sequence[str]) -> Answer:
     figures = [read]
     if kind in (Kind.HELPS, Kind.NO_BETTER, Kind.UNCLEAR_GAIN):
         sentences, figures = _on_the_gain(findings, kind)
+    elif kind is Kind.NO_READINGS:
+        sentences = [reason]
+    elif kind is Kind.KNOWN_CASES and (state := findings.known_cases):
+        sentences = [
+            f"It would keep going back to {nouns.arms} that were already found in “{state}”, and count each "
+            "such visit as a find.",
+            counting_once(state),
+        ]
     elif findings.since_shift:
         later = answer_of(findings.since_shift, [])
         sentences = [
@@ -118,10 +129,14 @@ def _on_the_gain(findings: Findings, kind: Kind) -> tuple[list[str], list[tuple[
         (f"{theirs} → {ours}", f"from {rival} to scheduling"),
         (f"{about(low)} to {about(high)}", f"the likely range of that gain, in {arms}"),
     ]
-    return sentences + ([] if kind is Kind.NO_BETTER else _for_whom(findings)), figures
+    if kind is Kind.NO_BETTER or value < 0 or findings.returns_too_soon:
+        return sentences, figures
+    return sentences + _for_whom(findings), figures
 
 
 def _how_sure(findings: Findings, kind: Kind, change: Change) -> str:
+    if kind is Kind.UNCLEAR_GAIN and findings.returns_too_soon:
+        return why_too_soon(findings)
     _, low, high = change.arms
     likely = f"9 times in 10 it would be {between(low, high, change.more)}"
     if kind is Kind.HELPS and low <= 0:
@@ -139,23 +154,18 @@ def _how_sure(findings: Findings, kind: Kind, change: Change) -> str:
 
 
 def _for_whom(findings: Findings) -> list[str]:
-    arms, period = nouns_in(findings)
+    arms = nouns_in(findings).arms
     problem = findings.problem
     clear = [name for name, gain in findings.features.items() if gain.low > 0]
     also = f"; {' and '.join(clear[:2])} can help tell which" if clear else ""
-    if waits := revisits_by_reading(findings):
-        soonest, latest = min(waits, key=waits.__getitem__), max(waits, key=waits.__getitem__)
-        against = f", against {about(waits[latest])} for “{latest}”" if latest != soonest else ""
-        return [
-            f"Those last found in “{soonest}” are due soonest, after about {about(waits[soonest])} "
-            f"{period}s{against}{also}."
-        ]
+    if findings.waiting:
+        return _when_due(findings, findings.waiting.longest, also)
     effects = {
         name: effect
         for name, effect in zip(problem.group[0].state_names, findings.effects.lasting, strict=True)
         if effect
     }
-    if findings.waiting or not effects or not findings.projection:
+    if not effects or not findings.projection:
         return []
     most = max(effects, key=lambda name: effects[name].value)
     by_group = findings.projection.acted.sum(axis=1) / [group.count or 1 for group in problem.group]
@@ -169,6 +179,21 @@ def _for_whom(findings: Findings) -> list[str]:
     return [
         f"{arms.capitalize()} in “{state_in_words(problem.log, most)}” {gain} from being acted "
         f"on{where}{also}."
+    ]
+
+
+def _when_due(findings: Findings, longest: int, also: str) -> list[str]:
+    period = nouns_in(findings).period
+    waits = revisits_by_reading(findings)
+    if min(waits.values(), default=longest) >= longest:
+        return []
+    soonest, latest = min(waits, key=waits.__getitem__), max(waits, key=waits.__getitem__)
+    soon = about(waits[soonest])
+    late = about(waits[latest]) if waits[latest] < longest else f"{longest:,} or more"
+    against = f", against {late} for “{latest}”" if latest != soonest else ""
+    return [
+        f"Those last found in “{soonest}” are due soonest, after about {soon} {period}{'s' * (soon != '1')}"
+        f"{against}{also}."
     ]
 
 
@@ -200,7 +225,9 @@ def _on_the_effect(findings: Findings, kind: Kind) -> tuple[list[str], list[tupl
 
 
 def _cautions(findings: Findings, kind: Kind, warnings: Sequence[str]) -> list[str]:
-    cautions = []
+    if kind is Kind.NO_READINGS:
+        return []
+    cautions = beyond_the_log(findings)
     period = nouns_in(findings).period
     if (
         kind is Kind.HELPS
@@ -212,6 +239,10 @@ def _cautions(findings: Findings, kind: Kind, warnings: Sequence[str]) -> list[s
         )
     if findings.waiting and findings.projection and findings.problem.group[0].known:
         cautions.append("This rests on what you stated that a visit does.")
+    if kind is Kind.HELPS and findings.waiting and findings.waiting.follows_readings:
+        cautions.append(
+            "Readings decided some of the waits. If re-checks are marked kindly, the gain is less."
+        )
     if findings.prediction and findings.prediction.drifts and kind is not Kind.SHIFTED:
         cautions.append(
             f"The log's later {period}s differ somewhat from its earlier ones, so the future may too."

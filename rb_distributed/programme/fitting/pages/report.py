@@ -1,11 +1,13 @@
 """A fit's report, for a reader who has never heard of an index."""
 
-import shlex
+import os
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
 from rb_distributed.common.reports.page import EVIDENCE, METHOD, NEXT, Page, plain
+from rb_distributed.common.text import is_portable, shell_word
 from rb_distributed.programme.fitting.evidence.estimates import PERIODS
 from rb_distributed.programme.fitting.findings import Findings
 from rb_distributed.programme.fitting.pages import evidence
@@ -13,9 +15,10 @@ from rb_distributed.programme.fitting.pages.answer import answer_of
 from rb_distributed.programme.fitting.pages.picture import add_picture
 from rb_distributed.programme.fitting.pages.tallies import nouns_in
 from rb_distributed.programme.fitting.verdict import Kind, verdict_of
+from rb_distributed.programme.tables.reading import Table
 
 _MOST_ARMS = 10
-_SELDOM = "hardly ever"
+_COPY = "history.csv"  # the name for a log whose own cannot be typed. It serves for any format
 _TRIAL = (
     "Do not decide yet. Act on {arms} chosen at random for some {period}s, add that to the log, and "
     "fit again."
@@ -37,17 +40,33 @@ _ADVICE = {
         "Do not expect a gain yet. Visit some {arms} after short and long waits chosen at random, and "
         "fit again."
     ),
+    Kind.NO_READINGS: "Get a log with a row for every reading, changed or not, and fit again.",
+    Kind.KNOWN_CASES: (
+        "Decide whether finding a known case again is worth as much as finding a new one. If not, fit again "
+        "with this option:"
+    ),
     Kind.UNCLEAR_GAIN: "Collect more {period}s and fit again, or try it with controls, which will tell.",
 }
 
 
-def fit_page(source: str, findings: Findings, warnings: Sequence[str]) -> Page:
+def path_from(folder: Path, log: Table) -> str | None:
+    """How a command in `folder` names the log. None for a frame, or a name that shells read differently."""
+    if not isinstance(log, str | os.PathLike):
+        return None
+    path = Path(log).resolve()
+    if path.drive == folder.resolve().drive:
+        path = Path(os.path.relpath(path, folder.resolve()))
+    return path.as_posix() if is_portable(path.as_posix()) else None
+
+
+def fit_page(source: str, path: str | None, findings: Findings, warnings: Sequence[str]) -> Page:
+    """`source` is the log's name, and `path` leads to it from the report's folder."""
     page = Page(f"Would scheduling, which picks whom to act on, help? From {source}", keeps_images=False)
     page.answer = answer_of(findings, warnings)
     add_picture(page, findings)
     current = findings.since_shift or findings
     page.chapter(NEXT)
-    _add_advice(page, source, findings)
+    _add_advice(page, path, findings)
     _add_visiting(page, current)
 
     page.chapter(EVIDENCE)
@@ -67,11 +86,13 @@ def fit_page(source: str, findings: Findings, warnings: Sequence[str]) -> Page:
     return page
 
 
-def _add_advice(page: Page, source: str, findings: Findings) -> None:
+def _add_advice(page: Page, path: str | None, findings: Findings) -> None:
     kind = verdict_of(findings).kind
     page.section("Our advice", _ADVICE.get(kind, _TRIAL).format(**nouns_in(findings)._asdict()))
     if kind is Kind.SHIFTED:
-        page.command(f"--learn-from {shlex.quote(findings.shift_time)}")
+        page.command(f"--learn-from {shell_word(findings.shift_time)}")
+    if kind is Kind.KNOWN_CASES and findings.known_cases:
+        page.command(f"--final {shell_word(findings.known_cases)}")
     if kind is Kind.HELPS and findings.waiting:
         page.text(
             "Where only a visit shows the state, controls need visits of their own, at fixed intervals."
@@ -81,9 +102,12 @@ def _add_advice(page: Page, source: str, findings: Findings) -> None:
             "Someone with a terminal sets it up once, in this report's folder. From then on a browser "
             "is enough."
         )
+        if path is None:
+            page.text(f"First save the log in that folder under the name {_COPY}.")
+        history = shell_word(path or _COPY)
         controls = "" if findings.waiting else "rb-distributed store change store.db --control-share 0.1\n"
         page.command(
-            f"rb-distributed init store.db problem.toml --history {shlex.quote(source)} --learner optimistic "
+            f"rb-distributed init store.db problem.toml --history {history} --learner optimistic "
             "--prior pooled\n"
             f"{controls}rb-distributed serve store.db"
         )
@@ -91,8 +115,13 @@ def _add_advice(page: Page, source: str, findings: Findings) -> None:
 
 def _add_visiting(page: Page, findings: Findings) -> None:
     visiting = findings.visiting
-    if visiting is None:
+    if visiting is None or findings.waiting is None:
         return
+    longest = findings.waiting.longest
+
+    def within_the_log(wait: float) -> float | str:
+        return f"over {longest:,}, the log's longest wait" if wait > longest else wait
+
     problem = findings.problem
     page.section(
         "How often to visit whom",
@@ -101,10 +130,10 @@ def _add_visiting(page: Page, findings: Findings) -> None:
         "many, on average:",
     )
     rows = (
-        [group.name, name, wait if np.isfinite(wait) else _SELDOM]
+        [group.name, name, within_the_log(wait)]
         for group, waits in zip(problem.group, visiting.by_reading, strict=True)
         for name, wait in zip(group.state_names, waits, strict=True)
-        if not np.isnan(wait)
+        if not np.isnan(wait) and name not in group.final
     )
     page.grid(["group", "the last visit found", "periods until the next"], rows)
     if not (findings.differences.arms_differ or any(gain.low > 0 for gain in findings.features.values())):
@@ -112,14 +141,15 @@ def _add_visiting(page: Page, findings: Findings) -> None:
     played = np.flatnonzero(~np.isnan(visiting.by_arm))
     played = played[visiting.by_arm[played].argsort(kind="stable")]
     often, seldom = (visiting.by_arm[played[int(share * len(played))]] for share in (0.1, 0.9))
-    rarely = f"once in {plain(seldom)} periods or less" if np.isfinite(seldom) else _SELDOM
+    if often > longest:
+        return
     page.text(
         f"A tenth of the arms would be visited at least once in {plain(often)} periods, and a tenth "
-        f"{rarely}. Most often:"
+        f"once in {plain(min(seldom, longest))} periods or less. Most often:"
     )
     page.grid(
         ["arm", "periods between visits"],
-        ([findings.sample.ids[n], visiting.by_arm[n]] for n in played[:_MOST_ARMS]),
+        ([findings.sample.ids[n], within_the_log(visiting.by_arm[n])] for n in played[:_MOST_ARMS]),
     )
 
 

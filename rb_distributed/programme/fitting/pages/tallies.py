@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.problem.arrays import final_states
 from rb_distributed.programme.fitting.evidence.estimates import Estimate, comparison_weights, shares
 from rb_distributed.programme.fitting.evidence.projection import RANDOM, RANDOM_OF_THE_REST, SCHEDULER
 from rb_distributed.programme.fitting.evidence.visit_projection import FIXED
@@ -42,7 +43,8 @@ def change_of(findings: Findings) -> Change:
     above_usual = rewards - shares(theirs) @ rewards
     best, worst = int(rewards.argmax()), int(rewards.argmin())
     parts = (ours - theirs) * above_usual
-    state = worst if abs(parts[worst]) > 2 * abs(parts[best]) and len(rewards) > 2 else best
+    stands_alone = len(rewards) > 2 and np.count_nonzero(rewards == rewards[worst]) == 1
+    state = worst if stands_alone and abs(parts[worst]) > 2 * abs(parts[best]) else best
     sign = 1 if state == best else -1
     by_rival = {
         name: Estimate.of(sign * (states[SCHEDULER] - own)[:, state])
@@ -74,16 +76,16 @@ def reaching_the_best(findings: Findings) -> Array:
 
 
 def revisits_by_reading(findings: Findings) -> dict[str, float]:
-    """With all groups together, for the readings that a visit would follow."""
+    """With all groups together, for the readings that occur. None is past the log's longest wait."""
     findings = findings.since_shift or findings
-    if not (findings.visiting and findings.projection):
+    if not (findings.waiting and findings.visiting and findings.projection):
         return {}
-    waits = findings.visiting.by_reading
-    found = findings.projection.acted * np.isfinite(waits)
-    totals = (found * np.nan_to_num(waits, posinf=0)).sum(axis=0)
+    waits = np.minimum(findings.visiting.by_reading, findings.waiting.longest)
+    found = findings.projection.acted * ~final_states(findings.problem)
+    totals = (found * np.nan_to_num(waits)).sum(axis=0)
     names = findings.problem.group[0].state_names
     return {
-        name: float(total / count)
+        name: float(round(total / count, 9))
         for name, total, count in zip(names, totals, found.sum(axis=0), strict=True)
         if count
     }
