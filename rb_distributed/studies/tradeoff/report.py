@@ -123,7 +123,7 @@ def _baseline(paper: Row, settings: Mapping[str, Any]) -> str:
 def _fastest_in_words(opening: str, among: Sequence[Row], points: Sequence[Row]) -> str:
     point = _leader(among)
     if not _gain(point, points).is_gain:
-        return f"{opening}, even the one with the least time is not clearly faster than that."
+        return f"{opening}, the one with the least time does not clearly beat the paper's algorithm."
     rivals = [other for other in among if other is not point and not speedup(point, other).is_gain]
     tied = f", though {counted(len(rivals), 'other')} may be as fast" if rivals else ""
     finding = f"{opening}, the fastest is {variant_name(point)}{tied}: {_costs(point, points)}."
