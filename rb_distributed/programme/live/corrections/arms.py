@@ -1,6 +1,7 @@
 """Changing arms' groups and features, retiring them, and removing them for good."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from rb_distributed.programme.live.requests.given import Given
 from rb_distributed.programme.live.requests.roster import Numbering, Roster
 from rb_distributed.programme.live.store.contents import Store
 from rb_distributed.programme.live.store.entries import Members
+
+# These mark the warnings that quote a table's cells without saying whose they are.
+_QUOTING_CELLS = {"and was read so", "were all read as passive", "so the period is not dated"}
 
 
 def update(store: Store, given: Given) -> list[str]:
@@ -82,14 +86,17 @@ def forget(store: Store, arms: Sequence[object]) -> None:
     kept = np.ones(len(members.ids), bool)
     kept[[roster.number(arm) for arm in arms]] = False
     gone = members.at(np.flatnonzero(~kept))
-    mentions = {repr(text) for text in (*gone.ids, *gone.features.flat) if isinstance(text, str)}
+    former = (was.features[~kept[was.arms]].flat for was in store.arms().former(0).values())
+    mentions = {repr(text) for text in chain(gone.ids, gone.features.flat, *former) if isinstance(text, str)}
     store.drop_clocks()
     store.restart_from({name: _of_arms(name, array, kept) for name, array in store.history().items()})
     store.arms().keep_only(members, kept)
     store.record.keep_only(kept)
     for entry in store.entries(after=0):
-        warnings = [warning for warning in entry.warnings if not any(name in warning for name in mentions)]
-        store.put_entry(entry.of_arms(kept[: len(entry.reasons)])._replace(warnings=warnings))
+        stay = kept[: len(entry.reasons)]
+        traces = mentions if stay.all() else mentions | _QUOTING_CELLS
+        warnings = [warning for warning in entry.warnings if not any(trace in warning for trace in traces)]
+        store.put_entry(entry.of_arms(stay)._replace(warnings=warnings))
     recount(store)
     store.record.add(store.version()[1], "forget", [(None, f"{counted(len(gone.ids), 'arm')} erased")])
     store.revise(unscrubbed=1)

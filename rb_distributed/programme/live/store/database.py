@@ -31,7 +31,7 @@ class Database:
     def __init__(self, path: Path, mode: str = "rw", name: str | None = None) -> None:
         self.name = name or str(path)
         self._connection = sqlite3.connect(
-            f"{path.resolve().as_uri()}?mode={mode}",
+            f"{without_host(path.resolve().as_uri())}?mode={mode}",
             timeout=WRITER_PATIENCE_SECONDS,
             isolation_level=None,
             check_same_thread=False,
@@ -158,6 +158,11 @@ class Database:
             yield
         finally:
             self.execute(f"PRAGMA busy_timeout = {1000 * WRITER_PATIENCE_SECONDS:.0f}")
+
+
+def without_host(uri: str) -> str:
+    """SQLite takes no host, so the server of a Windows network drive becomes the start of the path."""
+    return uri if uri.startswith("file:///") else uri.replace("file://", "file:////", 1)
 
 
 def _publish(partial: Path, path: Path) -> None:

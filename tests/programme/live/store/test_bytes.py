@@ -3,10 +3,12 @@
 import sqlite3
 from contextlib import closing
 
+import openpyxl
 import pytest
-from support import programme
+from support import programme, said
 
 import rb_distributed as rb
+from rb_distributed.programme.live.store.database import without_host
 
 
 @pytest.mark.parametrize("journal", ["DELETE", "WAL"])
@@ -44,3 +46,46 @@ def test_a_snapshot_is_saved_in_pieces(tmp_path, monkeypatch):
         assert database.execute("SELECT max(step), max(length(npz)) FROM snapshots").fetchone() == (1, 100)
     with rb.Scheduler(tmp_path / "0.db") as scheduler:
         assert scheduler.decide({"a": 1, "b": 0}) == preview
+
+
+def test_no_value_that_a_forgotten_arm_ever_had_stays(tmp_path):
+    ages = {f"p{n}": {"age": 20 + 1.5 * n} for n in range(30)}
+    ages |= {"p7": {"age": "Zzyzx first"}}
+    with programme(tmp_path, 1, ["age"], method={"prior": "pooled"}) as scheduler:
+        assert said(scheduler.decide(dict.fromkeys(ages, 0), features=ages), "Zzyzx")
+        for age in ("Zzyzx second", "Zzyzx third"):
+            scheduler.update("p7", features={"age": age})
+        scheduler.decide(dict.fromkeys(ages, 1) | {"new": 0}, features={"new": {"age": "another's"}})
+        scheduler.update("p7", features={"age": 61})
+        scheduler.forget("p7")
+        assert "Zzyzx" not in scheduler.page()
+        assert said(scheduler.decision(2), "another's")
+    assert b"Zzyzx" not in (tmp_path / "0.db").read_bytes()
+
+
+def test_nor_do_its_cells_that_a_warning_quoted(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["arm", "state", "last_action", "time", "age"])
+    book.active.append(["a", "on", "Zzyzx's wife", "Zzyzx's day", 0.987654])
+    book.active.append(["b", "on", "voicemail", "2025-01-06", 0.5])
+    book.active["A4"], book.active["B4"] = 9876, "on"
+    book.active["A4"].number_format = "000000"
+    book.save(tmp_path / "week.xlsx")
+    log = {"arm": "arm", "time": "time", "state": "state", "action": "last_action", "active": ["call"]}
+    with programme(tmp_path, 1, ["age"], log=log) as scheduler:
+        decision = scheduler.decide_from_csv(tmp_path / "week.xlsx")
+        assert [said(decision, text) for text in ("Zzyzx's wife", "Zzyzx's day", "9876")] == [True] * 3
+        scheduler.forget(*(set(decision.states) - {"b"}))
+        assert not said(scheduler.decision(), "9876")
+    assert b"Zzyzx" not in (tmp_path / "0.db").read_bytes()
+
+
+def test_a_store_on_a_windows_network_drive_gets_an_address_that_sqlite_takes(tmp_path):
+    assert without_host("file://server/share/calls%201.db") == "file:////server/share/calls%201.db"
+    assert without_host("file:///C:/calls.db") == "file:///C:/calls.db"
+    with_host = (tmp_path / "calls.db").as_uri().replace("file:///", "file://")
+    with pytest.raises(sqlite3.OperationalError, match="authority"):
+        sqlite3.connect(with_host, uri=True)
+    with closing(sqlite3.connect(without_host(with_host), uri=True)) as database:
+        database.execute("CREATE TABLE calls (arm)")
+    assert (tmp_path / "calls.db").exists()
