@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping
+from itertools import compress
 from pathlib import Path
 from typing import Annotated
 
@@ -14,9 +15,13 @@ from rb_distributed.common.checking import explained, one_of
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.progress import silent
 from rb_distributed.errors import InputError
+from rb_distributed.problem.arrays import final_states
 from rb_distributed.problem.features import Value
 from rb_distributed.problem.log_layout import STANDARD, LogLayout
 from rb_distributed.problem.model import ACTIONS, Problem
+from rb_distributed.programme.live.deciding.readings import moves_in_history
+from rb_distributed.programme.live.protocol.learners import is_final
+from rb_distributed.programme.live.requests.suspicions import one_sided_warnings
 from rb_distributed.programme.live.results import Created
 from rb_distributed.programme.live.store.entries import Calendar, Members
 from rb_distributed.programme.live.store.migrations import new_store
@@ -65,8 +70,11 @@ def create_store(
     moves = history.moves
     ids = history.ids
     observation = observation_of(problem)
-    present = np.unique(moves.arm[moves.time > moves.time.max(initial=0) - history.period / 2])
-    check_turns(problem, method.seed, [ids[arm] for arm in present] if observation.sees_states else ids)
+    is_waiting = ~is_final(final_states(problem), history.group, history.ending.last_state)
+    if observation.sees_states:
+        last_moves = moves.time > moves.time.max(initial=0) - history.period / 2
+        is_waiting &= np.isin(np.arange(len(ids)), moves.arm[last_moves])
+    check_turns(problem, method.seed, list(compress(ids, is_waiting)))
     arrays = {"counts": moves.counts(moves.arm, len(ids), problem.width), **history.ending.arrays}
     if observation.has_gaps:
         arrays["gaps"] = moves.gaps(moves.arm)
@@ -75,7 +83,8 @@ def create_store(
     new_store(
         path, problem, method, calendar, _members(problem, ids, history.group, history.features), arrays
     )
-    return Created(len(ids), len(moves.arm), history.warnings + unused)
+    one_sided = one_sided_warnings(problem, moves_in_history(arrays, history.group, len(problem.group)))
+    return Created(len(ids), len(moves.arm), history.warnings + one_sided + unused)
 
 
 def _members(problem: Problem, ids: list[str], group: Array, by_name: Mapping[str, list[Value]]) -> Members:

@@ -1,7 +1,6 @@
 """Changing the problem, and the period from which the scheduler learns."""
 
 from collections.abc import Iterator, Mapping
-from itertools import compress
 from numbers import Integral
 
 from rb_distributed.common.checking import explained
@@ -40,8 +39,7 @@ def change(
     with explained():
         new = Problem.model_validate(fields)
     if current.last and (new.rules, new.budget) != (old.rules, old.budget):
-        present = compress(current.roster.ids, current.last.period.selectable)
-        check_turns(new, current.method.seed, list(present))
+        check_turns(new, current.method.seed, current.awaiting_turns())
     store.replace_problem(new)
     store.drop_clocks()
     other_controls = new.control_share != old.control_share

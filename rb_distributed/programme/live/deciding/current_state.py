@@ -1,18 +1,20 @@
 """What the store says, in memory and apart from the learner: the problem, the arms and their clocks."""
 
+from itertools import compress
+
 import numpy as np
 
 from rb_distributed.algorithm.learning.gaps.pairs import Pairs
 from rb_distributed.algorithm.selection.rules import FINAL, INELIGIBLE, RETIRED
-from rb_distributed.common.numerics.arrays import Array, fill_from
-from rb_distributed.programme.live.deciding.readings import Readings
+from rb_distributed.common.numerics.arrays import MISSING, Array, fill_from
+from rb_distributed.programme.live.deciding.readings import ENDED, Readings
 from rb_distributed.programme.live.deciding.rules import RuleKeeper, treated_controls
 from rb_distributed.programme.live.protocol.period import UNDATED, Period, Ranking
 from rb_distributed.programme.live.requests.dates import TIMES_COMPARED, Dates
 from rb_distributed.programme.live.requests.repeats import repeat_warnings
 from rb_distributed.programme.live.requests.resolving import Resolved
 from rb_distributed.programme.live.requests.roster import Past, Roster
-from rb_distributed.programme.live.requests.suspicions import suspicions
+from rb_distributed.programme.live.requests.suspicions import one_sided_warnings, suspicions
 from rb_distributed.programme.live.store.contents import Store
 from rb_distributed.programme.live.store.entries import Members, overruled
 from rb_distributed.programme.logs.transitions import PossibleMoves
@@ -31,16 +33,18 @@ class CurrentState:
         self.roster = Roster(self.problem, store.arms().all())
         self._moves = PossibleMoves(self.problem)
         self._clocks_step, clocks = store.clocks()
+        if ENDED not in clocks:  # an earlier release left some out, so they are made again
+            self._clocks_step, clocks = 0, {}
         self.last = store.entry(self._clocks_step)
         saved = clocks or store.history()
-        self.readings = Readings(self.roster, saved, self.marks.learn_from)
+        past = self.past(self._clocks_step)
+        self.readings = Readings(self.roster, saved, past.group_at(self._clocks_step), self.marks.learn_from)
         self.rules = RuleKeeper(self.problem, self.method.seed, self.marks.waiting_since)
         self.rules.join(self.roster.ids, self._stored_controls())
         fill_from(saved, self.rules.arrays())
-        past = self.past(self._clocks_step)
         for entry in store.entries(after=self._clocks_step):
             self.readings.follow(past.updated_before(entry.period.step))
-            self.advance(entry.period)
+            self.advance(entry.period, past.group_at(entry.period.step))
             self.last = entry
         self.readings.follow(past.updated_before(self.step + 1))
 
@@ -75,6 +79,16 @@ class CurrentState:
             self.readings.join(len(arms.ids))
             self.rules.join(arms.ids)
 
+    def awaiting_turns(self) -> list[str]:
+        """The arms that could be selected if the next period were like the last."""
+        assert self.last
+        period = self.last.period
+        arms = len(period.states)
+        is_waiting = period.present & (period.eligible | self.last.is_out_for_good)
+        is_waiting &= ~self.roster.retired[:arms]
+        is_waiting &= ~self.readings.have_ended(self.roster.group, np.full(arms, MISSING))
+        return list(compress(self.roster.ids, is_waiting))
+
     def period(self, request: Resolved, budget: int | None, skipped: int) -> Period:
         self.readings.check_none_revives(request.group, request.states)
         eligible = request.eligible & ~self.readings.have_ended(request.group, request.states)
@@ -90,15 +104,22 @@ class CurrentState:
             warnings += repeat_warnings(self._store, self.last, period.states, is_named)
         return warnings + treated_controls(self.last, period, self.roster.ids)
 
-    def advance(self, period: Period) -> Pairs:
+    def advance(self, period: Period, group: Array) -> Pairs:
         """Move the clocks on to this period. Returns the pairs of readings that it completes."""
         self.rules.advance(self.last, period)
-        return self.readings.advance(period)
+        return self.readings.advance(period, group)
 
     def impossible_moves(self, pairs: Pairs) -> list[str]:
         short = pairs.at(pairs.periods == 1)
         moves = self.roster.group[short.owner], short.first, short.state, short.successor
         return self._moves.warnings(moves, lambda i: f"arm {self.roster.ids[short.owner[i]]!r}")
+
+    def unseen_actions(self, ranking: Ranking) -> list[str]:
+        """Warnings, if the list gives arms an action of which their group has seen nothing."""
+        is_given = np.zeros(self.readings.moves.shape, bool)
+        is_given[self.roster.group[ranking.arms[ranking.chosen :]], 0] = True
+        is_given[self.roster.group[ranking.arms[: ranking.chosen]], 1] = True
+        return one_sided_warnings(self.problem, self.readings.moves, is_given)
 
     def keep_rules(self, period: Period, by_index: Ranking) -> tuple[Ranking, Array, list[str]]:
         """As `RuleKeeper.keep`, which takes an arm that has ended or is retired for an ineligible one."""
@@ -109,7 +130,7 @@ class CurrentState:
 
     def save_clocks_if_due(self) -> None:
         if self.step - self._clocks_step >= _MOST_REPLAYED:
-            self._store.set_clocks(self.step, self.rules.arrays() | self.readings.last_readings.arrays())
+            self._store.set_clocks(self.step, self.rules.arrays() | self.readings.arrays())
             self._clocks_step = self.step
 
     def _last_actions(self, request: Resolved, skipped: int) -> Array:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rb_distributed.algorithm.learned import Learned
+from rb_distributed.algorithm.learning.gaps.pairs import NO_GAPS
 from rb_distributed.algorithm.plan import Plan
 from rb_distributed.common.machine import free_memory
 from rb_distributed.common.numerics.arrays import MISSING, Array
@@ -98,9 +99,10 @@ class Decider:
 
         by_index, review = self._attempt(apply)
         current = self.current
-        pairs = current.advance(period)
+        pairs = current.advance(period, current.roster.group)
         ranking, reasons, broken = current.keep_rules(period, by_index)
         warnings = request.warnings + dating.warnings + current.impossible_moves(pairs) + doubts + broken
+        warnings += current.unseen_actions(ranking)
         if len(ranking.arms) < period.budget:
             warnings.append(
                 f"the budget is {period.budget:,}, but only {len(ranking.arms):,} arms can be selected"
@@ -138,6 +140,13 @@ class Decider:
             return self._engine.snapshot()
 
         return self._look(fitted).learned(self._plan.coordinator())
+
+    def gaps(self) -> Array:
+        """The table of all arms' pairs across gaps."""
+        observation = self.current.observation
+        if not observation.has_gaps:
+            return NO_GAPS
+        return self._look(self._engine.snapshot).all_arms(["gaps"], observation)["gaps"]
 
     def snapshot_is_due(self) -> bool:
         """Whether replaying the periods since the last would take long."""
@@ -233,10 +242,10 @@ def _fresh_start(store: Store, current: CurrentState) -> tuple[int, int, Snapsho
     width = current.problem.width
     arrays: dict[str, Array] = {"counts": np.zeros((arms, 2, width, width), np.int32)}
     if not current.observation.sees_states:
-        readings = Readings(current.roster, store.history(), 0)
         past = current.past(0)
+        readings = Readings(current.roster, store.history(), past.group_at(0), 0)
         for entry in islice(store.entries(after=0), step):
             readings.follow(past.updated_before(entry.period.step))
-            readings.advance(entry.period)
+            readings.advance(entry.period, past.group_at(entry.period.step))
         arrays |= {name: array[:arms] for name, array in readings.last_readings.arrays().items()}
     return step, arms, Snapshot(b"", (pack(arrays),))

@@ -57,7 +57,16 @@ class LiveGapLearner(GapLearner, LiveLearner):
         return self.follow(self.last_readings.extended(0), actions, readings, skipped)
 
     def follow(self, latest: LastReadings, actions: Array, readings: Array, skipped: int) -> Pairs:
-        return Pairs.of(follow_period(latest, self.arms.numbers, actions, readings, skipped, self.mode))
+        has_ended = is_final(self.arms.final, self.arms.group, latest.seen)
+        return follow_period(
+            latest,
+            self.arms.numbers,
+            actions,
+            readings,
+            skipped=skipped,
+            mode=self.mode,
+            has_ended=has_ended,
+        )
 
     def rename_states(self, positions: Array, new_states: Array) -> None:
         super().rename_states(positions, new_states)
@@ -87,8 +96,15 @@ class LiveVisitLearner(VisitLearner, LiveGapLearner):
 
 
 def follow_period(
-    latest: LastReadings, owners: Array, actions: Array, readings: Array, skipped: int, mode: int
-) -> Array:
+    latest: LastReadings,
+    owners: Array,
+    actions: Array,
+    readings: Array,
+    *,
+    skipped: int,
+    mode: int,
+    has_ended: Array,
+) -> Pairs:
     """`follow` for one period, (k,), after `skipped` others, or a negative number if it follows on nothing.
 
     Actions came before the skipped periods, but visits after them.
@@ -96,6 +112,8 @@ def follow_period(
     actions = np.array([actions], np.int8)
     owners = np.array(owners, np.int64)
     is_new = (latest.first == MISSING) & (latest.seen == MISSING)
+    if mode == VISITS:
+        actions[0, has_ended] = 0  # a visit without a reading loses track of any arm but these
     if skipped < 0 and mode != VISITS:
         latest.first[:] = actions[:] = MISSING
     if skipped > 0:
@@ -108,7 +126,12 @@ def follow_period(
     keys = follow(latest, owners, actions, np.array([readings], np.int16), mode)
     if mode == VISITS:
         latest.age[is_new] = 0  # an arm that joins has not waited yet
-    return keys
+    return Pairs.of(keys)
+
+
+def is_final(final: Array, group: Array, states: Array) -> Array:
+    """For k states, which may be MISSING. `final` (G, S) marks each group's."""
+    return np.asarray(final[group, states] & (states != MISSING))
 
 
 def rename_last_readings(latest: LastReadings, positions: Array, new_states: Array) -> None:

@@ -6,9 +6,10 @@ import numpy as np
 
 from rb_distributed.algorithm.observation import observation_of
 from rb_distributed.common.numerics.arrays import MISSING, Array
-from rb_distributed.common.spellings import spreadsheet_warnings
+from rb_distributed.common.spellings import some, spreadsheet_warnings
 from rb_distributed.common.text import counted, folded
 from rb_distributed.problem.feature_doubts import kind_warnings, stray_text_warnings
+from rb_distributed.problem.model import ACTIONS, Group, Problem
 from rb_distributed.programme.live.requests.feature_values import differing
 from rb_distributed.programme.live.requests.resolving import Resolved
 from rb_distributed.programme.live.requests.roster import Roster
@@ -17,6 +18,7 @@ from rb_distributed.programme.live.store.entries import UNKNOWN, Entry
 _MOST_LOOKALIKES = 5
 _RECENTLY = 26  # periods, after which an absent arm is taken to have left
 _MOST_VALUES = 20_000  # that a feature is judged by
+_LEAST_MOVES = 20  # after one action, for a lack of the other to be more than a beginning
 _ONE_CALL = "One call is one period: give all of a period's arms in one call"
 _UPDATE = "`update` changes that"
 
@@ -35,6 +37,28 @@ def suspicions(request: Resolved, roster: Roster, last: Entry | None, ages: Arra
     if last is None:
         return warnings + roster.vocabulary.numbering_warnings(request.spellings)
     return warnings + _about_actions(request, last)
+
+
+def one_sided_warnings(problem: Problem, moves: Array, matters: Array | bool = True) -> list[str]:
+    """For groups whose `moves` (G, 2) all followed one action, where the other `matters` (G, 2)."""
+    if not observation_of(problem).sees_states:  # every pair of visits holds both
+        return []
+    is_unseen = matters & (moves == 0) & (moves[:, ::-1] >= _LEAST_MOVES)
+    warnings = []
+    for action, doing in enumerate(("leaving arms alone", "acting")):
+        groups = (problem.group[g] for g in np.flatnonzero(is_unseen[:, action]))
+        names = [repr(group.name) for group in groups if _is_a_guess(group, action)]
+        where = f" in group {some(names)}" * (len(problem.group) > 1)
+        if names:
+            warnings.append(
+                f"nothing is known of {doing}{where}, since no transition so far followed it. Until some do, "
+                "the list rests on a guess at what acting changes"
+            )
+    return warnings
+
+
+def _is_a_guess(group: Group, action: int) -> bool:
+    return ACTIONS[action] not in group.known and not isinstance(group.prior[action], np.ndarray)
 
 
 def changed_features(request: Resolved, roster: Roster) -> Array:
