@@ -152,14 +152,21 @@ class PooledPrior:
         self.send(link)
 
     def refit_from_scratch(self, link: Link, watch: Stopwatch) -> None:
-        """A gap's effective counts depend on the prior, so the two are fitted in turn."""
-        rounds = 1
         if self.setup.observation.has_gaps:
-            rounds = _ROUNDS_ON_GAPS
-            link.exchange([Prior(self.arms.prior.reshape(-1))] * self.setup.blocks)
-            link.exchange([ArmPriors(self._marking(()), np.empty(0))] * self.setup.blocks)
-        for _ in range(rounds):
+            self.impose(self.arms.prior, link)
+            self.refit_in_turn(link, watch)
+        else:
             self.refit(link, watch)
+
+    def refit_in_turn(self, link: Link, watch: Stopwatch) -> None:
+        """A gap's effective counts depend on the prior, so the two are fitted in turn."""
+        for _ in range(_ROUNDS_ON_GAPS):
+            self.refit(link, watch)
+
+    def impose(self, priors: Array, link: Link) -> None:
+        """Until the next `send`, every arm has its group's of these, (G, 2, S, S)."""
+        link.exchange([Prior(priors.reshape(-1))] * self.setup.blocks)
+        link.exchange([ArmPriors(self._marking(()), np.empty(0))] * self.setup.blocks)
 
     def send(self, link: Link) -> None:
         blocks = self.setup.blocks

@@ -71,6 +71,12 @@ def tallied(keys: Array) -> Array:
     return np.column_stack(np.unique(keys, return_counts=True)).astype(np.int64)
 
 
+def summed(keys: Array, counts: Array) -> Array:
+    """The table of these keys, each of which stands for so many pairs."""
+    distinct, place = np.unique(keys, return_inverse=True)
+    return np.column_stack([distinct, np.bincount(place, counts).astype(np.int64)])
+
+
 def with_keys(table: Array, keys: Array) -> Array:
     """The table with some more pairs."""
     new = tallied(keys)
@@ -92,8 +98,11 @@ def owners(table: Array) -> Array:
     return np.asarray(table[:, 0] >> OWNER)
 
 
+def with_owners(keys: Array, new: Array) -> Array:
+    return np.asarray(new.astype(np.int64) << OWNER | keys & (2**OWNER - 1))
+
+
 def renumbered(table: Array, numbers: Array) -> Array:
     """With owner i as `numbers[i]`, or left out where that is negative. Their order must stay."""
-    new = numbers[owners(table)].astype(np.int64)
-    keys = new << OWNER | table[:, 0] & (2**OWNER - 1)
-    return np.column_stack([keys, table[:, 1]])[new >= 0]
+    new = numbers[owners(table)]
+    return np.column_stack([with_owners(table[:, 0], new), table[:, 1]])[new >= 0]

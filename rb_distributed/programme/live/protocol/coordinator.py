@@ -26,6 +26,7 @@ from rb_distributed.programme.live.protocol.block import (
 )
 from rb_distributed.programme.live.protocol.observation import Reports
 from rb_distributed.programme.live.protocol.period import Period, Ranking, Updated
+from rb_distributed.programme.live.protocol.prior import PRIOR_MESSAGES, centre
 from rb_distributed.programme.live.protocol.surprises import PERIODS_KEPT, TALLY_SHAPE
 
 
@@ -59,6 +60,10 @@ class LiveCoordinator(Coordinator):
         if period.step >= self.next_refit:
             self.refit_prior()
         return self._rank(period, interleave([offer.indices for offer in offers]))
+
+    def refit_prior(self) -> None:
+        super().refit_prior()
+        self._centre_prior(is_first=False)
 
     def review(self) -> Review:
         arms = self.setup.arms
@@ -103,6 +108,8 @@ class LiveCoordinator(Coordinator):
             ]
         )
         tally = np.sum([reply.surprises for reply in replies], axis=0).reshape(1, *TALLY_SHAPE)
+        if self.method.pooled and period.step == 1:
+            tally[:] = 0  # what was expected depends on whether a look has had the prior fitted already
         self._surprises = np.concatenate([self._surprises, tally])[-PERIODS_KEPT:]
         self._is_fitted = False
         return any(reply.doubled for reply in replies)
@@ -117,8 +124,13 @@ class LiveCoordinator(Coordinator):
         """At the first step the only counts are a history's, so fitting again changes nothing."""
         if self.method.pooled and self.clock.step == 1 and not self._is_fitted:
             self.prior.refit_from_scratch(self.link, self.timing)
+            self._centre_prior(is_first=True)
             self.next_refit = pooling.next_refit(1)
             self._is_fitted = True
+
+    def _centre_prior(self, is_first: bool) -> None:
+        if self.setup.observation.has_gaps:
+            centre(self.prior, self.link, self.timing, is_first)
 
 
 @dataclass
@@ -158,7 +170,7 @@ class Live(Protocol[LiveCoordinator]):
     observation: Reports
 
     name = "live"
-    messages = MESSAGES
+    messages = *MESSAGES, *PRIOR_MESSAGES
     blocks_simulate = False
 
     def block(self, setup: Setup) -> LiveBlock:
