@@ -22,6 +22,8 @@ from rb_distributed.cli.console import (
 )
 from rb_distributed.errors import InputError
 
+_FAR_APART = 100  # the ratio between indices on one list that would puzzle a reader
+
 
 def init(
     store: flags.Store,
@@ -150,10 +152,13 @@ def _print_list(decision: "rb.Decision") -> None:
         for rank, arm in enumerate(decision.selected, start=1)
     ]
     if decision.ages:
-        header[-1:] = "last reading", "age", "chance of each state now"
+        header[-1:] = "last reading", "age in periods", "chance of each state now"
         for row, arm in zip(rows, decision.selected, strict=True):
             row += decision.ages[arm], " ".join(f"{chance:.0%}" for chance in decision.chances[arm])
     print_table(header, rows)
+    indices = [decision.indices[arm] for arm in decision.selected]
+    if indices and 0 < _FAR_APART * min(indices) < max(indices):
+        say("An index only ranks. It may be drawn from an unlikely model, and estimates no gain.")
 
 
 def _print_ranking(decision: "rb.Decision") -> None:

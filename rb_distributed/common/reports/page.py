@@ -15,6 +15,7 @@ from rb_distributed.common.reports.rows import Row
 OPENING = b'<!doctype html>\n<html lang="en" class="rb-distributed">'
 NEXT, EVIDENCE, METHOD = "What to do next", "The evidence", "The method"
 _WIDE_INCHES = 6
+_MOST_ROWS_UNBOXED = 16
 
 
 class Page:
@@ -70,13 +71,20 @@ class Page:
         rows: Iterable[Iterable[object]],
         form: Form | None = None,
         ticks: Sequence[bool] = (),
+        whole: bool = False,
     ) -> None:
-        """With a `form`, each row ends in a box to tick, under the last name."""
+        """With a `form`, each row ends in a box to tick, under the last name.
+
+        Without one, a long table scrolls in a box of its own unless it is to be shown `whole`.
+        """
         cells = [list(row) for row in rows]
         are_numbers = [all(map(_is_number_or_blank, column)) for column in zip(*cells, strict=False)]
         self._card.wide |= len(names) > 8
         texts = [list(map(plain, row)) for row in cells]
-        self._add("table", names=names, rows=texts, are_numbers=are_numbers, form=form, ticks=ticks)
+        is_long = len(cells) > _MOST_ROWS_UNBOXED and not (form or whole)
+        self._add(
+            "table", names=names, rows=texts, are_numbers=are_numbers, form=form, ticks=ticks, is_long=is_long
+        )
 
     def lookup(
         self, label: str, names: Sequence[str], rows: Sequence[Sequence[object]], button: str = ""

@@ -27,7 +27,7 @@ class Created:
 class Decision:
     """`selected` are the arms to act on, best first. `indices` goes on with all others that could be.
 
-    An index is in reward per period: about what acting on that arm now is worth, under a sampled model.
+    An index is in reward per period, but under a sampled model, so it ranks the arms and estimates no gain.
     `joined` counts the arms that are new in this period, and `absent` those that were not observed.
     `reasons` says why each observed arm is on the list or off it: "rank", "overdue", "cooling down",
     "ineligible", "control", "final", "retired", or "read later" after a correction. `states` has their

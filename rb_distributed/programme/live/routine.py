@@ -17,7 +17,7 @@ from rb_distributed.programme.live.corrections import periods
 from rb_distributed.programme.live.deciding.answers import checked_terms
 from rb_distributed.programme.live.deciding.decider import Terms
 from rb_distributed.programme.live.exports import stored_entry
-from rb_distributed.programme.live.pages.status import status_page
+from rb_distributed.programme.live.pages.status import nouns_in, status_page
 from rb_distributed.programme.live.requests.given import Cells, Given
 from rb_distributed.programme.live.requests.states_file import read_states
 from rb_distributed.programme.live.results import Decision
@@ -72,14 +72,19 @@ class Routine:
     def problem(self) -> Problem:
         return self._scheduler._problem()
 
+    @property
+    def period(self) -> str:
+        """The word for one, such as "week"."""
+        with self._shared.reading() as store:
+            return nouns_in(store).period
+
     def page(self, arm: str | None, add_routine: Callable[[Page, Decision | None], None]) -> Page:
         shown = None if arm is None else self._scheduler.model(arm)
         return status_page(self.name, self._scheduler._overview(), shown, add_routine)
 
     def preview(self, upload: BinaryIO, name: str, when: str | None) -> str:
         """Returns the preview's own name. Nothing is stored."""
-        with self._shared.reading() as store:
-            terms = checked_terms(None, None, when)._replace(version=store.version())
+        terms = checked_terms(None, None, when)
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "upload")
             with path.open("wb") as copy:
@@ -90,7 +95,7 @@ class Routine:
                     warnings=[text.replace(str(path), name) for text in file.given.warnings]
                 )
                 with file.naming_rows():
-                    decision = self._shared.answer(given, terms, dry_run=True)
+                    decision, terms = self._shared.preview(given, terms)
             except InputError as error:
                 raise InputError(str(error).replace(str(path), name)) from None
         ticket = secrets.token_urlsafe(16)
@@ -114,7 +119,7 @@ class Routine:
                 f"This table was confirmed as period {preview.decision.step}; it is not entered again."
             )
         raise KeyConflictError(
-            "The store has changed since this preview, so it cannot be confirmed. Upload the table again."
+            "The store has changed since this table was uploaded, so it was not entered. Upload it again."
         )
 
     def confirm(self, ticket: str) -> None:

@@ -336,11 +336,11 @@ class Scheduler:
         while True:
             with self._shared.decider() as decider:
                 models = _models(decider)
+                gaps = decider.gaps()
                 with self._shared.reading() as store:
-                    if (
-                        store.marks().revision == decider.current.marks.revision
-                    ):  # or another process corrected it
-                        return overview_of(store, decider.current, models)
+                    # Otherwise another process has corrected it meanwhile.
+                    if store.marks().revision == decider.current.marks.revision:
+                        return overview_of(store, decider.current, models, gaps)
 
     def _problem(self) -> Problem:
         with self._shared.reading() as store:

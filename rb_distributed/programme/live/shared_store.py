@@ -57,6 +57,12 @@ class SharedStore:
         with self._deciding() as decider:
             return answer(decider, self._store, given, terms, dry_run)
 
+    def preview(self, given: Given, terms: Terms) -> tuple[Decision, Terms]:
+        """A dry run, and the terms that store it only if the store is still as it was then."""
+        with self.decider() as decider:
+            terms = terms._replace(version=decider.current.version)
+            return answer(decider, self._store, given, terms, dry_run=True), terms
+
     @contextmanager
     def _deciding(self) -> Iterator[Decider]:
         """In a transaction. If it fails, a decider that has moved on stays in doubt."""

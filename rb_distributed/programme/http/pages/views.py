@@ -39,10 +39,8 @@ def add_routine(page: Page, decision: Decision | None) -> None:
     ]
     page.form(Form("/preview", "Preview", fields))
     if decision:
-        page.section(
-            f"Work from the list: {period_name(decision)}",
-            "Print it, and tick what was done before the next upload.",
-        )
+        then = "put what the visits find into" if decision.ages else "tick what was done before"
+        page.section(f"Work from the list: {period_name(decision)}", f"Print it, and {then} the next upload.")
         page.links({"Open the list": "/list", "Download it": "/list.csv", "Undo this period": "/undo"})
 
 
@@ -77,7 +75,8 @@ def preview_page(routine: Routine, ticket: str, preview: Preview) -> Page:
         f"The first {MOST_LISTED} are shown." * (len(decision.selected) > MOST_LISTED),
     )
     page.form(Form(f"/preview/{ticket}", "Confirm this period"))
-    page.grid(list_columns(decision), list_rows(decision, routine.problem, slice(0, MOST_LISTED)))
+    rows = list_rows(decision, routine.problem, routine.period, slice(0, MOST_LISTED))
+    page.grid(list_columns(decision), rows, whole=True)
     return page
 
 
@@ -101,9 +100,9 @@ def list_page(routine: Routine, sheet: Sheet, part: int) -> Page:
     others = {"Earlier part": part - 1, "Next part": part + 1}
     links = {label: f"/list?part={other}" for label, other in others.items() if 1 <= other <= parts}
     page.links({"Download": "/list.csv", **links}, to_print=True)
-    rows = list_rows(decision, routine.problem, places)
+    rows = list_rows(decision, routine.problem, routine.period, places)
     if decision.ages:
-        page.grid(list_columns(decision), rows)
+        page.grid(list_columns(decision), rows, whole=True)
     else:
         form = Form(
             "/list",
@@ -121,14 +120,15 @@ def places_of(part: int) -> slice:
 def list_csv(decision: Decision, problem: Problem) -> Iterator[str]:
     yield "\ufeff"  # without which a spreadsheet misreads all but English
     yield csv_text([["period", "time", *list_columns(decision)]])
-    rows = ([decision.step, decision.time or "", *row] for row in list_rows(decision, problem))
+    rows = ([decision.step, decision.time or "", *row] for row in list_rows(decision, problem, None))
     yield csv_text([as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
 
 
 def undo_page(routine: Routine, sheet: Sheet) -> Page:
     page = _page(routine, "undo")
     caution = "If its list was used already, the next table must say what was done, in a column last_action."
-    sentences = ["Its readings, its list and its ticks go, and so do the ids that were new in it."]
+    parts = "Its readings and its list" if sheet.decision.ages else "Its readings, its list and its ticks"
+    sentences = [f"{parts} go, and so do the ids that were new in it."]
     page.answer = Answer(
         f"Take back {period_name(sheet.decision, 'period')}?", sentences, "unsure", cautions=[caution]
     )

@@ -6,10 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rb_distributed.algorithm.learning.gaps.pairs import Pairs
+from rb_distributed.algorithm.observation import Observation, observation_of
+from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.reports.page import EVIDENCE, METHOD, NEXT, Page, plain, signed
 from rb_distributed.common.reports.parts import Field, Form
 from rb_distributed.common.reports.plots import NARROW, ordered_colours, short
 from rb_distributed.common.spellings import SPELLED_DATE
+from rb_distributed.common.text import counted
 from rb_distributed.problem.model import ACTIONS, Problem
 from rb_distributed.programme.live.deciding.current_state import CurrentState
 from rb_distributed.programme.live.exports import decision_of
@@ -30,6 +34,13 @@ _WHOLE_MODEL = "Show its whole model"
 _MOST_WARNINGS = 20
 _MOST_GROUPS = 6
 _MOST_STATES = 12
+_INDEX = "its index under the mean model, on average over a group's arms and for the middle 80% of them."
+_LEARNED_BY_STATE = (
+    "For each state: the transitions seen from it; how much higher the reward was one period after acting, "
+    f"with its 90% margin, once enough arms have shown that; and {_INDEX} The scheduler chooses whom to act "
+    "on, so that difference is no trial."
+)
+_LEARNED_BY_VISIT = f"For each state: how often a visit found it, apart from an arm's first; and {_INDEX}"
 
 
 class Overview(NamedTuple):
@@ -38,31 +49,49 @@ class Overview(NamedTuple):
     course: Course
     trials: list[Trial]
     models: Models
+    seen: Array  # (n, 2, S) transitions, as `_transitions_seen` sorts them
     decision: Decision | None  # the last
     changes: list[tuple[str, int, str, str | None, str]]
     learn_from: int
     vocabulary: Vocabulary
 
 
-def overview_of(store: Store, current: CurrentState, models: Models) -> Overview:
+def overview_of(store: Store, current: CurrentState, models: Models, gaps: Array) -> Overview:
     decision = None
     if current.last:
         roster = Past(current.roster, store.arms().former(current.step)).roster_at(current.step)
         decision = decision_of(current.last, roster, store.arms_at(current.step - 1))
-    calendar = store.calendar()
-    times = [*calendar.history[-1:], *store.times(1).values()]
-    are_dates = bool(times and SPELLED_DATE.fullmatch(times[-1]))
     return Overview(
         current.problem,
-        nouns_of(current.problem.log, calendar.period, are_dates),
+        nouns_in(store),
         course_of(store, current),
         trials_of(store, current),
         models,
+        _transitions_seen(models.counts, gaps, current.observation),
         decision,
         store.record.lines(_MOST_CHANGES),
         current.marks.learn_from,
         current.roster.vocabulary,
     )
+
+
+def nouns_in(store: Store) -> Nouns:
+    calendar = store.calendar()
+    times = [*calendar.history[-1:], *store.times(1).values()]
+    are_dates = bool(times and SPELLED_DATE.fullmatch(times[-1]))
+    return nouns_of(store.settings()[0].log, calendar.period, are_dates)
+
+
+def _transitions_seen(counts: Array, gaps: Array, observation: Observation) -> Array:
+    """Those across gaps too: by action and the state before, or for visits by the state that they found."""
+    pairs = Pairs.of(gaps[:, 0])
+    if observation.sees_states:
+        seen = counts.sum(axis=-1)
+        np.add.at(seen, (pairs.owner, pairs.first | pairs.last, pairs.state), gaps[:, 1])
+    else:
+        seen = counts.sum(axis=-2)
+        np.add.at(seen, (pairs.owner, pairs.first, pairs.successor), gaps[:, 1])
+    return np.asarray(seen)
 
 
 def status_page(
@@ -72,7 +101,7 @@ def status_page(
     add_routine: Callable[[Page, Decision | None], None] | None = None,
 ) -> Page:
     """`add_routine` adds the forms of a page that is served."""
-    problem, nouns, course, trials, models, decision, *_ = overview
+    problem, nouns, course, trials, models, _, decision, *_ = overview
     page = Page(f"Programme {name}", keeps_images=False)
     page.answer = status_answer(problem, nouns, course, trials, models)
     add_picture(page, problem, course)
@@ -82,14 +111,14 @@ def status_page(
     if add_routine:
         add_routine(page, decision)
     if decision:
-        _add_list(page, problem, decision)
+        _add_list(page, problem, nouns, decision)
 
     page.chapter(EVIDENCE)
     _add_trials(page, problem, trials)
     _add_lookup(page, overview, is_served=add_routine is not None)
     if course.recent:
         _add_course(page, problem, course)
-    _add_learned(page, problem, models)
+    _add_learned(page, overview)
     page.section("Recent warnings", "The latest first." if course.warnings else "There are none.")
     page.bullets(course.warnings[::-1][:_MOST_WARNINGS])
     if overview.changes:
@@ -104,10 +133,9 @@ def status_page(
     page.section(
         "How the list is made",
         "An arm is one of the people or things in the programme. From what has followed each state, with "
-        "acting and "
-        "without, every arm gets an index: about what acting on it now is worth in the long run. The list "
-        "holds the "
-        "highest, with a little chance so that it keeps learning.",
+        "acting and without, every arm gets an index, and the list holds the highest. So that it keeps "
+        "learning, an index may be drawn by chance from all that the arm's record leaves possible. It then "
+        "ranks the arm, but says little of what acting would gain.",
     )
     page.text(
         f"{len(models.arms):,} arms and a budget of {problem.budget:,}; rules: {', '.join(rules) or 'none'}."
@@ -117,7 +145,7 @@ def status_page(
     return page
 
 
-def _add_list(page: Page, problem: Problem, decision: Decision) -> None:
+def _add_list(page: Page, problem: Problem, nouns: Nouns, decision: Decision) -> None:
     chosen = len(decision.selected)
     off = Counter(decision.reasons.values()) - Counter(map(decision.reasons.__getitem__, decision.selected))
     reasons = ", ".join(
@@ -127,7 +155,9 @@ def _add_list(page: Page, problem: Problem, decision: Decision) -> None:
     if chosen > MOST_LISTED:
         text += f" The first {MOST_LISTED} are shown; the CSV export has all."
     page.section(f"The list: {period_name(decision)}", text, wide=True)
-    page.grid(list_columns(decision), list_rows(decision, problem, slice(0, MOST_LISTED)))
+    page.grid(
+        list_columns(decision), list_rows(decision, problem, nouns.period, slice(0, MOST_LISTED)), whole=True
+    )
 
 
 def _add_lookup(page: Page, overview: Overview, is_served: bool) -> None:
@@ -157,7 +187,7 @@ def _arm_rows(overview: Overview, arms: slice) -> list[list[object]]:
     reasons = overview.decision.reasons if overview.decision else {}
     chosen = set(overview.decision.selected if overview.decision else ())
     rows: list[list[object]] = []
-    learned = models.counts[arms].sum(axis=(1, 2, 3)).tolist(), models.indices[arms].tolist()
+    learned = overview.seen[arms].sum(axis=(1, 2)).tolist(), models.indices[arms].tolist()
     for arm, name, story, seen, indices in zip(
         models.arms[arms], models.groups[arms], stories, *learned, strict=True
     ):
@@ -244,28 +274,34 @@ def _trial_in_words(trial: Trial) -> str:
     return text
 
 
-def _add_learned(page: Page, problem: Problem, models: Models) -> None:
+def _add_learned(page: Page, overview: Overview) -> None:
+    problem = overview.problem
+    models = overview.models
+    sees_states = observation_of(problem).sees_states
+    total = overview.seen.sum()
+    across_gaps = total - models.counts.sum()
     page.section(
         "What has been learned",
-        "For each state: the transitions seen from it, how much higher the next reward was after acting, "
-        "with its 90% margin, once enough arms have shown that; and its index, on average over a group's "
-        "arms and for the middle 80% of them. The scheduler chooses whom to act on, so that difference is no "
-        "trial.",
+        f"From {counted(total, 'transition')}"
+        + f", {across_gaps:,} of them across gaps" * bool(across_gaps)
+        + ".",
         wide=True,
     )
+    page.text(_LEARNED_BY_STATE if sees_states else _LEARNED_BY_VISIT)
     rows = []
     groups = np.array(models.groups, object)
     for group in problem.group[: 10 * _MOST_GROUPS]:
         own = groups == group.name
-        size = group.size
         for s, state in enumerate(group.state_names[: 5 * _MOST_STATES] if own.any() else ()):
-            counts = models.counts[own, :, s, :size]
+            passive, active = overview.seen[own, :, s].sum(axis=0)
+            cells = [passive + active]
+            if sees_states:
+                effect = effect_seen(models.counts[own, :, s, : group.size], group.reward_table()[0])
+                cells = [passive, active, effect and f"{signed(effect[0])} ± {plain(effect[1])}"]
             indices = models.indices[own, s]
-            seen = effect_seen(counts, group.reward_table()[0])
-            effect = seen and f"{signed(seen[0])} ± {plain(seen[1])}"
-            spread = np.quantile(indices, [0.1, 0.9])
-            rows.append([group.name, state, *counts.sum(axis=(0, 2)), effect, indices.mean(), *spread])
-    page.grid(["group", "state", "not acted on", "acted on", "after acting", "index", "from", "to"], rows)
+            rows.append([group.name, state, *cells, indices.mean(), *np.quantile(indices, [0.1, 0.9])])
+    seen = ["not acted on", "acted on", "after acting"] if sees_states else ["found"]
+    page.grid(["group", "state", *seen, "index", "from", "to"], rows)
 
 
 def _add_arm(page: Page, arm: ArmModel, overview: Overview) -> None:
@@ -289,4 +325,4 @@ def _add_arm(page: Page, arm: ArmModel, overview: Overview) -> None:
         for s, state in enumerate(arm.states)
         for a, word in enumerate(ACTIONS)
     )
-    page.grid(["state", "action", "seen", *arm.states], rows)
+    page.grid(["state", "action", "seen one period apart", *arm.states], rows)
