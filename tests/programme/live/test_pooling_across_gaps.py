@@ -32,11 +32,11 @@ def log_of(chains, waits, periods, arms=3000):
     return log.assign(action=0, age=log.arm % 60)
 
 
-def opened(folder, history, observed="irregularly", **group):
+def opened(folder, history, observed="irregularly", where=(("actors", 2),), **group):
     problem = rb.Problem(budget=0, observed=observed, group=[rb.Group(states=3, rewards=[2, 1, 0], **group)])
     method = {"prior": "pooled", "learner": "posterior-mean"}
     rb.Scheduler.create(folder / "s.db", problem, history=history, period=1, **method)
-    return rb.Scheduler(folder / "s.db", actors=2)
+    return rb.Scheduler(folder / "s.db", **dict(where))
 
 
 def passive_models(scheduler):
@@ -60,7 +60,17 @@ def test_a_history_teaches_the_true_chain(tmp_path, chain, waits, periods, keys)
         np.testing.assert_allclose(passive_models(scheduler).mean(axis=0), chain, atol=0.01)
 
 
-def test_so_do_the_periods_as_they_come(tmp_path):
+@pytest.mark.usefixtures("shared_ray")
+def test_the_fit_is_the_same_in_any_layout_and_on_ray(tmp_path):
+    found = []
+    for where in ({"actors": 1}, {"actors": 3}, {"engine": "ray", "actors": 2}):
+        (folder := tmp_path / str(len(found))).mkdir()
+        with opened(folder, log_of(QUICK, WORSE_SOONER, 48, arms=500), where=where) as scheduler:
+            found.append(passive_models(scheduler).tolist())
+    assert found[0] == found[1] == found[2]
+
+
+def test_the_periods_teach_it_as_they_come(tmp_path):
     with opened(tmp_path, None) as scheduler:
         for time, rows in log_of(QUICK, WORSE_SOONER, 48).groupby("time"):
             scheduler.decide(dict(zip(rows.arm, rows.state, strict=True)), time=time)

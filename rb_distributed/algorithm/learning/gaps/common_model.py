@@ -86,6 +86,7 @@ def _squared_surprise_of_each(keys: Array, models: Array) -> Array:
 def _with_one_move_a_gap(counts: Array, pairs: Pairs, weights: Array) -> Array:
     """Each action gets the move, as a chance that starts near zero hardly leaves it."""
     moves = counts.copy()
-    np.add.at(moves, (slice(None), pairs.state, pairs.successor), weights)
+    for of_action in moves:
+        np.add.at(of_action, (pairs.state, pairs.successor), weights)
     np.add.at(moves, (pairs.middle, pairs.state, pairs.state), weights * (pairs.periods - 1))
     return moves
