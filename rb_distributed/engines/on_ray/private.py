@@ -39,10 +39,12 @@ _SYSTEM_CONFIG = {
     "enable_metrics_collection": False,
     # Ray would kill workers once 95% of the machine's memory is in use, by whomever. Jobs check their need.
     "memory_monitor_refresh_ms": 0,
+    # At Ray's low priority, workers on a busy machine hardly run, and pass for lost.
+    "worker_niceness": 0,
 }
 _PRESTART_FLAG = "--num_prestart_python_workers="
 _FOLDER_BYTES = 2**21  # for Ray's logs
-_FOLDER_FILES = 64
+_FOLDER_FILES = 128
 
 
 class PrivateRay:

@@ -60,6 +60,8 @@ class _Session:
             stack.callback(forget_token)
             # Ray prints its nodes' warnings to standard output, whatever `log_to_driver` says.
             stack.enter_context(patched(ray._private.worker, _worker_logs_enabled=False))
+            # Ray's crash handler takes SIGTERM, and off the main thread we could not give that back.
+            stack.enter_context(patched(ray_constants, RAY_DISABLE_FAILURE_SIGNAL_HANDLER=True))
             with stop_signals(None), warnings.catch_warnings(action="ignore"):
                 if starts_private_ray(address):
                     self.private = PrivateRay(stack, workers)

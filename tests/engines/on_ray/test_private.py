@@ -12,18 +12,21 @@ from rb_distributed.common.machine import _cpus_in_control_groups
 
 pytestmark = pytest.mark.ray
 PROGRAM = """
-import json, os, threading
+import json, os, signal, threading
 from contextlib import ExitStack
 from pathlib import Path
 import ray
 import rb_distributed as rb
 
 os.sched_getaffinity = lambda process: set(range(24))
+signals = []
+signal.signal(signal.SIGTERM, lambda number, frame: signals.append(number))
 session = ExitStack()
 starter = threading.Thread(target=session.enter_context, args=[rb.ray_session("local")])
 starter.start()
 starter.join()
 with session:
+    signal.raise_signal(signal.SIGTERM)
     result = rb.run(rb.environment("maintenance", 4), horizon=20, actors=1)
     folder = Path(ray._private.worker.global_worker.node.get_session_dir_path())
     (home,) = (parent for parent in folder.parents if (parent / "ray_bootstrap_config.yaml").exists())
@@ -31,9 +34,11 @@ with session:
         "failures": result.resilience.failures,
         "cpus": ray.cluster_resources()["CPU"],
         "workers": len(list(folder.glob("logs/python-core-worker-*"))),
+        "niceness": ray.get(ray.remote(lambda: os.nice(0)).remote()) - os.nice(0),
         "mode": home.stat().st_mode & 0o777,
     }
-print(json.dumps(seen | {"left": home.exists()}))
+signal.raise_signal(signal.SIGTERM)
+print(json.dumps(seen | {"left": home.exists(), "signals": len(signals)}))
 """
 
 
@@ -61,6 +66,10 @@ def seen(tmp_path_factory):
 
 def test_it_outlives_its_thread_and_kills_no_worker_for_what_others_use(seen):
     assert seen["failures"] == []
+
+
+def test_the_program_keeps_its_signal_handler_and_workers_have_its_priority(seen):
+    assert (seen["signals"], seen["niceness"]) == (2, 0)
 
 
 def test_it_asks_no_proxy(seen):
