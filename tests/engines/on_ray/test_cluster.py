@@ -36,6 +36,28 @@ def test_two_runs_at_once_spread_over_the_workers_and_leave_nothing(cluster):
     wait_until(lambda: not cluster.actors(), 20)
 
 
+PROGRAM = """
+import os, sys
+import rb_distributed as rb
+
+sys.path.append(sys.argv[1])
+from only_here import rule
+os.remove(f"{sys.argv[1]}/only_here.py")
+for engine in ("local", "ray"):
+    result = rb.run(rb.environment("maintenance", 4), horizon=1, learner=rule, engine=engine, actors=1)
+    print(result.decisions_digest)
+"""
+
+
+def test_a_learner_whose_file_no_node_has_runs_and_is_heard(cluster, tmp_path):
+    (tmp_path / "only_here.py").write_text("def rule(b):\n    print('heard')\n    return b.rewards[:, 1]")
+    line = [sys.executable, "-c", PROGRAM, tmp_path]
+    out, err = cluster.launch(line, variables={"RAY_ADDRESS": cluster.address}).communicate(timeout=200)
+    lines = out.splitlines()
+    assert lines.count("heard") >= 2, err
+    assert lines[: len(lines) // 2] == lines[len(lines) // 2 :]
+
+
 # Before the faults: Ray goes on counting a killed node's CPU until it declares the node dead.
 def test_too_little_capacity_is_named(cluster):
     run = cluster.run("--env", "maintenance", "--arms", 500, "--actors", "per-arm")
