@@ -18,7 +18,12 @@ from rb_distributed.programme.live.store.contents import Store
 from rb_distributed.programme.live.store.entries import Members
 
 # These mark the warnings that quote a table's cells without saying whose they are.
-_QUOTING_CELLS = {"and was read so", "were all read as passive", "so the period is not dated"}
+_QUOTING_CELLS = {
+    "looks like a code",
+    "and was read so",
+    "were all read as passive",
+    "so the period is not dated",
+}
 
 
 def update(store: Store, given: Given) -> list[str]:

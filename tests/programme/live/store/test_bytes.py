@@ -80,6 +80,15 @@ def test_nor_do_its_cells_that_a_warning_quoted(tmp_path):
     assert b"Zzyzx" not in (tmp_path / "0.db").read_bytes()
 
 
+def test_nor_a_measurement_that_looked_like_a_code(tmp_path):
+    log = {"arm": "arm", "time": "time", "state": "state", "bins": [5]}
+    with programme(tmp_path, 1, log=log) as scheduler:
+        measurements = {arm: arm % 10 for arm in range(100)} | {"odd": 9999}
+        assert said(scheduler.decide(measurements, measured=True), "9999")
+        scheduler.forget("odd")
+        assert not said(scheduler.decision(), "9999")
+
+
 def test_a_store_on_a_windows_network_drive_gets_an_address_that_sqlite_takes(tmp_path):
     assert without_host("file://server/share/calls%201.db") == "file:////server/share/calls%201.db"
     assert without_host("file:///C:/calls.db") == "file:///C:/calls.db"
