@@ -72,7 +72,7 @@ def play(path, seed, is_disturbed):
     scheduler.close()
     with closing(sqlite3.connect(path)) as database:
         (npz,) = database.execute("SELECT npz FROM snapshots WHERE part = 0 ORDER BY step DESC").fetchone()
-    return answers, {name: array.tolist() for name, array in unpack(npz).items()}
+    return answers, dict(unpack(npz))
 
 
 @pytest.mark.parametrize(
@@ -80,4 +80,5 @@ def play(path, seed, is_disturbed):
 )
 def test_reopening_looking_and_replaying_change_no_answer(tmp_path, seed):
     plain, disturbed = (play(create(tmp_path / f"{n}.db", seed), seed, n) for n in (False, True))
-    assert plain == disturbed
+    assert plain[0] == disturbed[0]
+    np.testing.assert_equal(plain[1], disturbed[1])  # the coordinator's arrays, some of which hold NaN
