@@ -34,7 +34,8 @@ def submitted(cluster: Cluster, *options: object) -> dict:
 def refused(name: str, cluster: Cluster, expected: str, *arguments: object, **variables: str) -> None:
     started = time.monotonic()
     run = cluster.run(*JOB, *arguments, **variables)
-    message = run.communicate(timeout=120)[1].splitlines()[-1]
+    said = run.communicate(timeout=120)[1].splitlines()
+    (message,) = (line for line in said if line.startswith("error: "))
     print(f"{name}, after {time.monotonic() - started:.0f} s: {message}", flush=True)
     assert run.returncode in (1, 2)
     assert expected in message
