@@ -26,6 +26,7 @@ from rb_distributed.engines.on_ray import nodes
 
 WAITING = "Waiting for the cluster to add nodes"
 _FIXED_CLUSTER_SECONDS = 8  # for a worker that is just starting, or memory that a run is giving back
+RESTART_SECONDS = 60  # for a lost worker to come back
 _NOTICE_SECONDS = 20  # an autoscaler looks every 5 s
 _LAUNCH_SECONDS = 900
 _MOST_GROUPS = 200
@@ -45,7 +46,7 @@ class _Autoscaler(NamedTuple):
     launching: bool
 
 
-def await_nodes(demand: Demand, progress: Progress) -> None:
+def await_nodes(demand: Demand, progress: Progress, least_patience: float = 0) -> None:
     """Return when the demand is met, or when no more nodes are to be expected."""
     cpus, room = _supply(demand)
     if cpus and room and (cpus >= demand.cpus or not _autoscaler().present):
@@ -57,7 +58,7 @@ def await_nodes(demand: Demand, progress: Progress) -> None:
             progress(WAITING, min(cpus, demand.cpus), demand.cpus)
             present, launching = _autoscaler()
             last_launch = time.monotonic() if launching else last_launch
-            patience = _NOTICE_SECONDS if present else _FIXED_CLUSTER_SECONDS
+            patience = max(least_patience, _NOTICE_SECONDS if present else _FIXED_CLUSTER_SECONDS)
             if time.monotonic() > min(last_launch + patience, started + _LAUNCH_SECONDS):
                 break
             time.sleep(0.5)

@@ -31,7 +31,7 @@ from rb_distributed.engines.layout import (
 from rb_distributed.engines.on_ray import nodes
 from rb_distributed.engines.on_ray.actors import ArmActor, CoordinatorActor
 from rb_distributed.engines.on_ray.caller import Caller
-from rb_distributed.engines.on_ray.demand import Demand, await_nodes
+from rb_distributed.engines.on_ray.demand import RESTART_SECONDS, Demand, await_nodes
 from rb_distributed.engines.on_ray.parcels import Parcel
 from rb_distributed.engines.on_ray.start import check_connected, connected, starts_private_ray
 from rb_distributed.engines.on_ray.transports import Handle
@@ -166,7 +166,7 @@ class RayEngine(Generic[Side]):
         each = 0 if self._private else _actor_bytes(plan)
         missing = plan.actors + 1 - len(self._actors)
         if self._generation and missing and not self._private:
-            await_nodes(Demand(1, missing, each), self._progress)
+            await_nodes(Demand(1, missing, each), self._progress, RESTART_SECONDS)
         workers = nodes.worker_nodes(only_free_memory=not self._generation and len(self._actors) == 1)
         taken = Counter(actor.node.id for slot, actor in self._actors.items() if slot != COORDINATOR)
         for number in range(plan.actors):

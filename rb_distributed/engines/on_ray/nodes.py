@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import ray
-from ray._private.state import available_resources_per_node
+from ray._private.state import available_resources_per_node, state
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from rb_distributed.engines.on_ray.start import greet
@@ -45,8 +45,9 @@ def living_nodes() -> list[Node]:
 
 
 def workers(only_free_memory: bool = False) -> list[Node]:
-    """The nodes that offer CPUs."""
-    nodes = [node for node in living_nodes() if node.cpus > 0]
+    """The nodes that offer CPUs. One that is draining, as after SIGTERM, lives on but takes no new actor."""
+    draining = state.get_draining_nodes()
+    nodes = [node for node in living_nodes() if node.cpus > 0 and node.id not in draining]
     if only_free_memory:
         free = available_resources_per_node()
         return [node._replace(memory=free.get(node.id, {}).get("memory", 0)) for node in nodes]

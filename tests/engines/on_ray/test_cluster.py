@@ -6,7 +6,7 @@ import sys
 
 import pytest
 from support import command
-from support.clusters import Cluster, free_port, kill_tree, wait_until
+from support.clusters import RAY, Cluster, free_port, kill_tree, wait_until
 from support.disturbed_runs import DisturbedRun
 
 import rb_distributed as rb
@@ -63,6 +63,36 @@ def test_too_little_capacity_is_named(cluster):
     run = cluster.run("--env", "maintenance", "--arms", 500, "--actors", "per-arm")
     assert "--actors 2 would fit" in run.communicate(timeout=60)[1]
     assert run.returncode == 2
+
+
+DRAINING = """
+import subprocess, sys, ray
+import rb_distributed as rb
+from rb_distributed.engines.on_ray import nodes
+
+ray_command, host, out = sys.argv[1:]
+with rb.ray_session():
+    (node,) = [node for node in nodes.workers() if node.address == host]
+    # A draining node ends as soon as it is idle.
+    holder = ray.remote(num_cpus=1, scheduling_strategy=node.affinity)(type("Holder", (), {})).remote()
+    ray.get(holder.__ray_ready__.remote())
+    reason = "--reason", "DRAIN_NODE_REASON_PREEMPTION", "--reason-message", "a restart"
+    subprocess.run([ray_command, "drain-node", "--node-id", node.id, *reason], check=True)
+    rb.run(rb.environment("maintenance", 50), horizon=20, actors=2, out=out)
+"""
+
+
+def test_no_actor_is_sent_to_a_node_that_is_shutting_down(cluster, tmp_path):
+    line = [sys.executable, "-c", DRAINING, RAY, cluster.hosts[2], tmp_path]
+    program = cluster.launch(line, variables={"RAY_ADDRESS": cluster.address})
+    errors = program.communicate(timeout=300)[1]
+    kill_tree(cluster.nodes[2])
+    cluster.start_node(2)
+    assert program.returncode == 0, errors
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert list(summary["nodes"].values()) == [2]
+    assert not summary["resilience"]["failures"]
+    assert (summary["decisions_digest"], summary["reward"]) == undisturbed(20)
 
 
 @pytest.mark.parametrize(
