@@ -1,7 +1,11 @@
 from .algorithm.learned import Learned as Learned
 from .algorithm.learning.posterior import Belief as Belief
+from .algorithm.network.settings import Network as Network
 from .algorithm.planning.checked_indices import whittle_indices as whittle_indices
 from .algorithm.planning.whittle import Indices as Indices
+from .algorithm.protocols.reporting import Heard as Heard
+from .algorithm.protocols.reporting import Report as Report
+from .algorithm.protocols.reporting import Reporting as Reporting
 from .engines.on_ray.start import ray_session as ray_session
 from .errors import InputError as InputError
 from .errors import RunError as RunError

@@ -49,6 +49,11 @@ class EpisodeClock:
         return self.trigger != _NONE
 
 
+def later_episodes(triggers: bytearray) -> int:
+    """How many of these steps start an episode other than the first."""
+    return triggers.count(_TIME) + triggers.count(_DOUBLING)
+
+
 @inlined
 def count_down(left: Array, row: tuple[Any, ...]) -> bool:
     """The doubling rule: take one visit off what a row has left, and tell whether its count has doubled."""

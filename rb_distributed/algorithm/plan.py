@@ -57,7 +57,7 @@ class Plan(Generic[C]):
         """What the learner keeps of each."""
         width = self.problem.width
         own = self.method.kind.bytes_per_cell * width**2 + 48 * width + 100
-        return own + self.observation.bytes_per_arm(width)
+        return own + self.observation.bytes_per_arm(width) + self.protocol.bytes_per_arm()
 
     def check_exactly_solvable(self) -> None:
         """Raise InputError if the arms are too many for the exact joint solver."""

@@ -3,9 +3,10 @@
 from pydantic import Field
 
 from rb_distributed.algorithm.learning.method import Method
+from rb_distributed.algorithm.network.settings import Network, network_for
 from rb_distributed.algorithm.observation import observation_of
 from rb_distributed.algorithm.plan import Plan
-from rb_distributed.algorithm.protocols.catalog import PROTOCOLS, protocol_of
+from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL, PROTOCOLS, protocol_of
 from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
 from rb_distributed.algorithm.roles.coordinator import SimulationCoordinator
 from rb_distributed.algorithm.worlds.matrices import MatrixWorld
@@ -31,6 +32,7 @@ def simulating(
     horizon: int,
     protocol: SimulationProtocol | None = None,
     world: WorldMaker = MatrixWorld.of,
+    network: Network | None = None,
 ) -> Simulation:
     """Raises InputError if the parts do not fit.
 
@@ -42,6 +44,10 @@ def simulating(
     problem.check_simulable()
     serving = [each for each in map(protocol_of, PROTOCOLS) if not each.conflict(problem, method)]
     exact = (each for each in serving if not each.changes_decisions)
+    if (network := network_for(network, problem.arms)) != Network():
+        protocol = (protocol or protocol_of(DEFAULT_PROTOCOL)).over(network)
+        if method.kind.joint:
+            raise InputError(f"network: {method.learner} needs every arm's state and model at once")
     protocol = protocol or max(exact, key=lambda each: each.plays_tables)
     if problem.max_wait:
         selectable = len(problem.rules.selectable(method.seed, problem.arms))

@@ -48,6 +48,12 @@ def listed(text: str) -> list[str]:
     return [item.strip() for row in csv.reader([text], skipinitialspace=True) for item in row]
 
 
+def by_arm(name: str, text: str) -> float | list[float]:
+    """One number for all arms, or one for each."""
+    numbers = decimals(name, text)
+    return numbers[0] if len(numbers) == 1 else numbers
+
+
 def decimals(name: str, text: str) -> list[float]:
     try:
         return list(map(float, listed(text)))

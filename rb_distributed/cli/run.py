@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -14,6 +14,10 @@ from rb_distributed.errors import InputError
 
 if TYPE_CHECKING:
     from rb_distributed.runs.result import Result
+
+
+def _of_network(text: str, metavar: str | None = None) -> Any:
+    return Option(help=text, metavar=metavar, rich_help_panel="The arms' links")
 
 
 def run(
@@ -32,6 +36,15 @@ def run(
     engine: flags.Engine = "ray",
     actors: flags.Actors = "auto",
     protocol: flags.Protocol = "gather",
+    delay: Annotated[str, _of_network("Steps that a report takes.", "D|D,D,...")] = "0",
+    loss: Annotated[str, _of_network("The share of reports that are lost.", "P|P,P,...")] = "0",
+    jitter: Annotated[float, _of_network("The mean of a random further delay, in steps.")] = 0.0,
+    outage: Annotated[
+        float | None, _of_network("The mean number of steps for which a link stays down.")
+    ] = None,
+    command_loss: Annotated[float, _of_network("The share of commands that are lost.")] = 0.0,
+    capacity: Annotated[int | None, _of_network("Reports a step that the shared uplink carries.")] = None,
+    bits: Annotated[int | None, _of_network("Bits per index in a report.")] = None,
     transport: flags.Transport = "auto",
     address: flags.Address = None,
     timeout: flags.Timeout = 60.0,
@@ -47,6 +60,15 @@ def run(
     from rb_distributed.runs.hints import hint_for  # --help needs no NumPy
 
     check_one_source(problem, env, arms)
+    network = rb.Network(
+        delay=flags.by_arm("delay", delay),
+        loss=flags.by_arm("loss", loss),
+        jitter=jitter,
+        outage=outage,
+        command_loss=command_loss,
+        capacity=capacity,
+        bits=bits,
+    )
     with showing_progress() as progress:
         progress("Reading the problem", 0, 0)
         result = rb.run(
@@ -62,6 +84,7 @@ def run(
             engine=engine,
             actors=actors,
             protocol=protocol,
+            network=network,
             transport=transport,
             address=address,
             timeout=timeout,
@@ -130,6 +153,8 @@ def _facts(result: "Result") -> Iterator[tuple[str, str]]:
         yield "nodes", ", ".join(f"{count} on {node}" for node, count in result.nodes.items())
     volume = f"{traffic.messages:,} messages, {traffic.payload_bytes:,} bytes"
     yield "traffic", f"{traffic.round_trips:,} round trips, {volume}"
+    sent = f"{traffic.reports:,} reports, {traffic.commands:,} commands, {traffic.broadcasts:,} broadcasts"
+    yield "links", f"{sent}, {traffic.lost:,} lost, {traffic.bits:,} bits"
     yield (
         "time",
         (

@@ -9,6 +9,7 @@ import numpy as np
 
 from rb_distributed.algorithm.learned import Learned, mean_models, own_indices
 from rb_distributed.algorithm.observation import Observation
+from rb_distributed.algorithm.roles.links import LinkCounts
 from rb_distributed.algorithm.roles.setup import Setup
 from rb_distributed.common.numerics.arrays import Array
 
@@ -58,6 +59,9 @@ class Snapshot(NamedTuple):
             for block in range(blocks)
         )
         return Snapshot(self.coordinator, tuple(shares))
+
+    def link_counts(self, arms: int, steps: int) -> LinkCounts:
+        return LinkCounts.saved_in(unpack(self.coordinator), arms, steps)
 
     def learned(self, setup: Setup) -> Learned:
         """What the arms know, given the coordinator's setup."""

@@ -45,7 +45,7 @@ def option_that_sends_less(result: Result) -> str | None:
 def _shards_for(plan: Simulation) -> int | None:
     """Of about SHARD_ARMS arms each, and if possible with equal budgets."""
     most = plan.arms // SHARD_ARMS
-    if most < 2 or plan.protocol.shards > 1:
+    if most < 2:
         return None
     shards = next((k for k in range(most, most // 2, -1) if plan.problem.budget % k == 0), most)
     return shards if _can_run(plan, DEFAULT_PROTOCOL, shards) else None
@@ -57,6 +57,8 @@ def _has_long_episodes(result: Result) -> bool:
 
 
 def _can_run(plan: Simulation, protocol: str, shards: int = 1) -> bool:
+    if plan.protocol.changes_decisions:  # it is sharded already, or its links are what is being studied
+        return False
     try:
         simulating(plan.problem, plan.method, plan.horizon, protocol_of(protocol, shards))
     except InputError:

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from rb_distributed.algorithm.learned import Learned
+from rb_distributed.algorithm.network.settings import Network
+from rb_distributed.algorithm.roles.links import LinkCounts
 from rb_distributed.algorithm.simulating import Simulation
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.engines.meter import Meter
@@ -24,17 +26,32 @@ class Traffic:
 
 @dataclass(frozen=True)
 class Communication:
-    """What coordinator and arms sent each other. It leaves out Ray's framing, set-up and snapshots."""
+    """The first four are what the processes sent each other, less Ray's framing, set-up and snapshots.
+
+    The others are what would cross one link per arm in the whole run, whatever the layout.
+
+    reports: all that arms send, with signals of doubling.
+    commands: messages that tell one arm its action.
+    broadcasts: messages to all arms, which are a new episode, threshold or pooled prior.
+    lost: the reports and commands that the network lost.
+    bits: the contents of all three kinds.
+    """
 
     round_trips: int
     messages: int
     payload_bytes: int
     by_kind: list[Traffic]
+    reports: int = 0
+    commands: int = 0
+    broadcasts: int = 0
+    lost: int = 0
+    bits: int = 0
 
     @classmethod
-    def of(cls, meter: Meter) -> "Communication":
+    def of(cls, meter: Meter, links: LinkCounts | None = None) -> "Communication":
         by_kind = [Traffic(*key, count, meter.payload_bytes[key]) for key, count in meter.messages.items()]
-        return cls(meter.round_trips, meter.messages.total(), meter.payload_bytes.total(), by_kind)
+        totals = meter.round_trips, meter.messages.total(), meter.payload_bytes.total()
+        return cls(*totals, by_kind, **asdict(links or LinkCounts()))
 
 
 @dataclass(frozen=True)
@@ -100,7 +117,7 @@ class Result:
 
     The oracle keeps the problem's rules, and `price_of_rules` is the reward that it loses by them.
     `relaxation_bound` is the most that any policy can earn per step in the long run, or None where it
-    would take long to find. Times and traffic cover this call alone, not the steps
+    would take long to find. Times, and traffic between processes, cover this call alone, not the steps
     that a resumed run took over. `transport` is "sockets", "ray", or "local" on the local engine.
     """
 
@@ -135,6 +152,7 @@ class Result:
     warnings: list[str] = field(default_factory=list)
     observed: str = "always"
     transport: str = "ray"
+    network: Network = field(default_factory=Network)
 
     def summary(self) -> dict[str, Any]:
         """Everything but the curves, as `run --json` prints it."""
@@ -142,7 +160,7 @@ class Result:
         parts = {
             name: asdict(value) for name, value in shown.items() if hasattr(value, "__dataclass_fields__")
         }
-        return {"version": VERSION, **shown, **parts}
+        return {"version": VERSION, **shown, **parts, "network": self.network.model_dump(mode="json")}
 
     def learned(self) -> Learned:
         """The learned model and indices of every arm."""

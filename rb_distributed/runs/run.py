@@ -10,8 +10,10 @@ import numpy as np
 from rb_distributed.algorithm.episodes import TRIGGERS
 from rb_distributed.algorithm.learning.learner import IndexRule
 from rb_distributed.algorithm.learning.method import Method
+from rb_distributed.algorithm.network.settings import Network
 from rb_distributed.algorithm.plan import connect_directly
 from rb_distributed.algorithm.protocols.catalog import protocol_of
+from rb_distributed.algorithm.protocols.reporting import Reporting
 from rb_distributed.algorithm.simulating import Simulation, as_oracle, cautions, simulating
 from rb_distributed.common.checking import explained
 from rb_distributed.common.code_identity import Code
@@ -54,8 +56,9 @@ def run(
     shards: int = 1,
     engine: EngineName = "ray",
     actors: str | int = "auto",
-    protocol: str = "gather",
     transport: TransportName = "auto",
+    protocol: str | Reporting = "gather",
+    network: Network | None = None,
     address: str | None = None,
     timeout: float = 60.0,
     out: str | Path | None = None,
@@ -71,8 +74,11 @@ def run(
     doubling: whether a doubled count resamples every arm ("global"), that arm alone ("local") or "none".
     prior: "pooled" fits one prior to all the arms of a group.
     shards: above 1, so many sets of arms each run by themselves, on their share of the budget.
-    engine, actors, protocol, address: where the arms run and how they talk; no decision depends on these.
-        `actors` is "auto", "per-arm" or a number.
+    protocol: what the arms and the coordinator tell each other, as a name or a `Reporting`. On a perfect
+        network, no decision depends on which name it is.
+    network: the arms' links, if they are not perfect. The oracle's always are.
+    engine, actors, address: where the arms run; no decision depends on these. `actors` is "auto", "per-arm"
+        or a number.
     transport: what carries the steps between Ray's actors: "sockets", "ray" for its own calls, or "auto" for
         sockets where they can be had. No decision depends on it either.
     timeout: seconds after which a silent actor is replaced.
@@ -91,7 +97,10 @@ def run(
         raise InputError(f"checkpoint_seconds: must be above 0, got {checkpoint_seconds}")
     if resume and out is None:
         raise InputError("resume: needs --out, the folder of the run to continue")
-    plan = simulating(simulable(problem, budget=budget), method, horizon, protocol_of(protocol, shards))
+    plan = simulating(
+        simulable(problem, budget=budget), method, horizon, protocol_of(protocol, shards), network=network
+    )
+    protocol = protocol if isinstance(protocol, str) else plan.protocol.name
     folder = None if out is None else Path(out)
 
     with ExitStack() as stack:
@@ -104,7 +113,7 @@ def run(
         setup_seconds = perf_counter() - started
         watch.finish(progress)
         opened.release()
-        result = _result(watch, protocol, setup_seconds, progress)
+        result = _result(watch, protocol, network or Network(), setup_seconds, progress)
         # Resuming a finished run measures nothing, and must not wipe out what was measured.
         if folder and not (watch.resumed_from == horizon and has_results(folder, horizon)):
             progress("Writing results", 0, 0)
@@ -146,7 +155,9 @@ def _oracle_rewards(plan: Simulation, progress: Progress) -> Array:
     return rewards
 
 
-def _result(watch: Watch, protocol: str, setup_seconds: float, progress: Progress) -> Result:
+def _result(
+    watch: Watch, protocol: str, network: Network, setup_seconds: float, progress: Progress
+) -> Result:
     plan = watch.plan
     method = watch.plan.method
     final = watch.saved
@@ -173,6 +184,7 @@ def _result(watch: Watch, protocol: str, setup_seconds: float, progress: Progres
         shards=plan.protocol.shards,
         observed=problem.observed,
         protocol=protocol,
+        network=network,
         engine=watch.layout.engine,
         actors=watch.layout.actors,
         nodes=watch.layout.nodes,
@@ -189,7 +201,7 @@ def _result(watch: Watch, protocol: str, setup_seconds: float, progress: Progres
         setup_seconds=setup_seconds,
         loop_seconds=watch.meter.timing.loop,
         seconds=Seconds.of(watch.meter),
-        communication=Communication.of(watch.meter),
+        communication=Communication.of(watch.meter, final.snapshot.link_counts(plan.arms, plan.horizon)),
         resilience=Resilience(
             resumed_from=watch.resumed_from,
             failures=recovery.causes,

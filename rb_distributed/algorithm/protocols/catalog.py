@@ -9,24 +9,36 @@ from rb_distributed.errors import InputError
 
 if TYPE_CHECKING:
     from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
+    from rb_distributed.algorithm.protocols.reporting import Reporting
 
 DEFAULT_PROTOCOL = "gather"
+THRESHOLD = "threshold"
 PROTOCOLS = {
     "gather": f"{__package__}.gather:Gather",
     "top-m": f"{__package__}.top_m:TopM",
     "episode": f"{__package__}.episode:Episode",
+    "threshold": f"{__package__}.threshold:Threshold",
 }
 
 
-def protocol_of(name: str, shards: int = 1) -> SimulationProtocol:
+def protocol_of(choice: str | Reporting, shards: int = 1) -> SimulationProtocol:
     """The protocol that the options `protocol` and `shards` stand for."""
+    from rb_distributed.algorithm.protocols.reporting import ByFunctions, Reporting
     from rb_distributed.algorithm.protocols.shards import Shards, checked_count
 
-    if not isinstance(name, str) or name not in PROTOCOLS:
-        raise InputError(f"protocol: must be one of {', '.join(PROTOCOLS)}, got {name!r:.60}")
+    protocol: SimulationProtocol
+    if isinstance(choice, Reporting):
+        protocol = protocol_of(DEFAULT_PROTOCOL) if choice == Reporting() else ByFunctions(rules=choice)
+    elif isinstance(choice, str) and choice in PROTOCOLS:
+        protocol = resolve_name(PROTOCOLS[choice])()
+    else:
+        raise InputError(
+            f"protocol: must be one of {', '.join(PROTOCOLS)} or an rb.Reporting, got {choice!r:.60}"
+        )
     if (count := checked_count(shards)) == 1:
-        protocol: SimulationProtocol = resolve_name(PROTOCOLS[name])()
         return protocol
-    if name != DEFAULT_PROTOCOL:
-        raise InputError(f"shards: send no message per step, so protocol {name!r} has no part; leave it out")
+    if protocol.name != DEFAULT_PROTOCOL:
+        raise InputError(
+            f"shards: send no message per step, so protocol {protocol.name!r} has no part; leave it out"
+        )
     return Shards(count)

@@ -9,8 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from rb_distributed.algorithm.learning.method import Method
+from rb_distributed.algorithm.network.settings import Network
 from rb_distributed.algorithm.planning.joint import JointModel
 from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
+from rb_distributed.algorithm.protocols.reporting import ByFunctions
 from rb_distributed.algorithm.rb_tsde import Actions, ArmSide, CoordinatorSide, IndexReport
 from rb_distributed.algorithm.roles.block import Block
 from rb_distributed.algorithm.roles.messages import Floats, Link, Message, Request
@@ -66,6 +68,9 @@ class Gather(SimulationProtocol):
 
     def coordinator(self, setup: Setup, link: Link) -> CoordinatorSide:
         return CentralCoordinator(setup, link) if setup.method.kind.joint else CoordinatorSide(setup, link)
+
+    def over(self, network: Network) -> SimulationProtocol:
+        return ByFunctions(network)
 
     def conflict(self, problem: Problem, method: Method) -> None:
         """It serves all."""

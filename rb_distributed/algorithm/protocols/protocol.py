@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from typing import ClassVar, Generic, Self, TypeVar
 
 from rb_distributed.algorithm.learning.method import Method
+from rb_distributed.algorithm.network.settings import Network
 from rb_distributed.algorithm.observation import observation_of
 from rb_distributed.algorithm.roles.block import Block
 from rb_distributed.algorithm.roles.coordinator import Coordinator, SimulationCoordinator
@@ -21,12 +22,19 @@ C = TypeVar("C", bound=Coordinator, covariant=True)
 class Protocol(ABC, Generic[C]):
     """A way of talking. A subclass with settings is a frozen dataclass, with them as its fields."""
 
-    name: ClassVar[str]
     messages: ClassVar[tuple[type[Message], ...]]  # beyond `Open`, `Done` and those of the pooled prior
-    changes_decisions: ClassVar[bool] = False  # compared with the paper's protocol
     plays_tables: ClassVar[bool] = False  # many steps are played from the same indices
     blocks_simulate: ClassVar[bool] = True  # or else the states come from outside
     coordinator_simulates: ClassVar[bool] = False
+
+    @property
+    @abstractmethod
+    def name(self) -> str: ...
+
+    @property
+    def changes_decisions(self) -> bool:
+        """Compared with the paper's protocol on a perfect network."""
+        return False
 
     @abstractmethod
     def block(self, setup: Setup) -> Block:
@@ -44,6 +52,17 @@ class Protocol(ABC, Generic[C]):
     def blocks(self, actors: int) -> int:
         """How many the arms are split into."""
         return actors
+
+    def over(self, network: Network) -> "Protocol[C]":
+        """Itself on an imperfect network. Raises InputError if it needs a perfect one."""
+        raise InputError(
+            f"network: {self.name} needs every message to arrive at once; use the protocol gather or "
+            "threshold, without shards"
+        )
+
+    def bytes_per_arm(self) -> int:
+        """What its two sides keep, beyond a few numbers."""
+        return 0
 
     def identity(self) -> dict[str, object]:
         """What a resumed run or study must share with its start."""

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rb_distributed.algorithm.episodes import NEVER, EpisodeClock
+from rb_distributed.algorithm.episodes import NEVER, EpisodeClock, later_episodes
 from rb_distributed.algorithm.learning.priors import pooling
+from rb_distributed.algorithm.roles.links import LinkCounts
 from rb_distributed.algorithm.roles.messages import Link, Reply, Request, Served
 from rb_distributed.algorithm.roles.pooled import PooledPrior
 from rb_distributed.algorithm.roles.setup import Setup
@@ -92,7 +93,23 @@ class SimulationCoordinator(Coordinator):
 
     def __init__(self, setup: Setup, link: Link) -> None:
         super().__init__(setup, link)
+        self.link_counts = LinkCounts()
         self._left_running: float | None = None  # when the last order ended, if the blocks went on
+
+    def arrays(self) -> dict[str, Array]:
+        return super().arrays() | self.link_counts.arrays()
+
+    def restore(self, saved: Mapping[str, Array]) -> None:
+        super().restore(saved)
+        self.link_counts = LinkCounts.saved_in(saved, self.setup.arms.total, self.clock.step - 1)
+
+    def refit_prior(self) -> None:
+        super().refit_prior()
+        self.link_counts.add_refit(self.setup.arms.total, self.setup.arms.prior)
+
+    def count_steps(self, steps: int) -> None:
+        """Remote arms would each have to speak and be told, unless the protocol has arms that stay silent."""
+        self.link_counts.add_full_steps(self.setup.arms.total, steps)
 
     @abstractmethod
     def play(self, most: int) -> Steps:
@@ -134,6 +151,9 @@ class SimulationCoordinator(Coordinator):
         now = perf_counter()
         self.timing.loop += now - started
         self._left_running = now if self.is_under_way else None
+        self.count_steps(len(points))
+        if self.method.doubling == "global":  # otherwise each arm can keep the episodes' clock by itself
+            self.link_counts.broadcasts += later_episodes(triggers)
         rewards = np.array(points, float) * self.setup.reward_unit
         return Stretch(rewards, np.array(triggers, np.uint8), self.digest.hex())
 

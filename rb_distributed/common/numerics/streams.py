@@ -47,4 +47,5 @@ def uniforms(seed: int, purpose: int, arms: Array, step: int) -> Array:
 INITIAL_STATE, TRANSITION, TIE, EXPLORATION, PASSIVE_MODEL, ACTIVE_MODEL, CUSTOM = range(7)
 
 
-ROUNDING, WATCHING = 2**62, 2**62 + 1  # clear of the custom streams, which count on from CUSTOM
+# These are clear of the custom streams, which count on from CUSTOM.
+ROUNDING, WATCHING, LOSS, JITTER, CONTENTION, COMMAND_LOSS, SPEAKING = range(2**62, 2**62 + 7)

@@ -1,0 +1,127 @@
+"""A network's settings, and their limits."""
+
+import hashlib
+import math
+from collections.abc import Callable
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, model_validator
+
+from rb_distributed.common.checking import Checked, explained
+from rb_distributed.common.numerics.arrays import plain_scalar
+from rb_distributed.errors import InputError
+from rb_distributed.limits import MAX_DELAY, MAX_JITTER, MAX_REPORTS_UNDER_WAY
+
+EXACT_BITS = 64
+_JITTER_REACH = 10  # how many times its mean a further delay is cut off at, about
+
+
+def _each_arm(most: int, kind: type[int] | type[float]) -> Callable[[object], Any]:
+    """Takes a number, or a list with one for each arm."""
+    wanted = f"{'a whole number' if kind is int else 'a number'} from 0 to {most:,}"
+
+    def validate(value: object) -> object:
+        try:
+            values = np.asarray(value)
+        except ValueError:
+            values = np.asarray(None)
+        if values.dtype.kind not in "iuf" or values.ndim > 1 or not values.size:
+            raise ValueError(f"must be {wanted}, or a list with one for each arm, got {value!r:.60}")
+        is_right = (values >= 0) & (values <= most) & (kind is float or values == values.round())
+        if not is_right.all():
+            place = f" for arm {is_right.argmin()}" if values.ndim else ""
+            raise ValueError(f"must be {wanted}, got {values.flat[is_right.argmin()]:g}{place}")
+        listed = values.astype(kind).tolist()
+        return tuple(listed) if values.ndim else listed
+
+    return validate
+
+
+_AS_LIST = PlainSerializer(lambda value: list(value) if isinstance(value, tuple) else value)
+_Whole = Annotated[int, Field(strict=True), BeforeValidator(plain_scalar)]
+_Number = Annotated[float, Field(strict=True, allow_inf_nan=False), BeforeValidator(plain_scalar)]
+
+
+class Network(Checked):
+    """The links between the arms and the coordinator. By default they are perfect, as in the paper.
+
+    delay: the steps that a report takes; a number, or one for each arm.
+    loss: the share of reports that are lost; a number, or one for each arm.
+    jitter: the mean of a random further delay, in steps.
+    outage: the mean number of steps for which a link stays down. Without it, each loss is independent.
+    command_loss: the share of commands that are lost. An arm without a command takes the commoner action.
+    capacity: the reports a step that all arms together can send. The rest are lost, at random.
+    bits: those of an index in a report. Without it, indices arrive exactly.
+    """
+
+    delay: Annotated[int | tuple[int, ...], PlainValidator(_each_arm(MAX_DELAY, int)), _AS_LIST] = 0
+    loss: Annotated[float | tuple[float, ...], PlainValidator(_each_arm(1, float)), _AS_LIST] = 0.0
+    jitter: _Number = Field(default=0.0, ge=0, le=MAX_JITTER)
+    outage: _Number | None = Field(default=None, ge=1)
+    command_loss: _Number = Field(default=0.0, ge=0, le=1)
+    capacity: _Whole | None = Field(default=None, ge=0)
+    bits: _Whole | None = Field(default=None, ge=1, le=EXACT_BITS)
+
+    def __init__(self, **settings: object) -> None:
+        with explained("network"):
+            super().__init__(**settings)
+
+    @model_validator(mode="after")
+    def _check_outage(self) -> Self:
+        loss = np.atleast_1d(self.loss)
+        if self.outage and not loss.any():
+            raise ValueError("outage: says how long losses last, so it needs a loss above 0")
+        worst = loss[loss < 1].max(initial=0)
+        if self.outage and self.outage < worst / (1 - worst) - 1e-9:
+            raise ValueError(
+                f"outage: a link that loses {worst:g} of its reports is down for at least "
+                f"{worst / (1 - worst):.4g} steps at a time on average, got {self.outage:g}"
+            )
+        return self
+
+
+def network_for(network: Network | None, arms: int) -> Network:
+    """Checked against the number of arms. If it is perfect for them, it is `Network()`."""
+    if network is None:
+        return Network()
+    if not isinstance(network, Network):
+        raise InputError(f"network: must be an rb.Network, got {network!r:.60}")
+    _check_fits(network, arms)
+    is_coarse = network.bits not in (None, EXACT_BITS)
+    has_faults = longest_delay(network) or loses_reports(network, arms) or network.command_loss or is_coarse
+    return network if has_faults else Network()
+
+
+def identity_of(network: Network) -> dict[str, object]:
+    """The settings that are not the perfect ones. A list is given by its digest."""
+    return {
+        name: f"by arm, {hashlib.sha256(repr(value).encode()).hexdigest()[:16]}"
+        if isinstance(value, tuple)
+        else value
+        for name, value in network
+        if value != Network.model_fields[name].default
+    }
+
+
+def _check_fits(network: Network, arms: int) -> None:
+    for name in ("delay", "loss"):
+        if isinstance(values := getattr(network, name), tuple) and len(values) != arms:
+            raise InputError(f"network: {name}: has {len(values):,} values, but there are {arms:,} arms")
+    if arms * longest_delay(network) > MAX_REPORTS_UNDER_WAY:
+        raise InputError(
+            f"network: {arms:,} arms whose reports can take {longest_delay(network):,} steps is past the "
+            f"limit of {MAX_REPORTS_UNDER_WAY:,} reports under way; use less delay or jitter"
+        )
+
+
+def loses_reports(network: Network, arms: int) -> bool:
+    return bool(np.any(network.loss)) or (network.capacity is not None and network.capacity < arms)
+
+
+def longest_jitter(network: Network) -> int:
+    return math.ceil(_JITTER_REACH * (network.jitter + 0.5)) if network.jitter else 0
+
+
+def longest_delay(network: Network) -> int:
+    return int(np.max(network.delay)) + longest_jitter(network)

@@ -1,0 +1,166 @@
+"""A protocol from two functions of the user's: who speaks, and how what was heard is ranked."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Self, TypeVar
+
+import numpy as np
+
+from rb_distributed.algorithm.learning.learner import ENDED
+from rb_distributed.algorithm.network.settings import Network
+from rb_distributed.algorithm.protocols.linked import (
+    BEYOND_ANY_INDEX,
+    LinkedArms,
+    LinkedCoordinator,
+    LinkedProtocol,
+)
+from rb_distributed.algorithm.roles.messages import Link
+from rb_distributed.algorithm.roles.setup import Setup
+from rb_distributed.common.code_identity import Code
+from rb_distributed.common.names import name_of
+from rb_distributed.common.numerics.arrays import Array, read_only
+from rb_distributed.common.numerics.streams import SPEAKING, uniforms
+from rb_distributed.errors import InputError
+
+
+@dataclass(frozen=True)
+class Report:
+    """What k arms could say at `step`, and what they have said. The arrays are (k,).
+
+    index: each arm's now, as coarse as the network would deliver it.
+    last_sent: the last one that it sent, or minus infinity. It does not know whether that arrived.
+    age: the steps since it last spoke.
+    acted_since: whether it has taken the rarer action since then.
+    """
+
+    step: int
+    index: Array
+    last_sent: Array
+    age: Array
+    acted_since: Array
+    _numbers: Array = field(repr=False)
+    _seed: int = field(repr=False)
+
+    def uniform(self) -> Array:
+        """One seeded random number between 0 and 1 for each arm, and the same if called again."""
+        return uniforms(self._seed, SPEAKING, self._numbers, self.step)
+
+
+@dataclass(frozen=True)
+class Heard:
+    """What the coordinator knows of all n arms at `step`. The arrays are (n,).
+
+    index: each arm's newest to have arrived, or 0 until one has.
+    age: the steps since that report was made, or `step` until there is one.
+    acted_since: whether the arm has been given the rarer action since then.
+    """
+
+    step: int
+    index: Array
+    age: Array
+    acted_since: Array
+
+
+@dataclass(frozen=True)
+class Reporting:
+    """A protocol of your own. Either function may be left out, and then does what `gather` does.
+
+    speaks: from a `Report` to one boolean for each of its arms. It runs at the arms, so it should treat each
+        alone, keep nothing between calls, and take its randomness from `report.uniform()`.
+    ranks: from `Heard` to one score for each arm. It runs at the coordinator, which acts on the highest.
+    """
+
+    speaks: Callable[[Report], Array] | None = None
+    ranks: Callable[[Heard], Array] | None = None
+
+    def __post_init__(self) -> None:
+        for role, function in vars(self).items():
+            if function is not None and not callable(function):
+                raise InputError(f"protocol: {role}: must be a function, got {function!r:.60}")
+
+
+class ReportingArms(LinkedArms):
+    def __init__(self, setup: Setup, network: Network, speaks: Callable[[Report], Array]) -> None:
+        super().__init__(setup, network)
+        self.rule = speaks
+
+    def speaks(self, indices: Array) -> Array:
+        report = Report(
+            step=self.step,
+            index=indices.copy(),
+            last_sent=self.last_sent.copy(),
+            age=self.step - self.spoke_at,
+            acted_since=self.acted_since.copy(),
+            _numbers=read_only(self.setup.arms.numbers),
+            _seed=self.setup.method.seed,
+        )
+        return _answer("speaks", self.rule, report, "b", "booleans")
+
+
+class ReportingCoordinator(LinkedCoordinator):
+    """Every arm is told its action, as in the paper."""
+
+    def __init__(self, setup: Setup, link: Link, network: Network, rules: Reporting) -> None:
+        super().__init__(setup, link, network)
+        self.rule = rules.ranks
+
+    def scores(self, step: int) -> Array:
+        if self.rule is None:
+            return super().scores(step)
+        indices = np.where(self.made_at > 0, self.heard, 0.0)
+        has_ended = indices == ENDED
+        heard = Heard(step, indices, step - self.made_at, self.commanded_at >= self.made_at)
+        scores = np.where(has_ended, ENDED, _answer("ranks", self.rule, heard, "biuf", "numbers"))
+        if np.isnan(scores).any():
+            raise InputError(
+                f"protocol: ranks: returned NaN for arm {np.isnan(scores).argmax()} at step {step}"
+            )
+        return np.asarray(scores.clip(max=BEYOND_ANY_INDEX), float)
+
+    def count_commands(self, to_rarer_action: int, lost: int) -> None:
+        super().count_commands(self.setup.arms.total, lost)
+
+
+Shown = TypeVar("Shown", Report, Heard)
+
+
+def _answer(role: str, rule: Callable[[Shown], Array], shown: Shown, kinds: str, wanted: str) -> Array:
+    with np.errstate(invalid="ignore"):  # a final state's index is infinite
+        answer = np.asarray(rule(shown))
+    if answer.shape != shown.index.shape or answer.dtype.kind not in kinds:
+        raise InputError(
+            f"protocol: {role}: must return {wanted} of shape {shown.index.shape}, one for each arm, but "
+            f"returned {answer.dtype} of shape {answer.shape} at step {shown.step}"
+        )
+    return answer
+
+
+@dataclass(frozen=True)
+class ByFunctions(LinkedProtocol):
+    """Without functions, this is `gather` over a network."""
+
+    rules: Reporting = field(default_factory=Reporting)
+
+    @property
+    def name(self) -> str:
+        given = [f"{role}={name_of(function)}" for role, function in vars(self.rules).items() if function]
+        return ", ".join(given) or "gather"
+
+    @property
+    def changes_decisions(self) -> bool:
+        return super().changes_decisions or self.rules != Reporting()
+
+    def identity(self) -> dict[str, object]:
+        functions = {role: function for role, function in vars(self.rules).items() if function}
+        return super().identity() | ({"reporting_code_sha256": Code(functions)} if functions else {})
+
+    def block(self, setup: Setup) -> LinkedArms:
+        if self.rules.speaks is None:
+            return LinkedArms(setup, self.network)
+        return ReportingArms(setup, self.network, self.rules.speaks)
+
+    def coordinator(self, setup: Setup, link: Link) -> ReportingCoordinator:
+        return ReportingCoordinator(setup, link, self.network, self.rules)
+
+    def for_two_arms(self) -> Self:
+        return replace(super().for_two_arms(), rules=Reporting())

@@ -1,0 +1,60 @@
+"""The count of what would cross one link per arm, however the arms are really split into blocks."""
+
+from collections.abc import Mapping
+from dataclasses import astuple, dataclass
+from typing import Self
+
+import numpy as np
+
+from rb_distributed.common.numerics.arrays import Array
+
+NUMBER_BITS = 64
+_COUNT_BITS = 32
+
+
+@dataclass
+class LinkCounts:
+    """`Communication` documents the fields. They are part of a snapshot, so no step counts twice."""
+
+    reports: int = 0
+    commands: int = 0
+    broadcasts: int = 0
+    lost: int = 0
+    bits: int = 0
+
+    @classmethod
+    def saved_in(cls, coordinator: Mapping[str, Array], arms: int, steps: int) -> Self:
+        """A snapshot without them is of a run in which every arm spoke at every step."""
+        if "link_counts" in coordinator:
+            return cls(*map(int, coordinator["link_counts"]))
+        counts = cls()
+        counts.add_full_steps(arms, steps)
+        return counts
+
+    def arrays(self) -> dict[str, Array]:
+        return {"link_counts": np.array(astuple(self))}
+
+    def add_full_steps(self, arms: int, steps: int) -> None:
+        """The paper's: every arm sends its index, and is told its action."""
+        self.add_reports(arms * steps, lost=0)
+        self.add_commands(arms * steps, lost=0)
+        self.bits += arms * steps * NUMBER_BITS
+
+    def add_reports(self, sent: int, lost: int) -> None:
+        self.reports += sent
+        self.lost += lost
+
+    def add_commands(self, sent: int, lost: int) -> None:
+        self.commands += sent
+        self.lost += lost
+        self.bits += sent
+
+    def add_broadcast(self, numbers: int) -> None:
+        self.broadcasts += 1
+        self.bits += numbers * NUMBER_BITS
+
+    def add_refit(self, arms: int, prior: Array) -> None:
+        """Every arm sends its counts, and all are told the groups' priors, (G, 2, S, S)."""
+        self.add_reports(arms, lost=0)
+        self.bits += arms * prior[0].size * _COUNT_BITS
+        self.add_broadcast(prior.size)
