@@ -9,6 +9,10 @@ from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.protocols.catalog import PROTOCOLS, protocol_of
 
 HORIZON = 60
+OWN_PROTOCOL = rb.Reporting(
+    speaks=lambda report: (report.uniform() < 0.2) | report.acted_since | (report.index > report.last_sent),
+    ranks=lambda heard: heard.index + 0.1 * heard.age - heard.acted_since,
+)
 
 
 def one_of(random, *choices):
@@ -65,6 +69,22 @@ def drawn_run(seed):
     return rb.Problem(budget=budget, observed=observed, group=groups, **rules), options
 
 
+def drawn_links(seed, problem):
+    """A network, and a protocol that can run over it."""
+    random = np.random.default_rng([seed, 1])
+    loss = one_of(random, 0, 0.3, random.uniform(0, 0.6, problem.arms))
+    network = rb.Network(
+        delay=one_of(random, 0, 1, 3, random.integers(one_of(random, 0, 2), 5, problem.arms)),
+        loss=loss,
+        jitter=one_of(random, 0, 0.7),
+        outage=one_of(random, None, 3) if np.any(loss) else None,
+        command_loss=0 if any(problem.rules) else one_of(random, 0, 0.2),
+        capacity=one_of(random, None, problem.arms // 3),
+        bits=one_of(random, None, 3),
+    )
+    return {"network": network, "protocol": one_of(random, "gather", "threshold", "threshold", OWN_PROTOCOL)}
+
+
 def drawn_layouts(problem, options):
     """Options that change none: each protocol that serves, on some number of blocks."""
     random = np.random.default_rng(options["seed"])
@@ -81,22 +101,47 @@ def outcome(result):
     return result.decisions_digest, result.reward, result.episodes_by_trigger, result.samples, learned
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(20), *(pytest.param(s, marks=pytest.mark.slow) for s in range(20, 60))]
-)
-def test_layout_protocol_and_resuming_change_no_decision(seed, tmp_path, monkeypatch):
-    monkeypatch.setattr("rb_distributed.runs.folder._plot_regret", lambda *_: None)  # it takes the longest
-    problem, options = drawn_run(seed)
+def outcome_and_counts(result):
+    links = result.communication
+    return *outcome(result), links.reports, links.commands, links.broadcasts, links.lost, links.bits
 
+
+def check_one_outcome(problem, options, layouts, outcome_of, folder):
     def run(horizon=HORIZON, **more):
         return rb.run(problem, horizon=horizon, engine="local", **options, **more)
 
-    expected = outcome(run())
-    layouts = drawn_layouts(problem, options)
+    seed = options["seed"]
+    expected = outcome_of(run())
     for layout in layouts:
-        assert outcome(run(**layout)) == expected, layout
+        assert outcome_of(run(**layout)) == expected, layout
     stops = np.sort(np.random.default_rng(seed).choice(np.arange(1, HORIZON), 3, replace=False)).tolist()
     for turn, stop in enumerate([*stops, HORIZON]):
-        resumed = run(stop, out=tmp_path, resume=True, **layouts[(seed + turn) % len(layouts)])
+        resumed = run(stop, out=folder, resume=True, **layouts[(seed + turn) % len(layouts)])
     assert resumed.resilience.resumed_from == stops[-1]
-    assert outcome(resumed) == expected
+    assert outcome_of(resumed) == expected
+
+
+def seeds(quick, all_told):
+    return [*range(quick), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(quick, all_told))]
+
+
+@pytest.fixture(autouse=True)
+def _no_plots(monkeypatch):
+    """They would take longer than the runs."""
+    monkeypatch.setattr("rb_distributed.runs.folder._plot_regret", lambda *_: None)
+
+
+@pytest.mark.parametrize("seed", seeds(20, 60))
+def test_layout_protocol_and_resuming_change_no_decision(seed, tmp_path):
+    problem, options = drawn_run(seed)
+    check_one_outcome(problem, options, drawn_layouts(problem, options), outcome, tmp_path)
+
+
+@pytest.mark.parametrize("seed", seeds(12, 40))
+def test_on_a_network_layout_and_resuming_change_no_decision_and_no_count(seed, tmp_path):
+    problem, options = drawn_run(seed)
+    options |= {"shards": 1, **drawn_links(seed, problem)}
+    if options["learner"] == "tsde" and seed % 4 == 0 and not any(problem.rules):
+        problem = problem.changed(budget=problem.arms - 2)  # so that resting is the rarer action
+    layouts = [{"actors": 3}, {"actors": "per-arm", "checkpoint_seconds": 1e-9}]
+    check_one_outcome(problem, options, layouts, outcome_and_counts, tmp_path)

@@ -1,12 +1,13 @@
 """Hosts of the local engine are lost at random messages, and the real recovery code changes no decision."""
 
+import math
 import random
 from collections.abc import Callable
 from typing import NamedTuple
 
 import rb_distributed as rb
 from rb_distributed.algorithm.learning.method import Method
-from rb_distributed.algorithm.plan import play_through
+from rb_distributed.algorithm.plan import connect_directly
 from rb_distributed.algorithm.protocols.catalog import protocol_of
 from rb_distributed.algorithm.roles.coordinator import SimulationCoordinator
 from rb_distributed.algorithm.simulating import Simulation, simulating
@@ -24,6 +25,9 @@ VARIANTS = [
     (protocol_of("gather"), {"learner": "qwi"}),
     (protocol_of("gather", shards=4), {"prior": "pooled"}),
     (protocol_of("gather", shards=5), {"doubling": "none"}),
+    (protocol_of("threshold"), {}),
+    (protocol_of("threshold").over(rb.Network(delay=2, loss=0.2, outage=2, capacity=6)), {"prior": "pooled"}),
+    (protocol_of("gather").over(rb.Network(jitter=1, command_loss=0.2, bits=4)), {}),
 ]
 
 
@@ -87,7 +91,9 @@ def lose_hosts(losses: int) -> Losses:
         watch = Forgetful(LossyEngine(3, random.Random(seed)), plan, None, None, every=1e-9)
         watch.start()
         final = watch.finish(silent)
-        expected = play_through(plan)
+        undisturbed = connect_directly(plan)
+        expected = undisturbed.advance(math.inf)
+        assert final.snapshot.link_counts(plan.arms, plan.horizon) == undisturbed.link_counts
         assert final.digest == expected.digest
         assert (final.rewards.tolist(), final.triggers.tolist()) == (
             expected.rewards.tolist(),
