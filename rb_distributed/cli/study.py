@@ -99,12 +99,62 @@ def tradeoff(
     resume: flags.Resume = False,
     json: flags.Json = False,
 ) -> None:
-    """Set regret against round trips, bytes and time, for each protocol, doubling rule and sharding."""
+    """Set regret against round trips, bytes, reports and time, for each way of talking less."""
     check_one_source(problem, env, None)
     what = {"problem": problem or env, "arms": arms, "budget": budget, "shards": _numbers("shards", shards)}
     how = {"paths": paths, "horizon": horizon, "seed": seed, "learner": learner, "prior": prior}
     where = {"out": out, "engine": engine, "actors": actors, "address": address, "resume": resume}
     _show(rb.study_tradeoff, "", json, **what, **how, **where, transport=transport)
+
+
+@app.command()
+def network(
+    out: _Out,
+    problem: flags.ProblemFile = None,
+    env: flags.Env = None,
+    arms: Annotated[int | None, Option(help="Default: the file's, or 200.")] = None,
+    budget: flags.Budget = None,
+    delay: Annotated[str, Option(metavar="D,D,...", help="The steps that a report takes.")] = "1,2,4,8",
+    loss: Annotated[str, Option(metavar="P,P,...", help="The shares of reports lost.")] = "0.1,0.3,0.6",
+    bits: Annotated[str, Option(metavar="B,B,...", help="The bits per index.")] = "1,2,4",
+    capacity: Annotated[
+        str | None, Option(metavar="N,N,...", help="Reports a step. Default: 50%, 20% and 5% of the arms.")
+    ] = None,
+    paths: _Paths = 20,
+    horizon: flags.Horizon = 1000,
+    seed: flags.Seed = 0,
+    learner: flags.Learner = "tsde",
+    doubling: flags.Doubling = "global",
+    prior: flags.Prior = "independent",
+    engine: flags.Engine = "ray",
+    address: flags.Address = None,
+    resume: flags.Resume = False,
+    json: flags.Json = False,
+) -> None:
+    """Measure what late, lost and coarse reports cost under each protocol, and say which to use."""
+    check_one_source(problem, env, None)
+    _show(
+        rb.study_network,
+        "",
+        json,
+        problem=problem or env,
+        out=out,
+        arms=arms,
+        budget=budget,
+        delay=_numbers("delay", delay),
+        loss=flags.decimals("loss", loss),
+        bits=_numbers("bits", bits),
+        capacity=None if capacity is None else _numbers("capacity", capacity),
+        paths=paths,
+        horizon=horizon,
+        seed=seed,
+        learner=learner,
+        doubling=doubling,
+        prior=prior,
+        engine=engine,
+        address=address,
+        resume=resume,
+    )
 
 
 @app.command()

@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock, Timeout
 
@@ -73,7 +74,7 @@ def _known_by_name_alone(saved: dict[str, object], now: Mapping[str, object]) ->
     return saved | {name: now[name] for name in named if as_it_was(now[name]) == saved.get(name)}
 
 
-def saved_settings(out: Path) -> dict[str, object] | None:
+def saved_settings(out: Path) -> dict[str, Any] | None:
     """Those of the job that has used this folder, if one has."""
     with suppress(OSError, ValueError, RecursionError):
         saved = json.loads((out / "settings.json").read_bytes())

@@ -76,6 +76,7 @@ def points_of(seed, speed, extra_regret, noise=0.2):
         point.extra_regret, point.extra_regret_error = extra, 10
         point.round_trips = {"episode": 200, "shards": 5}.get(protocol, 1001)
         point.payload_bytes = {"episode": 5600, "gather": 1000}.get(protocol, 100)
+        point.reports = 80_000
         point.step_ms = point.loop_seconds = readings.mean()
         points.append(Row(**vars(point), **dict(zip(COLUMNS, readings, strict=True))))
     return with_frontiers(points)

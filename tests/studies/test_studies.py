@@ -153,7 +153,7 @@ def test_the_tradeoff_study_resumes_and_marks_its_frontier(tmp_path, cli):
     assert shown.startswith("The paper's algorithm on the local engine")
     points = read_table(tmp_path / "tradeoff.csv")
     timings = (tmp_path / "timings.jsonl").read_text()
-    assert (len(points), timings.count("\n"), (tmp_path / "journal.jsonl").read_text()) == (12, 12, early)
+    assert (len(points), timings.count("\n"), (tmp_path / "journal.jsonl").read_text()) == (15, 15, early)
     problem = source_of(MACHINES).make(20, 0)
     runs = [
         rb.run(problem, horizon=100, seed=s, shards=4, doubling="none", engine="local", actors=2)

@@ -13,7 +13,7 @@ from rb_distributed.common.atomic import write_csv
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.text import as_text, from_text
 
-_TEXT_COLUMNS = ("problem", "learner", "decisions_digest")
+_TEXT_COLUMNS = ("problem", "learner", "protocol", "decisions_digest")
 
 Row = SimpleNamespace
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rb_distributed.algorithm.protocols.catalog import PROTOCOLS
+from rb_distributed.algorithm.protocols.catalog import PROTOCOLS, THRESHOLD
 from rb_distributed.common.folders import claimed_folder
 from rb_distributed.common.progress import Progress, silent
 from rb_distributed.common.reports.rows import Row, distinct, having, read_table, write_table
@@ -48,7 +48,9 @@ def study_overhead(
     resume: bool = False,
     progress: Progress = silent,
 ) -> Study:
-    """Time every protocol, and shards, on the local engine, on `actors` actors, and on one per arm up to 16.
+    """Time the protocols, and shards, on the local engine, on `actors` actors, and on one per arm up to 16.
+
+    It leaves out `threshold`, which saves reports on the arms' links and not time between processes.
 
     problem: as for `study_regret`, and scaled to each of `arms`. By default maintenance with a budget of 2%.
     budget: the same for each of `arms`, in place of the problem's.
@@ -111,7 +113,7 @@ def _ways_to_talk(layout: tuple[str, int, int], doubling: str) -> list[Setting]:
     """Each protocol, and shards of about 1,000 arms, as many on each actor, with and without doubling."""
     _, actors, arms = layout
     shards = min(arms, max(2, actors * math.ceil(arms / SHARD_ARMS / actors)))
-    settings = [Setting(*layout, protocol, doubling) for protocol in PROTOCOLS]
+    settings = [Setting(*layout, protocol, doubling) for protocol in PROTOCOLS if protocol != THRESHOLD]
     if shards > 1:
         settings += [Setting(*layout, SHARDS, rule, shards) for rule in dict.fromkeys([doubling, "none"])]
     return settings

@@ -3,17 +3,21 @@
 import math
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import NamedTuple, TypedDict
+from typing import NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 
 from rb_distributed.algorithm.learning.method import Method
-from rb_distributed.algorithm.plan import play_through
+from rb_distributed.algorithm.network.settings import Network
+from rb_distributed.algorithm.plan import connect_directly, play_through
+from rb_distributed.algorithm.protocols.catalog import protocol_of
 from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
+from rb_distributed.algorithm.protocols.reporting import Reporting
 from rb_distributed.algorithm.simulating import Simulation, as_oracle, simulating
-from rb_distributed.common.names import ANY_PARTIAL
+from rb_distributed.common.code_identity import Code
+from rb_distributed.common.names import ANY_PARTIAL, distinct_names
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.progress import Progress
 from rb_distributed.common.reports.rows import Row
@@ -42,6 +46,7 @@ class PathResult(TypedDict):
     episodes: int
     decisions_digest: str
     curve: list[float]
+    links: NotRequired[dict[str, int]]  # the fields of `LinkCounts`, where it played over a network
 
 
 class Played(TypedDict):
@@ -57,6 +62,7 @@ class Contest:
     methods: Mapping[str, Method]
     horizon: int
     protocols: Mapping[str, SimulationProtocol] = field(default_factory=dict)  # that change the decisions
+    networks: Mapping[str, Network] = field(default_factory=dict)
 
     @property
     def curve_steps(self) -> Array:
@@ -66,7 +72,10 @@ class Contest:
         problem = self.problems[key.problem](key.arms, key.seed)
         seeded = {name: method.model_copy(update={"seed": key.seed}) for name, method in self.methods.items()}
         return {
-            name: simulating(problem, seeded[name], self.horizon, self.protocols.get(name)) for name in seeded
+            name: simulating(
+                problem, seeded[name], self.horizon, self.protocols.get(name), network=self.networks.get(name)
+            )
+            for name in seeded
         }
 
     def play(self, key: PathKey) -> Played:
@@ -78,7 +87,8 @@ class Contest:
         gain, optimal_gain = exact or (oracle[self.horizon // 5 :].mean(), None)
         learners: dict[str, PathResult] = {}
         for name, plan in plans.items():
-            rewards, triggers, digest = play_through(plan)
+            coordinator = connect_directly(plan)
+            rewards, triggers, digest = coordinator.advance(math.inf)
             reward = float(rewards.sum())
             learners[name] = {
                 "reward": reward,
@@ -88,6 +98,8 @@ class Contest:
                 "decisions_digest": digest,
                 "curve": np.cumsum(oracle - rewards)[self.curve_steps - 1].tolist(),
             }
+            if name in self.networks:
+                learners[name]["links"] = asdict(coordinator.link_counts)
         return {"key": key, "learners": learners}
 
 
@@ -127,6 +139,17 @@ def _play(
         from rb_distributed.engines.on_ray.tasks import spread
 
         yield from spread(play, keys, progress)
+
+
+def own_protocols(protocols: Sequence[Reporting]) -> tuple[dict[str, SimulationProtocol], dict[str, object]]:
+    """The user's by name, and what a resumed study must share with its start if there are any."""
+    if not isinstance(protocols, Sequence) or not all(isinstance(each, Reporting) for each in protocols):
+        raise InputError("protocols: must be a list of rb.Reporting; the built-in ones are always compared")
+    given = [each for each in protocols if each != Reporting()]
+    talks = list(map(protocol_of, given))
+    named = dict(zip(distinct_names([talk.name for talk in talks]), talks, strict=True))
+    code = Code(dict(zip(named, given, strict=True)))
+    return named, {"protocol_code_sha256": code} if named else {}
 
 
 def check_paths(paths: int, seed: int) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, cast
 
 from rb_distributed.algorithm.learning.method import Method
-from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL, protocol_of
+from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL, PROTOCOLS, protocol_of
 from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
 from rb_distributed.algorithm.roles.coordinator import SimulationCoordinator
 from rb_distributed.algorithm.simulating import Simulation, simulating
@@ -53,10 +53,6 @@ class Setting(NamedTuple):
     shards: int = 1
     wanted_transport: TransportName = "ray"  # which is all that timings without this field had
 
-    @property
-    def talk(self) -> SimulationProtocol:
-        return protocol_of(DEFAULT_PROTOCOL if self.protocol == SHARDS else self.protocol, self.shards)
-
 
 def setting_of(row: Mapping[str, Any]) -> Setting:
     return Setting(**{name: row[name] for name in Setting._fields if name in row})
@@ -82,12 +78,17 @@ class Timer:
     source: Source
     horizon: int
     method: Method = field(default_factory=Method)
+    own_protocols: Mapping[str, SimulationProtocol] = field(default_factory=dict)  # the user's, by name
+
+    def protocol(self, setting: Setting) -> SimulationProtocol:
+        name = DEFAULT_PROTOCOL if setting.protocol == SHARDS else setting.protocol
+        return self.own_protocols.get(name) or protocol_of(name, setting.shards)
 
     def plan(self, setting: Setting, problem: Problem | None = None) -> Simulation:
         with explained():
             method = Method.model_validate(dict(self.method) | {"doubling": setting.doubling})
         problem = problem or self.source.make(setting.arms, method.seed)
-        return simulating(problem, method, self.horizon, setting.talk)
+        return simulating(problem, method, self.horizon, self.protocol(setting))
 
     def runnable(self, settings: Sequence[Setting]) -> tuple[dict[Setting, Method], list[str]]:
         """Of settings with the same arms, those that can run, with their methods, and why others cannot."""
@@ -106,7 +107,9 @@ class Timer:
     def identity(self, settings: Sequence[Setting]) -> dict[str, object]:
         """What a resumed study must share with its start. Raises InputError if the settings cannot run."""
         smallest = self.plan(min(settings, key=lambda setting: (setting.arms, setting.shards)))
-        protocols = (setting.talk.identity() for setting in settings if setting.protocol != SHARDS)
+        protocols = (
+            self.protocol(setting).identity() for setting in settings if setting.protocol in PROTOCOLS
+        )
         return {
             **{name: value for identity in protocols for name, value in identity.items()},
             "problem": self.source.name,
@@ -184,7 +187,7 @@ def layout_name(row: Row) -> str:
 
 
 def coordinator_simulates(row: Row) -> bool:
-    return row.protocol != SHARDS and protocol_of(row.protocol).coordinator_simulates
+    return row.protocol in PROTOCOLS and protocol_of(row.protocol).coordinator_simulates
 
 
 def variant_name(row: Row) -> str:

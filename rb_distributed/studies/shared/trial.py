@@ -76,6 +76,7 @@ class Trial:
             "round_trips": traffic.round_trips / horizon,
             "messages": traffic.messages / horizon,
             "payload_bytes": traffic.payload_bytes / horizon,
+            "reports": self._saved.link_counts(self.plan.arms, horizon).reports / horizon,
             "samples": 0.0 if tallies is None else float(tallies[:, 0].sum()) / horizon,
             "step_ms": step_ms,
             **{f"{part}_ms": step_ms * getattr(seconds, part) / loop for part in PARTS},

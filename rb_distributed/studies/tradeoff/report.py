@@ -18,7 +18,12 @@ from rb_distributed.studies.shared.rounds import Speedup, fastest, readings_of, 
 from rb_distributed.studies.shared.timing_report import add_timing_method, with_caveat
 from rb_distributed.studies.shared.timings import coordinator_simulates, layout_name, variant_name
 
-COSTS = {"round_trips": "round trips", "payload_bytes": "bytes", "loop_seconds": "seconds in the loop"}
+COSTS = {
+    "round_trips": "round trips",
+    "payload_bytes": "bytes",
+    "reports": "reports by arms",
+    "loop_seconds": "seconds in the loop",
+}
 
 
 def write_tradeoff_report(out: Path, problem: str, refusals: Sequence[str]) -> Path:
@@ -27,8 +32,8 @@ def write_tradeoff_report(out: Path, problem: str, refusals: Sequence[str]) -> P
     save_findings(out, page, tradeoff_answer(points, read_settings(out))._replace(cautions=refusals))
     colours = {talk: f"C{n % 7}" for n, talk in enumerate(sorted({(p.shards, p.protocol) for p in points}))}
     markers = dict(zip(distinct(points, "doubling"), "os^", strict=False))
-    with page.figure("tradeoff", 1, len(COSTS)) as (panels,):
-        for panel, (cost, words) in zip(panels, COSTS.items(), strict=True):
+    with page.figure("tradeoff", 2, len(COSTS) // 2) as panels:
+        for panel, (cost, words) in zip(panels.flat, COSTS.items(), strict=True):
             frontier = sorted(
                 having(points, **{f"frontier_{cost}": 1}), key=lambda point: getattr(point, cost)
             )

@@ -1,4 +1,4 @@
-"""What talking less costs: regret against round trips, bytes and wall time."""
+"""What talking less costs: regret against round trips, bytes, reports and wall time."""
 
 from collections.abc import Mapping, Sequence
 from itertools import product
@@ -9,11 +9,12 @@ import numpy as np
 
 from rb_distributed.algorithm.learning.learner import IndexRule
 from rb_distributed.algorithm.learning.method import Method
-from rb_distributed.algorithm.protocols.catalog import PROTOCOLS
+from rb_distributed.algorithm.protocols.catalog import PROTOCOLS, THRESHOLD
+from rb_distributed.algorithm.protocols.reporting import Reporting
 from rb_distributed.algorithm.protocols.shards import checked_count
 from rb_distributed.common.checking import explained
 from rb_distributed.common.code_identity import Code
-from rb_distributed.common.folders import claimed_folder
+from rb_distributed.common.folders import claimed_folder, saved_settings
 from rb_distributed.common.names import name_of
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.progress import Progress, silent
@@ -22,7 +23,14 @@ from rb_distributed.engines.engine import Where
 from rb_distributed.engines.opening import staying_connected
 from rb_distributed.options import Doubling, EngineName, Prior, TransportName
 from rb_distributed.studies.shared.folder import VERSION, Study
-from rb_distributed.studies.shared.paths import Contest, PathKey, check_paths, estimate, play_paths
+from rb_distributed.studies.shared.paths import (
+    Contest,
+    PathKey,
+    check_paths,
+    estimate,
+    own_protocols,
+    play_paths,
+)
 from rb_distributed.studies.shared.rounds import COLUMNS, readings_of, speedup
 from rb_distributed.studies.shared.sources import ProblemSource, source_of
 from rb_distributed.studies.shared.timings import (
@@ -47,6 +55,7 @@ def study_tradeoff(
     arms: int | None = None,
     budget: int | None = None,
     shards: Sequence[int] = (1, 2, 8),
+    protocols: Sequence[Reporting] = (),
     paths: int = 10,
     horizon: int = 1000,
     seed: int = 0,
@@ -63,6 +72,7 @@ def study_tradeoff(
 
     problem: as for `study_regret`. `arms` scales it, and is 400 by default for one without counts.
     shards: the numbers to try, as far as there are arms for them. 1 is always among them.
+    protocols: your own, to be measured beside the built-in ones.
     actors: how many hold the arms in the timed runs, as far as there are shards for them.
     resume: keep the paths and timings already in `out`. `paths` may then be larger than before.
     """
@@ -75,54 +85,73 @@ def study_tradeoff(
         method = Method(seed=seed, learner=learner, prior=prior)
     splits = sorted({1, *(checked_count(k) for k in shards if k <= count)})
     layouts_of([count], [actors])
+    own, own_identity = own_protocols(protocols)
+    names = [*_built_in(folder, resume), *own]
     settings = [
         Setting(engine, min(actors, count if k == 1 else k), count, protocol, rule, k)
         for k, rule in product(splits, get_args(Doubling))
-        for protocol in (PROTOCOLS if k == 1 else [SHARDS])
+        for protocol in (names if k == 1 else [SHARDS])
     ]
-    timer = Timer(source, horizon, method)
+    timer = Timer(source, horizon, method, own)
     transport = transport_for(folder, transport, resume)
     runnable, refusals = timer.runnable(over(transport, settings))
     settings = list(runnable)
-    methods = {_decisions(setting): own for setting, own in runnable.items()}
-    protocols = {_decisions(s): s.talk for s in settings if s.talk.changes_decisions}
+    methods = {_decisions(timer, setting): runnable[setting] for setting in settings}
+    talks = {_decisions(timer, s): timer.protocol(s) for s in settings if timer.protocol(s).changes_decisions}
     identity = {"job": "tradeoff study", "arms": count, "shards": splits, "seed": seed, "prior": prior}
     identity |= {"learner": name_of(learner), "engine": engine, "actors": actors, **timer.identity(settings)}
     identity["learner_code_sha256"] = Code({name_of(learner): learner})
-    extra = {"budgets": timer.budgets([count]), "paths": paths, "transport": transport}
+    identity |= own_identity
+    extra = {"budgets": timer.budgets([count]), "paths": paths, "transport": transport, "protocols": names}
     with (
         claimed_folder(folder, VERSION, identity, extra, resume),
         staying_connected(engine, address, progress),
     ):
         keys = [PathKey(source.name, count, seed + path) for path in range(paths)]
         played = play_paths(
-            Contest({source.name: source.make}, methods, horizon, protocols), keys, folder, engine, progress
+            Contest({source.name: source.make}, methods, horizon, talks), keys, folder, engine, progress
         )
         regrets = {name: np.array([path[name]["curve"][-1] for path in played.values()]) for name in methods}
-        points = [_point(row, regrets, horizon) for row in timer.time_all(settings, folder, progress)]
+        points = [_point(timer, row, regrets) for row in timer.time_all(settings, folder, progress)]
         write_table(folder / "tradeoff.csv", with_frontiers(points))
         report = write_tradeoff_report(folder, source.name, refusals)
         return Study(report, read_table(folder / "tradeoff.csv"))
 
 
-def _decisions(setting: Setting) -> str:
+def _built_in(out: Path, resume: bool) -> list[str]:
+    """A resumed study that does not list its protocols began without `threshold`, and goes on so."""
+    saved = saved_settings(out) if resume else None
+    return [
+        name for name in PROTOCOLS if name != THRESHOLD or not saved or name in saved.get("protocols", ())
+    ]
+
+
+def _decisions(timer: Timer, setting: Setting) -> str:
     """Settings with the same name here decide alike."""
-    is_apart = setting.talk.changes_decisions and setting.protocol != SHARDS
+    is_apart = timer.protocol(setting).changes_decisions and setting.protocol != SHARDS
     return f"{setting.doubling} {setting.shards}" + (f" {setting.protocol}" if is_apart else "")
 
 
-def _point(timed: Row, regrets: Mapping[str, Array], horizon: int) -> Row:
+def _point(timer: Timer, timed: Row, regrets: Mapping[str, Array]) -> Row:
+    horizon = timer.horizon
     setting = setting_of(vars(timed))
-    own = regrets[_decisions(setting)]
+    own = regrets[_decisions(timer, setting)]
     return Row(
         **{name: getattr(timed, name) for name in _SHOWN},
         **estimate("regret", own),
         **estimate("extra_regret", own - next(iter(regrets.values()))),  # over the paper's rule, path by path
         round_trips=round(timed.round_trips * horizon),
         payload_bytes=round(timed.payload_bytes * horizon),
+        reports=round(_reports_per_step(timed) * horizon),
         loop_seconds=timed.step_ms * horizon / 1e3,
         **{name: getattr(timed, name, None) for name in ("step_ms", *COLUMNS)},
     )
+
+
+def _reports_per_step(timed: Row) -> float:
+    """A timing without them is of a protocol in which every arm speaks."""
+    reports = getattr(timed, "reports", None)
+    return float(timed.arms if reports is None else reports)
 
 
 def with_frontiers(points: Sequence[Row]) -> list[Row]:

@@ -1,0 +1,1 @@
+"""What slow, lossy and narrow links cost."""

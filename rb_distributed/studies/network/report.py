@@ -1,0 +1,139 @@
+"""The network study's report."""
+
+from collections.abc import Sequence
+from itertools import cycle
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL
+from rb_distributed.common.reports.page import EVIDENCE, METHOD, NEXT, Page, plain
+from rb_distributed.common.reports.parts import Answer
+from rb_distributed.common.reports.plots import logarithmic, short
+from rb_distributed.common.reports.rows import Row, column, distinct, having, read_table
+from rb_distributed.studies.shared.folder import add_settings, read_settings, save_findings
+from rb_distributed.studies.shared.paths import CLEAR, is_clear
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+PERFECT = "none"  # in the column of settings
+LITERAL = "the paper's, literally"
+_AXES = {
+    "delay": "steps that a report takes",
+    "loss": "share of reports lost",
+    "bits": "bits per index",
+    "capacity": "reports a step that the uplink carries",
+}
+_WORST = {
+    "delay": "a delay of {}",
+    "loss": "a loss of {}",
+    "bits": "{}-bit indices",
+    "capacity": "a capacity of {}",
+}
+_MARKERS = "os^Dvx"
+_LITTLE = 0.5  # of the gain
+
+
+def write_network_report(out: Path) -> Path:
+    points = read_table(out / "network.csv")
+    protocols = read_table(out / "protocols.csv")
+    page = Page(f"What the network costs on {read_settings(out)['problem']}")
+    save_findings(out, page, network_answer(points, protocols))
+    settings = [setting for setting in _AXES if having(points, setting=setting)]
+    rows = 2 if len(settings) == len(_AXES) else 1
+    with page.figure("network", rows, len(settings) // rows) as panels:
+        for panel, setting in zip(panels.flat, settings, strict=True):
+            _draw(panel, having(points, setting=setting), "value", "-")
+            perfect = having(points, setting=PERFECT)[0]
+            panel.axhline(perfect.regret, color="grey", linestyle=":", label="a perfect network")
+            panel.set(xlabel=_AXES[setting], xticks=distinct(having(points, setting=setting), "value"))
+    page.chapter(NEXT)
+    page.section(
+        "Choosing a protocol",
+        "The answer weighs all the networks alike. If you know yours, take the protocol that is lowest in "
+        "its panel, and give `run` all of its settings at once.",
+    )
+    page.chapter(EVIDENCE)
+    page.section("Regret against reports", "One point for each protocol and network.")
+    with page.figure("reports", 1, 1) as ((panel,),):
+        _draw(panel, points, "reports", "")
+        logarithmic(panel, y=False)
+        panel.set(xlabel="reports per arm and step")
+    page.section("Each protocol", "Means over the imperfect networks, as in protocols.csv.")
+    page.table(protocols)
+    page.section("All points", "As in network.csv. Reports, losses and bits are per arm and step.")
+    page.table(points)
+    page.chapter(METHOD)
+    add_settings(page, out)
+    page.section(
+        "What is measured",
+        "Regret is against an oracle that knows the true model and has a perfect network, on the same random "
+        "numbers. The gain is that oracle's over random play, so what a protocol does not keep is the price "
+        "of both the network and learning. Taken literally, the paper's protocol ranks the last index that "
+        f"it heard, however old. Bars are 95% intervals. A lead is clear above {CLEAR} standard errors.",
+    )
+    return page.save(out)
+
+
+def _draw(panel: "Axes", points: Sequence[Row], x: str, line: str) -> None:
+    for protocol, marker in zip(distinct(points, "protocol"), cycle(_MARKERS)):
+        own = having(points, protocol=protocol)
+        regrets = column(own, "regret")
+        margins = 1.96 * column(own, "regret_error")
+        style: dict[str, Any] = {"fillstyle": "none", "capsize": 2, "label": short(protocol)}
+        panel.errorbar(column(own, x), regrets, margins, fmt=marker + line, **style)
+    panel.set_ylabel("regret")
+
+
+def network_answer(points: Sequence[Row], protocols: Sequence[Row]) -> Answer:
+    """Of the protocols without clearly more regret than the best, the one with the fewest reports."""
+    (perfect,) = having(points, setting=PERFECT, protocol=DEFAULT_PROTOCOL)
+    if perfect.kept is None:
+        sentence = (
+            "Even the oracle earns no clearly larger reward than random play, so there is no gain to keep."
+        )
+        return Answer("These paths cannot tell which protocol to use.", [sentence], "unsure")
+    close = [row for row in protocols if not is_clear(row.extra_regret, row.extra_regret_error)]
+    chosen = min(close, key=lambda row: (round(row.reports, 2), row.regret))
+    sentences = [
+        f"On a perfect network the learner keeps {perfect.kept:.0%} of the oracle's gain over random play.",
+        f"Over the imperfect networks, {_shares(protocols)}.",
+        *(
+            _at_its_worst(having(points, setting=setting))
+            for setting in _AXES
+            if having(points, setting=setting)
+        ),
+        _reason(chosen, close),
+    ]
+    figures = [(f"{row.kept:.0%}", f"of the gain kept by {row.protocol}") for row in protocols]
+    cautions = []
+    if perfect.kept < _LITTLE:
+        cautions.append(
+            "Learning loses most of the gain here. The learner `oracle` shows the network's part alone."
+        )
+    if not is_clear(chosen.kept, chosen.kept_error):
+        return Answer(
+            "No protocol is clearly better than random play here.", sentences, "bad", figures, cautions
+        )
+    return Answer(f"Use {chosen.protocol}.", sentences, "good", figures, cautions)
+
+
+def _shares(rows: Sequence[Row]) -> str:
+    return "; ".join(f"{row.protocol} keeps {row.kept:.0%} ± {100 * row.kept_error:.1f}" for row in rows)
+
+
+def _at_its_worst(rows: Sequence[Row]) -> str:
+    setting = rows[0].setting
+    worst = (max if setting in ("delay", "loss") else min)(distinct(rows, "value"))
+    return f"With {_WORST[setting].format(plain(worst))}, {_shares(having(rows, value=worst))}."
+
+
+def _reason(chosen: Row, close: Sequence[Row]) -> str:
+    reports = f"{plain(chosen.reports)} reports per arm and step"
+    others = [row.protocol for row in close if row is not chosen]
+    if not others:
+        return f"{chosen.protocol} has clearly the least regret, with {reports}."
+    return (
+        f"Neither {chosen.protocol} nor {' nor '.join(others)} has clearly more regret than the best. "
+        f"Of those, {chosen.protocol} sends the least: {reports}."
+    )

@@ -1,0 +1,184 @@
+"""Regret against delay, loss, bits and capacity, for each protocol that can run over a network."""
+
+from collections.abc import Mapping, Sequence
+from itertools import product
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from rb_distributed.algorithm.learning.learner import IndexRule
+from rb_distributed.algorithm.learning.method import Method
+from rb_distributed.algorithm.network.settings import Network
+from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL, THRESHOLD, protocol_of
+from rb_distributed.algorithm.protocols.reporting import Heard, Reporting
+from rb_distributed.common.checking import explained
+from rb_distributed.common.code_identity import Code
+from rb_distributed.common.folders import claimed_folder
+from rb_distributed.common.machine import free_memory
+from rb_distributed.common.names import name_of
+from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.progress import Progress, silent
+from rb_distributed.common.reports.rows import Row, read_table, write_table
+from rb_distributed.engines.engine import Where
+from rb_distributed.engines.layout import check_memory
+from rb_distributed.engines.opening import staying_connected
+from rb_distributed.errors import InputError
+from rb_distributed.options import Doubling, EngineName, Prior
+from rb_distributed.problem.fingerprint import fingerprint
+from rb_distributed.studies.network.report import LITERAL, PERFECT, write_network_report
+from rb_distributed.studies.shared.folder import VERSION, Study
+from rb_distributed.studies.shared.paths import (
+    Contest,
+    PathKey,
+    PathResult,
+    check_paths,
+    estimate,
+    is_clear,
+    own_protocols,
+    play_paths,
+)
+from rb_distributed.studies.shared.sources import ProblemSource, source_of
+
+_USUAL_ARMS = 200
+_USUAL_CAPACITIES = 0.5, 0.2, 0.05  # as shares of the arms
+_RANDOM = "random play"
+
+
+class Point(NamedTuple):
+    """A protocol on a network that is perfect but for one setting."""
+
+    protocol: str
+    setting: str
+    value: float | None
+
+    @property
+    def network(self) -> Network:
+        return Network() if self.setting == PERFECT else Network(**{self.setting: self.value})
+
+
+def study_network(
+    problem: ProblemSource,
+    *,
+    out: str | Path,
+    arms: int | None = None,
+    budget: int | None = None,
+    protocols: Sequence[Reporting] = (),
+    delay: Sequence[int] = (1, 2, 4, 8),
+    loss: Sequence[float] = (0.1, 0.3, 0.6),
+    bits: Sequence[int] = (1, 2, 4),
+    capacity: Sequence[int] | None = None,
+    paths: int = 20,
+    horizon: int = 1000,
+    seed: int = 0,
+    learner: str | IndexRule = "tsde",
+    doubling: Doubling = "global",
+    prior: Prior = "independent",
+    engine: EngineName = "ray",
+    address: str | None = None,
+    resume: bool = False,
+    progress: Progress = silent,
+) -> Study:
+    """Compare `gather`, `threshold` and the paper's protocol taken literally, one fault at a time.
+
+    problem: as for `study_regret`. `arms` scales it, and is 200 by default for one without counts.
+    protocols: your own, to be measured beside those.
+    delay, loss, bits, capacity: the values to try of each setting of `Network`. The capacities are by default
+        a half, a fifth and a twentieth of the arms.
+    resume: keep the paths already in `out`. `paths` may then be larger than before.
+    """
+    source = source_of(problem).with_budget(budget)
+    count = (source.arms or _USUAL_ARMS) if arms is None else arms
+    check_paths(paths, seed)
+    with explained():
+        Where(engine=engine)
+        method = Method(seed=seed, learner=learner, doubling=doubling, prior=prior)
+    if capacity is None:
+        capacity = [max(round(share * count), 1) for share in _USUAL_CAPACITIES]
+    tried = _checked({"delay": delay, "loss": loss, "bits": bits, "capacity": capacity})
+    own, own_identity = own_protocols(protocols)
+    talks = {name: protocol_of(name) for name in (DEFAULT_PROTOCOL, THRESHOLD)}
+    talks |= {LITERAL: protocol_of(Reporting(ranks=_as_heard)), **own}
+    faults = [(PERFECT, None), *((setting, value) for setting in tried for value in tried[setting])]
+    points = {str([name, *fault]): Point(name, *fault) for name, fault in product(talks, faults)}
+    contest = Contest(
+        {source.name: source.make},
+        dict.fromkeys(points, method) | {_RANDOM: Method(learner="random")},
+        horizon,
+        {name: talks[point.protocol] for name, point in points.items()},
+        {name: point.network for name, point in points.items()},
+    )
+    keys = [PathKey(source.name, count, seed + path) for path in range(paths)]
+    plan = max(contest.plans(keys[0]).values(), key=lambda plan: plan.bytes_per_arm)
+    check_memory(plan, processes=0, free=free_memory())
+    identity: dict[str, object] = {"job": "network study", "problem": source.name, "arms": count, **tried}
+    identity |= {
+        "horizon": horizon,
+        "seed": seed,
+        "learner": name_of(learner),
+        "doubling": doubling,
+        "prior": prior,
+    }
+    identity |= {"problem_sha256": fingerprint(plan.problem), "problem_code_sha256": source.code}
+    identity |= {"learner_code_sha256": Code({name_of(learner): learner}), **own_identity}
+    folder = Path(out)
+    with (
+        claimed_folder(folder, VERSION, identity, {"budgets": [plan.problem.budget], "paths": paths}, resume),
+        staying_connected(engine, address, progress),
+    ):
+        played = list(play_paths(contest, keys, folder, engine, progress).values())
+        by_point, by_protocol = tables_of(points, played, count * horizon)
+        write_table(folder / "network.csv", by_point)
+        write_table(folder / "protocols.csv", by_protocol)
+        progress("Writing the report", 0, 0)
+        return Study(write_network_report(folder), read_table(folder / "network.csv"))
+
+
+def _as_heard(heard: Heard) -> Array:
+    return heard.index
+
+
+def _checked(tried: Mapping[str, Sequence[float]]) -> dict[str, list[float]]:
+    checked = {}
+    for setting, values in tried.items():
+        if np.ndim(values) != 1:
+            raise InputError(f"{setting}: must be a list of the values to try, got {values!r:.60}")
+        checked[setting] = sorted({getattr(Network(**{setting: value}), setting) for value in values})
+    if not any(checked.values()):
+        raise InputError("delay, loss, bits, capacity: give at least one value to try")
+    return checked
+
+
+def tables_of(
+    points: Mapping[str, Point], played: Sequence[Mapping[str, PathResult]], arm_steps: int
+) -> tuple[list[Row], list[Row]]:
+    """A row for each point, and one for each protocol over all the imperfect networks."""
+
+    def regrets(names: Sequence[str]) -> Array:
+        return np.array([np.mean([path[name]["curve"][-1] for name in names]) for path in played])
+
+    def figures(names: Sequence[str]) -> dict[str, float | None]:
+        counts = (path[name]["links"] for path in played for name in names)
+        reports, lost, bits = np.mean([[own["reports"], own["lost"], own["bits"]] for own in counts], axis=0)
+        traffic = {"reports": reports / arm_steps, "lost": lost / arm_steps, "bits": bits / arm_steps}
+        return estimate("regret", regrets(names)) | _kept(regrets(names), regrets([_RANDOM])) | traffic
+
+    by_point = [Row(**point._asdict(), **figures([name])) for name, point in points.items()]
+    imperfect: dict[str, list[str]] = {}
+    for name, point in points.items():
+        if point.setting != PERFECT:
+            imperfect.setdefault(point.protocol, []).append(name)
+    least = min(map(regrets, imperfect.values()), key=np.mean)
+    by_protocol = [
+        Row(protocol=protocol, **figures(names), **estimate("extra_regret", regrets(names) - least))
+        for protocol, names in imperfect.items()
+    ]
+    return by_point, by_protocol
+
+
+def _kept(regrets: Array, gains: Array) -> dict[str, float | None]:
+    """The share of the oracle's gain over random play, if that is clear, with the error of a ratio."""
+    if not is_clear(gains.mean(), gains.std(ddof=1) / np.sqrt(len(gains))):
+        return {"kept": None, "kept_error": None}
+    lost = regrets.mean() / gains.mean()
+    return estimate("kept", 1 - lost - (regrets - lost * gains) / gains.mean())

@@ -1,0 +1,92 @@
+from itertools import product
+
+import numpy as np
+import pytest
+from own_protocol import on_a_jump
+
+import rb_distributed as rb
+from rb_distributed.common.reports.rows import having
+from rb_distributed.studies.network.report import PERFECT, network_answer
+from rb_distributed.studies.network.study import Point, tables_of
+
+PROBLEM = rb.environment("link-scheduling", 12)
+OWN = rb.Reporting(speaks=on_a_jump)
+
+
+def regret_of(horizon, **options):
+    runs = [rb.run(PROBLEM, horizon=horizon, seed=seed, engine="local", **options) for seed in (0, 1)]
+    return np.mean([run.regret for run in runs]), [run.communication.reports for run in runs]
+
+
+@pytest.mark.slow
+def test_each_point_is_what_run_gives_and_other_code_does_not_resume(tmp_path):
+    def study(protocol, **more):
+        grid = {"delay": [3], "loss": [0.5], "bits": [], "capacity": [2]}
+        return rb.study_network(
+            PROBLEM, out=tmp_path, protocols=[protocol], paths=2, horizon=60, engine="local", **grid, **more
+        )
+
+    rows = study(OWN).rows
+    assert len(rows) == 4 * 4
+    for name, protocol, setting in (("threshold", "threshold", "loss"), ("speaks=on_a_jump", OWN, "delay")):
+        (row,) = having(rows, protocol=name, setting=setting)
+        regret, reports = regret_of(60, protocol=protocol, network=rb.Network(**{setting: row.value}))
+        assert (row.regret, row.reports) == pytest.approx((regret, np.mean(reports) / 12 / 60))
+    assert study(OWN, resume=True).rows == rows
+    with pytest.raises(rb.InputError, match="protocol_code changed"):
+        study(rb.Reporting(speaks=on_a_jump, ranks=lambda heard: heard.age), resume=True)
+
+
+@pytest.mark.slow
+def test_the_tradeoff_study_measures_reports_and_the_users_protocol(tmp_path):
+    options = {"shards": [1], "protocols": [OWN], "paths": 2, "horizon": 40, "engine": "local"}
+    rows = having(rb.study_tradeoff(PROBLEM, out=tmp_path, **options).rows, doubling="global")
+    for name, protocol in (("gather", "gather"), ("threshold", "threshold"), ("speaks=on_a_jump", OWN)):
+        (row,) = having(rows, protocol=name)
+        regret, reports = regret_of(40, protocol=protocol)
+        assert (row.regret, row.reports) == pytest.approx((regret, reports[0]))
+
+
+def answer_for(seed, regrets, reports, gain=1000):
+    """Paths share their luck, and each protocol has its own noise beside that."""
+    random = np.random.default_rng(seed)
+    faults = (PERFECT, None), ("delay", 1), ("delay", 4)
+    points = {str(point): Point(point[0], *point[1]) for point in product(regrets, faults)}
+    played = []
+    for luck in random.normal(0, 50, 20):
+        path = {"random play": {"curve": [gain + random.normal(0, 50)]}}
+        for name, point in points.items():
+            links = {"reports": reports[point.protocol], "lost": 0, "bits": 0}
+            path[name] = {"curve": [regrets[point.protocol] + luck + random.normal(0, 20)], "links": links}
+        played.append(path)
+    return network_answer(*tables_of(points, played, arm_steps=100))
+
+
+def test_equal_regrets_leave_the_choice_to_the_reports():
+    alike = {"gather": 200, "threshold": 200}
+    answers = [answer_for(seed, alike, {"gather": 100, "threshold": 5}) for seed in range(400)]
+    assert np.mean([answer.headline == "Use threshold." for answer in answers]) >= 0.95
+    assert np.mean(["clearly the least" in answer.sentences[-1] for answer in answers]) <= 0.06
+
+
+def test_clearly_less_regret_wins_and_no_gain_gives_no_advice():
+    reports = {"gather": 100, "threshold": 5}
+    answer = answer_for(0, {"gather": 200, "threshold": 260}, reports)
+    assert (answer.headline, answer.cautions) == ("Use gather.", [])
+    assert answer.figures[0][0] in ("79%", "80%", "81%")
+    assert answer_for(0, {"gather": 0, "threshold": 0}, reports, gain=0).tone == "unsure"
+    hopeless = answer_for(0, {"gather": 1100, "threshold": 1100}, reports)
+    assert (hopeless.tone, len(hopeless.cautions)) == ("bad", 1)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--loss", "0.1,7"], "loss: must be a number from 0 to 1, got 7"),
+        (["--delay", "", "--loss", "", "--bits", "", "--capacity", ""], "give at least one value"),
+        (["--learner", "optimal-tsde", "--arms", 2], "needs every arm's state"),
+    ],
+)
+def test_bad_input_is_refused_before_any_work(cli, tmp_path, flags, message):
+    done = cli("study", "network", "--env", "maintenance", "--out", tmp_path / "out", *flags)
+    assert (done.code, message in done.err, (tmp_path / "out").exists()) == (2, True, False)
