@@ -188,7 +188,7 @@ def _as_connection(line: socket.socket, options: dict[str, int]) -> Connection:
     line.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
     line.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, True)
     for name, value in options.items():
-        if hasattr(socket, name):  # each system has its own
+        with suppress(AttributeError, OSError):  # each system has its own
             line.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
     return Connection(line.detach())
 
