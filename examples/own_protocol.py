@@ -9,7 +9,8 @@ def on_a_jump(report: rb.Report):
 
 
 def fresh_first(heard: rb.Heard):
-    return heard.index - 1e6 * heard.acted_since
+    """An arm that has had its turn since it last spoke goes to the back of the line."""
+    return heard.index + heard.acted_since * (-1e6 if heard.rarer_action else 1e6)
 
 
 if __name__ == "__main__":

@@ -89,8 +89,7 @@ class Run:
         self.links = Links(network, self.arms, seed)
         self.counts = self.links.counts
         self.trace = Trace(self.arms)
-        rewards = np.concatenate([[0], *(group.reward_table().ravel() for group in problem.group)])
-        self.scale = np.ptp(rewards)
+        self.scale = max(np.ptp(group.reward_table()) for group in problem.group)
         self.usual = 2 * problem.budget > len(self.arms)
         self.sign = -1 if self.usual else 1
         self.wanted = len(self.arms) - problem.budget if self.usual else problem.budget
@@ -117,6 +116,8 @@ class Run:
             if self.protocol == "threshold":
                 self.adjust_threshold(t)
             self.act(t, self.command(t))
+            if t == horizon:
+                break
             self.links.begin_step(t + 1)
             doubled = [arm for arm in self.arms if arm.doubled() and self.doubling == "global"]
             for report in self.links.send(t + 1, doubled):
@@ -194,11 +195,11 @@ class Run:
 
         commanded = sorted(self.arms, key=place_in_line, reverse=True)[: self.wanted]
         self.commanded_at |= {arm.number: t for arm in commanded}
-        lose = self.network.command_loss
-        reached = [arm for arm in commanded if uniform(self.seed, COMMAND_LOSS, t, arm.number) >= lose]
-        told = len(self.arms) if self.protocol == "gather" else len(commanded)
-        self.counts.update(commands=told, bits=told, lost=len(commanded) - len(reached))
-        return reached
+        told = self.arms if self.protocol == "gather" else commanded
+        chance = self.network.command_loss
+        lost = [arm for arm in told if uniform(self.seed, COMMAND_LOSS, t, arm.number) < chance]
+        self.counts.update(commands=len(told), bits=len(told), lost=len(lost))
+        return [arm for arm in commanded if arm not in lost]
 
     def act(self, t, reached):
         for arm in reached:

@@ -1,13 +1,44 @@
 """What a network does to reports and commands. Every draw follows from the seed, the arm and the step."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from rb_distributed.algorithm.network.settings import EXACT_BITS, Network, longest_delay, longest_jitter
 from rb_distributed.common.numerics.arrays import Array
-from rb_distributed.common.numerics.streams import COMMAND_LOSS, CONTENTION, JITTER, LOSS, uniforms
+from rb_distributed.common.numerics.compiled import kernel
+from rb_distributed.common.numerics.streams import (
+    COMMAND_LOSS,
+    CONTENTION,
+    JITTER,
+    LOSS,
+    branch,
+    step_key,
+    uniform,
+    uniforms,
+)
 
 _UNSENT, _LOST = -2, -1  # in place of the step at which an arm's report arrives
 _FINEST_BITS = 50  # beyond which a double cannot tell the levels apart
+
+
+class _Queue(NamedTuple):
+    """What arrives at step t waits in row t mod the number of rows. Only an arm's newest report matters."""
+
+    indices: Array  # (rows, n)
+    made: Array  # (rows, n): the step at which each was made, or 0 where nothing arrives
+    signalled: Array  # (rows,)
+    arrival: Array  # (n,): the step at which each arm's report of the open step arrives
+    is_down: Array  # (n,): whether its link is down in that step
+
+
+class _Links(NamedTuple):
+    seed: int
+    delay: Array  # (n,)
+    longest_jitter: int
+    later: float  # the chance that a report takes one more step, again and again
+    failing: Array  # (n,): the chance that a link which is up is down in the next step
+    lasting: Array  # (n,): the same for one that is down
 
 
 class Uplink:
@@ -17,93 +48,108 @@ class Uplink:
     """
 
     def __init__(self, network: Network, arms: int, seed: int) -> None:
-        self._network = network
-        self._seed = seed
-        self._everyone = np.arange(arms)
-        self._delay = np.broadcast_to(network.delay, arms)
-        self._loss = np.broadcast_to(network.loss, arms)
-        later = network.jitter / (1 + network.jitter)  # the chance of one more step, again and again
-        self._at_least_so_late = np.full(longest_jitter(network), later).cumprod()[::-1]
-        # What arrives at step t waits in row t mod the number of rows. Only an arm's newest report matters.
+        self._capacity = arms if network.capacity is None else network.capacity
+        failing = lasting = loss = np.full(arms, network.loss, float)
+        if network.outage:  # a two-state chain (Gilbert's model), which is down for `loss` of the time
+            failing = loss / (network.outage * np.maximum(1 - loss, 1e-300))
+            lasting = np.where(loss < 1, 1 - 1 / network.outage, 1)
+        later = network.jitter / (1 + network.jitter)
+        self._links = _Links(
+            seed, np.full(arms, network.delay), longest_jitter(network), later, failing, lasting
+        )
         rows = longest_delay(network) + 2
-        self._indices = np.zeros((rows, arms))
-        self._made = np.zeros((rows, arms), np.int32)  # 0 where nothing arrives
-        self._signalled = np.zeros(rows, bool)
-        self._arrival = np.full(arms, _UNSENT, np.int32)  # of each arm's report of the open step
-        self._is_down = uniforms(seed, LOSS, self._everyone, 1) < self._loss
+        self._queue = _Queue(
+            indices=np.zeros((rows, arms)),
+            made=np.zeros((rows, arms), np.int32),
+            signalled=np.zeros(rows, bool),
+            arrival=np.full(arms, _UNSENT, np.int32),
+            is_down=uniforms(seed, LOSS, np.arange(arms), 1) < loss,
+        )
 
-    def open_step(self, step: int, signalling: Array) -> tuple[int, int]:
-        """Begin a step after the first with these arms' signals. Returns how many are sent and lost."""
-        self._arrival.fill(_UNSENT)
-        if self._loss.any():
-            self._is_down = uniforms(self._seed, LOSS, self._everyone, step) < self._chance_of_being_down()
-        counts = self._transmit(step, signalling)
-        arrivals = self._arrival[signalling]
-        self._signalled[arrivals[arrivals != _LOST] % len(self._signalled)] = True
-        return counts
+    def sent_and_lost(self) -> tuple[int, int]:
+        """The reports of the open step."""
+        arrival = self._queue.arrival
+        return int(np.count_nonzero(arrival != _UNSENT)), int(np.count_nonzero(arrival == _LOST))
 
-    def send(self, step: int, arms: Array, indices: Array) -> tuple[int, int]:
-        """Indices of the open step. Returns how many more reports are sent and lost."""
-        counts = self._transmit(step, arms[self._arrival[arms] == _UNSENT])
-        arrivals = self._arrival[arms]
-        (carried,) = (arrivals != _LOST).nonzero()
-        cells = arrivals[carried] % len(self._made), arms[carried]
-        self._indices[cells] = indices[carried]
-        self._made[cells] = step
-        return counts
+    def open_step(self, step: int, signalling: Array) -> None:
+        """Begin a step after the first, with the signals of these arms."""
+        queue = self._queue
+        queue.arrival.fill(_UNSENT)
+        _move_links(self._links, queue.is_down, step)
+        if len(signalling):
+            self._transmit(step, signalling)
+            arrivals = queue.arrival[signalling]
+            queue.signalled[arrivals[arrivals != _LOST] % len(queue.signalled)] = True
+
+    def send(self, step: int, arms: Array, indices: Array) -> None:
+        """Indices of the open step."""
+        self._transmit(step, arms[self._queue.arrival[arms] == _UNSENT])
+        _enqueue(self._queue, step, arms, indices)
 
     def deliver(self, step: int, indices: Array, made: Array) -> None:
         """Write what arrives at `step` into `indices` and `made`, unless they hold a newer report."""
-        row = step % len(self._made)
-        np.putmask(indices, self._made[row] > made, self._indices[row])
-        np.maximum(made, self._made[row], out=made)
-        self._made[row] = 0
+        _dequeue(self._queue, step, indices, made)
 
     def take_signal(self, step: int) -> bool:
         """Whether a signal arrives at `step`."""
-        row = step % len(self._signalled)
-        has_arrived = bool(self._signalled[row])
-        self._signalled[row] = False
+        signalled = self._queue.signalled
+        has_arrived = bool(signalled[step % len(signalled)])
+        signalled[step % len(signalled)] = False
         return has_arrived
 
     def arrays(self) -> dict[str, Array]:
-        return {
-            "uplink_indices": self._indices,
-            "uplink_made": self._made,
-            "uplink_signalled": self._signalled,
-            "uplink_arrival": self._arrival,
-            "uplink_is_down": self._is_down,
-        }
+        return {f"uplink_{name}": array for name, array in self._queue._asdict().items()}
 
-    def _chance_of_being_down(self) -> Array:
-        """With outages a link is a two-state chain (Gilbert's model), down for its `loss` of the time."""
-        outage = self._network.outage
-        if not outage:
-            return self._loss
-        failing = self._loss / (outage * np.maximum(1 - self._loss, 1e-300))
-        return np.where(self._is_down & (self._loss < 1), 1 - 1 / outage, failing)
+    def _transmit(self, step: int, arms: Array) -> None:
+        room = max(self._capacity - self.sent_and_lost()[0], 0)
+        if len(arms) > room:
+            by_luck = arms[uniforms(self._links.seed, CONTENTION, arms, step).argpartition(room)]
+            self._queue.arrival[by_luck[room:]] = _LOST
+            arms = by_luck[:room]
+        _draw_arrivals(self._links, self._queue, step, arms)
 
-    def _transmit(self, step: int, arms: Array) -> tuple[int, int]:
-        carried = self._within_capacity(step, arms)
-        carried = carried[~self._is_down[carried]]
-        self._arrival[arms] = _LOST
-        self._arrival[carried] = step + self._delay[carried] + self._jitter(step, carried)
-        return len(arms), len(arms) - len(carried)
 
-    def _within_capacity(self, step: int, arms: Array) -> Array:
-        if self._network.capacity is None:
-            return arms
-        room = max(self._network.capacity - int(np.count_nonzero(self._arrival != _UNSENT)), 0)
-        if len(arms) <= room:
-            return arms
-        return np.asarray(arms[uniforms(self._seed, CONTENTION, arms, step).argpartition(room)[:room]])
+@kernel
+def _move_links(links: _Links, is_down: Array, step: int) -> None:
+    key = step_key(links.seed, LOSS, step)
+    for arm in range(len(is_down)):
+        failing = links.failing[arm]
+        lasting = links.lasting[arm]
+        is_down[arm] = uniform(branch(key, arm)) < (lasting if is_down[arm] else failing)
 
-    def _jitter(self, step: int, arms: Array) -> Array | int:
-        """Geometric."""
-        chances = self._at_least_so_late
-        if not len(chances):
-            return 0
-        return np.asarray(len(chances) - chances.searchsorted(uniforms(self._seed, JITTER, arms, step)))
+
+@kernel
+def _draw_arrivals(links: _Links, queue: _Queue, step: int, arms: Array) -> None:
+    key = step_key(links.seed, JITTER, step)
+    for arm in arms:
+        luck = uniform(branch(key, arm))
+        jitter = 0
+        chance = links.later  # of more jitter than that
+        while luck <= chance and jitter < links.longest_jitter:
+            jitter += 1
+            chance *= links.later
+        queue.arrival[arm] = _LOST if queue.is_down[arm] else step + links.delay[arm] + jitter
+
+
+@kernel
+def _enqueue(queue: _Queue, step: int, arms: Array, indices: Array) -> None:
+    for i, arm in enumerate(arms):
+        if queue.arrival[arm] != _LOST:
+            row = np.uint32(queue.arrival[arm]) % np.uint32(len(queue.made))
+            queue.indices[row, arm] = indices[i]
+            queue.made[row, arm] = step
+
+
+@kernel
+def _dequeue(queue: _Queue, step: int, indices: Array, made: Array) -> None:
+    arriving = queue.indices[step % len(queue.made)]
+    made_at = queue.made[step % len(queue.made)]
+    for arm in range(len(made)):
+        new = arriving[arm]
+        old = indices[arm]
+        indices[arm] = new if made_at[arm] > made[arm] else old
+        made[arm] = max(made[arm], made_at[arm])
+        made_at[arm] = 0
 
 
 def lost_commands(network: Network, seed: int, step: int, arms: Array) -> Array:
@@ -121,8 +167,17 @@ def as_sent(network: Network, indices: Array, scale: float) -> Array:
     """
     if network.bits in (None, EXACT_BITS):
         return indices
-    half = 2.0 ** (min(network.bits, _FINEST_BITS) - 1)
-    squeezed = 1 - scale / (scale + np.abs(indices))  # from 0 to 1
-    middle = (np.minimum(np.floor(squeezed * half), half - 1) + 0.5) / half
-    size = scale * middle / (1 - middle)
-    return np.where(indices > 0, size, np.where(np.isinf(indices), indices, -size))
+    return _coarsened(indices, 2.0 ** (min(network.bits, _FINEST_BITS) - 1), scale)
+
+
+@kernel
+def _coarsened(indices: Array, ranges: float, scale: float) -> Array:
+    """With so many ranges on each side of zero."""
+    sent = np.empty(len(indices))
+    for i in range(len(indices)):
+        index = indices[i]
+        squeezed = 1 - scale / (scale + abs(index))  # from 0 to 1
+        middle = min(np.floor(squeezed * ranges), ranges - 1) + 0.5
+        size = np.inf if abs(index) == np.inf else scale * middle / (ranges - middle)
+        sent[i] = size if index > 0 else -size
+    return sent

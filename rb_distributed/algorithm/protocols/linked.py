@@ -56,7 +56,7 @@ class LinkedArms(ArmSide):
     def __init__(self, setup: Setup, network: Network) -> None:
         super().__init__(setup)
         self.network = network
-        self.scale = float(np.ptp(setup.arms.rewards)) or 1.0
+        self.scale = float(setup.arms.fine_spans.max()) or 1.0
         self.usual_action = usual_action(setup)
         count = len(self.states)
         self.last_sent = np.full(count, -np.inf)
@@ -80,11 +80,12 @@ class LinkedArms(ArmSide):
         self.ended = indices == ENDED
         speaking = self.spoke_at < self.step
         speaking &= self.speaks(indices) if self.step <= self.setup.horizon else False
-        np.putmask(self.last_sent, speaking, indices)
-        np.putmask(self.spoke_at, speaking, self.step)
+        (speakers,) = speaking.nonzero()
+        self.last_sent[speakers] = sent = indices[speakers]
+        self.spoke_at[speakers] = self.step
         self.acted_since &= ~speaking
         doubles = everything.doubles
-        return Reports(points, speaking, indices[speaking], doubles & 1, doubles & 2, self.ended)
+        return Reports(points, speaking, sent, (doubles & 1) > 0, (doubles & 2) > 0, self.ended)
 
     def arrays(self) -> dict[str, Array]:
         return super().arrays() | self.own_arrays()
@@ -157,13 +158,14 @@ class LinkedCoordinator(SelectingCoordinator):
         back of the line for it, behind even those that were never heard. Otherwise one report would get it
         that action again and again.
         """
-        if self.is_perfect:
-            return np.where(self.made_at > 0, self.heard, self.back_of_the_line)
-        is_spent = (self.commanded_at >= self.made_at) & (self.heard != ENDED)
-        if self.setup.at_most:  # an arm that gains nothing by acting takes nobody's turn by resting
-            is_spent &= self.heard > 0
-        is_behind = is_spent | (self.made_at == 0)
-        return np.where(is_behind, self.back_of_the_line * (2 + self.commanded_at), self.heard)
+        scores = self.heard.copy()
+        scores[self.made_at == 0] = -BEYOND_ANY_INDEX if self.setup.at_most else self.back_of_the_line
+        if not self.is_perfect:
+            (spent,) = (self.commanded_at >= self.made_at).nonzero()
+            # An arm that has ended, or gains nothing by acting, takes nobody's turn by resting.
+            spent = spent[scores[spent] > (0 if self.setup.at_most else ENDED)]
+            scores[spent] = self.back_of_the_line * (2 + self.commanded_at[spent])
+        return scores
 
     def listen(self, step: int) -> None:
         """Take in the reports that arrive at `step`."""
@@ -198,13 +200,14 @@ class LinkedCoordinator(SelectingCoordinator):
         blocks = len(reports)
         arms = np.concatenate([r.speaking.nonzero()[0] * blocks + block for block, r in enumerate(reports)])
         indices = np.concatenate([report.indices for report in reports])
-        self.link_counts.add_reports(*self.uplink.send(self.clock.step, arms, indices))
+        self.uplink.send(self.clock.step, arms, indices)
         self.link_counts.bits += len(arms) * (self.network.bits or EXACT_BITS)
         self._latest = reports
         self.timing.charge("selection", started)
 
-    def count_commands(self, to_rarer_action: int, lost: int) -> None:
-        self.link_counts.add_commands(to_rarer_action, lost)
+    def told(self, rarer: Array) -> Array:
+        """The arms that are sent a command, given those that are to take the rarer action."""
+        return self.selector.numbers
 
     def count_steps(self, steps: int) -> None:
         """Each message was counted as it was sent."""
@@ -221,11 +224,12 @@ class LinkedCoordinator(SelectingCoordinator):
         self.listen(step)
         started = perf_counter()
         actions = self.selector.select(self.scores(step), self.setup.budget, step)
-        (commanded,) = (actions != self.usual_action).nonzero()
-        self.commanded_at[commanded] = step
-        lost = lost_commands(self.network, self.method.seed, step, commanded)
+        (rarer,) = (actions != self.usual_action).nonzero()
+        self.commanded_at[rarer] = step
+        told = self.told(rarer)
+        lost = lost_commands(self.network, self.method.seed, step, told)
         actions[lost] = self.usual_action
-        self.count_commands(len(commanded), len(lost))
+        self.link_counts.add_commands(len(told), len(lost))
         self.timing.charge("selection", started)
         if not self._under_way:
             self._settle(actions)
@@ -244,8 +248,9 @@ class LinkedCoordinator(SelectingCoordinator):
         self.digest = chained(self.digest, actions[None])
         if_passive = interleave([report.passive_doubles for report in reports])
         if_active = interleave([report.active_doubles for report in reports])
-        signalling = np.where(actions, if_active, if_passive) * (self.method.doubling == "global")
-        self.link_counts.add_reports(*self.uplink.open_step(self.clock.step + 1, signalling.nonzero()[0]))
+        signalling = ((actions & if_active) | (~actions & if_passive)) & (self.method.doubling == "global")
+        self.link_counts.add_reports(*self.uplink.sent_and_lost())
+        self.uplink.open_step(self.clock.step + 1, signalling.nonzero()[0])
         self.timing.charge("selection", started)
 
     def own_arrays(self) -> dict[str, Array]:

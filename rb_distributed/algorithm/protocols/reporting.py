@@ -53,12 +53,14 @@ class Heard:
     index: each arm's newest to have arrived, or 0 until one has.
     age: the steps since that report was made, or `step` until there is one.
     acted_since: whether the arm has been given the rarer action since then.
+    rarer_action: 1 if that is to act, or 0 if it is to rest, as where the budget is above half of the arms.
     """
 
     step: int
     index: Array
     age: Array
     acted_since: Array
+    rarer_action: int
 
 
 @dataclass(frozen=True)
@@ -98,8 +100,6 @@ class ReportingArms(LinkedArms):
 
 
 class ReportingCoordinator(LinkedCoordinator):
-    """Every arm is told its action, as in the paper."""
-
     def __init__(self, setup: Setup, link: Link, network: Network, rules: Reporting) -> None:
         super().__init__(setup, link, network)
         self.rule = rules.ranks
@@ -109,16 +109,15 @@ class ReportingCoordinator(LinkedCoordinator):
             return super().scores(step)
         indices = np.where(self.made_at > 0, self.heard, 0.0)
         has_ended = indices == ENDED
-        heard = Heard(step, indices, step - self.made_at, self.commanded_at >= self.made_at)
-        scores = np.where(has_ended, ENDED, _answer("ranks", self.rule, heard, "biuf", "numbers"))
+        acted_since = self.commanded_at >= self.made_at
+        heard = Heard(step, indices, step - self.made_at, acted_since, int(not self.usual_action))
+        scores = _answer("ranks", self.rule, heard, "biuf", "numbers").astype(float)
+        scores = np.where(has_ended, ENDED, scores.clip(-BEYOND_ANY_INDEX, BEYOND_ANY_INDEX))
         if np.isnan(scores).any():
             raise InputError(
                 f"protocol: ranks: returned NaN for arm {np.isnan(scores).argmax()} at step {step}"
             )
-        return np.asarray(scores.clip(max=BEYOND_ANY_INDEX), float)
-
-    def count_commands(self, to_rarer_action: int, lost: int) -> None:
-        super().count_commands(self.setup.arms.total, lost)
+        return scores
 
 
 Shown = TypeVar("Shown", Report, Heard)

@@ -47,12 +47,13 @@ class ThresholdArms(LinkedArms):
         mattered = self.sign * self.last_sent >= self.threshold
         has_news = (self.spoke_at == 0) | ((indices != self.last_sent) & (matters | mattered))
         if not self.is_perfect:  # the coordinator passes such an arm over until it hears from it again
-            has_news |= self.acted_since & np.isfinite(indices)
+            has_news |= self.acted_since & ~self.ended
         if not self.may_be_unheard:
             return np.asarray(has_news)
         # Nothing is acknowledged, so an arm that matters says it again, less and less often.
-        np.putmask(self.news_at, has_news, self.step)
-        return np.asarray(has_news | (matters & _REPEATS[(self.step - self.news_at) % len(_REPEATS)]))
+        self.news_at[has_news.nonzero()] = self.step
+        is_due = _REPEATS.take((self.step - self.news_at) & (len(_REPEATS) - 1))  # a power of two
+        return np.asarray(has_news | (matters & is_due))
 
     def own_arrays(self) -> dict[str, Array]:
         return super().own_arrays() | {"news_at": self.news_at}
@@ -73,6 +74,9 @@ class ThresholdCoordinator(LinkedCoordinator):
     def broadcast(self) -> Array:
         return self.threshold.copy()
 
+    def told(self, rarer: Array) -> Array:
+        return rarer
+
     def listen(self, step: int) -> None:
         super().listen(step)
         stride = 1.0
@@ -80,8 +84,9 @@ class ThresholdCoordinator(LinkedCoordinator):
             self.receive(self.ask_all(Listen(step, self.broadcast())))
             super().listen(step)
             stride *= 2
-        if np.count_nonzero(claims >= self.threshold) > self._so_many(_MOST):
-            self._move_to(max(_at_rank(claims, self._so_many(_AIM)), self.threshold[0]))
+        known = claims[claims >= self.threshold]
+        if len(known) > self._so_many(_MOST):
+            self._move_to(_at_rank(known, self._so_many(_AIM)))
 
     def own_arrays(self) -> dict[str, Array]:
         return super().own_arrays() | {"threshold": self.threshold}
@@ -89,7 +94,8 @@ class ThresholdCoordinator(LinkedCoordinator):
     def _claims(self, step: int) -> Array:
         """As far as they are known. Those at the back of the line have none."""
         claims = self.sign * self.scores(step)
-        return np.where(claims <= -BEYOND_ANY_INDEX, -np.inf, claims)
+        claims[claims <= -BEYOND_ANY_INDEX] = -np.inf
+        return claims
 
     def _lower(self, claims: Array, stride: float) -> bool:
         """If too few claims reach the threshold. Those below it are old, so it feels its way down."""
@@ -116,8 +122,8 @@ class ThresholdCoordinator(LinkedCoordinator):
 
 
 def _at_rank(claims: Array, rank: int) -> float:
-    """The claim that so many reach."""
-    return float(np.partition(claims, -rank)[-rank]) if rank <= len(claims) else -np.inf
+    """The claim that so many reach. With many ties, sorting is faster than partitioning."""
+    return float(np.sort(claims)[-rank]) if rank <= len(claims) else -np.inf
 
 
 @dataclass(frozen=True)

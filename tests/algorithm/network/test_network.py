@@ -53,10 +53,7 @@ def test_it_agrees_with_a_plain_queue_of_messages(name, protocol, budget, doubli
     plain = Run(problem, 3, network, protocol, doubling).play(40)
     assert result.decisions_digest == plain.trace.digest()
     assert result.curves.reward == pytest.approx(plain.trace.rewards)
-    expected = {count: plain.counts[count] for count in COUNTS}
-    if (name, protocol) == ("perfect", "gather"):  # which has no step after the last for a signal
-        expected["reports"] = 24 * 40
-    assert counts(result) == expected
+    assert counts(result) == {count: plain.counts[count] for count in COUNTS}
 
 
 def test_a_perfect_network_changes_nothing_and_remote_arms_are_charged_alike():
@@ -92,7 +89,8 @@ def kept(problem, **options):
 def test_passing_over_served_arms_mends_a_slow_link():
     late = partial(kept, rb.environment("link-scheduling", 40), network=rb.Network(delay=4))
     assert late(protocol=rb.Reporting(ranks=lambda heard: heard.index)) < 0
-    assert min(late(), late(protocol="threshold")) > 0.85
+    for protocol in ("gather", "threshold", rb.Reporting(ranks=fresh_first)):
+        assert late(protocol=protocol) > 0.85
 
 
 def test_silence_mends_a_narrow_link():
@@ -114,6 +112,14 @@ def test_no_arm_is_forgotten_and_each_learns_from_what_it_did(protocol):
     assert acted.sum() == pytest.approx(0.7 * 2000, rel=0.05)
     assert result.reward == 9 * acted[0] + acted[1:].sum()
     assert all((part == 9).any() for part in np.split(result.curves.reward, 5))
+
+
+def test_the_lowest_score_still_fills_the_budget_but_at_most_acts_on_no_unheard_arm():
+    problem = rb.environment("maintenance", 20).changed(budget=15)
+    lowest = rb.Reporting(ranks=lambda heard: np.full(20, -np.inf))
+    assert run(problem, protocol=lowest).learned().counts[:, 1].sum() == 15 * 100
+    unheard = run(problem.changed(budget_rule="at-most"), network=rb.Network(loss=1))
+    assert not unheard.learned().counts[:, 1].any()
 
 
 def test_losses_outages_and_jitter_have_their_means():
