@@ -1,7 +1,7 @@
 """Frames over lasting TCP connections, which the arm actors open to the coordinator.
 
 The coordinator listens only until all have come. Each shows a ticket that follows from the run's secret, and
-is shown a countersign, before either side reads a frame. `multiprocessing.connection` frames the bytes.
+is shown a countersign, before either side reads a frame. A frame goes as its length and its bytes.
 """
 
 import hmac
@@ -11,7 +11,6 @@ import socket
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from multiprocessing.connection import Connection
 from typing import NamedTuple, NoReturn, Self
 
 from rb_distributed.engines.link import Transport
@@ -20,6 +19,8 @@ from rb_distributed.limits import MAX_FRAME_BYTES
 
 _NUMBER_BYTES = 4
 _TICKET_BYTES = _NUMBER_BYTES + 32
+_LENGTH_BYTES = 8
+_READ_AT_ONCE = 2**17
 _DIAL_SECONDS = 3
 _COUNTERSIGN_SECONDS = 10
 _MOST_STRANGERS = 64  # beyond which the connection that has waited longest is dropped
@@ -27,6 +28,45 @@ _ALWAYS_BUFFERED = 32 * 2**10  # bytes that a connection takes without its other
 # A host that is cut off says nothing, so the system probes it, and gives up after 15 s.
 _KEEPALIVE = {"TCP_KEEPIDLE": 5, "TCP_KEEPALIVE": 5, "TCP_KEEPINTVL": 2, "TCP_KEEPCNT": 5}
 _UNACKNOWLEDGED = {"TCP_USER_TIMEOUT": 15_000}
+
+
+class Connection:
+    """Takes over a socket. A usual frame costs one system call to send and one to read, and one wake-up."""
+
+    def __init__(self, line: socket.socket, options: dict[str, int]) -> None:
+        self._line = socket.socket(fileno=line.detach())
+        self._line.setblocking(True)
+        self._line.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
+        self._line.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, True)
+        for name, value in options.items():
+            with suppress(AttributeError, OSError):  # each system has its own
+                self._line.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
+        self._reader = self._line.makefile("rb", _READ_AT_ONCE)
+
+    def send(self, frame: bytes) -> None:
+        if len(frame) > MAX_FRAME_BYTES:
+            raise RunError(
+                f"a message of {len(frame):,} bytes is past the sockets' limit of {MAX_FRAME_BYTES:,}; use "
+                "more actors, or --transport ray"
+            )
+        self._line.sendall(len(frame).to_bytes(_LENGTH_BYTES) + frame)
+
+    def receive(self) -> bytes:
+        """Raises OSError if the connection has ended, or if what comes is no frame."""
+        size = int.from_bytes(self._read(_LENGTH_BYTES))
+        if size > MAX_FRAME_BYTES:
+            raise ConnectionError("the frame is past the limit")
+        return self._read(size)
+
+    def close(self) -> None:
+        self._reader.close()
+        self._line.close()
+
+    def _read(self, size: int) -> bytes:
+        data = self._reader.read(size)
+        if len(data) < size:
+            raise ConnectionError("the other end has hung up")
+        return data
 
 
 class Invitation(NamedTuple):
@@ -95,7 +135,7 @@ class Reception:
         with self._stop_hearing(caller), suppress(OSError):
             if is_awaited and hmac.compare_digest(said, self.invitations[actor].ticket):
                 caller.sendall(self.invitations[actor].countersign)
-                self._admitted[actor] = _as_connection(caller, _KEEPALIVE | _UNACKNOWLEDGED)
+                self._admitted[actor] = Connection(caller, _KEEPALIVE | _UNACKNOWLEDGED)
 
     def _stop_hearing(self, caller: socket.socket) -> socket.socket:
         self._selector.unregister(caller)
@@ -112,7 +152,7 @@ def dial(invitation: Invitation) -> Connection:
         while more := line.recv(len(invitation.countersign) - len(heard)):
             heard += more
             if hmac.compare_digest(heard, invitation.countersign):
-                return _as_connection(line, _KEEPALIVE)
+                return Connection(line, _KEEPALIVE)
     raise OSError("what answers there is not the coordinator")
 
 
@@ -120,12 +160,12 @@ def serve(connection: Connection, answer: Callable[[bytes], bytes]) -> None:
     """Answer each frame in turn, until the coordinator hangs up or is lost."""
     while True:
         try:
-            frame = connection.recv_bytes(MAX_FRAME_BYTES)
-        except (EOFError, OSError):
+            frame = connection.receive()
+        except OSError:
             return
-        reply = _within_limit(answer(frame))
+        reply = answer(frame)
         try:
-            connection.send_bytes(reply)
+            connection.send(reply)
         except OSError:
             return
 
@@ -143,13 +183,13 @@ class Sockets(Transport):
         self._read_early: deque[list[bytes]] = deque()
 
     def send(self, frames: list[bytes]) -> Callable[[], list[bytes]]:
-        size = len(_within_limit(max(frames, key=len)))
+        size = max(map(len, frames))
         # An actor reads nothing while its reply is stuck, so send ahead only what needs no reader.
         while self._unanswered and sum(self._unanswered) + size > _ALWAYS_BUFFERED:
             self._read_early.append(self._read())
         for actor, connection in enumerate(self._connections):
             try:
-                connection.send_bytes(frames[actor])
+                connection.send(frames[actor])
             except OSError:
                 self._fail(actor)
         self._unanswered.append(size)
@@ -166,8 +206,8 @@ class Sockets(Transport):
         frames = []
         for actor, connection in enumerate(self._connections):
             try:
-                frames.append(connection.recv_bytes(MAX_FRAME_BYTES))
-            except (EOFError, OSError):
+                frames.append(connection.receive())
+            except OSError:
                 self._fail(actor)
         self._unanswered.popleft()
         return frames
@@ -181,22 +221,3 @@ def _invitation(host: str, port: int, secret: bytes, actor: int) -> Invitation:
     number = actor.to_bytes(_NUMBER_BYTES)
     ticket, countersign = (hmac.digest(secret, role + number, "sha256") for role in (b"arm", b"coordinator"))
     return Invitation(host, port, number + ticket, countersign)
-
-
-def _as_connection(line: socket.socket, options: dict[str, int]) -> Connection:
-    line.setblocking(True)
-    line.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
-    line.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, True)
-    for name, value in options.items():
-        with suppress(AttributeError, OSError):  # each system has its own
-            line.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
-    return Connection(line.detach())
-
-
-def _within_limit(frame: bytes) -> bytes:
-    if len(frame) > MAX_FRAME_BYTES:
-        raise RunError(
-            f"a message of {len(frame):,} bytes is past the sockets' limit of {MAX_FRAME_BYTES:,}; use more "
-            "actors, or --transport ray"
-        )
-    return frame

@@ -61,7 +61,7 @@ def echoes(count: int) -> Iterator[list[tuple[Callable, Callable]]]:
             multiprocessing.get_context("fork").Process(target=echo, args=[invitation], daemon=True).start()
         while (connections := reception.admit(1)) is None:
             pass
-    yield [(connection.send_bytes, connection.recv_bytes) for connection in connections]
+    yield [(connection.send, connection.receive) for connection in connections]
     for child in multiprocessing.active_children():
         child.kill()
 
@@ -156,7 +156,7 @@ def libraries() -> None:
             sides = {"ours": ours, "theirs": theirs}
             times = alternate(ROUNDS, **{name: partial(round_ms, sides[name], bytes(size)) for name in sides})
             context.destroy(linger=0)
-        name = f"{count} echoes of {size:,} bytes: pyzmq / the standard library"
+        name = f"{count} echoes of {size:,} bytes: pyzmq / ours"
         report_ratio(name, times["theirs"], times["ours"], "ms")
 
 

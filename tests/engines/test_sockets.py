@@ -1,7 +1,6 @@
 """The sockets by themselves, with threads in place of actors."""
 
 import socket
-import struct
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 
@@ -22,7 +21,7 @@ def lost(actor):
 
 
 def actor(invitation, answer):
-    with dial(invitation) as connection:
+    with closing(dial(invitation)) as connection:
         sockets.serve(connection, answer)
 
 
@@ -77,7 +76,7 @@ def test_a_ticket_serves_once_and_only_the_coordinator_knows_the_countersign():
 
     with ThreadPoolExecutor() as pool, Reception("127.0.0.1", 3) as reception:
         first, second, _ = reception.invitations
-        with try_to(first), pytest.raises(OSError, match="not the coordinator"):
+        with closing(try_to(first)), pytest.raises(OSError, match="not the coordinator"):
             try_to(first)
         with pytest.raises(OSError, match="not the coordinator"):
             try_to(second._replace(countersign=first.countersign))
@@ -94,7 +93,7 @@ def test_a_frame_past_the_limit_is_neither_sent_nor_read(monkeypatch):
     with connected([heard.append]) as transport:
         with pytest.raises(rb.RunError, match="101 bytes is past the sockets' limit"):
             transport.send([bytes(101)])
-        transport._connections[0]._send(struct.pack("!i", 2**30))  # a frame's length, and nothing else
+        transport._connections[0]._line.sendall((2**30).to_bytes(8))  # a frame's length, and nothing else
         with pytest.raises(LostError):
             transport._read()
     assert not heard

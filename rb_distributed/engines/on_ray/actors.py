@@ -1,9 +1,8 @@
 """The Ray actors: thin shells around the hosts."""
 
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from contextvars import copy_context
-from multiprocessing.connection import Connection
 from threading import RLock, Thread
 from typing import Any
 
@@ -79,8 +78,8 @@ class ArmActor(ArmHost, _Actor):
         if self._failure:
             raise self._failure
 
-    def _serve(self, connection: Connection) -> None:
-        with connection:
+    def _serve(self, connection: sockets.Connection) -> None:
+        with closing(connection):
             try:
                 sockets.serve(connection, self.answer)
             except Exception as error:
