@@ -1,5 +1,6 @@
 """The Ray actors: thin shells around the hosts."""
 
+import atexit
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from contextvars import copy_context
@@ -25,8 +26,10 @@ from rb_distributed.options import TransportName
 class _Actor:
     def __init__(self, caller: Caller) -> None:
         self._turn = RLock()  # between Ray's calls and the thread that serves a socket
-        self._for_life = ExitStack()
-        self._for_life.enter_context(caller.imitated())
+        for_life = ExitStack()
+        for_life.enter_context(caller.imitated())
+        # Sending output starts a thread, and one that is started while Python shuts down hangs the process.
+        atexit.register(for_life.close)
 
     def call(self, method: str, arguments: Parcel, *handles: object) -> Any:
         """Any method whose arguments may hold the user's code. Actor handles stay where Ray sees them."""
