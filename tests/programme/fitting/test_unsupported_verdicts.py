@@ -136,11 +136,10 @@ def test_an_age_is_no_list_of_changes(share):
     assert not seems_a_list_of_changes(log.sample(frac=share, random_state=0))
 
 
-def test_an_estimate_at_an_edge_lies_in_its_interval():
+def test_an_estimate_at_an_edge_lies_in_its_interval(tmp_path):
     log = pandas.DataFrame({"arm": [1] * 5, "time": range(5), "state": [0, 0, 0, 1, 1]})
-    found = rb.fit(log, arm="arm", time="time", state="state", rewards=[0, 1], budget=0)
-    never, always = found.intervals[0][1]
-    assert (never[0], always[1]) == (0, 1)
+    rb.fit(log, arm="arm", time="time", state="state", rewards=[0, 1], budget=0, out=tmp_path)
+    assert re.search(r"100\.0% \([\d.]+% to 100\.0%\)", (tmp_path / "report.html").read_text())
     value, low, high = Estimate.of(np.array([0.0] * 59 + [6]))
     assert low <= value == 0.1 <= high
 

@@ -165,7 +165,7 @@ def one_period_model(counts: Array, by_arm: Array, group: Group, random: np.rand
         counts,
         rows,
         stand_ins,
-        reaching_to(intervals, best_chances(counts, given)),
+        intervals,
         effects,
         shares(posterior),
         lambda n: draw_rows(posterior, n, random),

@@ -98,10 +98,11 @@ def add_transitions(page: Page, findings: Findings) -> None:
                 )
 
     def cell(action: int, s: int, j: int) -> str:
-        low, high = findings.model.intervals[action, s, j]
-        return (
-            f"{rows[action, s, j]:.1%} ({low:.1%} to {high:.1%})" if counts[action, s].any() else "never seen"
-        )
+        if not counts[action, s].any():
+            return "never seen"
+        share = rows[action, s, j]
+        low, high = findings.model.intervals[action, s, j]  # which stop short of a share of 0 or 1
+        return f"{share:.1%} ({min(low, share):.1%} to {max(high, share):.1%})"
 
     page.text("The moves that were seen, with 90% intervals:")
     moves = np.argwhere((counts >= 0.5).any(axis=0)).tolist()
