@@ -9,6 +9,7 @@ import sys
 
 import numpy as np
 import pytest
+from own_protocol import on_a_jump
 from support import MACHINES, mixed_problem, programme
 
 import rb_distributed as rb
@@ -43,6 +44,13 @@ def values(tmp_path_factory):
     found = [problem, problem.group[0], result, result.learned(), beliefs[0], analysis, analysis.theory]
     found += [result.curves, result.samples, result.seconds, result.resilience, result.communication]
     found += [result.communication.by_kind[0], analysis.groups[0], rb.InputError("a"), rb.RunError("b")]
+    shown = []
+    protocol = rb.Reporting(
+        lambda report: shown.append(report) or report.age > 0, lambda heard: shown.append(heard) or heard.age
+    )
+    linked = rb.run(problem, horizon=1, engine="local", protocol=protocol, network=rb.Network(delay=[1] * 7))
+    found += [*shown, linked.network, rb.Reporting(speaks=on_a_jump)]
+    assert copy.deepcopy(pickle.loads(pickle.dumps(linked))).summary() == linked.summary()
     found.append(rb.whittle_indices(np.full((2, 2, 2), 0.5), np.eye(2)))
     found.append(rb.study_regret(MACHINES, out=folder / "study", paths=2, horizon=5, engine="local"))
     found.append(rb.Scheduler.create(folder / "created.db", problem))

@@ -68,10 +68,10 @@ class Plan(Generic[C]):
         return replace(self, actors=actors)
 
     def without_function(self) -> Self:
-        """With RB-TSDE in place of a learner function. It keeps the same posterior, and it pickles."""
-        if isinstance(self.method.learner, str):
-            return self
-        return replace(self, method=self.method.model_copy(update={"learner": Method().learner}))
+        """Without the user's code, so that it pickles. RB-TSDE keeps the same posterior as any function."""
+        learner = self.method.learner if isinstance(self.method.learner, str) else Method().learner
+        method = self.method.model_copy(update={"learner": learner})
+        return replace(self, method=method, protocol=self.protocol.without_functions())
 
     def blocks_of(self, actor: int) -> list[Setup]:
         """An actor's blocks share their tables, so that those are built, sent and held only once."""

@@ -288,4 +288,4 @@ class LinkedProtocol(SimulationProtocol):
             raise InputError("network: command_loss: a lost command would break this problem's rules")
 
     def for_two_arms(self) -> Self:
-        return replace(self, network=Network(loss=0.5))
+        return replace(self, network=Network(loss=0.5, command_loss=0.5, capacity=1, bits=8))

@@ -88,6 +88,10 @@ class Protocol(ABC, Generic[C]):
         )
         return [surplus] if surplus else []
 
+    def without_functions(self) -> Self:
+        """Itself without the user's code, which a result must not need in order to be pickled."""
+        return self
+
     def for_two_arms(self) -> Self:
         """Itself, with settings that suit a rehearsal."""
         return self

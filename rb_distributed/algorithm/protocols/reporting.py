@@ -161,5 +161,8 @@ class ByFunctions(LinkedProtocol):
     def coordinator(self, setup: Setup, link: Link) -> ReportingCoordinator:
         return ReportingCoordinator(setup, link, self.network, self.rules)
 
+    def without_functions(self) -> Self:
+        return replace(self, rules=Reporting())
+
     def for_two_arms(self) -> Self:
-        return replace(super().for_two_arms(), rules=Reporting())
+        return super().for_two_arms().without_functions()
