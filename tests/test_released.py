@@ -118,7 +118,8 @@ def test_a_tradeoff_study_resumes(second):
         )
 
     stored = read_table(second / "tradeoff" / "tradeoff.csv")
-    rows = zip(stored, study("tradeoff", resume=True).rows, study("fresh").rows, strict=True)
+    of_then = [row for row in study("fresh").rows if row.protocol != "threshold"]
+    rows = zip(stored, study("tradeoff", resume=True).rows, of_then, strict=True)
     for then, resumed, fresh in rows:
         assert (resumed.loop_seconds, resumed.regret) == pytest.approx((then.loop_seconds, fresh.regret))
 

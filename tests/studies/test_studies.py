@@ -224,7 +224,8 @@ def test_bad_options_are_refused_before_anything_is_written(tmp_path, cli, argum
 @pytest.mark.parametrize("learner", ["qwi", "optimal-tsde"])
 def test_a_tradeoff_leaves_out_what_its_learner_cannot_do(tmp_path, learner):
     study = rb.study_tradeoff(MACHINES, out=tmp_path, learner=learner, horizon=10, paths=2, engine="local")
-    assert {row.protocol for row in study.rows} == {"gather", "top-m" if learner == "qwi" else "gather"}
+    others = {"top-m", "threshold"} if learner == "qwi" else set()
+    assert {row.protocol for row in study.rows} == {"gather", *others}
     assert any(finding.startswith("Left out, shards: ") for finding in study.findings)
 
 

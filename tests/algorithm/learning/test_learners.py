@@ -69,7 +69,9 @@ def test_the_pooled_prior_is_the_maximum_likelihood_one():
     posterior = empty_posterior(simulating(problem, Method(), 1).coordinator().arms)
     posterior.counts[:, 0, 1] = seen = random.multinomial(20, random.dirichlet(truth, 3000))
     posterior.counts[:, 1, 2] = [1, 0, 5]  # with a move that the prior rules out
-    fitted = pooling.fit(posterior.prior, [pooling.histogram(posterior)])[0]
+    fitted = pooling.fit(
+        posterior.prior, [pooling.histogram(posterior.counts, posterior.group, posterior.prior)]
+    )[0]
     best = optimize.minimize(
         lambda a: -stats.dirichlet_multinomial.logpmf(seen, np.exp(a), 20).sum(), np.zeros(3)
     )

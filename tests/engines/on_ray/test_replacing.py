@@ -1,8 +1,10 @@
 """A recovery replaces what is lost, and nothing else."""
 
+import os
 import time
 
 import psutil
+import pytest
 import ray
 
 import rb_distributed as rb
@@ -22,7 +24,8 @@ def test_a_busy_actor_is_not_taken_for_a_dead_one(shared_ray, monkeypatch):
         engine.load(plan, None)
         dead, busy = engine._arms
         busy.__ray_call__.remote(lambda _: time.sleep(2))
-        ray.kill(dead)
+        with pytest.raises(ray.exceptions.ActorDiedError):
+            ray.get(dead.__ray_call__.remote(lambda _: os._exit(1)))
         engine.load(plan, None)
         assert [arm is before for arm, before in zip(engine._arms, (dead, busy), strict=True)] == [
             False,
