@@ -1,6 +1,7 @@
 """The Ray actors: thin shells around the hosts."""
 
 import atexit
+import os
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from contextvars import copy_context
@@ -26,10 +27,10 @@ from rb_distributed.options import TransportName
 class _Actor:
     def __init__(self, caller: Caller) -> None:
         self._turn = RLock()  # between Ray's calls and the thread that serves a socket
-        for_life = ExitStack()
-        for_life.enter_context(caller.imitated())
-        # Sending output starts a thread, and one that is started while Python shuts down hangs the process.
-        atexit.register(for_life.close)
+        self._for_life = ExitStack()
+        self._for_life.enter_context(caller.imitated())
+        # Ray leaves a process behind that hangs while Python shuts down, as one with threads can.
+        atexit.register(os._exit, 0)
 
     def call(self, method: str, arguments: Parcel, *handles: object) -> Any:
         """Any method whose arguments may hold the user's code. Actor handles stay where Ray sees them."""
