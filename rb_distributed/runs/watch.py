@@ -112,6 +112,7 @@ class Watch:
         if self.out:
             checkpoint.write(self.out, fresh)
         self.saved = fresh
+        self.recovery.made_progress()  # even while steps are played again, as less can now be lost
         seconds = perf_counter() - started
         self.snapshots += 1
         self.snapshot_seconds += seconds
