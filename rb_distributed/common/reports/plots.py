@@ -107,7 +107,14 @@ def short(name: str) -> str:
 def draw_intervals(axes: "Axes", names: Sequence[str], estimates: Array, xlabel: str) -> None:
     """One line for each name. `estimates` is (names, 3): the value, and its interval's ends."""
     value, low, high = estimates.T
-    axes.hlines(range(len(names)), low, high, linewidth=7, color="C4", capstyle="round")
+    axes.hlines(
+        range(len(names)),
+        low.clip(max=value),
+        high.clip(min=value),
+        linewidth=7,
+        color="C4",
+        capstyle="round",
+    )
     axes.plot(value, range(len(names)), "o", color="C0", markersize=9)
     axes.axvline(0, color="black", linewidth=1)
     axes.grid(False, axis="y")

@@ -81,7 +81,8 @@ class Verdict(NamedTuple):
 
 
 def in_words(estimate: Estimate) -> str:
-    return f"{signed(estimate.value)} (90% interval {signed(estimate.low)} to {signed(estimate.high)})"
+    value, low, high = map(signed, estimate.as_shown)
+    return f"{value} (90% interval {low} to {high})"
 
 
 def acting_matters(findings: Findings) -> bool:

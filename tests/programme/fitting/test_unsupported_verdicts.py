@@ -140,7 +140,7 @@ def test_an_estimate_at_an_edge_lies_in_its_interval(tmp_path):
     log = pandas.DataFrame({"arm": [1] * 5, "time": range(5), "state": [0, 0, 0, 1, 1]})
     rb.fit(log, arm="arm", time="time", state="state", rewards=[0, 1], budget=0, out=tmp_path)
     assert re.search(r"100\.0% \([\d.]+% to 100\.0%\)", (tmp_path / "report.html").read_text())
-    value, low, high = Estimate.of(np.array([0.0] * 59 + [6]))
+    value, low, high = Estimate.of(np.array([0.0] * 59 + [6])).as_shown
     assert low <= value == 0.1 <= high
 
 

@@ -27,10 +27,12 @@ class Estimate(NamedTuple):
 
     @classmethod
     def of(cls, draws: Array) -> "Estimate":
-        """A few far draws can pull the mean past a quantile. The interval then reaches to the mean."""
-        mean = float(draws.mean())
-        low, high = np.quantile(draws, _LEVELS).tolist()
-        return cls(mean, min(low, mean), max(high, mean))
+        return cls(float(draws.mean()), *np.quantile(draws, _LEVELS).tolist())
+
+    @property
+    def as_shown(self) -> "Estimate":
+        """A few far draws can pull the mean past a quantile. A reader's interval then reaches to the mean."""
+        return Estimate(self.value, min(self.low, self.value), max(self.high, self.value))
 
     @property
     def spans_zero(self) -> bool:

@@ -244,7 +244,7 @@ def add_projection(page: Page, findings: Findings) -> None:
     with page.figure("Projected gain by budget", 1, 1, (NARROW, 3.0)) as ((axes,),):
         places = np.arange(len(findings.gains))
         for shift, rival in enumerate(findings.gains[findings.problem.budget], start=-1):
-            value, low, high = np.array([gains[rival] for gains in findings.gains.values()]).T
+            value, low, high = np.array([gains[rival].as_shown for gains in findings.gains.values()]).T
             axes.vlines(places + shift / 6, low, high, color=f"C{shift + 1}")
             axes.plot(places + shift / 6, value, "osD^"[shift + 1], label=f"over {rival}")
         axes.axhline(0, color="grey", linewidth=0.8)

@@ -42,7 +42,7 @@ def _gains(page: Page, findings: Findings) -> None:
         if rival != RANDOM or rival == change.rival
     }
     alt = "; ".join(
-        f"over {name}: {about(gain.value)} ({about(gain.low)} to {about(gain.high)})"
+        f"over {name}: {about(gain.value)} ({about(gain.as_shown.low)} to {about(gain.as_shown.high)})"
         for name, gain in gains.items()
     )
     with page.figure("Gain", 1, 1, (NARROW, 1.3 + 0.45 * len(gains)), f"The gain in {arms}, {alt}.") as (
