@@ -96,7 +96,7 @@ def network_answer(points: Sequence[Row], protocols: Sequence[Row]) -> Answer:
     close = [row for row in protocols if not is_clear(row.extra_regret, row.extra_regret_error)]
     chosen = min(close, key=lambda row: (round(row.reports, 2), row.regret))
     sentences = [
-        f"On a perfect network the learner keeps {perfect.kept:.0%} of the oracle's gain over random play.",
+        f"On a perfect network the learner keeps {perfect.kept:z.0%} of the oracle's gain over random play.",
         f"Over the imperfect networks, {_shares(protocols)}.",
         *(
             _at_its_worst(having(points, setting=setting))
@@ -105,7 +105,7 @@ def network_answer(points: Sequence[Row], protocols: Sequence[Row]) -> Answer:
         ),
         _reason(chosen, close),
     ]
-    figures = [(f"{row.kept:.0%}", f"of the gain kept by {row.protocol}") for row in protocols]
+    figures = [(f"{row.kept:z.0%}", f"of the gain kept by {row.protocol}") for row in protocols]
     cautions = []
     if perfect.kept < _LITTLE:
         cautions.append(
@@ -119,7 +119,7 @@ def network_answer(points: Sequence[Row], protocols: Sequence[Row]) -> Answer:
 
 
 def _shares(rows: Sequence[Row]) -> str:
-    return "; ".join(f"{row.protocol} keeps {row.kept:.0%} ± {100 * row.kept_error:.1f}" for row in rows)
+    return "; ".join(f"{row.protocol} keeps {row.kept:z.0%} ± {100 * row.kept_error:.1f}" for row in rows)
 
 
 def _at_its_worst(rows: Sequence[Row]) -> str:
@@ -129,7 +129,8 @@ def _at_its_worst(rows: Sequence[Row]) -> str:
 
 
 def _reason(chosen: Row, close: Sequence[Row]) -> str:
-    reports = f"{plain(chosen.reports)} reports per arm and step"
+    rate = plain(chosen.reports)
+    reports = f"{rate} {'report' if rate == '1' else 'reports'} per arm and step"
     others = [row.protocol for row in close if row is not chosen]
     if not others:
         return f"{chosen.protocol} has clearly the least regret, with {reports}."
