@@ -20,7 +20,7 @@ from rb_distributed.common.code_identity import Code
 from rb_distributed.common.folders import claimed_folder
 from rb_distributed.common.names import name_of
 from rb_distributed.common.numerics.arrays import Array
-from rb_distributed.common.progress import Progress, silent
+from rb_distributed.common.progress import Progress, notebook_bar
 from rb_distributed.engines.engine import Where
 from rb_distributed.engines.opening import open_engine
 from rb_distributed.engines.trace import check_trace_file
@@ -65,7 +65,7 @@ def run(
     resume: bool = False,
     checkpoint_seconds: float = 10.0,
     trace: str | Path | None = None,
-    progress: Progress = silent,
+    progress: Progress = notebook_bar,
 ) -> Result:
     """Simulate `horizon` steps of a Problem or a problem file. The defaults are the paper's algorithm on Ray.
 
@@ -85,7 +85,7 @@ def run(
     out: an empty folder for checkpoints and results. With `resume`, the folder of a run to continue.
     checkpoint_seconds: the least time between two snapshots.
     trace: a file for a timeline of the first steps, which Perfetto opens.
-    progress: called with (stage, done, total).
+    progress: called with (stage, done, total). By default a notebook shows a bar.
 
     Raises InputError for bad input, and RunError if the machine or the cluster fails.
     """

@@ -14,7 +14,7 @@ from rb_distributed.common.atomic import atomic
 from rb_distributed.common.checking import explained
 from rb_distributed.common.folders import claimed_folder
 from rb_distributed.common.numerics.arrays import plain_scalar
-from rb_distributed.common.progress import Progress, silent
+from rb_distributed.common.progress import Progress, notebook_bar
 from rb_distributed.common.spellings import some
 from rb_distributed.errors import InputError
 from rb_distributed.options import DateOrder
@@ -98,7 +98,7 @@ def fit(
     observed: Literal["on-action"] | None = None,
     visit: str | None = None,
     learn_from: str | float | date | None = None,
-    progress: Progress = silent,
+    progress: Progress = notebook_bar,
 ) -> Fit:
     """Fit a model to a log. With `out`, an empty folder, write `problem.toml` and `report.html` there.
 
