@@ -10,8 +10,12 @@ Observed = Literal["always", "irregularly", "on-action"]
 
 Turns = Literal["selected", "acted"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
-EnvironmentName = Literal["maintenance", "link-scheduling"]
+PaperEnvironment = Literal["maintenance", "link-scheduling"]
+EnvironmentName = Literal[
+    PaperEnvironment, "circulant", "restart", "mentoring", "deadline", "recovering", "age-of-information"
+]
 
+PAPER_ENVIRONMENTS: tuple[str, ...] = get_args(PaperEnvironment)
 ENVIRONMENTS: tuple[str, ...] = get_args(EnvironmentName)
 
 

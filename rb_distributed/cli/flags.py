@@ -14,7 +14,10 @@ from rb_distributed.errors import InputError
 ProblemFile = Annotated[
     Path | None, Argument(metavar="[PROBLEM.toml]", help="A problem file, unless --env is given.")
 ]
-Env = Annotated[options.EnvironmentName | None, Option(help="One of the paper's environments.")]
+Env = Annotated[
+    options.EnvironmentName | None,
+    Option(metavar="NAME", help=f"A built-in problem: {', '.join(options.ENVIRONMENTS)}."),
+]
 Budget = Annotated[int | None, Option(help="Arms to activate per step, in place of the problem's budget.")]
 Horizon = Annotated[int, Option(help="Steps to simulate.")]
 Seed = Annotated[int, Option(help="The same seed gives the same decisions, wherever they are computed.")]

@@ -1,4 +1,7 @@
-"""The paper's two environments: 10 states, every arm starts in state 0, and q(s) = 81 - s²."""
+"""The built-in environments by name, and the paper's two. `benchmarks.py` has the others.
+
+In the paper's, arms have 10 states and start in state 0, and q(s) = 81 - s².
+"""
 
 from collections.abc import Callable
 
@@ -8,6 +11,7 @@ from rb_distributed.common.machine import free_memory
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_ARMS, MAX_SEED
+from rb_distributed.problem import benchmarks
 from rb_distributed.problem.model import Problem
 
 Environment = Callable[[int, int], Problem]
@@ -16,21 +20,31 @@ Environment = Callable[[int, int], Problem]
 _STATES = 10
 _QUALITY = 81.0 - np.arange(_STATES) ** 2
 _CHUNK = 4096
-_LEAST_BYTES_PER_ARM = 3500
+_LEAST_BYTES_PER_CELL = 35  # of a matrix that one arm has to itself, with the copies that a run makes
+# Where arms share their matrices the problem is small, and a run checks the memory that its learner needs.
+_OWN_CELLS = {
+    "maintenance": _STATES**2,
+    "link-scheduling": _STATES**2,
+    "age-of-information": benchmarks.OLDEST_AGE**2,
+}
 
 
 def environment(name: str, arms: int, seed: int = 0) -> Problem:
-    """The built-in problem "maintenance" or "link-scheduling" with `arms` arms.
+    """A built-in problem with `arms` arms.
+
+    The paper's are "maintenance" and "link-scheduling". The others are "circulant", "restart", "mentoring",
+    "deadline", "recovering" and "age-of-information".
 
     `seed` draws maintenance's true matrices; the command line passes the run's seed.
     """
     if name not in _ENVIRONMENTS:
-        raise InputError(f"env: must be {' or '.join(_ENVIRONMENTS)}, got {name!r}")
+        raise InputError(f"env: must be one of {', '.join(_ENVIRONMENTS)}, got {name!r}")
     if not 1 <= arms <= MAX_ARMS:
         raise InputError(f"arms: {arms:,} is outside the limits of 1 to {MAX_ARMS:,}")
     if not 0 <= seed <= MAX_SEED:
         raise InputError(f"seed: {seed} is outside the limits of 0 to {MAX_SEED}")
-    if arms > (room := free_memory() // _LEAST_BYTES_PER_ARM):  # before their matrices fill the memory
+    bytes_per_arm = _LEAST_BYTES_PER_CELL * _OWN_CELLS.get(name, 0)
+    if bytes_per_arm and arms > (room := free_memory() // bytes_per_arm):
         raise InputError(f"arms: {arms:,} do not fit in this machine's free memory; at most {room:,} would")
     return _ENVIRONMENTS[name](int(arms), seed)
 
@@ -94,4 +108,13 @@ def _monotone(uniforms: Array, spread: float) -> Array:
     return matrices
 
 
-_ENVIRONMENTS: dict[str, Environment] = {"maintenance": _maintenance, "link-scheduling": _link_scheduling}
+_ENVIRONMENTS: dict[str, Environment] = {
+    "maintenance": _maintenance,
+    "link-scheduling": _link_scheduling,
+    "circulant": benchmarks.circulant,
+    "restart": benchmarks.restart,
+    "mentoring": benchmarks.mentoring,
+    "deadline": benchmarks.deadline,
+    "recovering": benchmarks.recovering,
+    "age-of-information": benchmarks.age_of_information,
+}

@@ -83,7 +83,7 @@ def blaming(source: object) -> Iterator[None]:
 def _read(path: str | Path) -> str:
     if str(path) in ENVIRONMENTS and not Path(path).is_file():
         raise InputError(
-            f"{path}: is no file, but one of the paper's environments; use --env {path} with run and study, "
+            f"{path}: is no file, but a built-in environment; use --env {path} with run and study, "
             f'or in Python rb.environment("{path}", arms=10)'
         )
     return read_text(Path(path), MAX_PROBLEM_BYTES)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from rb_distributed.common.reports.rows import Row
-from rb_distributed.options import ENVIRONMENTS
+from rb_distributed.options import PAPER_ENVIRONMENTS
 from rb_distributed.studies.paper.report import paper_answer
 from rb_distributed.studies.regret.report import regret_answer
 from rb_distributed.studies.shared.rounds import COLUMNS
@@ -122,7 +122,7 @@ def test_the_headline_says_why_the_winner_wins(winner, tone, headline):
 def test_the_paper_and_regret_studies_agree_on_a_clear_lead(errors, is_clear):
     rows = [
         Row(problem=problem, arms=80, learner=learner, regret=regret, regret_error=error, published=1)
-        for problem in ENVIRONMENTS
+        for problem in PAPER_ENVIRONMENTS
         for learner, regret, error in [("tsde", 100, 3), ("qwi", 100 + 5 * errors, 4)]
     ]
     assert ("loses less than" in paper_answer(rows).headline) == is_clear

@@ -9,7 +9,7 @@ from rb_distributed.common.reports.page import EVIDENCE, METHOD, Page, plain
 from rb_distributed.common.reports.parts import Answer
 from rb_distributed.common.reports.plots import logarithmic
 from rb_distributed.common.reports.rows import Row, column, distinct, having, read_table
-from rb_distributed.options import ENVIRONMENTS
+from rb_distributed.options import PAPER_ENVIRONMENTS
 from rb_distributed.studies.regret.report import DEFINITIONS, draw_band
 from rb_distributed.studies.shared.folder import add_settings, save_findings
 from rb_distributed.studies.shared.paths import loses_clearly_less
@@ -26,7 +26,7 @@ def write_paper_report(out: Path) -> Path:
     page.chapter(EVIDENCE)
     page.section("The paper's eight panels")
     with page.figure("panels", 2, 4) as grid:
-        for problem, panels in zip(ENVIRONMENTS, grid, strict=True):
+        for problem, panels in zip(PAPER_ENVIRONMENTS, grid, strict=True):
             for learner, (in_time, in_arms) in zip(("tsde", "qwi"), panels.reshape(2, 2), strict=True):
                 own = {"problem": problem, "learner": learner}
                 _growth_in_time(in_time, having(curves, **own))
@@ -52,7 +52,7 @@ def paper_answer(rows: list[Row]) -> Answer:
     sentences = []
     figures = []
     is_ahead = True
-    for problem in ENVIRONMENTS:
+    for problem in PAPER_ENVIRONMENTS:
         ours, baseline = (having(rows, problem=problem, learner=learner)[0] for learner in ("tsde", "qwi"))
         sentences.append(
             f"On {problem}, RB-TSDE loses {plain(ours.regret)} ± {plain(ours.regret_error)} in reward "
@@ -69,7 +69,7 @@ def paper_answer(rows: list[Row]) -> Answer:
 
 def _draw_learners(page: Page, comparison: list[Row]) -> None:
     with page.figure("learners", 1, 2) as (panels,):
-        for problem, panel in zip(ENVIRONMENTS, panels, strict=True):
+        for problem, panel in zip(PAPER_ENVIRONMENTS, panels, strict=True):
             for learner in distinct(comparison, "learner"):
                 rows = having(comparison, problem=problem, learner=learner)
                 draw_band(panel, column(rows, "arms"), rows, style="o-", label=learner)

@@ -9,7 +9,7 @@ import numpy as np
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.progress import Progress, silent
 from rb_distributed.common.reports.rows import Row, column, distinct, having, read_table, write_table
-from rb_distributed.options import ENVIRONMENTS, EngineName
+from rb_distributed.options import PAPER_ENVIRONMENTS, EngineName
 from rb_distributed.problem.environments import environment
 from rb_distributed.studies.paper.report import write_paper_report
 from rb_distributed.studies.regret.study import methods_of, studied
@@ -41,14 +41,14 @@ def study_paper(
     """Both environments, 10 to 80 arms and 5,000 steps, for RB-TSDE, QWI and any further `learners`."""
     folder = Path(out)
     methods = methods_of(list(dict.fromkeys(["tsde", "qwi", *learners])), "global", "independent")
-    contest = Contest({name: partial(environment, name) for name in ENVIRONMENTS}, methods, HORIZON)
+    contest = Contest({name: partial(environment, name) for name in PAPER_ENVIRONMENTS}, methods, HORIZON)
     with studied(contest, ARMS, paths, seed, folder, engine, address, resume, progress):
         summary = read_table(folder / "regret.csv")
         curves = read_table(folder / "curves.csv")
         write_table(folder / "comparison.csv", [_compared(row, summary) for row in summary])
         fits = [
             _fits(summary, curves, name, learner)
-            for name in ENVIRONMENTS
+            for name in PAPER_ENVIRONMENTS
             for learner in distinct(summary, "learner")
         ]
         write_table(folder / "fits.csv", fits)
