@@ -6,6 +6,7 @@ MAX_GROUPS = 100_000
 MAX_HORIZON = 100_000_000
 MAX_SEED = 2**63 - 1
 MAX_REWARD = 1e100  # in magnitude, so that no sum of rewards overflows
+MAX_SIMULATOR_REWARD = 1e30  # in magnitude
 MIN_REWARD = 1e-250  # of an arm's largest, unless all are zero
 MAX_REWARD_RANGE = 1e18  # of an arm's largest reward to the span of its ordinary ones
 MAX_REWARD_SHIFT = 4e15  # of a step's total reward to the span of an arm's rewards, in a simulation

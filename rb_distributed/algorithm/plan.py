@@ -19,7 +19,8 @@ from rb_distributed.algorithm.roles.coordinator import SimulationCoordinator, St
 from rb_distributed.algorithm.roles.messages import Reply, Request, Served
 from rb_distributed.algorithm.roles.setup import Setup
 from rb_distributed.algorithm.worlds.matrices import MatrixWorld
-from rb_distributed.algorithm.worlds.points import in_points
+from rb_distributed.algorithm.worlds.points import ANY_REWARD_UNIT, in_points
+from rb_distributed.algorithm.worlds.simulators.world import Simulators, SimulatorWorld
 from rb_distributed.algorithm.worlds.world import World, WorldMaker
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.problem.arrays import Arms, arms_of, no_arms, true_matrices
@@ -49,6 +50,11 @@ class Plan(Generic[C]):
         return observation_of(self.problem)
 
     @property
+    def simulators(self) -> Simulators | None:
+        """The user's, if they are the world."""
+        return self.world if isinstance(self.world, Simulators) else None
+
+    @property
     def arms(self) -> int:
         return len(self.group)
 
@@ -71,7 +77,8 @@ class Plan(Generic[C]):
         """Without the user's code, so that it pickles. RB-TSDE keeps the same posterior as any function."""
         learner = self.method.learner if isinstance(self.method.learner, str) else Method().learner
         method = self.method.model_copy(update={"learner": learner})
-        return replace(self, method=method, protocol=self.protocol.without_functions())
+        world = self.simulators.without_function() if self.simulators else self.world
+        return replace(self, method=method, protocol=self.protocol.without_functions(), world=world)
 
     def blocks_of(self, actor: int) -> list[Setup]:
         """An actor's blocks share their tables, so that those are built, sent and held only once."""
@@ -89,6 +96,13 @@ class Plan(Generic[C]):
     def coordinator(self) -> Setup:
         arms = arms_of(self.problem, np.arange(self.arms), self.group, self._group_tables)
         return replace(self._setup(arms, self.protocol.coordinator_simulates), features=self.features)
+
+    def few_simulators(self) -> SimulatorWorld:
+        """The world of the first, middle and last arm, to be tried out."""
+        assert self.simulators
+        numbers = np.unique([0, self.arms // 2, self.arms - 1])
+        arms = arms_of(self.problem, numbers, self.group, self._group_tables)
+        return self.simulators(self.problem, arms, self.method.seed)
 
     def rehearsal(self) -> "Plan[C]":
         """A few steps of a tiny problem that uses the same kernels, to compile or load them early."""
@@ -127,9 +141,10 @@ class Plan(Generic[C]):
 
     def _worlds(self, arms: Arms, parts: Sequence[slice]) -> Sequence[World]:
         seed = self.method.seed
-        if (
-            self.world == MatrixWorld.of
-        ):  # which can be cut into parts, and takes long to make for many groups
+        # The built-in worlds are cut into parts, which share their tables or their thread.
+        if self.simulators:
+            return list(map(self.simulators(self.problem, arms, seed).part, parts))
+        if self.world == MatrixWorld.of:
             return list(map(MatrixWorld.of(self.problem, arms, seed).part, parts))
         return [self.world(self.problem, arms.part(own), seed) for own in parts]
 
@@ -144,10 +159,11 @@ class Plan(Generic[C]):
             budget=problem.budget,
             at_most=problem.at_most,
             rules=problem.rules,
-            reward_unit=in_points(arms)[0],
+            reward_unit=ANY_REWARD_UNIT if self.simulators else in_points(arms)[0],
             arms=arms,
             world=self.world(problem, arms, self.method.seed) if simulates else None,
             features={},
+            runs_users_code=callable(self.method.learner) or self.simulators is not None,
         )
 
 
@@ -175,4 +191,9 @@ def connect_directly(plan: Plan[C]) -> C:
 
 
 def play_through(plan: Plan[SimulationCoordinator]) -> Stretch:
-    return connect_directly(plan).advance(math.inf)
+    coordinator = connect_directly(plan)
+    try:
+        return coordinator.advance(math.inf)
+    finally:
+        for block in cast(DirectLink, coordinator.link).blocks:
+            block.close()

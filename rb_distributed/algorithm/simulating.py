@@ -10,6 +10,8 @@ from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL, PROTOCO
 from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
 from rb_distributed.algorithm.roles.coordinator import SimulationCoordinator
 from rb_distributed.algorithm.worlds.matrices import MatrixWorld
+from rb_distributed.algorithm.worlds.simulators.fleet import MakeSimulator
+from rb_distributed.algorithm.worlds.simulators.world import Simulators, simulators_of
 from rb_distributed.algorithm.worlds.world import WorldMaker
 from rb_distributed.common.checking import Checked, explained
 from rb_distributed.errors import InputError
@@ -33,16 +35,23 @@ def simulating(
     protocol: SimulationProtocol | None = None,
     world: WorldMaker = MatrixWorld.of,
     network: Network | None = None,
+    simulator: MakeSimulator | Simulators | str | None = None,
 ) -> Simulation:
     """Raises InputError if the parts do not fit.
 
-    Without a protocol, the fastest in one process serves, of those that decide as the paper's does.
+    Without a protocol, the fastest in one process serves, of those that decide as the paper's does. A
+    `simulator` takes the place of `world`.
     """
     problem = observation_of(problem).simulated(problem, method)
     with explained():
         horizon = _Running(horizon=horizon).horizon
-    problem.check_simulable()
+    world = world if simulator is None else simulators_of(simulator)
+    has_simulator = isinstance(world, Simulators)
+    problem.check_simulable(has_simulator)
     serving = [each for each in map(protocol_of, PROTOCOLS) if not each.conflict(problem, method)]
+    if has_simulator:
+        serving = [each for each in serving if not each.coordinator_simulates]
+        _check_with_simulator(problem, method, protocol, serving)
     exact = (each for each in serving if not each.changes_decisions)
     if (network := network_for(network, problem.arms)) != Network():
         protocol = (protocol or protocol_of(DEFAULT_PROTOCOL)).over(network)
@@ -67,6 +76,14 @@ def as_oracle(plan: Simulation) -> Simulation:
     return simulating(plan.problem, oracle, plan.horizon, world=plan.world)
 
 
+def yardstick(plan: Simulation) -> Simulation:
+    """What the learner is compared with: the oracle, or random play if the true model is not known."""
+    if plan.problem.has_truth:
+        return as_oracle(plan)
+    random = Method(seed=plan.method.seed, learner="random")
+    return simulating(plan.problem, random, plan.horizon, world=plan.world)
+
+
 def cautions(plan: Simulation) -> list[str]:
     """What a plan can run with, but its user may not expect."""
     problem = plan.problem
@@ -87,6 +104,18 @@ def _feature_doubts(problem: Problem) -> list[str]:
             for name, values in group.features.items():
                 doubts += kind_warnings(name, values, name in group.categories)
     return list(dict.fromkeys(doubts))
+
+
+def _check_with_simulator(
+    problem: Problem, method: Method, protocol: SimulationProtocol | None, serving: list[SimulationProtocol]
+) -> None:
+    if protocol and protocol.coordinator_simulates:
+        raise InputError(
+            f"protocol: {protocol.name!r} has the coordinator simulate all arms, but a simulator lives in "
+            f"its arm's actor; use {' or '.join(each.name for each in serving)}"
+        )
+    if method.kind.sees_truth and not problem.has_truth:
+        raise InputError(f"learner: {method.learner} needs the true model, and the problem does not give it")
 
 
 def _check_joint(plan: Simulation) -> None:

@@ -18,6 +18,10 @@ Env = Annotated[
     options.EnvironmentName | None,
     Option(metavar="NAME", help=f"A built-in problem: {', '.join(options.ENVIRONMENTS)}."),
 ]
+Simulator = Annotated[
+    str | None,
+    Option(metavar="FILE.py:NAME|MODULE:NAME", help="Your function that makes each arm's simulator."),
+]
 Budget = Annotated[int | None, Option(help="Arms to activate per step, in place of the problem's budget.")]
 Horizon = Annotated[int, Option(help="Steps to simulate.")]
 Seed = Annotated[int, Option(help="The same seed gives the same decisions, wherever they are computed.")]

@@ -24,6 +24,7 @@ def run(
     problem: flags.ProblemFile = None,
     env: flags.Env = None,
     arms: Annotated[int | None, Option(help="The number of arms of --env. Default: 10.")] = None,
+    simulator: flags.Simulator = None,
     budget: flags.Budget = None,
     horizon: flags.Horizon = 1000,
     seed: flags.Seed = 0,
@@ -73,6 +74,7 @@ def run(
         progress("Reading the problem", 0, 0)
         result = rb.run(
             problem or rb.environment(str(env), 10 if arms is None else arms, seed),
+            simulator=simulator,
             budget=budget,
             horizon=horizon,
             seed=seed,
@@ -120,17 +122,13 @@ def _facts(result: "Result") -> Iterator[tuple[str, str]]:
         "problem",
         f"{result.arms:,} arms, budget {result.budget:,}, {result.horizon:,} steps, seed {result.seed}",
     )
+    yield "simulator", result.simulator or ""
     yield (
         "learner",
         f"{result.learner} ({result.doubling.replace('none', 'no')} doubling, {result.prior} prior)",
     )
     yield "reward", _number(result.reward)
-    yield "regret", f"{_number(result.regret)} against the Whittle policy of the true model"
-    bound = result.relaxation_bound
-    ceiling = (
-        "" if bound is None else f"; the relaxation bounds any policy by {_number(bound)} in the long run"
-    )
-    yield "oracle", f"{_number(result.curves.oracle_reward.mean())} a step{ceiling}"
+    yield from _comparison(result)
     if result.price_of_rules:
         yield "rules", f"cost the oracle {_number(result.price_of_rules)} of reward; regret is on top of that"
     if result.episodes:
@@ -179,6 +177,19 @@ def _facts(result: "Result") -> Iterator[tuple[str, str]]:
             ),
         )
     yield "digest", result.decisions_digest
+
+
+def _comparison(result: "Result") -> Iterator[tuple[str, str]]:
+    if result.random_reward is not None:
+        yield "random", f"{_number(result.random_reward)} on the same simulators; no true model, so no regret"
+    if result.regret is None or result.curves.oracle_reward is None:
+        return
+    yield "regret", f"{_number(result.regret)} against the Whittle policy of the true model"
+    bound = result.relaxation_bound
+    ceiling = (
+        "" if bound is None else f"; the relaxation bounds any policy by {_number(bound)} in the long run"
+    )
+    yield "oracle", f"{_number(result.curves.oracle_reward.mean())} a step{ceiling}"
 
 
 def _layout(result: "Result") -> str:

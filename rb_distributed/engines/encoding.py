@@ -9,6 +9,7 @@ with the seconds spent on sampling and on stepping.
 import json
 import struct
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Annotated, NamedTuple, cast, get_args, get_origin, get_type_hints
 
 import numpy as np
@@ -23,6 +24,7 @@ from rb_distributed.common.numerics.arrays import Array
 
 _SCALAR_CODES = {int: "q", bool: "?"}
 _HAS_TOP_HALVES = 128  # added to the kind if a number passes 64 bits, as the sum of wide rewards may
+_HAS_LONG_NUMBER = 64  # likewise if one passes 128 bits, as the sum of a simulator's rewards may
 _REQUEST_ENVELOPE = struct.Struct("<H")
 _REPLY_ENVELOPE = struct.Struct("<ff")
 _TRACED = 2**15  # added to the generation, asks for the actor's spans after its messages
@@ -108,22 +110,19 @@ class Encoding:
         try:
             parts[0] = header.pack(number, *values)
         except struct.error:
-            tops = [(value + 2**63) >> 64 for value in values]
-            bottoms = [value - (top << 64) for value, top in zip(values, tops, strict=True)]
-            parts[0] = header.pack(number + _HAS_TOP_HALVES, *bottoms) + struct.pack(f"<{len(tops)}q", *tops)
+            parts[0] = _wide_header(number, header, values)
         return b"".join(parts)
 
     def decode(self, frame: bytes, offset: int) -> tuple[Message, int]:
         """The message at `offset`, and where it ends."""
-        has_tops, number = divmod(frame[offset], _HAS_TOP_HALVES)
+        width, number = divmod(frame[offset], _HAS_LONG_NUMBER)
         kind = self._kinds[number]
         _, header, arrays = self._layouts[kind]
         _, *values = header.unpack_from(frame, offset)
         offset += header.size
-        if has_tops:
-            tops = struct.unpack_from(f"<{len(values)}q", frame, offset)
+        if width:
+            tops, offset = _read_tops(frame, offset, len(values), width * _HAS_LONG_NUMBER)
             values = [value + (top << 64) if top else value for value, top in zip(values, tops, strict=True)]
-            offset += 8 * len(tops)
         for i, dtype in arrays:
             if dtype.kind == "b":
                 raw: Array = np.frombuffer(frame, np.uint8, (values[i] + 7) // 8, offset)
@@ -133,3 +132,26 @@ class Encoding:
                 values[i] = raw.copy()  # aligned and writable
             offset += raw.nbytes
         return kind(*values), offset
+
+
+def _wide_header(number: int, header: struct.Struct, values: list[int]) -> bytes:
+    """The numbers' lowest 64 bits, and then the rest of each: in 64 bits, or after a byte with its length."""
+    tops = [(value + 2**63) >> 64 for value in values]
+    bottoms = [value - (top << 64) for value, top in zip(values, tops, strict=True)]
+    with suppress(struct.error):
+        return header.pack(number + _HAS_TOP_HALVES, *bottoms) + struct.pack(f"<{len(tops)}q", *tops)
+    written = (top.to_bytes(top and top.bit_length() // 8 + 1, signed=True) for top in tops)
+    return header.pack(number + _HAS_LONG_NUMBER, *bottoms) + b"".join(
+        bytes([len(top)]) + top for top in written
+    )
+
+
+def _read_tops(frame: bytes, offset: int, count: int, form: int) -> tuple[Sequence[int], int]:
+    if form == _HAS_TOP_HALVES:
+        return struct.unpack_from(f"<{count}q", frame, offset), offset + 8 * count
+    tops = []
+    for _ in range(count):
+        end = offset + 1 + frame[offset]
+        tops.append(int.from_bytes(frame[offset + 1 : end], signed=True))
+        offset = end
+    return tops, offset

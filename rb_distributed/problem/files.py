@@ -63,11 +63,11 @@ def as_problem(problem: Problem | str | Path) -> Problem:
     return problem if isinstance(problem, Problem) else load_problem(problem)
 
 
-def simulable(source: Problem | str | Path, **changes: object) -> Problem:
+def simulable(source: Problem | str | Path, has_simulator: bool = False, **changes: object) -> Problem:
     """The problem with these changes, if it has all that a simulation needs."""
     problem = as_problem(source).changed(**changes)
     with blaming(source):
-        problem.check_simulable()
+        problem.check_simulable(has_simulator)
     return problem
 
 

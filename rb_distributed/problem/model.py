@@ -334,6 +334,11 @@ class Problem(Checked):
         return bool(self.log and self.log.action_lasts)
 
     @property
+    def has_truth(self) -> bool:
+        """Whether it gives the true model of every arm, from which the oracle plays."""
+        return all(group.transitions[action] is not None for group in self.group for action in range(2))
+
+    @property
     def arms_end(self) -> bool:
         return any(group.final for group in self.group)
 
@@ -397,8 +402,11 @@ class Problem(Checked):
                 f"group[{g}].rewards: must span from {1 / most_reward:g} to {most_reward:g} here"
             )
 
-    def check_simulable(self) -> None:
-        """Raise InputError unless every group has a count and true transitions that its prior allows."""
+    def check_simulable(self, has_simulator: bool = False) -> None:
+        """Raise InputError unless every group has a count and true transitions that its prior allows.
+
+        A simulator makes the transitions needless.
+        """
         for g, group in enumerate(self.group):
             if group.count is None:
                 raise InputError(f"group[{g}].count: is missing, and a simulation needs it")
@@ -408,9 +416,12 @@ class Problem(Checked):
                 raise InputError(f"group[{g}].rewards: {error}") from None
             for action, word in enumerate(ACTIONS):
                 truth = group.matrices(action)
-                if truth is None:
-                    raise InputError(f"group[{g}].transitions.{word}: is missing, and a simulation needs it")
-                if word not in group.known:
+                if truth is None and not has_simulator:
+                    raise InputError(
+                        f"group[{g}].transitions.{word}: is missing, and a simulation needs it, or else a "
+                        "simulator"
+                    )
+                if truth is not None and word not in group.known:
                     ruled_out = np.argwhere(
                         (truth.max(axis=0) > PROBABILITY_DUST) & (group.concentrations(action) == 0)
                     )

@@ -27,10 +27,12 @@ def write_results(out: Path, result: Result, plan: Simulation) -> None:
     curves = result.curves
     learned = result.learned()
     groups = plan.problem.group
-    columns = range(1, result.horizon + 1), curves.reward, curves.oracle_reward, curves.regret
+    named = {name: getattr(curves, name) for name in ("reward", "oracle_reward", "regret", "random_reward")}
+    columns = {name: column for name, column in named.items() if column is not None}
+    steps = range(1, result.horizon + 1)
     triggers = (TRIGGERS[trigger] for trigger in curves.trigger)
-    header = "step", "reward", "oracle_reward", "regret", "episode_trigger"
-    write_csv(out / "curves.csv", header, zip(*columns, triggers, strict=True))
+    header = "step", *columns, "episode_trigger"
+    write_csv(out / "curves.csv", header, zip(steps, *columns.values(), triggers, strict=True))
 
     names = [as_text(group.name) for group in groups]
     padding = [[""] * (plan.problem.width - group.size) for group in groups]
@@ -54,8 +56,13 @@ def _plot_regret(path: Path, result: Result) -> None:
     steps = np.unique(np.linspace(1, result.horizon, _MOST_POINTS).astype(int))
     figure = Figure(figsize=(7, 4), layout="constrained")
     axes = figure.subplots()
-    axes.plot(steps, result.curves.regret[steps - 1])
-    axes.set(xlabel="step", ylabel="regret against the Whittle policy of the true model")
+    curves = result.curves
+    if curves.regret is not None:
+        axes.plot(steps, curves.regret[steps - 1])
+        axes.set(xlabel="step", ylabel="regret against the Whittle policy of the true model")
+    elif curves.random_reward is not None:
+        axes.plot(steps, np.cumsum(curves.reward - curves.random_reward)[steps - 1])
+        axes.set(xlabel="step", ylabel="reward gained over random play")
     axes.set_title(f"{result.learner}: {result.arms:,} arms, budget {result.budget:,}")
     with atomic(path) as file:
         figure.savefig(file, format="png", dpi=120)

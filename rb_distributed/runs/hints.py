@@ -60,7 +60,7 @@ def _can_run(plan: Simulation, protocol: str, shards: int = 1) -> bool:
     if plan.protocol.changes_decisions:  # it is sharded already, or its links are what is being studied
         return False
     try:
-        simulating(plan.problem, plan.method, plan.horizon, protocol_of(protocol, shards))
+        simulating(plan.problem, plan.method, plan.horizon, protocol_of(protocol, shards), plan.world)
     except InputError:
         return False
     return True

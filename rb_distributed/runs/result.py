@@ -99,21 +99,28 @@ class Resilience:
 @dataclass(frozen=True)
 class Curves:
     """Per step, (T,): the learner's reward, the oracle's on the same random numbers, and what started an
-    episode there (0 nothing, 1 the start, 2 time, 3 doubling)."""
+    episode there (0 nothing, 1 the start, 2 time, 3 doubling).
+
+    Where the true model is not known there is no oracle, and `random_reward` stands in its place.
+    """
 
     reward: Array
-    oracle_reward: Array
+    oracle_reward: Array | None
     trigger: Array
+    random_reward: Array | None = None
 
     @property
-    def regret(self) -> Array:
-        """Cumulative regret, (T,)."""
-        return np.cumsum(self.oracle_reward - self.reward)
+    def regret(self) -> Array | None:
+        """Cumulative regret, (T,), if there is an oracle."""
+        return None if self.oracle_reward is None else np.cumsum(self.oracle_reward - self.reward)
 
 
 @dataclass(frozen=True)
 class Result:
     """A finished run. `reward` and `regret` are totals over all arms and steps.
+
+    With a `simulator` whose true model the problem does not give, `regret` is None, and `random_reward` is
+    what random play earns on the same simulators.
 
     The oracle keeps the problem's rules, and `price_of_rules` is the reward that it loses by them.
     `relaxation_bound` is the most that any policy can earn per step in the long run, or None where it
@@ -133,7 +140,7 @@ class Result:
     actors: int
     nodes: dict[str, int]
     reward: float
-    regret: float
+    regret: float | None
     episodes: int
     episodes_by_trigger: dict[str, int]
     samples: Samples
@@ -153,6 +160,8 @@ class Result:
     observed: str = "always"
     transport: str = "ray"
     network: Network = field(default_factory=Network)
+    simulator: str | None = None
+    random_reward: float | None = None
 
     def summary(self) -> dict[str, Any]:
         """Everything but the curves, as `run --json` prints it."""

@@ -1,7 +1,6 @@
 """The main job: simulate a problem under a learner, and compare it with the oracle."""
 
 from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
 
@@ -11,15 +10,15 @@ from rb_distributed.algorithm.episodes import TRIGGERS
 from rb_distributed.algorithm.learning.learner import IndexRule
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.network.settings import Network
-from rb_distributed.algorithm.plan import connect_directly
 from rb_distributed.algorithm.protocols.catalog import protocol_of
 from rb_distributed.algorithm.protocols.reporting import Reporting
-from rb_distributed.algorithm.simulating import Simulation, as_oracle, cautions, simulating
+from rb_distributed.algorithm.simulating import Simulation, cautions, simulating
+from rb_distributed.algorithm.worlds.simulators.fleet import MakeSimulator
+from rb_distributed.algorithm.worlds.simulators.world import simulators_of
 from rb_distributed.common.checking import explained
 from rb_distributed.common.code_identity import Code
 from rb_distributed.common.folders import claimed_folder
 from rb_distributed.common.names import name_of
-from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.progress import Progress, notebook_bar
 from rb_distributed.engines.engine import Where
 from rb_distributed.engines.opening import open_engine
@@ -40,13 +39,14 @@ from rb_distributed.runs.result import (
     Samples,
     Seconds,
 )
-from rb_distributed.runs.shortfall import judge_oracle
 from rb_distributed.runs.watch import Watch
+from rb_distributed.runs.yardstick import Comparison, Yardstick
 
 
 def run(
     problem: Problem | str | Path,
     *,
+    simulator: MakeSimulator | str | None = None,
     budget: int | None = None,
     horizon: int = 1000,
     seed: int = 0,
@@ -69,6 +69,8 @@ def run(
 ) -> Result:
     """Simulate `horizon` steps of a Problem or a problem file. The defaults are the paper's algorithm on Ray.
 
+    simulator: a function from an arm's number to an object with Gymnasium's `reset` and `step`, which then
+        moves that arm in place of the problem's transitions. Or its place: "module:name" or "file.py:name".
     budget: replaces the problem's.
     learner: a name, or a function from a `Belief` to indices.
     doubling: whether a doubled count resamples every arm ("global"), that arm alone ("local") or "none".
@@ -81,7 +83,7 @@ def run(
         or a number.
     transport: what carries the steps between Ray's actors: "sockets", "ray" for its own calls, or "auto" for
         sockets where they can be had. No decision depends on it either.
-    timeout: seconds after which a silent actor is replaced.
+    timeout: seconds after which a silent actor is replaced. A simulator's call may take three times as long.
     out: an empty folder for checkpoints and results. With `resume`, the folder of a run to continue.
     checkpoint_seconds: the least time between two snapshots.
     trace: a file for a timeline of the first steps, which Perfetto opens.
@@ -97,8 +99,10 @@ def run(
         raise InputError(f"checkpoint_seconds: must be above 0, got {checkpoint_seconds}")
     if resume and out is None:
         raise InputError("resume: needs --out, the folder of the run to continue")
+    simulators = None if simulator is None else simulators_of(simulator, where.timeout)
+    model = simulable(problem, simulators is not None, budget=budget)
     plan = simulating(
-        simulable(problem, budget=budget), method, horizon, protocol_of(protocol, shards), network=network
+        model, method, horizon, protocol_of(protocol, shards), network=network, simulator=simulators
     )
     protocol = protocol if isinstance(protocol, str) else plan.protocol.name
     folder = None if out is None else Path(out)
@@ -112,8 +116,9 @@ def run(
         watch.start()
         setup_seconds = perf_counter() - started
         watch.finish(progress)
+        comparison = Yardstick(opened, folder, checkpoint_seconds, progress).compare(plan)
         opened.release()
-        result = _result(watch, protocol, network or Network(), setup_seconds, progress)
+        result = _result(watch, comparison, protocol, network or Network(), setup_seconds)
         # Resuming a finished run measures nothing, and must not wipe out what was measured.
         if folder and not (watch.resumed_from == horizon and has_results(folder, horizon)):
             progress("Writing results", 0, 0)
@@ -136,43 +141,29 @@ def _claim(
         **plan.protocol.identity(),
         **fingerprint(plan.problem),
     }
+    if plan.simulators:
+        name = name_of(plan.simulators.make)
+        identity |= {"simulator": name, "simulator_code_sha256": Code({name: plan.simulators.make})}
     extra = {"horizon": plan.horizon, "protocol": protocol, "engine": where.engine, "actors": where.actors}
     stack.enter_context(claimed_folder(out, VERSION, identity, extra, resume))
     return checkpoint.latest(out)
 
 
-def _oracle_rewards(plan: Simulation, progress: Progress) -> Array:
-    horizon = plan.horizon
-    rewards = np.empty(plan.horizon)
-    done = 0
-    progress("Running the oracle", 0, horizon)
-    oracle = connect_directly(as_oracle(plan))
-    while done < horizon:
-        stretch = oracle.advance(seconds=0.25).rewards
-        rewards[done : done + len(stretch)] = stretch
-        done += len(stretch)
-        progress("Running the oracle", done, horizon)
-    return rewards
-
-
 def _result(
-    watch: Watch, protocol: str, network: Network, setup_seconds: float, progress: Progress
+    watch: Watch, comparison: Comparison, protocol: str, network: Network, setup_seconds: float
 ) -> Result:
     plan = watch.plan
     method = watch.plan.method
     final = watch.saved
     recovery = watch.recovery
     assert final is not None
-    oracle_rewards = unruled = _oracle_rewards(plan, progress)
     problem = plan.problem
-    if any(problem.rules):
-        unruled = _oracle_rewards(replace(plan, problem=problem.without_rules()), progress)
-    curves = Curves(final.rewards, oracle_rewards, final.triggers)
+    curves = Curves(final.rewards, comparison.oracle_rewards, final.triggers, comparison.random_rewards)
     episodes = np.bincount(final.triggers, minlength=len(TRIGGERS))[1:].tolist()
     tallies = (
         final.snapshot.of_arms("tallies") if method.kind.has_posterior or method.kind.sees_truth else None
     )
-    shortfall = judge_oracle(problem, unruled)
+    shortfall = comparison.shortfall
     return Result(
         arms=plan.arms,
         budget=plan.problem.budget,
@@ -190,9 +181,11 @@ def _result(
         nodes=watch.layout.nodes,
         transport=watch.layout.transport,
         reward=float(curves.reward.sum()),
-        regret=float(curves.regret[-1]),
+        regret=None if curves.regret is None else float(curves.regret[-1]),
+        random_reward=None if curves.random_reward is None else float(curves.random_reward.sum()),
+        simulator=name_of(plan.simulators.make) if plan.simulators else None,
         relaxation_bound=shortfall.bound,
-        price_of_rules=float((unruled - oracle_rewards).sum()),
+        price_of_rules=comparison.price_of_rules,
         warnings=[*shortfall.warnings, *cautions(plan), *watch.layout.warnings],
         episodes=sum(episodes),
         episodes_by_trigger=dict(zip(TRIGGERS[1:], episodes, strict=True)),

@@ -60,23 +60,26 @@ class Watch:
             self._triggers[: self._done] = saved.triggers
 
     def start(self) -> None:
+        if self.plan.simulators and self._saved_steps == self.plan.horizon:
+            return  # they would play every step again for nothing
         self.recovery.restore_now()
         self.recovery.seconds = 0.0
 
-    def finish(self, progress: Progress) -> Checkpoint:
+    def finish(self, progress: Progress, stage: str = "Learning") -> Checkpoint:
         """Run to the horizon. With `out`, Ctrl-C and SIGTERM write a checkpoint before they end the run."""
         horizon = self.plan.horizon
         self._next_snapshot = perf_counter() + self.every
         try:
             with deferred_stop() if self.out else nullcontext() as asked:
                 while self._saved_steps < horizon:
-                    progress("Learning", self._done, horizon)
+                    progress(stage, self._done, horizon)
                     stopping = asked is not None and asked.is_set()
                     self.recovery.attempt(partial(self._advance, stopping))
                     if stopping:
                         raise KeyboardInterrupt(self._how_to_resume())
         except RunError as error:
-            raise RunError(". ".join(filter(None, [str(error), self._how_to_resume()]))) from error.__cause__
+            stop = "\n" if "\n" in str(error) else ". "  # after a traceback
+            raise RunError(stop.join(filter(None, [str(error), self._how_to_resume()]))) from error.__cause__
         self._write_trace()
         assert self.saved is not None
         return self.saved

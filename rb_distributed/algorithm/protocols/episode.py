@@ -22,7 +22,7 @@ from rb_distributed.algorithm.roles.coordinator import (
 from rb_distributed.algorithm.roles.messages import Bits, Counts, Floats, Link, Message, Request, States
 from rb_distributed.algorithm.roles.setup import Setup
 from rb_distributed.algorithm.selection.policies import ByState
-from rb_distributed.common.numerics.arrays import Array, fill_from
+from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.problem.model import Problem
 
 # A longer episode is cut into batches, which bounds memory whatever the horizon.
@@ -83,7 +83,7 @@ class EpisodeCoordinator(SelectingCoordinator):
 
     def restore(self, saved: Mapping[str, Array]) -> None:
         super().restore(saved)
-        fill_from(saved, self.world.arrays())
+        self.world.restore(saved)
 
     def begin(self) -> None:
         setup = self.setup

@@ -33,7 +33,7 @@ from rb_distributed.problem.model import Problem
 # Work is counted in arm-steps, not timed, so that the messages are the same on every machine.
 _WORK_PER_STRETCH = 2**24
 _MOST_UNDER_WAY = 4
-_MOST_SECONDS = 3.0  # except that a slow learner function's stretch must not pass for a lost actor
+_MOST_SECONDS = 3.0  # except that a stretch of the user's slow code must not pass for a lost actor
 _BUILT_IN_PATIENCE = 4  # times as long for a built-in learner, whose work is known
 _WORK_PER_CALL = 2000
 _WORK_PER_STEP = 50
@@ -163,7 +163,7 @@ class ShardCoordinator(SimulationCoordinator):
         by_actor = [outcomes[actor :: setup.actors] for actor in range(setup.actors)]
         work = max(sum(outcome.work for outcome in own) for own in by_actor)
         seconds = max(sum(outcome.microseconds for outcome in own) for own in by_actor) / 1e6
-        allowed = _MOST_SECONDS * (1 if callable(setup.method.learner) else _BUILT_IN_PATIENCE)
+        allowed = _MOST_SECONDS * (1 if setup.runs_users_code else _BUILT_IN_PATIENCE)
         in_time = int(steps * allowed / max(seconds, 1e-6))
         right = max(
             1, min(in_time, _MOST_STEPS, _MOST_SHARD_STEPS // setup.blocks, steps * _WORK_PER_STRETCH // work)

@@ -45,6 +45,10 @@ class Block:
         self.learner.restore(saved)
         fill_from(saved, {"states": self.states})
 
+    def close(self) -> None:
+        if self.setup.world:
+            self.setup.world.close()
+
 
 class SimulatedBlock(Block):
     """A block whose arms live in a world beside it, out of the learner's reach."""
@@ -83,7 +87,7 @@ class SimulatedBlock(Block):
 
     def restore(self, saved: Mapping[str, Array]) -> None:
         super().restore(saved)
-        fill_from(saved, self.world.arrays())
+        self.world.restore(saved)
 
 
 @dataclass

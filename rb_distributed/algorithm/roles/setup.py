@@ -33,6 +33,7 @@ class Setup:
     arms: Arms
     world: World | None  # only for a side that simulates
     features: Mapping[int, Features]  # by group, for the coordinator alone
+    runs_users_code: bool = False  # a learner or simulators, whose work is unknown
 
     @property
     def interval(self) -> int:

@@ -1,7 +1,8 @@
 """Rewards as whole points, since sums of integers do not depend on how the arms are split into blocks.
 
 Kernels add them in 64-bit digits. One digit usually serves; beside a large penalty or shift, a second holds
-more bits. Only this file knows how the digits make a number.
+more bits. A simulator's rewards are not known beforehand, and take six. Only this file knows how the
+digits make a number.
 """
 
 import math
@@ -17,17 +18,20 @@ from rb_distributed.problem.scales import finest
 
 _DIGIT_BITS = 38  # so that the second digits of MAX_ARMS arms add up within 63 bits
 _PRECISION = 1e-11  # of the finest span of rewards
+ANY_REWARD_DIGITS = 6  # which hold MAX_ARMS times MAX_SIMULATOR_REWARD in this unit:
+ANY_REWARD_UNIT = 2.0 ** (-3 * _DIGIT_BITS)
 
 
 @dataclass(frozen=True)
 class Points:
     """What some arms earned together in each of L steps."""
 
-    digits: Array  # (L, 1 or 2)
+    digits: Array  # (L, 1, 2 or 6), the highest first
 
     @classmethod
-    def of_step(cls, points: int) -> Self:
-        return cls(np.array([divmod(points, 2**_DIGIT_BITS)]))
+    def of_step(cls, points: int, digits: int) -> Self:
+        lower = [(points >> _DIGIT_BITS * place) % 2**_DIGIT_BITS for place in reversed(range(digits - 1))]
+        return cls(np.array([[points >> _DIGIT_BITS * len(lower), *lower]]))
 
     @classmethod
     def of_blocks(cls, sent: Sequence[Array], steps: int) -> Self:
@@ -41,10 +45,25 @@ class Points:
 
     @staticmethod
     def whole(digits: Sequence[int]) -> int:
-        return digits[0] if len(digits) == 1 else (digits[0] << _DIGIT_BITS) + digits[1]
+        points = 0
+        for digit in digits:
+            points = (points << _DIGIT_BITS) + digit
+        return points
 
     def by_step(self) -> list[int]:
         return list(map(self.whole, self.digits.tolist()))
+
+
+def exact_points(rewards: Array) -> int:
+    """The sum of any rewards in ANY_REWARD_UNIT. Each is cut to that unit first, so any order gives it."""
+    rest = rewards / ANY_REWARD_UNIT
+    points = 0
+    while (largest := np.abs(rest).max()) >= 1:
+        shift = max(math.frexp(largest)[1] - _DIGIT_BITS, 0)
+        digits = np.trunc(rest * 2.0**-shift)
+        points += int(digits.astype(np.int64).sum()) << shift
+        rest -= digits * 2.0**shift
+    return points
 
 
 def in_points(arms: Arms) -> tuple[float, Array]:

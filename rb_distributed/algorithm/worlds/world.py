@@ -1,13 +1,13 @@
-"""What a block needs of the world that its arms live in. `matrices.py` is the built-in one."""
+"""What a block needs of the world that its arms live in. There are `matrices.py` and `simulators/`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from typing import ClassVar, NamedTuple
 
 from rb_distributed.algorithm.selection.policies import Policy
 from rb_distributed.algorithm.selection.selector import Selector
 from rb_distributed.algorithm.worlds.points import Points
-from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.numerics.arrays import Array, fill_from
 from rb_distributed.problem.arrays import Arms
 from rb_distributed.problem.model import Problem
 
@@ -27,20 +27,23 @@ class World(ABC):
     So that the layout changes nothing, an arm's luck must follow from the seed, its number and the step.
     """
 
+    point_digits: ClassVar[int] = 2
+    earned: Array | None = None  # each arm's reward in the last step, (k,), unless the problem's table has it
+
     @abstractmethod
     def start(self) -> Array:
         """The arms' first states, (k,) int16."""
 
     @abstractmethod
     def step(self, step: int, states: Array, actions: Array) -> tuple[Array, int]:
-        """The arms' next states, and their summed reward in the unit of `points.in_points`."""
+        """The arms' next states, and their summed reward in points."""
 
     def play(self, policy: Policy, selector: Selector, step: int, budgets: Array, states: Array) -> Played:
         """Follow `policy` for one step. A world that can may go on, a step per budget, until a doubling."""
         actions = selector.select(policy.indices(states), int(budgets[0]), step)
         successors, points = self.step(step, states, actions)
         doubled = policy.note_step(states, actions)
-        return Played(actions[None], successors[None], Points.of_step(points), doubled)
+        return Played(actions[None], successors[None], Points.of_step(points, self.point_digits), doubled)
 
     def arrays(self) -> dict[str, Array]:
         """What changes in it beside the states, with a row per arm. A restore writes into these.
@@ -48,6 +51,13 @@ class World(ABC):
         The side that plays saves them, so such a world resumes under `episode` only if it began under it.
         """
         return {}
+
+    def restore(self, saved: Mapping[str, Array]) -> None:
+        """After `start`, go on from saved `arrays`."""
+        fill_from(saved, self.arrays())
+
+    def close(self) -> None:  # noqa: B027
+        """Give back what `start` took."""
 
 
 WorldMaker = Callable[[Problem, Arms, int], World]

@@ -1,0 +1,1 @@
+"""Arms that are the user's own simulators. docs/own-arms.md says what they must do."""

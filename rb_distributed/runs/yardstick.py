@@ -1,0 +1,81 @@
+"""What a run is compared with: the oracle, or random play where the true model is not known."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from rb_distributed.algorithm.plan import connect_directly
+from rb_distributed.algorithm.roles.coordinator import SimulationCoordinator
+from rb_distributed.algorithm.simulating import Simulation, yardstick
+from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.progress import Progress
+from rb_distributed.engines.engine import Engine
+from rb_distributed.runs import checkpoint
+from rb_distributed.runs.shortfall import Shortfall, judge_oracle
+from rb_distributed.runs.watch import Watch
+
+_ORACLE = "Running the oracle"
+
+
+class Comparison(NamedTuple):
+    """The rewards at each step, (T,), of the one of the two that was played."""
+
+    oracle_rewards: Array | None
+    random_rewards: Array | None = None
+    price_of_rules: float = 0.0
+    shortfall: Shortfall = Shortfall(None, [])
+
+
+@dataclass(frozen=True)
+class Yardstick:
+    """Matrices are played in this process. Simulators may be slow or large, and stay on the run's engine."""
+
+    engine: Engine[SimulationCoordinator]
+    out: Path | None
+    checkpoint_seconds: float
+    progress: Progress
+
+    def compare(self, plan: Simulation) -> Comparison:
+        problem = plan.problem
+        if not plan.simulators:
+            self.engine.release()
+        if not problem.has_truth:
+            return Comparison(None, self._rewards(plan, "random", "Playing at random"))
+        ruled = unruled = self._rewards(plan, "oracle", _ORACLE)
+        if any(problem.rules):
+            freed = replace(plan, problem=problem.without_rules())
+            unruled = self._rewards(freed, "oracle-without-rules", _ORACLE)
+        # The bound is that of the matrices, which a simulator need not follow.
+        shortfall = Shortfall(None, []) if plan.simulators else judge_oracle(problem, unruled)
+        return Comparison(ruled, None, float((unruled - ruled).sum()), shortfall)
+
+    def _rewards(self, plan: Simulation, name: str, stage: str) -> Array:
+        self.progress(stage, 0, plan.horizon)
+        rival = yardstick(plan)
+        return self._on_engine(rival, name, stage) if plan.simulators else self._here(rival, stage)
+
+    def _on_engine(self, plan: Simulation, name: str, stage: str) -> Array:
+        """It may take as long as the run did, so it has checkpoints of its own, in a subfolder."""
+        folder = saved = None
+        if self.out:
+            folder = self.out / name
+            folder.mkdir(exist_ok=True)
+            saved = checkpoint.latest(folder)
+        if saved and len(saved.rewards) >= plan.horizon:
+            return saved.rewards[: plan.horizon]
+        watch = Watch(self.engine, plan, saved, folder, self.checkpoint_seconds)
+        watch.start()
+        return watch.finish(self.progress, stage).rewards
+
+    def _here(self, plan: Simulation, stage: str) -> Array:
+        rewards = np.empty(plan.horizon)
+        done = 0
+        coordinator = connect_directly(plan)
+        while done < plan.horizon:
+            stretch = coordinator.advance(seconds=0.25).rewards
+            rewards[done : done + len(stretch)] = stretch
+            done += len(stretch)
+            self.progress(stage, done, plan.horizon)
+        return rewards
