@@ -1,16 +1,18 @@
 """`rb-distributed study ...`."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option, Typer
+from typer import Argument, Option, Typer
 
 import rb_distributed as rb
 from rb_distributed.cli import flags
 from rb_distributed.cli.console import print_json, print_table, printable, showing_progress
 from rb_distributed.cli.run import check_one_source
 from rb_distributed.errors import InputError
+from rb_distributed.options import ENVIRONMENTS
 
 app = Typer(no_args_is_help=True, help="Run many simulations, and save tables and an HTML report.")
 
@@ -36,16 +38,31 @@ def paper(
     json: flags.Json = False,
 ) -> None:
     """Reproduce the paper's experiments."""
-    options = {"paths": paths, "seed": seed, "engine": engine, "address": address, "resume": resume}
     columns = "problem arms learner regret regret_error paper_regret published"
-    _show(rb.study_paper, columns, json, out=out, learners=_words(learners), **options)
+    _show(
+        rb.study_paper,
+        columns,
+        json,
+        out=out,
+        learners=_words(learners),
+        paths=paths,
+        seed=seed,
+        engine=engine,
+        address=address,
+        resume=resume,
+    )
 
 
 @app.command()
 def regret(
     out: _Out,
-    problem: flags.ProblemFile = None,
-    env: flags.Env = None,
+    problem: Annotated[
+        list[Path] | None, Argument(metavar="[PROBLEM.toml]...", help="One or more problem files.")
+    ] = None,
+    env: Annotated[
+        list[str] | None,
+        Option(metavar="NAME,...", help=f"Built-in problems: {', '.join(ENVIRONMENTS)}, or all."),
+    ] = None,
     arms: _Arms = "",
     learners: Annotated[str, Option(metavar="NAME,...", help=f"{_USUAL_LEARNERS} {_LEARNERS}")] = "",
     paths: _Paths = 50,
@@ -58,13 +75,15 @@ def regret(
     resume: flags.Resume = False,
     json: flags.Json = False,
 ) -> None:
-    """Compare learners on any problem, over many sample paths."""
-    check_one_source(problem, env, None)
+    """Compare learners on a problem, or rank them over several."""
+    problems = [*(problem or []), *_environments(env or [])]
+    if not problems:
+        check_one_source(None, None, None)
     _show(
         rb.study_regret,
         "problem arms learner regret regret_error episodes",
         json,
-        problem=problem or env,
+        problem=problems if len(problems) > 1 else problems[0],
         out=out,
         arms=_numbers("arms", arms),
         learners=_words(learners),
@@ -101,10 +120,26 @@ def tradeoff(
 ) -> None:
     """Set regret against round trips, bytes, reports and time, for each way of talking less."""
     check_one_source(problem, env, None)
-    what = {"problem": problem or env, "arms": arms, "budget": budget, "shards": _numbers("shards", shards)}
-    how = {"paths": paths, "horizon": horizon, "seed": seed, "learner": learner, "prior": prior}
-    where = {"out": out, "engine": engine, "actors": actors, "address": address, "resume": resume}
-    _show(rb.study_tradeoff, "", json, **what, **how, **where, transport=transport)
+    _show(
+        rb.study_tradeoff,
+        "",
+        json,
+        problem=problem or env,
+        out=out,
+        arms=arms,
+        budget=budget,
+        shards=_numbers("shards", shards),
+        paths=paths,
+        horizon=horizon,
+        seed=seed,
+        learner=learner,
+        prior=prior,
+        engine=engine,
+        actors=actors,
+        transport=transport,
+        address=address,
+        resume=resume,
+    )
 
 
 @app.command()
@@ -177,16 +212,23 @@ def overhead(
     """Measure what each protocol and layout costs, fit a cost model, and project it to a cluster."""
     if problem and env:
         raise InputError("give a problem file or --env, not both")
-    grid = {"arms": _numbers("arms", arms), "actors": _numbers("actors", actors), "horizon": horizon}
-    options = {
-        "budget": budget,
-        "doubling": doubling,
-        "latency_ms": latency_ms,
-        "cluster_size": cluster_size,
-        "transport": transport,
-        "address": address,
-    }
-    _show(rb.study_overhead, "", json, problem=problem or env, out=out, resume=resume, **grid, **options)
+    _show(
+        rb.study_overhead,
+        "",
+        json,
+        problem=problem or env,
+        out=out,
+        arms=_numbers("arms", arms),
+        budget=budget,
+        actors=_numbers("actors", actors),
+        horizon=horizon,
+        doubling=doubling,
+        latency_ms=latency_ms,
+        cluster_size=cluster_size,
+        transport=transport,
+        address=address,
+        resume=resume,
+    )
 
 
 @app.command()
@@ -202,25 +244,53 @@ def scaling(
     json: flags.Json = False,
 ) -> None:
     """Measure speed against the number of arms and of actors."""
-    grid = {"arms": _numbers("arms", arms), "actors": _numbers("actors", actors), "horizon": horizon}
-    where = {"out": out, "transport": transport, "address": address, "resume": resume}
-    _show(rb.study_scaling, "", json, **grid, protocol=protocol, **where)
+    _show(
+        rb.study_scaling,
+        "",
+        json,
+        out=out,
+        arms=_numbers("arms", arms),
+        actors=_numbers("actors", actors),
+        horizon=horizon,
+        protocol=protocol,
+        transport=transport,
+        address=address,
+        resume=resume,
+    )
 
 
 def _show(job: Callable[..., "rb.Study"], columns: str, json: bool, **options: object) -> None:
     with showing_progress() as progress:
         study = job(**options, progress=progress)
     if json:
-        rows = [vars(row) for row in study.rows]
-        print_json({"version": 1, "report": str(study.report), "findings": study.findings, "rows": rows})
+        tables = {"rows": study.rows} | ({"ranking": study.ranking} if study.ranking else {})
+        rows = {name: list(map(vars, table)) for name, table in tables.items()}
+        print_json({"version": 1, "report": str(study.report), "findings": study.findings, **rows})
         return
     if columns:
-        print_table(columns.split(), ([getattr(row, name) for name in columns.split()] for row in study.rows))
+        _print_rows(study.rows, [*columns.split(), *(["share", "share_error"] if study.ranking else [])])
+    if study.ranking:
+        print()
+        _print_rows(study.ranking, list(vars(study.ranking[0])))
+        print()
     print(printable("\n".join([*study.findings, "", f"report: {study.report}"])))
 
 
+def _print_rows(rows: Sequence[object], columns: Sequence[str]) -> None:
+    print_table(columns, ([getattr(row, name) for name in columns] for row in rows))
+
+
 def _words(text: str) -> list[str]:
-    return text.replace(",", " ").split()
+    """Separated by commas or spaces, except among a learner's settings in brackets."""
+    return re.findall(r"(?:\([^)]*\)|[^,\s])+", text)
+
+
+def _environments(given: Sequence[str]) -> list[str]:
+    names = _words(",".join(given))
+    for name in names:
+        if name not in (*ENVIRONMENTS, "all"):
+            raise InputError(f"env: must be one or more of {', '.join(ENVIRONMENTS)}, or all; got {name!r}")
+    return names
 
 
 def _numbers(name: str, text: str) -> list[int]:

@@ -10,8 +10,8 @@ from rb_distributed.common.reports.page import EVIDENCE, METHOD, NEXT, Page, pla
 from rb_distributed.common.reports.parts import Answer
 from rb_distributed.common.reports.plots import logarithmic, short
 from rb_distributed.common.reports.rows import Row, column, distinct, having, read_table
+from rb_distributed.studies.shared.estimates import CLEAR, is_clear
 from rb_distributed.studies.shared.folder import add_settings, read_settings, save_findings
-from rb_distributed.studies.shared.paths import CLEAR, is_clear
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -27,14 +27,14 @@ from rb_distributed.errors import InputError
 from rb_distributed.options import Doubling, EngineName, Prior
 from rb_distributed.problem.fingerprint import fingerprint
 from rb_distributed.studies.network.report import LITERAL, PERFECT, write_network_report
+from rb_distributed.studies.shared.estimates import estimate, shares_by_path
 from rb_distributed.studies.shared.folder import VERSION, Study
 from rb_distributed.studies.shared.paths import (
+    RANDOM_PLAY,
     Contest,
     PathKey,
     PathResult,
     check_paths,
-    estimate,
-    is_clear,
     own_protocols,
     play_paths,
 )
@@ -42,7 +42,6 @@ from rb_distributed.studies.shared.sources import ProblemSource, source_of
 
 _USUAL_ARMS = 200
 _USUAL_CAPACITIES = 0.5, 0.2, 0.05  # as shares of the arms
-_RANDOM = "random play"
 
 
 class Point(NamedTuple):
@@ -103,7 +102,7 @@ def study_network(
     points = {str([name, *fault]): Point(name, *fault) for name, fault in product(talks, faults)}
     contest = Contest(
         {source.name: source.make},
-        dict.fromkeys(points, method) | {_RANDOM: Method(learner="random")},
+        dict.fromkeys(points, method) | {RANDOM_PLAY: Method(learner="random")},
         horizon,
         {name: talks[point.protocol] for name, point in points.items()},
         {name: point.network for name, point in points.items()},
@@ -161,7 +160,8 @@ def tables_of(
         counts = (path[name]["links"] for path in played for name in names)
         reports, lost, bits = np.mean([[own["reports"], own["lost"], own["bits"]] for own in counts], axis=0)
         traffic = {"reports": reports / arm_steps, "lost": lost / arm_steps, "bits": bits / arm_steps}
-        return estimate("regret", regrets(names)) | _kept(regrets(names), regrets([_RANDOM])) | traffic
+        kept = shares_by_path(regrets(names), regrets([RANDOM_PLAY]))
+        return estimate("regret", regrets(names)) | estimate("kept", kept) | traffic
 
     by_point = [Row(**point._asdict(), **figures([name])) for name, point in points.items()]
     imperfect: dict[str, list[str]] = {}
@@ -174,11 +174,3 @@ def tables_of(
         for protocol, names in imperfect.items()
     ]
     return by_point, by_protocol
-
-
-def _kept(regrets: Array, gains: Array) -> dict[str, float | None]:
-    """The share of the oracle's gain over random play, if that is clear, with the error of a ratio."""
-    if not is_clear(gains.mean(), gains.std(ddof=1) / np.sqrt(len(gains))):
-        return {"kept": None, "kept_error": None}
-    lost = regrets.mean() / gains.mean()
-    return estimate("kept", 1 - lost - (regrets - lost * gains) / gains.mean())

@@ -11,8 +11,8 @@ from rb_distributed.common.reports.plots import logarithmic
 from rb_distributed.common.reports.rows import Row, column, distinct, having, read_table
 from rb_distributed.options import PAPER_ENVIRONMENTS
 from rb_distributed.studies.regret.report import DEFINITIONS, draw_band
+from rb_distributed.studies.shared.estimates import loses_clearly_less
 from rb_distributed.studies.shared.folder import add_settings, save_findings
-from rb_distributed.studies.shared.paths import loses_clearly_less
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -42,7 +42,8 @@ def study_paper(
     folder = Path(out)
     methods = methods_of(list(dict.fromkeys(["tsde", "qwi", *learners])), "global", "independent")
     contest = Contest({name: partial(environment, name) for name in PAPER_ENVIRONMENTS}, methods, HORIZON)
-    with studied(contest, ARMS, paths, seed, folder, engine, address, resume, progress):
+    arms = dict.fromkeys(PAPER_ENVIRONMENTS, ARMS)
+    with studied(contest, arms, paths, seed, folder, engine, address, resume, progress):
         summary = read_table(folder / "regret.csv")
         curves = read_table(folder / "curves.csv")
         write_table(folder / "comparison.csv", [_compared(row, summary) for row in summary])

@@ -7,8 +7,8 @@ from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.reports.page import EVIDENCE, METHOD, NEXT, Page, plain
 from rb_distributed.common.reports.parts import Answer
 from rb_distributed.common.reports.rows import Row, column, distinct, having, read_table
+from rb_distributed.studies.shared.estimates import CLEAR, loses_clearly_less
 from rb_distributed.studies.shared.folder import add_settings, save_findings
-from rb_distributed.studies.shared.paths import CLEAR, loses_clearly_less
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -27,6 +27,16 @@ class Study(NamedTuple):
         path = self.report.with_name("findings.csv")
         return [row.finding for row in read_table(path)] if path.exists() else []
 
+    @property
+    def ranking(self) -> list[Row]:
+        """Of a regret study on several problems, a row for each learner, best first. Otherwise empty."""
+        return read_ranking(self.report.parent)
+
+
+def read_ranking(out: Path) -> list[Row]:
+    path = out / "ranking.csv"
+    return read_table(path) if path.exists() else []
+
 
 def save_findings(out: Path, page: Page, answer: Answer) -> None:
     """The page opens with them."""

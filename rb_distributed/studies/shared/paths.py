@@ -20,14 +20,13 @@ from rb_distributed.common.code_identity import Code
 from rb_distributed.common.names import ANY_PARTIAL, distinct_names
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.progress import Progress
-from rb_distributed.common.reports.rows import Row
 from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_PATHS, MAX_SEED
 from rb_distributed.problem.environments import Environment
 from rb_distributed.runs.analysis import exact_gains
 from rb_distributed.studies.shared.folder import Journal
 
-CLEAR = 2.5  # standard errors
+RANDOM_PLAY = "random play"  # in a contest, where it is the baseline and no learner of the user's
 _CURVE_POINTS = 50
 
 
@@ -157,19 +156,3 @@ def check_paths(paths: int, seed: int) -> None:
         raise InputError(f"paths: {paths:,} is outside the limits of 2 to {MAX_PATHS:,}")
     if not 0 <= seed <= MAX_SEED - paths:
         raise InputError(f"seed: {seed} is outside the limits of 0 to {MAX_SEED - paths}")
-
-
-def estimate(name: str, values: Array) -> dict[str, float | None]:
-    """The mean over the paths and its standard error."""
-    if np.isnan(values).any():
-        return {name: None, f"{name}_error": None}
-    return {name: values.mean(), f"{name}_error": values.std(ddof=1) / np.sqrt(len(values))}
-
-
-def is_clear(difference: float, error: float) -> bool:
-    """Whether one regret is clearly above another. Every study judges by this rule."""
-    return difference > CLEAR * error
-
-
-def loses_clearly_less(row: Row, other: Row) -> bool:
-    return is_clear(other.regret - row.regret, math.hypot(row.regret_error, other.regret_error))

@@ -8,6 +8,7 @@ import numpy as np
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.reports.page import plain
 from rb_distributed.common.reports.rows import Row
+from rb_distributed.studies.shared.estimates import standard_error, t_quantile
 
 ROUNDS = 5
 COLUMNS = [f"round_{number}_ms" for number in range(1, ROUNDS + 1)]
@@ -41,17 +42,9 @@ def readings_of(row: Row) -> Array:
 
 def spread(readings: Array, tries: int = 1) -> float:
     """The factor by which the mean of these may be off, at 95% for all of so many `tries` together."""
-    from scipy.special import stdtrit
-
     if len(readings) < 2:
         return np.inf
-    return float(
-        np.exp(
-            stdtrit(len(readings) - 1, 1 - 0.025 / tries)
-            * np.log(readings).std(ddof=1)
-            / np.sqrt(len(readings))
-        )
-    )
+    return float(np.exp(t_quantile(len(readings), tries) * standard_error(np.log(readings))))
 
 
 def speedup(row: Row, over: Row, among: int = 1) -> Speedup:

@@ -1,5 +1,6 @@
 """A study's problem, at any number of arms."""
 
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -7,13 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from rb_distributed.common.code_identity import NO_CODE, Code
-from rb_distributed.common.names import name_of
+from rb_distributed.common.names import distinct_names, name_of
+from rb_distributed.errors import InputError
 from rb_distributed.options import ENVIRONMENTS
 from rb_distributed.problem.environments import Environment, environment
 from rb_distributed.problem.files import simulable
 from rb_distributed.problem.model import Group, Problem
 
 ProblemSource = Problem | Environment | str | Path
+ProblemSources = Sequence[ProblemSource] | Mapping[str, ProblemSource]
+ALL = "all"  # the built-in environments
 
 
 class Source(NamedTuple):
@@ -36,6 +40,22 @@ def source_of(problem: ProblemSource) -> Source:
     return Source(
         "problem" if isinstance(problem, Problem) else Path(problem).stem, partial(_scaled, model), model.arms
     )
+
+
+def by_name(problems: ProblemSources) -> dict[str, ProblemSource]:
+    """Several problems, under the names that tables give them."""
+    if not problems:
+        raise InputError("problem: give at least one")
+    if isinstance(problems, Mapping):
+        if not all(isinstance(name, str) and name for name in problems):
+            raise InputError(f"problem: the names must be text, got {list(problems)!r:.60}")
+        return dict(problems)
+    listed = [each for given in problems for each in (ENVIRONMENTS if given == ALL else [given])]
+    for each in listed:
+        if isinstance(each, str | Path) and listed.count(each) > 1:
+            raise InputError(f"problem: {each} is given twice")
+    names = distinct_names([each if callable(each) else source_of(each).name for each in listed])
+    return dict(zip(names, listed, strict=True))
 
 
 def _with_budget(make: Environment, budget: int | None, arms: int, seed: int) -> Problem:

@@ -12,8 +12,8 @@ from rb_distributed.common.reports.parts import Answer
 from rb_distributed.common.reports.plots import logarithmic
 from rb_distributed.common.reports.rows import Row, column, distinct, having, read_table
 from rb_distributed.common.text import counted
+from rb_distributed.studies.shared.estimates import CLEAR, is_clear
 from rb_distributed.studies.shared.folder import add_settings, read_settings, save_findings
-from rb_distributed.studies.shared.paths import CLEAR, is_clear
 from rb_distributed.studies.shared.rounds import Speedup, fastest, readings_of, speedup, spread
 from rb_distributed.studies.shared.timing_report import add_timing_method, with_caveat
 from rb_distributed.studies.shared.timings import coordinator_simulates, layout_name, variant_name

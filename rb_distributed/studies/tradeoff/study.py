@@ -22,12 +22,12 @@ from rb_distributed.common.reports.rows import Row, read_table, write_table
 from rb_distributed.engines.engine import Where
 from rb_distributed.engines.opening import staying_connected
 from rb_distributed.options import Doubling, EngineName, Prior, TransportName
+from rb_distributed.studies.shared.estimates import estimate
 from rb_distributed.studies.shared.folder import VERSION, Study
 from rb_distributed.studies.shared.paths import (
     Contest,
     PathKey,
     check_paths,
-    estimate,
     own_protocols,
     play_paths,
 )
