@@ -17,57 +17,103 @@ def _option(metavar: str, help: str) -> object:
 
 
 def fit(
-    log: Annotated[Path, Argument(help="CSV, gzipped CSV, xlsx or Parquet. Alone, its columns are listed.")],
-    arm: Annotated[str, _option("COLUMN,...", "What tells one arm from another.")] = "",
-    time: Annotated[str | None, _option("COLUMN,...", "When a reading was taken.")] = None,
-    state: Annotated[str | None, _option("COLUMN", "What was read.")] = None,
-    action: Annotated[str | None, _option("COLUMN", "Whether it was acted on. Default: never.")] = None,
+    log: Annotated[Path, Argument(help="Your log, as CSV, gzipped CSV, xlsx or Parquet.")],
+    arm: Annotated[str, _option("COLUMN,...", "The columns that say which arm a row is about.")] = "",
+    time: Annotated[
+        str | None, _option("COLUMN,...", "The columns that say when it was read, largest unit first.")
+    ] = None,
+    state: Annotated[str | None, _option("COLUMN", "The column with the state or measurement.")] = None,
+    action: Annotated[
+        str | None,
+        _option("COLUMN", "The column that says whether the arm was then acted on. Default: none was."),
+    ] = None,
     states: Annotated[
-        str, _option("NAME,...", "The states in order; '(blank)' is an empty cell. Default: those found.")
+        str,
+        _option(
+            "NAME,...",
+            "The states, in order. A name that ends in '(blank)' is the state of an empty cell. "
+            "Default: the values found.",
+        ),
     ] = "",
     bins: Annotated[
-        str, _option("EDGE,...", "3,8 makes: below 3, 3 to below 8, from 8. Default: even ones.")
+        str,
+        _option(
+            "EDGE,...",
+            "Where to cut a measurement into states. 3,8 makes three: below 3, from 3 to below 8, and "
+            "from 8. Default: states with about equally many readings.",
+        ),
     ] = "",
-    active: Annotated[str, _option("VALUE,...", "The actions that mean acting, if not yes and no.")] = "",
+    active: Annotated[
+        str, _option("VALUE,...", "The values of --action that mean acting, if it does not say yes and no.")
+    ] = "",
     action_first: Annotated[
-        bool, Option("--action-first", help="A row's action came before its reading.")
+        bool, Option("--action-first", help="A row's action came before its reading, not after it.")
     ] = False,
     action_lasts: Annotated[
-        bool, Option("--action-lasts", help="Acting holds until the next reading, not for one period.")
+        bool, Option("--action-lasts", help="Acting holds until the next reading, not for one period only.")
     ] = False,
-    wide: Annotated[str, _option("COLUMN,...", "One per period, in place of --time and --state.")] = "",
-    group: Annotated[str | None, _option("COLUMN", "Kinds of arm, each fitted by itself.")] = None,
-    features: Annotated[str, _option("COLUMN,...", "What is known of an arm beforehand.")] = "",
-    categories: Annotated[str, _option("COLUMN,...", "The features whose numbers are codes.")] = "",
+    wide: Annotated[
+        str,
+        _option("COLUMN,...", "For a log with a column for each period, in place of --time and --state."),
+    ] = "",
+    group: Annotated[
+        str | None, _option("COLUMN", "The column with the kind of arm. Each kind gets its own model.")
+    ] = None,
+    features: Annotated[
+        str, _option("COLUMN,...", "The columns with what is known of an arm beforehand, such as its age.")
+    ] = "",
+    categories: Annotated[
+        str, _option("COLUMN,...", "The features whose numbers are codes, not amounts.")
+    ] = "",
     final: Annotated[
-        str | None, _option("NAME,...", "States or codes that end an arm. Default: those never read after.")
+        str | None,
+        _option(
+            "NAME,...",
+            "The states or codes that end an arm. Default: the states after which no arm is read again.",
+        ),
     ] = None,
     missing: Annotated[str, _option("CODE,...", "Values such as 999 that stand for no reading.")] = "",
     rewards: Annotated[
-        str, _option("R,...|mean|-mean", "What a period in each state is worth, or its mean measurement.")
+        str,
+        _option(
+            "R,...|mean|-mean",
+            "What a period in each state is worth. 'mean' takes each state's mean measurement; use '-mean' "
+            "if less is better.",
+        ),
     ] = "",
-    budget: Annotated[int | None, Option(help="Arms to act on per period.")] = None,
+    budget: Annotated[int | None, Option(help="How many arms you can act on in a period.")] = None,
     out: Annotated[Path | None, Option(help="An empty folder for problem.toml and report.html.")] = None,
     encoding: flags.Encoding = None,
     date_order: flags.DateOrder = None,
     period: flags.Period = None,
-    sheet: Annotated[str, _option("NAME,...", "A workbook's sheets to join. Default: the first.")] = "",
+    sheet: Annotated[
+        str,
+        _option("NAME,...", "A workbook's sheets to read and join. Default: the first with the columns."),
+    ] = "",
     repeats: Annotated[
-        Literal["first", "last", "worst"] | None, Option(help="Which of an arm's rows at one time counts.")
+        Literal["first", "last", "worst"] | None,
+        Option(help="Which row counts if an arm's rows at one time disagree. Default: refuse them."),
     ] = None,
     observed: Annotated[
         Literal["on-action"] | None, Option(help="Every reading is a visit, and arms are not seen otherwise.")
     ] = None,
     visit: Annotated[
         str | None,
-        _option("learned|reset|STATE|same", "What a visit does: 'same' is nothing. Default: learned."),
+        _option(
+            "learned|reset|STATE|same",
+            "What a visit does, under --observed on-action: what the log shows, put the arm in the best "
+            "state, put it in that state, or nothing. Default: learned.",
+        ),
     ] = None,
     learn_from: Annotated[
-        str | None, _option("TIME", "Set the log before this aside, as after a shift.")
+        str | None, _option("TIME", "Set the rows before this time aside, as after a change in behaviour.")
     ] = None,
     json: flags.Json = False,
 ) -> None:
-    """Turn your own log into a problem file, and report whether scheduling would help."""
+    """Turn your own log into a problem file, and report whether scheduling would help.
+
+    Give the log alone to see its columns and a command to start from.
+    """
     has_columns = arm and (wide or (time and state))
     if out is None and has_columns and rewards and budget is not None:  # or else `fit` advises on them all
         raise InputError("missing: --out, an empty folder for problem.toml and report.html")

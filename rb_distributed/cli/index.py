@@ -19,9 +19,13 @@ _AGES_SHOWN = *range(1, 11), 12, 15, 20, 25, 30, 40, 50, 75, 100
 
 
 def index(
-    file: Annotated[Path, Argument(help="One arm as JSON, or a problem file.")],
-    discount: Annotated[float | None, Option(help="In place of the file's; 1 is average reward.")] = None,
-    horizon: Annotated[int, Option(help="The horizon of a problem's bounds.")] = 5000,
+    file: Annotated[Path, Argument(help="A problem file, or a JSON file with one arm.")],
+    discount: Annotated[
+        float | None, Option(help="The discount, in place of the file's. 1 means average reward.")
+    ] = None,
+    horizon: Annotated[
+        int, Option(help="The number of steps for which the paper's bounds are computed.")
+    ] = 5000,
     json: flags.Json = False,
 ) -> None:
     """Compute exact Whittle or Gittins indices, and check a problem against the paper's assumptions."""

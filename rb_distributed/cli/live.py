@@ -28,13 +28,21 @@ _FAR_APART = 100  # the ratio between indices on one list that would puzzle a re
 def init(
     store: flags.Store,
     problem: Annotated[
-        Path, Argument(metavar="PROBLEM.toml", help="It needs no counts and no true transitions.")
+        Path,
+        Argument(metavar="PROBLEM.toml", help="The states, rewards and budget. `fit` writes such a file."),
     ],
     history: Annotated[
-        Path | None, Option(help="The log that was fitted, or one with arm, time, state and action.")
+        Path | None,
+        Option(
+            help="A log of past periods to learn from: the one that `fit` read, or one with the columns arm, "
+            "time, state and action."
+        ),
     ] = None,
     seed: flags.Seed = 0,
-    learner: Annotated[str, Option(metavar="|".join(LIVE_LEARNERS), help="Who decides.")] = "tsde",
+    learner: Annotated[
+        str,
+        Option(metavar="|".join(LIVE_LEARNERS), help="How indices are learned. It cannot be changed later."),
+    ] = "tsde",
     doubling: flags.Doubling = "global",
     prior: flags.Prior = "independent",
     encoding: flags.Encoding = None,
@@ -42,7 +50,7 @@ def init(
     period: flags.Period = None,
     json: flags.Json = False,
 ) -> None:
-    """Make a store for the live scheduler, perhaps warmed up on a history."""
+    """Make a store, the file in which the live scheduler keeps all that it knows."""
     created = rb.Scheduler.create(
         store,
         problem,
@@ -73,7 +81,9 @@ def decide(
     states: Annotated[
         Path | None,
         Argument(
-            metavar="STATES.csv", help="Your log's columns, or arm and state; perhaps last_action, eligible."
+            metavar="STATES.csv",
+            help="This period's readings, under your log's column names or as arm and state. It may also "
+            "have the columns last_action and eligible.",
         ),
     ] = None,
     budget: flags.Budget = None,
@@ -83,14 +93,16 @@ def decide(
     encoding: flags.Encoding = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Show the decision, and change nothing.")] = False,
     as_csv: Annotated[bool, Option("--csv", help="Print the whole ranking as CSV.")] = False,
-    time: Annotated[str | None, Option(help="This period's date. Default: the file's time column.")] = None,
+    time: Annotated[
+        str | None, Option(help="This period's date, number or label. Default: the file's time column.")
+    ] = None,
     json: flags.Json = False,
 ) -> None:
     """Learn from this period's states, and say whom to attend to."""
     if as_csv and json:
         raise InputError("give --csv or --json, not both")
     if states is None and time is None:
-        raise InputError("missing: STATES.csv; or --time alone, for a period without a reading")
+        raise InputError("missing: STATES.csv. For a period in which nothing was read, give --time instead")
     with rb.Scheduler(store) as scheduler:
         if states is None:
             decision = scheduler.decide({}, budget=budget, key=key, dry_run=dry_run, time=time)
@@ -114,17 +126,17 @@ def decide(
 def serve(
     store: flags.Store,
     host: Annotated[
-        str, Option(help="Any but loopback needs a token in RB_DISTRIBUTED_TOKEN.")
+        str, Option(help="The address to listen on. Any but loopback needs a secret in RB_DISTRIBUTED_TOKEN.")
     ] = "127.0.0.1",
-    port: Annotated[int, Option(help="0 takes a free one.")] = 8000,
-    max_body_mib: Annotated[int, Option(help="Larger requests are refused.")] = 16,
+    port: Annotated[int, Option(help="The port to listen on. 0 takes a free one.")] = 8000,
+    max_body_mib: Annotated[int, Option(help="The largest request or upload that is accepted, in MiB.")] = 16,
     engine: flags.Engine = "ray",
     actors: flags.Actors = "auto",
     transport: flags.Transport = "auto",
     address: flags.Address = None,
     timeout: flags.Timeout = 60.0,
 ) -> None:
-    """Serve decisions over HTTP."""
+    """Serve a store to browsers and over HTTP."""
     rb.serve(
         store,
         host=host,
@@ -158,7 +170,7 @@ def _print_list(decision: "rb.Decision") -> None:
     print_table(header, rows)
     indices = [decision.indices[arm] for arm in decision.selected]
     if indices and 0 < _FAR_APART * min(indices) < max(indices):
-        say("An index only ranks. It may be drawn from an unlikely model, and estimates no gain.")
+        say("An index only ranks the arms. It may be drawn from an unlikely model, and estimates no gain.")
 
 
 def _print_ranking(decision: "rb.Decision") -> None:

@@ -18,30 +18,33 @@ app = Typer(no_args_is_help=True, help="Correct a store, change its problem, and
 @app.command()
 def undo(
     store: flags.Store,
-    step: Annotated[int | None, Option(help="Refuse unless this is the last period.")] = None,
+    step: Annotated[
+        int | None, Option(help="The period that you mean to take back. Refuse if it is not the last.")
+    ] = None,
     json: flags.Json = False,
 ) -> None:
     """Take back the last period, with the arms that joined in it."""
     with rb.Scheduler(store) as scheduler:
         _show(scheduler.undo(step), json)
     say(
-        "If its list was used already, say in the next last_action what was done; `store correct` "
-        "keeps a list."
+        "If its list was used already, say what was done in the next table's column last_action. To mend "
+        "a period and keep its list, use `store correct`."
     )
 
 
 @app.command()
 def correct(
     store: flags.Store,
-    step: Annotated[int, Argument(help="The period.")],
+    step: Annotated[int, Argument(help="The period's number, as `decide` printed it.")],
     states: Annotated[
-        Path | None, Argument(metavar="[STATES.csv]", help="Its rows as they should have been.")
+        Path | None,
+        Argument(metavar="[STATES.csv]", help="The rows that were wrong, as they should have been."),
     ] = None,
     acted: Annotated[str, Option(metavar="ID,...", help="Arms that were acted on after that decision.")] = "",
-    not_acted: Annotated[str, Option(metavar="ID,...", help="Arms that were not.")] = "",
+    not_acted: Annotated[str, Option(metavar="ID,...", help="Arms that were not acted on after it.")] = "",
     json: flags.Json = False,
 ) -> None:
-    """Mend a past period's readings or actions. The lists that were used stand."""
+    """Mend a past period's readings or actions. The lists that were made stay as they are."""
     actions = dict.fromkeys(flags.listed(acted), 1)
     if both := actions.keys() & flags.listed(not_acted):
         raise InputError(f"arm {min(both)!r}: is in both --acted and --not-acted")
@@ -57,12 +60,16 @@ def update(
     store: flags.Store,
     table: Annotated[
         Path | None,
-        Argument(metavar="[ARMS.csv]", help="The column arm, and any of group, retired and the features."),
+        Argument(
+            metavar="[ARMS.csv]",
+            help="A table with the column arm, and any of group, retired and the features.",
+        ),
     ] = None,
-    arm: Annotated[str | None, Option(help="One arm, in place of a table.")] = None,
+    arm: Annotated[str | None, Option(help="The id of one arm to change, in place of a table.")] = None,
     group: Annotated[str | None, Option(help="Its new group.")] = None,
     feature: Annotated[
-        list[str] | None, Option(metavar="NAME=VALUE", help="May be given several times.")
+        list[str] | None,
+        Option(metavar="NAME=VALUE", help="A new value of one of its features. May be repeated."),
     ] = None,
     retired: Annotated[
         bool | None, Option("--retired/--not-retired", help="A retired arm is never selected.")
@@ -80,7 +87,9 @@ def update(
 
 @app.command()
 def forget(
-    store: flags.Store, arms: Annotated[list[str], Argument(help="Their ids.")], json: flags.Json = False
+    store: flags.Store,
+    arms: Annotated[list[str], Argument(help="The ids of the arms to erase.")],
+    json: flags.Json = False,
 ) -> None:
     """Remove arms from the file, with their features and readings. This cannot be undone."""
     with rb.Scheduler(store) as scheduler:
@@ -90,22 +99,36 @@ def forget(
 @app.command()
 def change(
     store: flags.Store,
-    budget: Annotated[int | None, Option(help="Arms to act on per period.")] = None,
+    budget: Annotated[int | None, Option(help="How many arms to act on in a period.")] = None,
     rewards: Annotated[
-        str, Option(metavar="R,...[;R,...]", help="One per state; or passive ones, ';' and active ones.")
+        str,
+        Option(
+            metavar="R,...[;R,...]",
+            help="A reward for each state. If they depend on the action, give those for resting, "
+            "then ';', then those for acting.",
+        ),
     ] = "",
-    group: Annotated[str | None, Option(help="Whose rewards. Default: all groups'.")] = None,
-    cooldown: Annotated[int | None, Option(help="Periods of rest after acting.")] = None,
-    max_wait: Annotated[
-        int | None, Option(help="Periods in which each arm is selected; 0 for no limit.")
+    group: Annotated[
+        str | None, Option(help="The group that --rewards and --categories apply to. Default: all.")
     ] = None,
-    control_share: Annotated[float | None, Option(help="Share of arms that are never selected.")] = None,
-    turns: Annotated[Turns | None, Option(help="With 'acted', a call that was not made is no turn.")] = None,
+    cooldown: Annotated[
+        int | None, Option(help="Do not select an arm for this many periods after it was acted on.")
+    ] = None,
+    max_wait: Annotated[
+        int | None, Option(help="Select every arm at least once in this many periods. 0 ends the rule.")
+    ] = None,
+    control_share: Annotated[
+        float | None, Option(help="The share of arms to hold back as controls, which are never selected.")
+    ] = None,
+    turns: Annotated[
+        Turns | None, Option(help="What counts for --max-wait: being selected, or really being acted on.")
+    ] = None,
     categories: Annotated[
-        str | None, Option(metavar="NAME,...", help="The features whose numbers are codes.")
+        str | None, Option(metavar="NAME,...", help="The features whose numbers are codes, not amounts.")
     ] = None,
     learn_from: Annotated[
-        int | None, Option(metavar="STEP", help="Set the periods before it aside; 0 takes that back.")
+        int | None,
+        Option(metavar="STEP", help="Learn only from this period on. 0 learns from everything again."),
     ] = None,
     json: flags.Json = False,
 ) -> None:
@@ -137,7 +160,7 @@ def export(
         Literal["decisions", "models", "changes"],
         Argument(help="Past decisions, all arms' models, or the record of changes."),
     ],
-    step: Annotated[int | None, Option(help="The decision of this period alone.")] = None,
+    step: Annotated[int | None, Option(help="Export the decision of this period alone.")] = None,
 ) -> None:
     """Print a table as CSV."""
     with rb.Scheduler(store) as scheduler:
@@ -147,7 +170,7 @@ def export(
 @app.command()
 def page(
     store: flags.Store,
-    out: Annotated[Path, Option(help="The HTML file. An earlier page is replaced.")],
+    out: Annotated[Path, Option(help="The HTML file to write. An earlier page there is replaced.")],
     arm: Annotated[str | None, Option(help="Show this arm's whole model too.")] = None,
 ) -> None:
     """Write the programme's page as a self-contained file."""
