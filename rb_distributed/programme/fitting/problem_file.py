@@ -73,7 +73,7 @@ def unseen_rows(findings: Findings) -> list[str]:
     for (g, action, reason), names in states.items():
         group = f" of group {groups[g].name!r}" if len(groups) > 1 else ""
         row = f"{ACTIONS[action]} in state {some(names)}{group}"
-        warnings.append(f"never observed: {row}; problem.toml has {reason}")
+        warnings.append(f"never observed: {row}; in its place, problem.toml has {reason}")
     if len(warnings) > _MOST_ROWS_NAMED:
         warnings[_MOST_ROWS_NAMED:] = ["problem.toml marks more rows that were never observed"]
     return warnings

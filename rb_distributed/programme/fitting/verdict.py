@@ -35,8 +35,8 @@ DEFECTS = {
 _DOUBTS = {
     Doubt.SAME_WAIT: "Nearly all visits come after the same wait.",
     Doubt.CHOSEN_BY_READING: (
-        "What a visit found decided when the next one came, as with re-checks. Such waits are no evidence of "
-        "what time does, and the others show too little."
+        "What a visit found decided when the next one came, as with re-checks. Waits that were chosen in "
+        "that way are no evidence of what time does, and the other waits show too little."
     ),
     Doubt.CHOSEN_BY_ARM: (
         "Some arms always wait longer than others, and an arm's own readings are little or no worse after "
@@ -51,7 +51,8 @@ _DOUBTS = {
         "puts anything right."
     ),
     Doubt.CONTRADICTED: (
-        "Readings do not change with the wait as your --visit implies; or arms differ for good."
+        "Readings do not change with the wait as your --visit implies. Either a visit does something else, "
+        "or arms differ in ways that a visit does not change."
     ),
 }
 

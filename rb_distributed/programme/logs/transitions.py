@@ -151,8 +151,9 @@ def _check_pairs(readings: Readings, before: Array, after: Array, apart: Array, 
         causes = [
             f"has another state or action at the same time on {readings.place(before[clashes[0]])}",
             *spreadsheet_warnings([readings.ids[readings.arm[reading]]]),
-            f"such pairs of rows: {len(clashes):,}. If --arm and --time name all their columns, keep one row "
-            "with `fit --repeats first`, `last` or `worst`, or with `repeats` in [log]",
+            f"such pairs of rows: {len(clashes):,}. If another column tells them apart, add it to --arm or "
+            "--time. Otherwise keep one row with `fit --repeats first`, `last` or `worst`, or with `repeats` "
+            "in [log]",
         ]
         raise readings.error(reading, "; ".join(causes))
     revivals = np.flatnonzero(final[before] & changes)

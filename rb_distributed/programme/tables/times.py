@@ -109,7 +109,8 @@ def order_warnings(table: Columns, arm: Array, time: Array) -> list[str]:
         wraps = (np.diff(time[rows]) == 1 - time.max()) & (np.diff(arm[rows]) == 0)
         if 2 * wraps.sum() > arm.max() + 1:
             return [
-                f"time 1 follows {time.max():g}, but was read as the earlier; if a year begins, add the year"
+                f"time 1 follows {time.max():g} in the file, but was read as the earlier of the two; if a "
+                "new year begins there, add the year to the times"
             ]
     return []
 

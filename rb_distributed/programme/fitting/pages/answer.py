@@ -142,8 +142,8 @@ def _how_sure(findings: Findings, kind: Kind, change: Change) -> str:
     if kind is Kind.HELPS and low <= 0:
         gain = findings.gains[findings.problem.budget][change.rival]
         return (
-            f"Over all states the gain is fairly sure: 9 times in 10, {about(gain.low)} to "
-            f"{about(gain.high)} in your rewards."
+            f"Over all states the gain is fairly sure: 9 times in 10 it would be {about(gain.low)} to "
+            f"{about(gain.high)}, in the unit of your rewards."
         )
     if kind is Kind.HELPS:
         return f"A gain is fairly sure: {likely}."
@@ -241,7 +241,8 @@ def _cautions(findings: Findings, kind: Kind, warnings: Sequence[str]) -> list[s
         cautions.append("This rests on what you stated that a visit does.")
     if kind is Kind.HELPS and findings.waiting and findings.waiting.follows_readings:
         cautions.append(
-            "Readings decided some of the waits. If re-checks are marked kindly, the gain is less."
+            "Some visits were timed by what the last one found. If such re-checks are marked leniently, the "
+            "true gain is smaller."
         )
     if findings.prediction and findings.prediction.drifts and kind is not Kind.SHIFTED:
         cautions.append(
@@ -250,7 +251,8 @@ def _cautions(findings: Findings, kind: Kind, warnings: Sequence[str]) -> list[s
     if kind not in (Kind.NO_COMPARISON, Kind.INSEPARABLE, Kind.HARMS):
         chosen = "visits were timed" if findings.waiting else "those acted on were chosen"
         cautions.append(
-            f"If {chosen} by judgement, not by chance, the true effect may differ. Controls would tell."
+            f"If {chosen} by judgement, not by chance, the true effect may differ. "
+            "A comparison with controls that are chosen at random would tell."
         )
     bearing = [warning for warning in warnings if any(mark in warning for mark in _BEARING)]
     return cautions + [f"{warning[0].upper()}{warning[1:]}." for warning in bearing[:_MOST_CAUTIONS]]

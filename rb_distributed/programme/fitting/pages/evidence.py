@@ -122,7 +122,7 @@ def add_effects(page: Page, findings: Findings) -> None:
         "otherwise goes on as in the log. Where a line crosses zero, the log cannot tell whether it helps.",
     )
     if unknown:
-        page.text(f"It allows no comparison in: {some(unknown)}.")
+        page.text(f"The log cannot compare acting with not acting in these states: {some(unknown)}.")
     _add_intervals(page, "Effect of acting in each state", known, "state", "added reward")
 
 
@@ -189,7 +189,7 @@ def add_prediction(page: Page, prediction: Prediction | None) -> None:
         axes.scatter(prediction.expected, prediction.observed, sizes, alpha=0.6)
         axes.set(xlabel="chance of a move, as fitted earlier", ylabel="its share later")
     page.text(
-        "Below is how much more likely the later moves become if one more thing is known. "
+        "Each line below shows how much better the later moves are predicted if one more thing is known. "
         + _answer(
             gains[checks.BEFORE_LAST],
             "The state before last still matters, which the model ignores: arms differ, or the states are "
@@ -236,7 +236,10 @@ def add_projection(page: Page, findings: Findings) -> None:
         "The added reward of all arms per period, with 90% intervals, at your budget and at others.",
     )
     if findings.problem.arms_end:
-        page.text("Arms that end are not replaced. Only plain random choice spends its budget on them.")
+        page.text(
+            "Arms that end are not replaced. Of the ways of choosing, only “random” goes on spending its "
+            "budget on them."
+        )
     if findings.history.moves.has_gaps and not findings.waiting:
         page.text("It assumes that every arm is read in every period from now on.")
     if not (findings.waiting or acting_matters(findings)):

@@ -126,8 +126,8 @@ def _add_visiting(page: Page, findings: Findings) -> None:
     page.section(
         "How often to visit whom",
         f"Fixed intervals visit every arm once in {plain(problem.arms / problem.budget)} periods, of "
-        f"{findings.history.period:g} each (days, for dates). The scheduler would come back after so "
-        "many, on average:",
+        f"{findings.history.period:g} each (days, for dates). The table shows after how many periods "
+        "the scheduler would come back, on average.",
     )
     rows = (
         [group.name, name, within_the_log(wait)]
@@ -144,8 +144,8 @@ def _add_visiting(page: Page, findings: Findings) -> None:
     if often > longest:
         return
     page.text(
-        f"A tenth of the arms would be visited at least once in {plain(often)} periods, and a tenth "
-        f"once in {plain(min(seldom, longest))} periods or less. Most often:"
+        f"A tenth of the arms would wait {plain(often)} periods or less between visits, and a tenth "
+        f"{plain(min(seldom, longest))} periods or more. These would be visited most often:"
     )
     page.grid(
         ["arm", "periods between visits"],
@@ -156,19 +156,15 @@ def _add_visiting(page: Page, findings: Findings) -> None:
 def _add_method(page: Page, findings: Findings) -> None:
     page.section(
         "How the answer was reached",
-        "An arm is one of the people or things in the log. In each period it is in one state, which "
-        "earns the "
-        "reward that you gave, and you act on it or not. Scheduling means acting on those arms for which "
-        "that is "
-        "expected to gain most in the long run.",
+        "An arm is one of the people or things in the log. In each period it is in one state, which earns "
+        "the reward that you gave, and you act on it or not. Scheduling means acting on those arms for "
+        "which that is expected to gain most in the long run.",
     )
     periods = findings.visiting.periods if findings.visiting else PERIODS
     page.text(
         f"Gains are averages over the next {periods} periods, simulated on many worlds that could each "
-        "have given "
-        "this log. A likely range holds 9 in 10 of those. The scheduler knows only the log, not the "
-        "world it is "
-        "in, and what it would learn on the way is left out."
+        "have given this log. A likely range holds the gains of 9 in 10 of those worlds. The scheduler knows "
+        "only the log, not the world it is in, and what it would learn on the way is left out."
     )
     if not findings.waiting:
         page.text(

@@ -128,7 +128,7 @@ def undo_page(routine: Routine, sheet: Sheet) -> Page:
     page = _page(routine, "undo")
     caution = "If its list was used already, the next table must say what was done, in a column last_action."
     parts = "Its readings and its list" if sheet.decision.ages else "Its readings, its list and its ticks"
-    sentences = [f"{parts} go, and so do the ids that were new in it."]
+    sentences = [f"{parts} will be deleted, and so will the ids that were new in it."]
     page.answer = Answer(
         f"Take back {period_name(sheet.decision, 'period')}?", sentences, "unsure", cautions=[caution]
     )

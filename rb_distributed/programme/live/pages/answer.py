@@ -94,11 +94,11 @@ def _on_trial(trial: Trial, best: str, nouns: Nouns) -> tuple[str, list[str], To
     if not trial.sides_report_alike:
         ours, theirs = percentages(*trial.missing.means)
         missing = (
-            f"Missing are {ours} of the readings of scheduled {nouns.arms}, but {theirs} of the controls'."
+            f"{ours} of the readings of scheduled {nouns.arms} are missing, but {theirs} of the controls'."
         )
         return (
             "No conclusion can be drawn yet.",
-            [missing, "Any difference may come from that alone."],
+            [missing, "Any difference in outcome may come from that alone."],
             "unsure",
         )
     ours, theirs = percentages(*found.means)

@@ -62,7 +62,7 @@ def _why(decision: Decision, arm: str, runner_up: float | None, standing: str) -
     """It quotes no index: a sampled one can be far beyond the rewards, and only serves to rank."""
     index = decision.indices[arm]
     if decision.reasons[arm] == "overdue":
-        return "Its turn is due under the longest wait."
+        return "Its turn is due, so that none waits longer than the rules allow."
     if runner_up is None:
         return "There is room for all."
     if index == runner_up:

@@ -34,13 +34,16 @@ _WHOLE_MODEL = "Show its whole model"
 _MOST_WARNINGS = 20
 _MOST_GROUPS = 6
 _MOST_STATES = 12
-_INDEX = "its index under the mean model, on average over a group's arms and for the middle 80% of them."
-_LEARNED_BY_STATE = (
-    "For each state: the transitions seen from it; how much higher the reward was one period after acting, "
-    f"with its 90% margin, once enough arms have shown that; and {_INDEX} The scheduler chooses whom to act "
-    "on, so that difference is no trial."
+_INDEX = (
+    "A state's index is that of the mean model. It is given as the average over a group's arms, and as the "
+    "range of the middle 80% of them."
 )
-_LEARNED_BY_VISIT = f"For each state: how often a visit found it, apart from an arm's first; and {_INDEX}"
+_LEARNED_BY_STATE = (
+    "The table counts the transitions seen from each state. Once there are enough, it shows how much higher "
+    "the reward was one period after acting, with its 90% margin. That does not prove an effect, because the "
+    f"scheduler chose whom to act on. {_INDEX}"
+)
+_LEARNED_BY_VISIT = f"The table counts the visits that found each state, apart from an arm's first. {_INDEX}"
 
 
 class Overview(NamedTuple):
@@ -241,8 +244,8 @@ def _add_trials(page: Page, problem: Problem, trials: Sequence[Trial]) -> None:
         page.section(heading, results[0])
         page.bullets(results[1:])
         page.text(
-            "Each arm counts once, with its mean, however often it was read. Looking every period and "
-            "stopping at a good result would make the interval too narrow."
+            "Each arm counts once, with its mean, however often it was read. If you look every period and "
+            "stop at the first good result, that result is less sure than its interval says."
         )
 
 
@@ -252,10 +255,10 @@ def _trial_in_words(trial: Trial) -> str:
     assert trial.missing
     periods = f"in periods {trial.first:,} to {trial.last:,}"
     ours, theirs = trial.missing.means
-    missing = f"Missing are {ours:.0%} of the scheduled arms' readings and {theirs:.0%} of the controls'."
+    missing = f"{ours:.0%} of the scheduled arms' readings are missing, and {theirs:.0%} of the controls'."
     if not trial.sides_report_alike:
         return (
-            f"No conclusion can be drawn {periods}, as the sides differ in who reports. {missing} A "
+            f"No conclusion can be drawn {periods}, as one side misses more readings. {missing} A "
             "difference in reward may come from that alone."
         )
     verdict = "cannot be told from the control arms"

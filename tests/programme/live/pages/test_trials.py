@@ -28,7 +28,7 @@ def test_a_trial_keeps_its_result_whatever_changes_later(tmp_path):
     with programme(tmp_path, 20, control_share=0.3) as scheduler:
         run(scheduler, 20, 100, random)
         result = re.search(
-            r"The scheduled arms do better in periods 1 to 20\..*Missing", comparison(scheduler)
+            r"The scheduled arms do better in periods 1 to 20\..*are missing", comparison(scheduler)
         )[0]
         scheduler.change(control_share=0.03, rewards=[0, 5])
         scheduler.change(control_share=0.3, rewards={"active": [-1, 0]})
@@ -59,7 +59,7 @@ def test_no_verdict_where_the_sides_differ_in_who_reports(tmp_path, calls_change
     with programme(tmp_path, 120, control_share=0.3) as scheduler:
         run(scheduler, 25, 400, random, calls_help=False, is_silent=is_silent)
         text = comparison(scheduler)
-    assert "Missing are" in text
+    assert "readings are missing" in text
     assert ("No conclusion" if calls_change_who_reports else "cannot be told") in text
 
 
