@@ -25,6 +25,8 @@ from .programme.live.scheduler import Scheduler as Scheduler
 from .runs.analysis import Analysis as Analysis
 from .runs.analysis import GroupAnalysis as GroupAnalysis
 from .runs.analysis import analyse as analyse
+from .runs.loading import load_result as load_result
+from .runs.record.record import Record as Record
 from .runs.result import Communication as Communication
 from .runs.result import Curves as Curves
 from .runs.result import Resilience as Resilience

@@ -40,6 +40,7 @@ class Plan(Generic[C]):
     features: Mapping[int, Features] = field(default_factory=dict)  # of each group's arms, where it has any
     actors: int = 1
     world: WorldMaker = MatrixWorld.of
+    records: bool = False
 
     @property
     def blocks(self) -> int:
@@ -164,6 +165,7 @@ class Plan(Generic[C]):
             world=self.world(problem, arms, self.method.seed) if simulates else None,
             features={},
             runs_users_code=callable(self.method.learner) or self.simulators is not None,
+            records=self.records,
         )
 
 

@@ -55,12 +55,17 @@ def run(
     trace: Annotated[
         Path | None, Option(help="A file for a timeline of the first steps, for Perfetto.")
     ] = None,
+    record: Annotated[
+        bool, Option("--record", help="Save every arm's state, action and index at every step in --out.")
+    ] = False,
     json: flags.Json = False,
 ) -> None:
     """Simulate a problem under a learner, and measure its regret and traffic."""
     from rb_distributed.runs.hints import hint_for  # --help needs no NumPy
 
     check_one_source(problem, env, arms)
+    if record and out is None:
+        raise InputError("record: needs --out, the folder in which it is saved")
     network = rb.Network(
         delay=flags.by_arm("delay", delay),
         loss=flags.by_arm("loss", loss),
@@ -83,6 +88,7 @@ def run(
             prior=prior,
             shards=shards,
             trace=trace,
+            record=record,
             engine=engine,
             actors=actors,
             protocol=protocol,

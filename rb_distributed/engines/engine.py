@@ -7,6 +7,7 @@ from pydantic import Field, PlainValidator
 
 from rb_distributed.algorithm.plan import Plan
 from rb_distributed.algorithm.roles.coordinator import Coordinator
+from rb_distributed.algorithm.roles.recorder import Notes
 from rb_distributed.common.checking import Checked
 from rb_distributed.engines.layout import Layout
 from rb_distributed.engines.meter import Meter
@@ -46,6 +47,9 @@ class Engine(Protocol[Side]):
         """Have the coordinator carry out an order, and trace its first `traced` round trips."""
 
     def snapshot(self) -> Snapshot: ...
+
+    def collect_notes(self) -> list[Notes]:
+        """What the blocks of a plan that records have noted since the last time. The meter leaves it out."""
 
     def release(self) -> None:
         """Give back the actors and the arms' memory, before the job goes on to other work."""

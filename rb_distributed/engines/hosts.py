@@ -8,6 +8,7 @@ from rb_distributed.algorithm.plan import Plan, connect_directly
 from rb_distributed.algorithm.protocols.protocol import Protocol
 from rb_distributed.algorithm.roles.block import Block
 from rb_distributed.algorithm.roles.coordinator import Coordinator
+from rb_distributed.algorithm.roles.recorder import Notes
 from rb_distributed.algorithm.roles.setup import Setup
 from rb_distributed.algorithm.roles.timing import Stopwatch
 from rb_distributed.common.numerics.arrays import Array, keep_freed_memory
@@ -54,6 +55,9 @@ class ArmHost:
 
     def save(self) -> list[bytes]:
         return [pack(block.arrays()) for block in self.blocks]
+
+    def hand_over_notes(self) -> list[Notes]:
+        return [block.recorder.hand_over() for block in self.blocks if block.recorder]
 
     def _make_blocks(self, setups: list[Setup], saved: Iterable[Mapping[str, Array]]) -> None:
         self.blocks = list(map(self.protocol.block, setups))

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Generic
 
 from rb_distributed.algorithm.plan import Plan
+from rb_distributed.algorithm.roles.recorder import Notes
 from rb_distributed.engines.encoding import Encoding
 from rb_distributed.engines.engine import Answer, Answered, Side
 from rb_distributed.engines.hosts import ArmHost, CoordinatorHost, rehearse
@@ -57,6 +58,9 @@ class LocalEngine(Generic[Side]):
 
     def snapshot(self) -> Snapshot:
         return Snapshot.of_actors(self.head.save(), [host.save() for host in self.hosts])
+
+    def collect_notes(self) -> list[Notes]:
+        return [notes for host in self.hosts for notes in host.hand_over_notes()]
 
     def release(self) -> None:
         self.head = CoordinatorHost[Side]()

@@ -5,15 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from rb_distributed.algorithm.episodes import TRIGGERS
 from rb_distributed.algorithm.simulating import Simulation
 from rb_distributed.common.atomic import atomic, write_csv, write_json
 from rb_distributed.common.reports.style import own_style
 from rb_distributed.common.text import as_text
 from rb_distributed.engines.snapshot import pack
 from rb_distributed.runs.result import VERSION, Result
-
-_MOST_POINTS = 2000
 
 
 def has_results(out: Path, horizon: int) -> bool:
@@ -24,15 +21,10 @@ def has_results(out: Path, horizon: int) -> bool:
 
 
 def write_results(out: Path, result: Result, plan: Simulation) -> None:
-    curves = result.curves
     learned = result.learned()
     groups = plan.problem.group
-    named = {name: getattr(curves, name) for name in ("reward", "oracle_reward", "regret", "random_reward")}
-    columns = {name: column for name, column in named.items() if column is not None}
-    steps = range(1, result.horizon + 1)
-    triggers = (TRIGGERS[trigger] for trigger in curves.trigger)
-    header = "step", *columns, "episode_trigger"
-    write_csv(out / "curves.csv", header, zip(steps, *columns.values(), triggers, strict=True))
+    columns = result.curves._columns()
+    write_csv(out / "curves.csv", list(columns), zip(*columns.values(), strict=True))
 
     names = [as_text(group.name) for group in groups]
     padding = [[""] * (plan.problem.width - group.size) for group in groups]
@@ -51,18 +43,5 @@ def write_results(out: Path, result: Result, plan: Simulation) -> None:
 
 @own_style(font_size=10)
 def _plot_regret(path: Path, result: Result) -> None:
-    from matplotlib.figure import Figure
-
-    steps = np.unique(np.linspace(1, result.horizon, _MOST_POINTS).astype(int))
-    figure = Figure(figsize=(7, 4), layout="constrained")
-    axes = figure.subplots()
-    curves = result.curves
-    if curves.regret is not None:
-        axes.plot(steps, curves.regret[steps - 1])
-        axes.set(xlabel="step", ylabel="regret against the Whittle policy of the true model")
-    elif curves.random_reward is not None:
-        axes.plot(steps, np.cumsum(curves.reward - curves.random_reward)[steps - 1])
-        axes.set(xlabel="step", ylabel="reward gained over random play")
-    axes.set_title(f"{result.learner}: {result.arms:,} arms, budget {result.budget:,}")
     with atomic(path) as file:
-        figure.savefig(file, format="png", dpi=120)
+        result.plot().savefig(file, format="png", dpi=120)

@@ -23,6 +23,7 @@ def hint_for(result: Result) -> str | None:
 
 def option_that_sends_less(result: Result) -> str | None:
     plan = result._plan
+    assert plan is not None  # only a result that was loaded has none
     if result.transport == "ray" and not any(warning.startswith("transport") for warning in result.warnings):
         return f"--transport auto would send the steps over sockets, and not by a Ray call each, {_SAME}"
     if shards := _shards_for(plan):

@@ -1,17 +1,26 @@
 """What a run returns."""
 
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rb_distributed.algorithm.episodes import TRIGGERS
 from rb_distributed.algorithm.learned import Learned
 from rb_distributed.algorithm.network.settings import Network
 from rb_distributed.algorithm.roles.links import LinkCounts
 from rb_distributed.algorithm.simulating import Simulation
 from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.reports.display import Table, cell_text, pandas_frame, shortened, shown_as
+from rb_distributed.common.reports.style import is_drawable
+from rb_distributed.common.text import counted, duration
 from rb_distributed.engines.meter import Meter
 from rb_distributed.engines.snapshot import Snapshot
+from rb_distributed.runs.record.record import Record
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 VERSION = 1
 
@@ -114,8 +123,16 @@ class Curves:
         """Cumulative regret, (T,), if there is an oracle."""
         return None if self.oracle_reward is None else np.cumsum(self.oracle_reward - self.reward)
 
+    def _columns(self) -> dict[str, Array]:
+        """Those of `curves.csv` and of `Result.to_frame`."""
+        named = {name: getattr(self, name) for name in ("reward", "oracle_reward", "regret", "random_reward")}
+        present = {name: column for name, column in named.items() if column is not None}
+        causes = np.array(TRIGGERS, object)[self.trigger]
+        return {"step": np.arange(1, len(self.reward) + 1), **present, "episode_trigger": causes}
 
-@dataclass(frozen=True)
+
+@shown_as(lambda result: [Table("", list(_facts(result)), notes=result.warnings)])
+@dataclass(frozen=True, repr=False)
 class Result:
     """A finished run. `reward` and `regret` are totals over all arms and steps.
 
@@ -126,6 +143,7 @@ class Result:
     `relaxation_bound` is the most that any policy can earn per step in the long run, or None where it
     would take long to find. Times, and traffic between processes, cover this call alone, not the steps
     that a resumed run took over. `transport` is "sockets", "ray", or "local" on the local engine.
+    `record` is None unless the run was asked for one.
     """
 
     arms: int
@@ -150,9 +168,9 @@ class Result:
     seconds: Seconds
     communication: Communication
     resilience: Resilience
-    curves: Curves = field(repr=False)
-    _plan: Simulation = field(repr=False)
-    _snapshot: Snapshot = field(repr=False)
+    curves: Curves
+    _plan: Simulation | None  # a result that was loaded has `_learned` in place of these two
+    _snapshot: Snapshot | None
     shards: int = 1
     relaxation_bound: float | None = None
     price_of_rules: float = 0.0
@@ -162,10 +180,13 @@ class Result:
     network: Network = field(default_factory=Network)
     simulator: str | None = None
     random_reward: float | None = None
+    record: Record | None = None
+    _learned: Learned | None = None
 
     def summary(self) -> dict[str, Any]:
-        """Everything but the curves, as `run --json` prints it."""
-        shown = {name: value for name, value in vars(self).items() if name != "curves" and name[0] != "_"}
+        """Everything but the curves and the record, as `run --json` prints it."""
+        public = {name: value for name, value in vars(self).items() if name[0] != "_"}
+        shown = {name: value for name, value in public.items() if name not in ("curves", "record")}
         parts = {
             name: asdict(value) for name, value in shown.items() if hasattr(value, "__dataclass_fields__")
         }
@@ -173,4 +194,59 @@ class Result:
 
     def learned(self) -> Learned:
         """The learned model and indices of every arm."""
+        if self._learned is not None:
+            return self._learned
+        assert self._snapshot is not None
+        assert self._plan is not None
         return self._snapshot.learned(self._plan.coordinator())
+
+    def to_frame(self) -> Any:
+        """A pandas frame with a row for each step, and the columns of `curves.csv`."""
+        return pandas_frame(self.curves._columns())
+
+    def plot(self) -> "Figure":
+        """The regret over time, where episodes began, and with a record who was acted on when.
+
+        Without an oracle, the reward gained over random play takes the regret's place.
+        """
+        from rb_distributed.runs.plot import plot_run
+
+        curves = self.curves
+        curve, label = curves.regret, "regret against the oracle"
+        if curve is None:
+            curve, label = np.cumsum(curves.reward - curves.random_reward), "reward gained over random play"
+        name = f"{shortened(self.learner)}: " if is_drawable(self.learner) else ""
+        title = f"{name}{counted(self.arms, 'arm')}, budget {self.budget:,}"
+        return plot_run(title, curve, label, curves.trigger, self.record.actions if self.record else None)
+
+    def __repr__(self) -> str:
+        name, value = ("reward", self.reward) if self.regret is None else ("regret", self.regret)
+        size = f"{counted(self.arms, 'arm')}, {counted(self.horizon, 'step')}"
+        return f"<Result of {cell_text(shortened(self.learner))}: {size}, {name} {cell_text(value)}>"
+
+
+def _facts(result: Result) -> Iterator[tuple[str, str]]:
+    size = f"{counted(result.arms, 'arm')}, budget {result.budget:,}, {counted(result.horizon, 'step')}"
+    yield "problem", f"{size}, seed {result.seed}"
+    if result.simulator:
+        yield "simulator", result.simulator
+    learning = f" ({result.doubling.replace('none', 'no')} doubling, {result.prior} prior)"
+    yield "learner", result.learner + (learning if result.episodes else "")
+    yield "reward", cell_text(result.reward)
+    if result.regret is None:
+        yield "random play", f"{cell_text(result.random_reward)} on the same simulators"
+    else:
+        yield "regret", f"{cell_text(result.regret)} against the Whittle policy of the true model"
+    if result.episodes:
+        causes = (f"{result.episodes_by_trigger[cause]:,} by {cause}" for cause in ("time", "doubling"))
+        yield "episodes", f"{result.episodes:,}: the first, {', '.join(causes)}"
+    actors = counted(result.actors, "block" if result.engine == "local" else "arm actor")
+    talk = f"{result.shards:,} shards" if result.shards > 1 else f"protocol {result.protocol}"
+    yield "layout", f"{'one process' if result.engine == 'local' else 'Ray'}, {actors}, {talk}"
+    traffic = result.communication
+    yield "traffic", f"{counted(traffic.round_trips, 'round trip')}, {counted(traffic.payload_bytes, 'byte')}"
+    if traffic.reports:  # early releases did not count them
+        sent = f"{counted(traffic.reports, 'report')}, {counted(traffic.commands, 'command')}"
+        yield "links", f"{sent}, {traffic.lost:,} lost"
+    yield "time", f"{duration(result.setup_seconds)} to start, {duration(result.loop_seconds)} in the loop"
+    yield "digest", f"{result.decisions_digest[:16]}…"

@@ -1,6 +1,7 @@
 """The main job: simulate a problem under a learner, and compare it with the oracle."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
 
@@ -30,6 +31,8 @@ from rb_distributed.problem.fingerprint import fingerprint
 from rb_distributed.problem.model import Problem
 from rb_distributed.runs import checkpoint
 from rb_distributed.runs.folder import has_results, write_results
+from rb_distributed.runs.record.keeper import check_recording
+from rb_distributed.runs.record.record import Record, Timekeeping
 from rb_distributed.runs.result import (
     VERSION,
     Communication,
@@ -65,6 +68,7 @@ def run(
     resume: bool = False,
     checkpoint_seconds: float = 10.0,
     trace: str | Path | None = None,
+    record: bool = False,
     progress: Progress = notebook_bar,
 ) -> Result:
     """Simulate `horizon` steps of a Problem or a problem file. The defaults are the paper's algorithm on Ray.
@@ -87,6 +91,7 @@ def run(
     out: an empty folder for checkpoints and results. With `resume`, the folder of a run to continue.
     checkpoint_seconds: the least time between two snapshots.
     trace: a file for a timeline of the first steps, which Perfetto opens.
+    record: keep every arm's state, action and index at every step, as `result.record` and in `out`.
     progress: called with (stage, done, total). By default a notebook shows a bar.
 
     Raises InputError for bad input, and RunError if the machine or the cluster fails.
@@ -106,6 +111,8 @@ def run(
     )
     protocol = protocol if isinstance(protocol, str) else plan.protocol.name
     folder = None if out is None else Path(out)
+    plan = replace(plan, records=bool(record))
+    check_recording(plan, folder)
 
     with ExitStack() as stack:
         saved = _claim(stack, folder, plan, protocol, where, resume) if folder else None
@@ -164,6 +171,8 @@ def _result(
         final.snapshot.of_arms("tallies") if method.kind.has_posterior or method.kind.sees_truth else None
     )
     shortfall = comparison.shortfall
+    kept_plan = plan.without_function()
+    timekeeping = Timekeeping(any(episodes), method.doubling, plan.protocol.shards, network, method.seed)
     return Result(
         arms=plan.arms,
         budget=plan.problem.budget,
@@ -204,6 +213,7 @@ def _result(
             snapshot_seconds=watch.snapshot_seconds,
         ),
         curves=curves,
-        _plan=plan.without_function(),
+        record=Record._of(watch.keeper.columns, timekeeping, kept_plan) if watch.keeper else None,
+        _plan=kept_plan,
         _snapshot=final.snapshot,
     )

@@ -19,6 +19,7 @@ from rb_distributed.engines.trace import TRACED_ROUND_TRIPS, TRACED_SECONDS, Tra
 from rb_distributed.errors import RunError
 from rb_distributed.runs import checkpoint
 from rb_distributed.runs.checkpoint import Checkpoint
+from rb_distributed.runs.record.keeper import keeper_for
 
 _STRETCH_SECONDS = 0.25
 _MOST_SNAPSHOT_SHARE = 0.04
@@ -53,6 +54,7 @@ class Watch:
         self.layout = engine.layout
         self.resumed_from = self._saved_steps
         self._done = self._furthest = self.resumed_from
+        self.keeper = keeper_for(plan, out, self.resumed_from)
         self._digest = ""
         self._next_snapshot = 0.0
         if saved:
@@ -91,8 +93,9 @@ class Watch:
     def _advance(self, stopping: bool) -> None:
         seconds = 0.0 if stopping else min(_STRETCH_SECONDS, self.every)
         will_save = stopping or perf_counter() + seconds >= self._next_snapshot
+        will_pause = will_save or (self.keeper is not None and self.keeper.is_due(self._done))
         traced = TRACED_ROUND_TRIPS - self.meter.round_trips if self.trace else 0
-        stretch, meter, trace = self.engine.ask(Advance(seconds, goes_on=not will_save), traced)
+        stretch, meter, trace = self.engine.ask(Advance(seconds, goes_on=not will_pause), traced)
         self.meter.add(meter)
         self._traced.add(trace.lanes)
         steps = slice(self._done, self._done + len(stretch.rewards))
@@ -103,7 +106,10 @@ class Watch:
         if self._done > self._furthest:
             self._furthest = self._done
             self.recovery.made_progress()
-        if self._done == self.plan.horizon or will_save:
+        is_over = self._done == self.plan.horizon
+        if self.keeper and (is_over or will_pause):
+            self.keeper.take(self.engine.collect_notes(), self._done)
+        if is_over or will_save:
             self._save()
 
     def _save(self) -> None:
@@ -112,6 +118,8 @@ class Watch:
         started = perf_counter()
         done = self._done
         fresh = Checkpoint(self.engine.snapshot(), self._rewards[:done], self._triggers[:done], self._digest)
+        if self.out and self.keeper:
+            self.keeper.save(self.out, self._saved_steps, done)
         if self.out:
             checkpoint.write(self.out, fresh)
         self.saved = fresh

@@ -9,6 +9,7 @@ import numpy as np
 
 from rb_distributed.algorithm.learning.learner import Learner
 from rb_distributed.algorithm.roles.messages import Done, Message, Reply, Request
+from rb_distributed.algorithm.roles.recorder import Recorder
 from rb_distributed.algorithm.roles.setup import Setup
 from rb_distributed.algorithm.roles.timing import Stopwatch
 from rb_distributed.common.numerics.arrays import Array, fill_from
@@ -22,6 +23,7 @@ class Block:
         self.states = states
         self.step = 1
         self.stopwatch = Stopwatch()
+        self.recorder = Recorder(learner, setup.blocks) if setup.records else None
 
     def open(self) -> Message:
         """What it first tells the coordinator."""
@@ -77,7 +79,11 @@ class SimulatedBlock(Block):
             raise RuntimeError(f"a block at step {self.step} was told about step {step}")
         started = perf_counter()
         readings = self.observation.readings(self.states, actions, successors)
+        if self.recorder:
+            self.recorder.note_steps(step, self.states, actions, successors, self.world.earned)
         self.learner.observe(step, self.visible_states, actions, readings)
+        if self.recorder:
+            self.recorder.note_doubling(len(actions))
         self.states = successors[-1]
         self.step = step + len(actions)
         self.stopwatch.charge("stepping", started)

@@ -34,6 +34,7 @@ class Setup:
     world: World | None  # only for a side that simulates
     features: Mapping[int, Features]  # by group, for the coordinator alone
     runs_users_code: bool = False  # a learner or simulators, whose work is unknown
+    records: bool = False  # the blocks note what their arms do
 
     @property
     def interval(self) -> int:

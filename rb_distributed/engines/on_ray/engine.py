@@ -14,6 +14,7 @@ from typing import Any, Generic, NamedTuple
 import ray
 
 from rb_distributed.algorithm.plan import Plan
+from rb_distributed.algorithm.roles.recorder import Notes
 from rb_distributed.common.machine import allowed_cpus, free_memory
 from rb_distributed.common.progress import Progress
 from rb_distributed.engines.encoding import MOST_GENERATIONS
@@ -102,6 +103,10 @@ class RayEngine(Generic[Side]):
     def snapshot(self) -> Snapshot:
         coordinator, *arms = self._wait([actor.save.remote() for actor in (self._coordinator, *self._arms)])
         return Snapshot.of_actors(coordinator, arms)
+
+    def collect_notes(self) -> list[Notes]:
+        by_actor: list[list[Notes]] = self._wait([arm.hand_over_notes.remote() for arm in self._arms])
+        return [notes for own in by_actor for notes in own]
 
     def release(self) -> None:
         for actor in self._actors.values():

@@ -1,0 +1,165 @@
+"""Opening the folder of a finished run, as `folder.py` of this release or an earlier one wrote it."""
+
+import csv
+import json
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rb_distributed.algorithm.episodes import TRIGGERS
+from rb_distributed.algorithm.learned import Learned
+from rb_distributed.algorithm.learning.method import Method
+from rb_distributed.algorithm.network.settings import Network
+from rb_distributed.algorithm.observation import observation_of
+from rb_distributed.algorithm.plan import Plan
+from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL, protocol_of
+from rb_distributed.algorithm.simulating import Simulation
+from rb_distributed.common.folders import RESUME, saved_settings
+from rb_distributed.common.machine import free_memory
+from rb_distributed.engines.snapshot import unpack
+from rb_distributed.errors import InputError
+from rb_distributed.problem.arrays import simulated_features, simulated_groups
+from rb_distributed.problem.files import simulable
+from rb_distributed.problem.fingerprint import fingerprint
+from rb_distributed.problem.model import Problem
+from rb_distributed.runs.record import files
+from rb_distributed.runs.record.keeper import Keeper
+from rb_distributed.runs.record.record import Record, Timekeeping
+from rb_distributed.runs.result import (
+    VERSION,
+    Communication,
+    Curves,
+    Resilience,
+    Result,
+    Samples,
+    Seconds,
+    Traffic,
+)
+
+_DAMAGE = ValueError, KeyError, TypeError, AttributeError, EOFError, RecursionError, csv.Error
+
+
+def load_result(folder: str | Path, *, problem: Problem | str | Path | None = None) -> Result:
+    """The result of the finished run that was given `out=folder`, in this release or an earlier one.
+
+    problem: the run's, which only `result.record.posterior` needs, as the folder does not hold the prior.
+
+    Raises InputError if the folder holds no finished run, or a damaged one.
+    """
+    out = Path(folder)
+    settings = _settings_of_finished_run(out)
+    with _reading(out / "summary.json") as path:
+        summary = json.loads(path.read_bytes())
+        _check_version(path, summary["version"])
+        parts = _parts_of(summary)
+        horizon = int(summary["horizon"])
+    with _reading(out / "curves.csv") as path:
+        curves = _curves(path, horizon)
+    with _reading(out / "model.npz") as path:
+        learned = _learned(path)
+    with _reading(out / "summary.json"):
+        result = Result(**parts, curves=curves, _plan=None, _snapshot=None, _learned=learned)
+    plan = None if problem is None else _plan_of(problem, result, settings)
+    return replace(result, record=_record(out, result, plan)) if files.has_record(out) else result
+
+
+def _settings_of_finished_run(out: Path) -> dict[str, Any]:
+    settings = saved_settings(out)
+    if settings is None:
+        fault = "has no readable settings.json" if out.is_dir() else "is not a folder"
+        raise InputError(f"{out}: {fault}; give the folder that a run had as --out")
+    if settings["job"] != "run":
+        raise InputError(f"{out}: holds the job {settings['job']!r:.40}, not a run")
+    if not (out / "summary.json").exists():
+        raise InputError(f"{out}: the run has not finished; the same command with {RESUME} continues it")
+    return settings
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[Path]:
+    try:
+        yield path
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    except (*_DAMAGE, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(f"{path}: is damaged ({type(error).__name__}: {error})") from None
+
+
+def _check_version(path: Path, version: int) -> None:
+    if version > VERSION:
+        raise InputError(f"{path}: has format version {version}; upgrade rb-distributed to read it")
+
+
+def _parts_of(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments of a Result. What an earlier release did not write keeps its default."""
+    traffic = summary["communication"]
+    by_kind = [Traffic(**_known(Traffic, kind)) for kind in traffic["by_kind"]]
+    return _known(Result, summary) | {
+        "samples": Samples(**_known(Samples, summary["samples"])),
+        "seconds": Seconds(**_known(Seconds, summary["seconds"])),
+        "resilience": Resilience(**_known(Resilience, summary["resilience"])),
+        "communication": Communication(**_known(Communication, {**traffic, "by_kind": by_kind})),
+        "network": Network(**summary.get("network", {})),
+        "transport": summary.get("transport", summary["engine"]),  # Ray's calls were once the only one
+    }
+
+
+def _known(kind: type, values: Mapping[str, Any]) -> dict[str, Any]:
+    return {field.name: values[field.name] for field in fields(kind) if field.name in values}
+
+
+def _curves(path: Path, horizon: int) -> Curves:
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        header = next(csv.reader([file.readline()]))
+        converters: Any = {header.index("episode_trigger"): TRIGGERS.index}
+        table = np.loadtxt(file, delimiter=",", quotechar='"', converters=converters, ndmin=2)
+    if len(table) != horizon:
+        raise ValueError(f"it has {len(table):,} steps, and the summary {horizon:,}")
+    columns = dict(zip(header, table.T.copy(), strict=True))
+    triggers = columns["episode_trigger"].astype(np.uint8)
+    return Curves(columns["reward"], columns.get("oracle_reward"), triggers, columns.get("random_reward"))
+
+
+def _learned(path: Path) -> Learned:
+    saved = unpack(path.read_bytes())
+    _check_version(path, int(saved["version"]))
+    return Learned(saved.get("counts"), saved.get("transitions"), saved["indices"])
+
+
+def _plan_of(problem: Problem | str | Path, result: Result, settings: Mapping[str, Any]) -> Simulation:
+    """One whose arms keep the same posteriors as the run's."""
+    has_simulator = result.simulator is not None
+    method = Method.model_validate(
+        {"seed": result.seed, "prior": result.prior if result.episodes else "independent"}
+    )
+    model = simulable(problem, has_simulator, budget=result.budget)
+    model = observation_of(model).simulated(model, method)
+    now = json.loads(json.dumps(fingerprint(model)))
+    if changed := [name.removesuffix("_sha256") for name in now if settings.get(name) != now[name]]:
+        raise InputError(f"problem: is not the one of this run; they differ in {', '.join(changed)}")
+    features = simulated_features(model) if method.pooled else {}
+    return Plan(
+        model, method, protocol_of(DEFAULT_PROTOCOL), simulated_groups(model), result.horizon, features
+    )
+
+
+def _record(out: Path, result: Result, plan: Simulation | None) -> Record:
+    if (size := files.bytes_of(out)) > (free := free_memory()):
+        raise InputError(
+            f"{out / files.FOLDER}: takes {size / 2**30:,.1f} GiB, and {free / 2**30:,.1f} GiB of memory is "
+            "free; move it away to open the run without it, and read its files one by one with NumPy"
+        )
+    keeper = Keeper(result.horizon, result.arms)
+    keeper.load(out, result.horizon)
+    timekeeping = Timekeeping(
+        result.episodes > 0, result.doubling, result.shards, result.network, result.seed
+    )
+    return Record._of(keeper.columns, timekeeping, plan)

@@ -1,0 +1,92 @@
+"""The figure of a run. Importing this file imports Matplotlib."""
+
+import io
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from rb_distributed.algorithm.episodes import TRIGGERS
+from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.reports.style import COLOURS, own_style
+
+_FONT_SIZE = 10
+_MOST_POINTS = 2000
+_MOST_COLUMNS, _MOST_ROWS = 600, 200  # of who was acted on, so that each has a pixel
+_CAUSES = {"time": COLOURS[2], "doubling": COLOURS[3]}
+
+
+class RunFigure(Figure):
+    """It shows in a notebook without pyplot, which would keep it alive and show it twice."""
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        image = io.BytesIO()
+        with own_style(_FONT_SIZE):
+            self.savefig(image, format="png", dpi=200)
+        return image.getvalue(), {"width": round(100 * self.get_figwidth())}
+
+
+def plot_run(title: str, curve: Array, label: str, triggers: Array, actions: Array | None) -> Figure:
+    """A `curve` over the steps, below it where episodes began, and below that who was acted on."""
+    has_episodes = any(TRIGGERS.index(cause) in triggers for cause in _CAUSES)
+    heights = [3.0, *([0.45] if has_episodes else []), *([] if actions is None else [2.2])]
+    with own_style(_FONT_SIZE):
+        figure = RunFigure(figsize=(7, sum(heights) + 0.9), layout="constrained")
+        panels = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
+        _draw_curve(panels[0], curve, label)
+        if has_episodes:
+            _draw_episodes(panels[1], triggers)
+        if actions is not None:
+            _draw_actions(figure, panels[-1], actions)
+        panels[0].set_title(title)
+        panels[-1].set(xlabel="step", xlim=(0.5, len(curve) + 0.5))
+        panels[-1].xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
+        panels[-1].xaxis.set_major_formatter("{x:,.0f}")
+        figure.align_ylabels()
+    return figure
+
+
+def _draw_curve(axes: Axes, curve: Array, label: str) -> None:
+    steps = np.unique(np.linspace(1, len(curve), _MOST_POINTS).astype(int))
+    axes.plot(steps, curve[steps - 1], marker="o" if len(steps) == 1 else "")
+    axes.set_ylabel(label)
+    axes.yaxis.set_major_formatter("{x:,.10g}")
+
+
+def _draw_episodes(axes: Axes, triggers: Array) -> None:
+    spacing = math.ceil(len(triggers) / _MOST_POINTS)  # marks that are closer could not be told apart
+    for row, (cause, colour) in enumerate(_CAUSES.items()):
+        steps = np.flatnonzero(triggers == TRIGGERS.index(cause)) + 1
+        _, firsts = np.unique(steps // spacing, return_index=True)
+        axes.vlines(steps[firsts], row - 0.38, row + 0.38, color=colour, linewidth=0.8)
+    axes.set_yticks(range(len(_CAUSES)), [f"by {cause}" for cause in _CAUSES])
+    axes.set(ylabel="episodes", ylim=(len(_CAUSES) - 0.4, -0.6))
+    axes.tick_params(axis="y", length=0, labelsize="small")
+    axes.grid(False)
+
+
+def _draw_actions(figure: Figure, axes: Axes, actions: Array) -> None:
+    steps, arms = actions.shape
+    wide = math.ceil(steps / _MOST_COLUMNS)
+    tall = math.ceil(arms / _MOST_ROWS)
+    shares = _means(_means(actions, wide).T, tall)
+    extent = 0.5, shares.shape[1] * wide + 0.5, shares.shape[0] * tall - 0.5, -0.5
+    darkest = shares.max() or 1
+    image = axes.imshow(
+        shares, cmap="Blues", vmin=0, vmax=darkest, aspect="auto", interpolation="nearest", extent=extent
+    )
+    axes.set(ylabel="arm", ylim=(arms - 0.5, -0.5))
+    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
+    axes.yaxis.set_major_formatter("{x:,.0f}")
+    axes.grid(False)
+    if wide == tall == 1:
+        axes.set_ylabel("arm (dark: acted on)")
+    else:
+        figure.colorbar(image, ax=axes, label="share acted on", pad=0.02)
+
+
+def _means(rows: Array, size: int) -> Array:
+    """Of each `size` consecutive rows."""
+    return np.array([rows[start : start + size].mean(axis=0) for start in range(0, len(rows), size)])

@@ -1,0 +1,1 @@
+"""The record of a run: what each arm did in each step."""

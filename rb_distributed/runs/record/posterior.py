@@ -1,0 +1,49 @@
+"""An arm's posterior at any step: a fresh learner is shown the record up to there."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rb_distributed.algorithm.learning.catalog import posterior_mean
+from rb_distributed.algorithm.learning.learner import EpisodicLearner
+from rb_distributed.algorithm.learning.posterior import Belief
+from rb_distributed.algorithm.learning.priors import pooling
+from rb_distributed.algorithm.plan import DirectLink
+from rb_distributed.algorithm.roles.block import Block
+from rb_distributed.algorithm.roles.pooled import PooledPrior
+from rb_distributed.algorithm.roles.setup import Setup
+from rb_distributed.algorithm.roles.timing import Stopwatch
+from rb_distributed.common.numerics.arrays import Array
+
+_ARM_STEPS_AT_ONCE = 2**21
+
+
+def posterior_after(setup: Setup, arm: int, states: Array, actions: Array, successors: Array) -> Belief:
+    """The arm's, after the steps (L, n) of a run whose coordinator had this setup."""
+    is_pooled = setup.method.pooled
+    own = slice(None) if is_pooled else slice(arm, arm + 1)  # a pooled prior rests on all arms
+    setup = replace(setup, arms=setup.arms.part(own), blocks=1)
+    learner = setup.observation.episodic(setup.arms, setup.method.seed, posterior_mean)
+    history = states[:, own], actions[:, own], successors[:, own]
+    prior = PooledPrior(setup)
+    link = DirectLink([Block(setup, learner, np.empty(0))])
+    step = len(actions) + 1
+    shown = 0
+    refit = pooling.FIRST_REFIT
+    while is_pooled and refit < step:  # the arms sample before the prior of the same step reaches them
+        _show(setup, learner, history, shown, refit - 1)
+        prior.refit(link, Stopwatch())
+        shown = refit - 1
+        refit = pooling.next_refit(refit)
+    _show(setup, learner, history, shown, len(actions))
+    ((_, belief),) = learner.beliefs(np.array([arm if is_pooled else 0]), step)
+    return belief
+
+
+def _show(setup: Setup, learner: EpisodicLearner, history: tuple[Array, ...], start: int, stop: int) -> None:
+    observation = setup.observation
+    batch = max(1, _ARM_STEPS_AT_ONCE // len(setup.arms))
+    for row in range(start, stop, batch):
+        states, actions, successors = (np.array(part[row : min(row + batch, stop)]) for part in history)
+        readings = observation.readings(states[0], actions, successors)
+        learner.observe(row + 1, observation.visible(states[0]), actions, readings)
