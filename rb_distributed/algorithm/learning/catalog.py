@@ -124,10 +124,18 @@ def _round_robin(arms: Arms, seed: int) -> Learner:
     return RoundRobin(arms, seed)
 
 
-def _qwi(arms: Arms, seed: int) -> Learner:
-    from rb_distributed.algorithm.learning.qwi import LONGEST_PERIOD, Qwi
+def _qwi(arms: Arms, seed: int, **settings: float) -> Learner:
+    from rb_distributed.algorithm.learning.qwi import Qwi
+    from rb_distributed.algorithm.learning.settings import QwiSettings
 
-    return Qwi(arms, seed, period=min(arms.total, LONGEST_PERIOD))
+    return Qwi(arms, seed, QwiSettings.model_validate(settings))
+
+
+def _wiql(arms: Arms, seed: int, **settings: float) -> Learner:
+    from rb_distributed.algorithm.learning.settings import WiqlSettings
+    from rb_distributed.algorithm.learning.wiql import Wiql
+
+    return Wiql(arms, seed, WiqlSettings.model_validate(settings))
 
 
 def _model_sampler(arms: Arms, seed: int) -> Learner:
@@ -141,6 +149,7 @@ LEARNERS = {
     "optimistic": from_models(optimistic),
     "posterior-mean": from_models(posterior_mean),
     "qwi": LearnerKind(_qwi, keeps_indices=False, bytes_per_cell=16),
+    "wiql": LearnerKind(_wiql, keeps_indices=False),
     "optimal-tsde": LearnerKind(_model_sampler, has_posterior=True, joint=True),
     "oracle": replace(once(posterior_mean), sees_truth=True, on_action=posterior_mean),
     "myopic": once(myopic),

@@ -1,20 +1,25 @@
 """How the arms learn. Beside the problem, and a protocol that says so, only this changes a decision."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Annotated
 
 from pydantic import Field, PlainValidator
 
 from rb_distributed.algorithm.learning.catalog import LEARNERS, LearnerKind, each_episode
 from rb_distributed.algorithm.learning.learner import IndexRule
+from rb_distributed.algorithm.learning.settings import read_name
 from rb_distributed.common.checking import Checked
 from rb_distributed.limits import MAX_SEED
 from rb_distributed.options import Doubling, Prior
 
 
 def _learner(value: object) -> object:
-    if not (callable(value) or (isinstance(value, str) and value in LEARNERS)):
+    if callable(value):
+        return value
+    if not (isinstance(value, str) and read_name(value).base in LEARNERS):
         raise ValueError(f"must be one of {', '.join(LEARNERS)} or a function, got {value!r}")
-    return value
+    return str(read_name(value))
 
 
 class Method(Checked):
@@ -27,7 +32,11 @@ class Method(Checked):
 
     @property
     def kind(self) -> LearnerKind:
-        return LEARNERS[self.learner] if isinstance(self.learner, str) else each_episode(self.learner)
+        if not isinstance(self.learner, str):
+            return each_episode(self.learner)
+        base, settings = read_name(self.learner)
+        kind = LEARNERS[base]
+        return replace(kind, make=partial(kind.make, **dict(settings))) if settings else kind
 
     @property
     def pooled(self) -> bool:

@@ -6,8 +6,10 @@ with ν the visits of (s, u):
     Q_k(s,u) += C / ceil(ν/500) · (r + (1-u) λ_k + max_v Q_k(s',v) - mean(Q_k) - Q_k(s,u))
     λ_k      += C' / (1 + ceil(t ln t / 500)) · (Q_k(k,1) - Q_k(k,0))
 
-Implementations differ on whether λ moves at every step or at every n-th. The product takes every n-th, up to
-LONGEST_PERIOD, which gives QWI the lower regret in both of the paper's environments.
+The rules follow public implementations rather than that paper. They differ on whether λ moves at every step
+or at every n-th. The default period is n, up to LONGEST_PERIOD, which gives QWI the lower regret in both of
+the paper's environments. λ's steps add up to only about log log t, so at small rates it stays far from the
+true indices.
 """
 
 import math
@@ -15,15 +17,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rb_distributed.algorithm.learning.learner import Learner
+from rb_distributed.algorithm.learning.exploring import EpsilonGreedy
+from rb_distributed.algorithm.learning.settings import QwiSettings
 from rb_distributed.common.numerics.arrays import Array, read_only
 from rb_distributed.common.numerics.compiled import kernel
-from rb_distributed.common.numerics.streams import EXPLORATION, uniforms
+from rb_distributed.errors import InputError
 from rb_distributed.problem.arrays import Arms
 
-EXPLORATION_RATE = 0.1
 LONGEST_PERIOD = 80  # the paper's most arms; with thousands, λ would otherwise never move
-_ALL_ARMS_ALIKE = np.zeros(1, np.int64)
+_DIVERGED = 1e200  # far beyond any reward, and still far from overflowing
 
 
 class _Tables(NamedTuple):
@@ -36,16 +38,11 @@ class _Tables(NamedTuple):
     visits: Array  # (arms, action, state)
 
 
-class Qwi(Learner):
-    """`period` is the number of steps between moves of λ. The rates are the paper's C and C'."""
-
-    def __init__(
-        self, arms: Arms, seed: int, period: int, q_rate: float = 0.03, subsidy_rate: float = 0.01
-    ) -> None:
+class Qwi(EpsilonGreedy):
+    def __init__(self, arms: Arms, seed: int, settings: QwiSettings) -> None:
         super().__init__(arms, seed)
-        self.period = period
-        self.q_rate = q_rate
-        self.subsidy_rate = subsidy_rate
+        self.settings = settings
+        self.period = settings.period or min(arms.total, LONGEST_PERIOD)
         count = len(arms)
         width = arms.width
         self.tables = _Tables(
@@ -54,26 +51,20 @@ class Qwi(Learner):
             rewards=read_only(arms.rewards),
             q=np.zeros((count, width, 2, width)),
             q_sums=np.zeros((count, width)),
-            subsidies=self.table,
+            subsidies=self.estimates,
             visits=np.zeros((count, 2, width), np.int32),
         )
-        self._all_tied = np.ones((count, width))
-        self._everyone = np.arange(count)
+
+    def exploration(self, step: int) -> float:
+        return self.settings.exploration
 
     def observe(self, step: int, states: Array, actions: Array, successors: Array) -> bool:
         slowdown = 1 + math.ceil(step * math.log(step) / 500)
-        subsidy_rate = 0.0 if step % self.period else self.subsidy_rate / slowdown
-        _update(self.tables, states, actions, successors, self.q_rate, subsidy_rate)
+        subsidy_rate = 0.0 if step % self.period else self.settings.subsidy_rate / slowdown
+        _update(self.tables, states, actions, successors, self.settings.q_rate, subsidy_rate)
+        if subsidy_rate and not (np.abs(self.estimates) < _DIVERGED).all():
+            raise InputError(f"learner: qwi's indices have diverged by step {step:,}; lower its subsidy_rate")
         return False
-
-    def refresh(self, step: int) -> Array:
-        # Every block draws the same number, so all explore together and the tie keys pick m at random.
-        exploring = uniforms(self.seed, EXPLORATION, _ALL_ARMS_ALIKE, step)[0] < EXPLORATION_RATE
-        self.table = self._all_tied if exploring else self.tables.subsidies
-        if self.arms.final.any():
-            self.table = self.table.copy()
-            self.bar_final_states(self._everyone)
-        return self._everyone
 
     def arrays(self) -> dict[str, Array]:
         tables = self.tables
