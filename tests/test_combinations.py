@@ -9,6 +9,7 @@ from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.protocols.catalog import PROTOCOLS, protocol_of
 
 HORIZON = 60
+RIVALS = "wiql", "wiql(q_rate=0.5,discount=0.9,exploration=0.3)", "qwi(q_rate=0.3,period=2,exploration=0.3)"
 OWN_PROTOCOL = rb.Reporting(
     speaks=lambda report: (report.uniform() < 0.2) | report.acted_since | (report.index > report.last_sent),
     ranks=lambda heard: heard.index + 0.1 * heard.age - heard.acted_since,
@@ -134,6 +135,17 @@ def _no_plots(monkeypatch):
 @pytest.mark.parametrize("seed", seeds(20, 60))
 def test_layout_protocol_and_resuming_change_no_decision(seed, tmp_path):
     problem, options = drawn_run(seed)
+    check_one_outcome(problem, options, drawn_layouts(problem, options), outcome, tmp_path)
+
+
+@pytest.mark.parametrize("seed", seeds(6, 18))
+def test_nor_do_they_change_those_of_a_rival_with_settings(seed, tmp_path):
+    problem, options = next(
+        drawn
+        for drawn in map(drawn_run, range(100 * seed, 100 * seed + 20))
+        if drawn[0].observed != "on-action"
+    )
+    options |= {"learner": RIVALS[seed % len(RIVALS)], "shards": 1}
     check_one_outcome(problem, options, drawn_layouts(problem, options), outcome, tmp_path)
 
 

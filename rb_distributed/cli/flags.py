@@ -32,7 +32,14 @@ Prior = Annotated[options.Prior, Option(help="'pooled' lets the arms of a group 
 Protocol = Annotated[
     str, Option(metavar="|".join(PROTOCOLS), help="What coordinator and arms send each other.")
 ]
-Learner = Annotated[str, Option(metavar="|".join(LEARNERS), help="Who decides.")]
+Learner = Annotated[
+    str,
+    Option(
+        metavar="NAME",
+        help=f"Who decides: {', '.join(LEARNERS)}. qwi and wiql take settings, as in "
+        "'qwi(q_rate=0.3,period=1)'.",
+    ),
+]
 Engine = Annotated[options.EngineName, Option(help="'local' runs in this process, without Ray.")]
 Actors = Annotated[str, Option(metavar="auto|per-arm|K", help="One actor per arm, or K blocks of arms.")]
 Transport = Annotated[

@@ -103,6 +103,7 @@ def _rank(out: Path) -> Path:
 
 
 def methods_of(learners: Sequence[str | IndexRule], doubling: str, prior: str) -> dict[str, Method]:
+    learners = [_spelled_alike(each) if isinstance(each, str) else each for each in learners]
     methods = {}
     for name, learner in zip(distinct_names(learners), learners, strict=True):
         base, *suffixes = _BEFORE_SUFFIX.split(learner) if isinstance(learner, str) else [learner]
@@ -115,6 +116,13 @@ def methods_of(learners: Sequence[str | IndexRule], doubling: str, prior: str) -
     if len(different) < len(learners):
         raise InputError("learners: give none twice")
     return methods
+
+
+def _spelled_alike(learner: str) -> str:
+    """With its settings written as `run` names them."""
+    base, *suffixes = _BEFORE_SUFFIX.split(learner)
+    with explained():
+        return "+".join([str(Method(learner=base).learner), *suffixes])
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """QWI and WIQL, against their equations written plainly, and the settings in their names."""
 
+import json
 import math
 
 import numpy as np
@@ -11,6 +12,7 @@ import rb_distributed as rb
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.plan import connect_directly
 from rb_distributed.algorithm.simulating import simulating
+from rb_distributed.common.reports.rows import read_table
 
 EXPLORATION = 3
 
@@ -156,3 +158,26 @@ def test_bad_settings_are_refused(learner, message):
 def test_rates_at_which_qwi_diverges_end_the_run_with_their_name():
     with pytest.raises(rb.InputError, match=r"diverged by step .* lower its subsidy_rate"):
         run("qwi(q_rate=1,subsidy_rate=100,period=1)", 2000)
+
+
+def test_a_study_takes_settings_in_its_list_of_learners(cli, tmp_path):
+    def study(learners, *more):
+        sizes = "--env", "circulant", "--horizon", 20, "--paths", 2, "--engine", "local"
+        return cli("study", "regret", *sizes, "--learners", learners, "--out", tmp_path, "--json", *more)
+
+    rows = json.loads(study("qwi(period=1, q_rate=.5),qwi,wiql(discount=0.9)").out)["rows"]
+    names = ["qwi(q_rate=0.5,period=1)", "qwi", "wiql(discount=0.9)"]
+    assert [row["learner"] for row in rows] == names
+    first_path = read_table(tmp_path / "paths.csv")[0]
+    assert first_path.decisions_digest == run(names[0]).decisions_digest
+    assert study(",".join(names), "--resume").code == 0
+    assert "give none twice" in study("qwi,qwi(q_rate=0.03)").err
+
+
+def test_with_higher_rates_qwi_does_well_on_its_authors_problem():
+    def share_of_the_oracles_reward(learner):
+        result = rb.run(rb.environment("circulant", 100), horizon=1000, learner=learner, engine="local")
+        return result.reward / (result.reward + result.regret)  # random play earns 0
+
+    assert share_of_the_oracles_reward("qwi") < 0.1
+    assert share_of_the_oracles_reward("qwi(q_rate=0.3,subsidy_rate=1)") > 0.7
