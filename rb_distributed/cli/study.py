@@ -63,6 +63,7 @@ def regret(
         list[str] | None,
         Option(metavar="NAME,...", help=f"Built-in problems: {', '.join(ENVIRONMENTS)}, or all."),
     ] = None,
+    simulator: flags.Simulator = None,
     arms: _Arms = "",
     learners: Annotated[str, Option(metavar="NAME,...", help=f"{_USUAL_LEARNERS} {_LEARNERS}")] = "",
     paths: _Paths = 50,
@@ -81,10 +82,12 @@ def regret(
         check_one_source(None, None, None)
     _show(
         rb.study_regret,
-        "problem arms learner regret regret_error episodes",
+        "problem arms learner regret regret_error reward random_reward gain "
+        "gain_error episodes share share_error",
         json,
         problem=problems if len(problems) > 1 else problems[0],
         out=out,
+        simulator=simulator,
         arms=_numbers("arms", arms),
         learners=_words(learners),
         paths=paths,
@@ -103,6 +106,7 @@ def tradeoff(
     out: _Out,
     problem: flags.ProblemFile = None,
     env: flags.Env = None,
+    simulator: flags.Simulator = None,
     arms: Annotated[int | None, Option(help="Default: the file's, or 400.")] = None,
     budget: flags.Budget = None,
     shards: Annotated[str, Option(metavar="K,K,...", help="The numbers of shards to try.")] = "1,2,8",
@@ -126,6 +130,7 @@ def tradeoff(
         json,
         problem=problem or env,
         out=out,
+        simulator=simulator,
         arms=arms,
         budget=budget,
         shards=_numbers("shards", shards),
@@ -147,6 +152,7 @@ def network(
     out: _Out,
     problem: flags.ProblemFile = None,
     env: flags.Env = None,
+    simulator: flags.Simulator = None,
     arms: Annotated[int | None, Option(help="Default: the file's, or 200.")] = None,
     budget: flags.Budget = None,
     delay: Annotated[str, Option(metavar="D,D,...", help="The steps that a report takes.")] = "1,2,4,8",
@@ -174,6 +180,7 @@ def network(
         json,
         problem=problem or env,
         out=out,
+        simulator=simulator,
         arms=arms,
         budget=budget,
         delay=_numbers("delay", delay),
@@ -197,6 +204,7 @@ def overhead(
     out: _Out,
     problem: flags.ProblemFile = None,
     env: flags.Env = None,
+    simulator: flags.Simulator = None,
     arms: _Arms = "10,100,1000,10000",
     budget: flags.Budget = None,
     actors: _Actors = "1,2,4",
@@ -218,6 +226,7 @@ def overhead(
         json,
         problem=problem or env,
         out=out,
+        simulator=simulator,
         arms=_numbers("arms", arms),
         budget=budget,
         actors=_numbers("actors", actors),
@@ -268,7 +277,7 @@ def _show(job: Callable[..., "rb.Study"], columns: str, json: bool, **options: o
         print_json({"version": 1, "report": str(study.report), "findings": study.findings, **rows})
         return
     if columns:
-        _print_rows(study.rows, [*columns.split(), *(["share", "share_error"] if study.ranking else [])])
+        _print_rows(study.rows, columns.split())
     if study.ranking:
         print()
         _print_rows(study.ranking, list(vars(study.ranking[0])))
@@ -277,7 +286,8 @@ def _show(job: Callable[..., "rb.Study"], columns: str, json: bool, **options: o
 
 
 def _print_rows(rows: Sequence[object], columns: Sequence[str]) -> None:
-    print_table(columns, ([getattr(row, name) for name in columns] for row in rows))
+    filled = [name for name in columns if any(getattr(row, name, None) is not None for row in rows)]
+    print_table(filled, ([getattr(row, name) for name in filled] for row in rows))
 
 
 def _words(text: str) -> list[str]:

@@ -12,6 +12,12 @@ from rb_distributed.common.reports.plots import logarithmic, short
 from rb_distributed.common.reports.rows import Row, column, distinct, having, read_table
 from rb_distributed.studies.shared.estimates import CLEAR, is_clear
 from rb_distributed.studies.shared.folder import add_settings, read_settings, save_findings
+from rb_distributed.studies.shared.measures import (
+    GAIN,
+    NO_REGRET,
+    REGRET,
+    measure_of,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,11 +38,18 @@ _WORST = {
 }
 _MARKERS = "os^Dvx"
 _LITTLE = 0.5  # of the gain
+_MEASURED = {
+    REGRET: "Regret is against an oracle that knows the true model and has a perfect network, on the same "
+    "random numbers. The gain is that oracle's over random play, so what a protocol does not keep is the "
+    "price of both the network and learning.",
+    GAIN: f"{NO_REGRET} What a protocol keeps is a share of the learner's own gain on a perfect network.",
+}
 
 
 def write_network_report(out: Path) -> Path:
     points = read_table(out / "network.csv")
     protocols = read_table(out / "protocols.csv")
+    measure = measure_of(points)
     page = Page(f"What the network costs on {read_settings(out)['problem']}")
     save_findings(out, page, network_answer(points, protocols))
     settings = [setting for setting in _AXES if having(points, setting=setting)]
@@ -45,16 +58,16 @@ def write_network_report(out: Path) -> Path:
         for panel, setting in zip(panels.flat, settings, strict=True):
             _draw(panel, having(points, setting=setting), "value", "-")
             perfect = having(points, setting=PERFECT)[0]
-            panel.axhline(perfect.regret, color="grey", linestyle=":", label="a perfect network")
+            panel.axhline(measure.value(perfect), color="grey", linestyle=":", label="a perfect network")
             panel.set(xlabel=_AXES[setting], xticks=distinct(having(points, setting=setting), "value"))
     page.chapter(NEXT)
     page.section(
         "Choosing a protocol",
-        "The answer weighs all the networks alike. If you know yours, take the protocol that is lowest in "
-        "its panel, and give `run` all of its settings at once.",
+        "The answer weighs all the networks alike. If you know yours, take the protocol with "
+        f"{measure.best} in its panel, and give `run` all of its settings at once.",
     )
     page.chapter(EVIDENCE)
-    page.section("Regret against reports", "One point for each protocol and network.")
+    page.section(f"{measure.noun.capitalize()} against reports", "One point for each protocol and network.")
     with page.figure("reports", 1, 1) as ((panel,),):
         _draw(panel, points, "reports", "")
         logarithmic(panel, y=False)
@@ -67,10 +80,8 @@ def write_network_report(out: Path) -> Path:
     add_settings(page, out)
     page.section(
         "What is measured",
-        "Regret is against an oracle that knows the true model and has a perfect network, on the same random "
-        "numbers. The gain is that oracle's over random play, so what a protocol does not keep is the price "
-        "of both the network and learning. Taken literally, the paper's protocol ranks the last index that "
-        f"it heard, however old. Bars are 95% intervals. A lead is clear above {CLEAR} standard errors.",
+        f"{_MEASURED[measure]} Taken literally, the paper's protocol ranks the last index that it heard, "
+        f"however old. Bars are 95% intervals. A lead is clear above {CLEAR} standard errors.",
     )
     return page.save(out)
 
@@ -78,25 +89,25 @@ def write_network_report(out: Path) -> Path:
 def _draw(panel: "Axes", points: Sequence[Row], x: str, line: str) -> None:
     for protocol, marker in zip(distinct(points, "protocol"), cycle(_MARKERS)):
         own = having(points, protocol=protocol)
-        regrets = column(own, "regret")
-        margins = 1.96 * column(own, "regret_error")
+        regrets = column(own, measure_of(points).column)
+        margins = 1.96 * column(own, f"{measure_of(points).column}_error")
         style: dict[str, Any] = {"fillstyle": "none", "capsize": 2, "label": short(protocol)}
         panel.errorbar(column(own, x), regrets, margins, fmt=marker + line, **style)
-    panel.set_ylabel("regret")
+    panel.set_ylabel(measure_of(points).label)
 
 
 def network_answer(points: Sequence[Row], protocols: Sequence[Row]) -> Answer:
-    """Of the protocols without clearly more regret than the best, the one with the fewest reports."""
+    """Of the protocols that are not clearly worse than the best, the one with the fewest reports."""
+    measure = measure_of(points)
     (perfect,) = having(points, setting=PERFECT, protocol=DEFAULT_PROTOCOL)
     if perfect.kept is None:
-        sentence = (
-            "Even the oracle earns no clearly larger reward than random play, so there is no gain to keep."
-        )
+        who = "Even the oracle" if measure is REGRET else "Even on a perfect network, the learner"
+        sentence = f"{who} earns no clearly larger reward than random play, so there is no gain to keep."
         return Answer("These paths cannot tell which protocol to use.", [sentence], "unsure")
-    close = [row for row in protocols if not is_clear(row.extra_regret, row.extra_regret_error)]
-    chosen = min(close, key=lambda row: (round(row.reports, 2), row.regret))
+    close = [row for row in protocols if not is_clear(*measure.extra_loss(row))]
+    chosen = min(close, key=lambda row: (round(row.reports, 2), measure.loss(row)))
     sentences = [
-        f"On a perfect network the learner keeps {perfect.kept:z.0%} of the oracle's gain over random play.",
+        _on_a_perfect_network(perfect),
         f"Over the imperfect networks, {_shares(protocols)}.",
         *(
             _at_its_worst(having(points, setting=setting))
@@ -118,6 +129,17 @@ def network_answer(points: Sequence[Row], protocols: Sequence[Row]) -> Answer:
     return Answer(f"Use {chosen.protocol}.", sentences, "good", figures, cautions)
 
 
+def _on_a_perfect_network(row: Row) -> str:
+    if measure_of([row]) is REGRET:
+        return (
+            f"On a perfect network the learner keeps {row.kept:z.0%} of the oracle's gain over random play."
+        )
+    return (
+        f"On a perfect network the learner earns {plain(row.reward)} and random play "
+        f"{plain(row.random_reward)}. The shares below are of that gain."
+    )
+
+
 def _shares(rows: Sequence[Row]) -> str:
     return "; ".join(f"{row.protocol} keeps {row.kept:z.0%} ± {100 * row.kept_error:.1f}" for row in rows)
 
@@ -129,12 +151,13 @@ def _at_its_worst(rows: Sequence[Row]) -> str:
 
 
 def _reason(chosen: Row, close: Sequence[Row]) -> str:
+    measure = measure_of(close)
     rate = plain(chosen.reports)
     reports = f"{rate} {'report' if rate == '1' else 'reports'} per arm and step"
     others = [row.protocol for row in close if row is not chosen]
     if not others:
-        return f"{chosen.protocol} has clearly the least regret, with {reports}."
+        return f"{chosen.protocol} has clearly {measure.best}, with {reports}."
     return (
-        f"Neither {chosen.protocol} nor {' nor '.join(others)} has clearly more regret than the best. "
+        f"Neither {chosen.protocol} nor {' nor '.join(others)} has clearly {measure.worse} than the best. "
         f"Of those, {chosen.protocol} sends the least: {reports}."
     )

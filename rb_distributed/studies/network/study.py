@@ -12,16 +12,15 @@ from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.network.settings import Network
 from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL, THRESHOLD, protocol_of
 from rb_distributed.algorithm.protocols.reporting import Heard, Reporting
+from rb_distributed.algorithm.worlds.simulators.fleet import MakeSimulator
 from rb_distributed.common.checking import explained
 from rb_distributed.common.code_identity import Code
 from rb_distributed.common.folders import claimed_folder
-from rb_distributed.common.machine import free_memory
 from rb_distributed.common.names import name_of
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.progress import Progress, silent
 from rb_distributed.common.reports.rows import Row, read_table, write_table
 from rb_distributed.engines.engine import Where
-from rb_distributed.engines.layout import check_memory
 from rb_distributed.engines.opening import staying_connected
 from rb_distributed.errors import InputError
 from rb_distributed.options import Doubling, EngineName, Prior
@@ -29,6 +28,11 @@ from rb_distributed.problem.fingerprint import fingerprint
 from rb_distributed.studies.network.report import LITERAL, PERFECT, write_network_report
 from rb_distributed.studies.shared.estimates import estimate, shares_by_path
 from rb_distributed.studies.shared.folder import VERSION, Study
+from rb_distributed.studies.shared.measures import (
+    REGRET,
+    measure_of_paths,
+    rewards_of,
+)
 from rb_distributed.studies.shared.paths import (
     RANDOM_PLAY,
     Contest,
@@ -38,7 +42,7 @@ from rb_distributed.studies.shared.paths import (
     own_protocols,
     play_paths,
 )
-from rb_distributed.studies.shared.sources import ProblemSource, source_of
+from rb_distributed.studies.shared.sources import ProblemSource, simulator_identity, source_of
 
 _USUAL_ARMS = 200
 _USUAL_CAPACITIES = 0.5, 0.2, 0.05  # as shares of the arms
@@ -60,6 +64,7 @@ def study_network(
     problem: ProblemSource,
     *,
     out: str | Path,
+    simulator: MakeSimulator | str | None = None,
     arms: int | None = None,
     budget: int | None = None,
     protocols: Sequence[Reporting] = (),
@@ -80,13 +85,14 @@ def study_network(
 ) -> Study:
     """Compare `gather`, `threshold` and the paper's protocol taken literally, one fault at a time.
 
-    problem: as for `study_regret`. `arms` scales it, and is 200 by default for one without counts.
+    problem, simulator: as for `study_regret`.
+    arms: scales the problem. It is 200 by default for one without counts.
     protocols: your own, to be measured beside those.
     delay, loss, bits, capacity: the values to try of each setting of `Network`. The capacities are by default
         a half, a fifth and a twentieth of the arms.
     resume: keep the paths already in `out`. `paths` may then be larger than before.
     """
-    source = source_of(problem).with_budget(budget)
+    source = source_of(problem, simulator).with_budget(budget)
     count = (source.arms or _USUAL_ARMS) if arms is None else arms
     check_paths(paths, seed)
     with explained():
@@ -100,16 +106,19 @@ def study_network(
     talks |= {LITERAL: protocol_of(Reporting(ranks=_as_heard)), **own}
     faults = [(PERFECT, None), *((setting, value) for setting in tried for value in tried[setting])]
     points = {str([name, *fault]): Point(name, *fault) for name, fault in product(talks, faults)}
+    methods = dict.fromkeys(points, method)
+    if source.make(count, seed).has_truth:  # otherwise random play is the yardstick, and played anyway
+        methods[RANDOM_PLAY] = Method(learner="random")
     contest = Contest(
         {source.name: source.make},
-        dict.fromkeys(points, method) | {RANDOM_PLAY: Method(learner="random")},
+        methods,
         horizon,
         {name: talks[point.protocol] for name, point in points.items()},
         {name: point.network for name, point in points.items()},
+        source.simulators,
     )
     keys = [PathKey(source.name, count, seed + path) for path in range(paths)]
-    plan = max(contest.plans(keys[0]).values(), key=lambda plan: plan.bytes_per_arm)
-    check_memory(plan, processes=0, free=free_memory())
+    first = contest.checked_problem(keys[0])
     identity: dict[str, object] = {"job": "network study", "problem": source.name, "arms": count, **tried}
     identity |= {
         "horizon": horizon,
@@ -118,11 +127,12 @@ def study_network(
         "doubling": doubling,
         "prior": prior,
     }
-    identity |= {"problem_sha256": fingerprint(plan.problem), "problem_code_sha256": source.code}
+    identity |= {"problem_sha256": fingerprint(first), "problem_code_sha256": source.code}
     identity |= {"learner_code_sha256": Code({name_of(learner): learner}), **own_identity}
+    identity |= simulator_identity(source.simulators)
     folder = Path(out)
     with (
-        claimed_folder(folder, VERSION, identity, {"budgets": [plan.problem.budget], "paths": paths}, resume),
+        claimed_folder(folder, VERSION, identity, {"budgets": [first.budget], "paths": paths}, resume),
         staying_connected(engine, address, progress),
     ):
         played = list(play_paths(contest, keys, folder, engine, progress).values())
@@ -153,24 +163,32 @@ def tables_of(
 ) -> tuple[list[Row], list[Row]]:
     """A row for each point, and one for each protocol over all the imperfect networks."""
 
-    def regrets(names: Sequence[str]) -> Array:
+    def results(names: Sequence[str]) -> list[PathResult]:
+        return [path[name] for path in played for name in names]
+
+    def losses(names: Sequence[str]) -> Array:
         return np.array([np.mean([path[name]["curve"][-1] for name in names]) for path in played])
 
     def figures(names: Sequence[str]) -> dict[str, float | None]:
-        counts = (path[name]["links"] for path in played for name in names)
+        counts = (result["links"] for result in results(names))
         reports, lost, bits = np.mean([[own["reports"], own["lost"], own["bits"]] for own in counts], axis=0)
         traffic = {"reports": reports / arm_steps, "lost": lost / arm_steps, "bits": bits / arm_steps}
-        kept = shares_by_path(regrets(names), regrets([RANDOM_PLAY]))
-        return estimate("regret", regrets(names)) | estimate("kept", kept) | traffic
+        kept = estimate("kept", shares_by_path(losses(names) - ideal, at_random - ideal))
+        return measure.estimate(losses(names)) | rewards_of(results(names)) | kept | traffic
 
+    measure = measure_of_paths(results(list(points)))
+    # What is kept is a share of the oracle's gain, or without one, of the learner's on a perfect network.
+    no_loss = np.zeros(len(played))
+    perfect = [name for name, point in points.items() if point[:2] == (DEFAULT_PROTOCOL, PERFECT)]
+    ideal, at_random = (no_loss, losses([RANDOM_PLAY])) if measure is REGRET else (losses(perfect), no_loss)
     by_point = [Row(**point._asdict(), **figures([name])) for name, point in points.items()]
     imperfect: dict[str, list[str]] = {}
     for name, point in points.items():
         if point.setting != PERFECT:
             imperfect.setdefault(point.protocol, []).append(name)
-    least = min(map(regrets, imperfect.values()), key=np.mean)
+    least = min(map(losses, imperfect.values()), key=np.mean)
     by_protocol = [
-        Row(protocol=protocol, **figures(names), **estimate("extra_regret", regrets(names) - least))
+        Row(protocol=protocol, **figures(names), **estimate(measure.extra_column, losses(names) - least))
         for protocol, names in imperfect.items()
     ]
     return by_point, by_protocol

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from rb_distributed.algorithm.protocols.catalog import PROTOCOLS, THRESHOLD
+from rb_distributed.algorithm.worlds.simulators.fleet import MakeSimulator
 from rb_distributed.common.folders import claimed_folder
 from rb_distributed.common.progress import Progress, silent
 from rb_distributed.common.reports.rows import Row, distinct, having, read_table, write_table
@@ -36,6 +37,7 @@ def study_overhead(
     problem: ProblemSource | None = None,
     *,
     out: str | Path,
+    simulator: MakeSimulator | str | None = None,
     arms: Sequence[int] = (10, 100, 1000, 10_000),
     budget: int | None = None,
     actors: Sequence[int] = (1, 2, 4),
@@ -53,6 +55,7 @@ def study_overhead(
     It leaves out `threshold`, which saves reports on the arms' links and not time between processes.
 
     problem: as for `study_regret`, and scaled to each of `arms`. By default maintenance with a budget of 2%.
+    simulator: as for `run`. It needs a `problem`, which names its states.
     budget: the same for each of `arms`, in place of the problem's.
     latency_ms, cluster_size: the model is projected to so many actors, each on a core of its own, and so far
         apart there and back.
@@ -61,10 +64,12 @@ def study_overhead(
     """
     if not (0 <= latency_ms <= 1e6 and 1 <= cluster_size <= MAX_ACTORS):
         raise InputError(f"latency_ms must be from 0 to 1,000,000, and cluster_size from 1 to {MAX_ACTORS:,}")
+    if simulator is not None and problem is None:
+        raise InputError("simulator: needs a problem, which names its states and gives the budget")
     layouts = layouts_of(arms, actors) + [("ray", n, n) for n in arms if n <= MOST_ARMS_WITH_OWN_ACTOR]
     # Under one rule alone, the model could not tell the cost of stepping an arm from that of sampling it.
     other_rule = "local" if doubling == "global" else "global"
-    source = WEAR if problem is None and budget is None else source_of(problem or "maintenance")
+    source = WEAR if problem is None and budget is None else source_of(problem or "maintenance", simulator)
     timer = Timer(source.with_budget(budget), horizon)
     settings, refusals = _runnable(timer, layouts, doubling)
     settings += [Setting(*layout, "gather", other_rule) for layout in layouts if layout[0] == "ray"]

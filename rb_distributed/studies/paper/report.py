@@ -11,8 +11,10 @@ from rb_distributed.common.reports.plots import logarithmic
 from rb_distributed.common.reports.rows import Row, column, distinct, having, read_table
 from rb_distributed.options import PAPER_ENVIRONMENTS
 from rb_distributed.studies.regret.report import DEFINITIONS, draw_band
-from rb_distributed.studies.shared.estimates import loses_clearly_less
 from rb_distributed.studies.shared.folder import add_settings, save_findings
+from rb_distributed.studies.shared.measures import (
+    REGRET,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,7 +61,7 @@ def paper_answer(rows: list[Row]) -> Answer:
             "against the "
             f"oracle, and QWI {plain(baseline.regret)} ± {plain(baseline.regret_error)}."
         )
-        is_ahead &= loses_clearly_less(ours, baseline)
+        is_ahead &= REGRET.is_clearly_better(ours, baseline)
         figures.append((plain(ours.regret), f"lost on {problem}; the paper has {plain(ours.published)}"))
     caution = "The paper leaves its prior and its rule for ties open, so its figures need not be met."
     verdict = "loses less than" if is_ahead else "is not clearly ahead of"

@@ -12,7 +12,8 @@ from rb_distributed.common.reports.rows import Row, column, distinct, having, re
 from rb_distributed.options import PAPER_ENVIRONMENTS, EngineName
 from rb_distributed.problem.environments import environment
 from rb_distributed.studies.paper.report import write_paper_report
-from rb_distributed.studies.regret.study import methods_of, studied
+from rb_distributed.studies.regret.learners import methods_of
+from rb_distributed.studies.regret.study import studied
 from rb_distributed.studies.shared.folder import Study
 from rb_distributed.studies.shared.paths import Contest
 

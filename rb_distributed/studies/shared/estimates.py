@@ -1,11 +1,8 @@
 """Means over sample paths with their errors, and when a difference counts as clear."""
 
-import math
-
 import numpy as np
 
 from rb_distributed.common.numerics.arrays import Array
-from rb_distributed.common.reports.rows import Row
 
 CLEAR = 2.5  # standard errors
 
@@ -29,12 +26,8 @@ def t_quantile(count: int, tries: int = 1) -> float:
 
 
 def is_clear(difference: float, error: float) -> bool:
-    """Whether one regret is clearly above another. Every study judges by this rule."""
+    """Whether one mean is clearly above another. Every study judges by this rule."""
     return difference > CLEAR * error
-
-
-def loses_clearly_less(row: Row, other: Row) -> bool:
-    return is_clear(other.regret - row.regret, math.hypot(row.regret_error, other.regret_error))
 
 
 def shares_by_path(regrets: Array, gains: Array) -> Array | None:

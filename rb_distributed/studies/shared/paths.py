@@ -1,33 +1,42 @@
-"""Sample paths: every learner and the oracle on one seed. Finished paths are kept, so a study can resume."""
+"""Sample paths: every learner and their yardstick on one seed. A study resumes from the finished ones."""
 
+import logging
 import math
-from collections.abc import Callable, Generator, Mapping, Sequence
-from contextlib import closing
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import NamedTuple, NotRequired, TypedDict
+from typing import NamedTuple, NotRequired, TypedDict, cast
 
 import numpy as np
 
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.network.settings import Network
-from rb_distributed.algorithm.plan import connect_directly, play_through
+from rb_distributed.algorithm.plan import DirectLink, connect_directly, play_through
 from rb_distributed.algorithm.protocols.catalog import protocol_of
 from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
 from rb_distributed.algorithm.protocols.reporting import Reporting
-from rb_distributed.algorithm.simulating import Simulation, as_oracle, simulating
+from rb_distributed.algorithm.roles.coordinator import SimulationCoordinator
+from rb_distributed.algorithm.simulating import Simulation, simulating, yardstick
+from rb_distributed.algorithm.worlds.simulators.tryout import try_out
+from rb_distributed.algorithm.worlds.simulators.world import Simulators
 from rb_distributed.common.code_identity import Code
+from rb_distributed.common.machine import free_memory
 from rb_distributed.common.names import ANY_PARTIAL, distinct_names
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.progress import Progress
+from rb_distributed.engines.layout import check_memory
 from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_PATHS, MAX_SEED
 from rb_distributed.problem.environments import Environment
+from rb_distributed.problem.model import Problem
 from rb_distributed.runs.analysis import exact_gains
 from rb_distributed.studies.shared.folder import Journal
 
 RANDOM_PLAY = "random play"  # in a contest, where it is the baseline and no learner of the user's
 _CURVE_POINTS = 50
+
+log = logging.getLogger("rb_distributed")
 
 
 class PathKey(NamedTuple):
@@ -40,17 +49,19 @@ class PathResult(TypedDict):
     """One learner on one path, as the journal keeps it."""
 
     reward: float
-    paper_regret: float
+    paper_regret: float | None
     optimal_regret: float | None
     episodes: int
     decisions_digest: str
-    curve: list[float]
+    curve: list[float]  # the yardstick's reward so far less the learner's
+    random_reward: NotRequired[float]  # where random play is the yardstick
     links: NotRequired[dict[str, int]]  # the fields of `LinkCounts`, where it played over a network
 
 
 class Played(TypedDict):
     key: tuple[str, int, int]
     learners: dict[str, PathResult]
+    warnings: NotRequired[Sequence[str]]
 
 
 @dataclass(frozen=True)
@@ -62,6 +73,7 @@ class Contest:
     horizon: int
     protocols: Mapping[str, SimulationProtocol] = field(default_factory=dict)  # that change the decisions
     networks: Mapping[str, Network] = field(default_factory=dict)
+    simulators: Simulators | None = None
 
     @property
     def curve_steps(self) -> Array:
@@ -72,34 +84,68 @@ class Contest:
         seeded = {name: method.model_copy(update={"seed": key.seed}) for name, method in self.methods.items()}
         return {
             name: simulating(
-                problem, seeded[name], self.horizon, self.protocols.get(name), network=self.networks.get(name)
+                problem,
+                seeded[name],
+                self.horizon,
+                self.protocols.get(name),
+                network=self.networks.get(name),
+                simulator=self.simulators,
             )
             for name in seeded
         }
 
+    def checked_problem(self, key: PathKey) -> Problem:
+        """Raises InputError unless every method can play this path here."""
+        plans = list(self.plans(key).values())
+        check_memory(max(plans, key=lambda plan: plan.bytes_per_arm), processes=0, free=free_memory())
+        return plans[0].problem
+
     def play(self, key: PathKey) -> Played:
         plans = self.plans(key)
-        oracle_plan = as_oracle(next(iter(plans.values())))
-        oracle = play_through(oracle_plan).rewards
-        # The first fifth is left out of the estimate, as the oracle's start-up transient.
-        exact = None if any(oracle_plan.problem.rules) else exact_gains(oracle_plan.problem)
-        gain, optimal_gain = exact or (oracle[self.horizon // 5 :].mean(), None)
+        rival = yardstick(next(iter(plans.values())))
+        rival_rewards = play_through(rival).rewards
+        gain, optimal_gain = _long_run_gains(rival, rival_rewards)
         learners: dict[str, PathResult] = {}
         for name, plan in plans.items():
-            coordinator = connect_directly(plan)
-            rewards, triggers, digest = coordinator.advance(math.inf)
+            with playing(plan) as coordinator:
+                rewards, triggers, digest = coordinator.advance(math.inf)
             reward = float(rewards.sum())
             learners[name] = {
                 "reward": reward,
-                "paper_regret": float(self.horizon * gain - reward),
+                "paper_regret": None if gain is None else self.horizon * gain - reward,
                 "optimal_regret": None if optimal_gain is None else self.horizon * optimal_gain - reward,
                 "episodes": int(np.count_nonzero(triggers)),
                 "decisions_digest": digest,
-                "curve": np.cumsum(oracle - rewards)[self.curve_steps - 1].tolist(),
+                "curve": np.cumsum(rival_rewards - rewards)[self.curve_steps - 1].tolist(),
             }
+            if not plan.problem.has_truth:
+                learners[name]["random_reward"] = float(rival_rewards.sum())
             if name in self.networks:
                 learners[name]["links"] = asdict(coordinator.link_counts)
+        if self.simulators:
+            return {"key": key, "learners": learners, "warnings": try_out(rival.few_simulators()).warnings}
         return {"key": key, "learners": learners}
+
+
+@contextmanager
+def playing(plan: Simulation) -> Iterator[SimulationCoordinator]:
+    coordinator = connect_directly(plan)
+    try:
+        yield coordinator
+    finally:
+        for block in cast(DirectLink, coordinator.link).blocks:
+            block.close()
+
+
+def _long_run_gains(rival: Simulation, rewards: Array) -> tuple[float | None, float | None]:
+    """The oracle's reward per step and the optimal policy's, as far as they can be had."""
+    problem = rival.problem
+    if not problem.has_truth:
+        return None, None
+    # The exact gains are those of the matrices, which a simulator need not follow.
+    exact = None if any(problem.rules) or rival.simulators else exact_gains(problem)
+    # The first fifth is left out of the estimate, as the oracle's start-up transient.
+    return exact or (float(rewards[len(rewards) // 5 :].mean()), None)
 
 
 def play_paths(
@@ -110,9 +156,13 @@ def play_paths(
     played = dict(_under_todays_names(contest, path) for path in journal.read())
     missing = [key for key in keys if key not in played]
     progress("Playing paths", len(keys) - len(missing), len(keys))
+    has_warned = False
     with journal.interruptible(), closing(_play(contest.play, missing, engine, progress)) as paths:
         for done, path in enumerate(paths, start=len(keys) - len(missing) + 1):
             journal.append(path)
+            if path.get("warnings") and not has_warned:
+                log.warning("%s", path["warnings"][0])
+                has_warned = True
             played[PathKey(*path["key"])] = path["learners"]
             progress("Playing paths", done, len(keys))
     return {key: played[key] for key in keys}

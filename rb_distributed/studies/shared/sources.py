@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rb_distributed.algorithm.worlds.simulators.fleet import MakeSimulator
+from rb_distributed.algorithm.worlds.simulators.world import Simulators, simulators_of
 from rb_distributed.common.code_identity import NO_CODE, Code
 from rb_distributed.common.names import distinct_names, name_of
 from rb_distributed.errors import InputError
@@ -25,21 +27,34 @@ class Source(NamedTuple):
     make: Environment
     arms: int | None  # its own number, if it has one
     code: Code = NO_CODE  # of the user's function, if it is one
+    simulators: Simulators | None = None
 
     def with_budget(self, budget: int | None) -> "Source":
         """The same budget at every number of arms. None keeps the problem's own."""
         return self._replace(make=partial(_with_budget, self.make, budget))
 
 
-def source_of(problem: ProblemSource) -> Source:
+def source_of(problem: ProblemSource, simulator: MakeSimulator | Simulators | str | None = None) -> Source:
+    simulators = None if simulator is None else simulators_of(simulator)
     if callable(problem):
-        return Source(name_of(problem), problem, None, Code({name_of(problem): problem}))
+        return Source(name_of(problem), problem, None, Code({name_of(problem): problem}), simulators)
     if isinstance(problem, str) and problem in ENVIRONMENTS:
-        return Source(problem, partial(environment, problem), None)
-    model = simulable(problem)
-    return Source(
-        "problem" if isinstance(problem, Problem) else Path(problem).stem, partial(_scaled, model), model.arms
-    )
+        return Source(problem, partial(environment, problem), None, simulators=simulators)
+    model = simulable(problem, simulators is not None)
+    scaled = _scaled_for_simulators if simulators else _scaled
+    return Source(_name(problem), partial(scaled, model), model.arms, simulators=simulators)
+
+
+def simulator_identity(simulators: Simulators | None) -> dict[str, object]:
+    """What a resumed study must share with its start."""
+    if simulators is None:
+        return {}
+    name = name_of(simulators.make)
+    return {"simulator": name, "simulator_code_sha256": Code({name: simulators.make})}
+
+
+def _name(problem: Problem | str | Path) -> str:
+    return "problem" if isinstance(problem, Problem) else Path(problem).stem
 
 
 def by_name(problems: ProblemSources) -> dict[str, ProblemSource]:
@@ -54,12 +69,25 @@ def by_name(problems: ProblemSources) -> dict[str, ProblemSource]:
     for each in listed:
         if isinstance(each, str | Path) and listed.count(each) > 1:
             raise InputError(f"problem: {each} is given twice")
-    names = distinct_names([each if callable(each) else source_of(each).name for each in listed])
+    names = distinct_names([each if callable(each) else _name(each) for each in listed])
     return dict(zip(names, listed, strict=True))
 
 
 def _with_budget(make: Environment, budget: int | None, arms: int, seed: int) -> Problem:
     return make(arms, seed).changed(budget=budget)
+
+
+def _scaled_for_simulators(problem: Problem, arms: int, seed: int) -> Problem:
+    """A simulator knows an arm by its number, so scaling must not change what a number stands for."""
+    first, *others = problem.group
+    has_own_matrices = any(np.ndim(own) == 3 for _, own in first.transitions)
+    if arms != problem.arms and (others or has_own_matrices or isinstance(first.features, dict)):
+        raise InputError(
+            f"arms: the problem has {problem.arms:,} arms that differ, and scaling it to {arms:,} would give "
+            "them other numbers than the simulator knows them by. Keep its own number of arms, or in Python "
+            "give a function from (arms, seed) to a Problem"
+        )
+    return _scaled(problem, arms, seed)
 
 
 def _scaled(problem: Problem, arms: int, seed: int) -> Problem:

@@ -28,7 +28,7 @@ from rb_distributed.problem.fingerprint import fingerprint
 from rb_distributed.problem.model import Problem
 from rb_distributed.studies.shared.folder import Journal
 from rb_distributed.studies.shared.rounds import ROUNDS
-from rb_distributed.studies.shared.sources import Source
+from rb_distributed.studies.shared.sources import Source, simulator_identity
 from rb_distributed.studies.shared.trial import Trial
 
 SHARDS = "shards"  # in a table's column of protocols
@@ -88,7 +88,9 @@ class Timer:
         with explained():
             method = Method.model_validate(dict(self.method) | {"doubling": setting.doubling})
         problem = problem or self.source.make(setting.arms, method.seed)
-        return simulating(problem, method, self.horizon, self.protocol(setting))
+        return simulating(
+            problem, method, self.horizon, self.protocol(setting), simulator=self.source.simulators
+        )
 
     def runnable(self, settings: Sequence[Setting]) -> tuple[dict[Setting, Method], list[str]]:
         """Of settings with the same arms, those that can run, with their methods, and why others cannot."""
@@ -116,6 +118,7 @@ class Timer:
             "horizon": self.horizon,
             "problem_sha256": fingerprint(smallest.problem),
             "problem_code_sha256": self.source.code,
+            **simulator_identity(self.source.simulators),
         }
 
     def budgets(self, arms: Sequence[int]) -> list[int]:

@@ -14,6 +14,11 @@ from rb_distributed.common.reports.rows import Row, column, distinct, having, re
 from rb_distributed.common.text import counted
 from rb_distributed.studies.shared.estimates import CLEAR, is_clear
 from rb_distributed.studies.shared.folder import add_settings, read_settings, save_findings
+from rb_distributed.studies.shared.measures import (
+    GAIN,
+    NO_REGRET,
+    measure_of,
+)
 from rb_distributed.studies.shared.rounds import Speedup, fastest, readings_of, speedup, spread
 from rb_distributed.studies.shared.timing_report import add_timing_method, with_caveat
 from rb_distributed.studies.shared.timings import coordinator_simulates, layout_name, variant_name
@@ -28,6 +33,7 @@ COSTS = {
 
 def write_tradeoff_report(out: Path, problem: str, refusals: Sequence[str]) -> Path:
     points = read_table(out / "tradeoff.csv")
+    measure = measure_of(points)
     page = Page(f"What talking less costs on {problem}")
     save_findings(out, page, tradeoff_answer(points, read_settings(out))._replace(cautions=refusals))
     colours = {talk: f"C{n % 7}" for n, talk in enumerate(sorted({(p.shards, p.protocol) for p in points}))}
@@ -39,7 +45,7 @@ def write_tradeoff_report(out: Path, problem: str, refusals: Sequence[str]) -> P
             )
             panel.plot(
                 column(frontier, cost),
-                column(frontier, "regret"),
+                column(frontier, measure.column),
                 "o-",
                 color="grey",
                 markersize=12,
@@ -51,45 +57,55 @@ def write_tradeoff_report(out: Path, problem: str, refusals: Sequence[str]) -> P
                 x = getattr(p, cost)
                 factor = np.nan_to_num(spread(readings_of(p)), posinf=1.0) if cost == "loop_seconds" else 1.0
                 reach = [[x - x / factor], [x * factor - x]]
-                panel.errorbar(x, p.regret, 1.96 * p.regret_error, reach, fmt=style, label=variant_name(p))
+                panel.errorbar(
+                    x, measure.value(p), 1.96 * measure.error(p), reach, fmt=style, label=variant_name(p)
+                )
             logarithmic(panel, y=False)
-            panel.set(xlabel=words, ylabel="regret")
+            panel.set(xlabel=words, ylabel=measure.label)
     page.chapter(NEXT)
     page.section(
         "Choosing a variant",
-        "Take a point on the frontier of the cost that matters to you, as far left as its regret allows.",
+        "Take a point on the frontier of the cost that matters to you, as far left as its "
+        f"{measure.noun} allows.",
     )
     page.chapter(EVIDENCE)
-    page.section("All points", "As in tradeoff.csv. Extra regret is over the paper's rule, path by path.")
+    extra = measure.extra_column.replace("_", " ")
+    page.section(
+        "All points", f"As in tradeoff.csv. The {extra} is against the paper's algorithm, path by path."
+    )
     page.table(points)
     page.chapter(METHOD)
     add_settings(page, out)
     page.section(
         "The picture",
         f"{points[0].arms:,} arms. Bars are 95% intervals, and the costs are those of the first path. The "
-        "grey line joins the frontier: the points that no other beats in both regret and cost. Protocols "
-        f"that change no decision share their regret. Regret is clearly more above {CLEAR} standard errors.",
+        f"grey line joins the frontier: the points that no other beats in both {measure.noun} and cost. "
+        f"Protocols that change no decision share their {measure.noun}. A difference is clear above {CLEAR} "
+        "standard errors.",
     )
+    if measure is GAIN:
+        page.text(NO_REGRET)
     add_timing_method(page)
     return page.save(out)
 
 
 def tradeoff_answer(points: Sequence[Row], settings: Mapping[str, Any]) -> Answer:
+    measure = measure_of(points)
     paper = _papers(points)
-    safe = [point for point in points if not is_clear(point.extra_regret, point.extra_regret_error)]
+    safe = [point for point in points if not is_clear(*measure.extra_loss(point))]
     best = _leader(points)
     chosen = _leader(safe)
     findings = [_baseline(paper, settings), _fastest_in_words("Of all the variants", points, points)]
     if chosen is not best:
-        findings.append(_fastest_in_words("Of those without clearly more regret", safe, points))
+        findings.append(_fastest_in_words(f"Of those without clearly {measure.worse}", safe, points))
     gain = _gain(chosen, points)
     if not gain.is_gain:
-        return Answer("The timings show no clear gain without clearly more regret.", findings)
+        return Answer(f"The timings show no clear gain without clearly {measure.worse}.", findings)
     figures = [
         (f"{plain(gain.value)} ×", f"as fast: {variant_name(chosen)}"),
         (f"{chosen.round_trips:,}", f"round trips, against {paper.round_trips:,}"),
         (f"{chosen.payload_bytes:,}", f"bytes, against {paper.payload_bytes:,}"),
-        (signed(chosen.extra_regret), f"regret, on top of {plain(paper.regret)}"),
+        (_change(chosen), f"{measure.label}, on top of {plain(measure.value(paper))}"),
     ]
     if coordinator_simulates(chosen):
         findings.append(_for_real_arms(safe, points))
@@ -97,7 +113,7 @@ def tradeoff_answer(points: Sequence[Row], settings: Mapping[str, Any]) -> Answe
         return Answer(headline, findings, "unsure", figures)
     talks_less = chosen.round_trips < paper.round_trips or chosen.payload_bytes < paper.payload_bytes
     winner = "Talking less" if talks_less else variant_name(chosen)
-    return Answer(f"{winner} is faster here, without clearly more regret.", findings, "good", figures)
+    return Answer(f"{winner} is faster here, without clearly {measure.worse}.", findings, "good", figures)
 
 
 def _papers(points: Sequence[Row]) -> Row:
@@ -115,13 +131,14 @@ def _gain(point: Row, points: Sequence[Row]) -> Speedup:
 
 
 def _baseline(paper: Row, settings: Mapping[str, Any]) -> str:
+    measure = measure_of([paper])
     blocks = f" in {counted(paper.actors, 'block')}" if paper.engine == "local" else ""
     return (
         f"The paper's algorithm on {layout_name(paper)}{blocks} takes {plain(paper.loop_seconds)} s, "
         f"{paper.round_trips:,} round trips and {paper.payload_bytes:,} bytes for "
         f"{counted(settings['horizon'], 'step')} of {counted(paper.arms, 'arm')} with a budget of "
-        f"{settings['budgets'][0]:,}. Its regret is {plain(paper.regret)} ± {plain(paper.regret_error)} "
-        "(standard error)."
+        f"{settings['budgets'][0]:,}. Its {measure.label} is {plain(measure.value(paper))} ± "
+        f"{plain(measure.error(paper))} (standard error)."
     )
 
 
@@ -143,8 +160,15 @@ def _for_real_arms(safe: Sequence[Row], points: Sequence[Row]) -> str:
     return f"{opening}, {variant_name(point)} is {_costs(point, points)}."
 
 
+def _change(point: Row) -> str:
+    """In regret or reward, against the paper's algorithm."""
+    measure = measure_of([point])
+    return signed(measure.sign * measure.extra_loss(point)[0] + 0.0)
+
+
 def _costs(point: Row, points: Sequence[Row]) -> str:
+    measure = measure_of(points)
     return (
         f"{_gain(point, points)}, with {point.round_trips:,} round trips, {point.payload_bytes:,} bytes "
-        f"and {signed(point.extra_regret)} ± {plain(point.extra_regret_error)} regret"
+        f"and {_change(point)} ± {plain(measure.extra_loss(point)[1])} {measure.noun}"
     )

@@ -12,6 +12,7 @@ from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.protocols.catalog import PROTOCOLS, THRESHOLD
 from rb_distributed.algorithm.protocols.reporting import Reporting
 from rb_distributed.algorithm.protocols.shards import checked_count
+from rb_distributed.algorithm.worlds.simulators.fleet import MakeSimulator
 from rb_distributed.common.checking import explained
 from rb_distributed.common.code_identity import Code
 from rb_distributed.common.folders import claimed_folder, saved_settings
@@ -24,9 +25,15 @@ from rb_distributed.engines.opening import staying_connected
 from rb_distributed.options import Doubling, EngineName, Prior, TransportName
 from rb_distributed.studies.shared.estimates import estimate
 from rb_distributed.studies.shared.folder import VERSION, Study
+from rb_distributed.studies.shared.measures import (
+    measure_of,
+    measure_of_paths,
+    rewards_of,
+)
 from rb_distributed.studies.shared.paths import (
     Contest,
     PathKey,
+    PathResult,
     check_paths,
     own_protocols,
     play_paths,
@@ -52,6 +59,7 @@ def study_tradeoff(
     problem: ProblemSource,
     *,
     out: str | Path,
+    simulator: MakeSimulator | str | None = None,
     arms: int | None = None,
     budget: int | None = None,
     shards: Sequence[int] = (1, 2, 8),
@@ -70,13 +78,14 @@ def study_tradeoff(
 ) -> Study:
     """One point per protocol, doubling rule and number of shards. Its costs are those of the first path.
 
-    problem: as for `study_regret`. `arms` scales it, and is 400 by default for one without counts.
+    problem, simulator: as for `study_regret`.
+    arms: scales the problem. It is 400 by default for one without counts.
     shards: the numbers to try, as far as there are arms for them. 1 is always among them.
     protocols: your own, to be measured beside the built-in ones.
     actors: how many hold the arms in the timed runs, as far as there are shards for them.
     resume: keep the paths and timings already in `out`. `paths` may then be larger than before.
     """
-    source = source_of(problem).with_budget(budget)
+    source = source_of(problem, simulator).with_budget(budget)
     folder = Path(out)
     count = (source.arms or _USUAL_ARMS) if arms is None else arms
     check_paths(paths, seed)
@@ -98,6 +107,9 @@ def study_tradeoff(
     settings = list(runnable)
     methods = {_decisions(timer, setting): runnable[setting] for setting in settings}
     talks = {_decisions(timer, s): timer.protocol(s) for s in settings if timer.protocol(s).changes_decisions}
+    contest = Contest({source.name: source.make}, methods, horizon, talks, simulators=source.simulators)
+    keys = [PathKey(source.name, count, seed + path) for path in range(paths)]
+    contest.checked_problem(keys[0])
     identity = {"job": "tradeoff study", "arms": count, "shards": splits, "seed": seed, "prior": prior}
     identity |= {"learner": name_of(learner), "engine": engine, "actors": actors, **timer.identity(settings)}
     identity["learner_code_sha256"] = Code({name_of(learner): learner})
@@ -107,12 +119,9 @@ def study_tradeoff(
         claimed_folder(folder, VERSION, identity, extra, resume),
         staying_connected(engine, address, progress),
     ):
-        keys = [PathKey(source.name, count, seed + path) for path in range(paths)]
-        played = play_paths(
-            Contest({source.name: source.make}, methods, horizon, talks), keys, folder, engine, progress
-        )
-        regrets = {name: np.array([path[name]["curve"][-1] for path in played.values()]) for name in methods}
-        points = [_point(timer, row, regrets) for row in timer.time_all(settings, folder, progress)]
+        played = play_paths(contest, keys, folder, engine, progress).values()
+        results = {name: [path[name] for path in played] for name in methods}
+        points = [_point(timer, row, results) for row in timer.time_all(settings, folder, progress)]
         write_table(folder / "tradeoff.csv", with_frontiers(points))
         report = write_tradeoff_report(folder, source.name, refusals)
         return Study(report, read_table(folder / "tradeoff.csv"))
@@ -132,20 +141,27 @@ def _decisions(timer: Timer, setting: Setting) -> str:
     return f"{setting.doubling} {setting.shards}" + (f" {setting.protocol}" if is_apart else "")
 
 
-def _point(timer: Timer, timed: Row, regrets: Mapping[str, Array]) -> Row:
+def _point(timer: Timer, timed: Row, results: Mapping[str, Sequence[PathResult]]) -> Row:
     horizon = timer.horizon
     setting = setting_of(vars(timed))
-    own = regrets[_decisions(timer, setting)]
+    own = results[_decisions(timer, setting)]
+    papers = next(iter(results.values()))
+    measure = measure_of_paths(own)
     return Row(
         **{name: getattr(timed, name) for name in _SHOWN},
-        **estimate("regret", own),
-        **estimate("extra_regret", own - next(iter(regrets.values()))),  # over the paper's rule, path by path
+        **measure.estimate(_losses(own)),
+        **rewards_of(own),
+        **estimate(measure.extra_column, _losses(own) - _losses(papers)),
         round_trips=round(timed.round_trips * horizon),
         payload_bytes=round(timed.payload_bytes * horizon),
         reports=round(_reports_per_step(timed) * horizon),
         loop_seconds=timed.step_ms * horizon / 1e3,
         **{name: getattr(timed, name, None) for name in ("step_ms", *COLUMNS)},
     )
+
+
+def _losses(paths: Sequence[PathResult]) -> Array:
+    return np.array([path["curve"][-1] for path in paths])
 
 
 def _reports_per_step(timed: Row) -> float:
@@ -167,9 +183,10 @@ def _frontiers(point: Row, points: Sequence[Row]) -> dict[str, int]:
 
 def _beats(other: Row, point: Row, cost: str) -> bool:
     saving = getattr(point, cost) - getattr(other, cost)
-    if saving < 0 or other.regret > point.regret:
+    loss = measure_of([point]).loss
+    if saving < 0 or loss(other) > loss(point):
         return False
-    if other.regret < point.regret:
+    if loss(other) < loss(point):
         return True
     if cost == "loop_seconds" and len(readings_of(point)) > 1:
         return speedup(other, over=point).is_gain  # noise alone takes no point off the frontier

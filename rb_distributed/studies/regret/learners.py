@@ -1,0 +1,47 @@
+"""The learners of a regret study, from how the user names them."""
+
+import re
+from collections.abc import Sequence
+from typing import get_args
+
+from rb_distributed.algorithm.learning.learner import IndexRule
+from rb_distributed.algorithm.learning.method import Method
+from rb_distributed.common.checking import explained
+from rb_distributed.common.code_identity import digest_of
+from rb_distributed.common.loading import named_object
+from rb_distributed.common.names import distinct_names, name_of
+from rb_distributed.errors import InputError
+from rb_distributed.options import Doubling, Prior
+
+_SUFFIXES = dict.fromkeys(get_args(Prior), "prior") | dict.fromkeys(get_args(Doubling), "doubling")
+_BEFORE_SUFFIX = re.compile(r"\+(?![^(]*\)|.*:)")  # not among settings in brackets, nor in a file's path
+
+
+def methods_of(learners: Sequence[str | IndexRule], doubling: str, prior: str) -> dict[str, Method]:
+    """By the names that tables give them. "file.py:ucb+pooled" is called "ucb+pooled"."""
+    learners = [_spelled_alike(each) if isinstance(each, str) else each for each in learners]
+    if len({(name_of(learner), digest_of(learner)) for learner in learners}) < len(learners):
+        raise InputError("learners: give none twice")
+    names = distinct_names([each.rpartition(":")[2] if isinstance(each, str) else each for each in learners])
+    return {name: _method(each, doubling, prior) for name, each in zip(names, learners, strict=True)}
+
+
+def _spelled_alike(learner: str) -> str:
+    """With its settings written as `run` names them."""
+    if ":" in learner:
+        return learner
+    base, *suffixes = _BEFORE_SUFFIX.split(learner)
+    with explained():
+        return "+".join([str(Method(learner=base).learner), *suffixes])
+
+
+def _method(learner: str | IndexRule, doubling: str, prior: str) -> Method:
+    options: dict[str, object] = {"learner": learner, "doubling": doubling, "prior": prior}
+    if isinstance(learner, str):
+        base, *suffixes = _BEFORE_SUFFIX.split(learner)
+        if unknown := [suffix for suffix in suffixes if suffix not in _SUFFIXES]:
+            raise InputError(f"learners: {learner!r} has +{unknown[0]}; use +{', +'.join(_SUFFIXES)}")
+        options["learner"] = named_object("learners", base) if ":" in base else base
+        options |= {_SUFFIXES[suffix]: suffix for suffix in suffixes}
+    with explained():
+        return Method.model_validate(options)

@@ -1,0 +1,142 @@
+"""Studies of the user's simulators, with a true model and without."""
+
+import json
+
+import numpy as np
+import pytest
+from queues import Desk
+from support import MACHINES, ROOT
+
+import rb_distributed as rb
+from rb_distributed.common.reports.rows import Row, having
+from rb_distributed.studies.regret.report import regret_answer
+
+QUEUES = ROOT / "examples" / "queues.toml"
+DESKS = rb.Problem(budget=2, group=[rb.Group(count=8, states=8, rewards=list(range(0, -8, -1)))])
+SMALL = {"paths": 2, "horizon": 40, "engine": "local"}
+
+
+def runs(problem=DESKS, simulator=Desk, **options):
+    return [
+        rb.run(problem, simulator=simulator, horizon=40, seed=s, engine="local", **options) for s in (0, 1)
+    ]
+
+
+def has_the_rewards_of(row, results):
+    reward, at_random = np.mean([[each.reward, each.random_reward] for each in results], axis=0)
+    return (row.regret, row.reward, row.random_reward, row.gain) == pytest.approx(
+        (None, reward, at_random, reward - at_random)
+    )
+
+
+def speaks_of_regret(study):
+    return "regret" in " ".join(study.findings).lower()
+
+
+@pytest.mark.usefixtures("shared_ray")
+def test_without_a_true_model_learners_are_compared_by_reward(tmp_path):
+    study = rb.study_regret(DESKS, simulator=Desk, out=tmp_path, **SMALL | {"engine": "ray"})
+    assert all(has_the_rewards_of(row, runs(learner=row.learner)) for row in study.rows)
+    assert "random play" in study.findings[0]
+    assert not speaks_of_regret(study)
+
+
+def test_with_a_true_model_the_oracle_plays_on_the_simulators(tmp_path):
+    moves = {"passive": np.full((8, 8), 1 / 8), "active": "reset"}
+    problem = DESKS.changed(group=[dict(DESKS.group[0]) | {"count": 3, "transitions": moves}], budget=1)
+    (row,) = rb.study_regret([problem], simulator=Desk, learners=["tsde"], out=tmp_path, **SMALL).rows
+    assert row.regret == pytest.approx(np.mean([each.regret for each in runs(problem)]))
+    assert row.optimal_regret is None  # which would be that of the matrices
+
+
+def test_the_network_study_keeps_shares_of_the_gain_on_a_perfect_network(tmp_path):
+    grid = {"delay": [3], "loss": [], "bits": [], "capacity": []}
+    options = {"learner": lambda belief: -belief.rewards[:, 0], "paths": 8, "horizon": 100, "engine": "local"}
+    study = rb.study_network(DESKS, simulator=Desk, out=tmp_path, **grid, **options)
+    perfect, late = having(study.rows, protocol="gather")
+    assert (perfect.kept, late.kept) == pytest.approx((1, late.gain / perfect.gain))
+    assert 0 < late.gain < perfect.gain
+    assert not speaks_of_regret(study)
+
+
+@pytest.mark.slow
+def test_the_tradeoff_study_leaves_out_episode_and_prefers_more_reward(tmp_path):
+    study = rb.study_tradeoff(DESKS, simulator=Desk, out=tmp_path, shards=[2], **SMALL)
+    assert has_the_rewards_of(
+        having(study.rows, shards=2, doubling="none")[0], runs(shards=2, doubling="none")
+    )
+    assert study.findings[-1].startswith("Left out, protocol: 'episode' has the coordinator simulate")
+    most = max(row.gain for row in study.rows)
+    assert any(row.frontier_round_trips for row in having(study.rows, gain=most))
+    assert not speaks_of_regret(study)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("shared_ray")
+def test_the_overhead_study_times_simulators(tmp_path):
+    grid = {"arms": [20, 40], "actors": [1], "horizon": 5, "cluster_size": 2}
+    study = rb.study_overhead(DESKS, simulator=Desk, out=tmp_path, **grid)
+    assert {row.protocol for row in study.rows} == {"gather", "top-m", "shards"}
+
+
+def test_only_the_same_simulator_resumes_a_study(tmp_path, cli):
+    code = tmp_path / "my_desks.py"
+    code.write_text(QUEUES.with_suffix(".py").read_text() + "def longest(b): return -b.rewards[:, 0]")
+    flags = ["--paths", 2, "--horizon", 10, "--engine", "local", "--out", tmp_path / "out", "--json"]
+    learners = ["random", f"{code}:longest+none"]
+    done = cli(
+        "study", "regret", QUEUES, "--simulator", f"{code}:Desk", "--learners", ",".join(learners), *flags
+    )
+    rows = json.loads(done.out)["rows"]
+    assert [(row["learner"], row["gain"] == 0) for row in rows] == [("random", True), ("longest+none", False)]
+
+    def resumed(simulator):
+        options = {"paths": 2, "horizon": 10, "engine": "local", "resume": True}
+        return rb.study_regret(
+            QUEUES, simulator=simulator, learners=learners, out=tmp_path / "out", **options
+        )
+
+    assert list(map(vars, resumed(f"{code}:Desk").rows)) == rows
+    with pytest.raises(rb.InputError, match="simulator_code changed"):
+        resumed(type("Desk", (Desk,), {"step": lambda self, action: Desk.step(self, 0)}))
+
+
+def test_a_simulator_that_does_not_repeat_itself_is_named(tmp_path, cli):
+    code = tmp_path / "careless.py"
+    code.write_text(QUEUES.with_suffix(".py").read_text().replace("Random(seed)", "Random()"))
+    flags = ["--paths", 2, "--horizon", 5, "--engine", "local", "--out", tmp_path / "out"]
+    assert cli("study", "regret", QUEUES, "--simulator", f"{code}:Desk", *flags).err.count("not repeat") == 1
+
+
+@pytest.mark.parametrize(
+    ("study", "problem", "options", "message"),
+    [
+        (rb.study_regret, [DESKS, QUEUES], {}, "^problem: .*no oracle"),
+        (rb.study_regret, DESKS, {"learners": ["oracle"]}, "needs the true model"),
+        (rb.study_network, MACHINES, {"arms": 77}, "other numbers than the simulator knows"),
+        (rb.study_overhead, None, {}, "simulator: needs a problem"),
+    ],
+)
+def test_what_a_simulator_rules_out_is_refused(tmp_path, study, problem, options, message):
+    with pytest.raises(rb.InputError, match=message):
+        study(problem, simulator=Desk, out=tmp_path / "out", **options)
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("gains", "headline"),
+    [
+        ((0, 0), "No learner clearly beats random play."),
+        ((0, -90), "No learner clearly beats random play."),
+        ((90, 90), "No learner is clearly the best."),
+        ((40, 90), "b earns most."),
+    ],
+)
+def test_what_rewards_are_said_to_show(gains, headline):
+    def answer(seed):
+        measured = np.random.default_rng(seed).normal(gains, 5)
+        shared = {"arms": 8, "regret": None, "random_reward": 0, "gain_error": 5}
+        rows = [Row(learner=name, reward=g, gain=g, **shared) for name, g in zip("ab", measured, strict=True)]
+        return regret_answer(rows)
+
+    assert np.mean([answer(seed).headline == headline for seed in range(400)]) >= 0.95
