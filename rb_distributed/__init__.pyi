@@ -41,7 +41,7 @@ from .studies.overhead.study import study_overhead as study_overhead
 from .studies.paper.study import study_paper as study_paper
 from .studies.regret.study import study_regret as study_regret
 from .studies.scaling.study import study_scaling as study_scaling
-from .studies.shared.folder import Study as Study
+from .studies.shared.outcome import Study as Study
 from .studies.tradeoff.study import study_tradeoff as study_tradeoff
 
 __version__: str

@@ -1,6 +1,7 @@
 import itertools
 import json
 import re
+import sys
 
 import numpy as np
 import own_learner
@@ -274,6 +275,27 @@ def test_the_overhead_study_takes_a_budget(tmp_path):
     assert re.search(r"budgets</td>\s*<td[^>]*>7<", (tmp_path / "report.html").read_text())
     with pytest.raises(rb.InputError, match="budget was 7 and is now 8"):
         study(budget=8, resume=True)
+
+
+def test_a_study_shows_as_a_short_table_and_becomes_a_frame(tmp_path, monkeypatch):
+    options = {"arms": range(10, 21), "paths": 2, "horizon": 5, "engine": "local"}
+    study = rb.study_regret({"<b>": MACHINES, "other": "maintenance"}, out=tmp_path / "<i>", **options)
+    assert repr(study) == f"<Study: 44 rows, report in {study.report}>"
+    assert str(study).splitlines()[1].split()[:2] == ["learner", "share"]
+    frame = study.to_frame()
+    assert frame["regret"].tolist() == [row.regret for row in study.rows]
+    assert frame["optimal_regret"].dtype == float
+    (tmp_path / "<i>" / "ranking.csv").unlink()
+    shown = study._repr_html_()
+    assert (shown.count("<tr>"), "<b>" in shown, "<i>" in shown, "&lt;b&gt;" in shown) == (
+        21,
+        False,
+        False,
+        True,
+    )
+    monkeypatch.setitem(sys.modules, "pandas", None)
+    with pytest.raises(ModuleNotFoundError, match="pip install pandas"):
+        study.to_frame()
 
 
 def test_the_usual_learners_fit_arms_that_are_observed_on_action(tmp_path):

@@ -18,7 +18,7 @@ from rb_distributed.common.code_identity import Code
 from rb_distributed.common.folders import claimed_folder
 from rb_distributed.common.names import name_of
 from rb_distributed.common.numerics.arrays import Array
-from rb_distributed.common.progress import Progress, silent
+from rb_distributed.common.progress import Progress, notebook_bar
 from rb_distributed.common.reports.rows import Row, read_table, write_table
 from rb_distributed.engines.engine import Where
 from rb_distributed.engines.opening import staying_connected
@@ -27,12 +27,13 @@ from rb_distributed.options import Doubling, EngineName, Prior
 from rb_distributed.problem.fingerprint import fingerprint
 from rb_distributed.studies.network.report import LITERAL, PERFECT, write_network_report
 from rb_distributed.studies.shared.estimates import estimate, shares_by_path
-from rb_distributed.studies.shared.folder import VERSION, Study
+from rb_distributed.studies.shared.folder import VERSION
 from rb_distributed.studies.shared.measures import (
     REGRET,
     measure_of_paths,
     rewards_of,
 )
+from rb_distributed.studies.shared.outcome import Study
 from rb_distributed.studies.shared.paths import (
     RANDOM_PLAY,
     Contest,
@@ -81,7 +82,7 @@ def study_network(
     engine: EngineName = "ray",
     address: str | None = None,
     resume: bool = False,
-    progress: Progress = silent,
+    progress: Progress = notebook_bar,
 ) -> Study:
     """Compare `gather`, `threshold` and the paper's protocol taken literally, one fault at a time.
 

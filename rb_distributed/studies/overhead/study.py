@@ -9,7 +9,7 @@ import numpy as np
 from rb_distributed.algorithm.protocols.catalog import PROTOCOLS, THRESHOLD
 from rb_distributed.algorithm.worlds.simulators.fleet import MakeSimulator
 from rb_distributed.common.folders import claimed_folder
-from rb_distributed.common.progress import Progress, silent
+from rb_distributed.common.progress import Progress, notebook_bar
 from rb_distributed.common.reports.rows import Row, distinct, having, read_table, write_table
 from rb_distributed.engines.layout import MAX_ACTORS, MOST_ARMS_WITH_OWN_ACTOR
 from rb_distributed.engines.local import LocalEngine
@@ -18,7 +18,8 @@ from rb_distributed.errors import InputError
 from rb_distributed.options import SHARD_ARMS, Doubling, TransportName
 from rb_distributed.studies.overhead import cost_model
 from rb_distributed.studies.overhead.report import write_overhead_report
-from rb_distributed.studies.shared.folder import VERSION, Study
+from rb_distributed.studies.shared.folder import VERSION
+from rb_distributed.studies.shared.outcome import Study
 from rb_distributed.studies.shared.sources import ProblemSource, source_of
 from rb_distributed.studies.shared.timings import (
     SHARDS,
@@ -48,7 +49,7 @@ def study_overhead(
     transport: TransportName = "auto",
     address: str | None = None,
     resume: bool = False,
-    progress: Progress = silent,
+    progress: Progress = notebook_bar,
 ) -> Study:
     """Time the protocols, and shards, on the local engine, on `actors` actors, and on one per arm up to 16.
 

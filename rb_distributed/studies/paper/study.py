@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from rb_distributed.common.numerics.arrays import Array
-from rb_distributed.common.progress import Progress, silent
+from rb_distributed.common.progress import Progress, notebook_bar
 from rb_distributed.common.reports.rows import Row, column, distinct, having, read_table, write_table
 from rb_distributed.options import PAPER_ENVIRONMENTS, EngineName
 from rb_distributed.problem.environments import environment
 from rb_distributed.studies.paper.report import write_paper_report
 from rb_distributed.studies.regret.learners import methods_of
 from rb_distributed.studies.regret.study import studied
-from rb_distributed.studies.shared.folder import Study
+from rb_distributed.studies.shared.outcome import Study
 from rb_distributed.studies.shared.paths import Contest
 
 ARMS = (10, 20, 30, 40, 50, 60, 70, 80)
@@ -37,7 +37,7 @@ def study_paper(
     engine: EngineName = "ray",
     address: str | None = None,
     resume: bool = False,
-    progress: Progress = silent,
+    progress: Progress = notebook_bar,
 ) -> Study:
     """Both environments, 10 to 80 arms and 5,000 steps, for RB-TSDE, QWI and any further `learners`."""
     folder = Path(out)

@@ -11,7 +11,7 @@ from rb_distributed.algorithm.worlds.simulators.fleet import MakeSimulator
 from rb_distributed.algorithm.worlds.simulators.world import simulators_of
 from rb_distributed.common.code_identity import NO_CODE, Code
 from rb_distributed.common.folders import claimed_folder
-from rb_distributed.common.progress import Progress, silent
+from rb_distributed.common.progress import Progress, notebook_bar
 from rb_distributed.common.reports.rows import read_table, write_table
 from rb_distributed.engines.opening import staying_connected
 from rb_distributed.errors import InputError
@@ -22,7 +22,8 @@ from rb_distributed.studies.regret.ranking import ranking_of
 from rb_distributed.studies.regret.ranking_report import write_ranking_report
 from rb_distributed.studies.regret.report import write_regret_report
 from rb_distributed.studies.regret.tables import save_tables
-from rb_distributed.studies.shared.folder import VERSION, Study
+from rb_distributed.studies.shared.folder import VERSION
+from rb_distributed.studies.shared.outcome import Study
 from rb_distributed.studies.shared.paths import (
     RANDOM_PLAY,
     Contest,
@@ -57,7 +58,7 @@ def study_regret(
     engine: EngineName = "ray",
     address: str | None = None,
     resume: bool = False,
-    progress: Progress = silent,
+    progress: Progress = notebook_bar,
 ) -> Study:
     """Compare learners on the seeds `seed`, `seed` + 1, … Each path decides as `run` does with its seed.
 

@@ -5,12 +5,13 @@ from itertools import product
 from pathlib import Path
 
 from rb_distributed.common.folders import claimed_folder
-from rb_distributed.common.progress import Progress, silent
+from rb_distributed.common.progress import Progress, notebook_bar
 from rb_distributed.common.reports.rows import read_table, write_table
 from rb_distributed.engines.opening import staying_connected
 from rb_distributed.options import TransportName
 from rb_distributed.studies.scaling.report import DOUBLINGS, write_scaling_report
-from rb_distributed.studies.shared.folder import VERSION, Study
+from rb_distributed.studies.shared.folder import VERSION
+from rb_distributed.studies.shared.outcome import Study
 from rb_distributed.studies.shared.timings import (
     WEAR,
     Setting,
@@ -31,7 +32,7 @@ def study_scaling(
     transport: TransportName = "auto",
     address: str | None = None,
     resume: bool = False,
-    progress: Progress = silent,
+    progress: Progress = notebook_bar,
 ) -> Study:
     """Time two doubling rules on the local engine and on `actors` actors. `resume` keeps what `out` holds."""
     folder = Path(out)

@@ -1,10 +1,10 @@
-"""A study's folder: the journal from which it resumes, its findings, and what the study returns."""
+"""A study's folder: the journal from which it resumes, its settings and its findings."""
 
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from rb_distributed.common.folders import RESUME
 from rb_distributed.common.reports.page import Page
@@ -13,24 +13,6 @@ from rb_distributed.common.reports.rows import Row, read_table, write_table
 from rb_distributed.errors import RunError
 
 VERSION = 1
-
-
-class Study(NamedTuple):
-    """A finished study: its HTML report, and its main table with the columns as attributes."""
-
-    report: Path
-    rows: list[Row]
-
-    @property
-    def findings(self) -> list[str]:
-        """What the report concludes, in sentences."""
-        path = self.report.with_name("findings.csv")
-        return [row.finding for row in read_table(path)] if path.exists() else []
-
-    @property
-    def ranking(self) -> list[Row]:
-        """Of a regret study on several problems, a row for each learner, best first. Otherwise empty."""
-        return read_ranking(self.report.parent)
 
 
 def read_ranking(out: Path) -> list[Row]:

@@ -18,18 +18,19 @@ from rb_distributed.common.code_identity import Code
 from rb_distributed.common.folders import claimed_folder, saved_settings
 from rb_distributed.common.names import name_of
 from rb_distributed.common.numerics.arrays import Array
-from rb_distributed.common.progress import Progress, silent
+from rb_distributed.common.progress import Progress, notebook_bar
 from rb_distributed.common.reports.rows import Row, read_table, write_table
 from rb_distributed.engines.engine import Where
 from rb_distributed.engines.opening import staying_connected
 from rb_distributed.options import Doubling, EngineName, Prior, TransportName
 from rb_distributed.studies.shared.estimates import estimate
-from rb_distributed.studies.shared.folder import VERSION, Study
+from rb_distributed.studies.shared.folder import VERSION
 from rb_distributed.studies.shared.measures import (
     measure_of,
     measure_of_paths,
     rewards_of,
 )
+from rb_distributed.studies.shared.outcome import Study
 from rb_distributed.studies.shared.paths import (
     Contest,
     PathKey,
@@ -74,7 +75,7 @@ def study_tradeoff(
     transport: TransportName = "auto",
     address: str | None = None,
     resume: bool = False,
-    progress: Progress = silent,
+    progress: Progress = notebook_bar,
 ) -> Study:
     """One point per protocol, doubling rule and number of shards. Its costs are those of the first path.
 
