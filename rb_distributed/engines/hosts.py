@@ -19,17 +19,24 @@ from rb_distributed.engines.snapshot import pack, unpack
 
 
 class ArmHost:
+    blocks: Sequence[Block] = ()
+
     def load(
         self, protocol: Protocol[Coordinator], setups: list[Setup], saved: Sequence[bytes], generation: int
     ) -> None:
         """`saved` has one part per block, or none."""
-        self.blocks: list[Block] = []  # frees the old arrays first
+        self.unload()  # frees the old arrays first
         self.protocol = protocol
         self.encoding = Encoding(protocol)
         self.generation = generation
         self.stopwatch = Stopwatch()
         self.idle_since = 0.0
         self._make_blocks(setups, map(unpack, saved))
+
+    def unload(self) -> None:
+        blocks, self.blocks = self.blocks, ()
+        for block in blocks:
+            block.close()
 
     def grow(self, setups: list[Setup]) -> None:
         """Take on setups with more arms."""

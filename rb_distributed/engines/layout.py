@@ -1,25 +1,32 @@
 """How many actors the arms are split among, and whether they fit in memory."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
 from rb_distributed.algorithm.plan import Plan
 from rb_distributed.algorithm.roles.coordinator import Coordinator
+from rb_distributed.algorithm.worlds.simulators.tryout import Tryout
 from rb_distributed.errors import InputError
 
 ACTOR_BYTES = 150 * 2**20  # a Ray worker with NumPy and the kernels loaded
 RAY_BYTES = 400 * 2**20  # Ray's own processes on a laptop
 _SHARD_BYTES = 12_000  # a shard's objects, whatever its arms
 _WORK_PER_ACTOR = 2000  # its two frames of a step over sockets, in the unit of `work_per_sample`
+_SECONDS_PER_WORK = 2e-8
+_ARMS_PER_CPU = 10_000  # that are worth asking an autoscaler for
+_SIMULATED_SECONDS_PER_CPU = 0.01  # of a step, likewise
 MOST_ARMS_WITH_OWN_ACTOR = 16
 MAX_ACTORS = 10_000
+Side = TypeVar("Side", bound=Coordinator)
 
 
 @dataclass(frozen=True)
 class Layout:
     """`nodes` maps each Ray node, as "address (id)", to its number of arm actors.
 
-    `transport` is the one in use, and `warnings` say why, if that is not the first choice.
+    `transport` is the one in use. `warnings` say why, if that is not the first choice, and what a try-out of
+    the simulators has found.
     """
 
     engine: str
@@ -27,6 +34,22 @@ class Layout:
     nodes: dict[str, int]
     transport: str
     warnings: tuple[str, ...] = ()
+
+
+def heeding(tryout: Tryout, plan: Plan[Side]) -> Plan[Side]:
+    """The plan, with what its simulators were seen to take in time and memory."""
+    return replace(plan, world=tryout.noted_in(plan.simulators)) if plan.simulators else plan
+
+
+def cpus_wanted(plan: Plan[Coordinator]) -> int:
+    """What `--actors auto` asks an autoscaler for."""
+    for_simulators = int(_simulated_seconds(plan) / _SIMULATED_SECONDS_PER_CPU)
+    return max(plan.arms // _ARMS_PER_CPU, min(for_simulators, _actors_that_pay(plan)))
+
+
+def _simulated_seconds(plan: Plan[Coordinator]) -> float:
+    """In one step of all arms."""
+    return plan.arms * plan.simulators.seconds_per_step if plan.simulators else 0.0
 
 
 def most_actors(plan: Plan[Coordinator]) -> int:
@@ -58,7 +81,8 @@ def _actors_that_pay(plan: Plan[Coordinator]) -> int:
     if protocol.shards > 1 or not protocol.blocks_simulate or callable(plan.method.learner):
         return MAX_ACTORS  # no message goes with a step, or the work is unknown
     work = plan.arms * plan.observation.work_per_sample(plan.problem.width)
-    return math.ceil(math.sqrt(work / _WORK_PER_ACTOR))
+    simulated_work = _simulated_seconds(plan) / _SECONDS_PER_WORK
+    return math.ceil(math.sqrt((work + simulated_work) / _WORK_PER_ACTOR))
 
 
 def actors_that_fit(plan: Plan[Coordinator], actors: str | int, cpus: int, free: int) -> int:
@@ -81,14 +105,21 @@ def arm_bytes(plan: Plan[Coordinator]) -> int:
     return (
         shards
         + priors
+        + simulator_bytes(plan)
         + plan.arms * plan.bytes_per_arm * 3 // 2
         + own_models * cells * 8 * (5 if plan.protocol.coordinator_simulates else 2)
     )
 
 
+def simulator_bytes(plan: Plan[Coordinator]) -> int:
+    """The objects, and a bit for each action, which a snapshot holds in up to four copies."""
+    return plan.arms * (plan.simulators.bytes_per_arm + plan.horizon // 2) if plan.simulators else 0
+
+
 def process_bytes(plan: Plan[Coordinator]) -> int:
     """What each actor takes whatever its share of the arms."""
-    return ACTOR_BYTES + len(plan.problem.group) * plan.problem.width**2 * 64
+    imported = plan.simulators.bytes_per_process if plan.simulators else 0
+    return ACTOR_BYTES + imported + len(plan.problem.group) * plan.problem.width**2 * 64
 
 
 def check_memory(plan: Plan[Coordinator], processes: int, free: int, cpus: int = 1) -> None:

@@ -33,8 +33,9 @@ class InProcess(Transport):
 
 
 class LocalEngine(Generic[Side]):
-    def __init__(self, actors: int) -> None:
-        self.layout = Layout("local", actors, {}, InProcess.name)
+    def __init__(self, actors: int, warnings: tuple[str, ...] = ()) -> None:
+        self.layout = Layout("local", actors, {}, InProcess.name, warnings)
+        self.hosts: list[ArmHost] = []
         self.wanted_transport: TransportName = "auto"
         self.release()
 
@@ -63,6 +64,8 @@ class LocalEngine(Generic[Side]):
         return [notes for host in self.hosts for notes in host.hand_over_notes()]
 
     def release(self) -> None:
+        for host in self.hosts:
+            host.unload()
         self.head = CoordinatorHost[Side]()
         self.hosts = [ArmHost() for _ in range(self.layout.actors)]
 

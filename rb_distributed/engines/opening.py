@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 from rb_distributed.algorithm.plan import Plan
+from rb_distributed.algorithm.worlds.simulators.tryout import Tryout, try_out
 from rb_distributed.common.machine import free_memory
 from rb_distributed.common.progress import Progress, silent
-from rb_distributed.engines.engine import COMPILING, Engine, Side, Where
-from rb_distributed.engines.layout import check_memory, choose_actors
+from rb_distributed.engines.engine import COMPILING, TRYING_OUT, Engine, Side, Where
+from rb_distributed.engines.layout import check_memory, choose_actors, heeding
 from rb_distributed.engines.local import LocalEngine
 
 
@@ -26,9 +27,17 @@ def open_engine(plan: Plan[Side], where: Where, progress: Progress = silent) -> 
     """An engine on which `plan` fits, not yet loaded. Nothing that it started outlives the block."""
     if where.engine == "local":
         actors = 1 if where.actors == "auto" else choose_actors(plan, where.actors, cpus=1)
-        check_memory(plan, processes=0, free=free_memory())
+        tryout = Tryout()
+        if plan.simulators:
+            progress(TRYING_OUT, 0, 0)
+            tryout = try_out(plan.few_simulators())
+        check_memory(heeding(tryout, plan), processes=0, free=free_memory())
         progress(COMPILING, 0, 0)
-        yield LocalEngine(actors)
+        engine = LocalEngine[Side](actors, tryout.warnings)
+        try:
+            yield engine
+        finally:
+            engine.release()
     else:
         progress("Starting Ray", 0, 0)
         from rb_distributed.engines.on_ray.engine import open_ray_engine

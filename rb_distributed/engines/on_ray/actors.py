@@ -20,6 +20,7 @@ from rb_distributed.engines.hosts import ArmHost, CoordinatorHost, rehearse
 from rb_distributed.engines.link import FramedLink
 from rb_distributed.engines.on_ray.caller import Caller, reporting
 from rb_distributed.engines.on_ray.parcels import Parcel
+from rb_distributed.engines.on_ray.simulators import Keeper
 from rb_distributed.engines.on_ray.transports import Handle, reach
 from rb_distributed.options import TransportName
 
@@ -60,7 +61,22 @@ class ArmActor(ArmHost, _Actor):
 
     def __init__(self, caller: Caller) -> None:
         super().__init__(caller)
+        self._caller = caller
         self._failure: Exception | None = None
+
+    def load(
+        self,
+        protocol: Protocol[Coordinator],
+        setups: list[Setup],
+        saved: Sequence[bytes],
+        generation: int,
+        copies: Sequence[bytes] = (),
+    ) -> None:
+        self._keeper = Keeper(setups, copies, self._caller)
+        ArmHost.load(self, protocol, setups, saved, generation)
+
+    def exchange_copies(self) -> list[bytes]:
+        return self._keeper.exchange_copies()
 
     def answer(self, frame: bytes) -> bytes:
         with self._turn, reporting():

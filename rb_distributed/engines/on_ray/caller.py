@@ -16,8 +16,10 @@ import ray
 
 from rb_distributed.common.user_code import is_users_module
 from rb_distributed.engines.on_ray.output import Channel, send_output
+from rb_distributed.engines.on_ray.pulse import Pulse
 from rb_distributed.engines.on_ray.settings import import_path, with_variables
 from rb_distributed.engines.on_ray.start import variables_for_workers
+from rb_distributed.engines.recovery import ActorLostError
 from rb_distributed.errors import InputError, RunError
 
 Answer = TypeVar("Answer")
@@ -29,6 +31,7 @@ class Caller:
 
     def __init__(self) -> None:
         self.output = Channel()
+        self.pulse = Pulse()
         self._path = import_path()
         self._variables = variables_for_workers()
         self._folder = None
@@ -37,14 +40,19 @@ class Caller:
                 self._folder = os.getcwd()
 
     def wait(self, calls: "list[ray.ObjectRef[Answer]]", seconds: float) -> list[Answer]:
-        """In the driver: as `ray.get` with a timeout, showing the workers' output meanwhile."""
+        """In the driver: as `ray.get` with a timeout, showing the workers' output meanwhile.
+
+        The seconds count from the last beat of the `pulse`, if any worker gives one.
+        """
         deadline = time.monotonic() + seconds
         while True:
             left = max(deadline - time.monotonic(), 0.01)
             try:
                 return ray.get(calls, timeout=min(left, LOOK_SECONDS))
             except ray.exceptions.GetTimeoutError:
-                if left <= LOOK_SECONDS:
+                if self.pulse.is_felt():
+                    deadline = time.monotonic() + seconds
+                elif left <= LOOK_SECONDS:
                     raise
             finally:
                 self.output.show()
@@ -111,3 +119,23 @@ def reporting() -> Iterator[None]:
         raise RunError(f"an actor failed: {type(error).__name__}: {error}") from error
     finally:
         send_output()
+
+
+def explain(error: BaseException) -> Exception:
+    """In the driver. A lost actor can be replaced. An error in an actor's code would only happen again."""
+    while isinstance(error, ray.exceptions.RayTaskError):
+        error = error.cause
+    if isinstance(error, InputError | RunError):
+        return error
+    if isinstance(error, ray.exceptions.RuntimeEnvSetupError):
+        return RunError(f"a node could not set up the runtime environment: {error}")
+    if isinstance(error, ray.exceptions.RaySystemError):
+        return RunError(f"a worker could not read what it was sent: {error.client_exc}")
+    if isinstance(error, ray.exceptions.OutOfMemoryError):
+        return ActorLostError(
+            "Ray stopped an actor because its node's memory was nearly full (over 95%, by default); "
+            "fewer actors or --engine local need less"
+        )
+    if isinstance(error, ray.exceptions.RayError):
+        return ActorLostError(f"an actor was lost ({type(error).__name__})")
+    return RunError(f"an actor failed: {type(error).__name__}: {error}")

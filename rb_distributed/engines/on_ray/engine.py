@@ -6,7 +6,7 @@ The driver creates every actor, so all of them end with it, however it ends.
 import logging
 import time
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any, Generic, NamedTuple
@@ -15,6 +15,7 @@ import ray
 
 from rb_distributed.algorithm.plan import Plan
 from rb_distributed.algorithm.roles.recorder import Notes
+from rb_distributed.algorithm.worlds.simulators.tryout import Tryout
 from rb_distributed.common.machine import allowed_cpus, free_memory
 from rb_distributed.common.progress import Progress
 from rb_distributed.engines.encoding import MOST_GENERATIONS
@@ -26,25 +27,29 @@ from rb_distributed.engines.layout import (
     arm_bytes,
     check_memory,
     choose_actors,
+    cpus_wanted,
+    heeding,
     most_actors,
     process_bytes,
+    simulator_bytes,
 )
 from rb_distributed.engines.on_ray import nodes
 from rb_distributed.engines.on_ray.actors import ArmActor, CoordinatorActor
-from rb_distributed.engines.on_ray.caller import Caller
+from rb_distributed.engines.on_ray.caller import Caller, explain
 from rb_distributed.engines.on_ray.demand import RESTART_SECONDS, Demand, await_nodes
 from rb_distributed.engines.on_ray.parcels import Parcel
+from rb_distributed.engines.on_ray.simulators import silence_allowed, try_out_on_a_worker
 from rb_distributed.engines.on_ray.start import check_connected, connected, starts_private_ray
 from rb_distributed.engines.on_ray.transports import Handle
 from rb_distributed.engines.recovery import ActorLostError
 from rb_distributed.engines.snapshot import START, Snapshot
 from rb_distributed.engines.trace import COORDINATOR
-from rb_distributed.errors import InputError, RunError
 
 _PING_SECONDS = 3
 _START_SECONDS = 30
 _COMPILE_SECONDS = 240
-_ARMS_PER_CPU = 10_000  # what `--actors auto` asks an autoscaler for
+_CLOSE_SECONDS = 3
+_COPIES_HELD = 4  # of each simulator at worst, in its actor and here
 log = logging.getLogger("rb_distributed")
 
 _Kernels = Hashable  # what decides the kernels that a rehearsal needs
@@ -56,11 +61,21 @@ class _Placed(NamedTuple):
     rehearsed: set[_Kernels]
 
 
+class _Copies(NamedTuple):
+    """Of the simulators, for the snapshot whose coordinator's part this is."""
+
+    coordinator: bytes = b""
+    by_actor: Sequence[Sequence[bytes]] = ()
+
+
 class RayEngine(Generic[Side]):
     """On a `private` Ray the memory was checked before it started, and nobody else competes for it."""
 
-    def __init__(self, actors: int, where: Where, progress: Progress, private: bool) -> None:
-        self.layout = Layout("ray", actors, {}, where.transport)
+    def __init__(self, actors: int, where: Where, progress: Progress, private: bool, tryout: Tryout) -> None:
+        self.layout = Layout("ray", actors, {}, where.transport, tryout.warnings)
+        self._tryout = tryout
+        self._has_fallen_back = False  # from sockets
+        self._copies = _Copies()
         self.wanted_transport = where.transport
         self._progress = progress
         self._private = private
@@ -75,14 +90,25 @@ class RayEngine(Generic[Side]):
 
     def load(self, plan: Plan[Side], snapshot: Snapshot | None) -> None:
         check_connected()
-        plan = plan.split(self.layout.actors)
+        plan = self._plan = heeding(self._tryout, plan.split(self.layout.actors))
+        if plan.simulators:
+            self._timeout = self._usual_timeout = silence_allowed(plan.simulators)
         saved, parts = (snapshot or START).split(plan.blocks, plan.observation)
         self._drop_silent_actors()
         self._start_missing_actors(plan)
         self._rehearse(plan.rehearsal())
         self._generation = self._generation % MOST_GENERATIONS + 1
+        copies = self._copies.by_actor if saved and saved == self._copies.coordinator else [()] * plan.actors
         loads = [
-            _call(arm, "load", plan.protocol, plan.blocks_of(a), parts[a :: plan.actors], self._generation)
+            _call(
+                arm,
+                "load",
+                plan.protocol,
+                plan.blocks_of(a),
+                parts[a :: plan.actors],
+                self._generation,
+                copies[a],
+            )
             for a, arm in enumerate(self._arms)
         ]
         self._wait(loads, _START_SECONDS)
@@ -96,12 +122,15 @@ class RayEngine(Generic[Side]):
     def ask(self, order: Callable[[Side], Answer], traced: int = 0) -> Answered[Answer]:
         started = time.monotonic()
         answered: list[Answered[Answer]] = self._wait([_call(self._coordinator, "ask", order, traced)])
-        # The timeout falls back to what orders are seen to need.
-        self._timeout = max(self._usual_timeout, 4 * (time.monotonic() - started), 0.9 * self._timeout)
+        if not self._plan.simulators:  # which give a pulse; otherwise it falls back to what orders need
+            self._timeout = max(self._usual_timeout, 4 * (time.monotonic() - started), 0.9 * self._timeout)
         return answered[0]
 
     def snapshot(self) -> Snapshot:
         coordinator, *arms = self._wait([actor.save.remote() for actor in (self._coordinator, *self._arms)])
+        if self._plan.simulators and _COPIES_HELD * simulator_bytes(self._plan) < free_memory():
+            by_actor = self._wait([_call(arm, "exchange_copies") for arm in self._arms])
+            self._copies = _Copies(coordinator, by_actor)
         return Snapshot.of_actors(coordinator, arms)
 
     def collect_notes(self) -> list[Notes]:
@@ -109,6 +138,9 @@ class RayEngine(Generic[Side]):
         return [notes for own in by_actor for notes in own]
 
     def release(self) -> None:
+        self._copies = _Copies()
+        if self._actors and self._plan.simulators:
+            self._close_simulators()
         for actor in self._actors.values():
             with suppress(Exception):  # the cluster itself may be gone
                 ray.kill(actor.handle)
@@ -132,22 +164,31 @@ class RayEngine(Generic[Side]):
         try:
             return self._caller.wait(calls, seconds)
         except ray.exceptions.GetTimeoutError:
-            self._timeout *= 2  # in case the step is merely slow
+            self._timeout *= 1 if self._plan.simulators else 2  # in case the step is merely slow
             self._is_overdue = True
             raise ActorLostError(f"an actor gave no answer in {seconds:.0f} s") from None
         except ray.exceptions.RayError as error:
             raise explain(error) from error
 
+    def _close_simulators(self) -> None:
+        """They get a moment to give back their files and processes."""
+        with suppress(Exception):  # some actors, or the cluster itself, may be gone
+            closing = [
+                _call(actor.handle, "unload") for slot, actor in self._actors.items() if slot != COORDINATOR
+            ]
+            ray.wait(closing, num_returns=len(closing), timeout=_CLOSE_SECONDS)
+            self._caller.pulse.forget()
+
     def _load_coordinator(self, plan: Plan[Side], saved: bytes) -> None:
-        has_fallen_back = self.wanted_transport == "auto" and self.layout.warnings
-        wanted = "ray" if has_fallen_back else self.wanted_transport
+        wanted = "ray" if self.wanted_transport == "auto" and self._has_fallen_back else self.wanted_transport
         arguments = Parcel(plan.protocol, plan.coordinator(), saved, self._generation, wanted)
         load = self._coordinator.call.remote("load", arguments, self._arms)
         ((transport, obstacle),) = self._wait([load], _START_SECONDS)
         self.layout = replace(self.layout, transport=transport)
         if obstacle:
             warning = f"transport: Ray's calls carry the steps, which is slower; no sockets, as {obstacle}"
-            self.layout = replace(self.layout, warnings=(warning,))
+            self._has_fallen_back = True
+            self.layout = replace(self.layout, warnings=(*self._tryout.warnings, warning))
             log.warning("%s", warning)
 
     def _drop_silent_actors(self) -> None:
@@ -209,41 +250,22 @@ def _call(actor: Handle, method: str, *arguments: object) -> Any:
     return actor.call.remote(method, Parcel(*arguments))
 
 
-def explain(error: BaseException) -> Exception:
-    """A lost actor can be replaced. An error in an actor's code would only happen again."""
-    while isinstance(error, ray.exceptions.RayTaskError):
-        error = error.cause
-    if isinstance(error, InputError | RunError):
-        return error
-    if isinstance(error, ray.exceptions.RuntimeEnvSetupError):
-        return RunError(f"a node could not set up the runtime environment: {error}")
-    if isinstance(error, ray.exceptions.RaySystemError):
-        return RunError(f"a worker could not read what it was sent: {error.client_exc}")
-    if isinstance(error, ray.exceptions.OutOfMemoryError):
-        return ActorLostError(
-            "Ray stopped an actor because its node's memory was nearly full (over 95%, by default); "
-            "fewer actors or --engine local need less"
-        )
-    if isinstance(error, ray.exceptions.RayError):
-        return ActorLostError(f"an actor was lost ({type(error).__name__})")
-    return RunError(f"an actor failed: {type(error).__name__}: {error}")
-
-
 @contextmanager
 def open_ray_engine(plan: Plan[Side], where: Where, progress: Progress) -> Iterator[RayEngine[Side]]:
     actors = where.actors
     address = where.address
     private = starts_private_ray(address)
     if private:  # refuse before anything starts
-        cpus = allowed_cpus()
-        free = free_memory() - RAY_BYTES
-        actors = actors_that_fit(plan, actors, cpus, free)
-        check_memory(plan, actors + 1, free, cpus)
+        actors = _actors_here(plan, actors, free_memory() - RAY_BYTES)
     else:  # the oracle and the results are computed here
         check_memory(plan, 0, free_memory())
     with connected(address, workers=int(actors) + 1 if private else 0):
+        tryout = try_out_on_a_worker(plan, progress, private)
+        plan = heeding(tryout, plan)
+        if private and plan.simulators:
+            actors = _actors_here(plan, where.actors, free_memory())
         if not private:
-            wanted = min(actors if isinstance(actors, int) else plan.arms // _ARMS_PER_CPU, most_actors(plan))
+            wanted = min(actors if isinstance(actors, int) else cpus_wanted(plan), most_actors(plan))
             count = choose_actors(
                 plan, actors, max(1, wanted, int(sum(node.cpus for node in nodes.workers())))
             )
@@ -254,11 +276,18 @@ def open_ray_engine(plan: Plan[Side], where: Where, progress: Progress) -> Itera
             free = int(ray.available_resources().get("memory", 0))
             count = actors_that_fit(plan, actors, cpus, free)
             check_memory(plan, count + 1, free, cpus)
-        engine = RayEngine[Side](count, where, progress, private)
+        engine = RayEngine[Side](count, where, progress, private, tryout)
         try:
             yield engine
         finally:
             engine.release()
+
+
+def _actors_here(plan: Plan[Side], actors: str | int, free: int) -> int:
+    cpus = allowed_cpus()
+    count = actors_that_fit(plan, actors, cpus, free)
+    check_memory(plan, count + 1, free, cpus)
+    return count
 
 
 def _actor_bytes(plan: Plan[Side]) -> int:

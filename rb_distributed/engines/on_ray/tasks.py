@@ -13,9 +13,8 @@ from rb_distributed.common.machine import free_memory
 from rb_distributed.common.progress import Progress
 from rb_distributed.engines.layout import ACTOR_BYTES
 from rb_distributed.engines.on_ray import nodes
-from rb_distributed.engines.on_ray.caller import LOOK_SECONDS, Caller, reporting
+from rb_distributed.engines.on_ray.caller import LOOK_SECONDS, Caller, explain, reporting
 from rb_distributed.engines.on_ray.demand import Demand, await_nodes
-from rb_distributed.engines.on_ray.engine import explain
 from rb_distributed.engines.on_ray.parcels import Parcel
 from rb_distributed.engines.on_ray.start import is_private
 

@@ -72,10 +72,12 @@ class Fleet:
         return self._settled_states(), earned
 
     def close(self) -> None:
+        while self.simulators:
+            self._close(self.simulators.pop())
+
+    def _close(self, simulator: Simulator) -> None:
         """Gymnasium's environments give back their files and processes so. Others need no such method."""
-        closing = [each.close for each in self.simulators if hasattr(each, "close")]
-        self.simulators = []
-        for close in closing:
+        if close := getattr(simulator, "close", None):
             with suppress(Exception):  # what the run has found stands all the same
                 self._attendant.do(close, position=lambda: None)
 
@@ -135,7 +137,8 @@ class Fleet:
         for turn in self._mortal.tolist():
             reader = self._readers[turn]
             state = self._states[turn]
-            if state in reader.final_rewards:
+            if state in reader.final_rewards and not isinstance(self.simulators[turn], _Ended):
+                self._close(self.simulators[turn])
                 self.simulators[turn] = _Ended(reader.names[state], reader.final_rewards[state])
         return np.frombuffer(array("h", self._states), np.int16)
 
