@@ -15,9 +15,11 @@ from pydantic import (
 from rb_distributed import limits
 from rb_distributed.common.checking import Checked, explained
 from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.reports.display import shown_as
 from rb_distributed.common.text import folded
 from rb_distributed.errors import InputError
 from rb_distributed.options import Observed, Turns
+from rb_distributed.problem import overview
 from rb_distributed.problem.features import Value, as_features, check_categories
 from rb_distributed.problem.log_layout import LogLayout
 from rb_distributed.problem.numbers import (
@@ -112,6 +114,7 @@ class PriorPerAction(PerAction[_Prior]):
     pass
 
 
+@shown_as(lambda group: [overview.table_of_groups([group])])
 class Group(Checked):
     """Arms that share their S states, rewards and prior.
 
@@ -164,6 +167,9 @@ class Group(Checked):
         ):
             data["initial"] = str(data["initial"])  # a name, as the states' numbers are
         return data
+
+    def __repr__(self) -> str:
+        return overview.group_in_brief(self)
 
     @property
     def size(self) -> int:
@@ -288,6 +294,7 @@ def _suits_bins(group: Group, bins: int) -> bool:
     return bins <= group.size and set(range(bins, group.size)) <= set(group.final_numbers)
 
 
+@shown_as(overview.tables_of_problem)
 class Problem(Checked):
     """Groups of arms and how many of them may be active per step.
 
@@ -313,6 +320,9 @@ class Problem(Checked):
     control_share: float = Field(default=0.0, ge=0, lt=1, strict=True)
     group: tuple[Group, ...] = Field(min_length=1, max_length=limits.MAX_GROUPS)
     log: LogLayout | None = None
+
+    def __repr__(self) -> str:
+        return overview.problem_in_brief(self)
 
     @property
     def arms(self) -> int:

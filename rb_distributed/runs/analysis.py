@@ -16,12 +16,16 @@ from rb_distributed.algorithm.planning.kinds import Kind, kinds_of
 from rb_distributed.algorithm.planning.relaxation import relax
 from rb_distributed.algorithm.simulating import simulating
 from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.reports.display import Table, cell_text, shown_as
+from rb_distributed.common.text import counted
 from rb_distributed.errors import InputError
 from rb_distributed.problem.files import simulable
 from rb_distributed.problem.model import Group, Problem
 from rb_distributed.runs.theory import Facts, Theory, theory_of
 
 _OLDEST = 100  # of the ages whose indices are given
+_GROUPS_SHOWN = 10
+_STATES_SHOWN = 12
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,8 @@ class GroupAnalysis:
     indices_by_age: list[list[float]] | None = None  # [state last seen][age - 1], if only acting shows it
 
 
-@dataclass(frozen=True)
+@shown_as(lambda analysis: [_table_of_gains(analysis), _table_of_indices(analysis.groups)])
+@dataclass(frozen=True, repr=False)
 class Analysis:
     """Gains are long-run rewards per step; the exact ones are None past the joint solver's limits.
 
@@ -57,6 +62,35 @@ class Analysis:
     optimal_gain: float | None
     relaxation_bound: float
     theory: Theory | None = None
+
+    def __repr__(self) -> str:
+        verdict = "indexable" if self.indexable else "not indexable"
+        bound = f"at most {cell_text(self.relaxation_bound)} a step"
+        return f"<Analysis of {counted(len(self.groups), 'group')}: {verdict}, {bound}>"
+
+
+def _table_of_gains(analysis: Analysis) -> Table:
+    gains = {"the Whittle policy": analysis.whittle_gain, "the optimal policy": analysis.optimal_gain}
+    rows = [[name, "not solved exactly" if gain is None else gain] for name, gain in gains.items()]
+    return Table(
+        "Reward per step in the long run", [*rows, ["any policy, at most", analysis.relaxation_bound]]
+    )
+
+
+def _table_of_indices(groups: list[GroupAnalysis]) -> Table:
+    """A row for each group, and a column for each of the first states."""
+    shown = groups[:_GROUPS_SHOWN]
+    widest = max(shown, key=lambda group: len(group.states)).states
+    are_named_alike = all(group.states == widest[: len(group.states)] for group in shown)
+    names = widest if are_named_alike else [f"state {s}" for s in range(len(widest))]
+    header = ["group", "indexable", *names[:_STATES_SHOWN]]
+    rows = [[g.name, g.indexable, *g.indices, *[None] * _STATES_SHOWN][: len(header)] for g in shown]
+    notes = []
+    if len(widest) > _STATES_SHOWN:
+        notes.append(f"These are the first {_STATES_SHOWN} of {len(widest):,} states.")
+    if shown[0].indices_by_age:
+        notes.append("These are by the state last seen, one step later. indices_by_age has the other ages.")
+    return Table("Whittle indices of each group's first arm", rows, header, notes, len(groups))
 
 
 def analyse(problem: Problem | str | Path, *, discount: float | None = None, horizon: int = 5000) -> Analysis:
