@@ -37,6 +37,7 @@ from rb_distributed.engines.on_ray import nodes
 from rb_distributed.engines.on_ray.actors import ArmActor, CoordinatorActor
 from rb_distributed.engines.on_ray.caller import Caller, explain
 from rb_distributed.engines.on_ray.demand import RESTART_SECONDS, Demand, await_nodes
+from rb_distributed.engines.on_ray.names import ActorNames
 from rb_distributed.engines.on_ray.parcels import Parcel
 from rb_distributed.engines.on_ray.simulators import silence_allowed, try_out_on_a_worker
 from rb_distributed.engines.on_ray.start import check_connected, connected, starts_private_ray
@@ -83,6 +84,7 @@ class RayEngine(Generic[Side]):
         self._timeout = self._usual_timeout = where.timeout
         self._is_overdue = False  # a call has had its time, and no actor has been replaced since
         self._actors: dict[int, _Placed] = {}  # by number, and the coordinator
+        self._names = ActorNames()
         self._checked_nodes: set[str] = set()
         self._silent_nodes: set[str] = set()
         self._compiled: set[tuple[str, _Kernels]] = set()
@@ -208,7 +210,7 @@ class RayEngine(Generic[Side]):
 
     def _start_missing_actors(self, plan: Plan[Side]) -> None:
         if COORDINATOR not in self._actors:
-            self._start(COORDINATOR, CoordinatorActor, nodes.own_node(), memory=0)
+            self._start(plan, COORDINATOR, CoordinatorActor, nodes.own_node(), memory=0)
         each = 0 if self._private else _actor_bytes(plan)
         missing = plan.actors + 1 - len(self._actors)
         if self._generation and missing and not self._private:
@@ -218,17 +220,19 @@ class RayEngine(Generic[Side]):
         for number in range(plan.actors):
             if number not in self._actors:
                 node = nodes.least_loaded(workers, taken, each, avoid=self._silent_nodes)
-                self._start(number, ArmActor, node, memory=each)
+                self._start(plan, number, ArmActor, node, memory=each)
                 taken[node.id] += 1
         placed = Counter(self._actors[number].node.label for number in range(plan.actors))
         self.layout = replace(self.layout, nodes=dict(placed))
 
-    def _start(self, slot: int, kind: Any, node: nodes.Node, memory: int) -> None:
+    def _start(self, plan: Plan[Side], slot: int, kind: Any, node: nodes.Node, memory: int) -> None:
         if not self._private and node.id not in self._checked_nodes:
             self._progress("Checking the nodes", 0, 0)
             nodes.check_package([node])
             self._checked_nodes.add(node.id)
-        handle = kind.options(scheduling_strategy=node.affinity, memory=memory or None).remote(self._caller)
+        name = self._names.new(plan, slot)
+        options = kind.options(name=name, scheduling_strategy=node.affinity, memory=memory or None)
+        handle = options.remote(self._caller)
         self._actors[slot] = _Placed(handle, node, set())
 
     def _rehearse(self, rehearsal: Plan[Side]) -> None:
