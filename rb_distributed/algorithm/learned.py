@@ -7,28 +7,83 @@ from typing import NamedTuple
 import numpy as np
 
 from rb_distributed.algorithm.learning.catalog import posterior_mean
+from rb_distributed.algorithm.learning.learner import EpisodicLearner
 from rb_distributed.algorithm.learning.posterior import with_own_priors, with_shared_priors
+from rb_distributed.algorithm.learning.rewards.learner import EARNINGS, RewardLearner
 from rb_distributed.algorithm.roles.pooled import PooledPrior
 from rb_distributed.algorithm.roles.setup import Setup
+from rb_distributed.algorithm.roles.surveys import set_priors
 from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.problem.arrays import by_group
 
 
-class Learned(NamedTuple):
-    """What the arms know at the end. S is the largest number of states; smaller arms are padded with 0.
-
-    counts and transitions, the posterior mean, are (n, 2, S, S), or None for a learner without a model.
-    indices (n, S) are those of the mean model, or else the learner's own; a final state's is 0. Where
-    only acting shows the state, they are for a reading that is as old as fixed intervals would let it get.
-    """
-
+class _Triple(NamedTuple):
     counts: Array | None
     transitions: Array | None
     indices: Array
 
 
+class Learned(_Triple):
+    """What the arms know at the end. S is the largest number of states; smaller arms are padded with 0.
+
+    counts and transitions, the posterior mean, are (n, 2, S, S), or None for a learner without a model.
+    indices (n, S) are those of the mean model, or else the learner's own; a final state's is 0. Where
+    only acting shows the state, they are for a reading that is as old as fixed intervals would let it get.
+
+    It unpacks into those three. The others are None unless the problem and the learner have such a thing.
+
+    weights (n, K) are each arm's posterior over its group's candidates, padded with 0.
+    rewards and reward_deviations (n, 2, S) are the posterior mean and standard deviation of the mean rewards.
+    Where all that an arm earned was the same, the deviation is infinite for what it has not tried.
+    """
+
+    counts: Array | None
+    transitions: Array | None
+    indices: Array
+    weights: Array | None = None
+    rewards: Array | None = None
+    reward_deviations: Array | None = None
+
+    def _arrays(self) -> dict[str, Array]:
+        """All that it has, by name."""
+        return {name: array for name, array in (self._asdict() | vars(self)).items() if array is not None}
+
+
+def evidence_of(setup: Setup) -> tuple[str, ...]:
+    """The names of the learner's arrays that hold what the arms have shown."""
+    learns_rewards = setup.arms.learns_rewards.any() and setup.method.kind.has_posterior
+    return setup.observation.evidence + (EARNINGS if learns_rewards else ())
+
+
 def mean_models(setup: Setup, saved: Mapping[str, Array], coordinator: Mapping[str, Array]) -> Learned:
     """Of all arms, given the coordinator's setup, the arms' evidence, and the coordinator's saved arrays."""
-    learner = setup.observation.episodic(setup.arms, setup.method.seed, posterior_mean)
+    learner = _restored(setup, saved, coordinator)
+    transitions = np.zeros(saved["counts"].shape)
+    for which, belief in learner.beliefs(np.arange(len(transitions)), 1):
+        size = belief.rewards.shape[-1]
+        transitions[which, :, :size, :size] = belief.mean()
+    indices = np.nan_to_num(learner.indices_by_state(setup.interval), neginf=0)
+    learned = Learned(saved["counts"], transitions, indices)
+    if learner.families:
+        learned.weights = _weights(learner)
+    if isinstance(learner, RewardLearner):
+        learned.rewards, learned.reward_deviations = _rewards(learner)
+    return learned
+
+
+def own_indices(setup: Setup, table: Array) -> Learned:
+    """Of a learner without a model."""
+    by_state = setup.observation.by_state(table, setup.interval)
+    return Learned(None, None, np.nan_to_num(by_state, neginf=0))
+
+
+def _restored(setup: Setup, saved: Mapping[str, Array], coordinator: Mapping[str, Array]) -> EpisodicLearner:
+    """One learner of all arms, whose indices are those of the mean models."""
+    learner: EpisodicLearner
+    if setup.arms.learns_rewards.any():
+        learner = RewardLearner(setup.arms, setup.method.seed, posterior_mean, explores=False)
+    else:
+        learner = setup.observation.episodic(setup.arms, setup.method.seed, posterior_mean)
     learner.restore(saved)
     pooled = PooledPrior(setup)
     pooled.restore(coordinator)
@@ -37,16 +92,29 @@ def mean_models(setup: Setup, saved: Mapping[str, Array], coordinator: Mapping[s
         learner.change_priors(partial(with_own_priors, groups=every_group, priors=pooled.of_arms()))
     elif pooled.shared is not None:
         learner.change_priors(partial(with_shared_priors, priors=pooled.shared))
-    transitions = np.zeros(saved["counts"].shape)
-    for which, belief in learner.beliefs(np.arange(len(transitions)), 1):
-        size = belief.rewards.shape[-1]
-        transitions[which, :, :size, :size] = belief.mean()
-    return Learned(
-        saved["counts"], transitions, np.nan_to_num(learner.indices_by_state(setup.interval), neginf=0)
-    )
+    set_priors(learner, pooled.surveyor.fitted)
+    return learner
 
 
-def own_indices(setup: Setup, table: Array) -> Learned:
-    """Of a learner without a model."""
-    by_state = setup.observation.by_state(table, setup.interval)
-    return Learned(None, None, np.nan_to_num(by_state, neginf=0))
+def _weights(learner: EpisodicLearner) -> Array:
+    arms = learner.arms
+    members = by_group(arms.group)
+    weights = np.zeros((len(arms), max(map(len, arms.candidates.values()))))
+    for g, family in learner.families.items():
+        weights[members[g], : len(family.candidates)] = family.weights(members[g])
+    return weights
+
+
+def _rewards(learner: RewardLearner) -> tuple[Array, Array]:
+    arms = learner.arms
+    members = by_group(arms.group)
+    means = arms.rewards[arms.group]
+    deviations = np.zeros(means.shape)
+    for g, own in learner.of_groups.items():
+        found = own.estimates(members[g])
+        cells = members[g], slice(None), slice(arms.sizes[g])
+        means[cells] = found.means
+        deviations[cells] = np.where(
+            found.lack_scale[:, None, None] & (found.tries == 0), np.inf, found.deviations
+        )
+    return means, deviations

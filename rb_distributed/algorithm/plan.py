@@ -64,6 +64,7 @@ class Plan(Generic[C]):
         """What the learner keeps of each."""
         width = self.problem.width
         own = self.method.kind.bytes_per_cell * width**2 + 48 * width + 100
+        own += 96 * width * self.problem.learns_rewards  # three numbers for each cell, and their snapshot
         return own + self.observation.bytes_per_arm(width) + self.protocol.bytes_per_arm()
 
     def check_exactly_solvable(self) -> None:
@@ -108,10 +109,12 @@ class Plan(Generic[C]):
     def rehearsal(self) -> "Plan[C]":
         """A few steps of a tiny problem that uses the same kernels, to compile or load them early."""
         sizes = {min(group.size, _LARGE) for group in self.problem.group}
+        has_candidates = any(group.candidates for group in self.problem.group)
         groups = [
             Group.model_validate(
                 {"name": str(i), "count": 1, "states": size, "rewards": {"active": range(size)}}
                 | {"transitions": {"passive": "frozen", "active": "reset"}}
+                | ({"candidates": {"passive": [np.eye(size)] * 2}} if has_candidates and i else {})
             )
             for i, size in enumerate([min(sizes), max(sizes)])
         ]

@@ -2,8 +2,9 @@
 
 from pydantic import Field
 
+from rb_distributed.algorithm.learning.catalog import LEARNERS
 from rb_distributed.algorithm.learning.method import Method
-from rb_distributed.algorithm.network.settings import Network, network_for
+from rb_distributed.algorithm.network.settings import EXACT_BITS, Network, network_for
 from rb_distributed.algorithm.observation import observation_of
 from rb_distributed.algorithm.plan import Plan
 from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL, PROTOCOLS, protocol_of
@@ -57,6 +58,8 @@ def simulating(
         protocol = (protocol or protocol_of(DEFAULT_PROTOCOL)).over(network)
         if method.kind.joint:
             raise InputError(f"network: {method.learner} needs every arm's state and model at once")
+    if problem.learns_rewards:
+        _check_learned_rewards(method, network)
     protocol = protocol or max(exact, key=lambda each: each.plays_tables)
     if problem.max_wait:
         selectable = len(problem.rules.selectable(method.seed, problem.arms))
@@ -94,6 +97,8 @@ def cautions(plan: Simulation) -> list[str]:
         found.append(drowned)
     if plan.method.pooled and any(g.features and not isinstance(g.features, dict) for g in problem.group):
         found.append("features that have names but no values play no part in a simulation")
+    if plan.method.pooled and any(g.features and (g.candidates or g.learns_rewards) for g in problem.group):
+        found.append("features inform only a Dirichlet prior, and not candidates or learned rewards")
     return found
 
 
@@ -116,6 +121,19 @@ def _check_with_simulator(
         )
     if method.kind.sees_truth and not problem.has_truth:
         raise InputError(f"learner: {method.learner} needs the true model, and the problem does not give it")
+
+
+def _check_learned_rewards(method: Method, network: Network) -> None:
+    if method.kind.needs_rewards:
+        able = ", ".join(name for name, kind in LEARNERS.items() if not kind.needs_rewards)
+        raise InputError(
+            f"learner: {method.learner} must be given the rewards, but they are learned; use {able}"
+        )
+    if network.bits not in (None, EXACT_BITS):
+        raise InputError(
+            "network: bits round an index on the scale of the problem's rewards, which is unknown where they "
+            "are learned"
+        )
 
 
 def _check_joint(plan: Simulation) -> None:

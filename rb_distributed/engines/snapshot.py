@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rb_distributed.algorithm.learned import Learned, mean_models, own_indices
+from rb_distributed.algorithm.learned import Learned, evidence_of, mean_models, own_indices
 from rb_distributed.algorithm.observation import Observation
 from rb_distributed.algorithm.roles.links import LinkCounts
 from rb_distributed.algorithm.roles.setup import Setup
@@ -65,7 +65,7 @@ class Snapshot(NamedTuple):
 
     def learned(self, setup: Setup) -> Learned:
         """What the arms know, given the coordinator's setup."""
-        if evidence := self.all_arms(setup.observation.evidence, setup.observation):
+        if evidence := self.all_arms(evidence_of(setup), setup.observation):
             return mean_models(setup, evidence, unpack(self.coordinator))
         return own_indices(setup, self.all_arms(["table"], setup.observation)["table"])
 

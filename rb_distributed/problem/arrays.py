@@ -3,13 +3,14 @@
 Shapes: k arms, G groups, S the largest number of states. Smaller groups are padded with zeros.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.problem.candidates import Candidates
 from rb_distributed.problem.features import Features
 from rb_distributed.problem.model import ACTIONS, Group, Problem
 from rb_distributed.problem.scales import fine_span
@@ -52,6 +53,8 @@ class Arms:
     final: Array  # (G, S) booleans
     initial: Array  # (G, S), which is all that is known of an arm that was never seen
     only_looks: Array  # (G,) whether acting changes nothing
+    candidates: Mapping[int, Candidates]  # of the groups that have any
+    learns_rewards: Array  # (G,) booleans. Such a group's `rewards` are zeros
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -64,6 +67,15 @@ class Arms:
         """Some of these arms. The tables of the groups and of the matrices are shared, not copied."""
         known = Matrices(self.known.table, self.known.of_arm[own])
         return replace(self, numbers=self.numbers[own], group=self.group[own], known=known)
+
+
+def by_group(group: Array) -> dict[int, Array]:
+    """The positions of each group's arms, in order, given the group of every arm."""
+    if len(group) and group.min() == group.max():
+        return {int(group[0]): np.arange(len(group))}
+    order = np.argsort(group, kind="stable")
+    present, starts = np.unique(group[order], return_index=True)
+    return dict(zip(present.tolist(), np.split(order, starts)[1:], strict=True))
 
 
 def simulated_groups(problem: Problem) -> Array:
@@ -103,7 +115,7 @@ def no_arms(problem: Problem) -> Arms:
     prior = np.zeros((len(problem.group), 2, width, width))
     for g, each in enumerate(problem.group):
         for action, word in enumerate(ACTIONS):
-            if word not in each.known:
+            if word not in each.known and not each.has_candidates(action):
                 prior[g, action, : each.size, : each.size] = _prior(problem, each, action)
     return Arms(
         numbers=np.zeros(0, np.int64),
@@ -117,6 +129,8 @@ def no_arms(problem: Problem) -> Arms:
         final=final_states(problem),
         initial=_initial(problem),
         only_looks=np.array([each.only_looks for each in problem.group]),
+        candidates={g: Candidates.of(each) for g, each in enumerate(problem.group) if each.candidates},
+        learns_rewards=np.array([each.learns_rewards for each in problem.group]),
         total=0,
     )
 
@@ -160,12 +174,10 @@ def _initial(problem: Problem) -> Array:
 
 def _matrices(problem: Problem, arms: Arms, stack_of: Callable[[Group, int], Array | None]) -> Matrices:
     of_arm = np.full((len(arms), 2), -1, np.int32)
-    by_group = np.argsort(arms.group, kind="stable")
-    present, starts = np.unique(arms.group[by_group], return_index=True)
     first_arms = np.cumsum([0, *(each.count or 0 for each in problem.group)])
     parts = []
     stored = 0
-    for g, members in zip(present, np.split(by_group, starts)[1:], strict=True):
+    for g, members in by_group(arms.group).items():
         for action in range(2):
             stack = stack_of(problem.group[g], action)
             if stack is not None:

@@ -27,20 +27,28 @@ def fingerprint(problem: Problem) -> dict[str, object]:
         "discount": problem.discount,
     }
     for name, arrays_of in _PARTS.items():
-        digest = hashlib.sha256()
-        for group in problem.group:
-            for array in arrays_of(group):
-                digest.update(b"none" if array is None else np.ascontiguousarray(array, "<f8").data)
-        found[f"{name}_sha256"] = digest.hexdigest()
+        found[f"{name}_sha256"] = _digest(problem, arrays_of)
     # What later releases added stands here only where it is used, so that older folders still match.
     found |= {name: value for name, value in problem.rules._asdict().items() if value}
     if problem.observed == "on-action":
         found["observed"] = [problem.observed, *(group.only_looks for group in problem.group)]
     if problem.arms_end:
         found["final"] = [group.final_numbers for group in problem.group]
+    if any(group.candidates for group in problem.group):
+        found["candidates_sha256"] = _digest(problem, lambda group: [*map(group.candidate_matrices, (0, 1))])
+    if problem.learns_rewards:
+        found["learned_rewards"] = [group.learns_rewards for group in problem.group]
     if features := simulated_features(problem):
         parts = (
             b"%d" % g + table.numbers.tobytes() + table.labels.tobytes() for g, table in features.items()
         )
         found["features_sha256"] = hashlib.sha256(b"".join(parts)).hexdigest()
     return found
+
+
+def _digest(problem: Problem, arrays_of: Callable[[Group], list[Array | None]]) -> str:
+    digest = hashlib.sha256()
+    for group in problem.group:
+        for array in arrays_of(group):
+            digest.update(b"none" if array is None else np.ascontiguousarray(array, "<f8").data)
+    return digest.hexdigest()

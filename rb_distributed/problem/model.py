@@ -81,16 +81,23 @@ def _concentrations(value: object) -> Array:
     return prior
 
 
+def _candidates(value: object) -> Array:
+    if isinstance(value, list | tuple | np.ndarray) and len(value) > limits.MAX_CANDIDATES:
+        raise ValueError(f"{len(value):,} candidates is past the limit of {limits.MAX_CANDIDATES:,}")
+    return as_distributions(value)
+
+
 def _initial(value: object) -> int | str | Array:
     return value if type(value) is int or type(value) is str else as_distributions(value)
 
 
 _as_lists = PlainSerializer(lambda value: value.tolist() if isinstance(value, np.ndarray) else value)
-_Rewards = Annotated[Array, PlainValidator(as_rewards), _as_lists]
+_Rewards = Annotated[str | Array, PlainValidator(_word_or(("learned",), as_rewards)), _as_lists]
 _Transitions = Annotated[
     str | Array, PlainValidator(_word_or(("reset", "frozen", "same"), as_distributions)), _as_lists
 ]
 _Prior = Annotated[str | Array, PlainValidator(_word_or(("upper-triangular",), _concentrations)), _as_lists]
+_Candidates = Annotated[Array, PlainValidator(_candidates), _as_lists]
 
 
 class PerAction(Checked, Generic[T]):
@@ -114,6 +121,10 @@ class PriorPerAction(PerAction[_Prior]):
     pass
 
 
+class CandidatesPerAction(PerAction[_Candidates]):
+    pass
+
+
 @shown_as(lambda group: [overview.table_of_groups([group])])
 class Group(Checked):
     """Arms that share their S states, rewards and prior.
@@ -123,6 +134,9 @@ class Group(Checked):
     with one matrix per arm, "reset" or "frozen", or for the active action "same" as the passive one; prior to
     a concentration, an (S, S) matrix of them or "upper-triangular". Rewards and prior may also be one value
     for both actions. The learner sees only the transitions of the actions in `known`.
+
+    `candidates` take the place of an action's prior: a (K, S, S) stack, of which each arm follows one. If
+    both actions have them, the k-th go together. `rewards="learned"` learns those from a simulator.
 
     Nothing leaves a `final` state, whatever the transitions say, and an arm in one is never selected.
 
@@ -139,6 +153,7 @@ class Group(Checked):
     rewards: RewardsPerAction
     transitions: TransitionsPerAction = TransitionsPerAction()
     prior: PriorPerAction = PriorPerAction()
+    candidates: CandidatesPerAction | None = None
     features: Annotated[
         tuple[str, ...] | dict[str, tuple[Value, ...]], PlainValidator(as_features), _as_lists
     ] = ()
@@ -202,11 +217,27 @@ class Group(Checked):
         """Whether acting shows the state and changes nothing."""
         return isinstance(self.transitions.active, str) and self.transitions.active == "same"
 
+    @property
+    def learns_rewards(self) -> bool:
+        return isinstance(self.rewards.active, str)
+
+    @property
+    def candidate_count(self) -> int:
+        stacks = dict(self.candidates or {}).values()
+        return max((len(stack) for stack in stacks if stack is not None), default=0)
+
+    def has_candidates(self, action: int) -> bool:
+        return self.candidates is not None and self.candidates[action] is not None
+
+    def candidate_matrices(self, action: int) -> Array | None:
+        """(K, S, S), if the action has candidates."""
+        stack = self.candidates[action] if self.candidates else None
+        return None if stack is None else self._held_when_final(stack)
+
     def reward_table(self) -> Array:
-        """The rewards, (2, S)."""
-        return np.array(
-            [np.zeros(self.size) if self.rewards[a] is None else self.rewards[a] for a in range(2)]
-        )
+        """The rewards, (2, S). Zeros stand in for those that are learned."""
+        given = self.rewards.passive, self.rewards.active
+        return np.array([own if isinstance(own, np.ndarray) else np.zeros(self.size) for own in given])
 
     def state_rewards(self) -> Array:
         """(S,): what makes one state better than another. Where a visit only looks, that is what it earns."""
@@ -221,7 +252,9 @@ class Group(Checked):
         return None if value is None else self._held_when_final(value.reshape(-1, self.size, self.size))
 
     def known_matrices(self, action: int) -> Array | None:
-        """Those that a learner may see. Where acting only looks, a stand-in marks it as not learned."""
+        """Those that a learner may see. A stand-in marks any other action that has no Dirichlet posterior."""
+        if (candidates := self.candidate_matrices(action)) is not None:
+            return candidates[:1]
         if action and self.only_looks and "passive" not in self.known:
             return np.eye(self.size)[None]
         return self.matrices(action) if ACTIONS[action] in self.known else None
@@ -288,6 +321,34 @@ class Group(Checked):
             raise ValueError(f"initial: there is no state {self.initial!r}")
         return self
 
+    @model_validator(mode="after")
+    def _check_what_is_learned(self) -> Self:
+        if isinstance(self.rewards.passive, str) != isinstance(self.rewards.active, str):
+            raise ValueError(
+                'rewards: are learned for both actions or for neither; write rewards = "learned"'
+            )
+        if self.candidates is None:
+            return self
+        stacks = {word: stack for word, stack in self.candidates if stack is not None}
+        if not stacks:
+            raise ValueError("candidates: needs 'passive', 'active' or both")
+        for word, stack in stacks.items():
+            if stack.shape[1:] != (self.size, self.size):
+                raise ValueError(
+                    f"candidates.{word} has shape {stack.shape}, but {self.size} states need a list of "
+                    f"matrices, (K, {self.size}, {self.size})"
+                )
+            if word in self.known:
+                raise ValueError(f"candidates.{word}: is not to be learned, since 'known' lists it")
+            if getattr(self.prior, word) is not None:
+                raise ValueError(f"candidates.{word}: take the place of prior.{word}, so give only one")
+        if len(counts := {len(stack) for stack in stacks.values()}) > 1:
+            raise ValueError(
+                f"candidates: one action has {min(counts):,} and the other {max(counts):,}, but the "
+                "k-th of each go together"
+            )
+        return self
+
 
 def _suits_bins(group: Group, bins: int) -> bool:
     """Final states may follow those of the bins, for codes such as 999."""
@@ -346,11 +407,17 @@ class Problem(Checked):
     @property
     def has_truth(self) -> bool:
         """Whether it gives the true model of every arm, from which the oracle plays."""
-        return all(group.transitions[action] is not None for group in self.group for action in range(2))
+        matrices = (group.transitions[action] for group in self.group for action in range(2))
+        return all(each is not None for each in matrices) and not self.learns_rewards
 
     @property
     def arms_end(self) -> bool:
         return any(group.final for group in self.group)
+
+    @property
+    def learns_rewards(self) -> bool:
+        """Whether any group does."""
+        return any(group.learns_rewards for group in self.group)
 
     @property
     def index_discount(self) -> float:
@@ -390,6 +457,8 @@ class Problem(Checked):
             raise ValueError(f"group: {self.arms:,} arms is past the limit of {limits.MAX_ARMS:,}")
         if len(self.group) * self.width**2 > limits.MAX_TABLE_CELLS:
             raise ValueError(f"group: groups × states² is past the limit of {limits.MAX_TABLE_CELLS:,}")
+        if sum(group.candidate_count * group.size**2 for group in self.group) > limits.MAX_TABLE_CELLS:
+            raise ValueError(f"group: candidates × states² is past the limit of {limits.MAX_TABLE_CELLS:,}")
         if all(group.count is not None for group in self.group) and self.budget > self.arms:
             raise ValueError(f"budget: {self.budget:,} is above the {self.arms:,} arms")
         if impossible := self.rules.contradiction() or self.rules.shortage(1, self.budget):
@@ -398,6 +467,15 @@ class Problem(Checked):
 
     def _check_observing(self, g: int) -> None:
         group = self.group[g]
+        if group.candidates and self.observed != "always":
+            raise ValueError(
+                f'group[{g}].candidates: need observed = "always", since their weights count single '
+                "moves, and not readings that are several periods apart; use a prior"
+            )
+        if group.learns_rewards and self.observed == "on-action":
+            raise ValueError(
+                f"group[{g}].rewards: are learned by state, but arms that are observed on action hide theirs"
+            )
         if self.observed != "on-action":
             if group.only_looks:
                 raise ValueError(f'group[{g}].transitions.active: "same" needs observed = "on-action"')
@@ -415,8 +493,10 @@ class Problem(Checked):
     def check_simulable(self, has_simulator: bool = False) -> None:
         """Raise InputError unless every group has a count and true transitions that its prior allows.
 
-        A simulator makes the transitions needless.
+        A simulator makes the transitions needless, and only with one can rewards be learned.
         """
+        if not has_simulator:
+            self.check_rewards_given("only a simulator can tell them, in a run or a study that has one")
         for g, group in enumerate(self.group):
             if group.count is None:
                 raise InputError(f"group[{g}].count: is missing, and a simulation needs it")
@@ -444,6 +524,12 @@ class Problem(Checked):
             raise InputError("group: every count is 0, so there is no arm to simulate")
         if drowned := self.drowned_rewards(limits.MAX_REWARD_SHIFT):
             raise InputError(drowned)
+
+    def check_rewards_given(self, reason: str) -> None:
+        """Raise InputError if any are learned, with the reason why that cannot be."""
+        for g, group in enumerate(self.group):
+            if group.learns_rewards:
+                raise InputError(f'group[{g}].rewards: cannot be "learned", since {reason}')
 
     def drowned_rewards(self, ratio: float) -> str | None:
         """Why a step's total reward is imprecise, if it is over `ratio` times what one arm can change."""

@@ -34,9 +34,8 @@ def write_results(out: Path, result: Result, plan: Simulation) -> None:
     )
     write_csv(out / "indices.csv", ["arm", "group", *(f"state_{s}" for s in range(plan.problem.width))], rows)
 
-    arrays = {name: array for name, array in learned._asdict().items() if array is not None}
     with atomic(out / "model.npz") as file:
-        file.write(pack({"version": np.array(VERSION), "group": plan.group, **arrays}))
+        file.write(pack({"version": np.array(VERSION), "group": plan.group, **learned._arrays()}))
     _plot_regret(out / "regret.png", result)
     write_json(out / "summary.json", result.summary())
 

@@ -8,6 +8,7 @@ from time import perf_counter
 import numpy as np
 
 from rb_distributed.algorithm.episodes import TRIGGERS
+from rb_distributed.algorithm.learning.candidates.misfits import misfit_warnings
 from rb_distributed.algorithm.learning.learner import IndexRule
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.network.settings import Network
@@ -156,6 +157,13 @@ def _claim(
     return checkpoint.latest(out)
 
 
+def _misfits(plan: Simulation, final: checkpoint.Checkpoint) -> list[str]:
+    """Warnings of moves that the candidates do not allow."""
+    has_candidates = any(group.candidates for group in plan.problem.group)
+    counts = final.snapshot.of_arms("counts") if has_candidates else None
+    return [] if counts is None else misfit_warnings(plan.problem, plan.group, counts)
+
+
 def _result(
     watch: Watch, comparison: Comparison, protocol: str, network: Network, setup_seconds: float
 ) -> Result:
@@ -195,7 +203,7 @@ def _result(
         simulator=name_of(plan.simulators.make) if plan.simulators else None,
         relaxation_bound=shortfall.bound,
         price_of_rules=comparison.price_of_rules,
-        warnings=[*shortfall.warnings, *cautions(plan), *watch.layout.warnings],
+        warnings=[*shortfall.warnings, *cautions(plan), *_misfits(plan, final), *watch.layout.warnings],
         episodes=sum(episodes),
         episodes_by_trigger=dict(zip(TRIGGERS[1:], episodes, strict=True)),
         samples=Samples(0, 0, 0) if tallies is None else Samples(*tallies.sum(axis=0).tolist()),

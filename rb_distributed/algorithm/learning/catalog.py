@@ -29,6 +29,7 @@ class LearnerKind:
     keeps_indices: bool = True  # until it is resampled, so that whole tables can be played from
     joint: bool = False  # it decides from every arm's state and model, not from indices
     sees_truth: bool = False
+    needs_rewards: bool = True  # from the problem, so that they cannot be learned
     rule: IndexRule | None = None  # that it applies to a posterior
     on_action: IndexRule | None = None  # that gives its tables by age, if it can do without seeing the states
     bytes_per_cell: int = 8  # of an arm's S × S cells, for the memory check
@@ -43,15 +44,15 @@ def each_episode(rule: IndexRule) -> LearnerKind:
     """Applies the rule to an arm's posterior whenever that arm is resampled."""
 
     def make(arms: Arms, seed: int) -> Learner:
-        from rb_distributed.algorithm.learning.learner import EpisodicLearner
+        from rb_distributed.algorithm.learning.rewards.learner import episodic_learner
 
-        return EpisodicLearner(arms, seed, rule)
+        return episodic_learner(arms, seed, rule)
 
-    return LearnerKind(make, has_posterior=True, rule=rule)
+    return LearnerKind(make, has_posterior=True, needs_rewards=False, rule=rule)
 
 
 def from_models(rule: IndexRule) -> LearnerKind:
-    """As `each_episode`, for a rule that asks `indices_of`, and so serves however arms are observed."""
+    """As `each_episode`, for a rule that asks the belief for indices, however arms are observed."""
     return replace(each_episode(rule), on_action=rule)
 
 
@@ -66,19 +67,14 @@ def once(rule: IndexRule) -> LearnerKind:
     return LearnerKind(make)
 
 
-def indices_of(models: Array, belief: Belief) -> Indices:
-    """The Whittle indices of one model per arm, (k, 2, S, S), for the way in which the arms are observed."""
-    return belief._indices_of(models)
-
-
 def thompson(belief: Belief) -> Indices:
     """RB-TSDE: the Whittle indices of a sampled model."""
-    return indices_of(belief.sample(), belief)
+    return belief._indices_of_sample()
 
 
 def posterior_mean(belief: Belief) -> Indices:
     """The Whittle indices of the mean model. With every action known, this is the oracle."""
-    return indices_of(belief.mean(), belief)
+    return belief._indices_of_mean()
 
 
 def optimistic(belief: Belief) -> Indices:
@@ -148,12 +144,14 @@ LEARNERS = {
     "tsde": from_models(thompson),
     "optimistic": from_models(optimistic),
     "posterior-mean": from_models(posterior_mean),
-    "qwi": LearnerKind(_qwi, keeps_indices=False, bytes_per_cell=16),
-    "wiql": LearnerKind(_wiql, keeps_indices=False),
+    "qwi": LearnerKind(_qwi, keeps_indices=False, needs_rewards=False, bytes_per_cell=16),
+    "wiql": LearnerKind(_wiql, keeps_indices=False, needs_rewards=False),
     "optimal-tsde": LearnerKind(_model_sampler, has_posterior=True, joint=True),
     "oracle": replace(once(posterior_mean), sees_truth=True, on_action=posterior_mean),
     "myopic": once(myopic),
-    "random": replace(once(indifferent), on_action=indifferent_to_age),
-    "round-robin": LearnerKind(_round_robin, keeps_indices=False, on_action=oldest_first),
+    "random": replace(once(indifferent), needs_rewards=False, on_action=indifferent_to_age),
+    "round-robin": LearnerKind(
+        _round_robin, keeps_indices=False, needs_rewards=False, on_action=oldest_first
+    ),
 }
 LIVE_LEARNERS = [name for name, kind in LEARNERS.items() if kind.live]

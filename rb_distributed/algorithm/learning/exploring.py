@@ -20,10 +20,20 @@ class EpsilonGreedy(Learner, ABC):
         self.estimates = self.table
         self._all_tied = np.ones_like(self.estimates)
         self._everyone = np.arange(len(arms))
+        self._earned = np.zeros(len(arms))
 
     @abstractmethod
     def exploration(self, step: int) -> float:
         """The chance ε that this step selects at random. It must be the same in every block."""
+
+    def observe_rewards(self, states: Array, actions: Array, rewards: Array) -> None:
+        self._earned = rewards
+
+    def rewards_of(self, states: Array, actions: Array) -> Array:
+        """Each arm's in this step, (k,): the problem's, or what it earned where they are learned."""
+        arms = self.arms
+        given = arms.rewards[arms.group, actions.astype(np.intp), states]
+        return np.where(arms.learns_rewards[arms.group], self._earned, given)
 
     def refresh(self, step: int) -> Array:
         # Every block draws the same number, so all explore together and the tie keys pick m at random.

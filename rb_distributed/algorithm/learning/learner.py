@@ -1,17 +1,20 @@
 """What a block of arms computes: an index for every state, kept up to date from what it observes."""
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from rb_distributed.algorithm.episodes import NEVER, look_up
+from rb_distributed.algorithm.learning.candidates.family import CandidateBelief, families_of
+from rb_distributed.algorithm.learning.pools import PoolMember, candidate_pool
 from rb_distributed.algorithm.learning.posterior import Belief, Posterior, empty_posterior, record
 from rb_distributed.algorithm.planning.whittle import Indices
 from rb_distributed.algorithm.selection.policies import ByState, Policy
 from rb_distributed.common.numerics.arrays import Array, fill_from, read_only
 from rb_distributed.common.numerics.compiled import kernel
 from rb_distributed.errors import InputError
-from rb_distributed.problem.arrays import Arms
+from rb_distributed.problem.arrays import Arms, by_group
 
 IndexRule = Callable[[Belief], Indices | Array]
 
@@ -31,10 +34,14 @@ class Learner:
         self.heeds_doubling = True  # whether a doubled count makes an arm due for a sample
         self.table: Array = np.zeros((len(arms), arms.width))
         self.left: Array = np.full((len(arms), 2, arms.width), NEVER, np.int32)
+        self.pools: dict[str, PoolMember] = {}  # what takes a pooled prior other than a Dirichlet, by name
 
     def observe(self, step: int, states: Array, actions: Array, successors: Array) -> bool:
         """Learn from L steps, (L, k), that began in `states` at `step`. Tells whether a count doubled."""
         return False
+
+    def observe_rewards(self, states: Array, actions: Array, rewards: Array) -> None:
+        """What each arm earned in the step that `observe` is told of next, (k,). Only if some are learned."""
 
     def offer(self, states: Array) -> tuple[Array, Array]:
         """Each arm's index now, and the bits of `look_up`. `states` are those that can be seen."""
@@ -84,6 +91,11 @@ class EpisodicLearner(Learner):
         self.tallies = np.zeros((len(arms), len(TALLIES)), np.int32)
         self._sizes = np.unique(arms.sizes).tolist()
         self._rewards = {size: np.ascontiguousarray(arms.rewards[:, :, :size]) for size in self._sizes}
+        self.families = families_of(arms, self.posterior.counts)
+        self.pools |= {candidate_pool(g): family for g, family in self.families.items()}
+        self._is_batched_alone = arms.learns_rewards.copy()  # by group
+        self._is_batched_alone[list(self.families)] = True
+        self._has_lone_groups = bool(self._is_batched_alone.any())
 
     def observe(self, step: int, states: Array, actions: Array, successors: Array) -> bool:
         return record(self.posterior.counts, self.left, self.due, states, actions, successors)
@@ -114,11 +126,7 @@ class EpisodicLearner(Learner):
 
     def beliefs(self, positions: Array, step: int) -> Iterator[tuple[Array, Belief]]:
         """The arms at `positions`, in small batches with one number of states each."""
-        group = self.arms.group
-        for size in self._sizes:
-            alike = positions
-            if len(self._sizes) > 1:
-                alike = positions[self.arms.sizes[group[positions]] == size]
+        for size, alike in self._alike(positions):
             batch = max(16, _CELLS_AT_ONCE // size**2) if size <= 64 else 1
             for start in range(0, len(alike), batch):
                 which = alike[start : start + batch]
@@ -126,7 +134,22 @@ class EpisodicLearner(Learner):
 
     def belief(self, which: Array, step: int, size: int) -> Belief:
         rewards = self._rewards[size].take(self.arms.group.take(which), axis=0)
-        return Belief(step, self.arms.discount, rewards, self.posterior, which, self.seed)
+        fields = step, self.arms.discount, rewards, self.posterior, which, self.seed
+        family = self.families and self.families.get(self.arms.group[which[0]])
+        return CandidateBelief(*fields, family) if family else Belief(*fields)
+
+    def _alike(self, positions: Array) -> Iterator[tuple[int, Array]]:
+        """Sets of arms with one number of states. A group with candidates or learned rewards is its own."""
+        arms = self.arms
+        if self._has_lone_groups:
+            is_alone = self._is_batched_alone[arms.group[positions]]
+            alone = positions[is_alone]
+            positions = positions[~is_alone]
+            for g, members in by_group(arms.group[alone]).items():
+                yield int(arms.sizes[g]), alone[members]
+        for size in self._sizes:
+            has_size = arms.sizes[arms.group[positions]] == size if len(self._sizes) > 1 else slice(None)
+            yield size, positions[has_size]
 
     def indices_by_state(self, interval: int) -> Array:
         """(k, S), of a learner that is made only for this. Where they go by age too, that is `interval`."""
@@ -160,7 +183,7 @@ class FixedLearner(Learner):
 
     def __init__(self, arms: Arms, seed: int, rule: IndexRule) -> None:
         super().__init__(arms, seed)
-        once = EpisodicLearner(arms, seed, rule)
+        once = EpisodicLearner(replace(arms, candidates={}), seed, rule)  # the oracle knows better
         once.refresh(1)
         self.table = once.table
         self.tallies = once.tallies

@@ -1,6 +1,6 @@
 """Dirichlet posteriors over the unknown rows of a block of arms."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -65,6 +65,7 @@ class Belief:
 
     A learner is a function from a Belief to indices (k, S). So that decisions do not depend on the
     layout, it should treat each arm alone and take its randomness from `sample` and `uniform`.
+    Where rewards are learned, `rewards` is a draw from their posterior, to go with `sample`.
     """
 
     step: int
@@ -73,6 +74,7 @@ class Belief:
     _posterior: Posterior
     _which: Array
     _seed: int
+    _mean_rewards: Array | None = field(default=None, kw_only=True)
 
     @property
     def counts(self) -> Array:
@@ -81,7 +83,10 @@ class Belief:
         return self._posterior.counts[self._which, :, :size, :size]
 
     def parameters(self) -> Array:
-        """Prior plus counts for a learned action, and the matrix itself for a known one, (k, 2, S, S)."""
+        """Prior plus counts for a learned action, and the matrix itself for a known one, (k, 2, S, S).
+
+        For an action with candidates it is their posterior mean.
+        """
         return _parameters(self._posterior, self._which, self.rewards.shape[-1])
 
     def mean(self) -> Array:
@@ -89,6 +94,10 @@ class Belief:
         parameters = self.parameters()
         parameters /= parameters.sum(axis=-1, keepdims=True)
         return parameters
+
+    def mean_rewards(self) -> Array:
+        """The posterior mean of rewards that are learned, and else `rewards`, (k, 2, S)."""
+        return self.rewards if self._mean_rewards is None else self._mean_rewards
 
     def sample(self) -> Array:
         """Transitions drawn from the posterior, (k, 2, S, S): the same draw if called again."""
@@ -100,6 +109,14 @@ class Belief:
 
     def _indices_of(self, models: Array) -> Indices:
         return batch_indices(models, self.rewards, self.discount)
+
+    def _indices_of_sample(self) -> Indices:
+        return self._indices_of(self.sample())
+
+    def _indices_of_mean(self) -> Indices:
+        if self._mean_rewards is None:
+            return self._indices_of(self.mean())
+        return batch_indices(self.mean(), self._mean_rewards, self.discount)
 
 
 @kernel

@@ -31,7 +31,7 @@ _DIVERGED = 1e200  # far beyond any reward, and still far from overflowing
 class _Tables(NamedTuple):
     group: Array
     sizes: Array
-    rewards: Array
+    rewards: Array  # (arms,) of this step
     q: Array  # (arms, state, action, k)
     q_sums: Array  # (arms, k)
     subsidies: Array  # (arms, k)
@@ -48,7 +48,7 @@ class Qwi(EpsilonGreedy):
         self.tables = _Tables(
             group=read_only(arms.group),
             sizes=read_only(arms.sizes),
-            rewards=read_only(arms.rewards),
+            rewards=np.zeros(count),
             q=np.zeros((count, width, 2, width)),
             q_sums=np.zeros((count, width)),
             subsidies=self.estimates,
@@ -61,6 +61,7 @@ class Qwi(EpsilonGreedy):
     def observe(self, step: int, states: Array, actions: Array, successors: Array) -> bool:
         slowdown = 1 + math.ceil(step * math.log(step) / 500)
         subsidy_rate = 0.0 if step % self.period else self.settings.subsidy_rate / slowdown
+        self.tables.rewards[:] = self.rewards_of(states, actions[0])
         _update(self.tables, states, actions, successors, self.settings.q_rate, subsidy_rate)
         if subsidy_rate and not (np.abs(self.estimates) < _DIVERGED).all():
             raise InputError(f"learner: qwi's indices have diverged by step {step:,}; lower its subsidy_rate")
@@ -83,7 +84,7 @@ def _update(
         action = np.uint8(actions[0, i])
         successor = np.uint16(successors[0, i])
         size = tables.sizes[tables.group[i]]
-        reward = tables.rewards[tables.group[i], action, state]
+        reward = tables.rewards[i]
         tables.visits[i, action, state] += 1
         rate = q_rate / ((tables.visits[i, action, state] + 499) // 500)
         share = 0.5 / size

@@ -44,7 +44,7 @@ class Wiql(EpsilonGreedy):
         visited = arm, action, states
         self.visits[visited] += 1
         rate = self.settings.q_rate or 1 / (self.visits[visited] + 1)
-        reward = self.arms.rewards[self.arms.group, action, states]
+        reward = self.rewards_of(states, action)
         future = np.maximum(q[arm, 0, successor], q[arm, 1, successor])
         q[visited] += rate * (reward + self.settings.discount * future - q[visited])
         self.estimates[arm, states] = q[arm, 1, states] - q[arm, 0, states]

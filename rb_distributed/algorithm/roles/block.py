@@ -81,6 +81,8 @@ class SimulatedBlock(Block):
         readings = self.observation.readings(self.states, actions, successors)
         if self.recorder:
             self.recorder.note_steps(step, self.states, actions, successors, self.world.earned)
+        if self.world.earned is not None:
+            self.learner.observe_rewards(self.states, actions[0], self.world.earned)
         self.learner.observe(step, self.visible_states, actions, readings)
         if self.recorder:
             self.recorder.note_doubling(len(actions))

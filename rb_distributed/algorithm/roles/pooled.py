@@ -1,7 +1,7 @@
 """The pooled prior across the blocks: they send their counts, and are sent what the coordinator fits.
 
 A group without features sends a histogram and gets one prior. One with features sends each arm's counts, once
-per refit, and gets a prior for each arm.
+per refit, and gets a prior for each arm. `surveys.py` does the like for candidates and for learned rewards.
 """
 
 import math
@@ -33,6 +33,7 @@ from rb_distributed.algorithm.roles.messages import (
     Request,
 )
 from rb_distributed.algorithm.roles.setup import Setup
+from rb_distributed.algorithm.roles.surveys import SURVEY_MESSAGES, Surveyor
 from rb_distributed.algorithm.roles.timing import Stopwatch
 from rb_distributed.common.numerics.arrays import Array
 
@@ -120,6 +121,7 @@ POOLING_MESSAGES: tuple[type[Message], ...] = (
     ArmCounts,
     ArmPriors,
     SomePriors,
+    *SURVEY_MESSAGES,
 )
 
 
@@ -131,6 +133,7 @@ class PooledPrior:
         self.arms = setup.arms
         self.shared: Array | None = None
         self.regressions: dict[int, Regression] = {}
+        self.surveyor = Surveyor(setup)
 
     def refit(self, link: Link, watch: Stopwatch) -> None:
         arms = self.arms
@@ -149,6 +152,7 @@ class PooledPrior:
                 seen = counts if len(arms.sizes) == 1 else counts[arms.group == g, :, s, s]
                 self.regressions[g] = fit_regression(arms.prior[g, :, s, s], arms.rewards[g, :, s], own, seen)
             watch.charge("sampling", started)
+        self.surveyor.refit(link, watch)
         self.send(link)
 
     def refit_from_scratch(self, link: Link, watch: Stopwatch) -> None:
@@ -170,6 +174,7 @@ class PooledPrior:
 
     def send(self, link: Link) -> None:
         blocks = self.setup.blocks
+        self.surveyor.send(link)
         if self.shared is not None:
             link.exchange([Prior(self.shared.reshape(-1))] * blocks)
         if self.regressions:
@@ -202,10 +207,12 @@ class PooledPrior:
             for g, fitted in self.regressions.items()
             for name, part in fitted._asdict().items()
         }
+        arrays |= self.surveyor.fitted
         return arrays if self.shared is None else arrays | {"prior": self.shared}
 
     def restore(self, saved: Mapping[str, Array]) -> None:
         self.shared = saved.get("prior")
+        self.surveyor.restore(saved)
         fitted = [g for g in self.setup.features if f"weights_{g}" in saved]
         self.regressions = {
             g: Regression(*(saved[f"{name}_{g}"] for name in Regression._fields)) for g in fitted

@@ -45,6 +45,7 @@ def create_store(
         raise InputError(f"{path}: exists already, and nothing is overwritten")
     with explained():
         LogLayout.model_validate(options)
+    check_rewards_given(problem)
     planned = range(problem.arms)
     problem = _as_the_learner_sees(problem)
     unused = []
@@ -94,6 +95,10 @@ def _members(problem: Problem, ids: list[str], group: Array, by_name: Mapping[st
         for f, name in enumerate(problem.group[g].features):
             features[group == g, f] = columns[name][group == g]
     return Members(ids, group, features, np.zeros(len(ids), bool))
+
+
+def check_rewards_given(problem: Problem) -> None:
+    problem.check_rewards_given("the live scheduler is told the arms' states, and not what they earned")
 
 
 def check_turns(problem: Problem, seed: int, ids: Collection[object]) -> None:

@@ -66,6 +66,7 @@ class ArmModel:
     `transitions` and `deviations` are the posterior's mean and standard deviation. `indices` (S,) are the
     mean model's, and `indices_low` to `indices_high` spans the middle 90% of the posterior's. Where only
     acting shows the state, they are for a reading that is as old as fixed intervals would let it get.
+    `weights` are the posterior's on the group's candidates, if it has any.
     """
 
     arm: str
@@ -77,6 +78,7 @@ class ArmModel:
     indices: list[float]
     indices_low: list[float]
     indices_high: list[float]
+    weights: list[float] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -96,8 +98,14 @@ def arm_model(arm: str, group: Group, discount: float, age: int | None, found: P
         array.reshape(2, group.size, group.size) for array in (found.counts, found.parameters)
     )
     totals = parameters.sum(axis=-1, keepdims=True)
-    known = np.isin(ACTIONS, group.known)[:, None, None]
+    stacks = {a: stack for a in range(2) if (stack := group.candidate_matrices(a)) is not None}
+    is_dirichlet = np.array([ACTIONS[a] not in group.known and a not in stacks for a in range(2)])[
+        :, None, None
+    ]
     mean = parameters / totals
+    variances = is_dirichlet * mean * (1 - mean) / (totals + 1)
+    for action, stack in stacks.items():
+        variances[action] = np.tensordot(found.weights, (stack - mean[action]) ** 2, 1)
     rewards = group.reward_table()[None]
 
     def indices_of(model: Array) -> Array:
@@ -108,9 +116,13 @@ def arm_model(arm: str, group: Group, discount: float, age: int | None, found: P
         return np.asarray(at_age(tables.indices, age)[0])
 
     sampled = []
-    for draw in range(_DRAWS if group.size <= 200 else 20):
+    draws = _DRAWS if group.size <= 200 else 20
+    for draw in range(draws):
         keys = np.array([2 * draw, 2 * draw + 1], np.uint64) << np.uint64(40)
-        sampled.append(indices_of(np.where(known, mean, dirichlet(np.where(known, 1.0, parameters), keys))))
+        model = np.where(is_dirichlet, dirichlet(np.where(is_dirichlet, parameters, 1.0), keys), mean)
+        for action, stack in stacks.items():
+            model[action] = stack[found.weights.cumsum().searchsorted((draw + 0.5) / draws)]
+        sampled.append(indices_of(model))
     low, high = np.quantile(sampled, [0.05, 0.95], axis=0).tolist()
     return ArmModel(
         arm=arm,
@@ -118,8 +130,9 @@ def arm_model(arm: str, group: Group, discount: float, age: int | None, found: P
         states=list(group.state_names),
         counts=counts.tolist(),
         transitions=mean.tolist(),
-        deviations=np.where(known, 0, np.sqrt(mean * (1 - mean) / (totals + 1))).tolist(),
+        deviations=np.sqrt(variances).tolist(),
         indices=indices_of(mean).tolist(),
         indices_low=low,
         indices_high=high,
+        weights=found.weights.tolist(),
     )

@@ -13,6 +13,7 @@ from rb_distributed.limits import MAX_GAP, MAX_PERIODS_PER_READING
 from rb_distributed.problem.arrays import final_states
 from rb_distributed.problem.log_layout import LogLayout
 from rb_distributed.problem.model import ACTIONS, Problem
+from rb_distributed.problem.numbers import PROBABILITY_DUST
 from rb_distributed.programme.logs.readings import Readings
 
 _MOST_LISTED = 10
@@ -207,6 +208,8 @@ class PossibleMoves:
             for action in range(2):
                 own = 0 if group.only_looks else action
                 weights = group.matrices(own) if ACTIONS[own] in group.known else group.concentrations(own)
+                if (candidates := group.candidate_matrices(own)) is not None:
+                    weights = candidates.max(axis=0) > PROBABILITY_DUST
                 possible[action, : group.size, : group.size] = np.asarray(weights) > 0
 
     def warnings(self, moves: tuple[Array, Array, Array, Array], place: Callable[[int], str]) -> list[str]:
@@ -226,4 +229,6 @@ class PossibleMoves:
         move = f"moved from state {group.state_names[state]} to {group.state_names[successor]} while {word}"
         if word in group.known:
             return f"{move}, which is impossible under the known transitions; counted, but they stay as given"
+        if group.has_candidates(action):
+            return f"{move}, which no candidate allows; counted, but it teaches nothing"
         return f"{move}, which is impossible under the prior; counted, so this arm's model now allows it"

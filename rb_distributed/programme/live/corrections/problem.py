@@ -7,7 +7,7 @@ from rb_distributed.common.checking import explained
 from rb_distributed.common.numerics.arrays import MISSING, plain_scalar
 from rb_distributed.errors import InputError
 from rb_distributed.problem.model import Group, Problem
-from rb_distributed.programme.live.creation import check_turns
+from rb_distributed.programme.live.creation import check_rewards_given, check_turns
 from rb_distributed.programme.live.deciding.current_state import CurrentState
 from rb_distributed.programme.live.deciding.readings import recount
 from rb_distributed.programme.live.store.contents import Store
@@ -38,6 +38,7 @@ def change(
         raise InputError("group: says whose rewards change, but no rewards are given")
     with explained():
         new = Problem.model_validate(fields)
+    check_rewards_given(new)
     if current.last and (new.rules, new.budget) != (old.rules, old.budget):
         check_turns(new, current.method.seed, current.awaiting_turns())
     store.replace_problem(new)

@@ -98,6 +98,7 @@ class Guess(Request[LiveBlock, Chances]):
 class Parameters(Message):
     counts: Counts
     parameters: Floats
+    weights: Floats  # of its candidates, if it has any
 
 
 @dataclass
@@ -107,11 +108,13 @@ class Inspect(Request[LiveBlock, Parameters]):
     def serve(self, block: LiveBlock) -> Parameters:
         position = np.flatnonzero(block.setup.arms.numbers == self.arm)
         if not len(position):
-            return Parameters(np.empty(0), np.empty(0))
+            return Parameters(np.empty(0), np.empty(0), np.empty(0))
         ((_, belief),) = block.learner.beliefs(position, block.step)
         size = belief.rewards.shape[-1]
         counts = block.learner.arrays()["counts"][position, :, :size, :size]
-        return Parameters(counts.ravel(), belief.parameters().ravel())
+        family = block.learner.families.get(block.setup.arms.group[position[0]])
+        weights = family.weights(position)[0] if family else np.empty(0)
+        return Parameters(counts.ravel(), belief.parameters().ravel(), weights)
 
 
 MESSAGES = Observed, Noted, Rank, IndexReport, Rename, Guess, Chances, Inspect, Parameters

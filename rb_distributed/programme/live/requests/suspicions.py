@@ -58,7 +58,8 @@ def one_sided_warnings(problem: Problem, moves: Array, matters: Array | bool = T
 
 
 def _is_a_guess(group: Group, action: int) -> bool:
-    return ACTIONS[action] not in group.known and not isinstance(group.prior[action], np.ndarray)
+    is_described = isinstance(group.prior[action], np.ndarray) or group.has_candidates(action)
+    return ACTIONS[action] not in group.known and not is_described
 
 
 def changed_features(request: Resolved, roster: Roster) -> Array:

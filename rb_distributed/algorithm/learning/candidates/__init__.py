@@ -1,0 +1,1 @@
+"""Learning which of a finite set of models an arm follows."""

@@ -1,0 +1,40 @@
+"""A group's candidates as arrays. They are the paper's set Θ of models, here a finite one."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.problem.model import Group
+from rb_distributed.problem.numbers import PROBABILITY_DUST
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """K models of an arm with S states. Only the C moves on whose chance they disagree tell them apart."""
+
+    actions: tuple[int, ...]  # those that they describe
+    transitions: Array  # (K, 2, S, S), with zeros for any other action
+    disputed: Array  # (3, C): the action, state and successor of each such move
+    log_chances: Array  # (C, K), and -inf where a candidate rules the move out
+
+    @classmethod
+    def of(cls, group: Group) -> Self:
+        stacks = {a: stack for a in range(2) if (stack := group.candidate_matrices(a)) is not None}
+        transitions = np.zeros((group.candidate_count, 2, group.size, group.size))
+        for action, stack in stacks.items():
+            transitions[:, action] = stack
+        is_disputed = (transitions != transitions[0]).any(axis=0)
+        chances = np.ascontiguousarray(transitions[:, is_disputed].T)
+        logs = np.log(chances, out=np.full(chances.shape, -np.inf), where=chances > PROBABILITY_DUST)
+        return cls(tuple(stacks), transitions, np.array(is_disputed.nonzero()), logs)
+
+    def __len__(self) -> int:
+        return len(self.transitions)
+
+    def allowed_moves(self) -> Array:
+        """(K, 2, S, S) booleans. All moves of an action without candidates are allowed."""
+        allowed = np.ones(self.transitions.shape, bool)
+        allowed[:, self.actions] = self.transitions[:, self.actions] > PROBABILITY_DUST
+        return allowed
