@@ -240,6 +240,21 @@ def test_a_problem_of_version_4_and_its_store_read_codes_and_blanks(tmp_path):
         assert decision.selected == ["d"]
 
 
+def test_a_run_with_candidates_and_learned_rewards_resumes_and_a_store_with_candidates_opens(tmp_path):
+    saved = shutil.copytree(surface.RELEASED.parent / "4" / "own-models", tmp_path / "4")
+    then = rb.load_result(saved / "run")
+    options = {"simulator": f"{saved / 'pump.py'}:Pump", "prior": "pooled", "engine": "local"}
+    assert rb.run(saved / "problem.toml", horizon=30, **options).decisions_digest == then.decisions_digest
+    assert (then.learned().weights.shape, then.learned().rewards.shape) == ((6, 3), (6, 2, 2))
+    resumed = rb.run(saved / "problem.toml", horizon=50, out=saved / "run", resume=True, **options)
+    fresh = rb.run(saved / "problem.toml", horizon=50, **options)
+    assert (resumed.resilience.resumed_from, resumed.decisions_digest) == (30, fresh.decisions_digest)
+    with rb.Scheduler(saved / "store.db") as scheduler:
+        last = scheduler.decision(scheduler.status().step)
+        scheduler.undo()
+        assert scheduler.decide(last.states).indices == last.indices
+
+
 def test_what_the_commands_printed_is_still_printed(second, cli, monkeypatch):
     monkeypatch.chdir(second)
     workshop = surface.RELEASED.parent / "1" / "problem.toml"

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from rb_distributed.algorithm.roles.setup import Setup
 from rb_distributed.algorithm.roles.surveys import set_priors
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.problem.arrays import by_group
+
+_FURTHER = "weights", "rewards", "reward_deviations"
 
 
 class _Triple(NamedTuple):
@@ -43,6 +45,13 @@ class Learned(_Triple):
     weights: Array | None = None
     rewards: Array | None = None
     reward_deviations: Array | None = None
+
+    @classmethod
+    def _of(cls, arrays: Mapping[str, Array]) -> Self:
+        """Undoes `_arrays`."""
+        learned = cls(arrays.get("counts"), arrays.get("transitions"), arrays["indices"])
+        vars(learned).update({name: arrays[name] for name in _FURTHER if name in arrays})
+        return learned
 
     def _arrays(self) -> dict[str, Array]:
         """All that it has, by name."""
@@ -77,13 +86,15 @@ def own_indices(setup: Setup, table: Array) -> Learned:
     return Learned(None, None, np.nan_to_num(by_state, neginf=0))
 
 
-def _restored(setup: Setup, saved: Mapping[str, Array], coordinator: Mapping[str, Array]) -> EpisodicLearner:
-    """One learner of all arms, whose indices are those of the mean models."""
-    learner: EpisodicLearner
+def mean_learner(setup: Setup) -> EpisodicLearner:
+    """One that has seen nothing yet, and whose indices are those of the mean models."""
     if setup.arms.learns_rewards.any():
-        learner = RewardLearner(setup.arms, setup.method.seed, posterior_mean, explores=False)
-    else:
-        learner = setup.observation.episodic(setup.arms, setup.method.seed, posterior_mean)
+        return RewardLearner(setup.arms, setup.method.seed, posterior_mean, explores=False)
+    return setup.observation.episodic(setup.arms, setup.method.seed, posterior_mean)
+
+
+def _restored(setup: Setup, saved: Mapping[str, Array], coordinator: Mapping[str, Array]) -> EpisodicLearner:
+    learner = mean_learner(setup)
     learner.restore(saved)
     pooled = PooledPrior(setup)
     pooled.restore(coordinator)

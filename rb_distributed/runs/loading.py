@@ -131,7 +131,7 @@ def _curves(path: Path, horizon: int) -> Curves:
 def _learned(path: Path) -> Learned:
     saved = unpack(path.read_bytes())
     _check_version(path, int(saved["version"]))
-    return Learned(saved.get("counts"), saved.get("transitions"), saved["indices"])
+    return Learned._of(saved)
 
 
 def _plan_of(problem: Problem | str | Path, result: Result, settings: Mapping[str, Any]) -> Simulation:

@@ -106,6 +106,7 @@ class SimulationCoordinator(Coordinator):
     def refit_prior(self) -> None:
         super().refit_prior()
         self.link_counts.add_refit(self.setup.arms.total, self.setup.arms.prior)
+        self.link_counts.add_survey(self.prior.surveyor.numbers_sent)
 
     def count_steps(self, steps: int) -> None:
         """Remote arms would each have to speak and be told, unless the protocol has arms that stay silent."""

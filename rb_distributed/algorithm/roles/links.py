@@ -58,3 +58,7 @@ class LinkCounts:
         self.add_reports(arms, lost=0)
         self.bits += arms * prior[0].size * _COUNT_BITS
         self.add_broadcast(prior.size)
+
+    def add_survey(self, numbers: int) -> None:
+        """What candidates and learned rewards add to the reports and the broadcast of a refit."""
+        self.bits += numbers * NUMBER_BITS

@@ -94,6 +94,7 @@ class Surveyor:
         self.setup = setup
         self.pools = pools_of(setup.arms)
         self.fitted: dict[str, Array] = {}
+        self.numbers_sent = 0  # at the last refit, by the arms and to them
 
     def refit(self, link: Link, watch: Stopwatch) -> None:
         if not self.pools:
@@ -103,6 +104,7 @@ class Surveyor:
         sizes = np.bincount(arms.group, minlength=len(arms.sizes)).clip(min=1)
         shares = np.array([max(_MOST_NUMBERS // p.columns, _LEAST_ARMS) / sizes[p.group] for p in self.pools])
         unread = [reply.summaries for reply in link.exchange([Survey(shares)] * blocks)]
+        self.numbers_sent = sum(map(len, unread))
         started = perf_counter()
         for pool, asked in _asked(arms, self.setup.method.seed, shares):
             parts = []
@@ -113,6 +115,7 @@ class Surveyor:
             by_block = np.argsort(asked % blocks, kind="stable")
             summaries[by_block] = np.concatenate(parts).reshape(summaries.shape)
             self.fitted[pool.name] = pool.fit(summaries)
+        self.numbers_sent += sum(map(len, self.fitted.values()))
         watch.charge("sampling", started)
 
     def send(self, link: Link) -> None:

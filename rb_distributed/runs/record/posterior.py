@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rb_distributed.algorithm.learning.catalog import posterior_mean
+from rb_distributed.algorithm.learned import mean_learner
 from rb_distributed.algorithm.learning.learner import EpisodicLearner
 from rb_distributed.algorithm.learning.posterior import Belief
 from rb_distributed.algorithm.learning.priors import pooling
@@ -18,13 +18,17 @@ from rb_distributed.common.numerics.arrays import Array
 _ARM_STEPS_AT_ONCE = 2**21
 
 
-def posterior_after(setup: Setup, arm: int, states: Array, actions: Array, successors: Array) -> Belief:
+def posterior_after(
+    setup: Setup, arm: int, states: Array, actions: Array, successors: Array, *, rewards: Array | None
+) -> Belief:
     """The arm's, after the steps (L, n) of a run whose coordinator had this setup."""
     is_pooled = setup.method.pooled
     own = slice(None) if is_pooled else slice(arm, arm + 1)  # a pooled prior rests on all arms
     setup = replace(setup, arms=setup.arms.part(own), blocks=1)
-    learner = setup.observation.episodic(setup.arms, setup.method.seed, posterior_mean)
-    history = states[:, own], actions[:, own], successors[:, own]
+    learner = mean_learner(setup)
+    history: tuple[Array, ...] = states[:, own], actions[:, own], successors[:, own]
+    if rewards is not None and setup.arms.learns_rewards.any():
+        history += (rewards[:, own],)
     prior = PooledPrior(setup)
     link = DirectLink([Block(setup, learner, np.empty(0))])
     step = len(actions) + 1
@@ -44,6 +48,11 @@ def _show(setup: Setup, learner: EpisodicLearner, history: tuple[Array, ...], st
     observation = setup.observation
     batch = max(1, _ARM_STEPS_AT_ONCE // len(setup.arms))
     for row in range(start, stop, batch):
-        states, actions, successors = (np.array(part[row : min(row + batch, stop)]) for part in history)
+        states, actions, successors, *rewards = (
+            np.array(part[row : min(row + batch, stop)]) for part in history
+        )
+        if rewards:
+            for step in zip(states, actions, rewards[0], strict=True):
+                learner.observe_rewards(*step)
         readings = observation.readings(states[0], actions, successors)
         learner.observe(row + 1, observation.visible(states[0]), actions, readings)

@@ -66,7 +66,8 @@ class Record:
         _check_between("arm", arm, 0, arms - 1)
         _check_between("step", step, 1, steps + 1)
         history = (column[: step - 1] for column in (self.states, self.actions, self.next_states))
-        return posterior_after(self._setup, int(arm), *history)
+        rewards = None if self.rewards is None else self.rewards[: step - 1]
+        return posterior_after(self._setup, int(arm), *history, rewards=rewards)
 
     def __repr__(self) -> str:
         steps, arms = self.states.shape

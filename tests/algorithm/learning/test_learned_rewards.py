@@ -67,7 +67,7 @@ def test_the_uncertainty_is_about_that_of_the_errors(prior, tmp_path):
     np.testing.assert_allclose(
         learned.indices, rb.whittle_indices(learned.transitions, learned.rewards).indices, atol=1e-7
     )
-    np.testing.assert_array_equal(np.load(tmp_path / "model.npz")["rewards"], learned.rewards)
+    np.testing.assert_array_equal(rb.load_result(tmp_path).learned().rewards, learned.rewards)
     assert result.regret is None
     assert result.reward > result.random_reward + 3000
 
@@ -125,6 +125,36 @@ def test_a_learner_function_is_given_the_draw_and_the_mean():
         run(learner=each).decisions_digest for each in (own_thompson, "tsde", own_mean, "posterior-mean")
     ]
     assert digests[0] == digests[1] != digests[2] == digests[3]
+
+
+@pytest.mark.parametrize("prior", ["independent", "pooled"])
+def test_the_record_gives_the_rewards_that_an_arm_drew(prior):
+    drawn = {}
+
+    def noting(belief):
+        drawn[belief.step] = belief.rewards[5]
+        return rb.whittle_indices(belief.sample(), belief.rewards).indices
+
+    record = run(learner=noting, prior=prior, record=True).record
+    for step, rewards in list(drawn.items())[::4]:
+        np.testing.assert_array_equal(record.posterior(5, step).rewards[0], rewards)
+
+
+class Mortal(Wanderer):
+    """It earns 1 until it ends, which only the first three arms can, and only while they are left alone."""
+
+    def __init__(self, arm):
+        self.risk = 0.5 * (arm < 3)
+
+    def step(self, action):
+        return 2 * int(self.random.random() < self.risk * (1 - action)), 1.0, False, False, {}
+
+
+def test_a_final_state_is_known_to_earn_nothing_which_gives_a_steady_reward_a_scale():
+    learned = run(problem_of(final=[2]), simulator=Mortal, horizon=20).learned()
+    assert not learned.rewards[..., 2].any()
+    assert not learned.reward_deviations[..., 2].any()
+    assert learned.reward_deviations[3:, :, 0].all()  # though these arms have only ever earned 1
 
 
 @pytest.mark.parametrize("learner", ["qwi(period=1)", "wiql"])

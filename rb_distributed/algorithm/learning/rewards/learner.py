@@ -31,12 +31,13 @@ class Estimates(NamedTuple):
 
 
 class GroupRewards:
-    """Those of one group's arms in a block."""
+    """Those of one group's arms in a block. `is_final` (S,) marks the states that are known to earn 0."""
 
-    def __init__(self, earnings: Earnings, size: int) -> None:
+    def __init__(self, earnings: Earnings, is_final: Array) -> None:
         self._earnings = earnings
-        self._size = size
-        self._pooled = np.empty((0, 2, size))
+        self._is_final = is_final
+        self._size = len(is_final)
+        self._pooled = np.empty((0, 2, self._size))
 
     def summaries(self, which: Array) -> Array:
         return np.stack(self._earnings.of(which, self._size), axis=1).reshape(len(which), -1)
@@ -46,10 +47,15 @@ class GroupRewards:
 
     def estimates(self, which: Array) -> Estimates:
         earnings = self._earnings.of(which, self._size)
-        if not len(self._pooled):
-            return Estimates(*posterior_of(earnings, own_prior(earnings)), earnings.visits)
-        *prior, visits = self._pooled
-        return Estimates(*posterior_of(earnings, RewardPrior(*prior)), earnings.visits + visits)
+        if len(self._pooled):
+            prior = RewardPrior(*self._pooled[:-1])
+            tries = earnings.visits + self._pooled[-1]
+        else:
+            prior = own_prior(earnings)
+            tries = earnings.visits
+        means, deviations = posterior_of(earnings, prior)
+        means[..., self._is_final] = deviations[..., self._is_final] = 0
+        return Estimates(means, deviations, tries)
 
 
 class RewardLearner(EpisodicLearner):
@@ -59,8 +65,9 @@ class RewardLearner(EpisodicLearner):
         super().__init__(arms, seed, rule)
         self.explores = explores
         self.earnings = Earnings.none(len(arms), arms.width)
+        self.earnings.visits[:] = arms.final[arms.group, None]  # their 0 gives a scale before any arm ends
         groups = np.unique(arms.group[arms.learns_rewards[arms.group]]).tolist()
-        self.of_groups = {g: GroupRewards(self.earnings, arms.sizes[g]) for g in groups}
+        self.of_groups = {g: GroupRewards(self.earnings, arms.final[g, : arms.sizes[g]]) for g in groups}
         self.pools |= {reward_pool(g): own for g, own in self.of_groups.items()}
 
     def observe_rewards(self, states: Array, actions: Array, rewards: Array) -> None:
@@ -72,8 +79,8 @@ class RewardLearner(EpisodicLearner):
         if g in self.of_groups:
             found = self.of_groups[g].estimates(which)
             drawn = found.means + found.deviations * self._normals(which, step, size)
-            belief.rewards = self._usable(drawn, g)
-            belief._mean_rewards = self._usable(found.means, g)
+            belief.rewards = np.ascontiguousarray(drawn)
+            belief._mean_rewards = np.ascontiguousarray(found.means)
         return belief
 
     def adopt(self, which: Array, belief: Belief) -> None:
@@ -92,11 +99,6 @@ class RewardLearner(EpisodicLearner):
 
         cells = self.arms.numbers[which, None] * 2 * MAX_STATES + np.arange(2 * size)
         return np.asarray(ndtri(uniforms(self.seed, MEAN_REWARD, cells.ravel(), step))).reshape(-1, 2, size)
-
-    def _usable(self, rewards: Array, g: int) -> Array:
-        """No arm is selected in a final state, so acting there must promise nothing."""
-        is_final = self.arms.final[g, : rewards.shape[-1]]
-        return np.ascontiguousarray(np.where(is_final, rewards[:, :1], rewards).clip(-MAX_REWARD, MAX_REWARD))
 
 
 def _untried_first(indices: Array, estimates: Estimates) -> Array:
