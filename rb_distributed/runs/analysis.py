@@ -82,7 +82,8 @@ def _table_of_indices(groups: list[GroupAnalysis]) -> Table:
     shown = groups[:_GROUPS_SHOWN]
     widest = max(shown, key=lambda group: len(group.states)).states
     are_named_alike = all(group.states == widest[: len(group.states)] for group in shown)
-    names = widest if are_named_alike else [f"state {s}" for s in range(len(widest))]
+    has_names = are_named_alike and not widest[0].isdecimal()
+    names = widest if has_names else [f"state {s}" for s in range(len(widest))]
     header = ["group", "indexable", *names[:_STATES_SHOWN]]
     rows = [[g.name, g.indexable, *g.indices, *[None] * _STATES_SHOWN][: len(header)] for g in shown]
     notes = []

@@ -118,7 +118,7 @@ def _html(table: Table) -> str:
     head = f"<thead>{line(map(cell_text, table.header), 'th')}</thead>" if table.header else ""
     body = "".join(line(row, "td") for row in _shown_rows(table))
     notes = "".join(f"<p>{html.escape(note)}</p>" for note in _shown_notes(table))
-    return f'{title}<table style="margin-left: 0">{head}<tbody>{body}</tbody></table>{notes}'
+    return f'{title}<table style="margin: 0 0 1em">{head}<tbody>{body}</tbody></table>{notes}'
 
 
 def _plain_text(table: Table) -> str:
