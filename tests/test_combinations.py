@@ -1,7 +1,10 @@
 """Problems and options drawn together. Whatever is said to change no decision must change none."""
 
+from functools import partial
+
 import numpy as np
 import pytest
+from support.simulators import Chain
 
 import rb_distributed as rb
 from rb_distributed.algorithm.learning.catalog import LEARNERS
@@ -93,6 +96,7 @@ def drawn_layouts(problem, options):
         return [{"actors": actors} for actors in range(1, options["shards"] + 1)]
     method = Method(learner=options["learner"])
     serving = [protocol for protocol in map(protocol_of, PROTOCOLS) if not protocol.conflict(problem, method)]
+    serving = [each for each in serving if not (each.coordinator_simulates and "simulator" in options)]
     protocols = [protocol.name for protocol in serving if not protocol.changes_decisions]
     return [{"protocol": name, "actors": one_of(random, 2, 3, "per-arm")} for name in protocols]
 
@@ -147,6 +151,17 @@ def test_nor_do_they_change_those_of_a_rival_with_settings(seed, tmp_path):
     )
     options |= {"learner": RIVALS[seed % len(RIVALS)], "shards": 1}
     check_one_outcome(problem, options, drawn_layouts(problem, options), outcome, tmp_path)
+
+
+@pytest.mark.parametrize("seed", seeds(8, 30))
+def test_nor_do_they_change_those_on_simulators(seed, tmp_path):
+    problem, options = drawn_run(seed)
+    options["simulator"] = partial(Chain, problem, noise=seed % 2, ending=0.05)
+    layouts = drawn_layouts(problem, options)
+    if seed % 3 == 0:
+        options |= {"shards": 1, **drawn_links(seed, problem)}
+        layouts = [{"actors": 3}, {"actors": "per-arm"}]
+    check_one_outcome(problem, options, layouts, lambda result: (*outcome(result), result.regret), tmp_path)
 
 
 @pytest.mark.parametrize("seed", seeds(12, 40))

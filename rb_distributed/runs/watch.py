@@ -9,7 +9,9 @@ import numpy as np
 
 from rb_distributed.algorithm.roles.coordinator import Advance, SimulationCoordinator
 from rb_distributed.algorithm.simulating import Simulation
+from rb_distributed.algorithm.worlds.simulators.world import REPEATING
 from rb_distributed.common.folders import RESUME
+from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.progress import Progress
 from rb_distributed.common.signals import deferred_stop
 from rb_distributed.engines.engine import Engine
@@ -99,6 +101,8 @@ class Watch:
         self.meter.add(meter)
         self._traced.add(trace.lanes)
         steps = slice(self._done, self._done + len(stretch.rewards))
+        if self.plan.simulators:
+            self._check_repeated(stretch.rewards)
         self._rewards[steps], self._triggers[steps], self._digest = stretch
         self._done = steps.stop
         if self.meter.round_trips >= TRACED_ROUND_TRIPS or self.meter.timing.loop > TRACED_SECONDS:
@@ -111,6 +115,16 @@ class Watch:
             self.keeper.take(self.engine.collect_notes(), self._done)
         if is_over or will_save:
             self._save()
+
+    def _check_repeated(self, rewards: Array) -> None:
+        """Checksums reach only to the last snapshot. Steps that are played again beyond it show here."""
+        before = self._rewards[self._done : self._furthest][: len(rewards)]
+        (differing,) = np.nonzero(rewards[: len(before)] != before)
+        if len(differing):
+            raise RunError(
+                f"step {self._done + differing[0] + 1:,}: the simulator does not repeat itself: after a "
+                f"recovery, the arms earned another reward than before. {REPEATING}"
+            )
 
     def _save(self) -> None:
         if self._done == self._saved_steps:

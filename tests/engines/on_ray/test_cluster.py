@@ -5,7 +5,7 @@ import socket
 import sys
 
 import pytest
-from support import command
+from support import ROOT, command
 from support.clusters import RAY, Cluster, free_port, kill_tree, wait_until
 from support.disturbed_runs import DisturbedRun
 
@@ -56,6 +56,41 @@ def test_a_learner_whose_file_no_node_has_runs_and_is_heard(cluster, tmp_path):
     lines = out.splitlines()
     assert lines.count("heard") >= 2, err
     assert lines[: len(lines) // 2] == lines[len(lines) // 2 :]
+
+
+DESKS = ROOT / "examples" / "queues.py"
+SIMULATING = """
+import os, sys
+import ray
+import rb_distributed as rb
+
+folder, problem, shipped = sys.argv[1:]
+if shipped:
+    ray.init(os.environ["RAY_ADDRESS"], runtime_env={"working_dir": folder})
+
+    def make(arm):
+        from only_here import Desk  # in the worker, from the job's files
+        return Desk(arm)
+else:
+    sys.path.append(folder)
+    from only_here import Desk as make
+os.remove(f"{folder}/only_here.py")
+result = rb.run(problem, simulator=make, horizon=40, actors=2)
+print(result.decisions_digest, result.reward, *result.nodes.values())
+"""
+
+
+def desks_undisturbed(horizon):
+    result = rb.run(DESKS.with_suffix(".toml"), simulator=f"{DESKS}:Desk", horizon=horizon, engine="local")
+    return result.decisions_digest, result.reward
+
+
+@pytest.mark.parametrize("shipped", ["", "with the job"])
+def test_a_simulator_whose_file_no_node_has(cluster, tmp_path, shipped):
+    (tmp_path / "only_here.py").write_bytes(DESKS.read_bytes())
+    line = [sys.executable, "-c", SIMULATING, tmp_path, DESKS.with_suffix(".toml"), shipped]
+    out, err = cluster.launch(line, variables={"RAY_ADDRESS": cluster.address}).communicate(timeout=200)
+    assert out.split() == [*map(str, desks_undisturbed(40)), "1", "1"], err
 
 
 # Before the faults: Ray goes on counting a killed node's CPU until it declares the node dead.
@@ -112,6 +147,16 @@ def test_faults_change_nothing(cluster, protocol, transport, faults):
     assert run.recoveries
     assert summary["transport"] == transport
     assert (summary["decisions_digest"], summary["reward"]) == undisturbed(summary["horizon"])
+
+
+def test_faults_change_nothing_for_simulators(cluster):
+    run = DisturbedRun(cluster, 0, DESKS.with_suffix(".toml"), "--simulator", f"{DESKS}:Desk")
+    for fault in (run.arm, run.driver_then_resume, run.node):
+        run.wait_for_progress()
+        fault()
+    summary = run.summary()
+    assert run.recoveries
+    assert (summary["decisions_digest"], summary["reward"]) == desks_undisturbed(summary["horizon"])
 
 
 def test_ray_client_is_refused_with_what_to_do(cluster):

@@ -88,6 +88,24 @@ def test_a_killed_actors_simulators_come_back_and_from_a_copy_if_that_is_true(ki
         assert kind.__name__.encode() not in path.read_bytes()
 
 
+class Forgetful(Doomed):
+    """Arm 1's is not among those that are tried out."""
+
+    def reset(self, *, seed):
+        return super().reset(seed=None if self.arm == 1 else seed)
+
+
+def test_a_recovery_before_any_snapshot_notices_a_simulator_that_does_not_repeat_itself(tmp_path):
+    with pytest.raises(rb.RunError, match="step 1: the simulator does not repeat itself"):
+        rb.run(
+            walks(),
+            simulator=partial(Forgetful, tmp_path),
+            horizon=HORIZON,
+            checkpoint_seconds=1000,
+            actors=1,
+        )
+
+
 def stuck_in_the_mud(walk):
     if (walk.arm, walk.steps) == (4, 7):
         time.sleep(1000)
