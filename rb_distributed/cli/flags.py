@@ -20,34 +20,61 @@ Env = Annotated[
 ]
 Simulator = Annotated[
     str | None,
-    Option(metavar="FILE.py:NAME|MODULE:NAME", help="Your function that makes each arm's simulator."),
+    Option(
+        metavar="FILE.py:NAME|MODULE:NAME",
+        help="Your class or function that makes a simulator for each arm. These then move the arms, in "
+        "place of the problem's transitions.",
+    ),
 ]
 Budget = Annotated[int | None, Option(help="Arms to activate per step, in place of the problem's budget.")]
 Horizon = Annotated[int, Option(help="Steps to simulate.")]
 Seed = Annotated[int, Option(help="The same seed gives the same decisions, wherever they are computed.")]
 Doubling = Annotated[
-    options.Doubling, Option(help="Whether a doubled count resamples all arms, that one or none.")
+    options.Doubling,
+    Option(
+        help="Who samples a new model when an arm has been in some state and action twice as often as at its "
+        "last sample: all arms (the paper's rule), that arm alone, or none. The last two are faster."
+    ),
 ]
 Prior = Annotated[options.Prior, Option(help="'pooled' lets the arms of a group learn from each other.")]
 Protocol = Annotated[
-    str, Option(metavar="|".join(PROTOCOLS), help="What coordinator and arms send each other.")
+    str,
+    Option(
+        metavar="|".join(PROTOCOLS),
+        help="What the coordinator and the arms send each other. On a perfect network, all decide alike.",
+    ),
 ]
 Learner = Annotated[
     str,
     Option(
         metavar="NAME",
-        help=f"Who decides: {', '.join(LEARNERS)}. qwi and wiql take settings, as in "
+        help=f"How the arms learn their indices: {', '.join(LEARNERS)}. qwi and wiql take settings, as in "
         "'qwi(q_rate=0.3,period=1)'.",
     ),
 ]
 Engine = Annotated[options.EngineName, Option(help="'local' runs in this process, without Ray.")]
-Actors = Annotated[str, Option(metavar="auto|per-arm|K", help="One actor per arm, or K blocks of arms.")]
-Transport = Annotated[
-    options.TransportName, Option(help="What carries the steps on Ray. 'auto' takes sockets where it can.")
+Actors = Annotated[
+    str, Option(metavar="auto|per-arm|K", help="How many Ray actors hold the arms. It changes no decision.")
 ]
-Address = Annotated[str | None, Option(help="A Ray cluster's host:port, or 'auto'. Default: RAY_ADDRESS.")]
-Timeout = Annotated[float, Option(help="Seconds after which a silent actor is replaced.")]
-Resume = Annotated[bool, Option("--resume", help="Continue the job in --out.")]
+Transport = Annotated[
+    options.TransportName,
+    Option(
+        help="How Ray's actors send each other the steps: over sockets, or by Ray's calls, which are slower. "
+        "'auto' takes sockets where they can connect."
+    ),
+]
+Address = Annotated[
+    str | None,
+    Option(
+        help="The host:port of a Ray cluster's head, or 'auto'. Default: RAY_ADDRESS, or else a private Ray "
+        "on this machine."
+    ),
+]
+Timeout = Annotated[
+    float,
+    Option(help="Seconds after which a silent actor is replaced. A simulator may take three times as long."),
+]
+Resume = Annotated[bool, Option("--resume", help="Continue the job in --out, or start it if that is empty.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Store = Annotated[Path, Argument(help="The scheduler's SQLite file.")]
 Encoding = Annotated[
