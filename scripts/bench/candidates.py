@@ -1,8 +1,8 @@
 """What a finite family of models gains over the Dirichlet prior, in regret and in time.
 
-python -m scripts.bench.candidates [regret] [speed]
+python -m scripts.bench.candidates [links] [ages] [speed]
 
-Nothing was tuned on these seeds. docs/learners.md has the regret with the Dirichlet prior.
+Seeds count from 1,000, and nothing was tuned on them.
 """
 
 from scripts.bench.measuring import alternate, report_ratio, run_parts  # isort: skip
@@ -11,8 +11,8 @@ import numpy as np
 
 import rb_distributed as rb
 
-SEEDS = range(1000, 1060)
-CANDIDATES = 50
+CHANCES = (np.arange(50) + 0.5) / 50  # one for each candidate
+PRIORS = "independent", "pooled"
 
 
 def with_candidates(problem: rb.Problem, stack: np.ndarray) -> rb.Problem:
@@ -29,25 +29,38 @@ def queues(stay: np.ndarray) -> np.ndarray:
 def link_scheduling(arms: int) -> tuple[rb.Problem, rb.Problem]:
     """With the Dirichlet prior, and with candidates that are spread evenly over all chances."""
     problem = rb.environment("link-scheduling", arms)
-    return problem, with_candidates(problem, queues((np.arange(CANDIDATES) + 0.5) / CANDIDATES))
+    return problem, with_candidates(problem, queues(CHANCES))
 
 
-def regret() -> None:
-    """80 arms and 5,000 steps. In the last column every queue stays with a chance from 0.6 to 0.7."""
-    _, family = link_scheduling(80)
-    narrow = {"passive": "reset", "active": queues(np.linspace(0.6, 0.7, 80))}
-    alike = family.changed(group=[dict(family.group[0]) | {"transitions": narrow}])
-    print("| learner | prior | link-scheduling | its arms alike |\n|" + " --- |" * 4)
+def age_of_information(arms: int) -> tuple[rb.Problem, rb.Problem]:
+    """The same, for the chance that an update arrives. A tenth of the arms act."""
+    problem = rb.environment("age-of-information", arms).changed(budget=arms // 10)
+    (older,) = problem.group[0].matrices(0)
+    fresh = np.eye(len(older))[[0] * len(older)]
+    return problem, with_candidates(problem, older + CHANCES[:, None, None] * (fresh - older))
+
+
+def links() -> None:
+    _report(link_scheduling(80)[1], horizon=5000, seeds=60)
+
+
+def ages() -> None:
+    dirichlet, family = age_of_information(200)
+    _report(family, horizon=1000, seeds=5)
+    print(f"tsde with the Dirichlet prior: {_regret(dirichlet, horizon=1000, seeds=5)}")
+
+
+def _report(problem: rb.Problem, horizon: int, seeds: int) -> None:
+    print("| regret | independent | pooled |\n| --- | --- | --- |")
     for learner in "tsde", "optimistic", "posterior-mean":
-        for prior in "independent", "pooled":
-            cells = [_regret(problem, learner=learner, prior=prior) for problem in (family, alike)]
-            print(f"| {learner} | {prior} | {' | '.join(cells)} |", flush=True)
+        cells = [_regret(problem, horizon, seeds, learner=learner, prior=prior) for prior in PRIORS]
+        print(f"| {learner} | {' | '.join(cells)} |", flush=True)
 
 
-def _regret(problem: rb.Problem, **options: str) -> str:
+def _regret(problem: rb.Problem, horizon: int, seeds: int, **options: str) -> str:
     options |= {"engine": "local", "protocol": "episode"}
-    regrets = [rb.run(problem, horizon=5000, seed=seed, **options).regret for seed in SEEDS]
-    return f"{np.mean(regrets):,.0f} ± {np.std(regrets, ddof=1) / len(regrets) ** 0.5:,.0f}"
+    regrets = [rb.run(problem, horizon=horizon, seed=1000 + path, **options).regret for path in range(seeds)]
+    return f"{np.mean(regrets):,.0f} ± {np.std(regrets, ddof=1) / seeds**0.5:,.0f}"
 
 
 def speed(arms: int = 10_000, horizon: int = 500, rounds: int = 5) -> None:
@@ -63,4 +76,4 @@ def speed(arms: int = 10_000, horizon: int = 500, rounds: int = 5) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(regret, speed)
+    run_parts(links, ages, speed)

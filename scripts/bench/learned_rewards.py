@@ -23,7 +23,7 @@ from rb_distributed.algorithm.simulating import simulating
 ARMS = 60
 BUDGET = 12
 STEPS = np.array([500, 3000])
-SEEDS = range(1000, 1020)
+SEEDS = range(1000, 1010)
 LEARNERS = [("tsde", "independent"), ("tsde", "pooled"), ("optimistic", "pooled")]
 
 
