@@ -31,6 +31,7 @@ SMALL = {
 
 def is_self_contained(report):
     text = report.read_text()
+    assert text.count("<img") == len(list(report.parent.glob("*.pdf")))
     return "<img" in text and "<script" not in text and not re.search(r'(src|href)="(?!data:)', text)
 
 

@@ -27,7 +27,7 @@ class Page:
         self.menu: list[Form] = []
         self.opening = self._card = Card()
         self.chapters: list[Chapter] = []
-        self.images: dict[str, bytes] = {}  # as PNG, for the folder
+        self.images: dict[str, bytes] = {}  # for the folder, by file name
         self._keeps_images = keeps_images
         self._name_numbers: dict[str, int] = {}
 
@@ -101,8 +101,7 @@ class Page:
         drawing = Drawing(self._name_numbers, self._keeps_images)
         with drawing.axes(rows, columns, width, height) as axes:
             yield axes
-        if self._keeps_images:
-            self.images[name] = drawing.png
+        self.images |= {f"{name}.{suffix}": content for suffix, content in drawing.files.items()}
         is_wide = width > _WIDE_INCHES
         self._card.wide |= is_wide
         alt = alt or f"{name.replace('_', ' ').capitalize()}. {drawing.description}"
@@ -118,8 +117,7 @@ class Page:
         return jinja.get_template("page.html.jinja").render(page=self)
 
     def save(self, folder: Path) -> Path:
-        files = {f"{name}.png": image for name, image in self.images.items()}
-        for name, content in (files | {"report.html": self.html().encode(errors="replace")}).items():
+        for name, content in (self.images | {"report.html": self.html().encode(errors="replace")}).items():
             with atomic(folder / name) as file:
                 file.write(content)
         return folder / "report.html"

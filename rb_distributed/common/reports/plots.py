@@ -3,13 +3,14 @@
 import base64
 import io
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.reports.crowds import move_markers_apart
 from rb_distributed.common.reports.style import Key, label_of, own_style
 
 if TYPE_CHECKING:
@@ -17,7 +18,9 @@ if TYPE_CHECKING:
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
+_FILES: dict[str, dict[str, Any]] = {"png": {"dpi": 140}, "pdf": {"metadata": {"CreationDate": None}}}
 _LONG_NUMBER = 1e5
+_LONGEST_IN_LEGEND = 64
 NARROW = 4.6  # inches, at which a figure's text can still be read on a phone
 
 
@@ -25,12 +28,12 @@ class Drawing:
     """Its results are there once `axes` has been left."""
 
     svg = ""  # in Base64
-    png = b""
     description = ""
 
-    def __init__(self, name_numbers: dict[str, int], with_png: bool) -> None:
+    def __init__(self, name_numbers: dict[str, int], with_files: bool) -> None:
         self.key = Key(name_numbers)
-        self._with_png = with_png
+        self.files: dict[str, bytes] = {}  # by suffix
+        self._with_files = with_files
 
     @contextmanager
     def axes(self, rows: int, columns: int, width: float, height: float) -> Iterator[Array]:
@@ -38,20 +41,23 @@ class Drawing:
 
         with own_style(font_size=9), self.key.in_use():
             figure = Figure(figsize=(width, height), layout="constrained")
-            yield figure.subplots(rows, columns, squeeze=False)
+            yield figure.subplots(rows, columns, squeeze=False, gridspec_kw={"hspace": 0.06})
             for axes in figure.axes:
                 for text in (axes.title, axes.xaxis.label, axes.yaxis.label):
                     text.set_text(self.key.legible(text.get_text()))
                 for axis in (axes.xaxis, axes.yaxis):
                     if axis.get_scale() == "log":
                         _label_logarithmic(axis)
+                    else:
+                        _shorten_long_numbers(axis)
             self.description = _described(figure, self._add_legend(figure))
+            move_markers_apart(figure)
             image = io.BytesIO()
             figure.savefig(image, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
             self.svg = base64.b64encode(image.getvalue()).decode()
-            if self._with_png:
-                figure.savefig(image := io.BytesIO(), format="png", dpi=140)
-                self.png = image.getvalue()
+            for suffix, options in _FILES.items() if self._with_files else ():
+                figure.savefig(image := io.BytesIO(), format=suffix, **options)
+                self.files[suffix] = image.getvalue()
 
     def _add_legend(self, figure: "Figure") -> list[str]:
         legend = {
@@ -60,9 +66,9 @@ class Drawing:
             for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
         }
         if legend:
-            across = max(1, min(len(legend), int(13 * figure.get_figwidth()) // (7 + max(map(len, legend)))))
+            across = max(1, min(len(legend), int(13 * figure.get_figwidth()) // (8 + max(map(len, legend)))))
             figure.set_figheight(figure.get_figheight() + 0.2 * math.ceil(len(legend) / across))
-            figure.legend(legend.values(), legend, loc="outside upper center", ncols=across)
+            figure.legend(legend.values(), legend, loc="outside upper center", ncols=across, handlelength=2.6)
         return list(legend)
 
 
@@ -99,12 +105,30 @@ def _label_logarithmic(axis: "Axis") -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
+def _shorten_long_numbers(axis: "Axis") -> None:
+    """As in 1.5M, since a factor in the axis's corner is easily missed."""
+    from matplotlib.ticker import EngFormatter, ScalarFormatter
+
+    if (
+        isinstance(axis.get_major_formatter(), ScalarFormatter)
+        and np.ptp(axis.get_view_interval()) >= _LONG_NUMBER
+    ):
+        axis.set_major_formatter(EngFormatter(sep=""))
+
+
 def short(name: str) -> str:
     """A user's name as a label. Call it inside `Page.figure`, whose key keeps the labels distinct."""
     return label_of(name)
 
 
-def draw_intervals(axes: "Axes", names: Sequence[str], estimates: Array, xlabel: str) -> None:
+def whole(name: str) -> str:
+    """As `short`, where there is room: a figure that is printed alone has no key beside it."""
+    return label_of(name, _LONGEST_IN_LEGEND)
+
+
+def draw_intervals(
+    axes: "Axes", names: Sequence[str], estimates: Array, xlabel: str, label: Callable[[str], str] = short
+) -> None:
     """One line for each name. `estimates` is (names, 3): the value, and its interval's ends."""
     value, low, high = estimates.T
     axes.hlines(
@@ -118,7 +142,7 @@ def draw_intervals(axes: "Axes", names: Sequence[str], estimates: Array, xlabel:
     axes.plot(value, range(len(names)), "o", color="C0", markersize=9)
     axes.axvline(0, color="black", linewidth=1)
     axes.grid(False, axis="y")
-    axes.set_yticks(range(len(names)), list(map(short, names)))
+    axes.set_yticks(range(len(names)), list(map(label, names)))
     axes.set(xlabel=xlabel, ylim=(len(names) - 0.5, -0.5))
 
 

@@ -27,8 +27,8 @@ class Key:
         self._numbers = numbers
         self._used: dict[int, str] = {}
 
-    def label(self, name: str) -> str:
-        if is_drawable(name) and len(name) <= _LONGEST and not _MISLEADING_START.match(name):
+    def label(self, name: str, longest: int = _LONGEST) -> str:
+        if is_drawable(name) and len(name) <= longest and not _MISLEADING_START.match(name):
             return name
         number = self._numbers.setdefault(name, len(self._numbers) + 1)
         self._used[number] = name
@@ -53,9 +53,9 @@ class Key:
 _KEY: ContextVar[Key | None] = ContextVar("key", default=None)
 
 
-def label_of(name: str) -> str:
+def label_of(name: str, longest: int = _LONGEST) -> str:
     key = _KEY.get()
-    return key.label(name) if key else _abridged(name)
+    return key.label(name, longest) if key else _abridged(name)
 
 
 def is_drawable(text: str) -> bool:
@@ -94,6 +94,7 @@ _OURS = {
     "axes.titlesize": "medium",
     "grid.color": "#e5e7eb",
     "legend.frameon": False,
+    "pdf.fonttype": 42,  # TrueType, since publishers refuse Type 3
     "svg.hashsalt": "rb-distributed",  # so that the same figure is the same text
 }
 

@@ -1,16 +1,15 @@
 """The network study's report."""
 
 from collections.abc import Sequence
-from itertools import cycle
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL
 from rb_distributed.common.reports.page import EVIDENCE, METHOD, NEXT, Page, plain
 from rb_distributed.common.reports.parts import Answer
-from rb_distributed.common.reports.plots import logarithmic, short
-from rb_distributed.common.reports.rows import Row, column, distinct, having, read_table
+from rb_distributed.common.reports.plots import logarithmic
+from rb_distributed.common.reports.rows import Row, distinct, having, read_table
 from rb_distributed.studies.shared.estimates import CLEAR, is_clear
+from rb_distributed.studies.shared.figures import Means
 from rb_distributed.studies.shared.folder import add_settings, read_settings, save_findings
 from rb_distributed.studies.shared.measures import (
     GAIN,
@@ -18,9 +17,6 @@ from rb_distributed.studies.shared.measures import (
     REGRET,
     measure_of,
 )
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 PERFECT = "none"  # in the column of settings
 LITERAL = "the paper's, literally"
@@ -36,7 +32,6 @@ _WORST = {
     "bits": "{}-bit indices",
     "capacity": "a capacity of {}",
 }
-_MARKERS = "os^Dvx"
 _LITTLE = 0.5  # of the gain
 _MEASURED = {
     REGRET: "Regret is against an oracle that knows the true model and has a perfect network, on the same "
@@ -49,16 +44,24 @@ _MEASURED = {
 def write_network_report(out: Path) -> Path:
     points = read_table(out / "network.csv")
     protocols = read_table(out / "protocols.csv")
-    measure = measure_of(points)
+    means = Means.of(out, points)
+    measure = means.measure
     page = Page(f"What the network costs on {read_settings(out)['problem']}")
     save_findings(out, page, network_answer(points, protocols))
     settings = [setting for setting in _AXES if having(points, setting=setting)]
     rows = 2 if len(settings) == len(_AXES) else 1
     with page.figure("network", rows, len(settings) // rows) as panels:
         for panel, setting in zip(panels.flat, settings, strict=True):
-            _draw(panel, having(points, setting=setting), "value", "-")
+            means.draw_against(panel, having(points, setting=setting), "value", by="protocol")
             perfect = having(points, setting=PERFECT)[0]
-            panel.axhline(measure.value(perfect), color="grey", linestyle=":", label="a perfect network")
+            panel.axhline(
+                measure.value(perfect),
+                color="grey",
+                linewidth=3,
+                alpha=0.5,
+                linestyle="-",
+                label="gather on a perfect network",
+            )
             panel.set(xlabel=_AXES[setting], xticks=distinct(having(points, setting=setting), "value"))
     page.chapter(NEXT)
     page.section(
@@ -69,7 +72,7 @@ def write_network_report(out: Path) -> Path:
     page.chapter(EVIDENCE)
     page.section(f"{measure.noun.capitalize()} against reports", "One point for each protocol and network.")
     with page.figure("reports", 1, 1) as ((panel,),):
-        _draw(panel, points, "reports", "")
+        means.draw_against(panel, points, "reports", by="protocol", joined=False)
         logarithmic(panel, y=False)
         panel.set(xlabel="reports per arm and step")
     page.section("Each protocol", "Means over the imperfect networks, as in protocols.csv.")
@@ -84,16 +87,6 @@ def write_network_report(out: Path) -> Path:
         f"however old. Bars are 95% intervals. A lead is clear above {CLEAR} standard errors.",
     )
     return page.save(out)
-
-
-def _draw(panel: "Axes", points: Sequence[Row], x: str, line: str) -> None:
-    for protocol, marker in zip(distinct(points, "protocol"), cycle(_MARKERS)):
-        own = having(points, protocol=protocol)
-        regrets = column(own, measure_of(points).column)
-        margins = 1.96 * column(own, f"{measure_of(points).column}_error")
-        style: dict[str, Any] = {"fillstyle": "none", "capsize": 2, "label": short(protocol)}
-        panel.errorbar(column(own, x), regrets, margins, fmt=marker + line, **style)
-    panel.set_ylabel(measure_of(points).label)
 
 
 def network_answer(points: Sequence[Row], protocols: Sequence[Row]) -> Answer:

@@ -1,13 +1,13 @@
 """The overhead study's report."""
 
 from collections.abc import Sequence
-from itertools import cycle
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL
+from rb_distributed.common.reports.marks import Look, draw_points
 from rb_distributed.common.reports.page import EVIDENCE, METHOD, NEXT, Page
 from rb_distributed.common.reports.plots import logarithmic
 from rb_distributed.common.reports.rows import Row, column, distinct, having, read_table
@@ -26,6 +26,8 @@ from rb_distributed.studies.shared.trial import PARTS
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_HATCHES = "", "///", "...", "xx"
+
 
 def write_overhead_report(out: Path, problem: str, doubling: str, refusals: Sequence[str]) -> Path:
     everything = read_table(out / "overhead.csv")
@@ -36,9 +38,9 @@ def write_overhead_report(out: Path, problem: str, doubling: str, refusals: Sequ
     rows = having(measured, doubling=doubling)
     protocols = distinct(rows, "protocol")
 
-    with page.figure("step_time", 1, len(protocols)) as (panels,):
-        for protocol, panel in zip(protocols, panels, strict=True):
-            draw_layouts(panel, having(rows, protocol=protocol), "step_ms")
+    with page.figure("step_time", *_grid(len(protocols))) as panels:
+        for protocol, panel in zip(protocols, panels.flat, strict=True):
+            draw_layouts(panel, having(rows, protocol=protocol), "step_ms", rows)
             panel.set(title=protocol, ylabel="ms per step")
             panel.set_ylim(column(rows, "step_ms").min() / 2, column(rows, "step_ms").max() * 2)
 
@@ -54,19 +56,21 @@ def write_overhead_report(out: Path, problem: str, doubling: str, refusals: Sequ
     actors = having(rows, engine="ray", arms=max(distinct(rows, "arms")))[-1].actors
     blocks = having(rows, engine="ray", actors=actors)
     page.section(
-        f"Traffic and time on {actors} actors",
+        f"Traffic and time on {counted(actors, 'actor')}",
         "Payload leaves out Ray's framing, set-up and snapshots. "
         "Under episode, selection counts as stepping.",
     )
     with page.figure("traffic", 1, 2) as (panels,):
         for panel, name in zip(panels, ("payload_bytes", "round_trips"), strict=True):
-            for protocol, marker in zip(protocols, cycle("oxs^")):
+            for number, protocol in enumerate(protocols):
                 own = having(blocks, protocol=protocol)
-                panel.plot(column(own, "arms"), column(own, name), marker=marker, label=protocol)
+                draw_points(
+                    panel, column(own, "arms"), column(own, name), Look.of(number), protocol, joined=True
+                )
             logarithmic(panel)
             panel.set(xlabel="arms", ylabel=f"{name.replace('_', ' ')} per step")
-    with page.figure("time_split", 1, len(distinct(blocks, "protocol"))) as (panels,):
-        for protocol, panel in zip(distinct(blocks, "protocol"), panels, strict=True):
+    with page.figure("time_split", *_grid(len(distinct(blocks, "protocol")))) as panels:
+        for protocol, panel in zip(distinct(blocks, "protocol"), panels.flat, strict=True):
             _draw_split(panel, having(blocks, protocol=protocol))
     _add_transports(page, compared)
     _add_model(page, out)
@@ -77,6 +81,11 @@ def write_overhead_report(out: Path, problem: str, doubling: str, refusals: Sequ
     add_timing_method(page)
     page.text(f"The learner is RB-TSDE on {problem}; doubling: {doubling}.")
     return page.save(out)
+
+
+def _grid(panels: int) -> tuple[int, int]:
+    """Rows and columns. Four in a row would be too wide for a page."""
+    return (2, 2) if panels == 4 else (1, panels)
 
 
 def _by_both_transports(rows: Sequence[Row]) -> list[tuple[Row, Row]]:
@@ -121,9 +130,11 @@ def _add_transports(page: Page, compared: Sequence[tuple[Row, Row]]) -> None:
 
 def _draw_split(panel: "Axes", rows: list[Row]) -> None:
     below = np.zeros(len(rows))
-    for part in PARTS:
+    for part, hatch in zip(PARTS, _HATCHES, strict=True):
         share = 100 * column(rows, f"{part}_ms") / column(rows, "step_ms")
-        panel.bar([f"{row.arms:,}" for row in rows], share, bottom=below, label=part)
+        panel.bar(
+            [f"{row.arms:,}" for row in rows], share, bottom=below, label=part, hatch=hatch, edgecolor="white"
+        )
         below += share
     panel.set(title=rows[0].protocol, xlabel="arms", ylabel="% of the loop's time")
     panel.grid(False)
@@ -143,13 +154,19 @@ def _add_model(page: Page, out: Path) -> None:
         f"median error is {np.median(errors):.0%} and its largest {errors.max():.0%}.",
     )
     with page.figure("model", 1, 1) as ((panel,),):
-        for use, marker in (("fit", "."), ("check", "x")):
+        for number, use in enumerate(("fit", "check")):
             own = having(checks, used_for=use)
-            panel.plot(
-                column(own, "step_ms"), column(own, "predicted_ms"), marker, label=f"used for the {use}"
+            look = Look.of(number)._replace(size=3.5)
+            draw_points(
+                panel,
+                column(own, "step_ms"),
+                column(own, "predicted_ms"),
+                look,
+                f"used for the {use}",
+                reads_x=True,
             )
         ends = np.sort(column(checks, "step_ms"))[[0, -1]]
-        panel.plot(ends, ends, color="grey", linewidth=0.8)
+        panel.plot(ends, ends, "-", color="grey", linewidth=0.8, label="an exact prediction")
         logarithmic(panel)
         panel.set(xlabel="measured ms per step", ylabel="predicted ms per step")
     page.section(

@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from rb_distributed.common.reports.marks import Look, draw_curve, draw_points
 from rb_distributed.common.reports.page import EVIDENCE, METHOD, Page, plain
 from rb_distributed.common.reports.parts import Answer
 from rb_distributed.common.reports.plots import logarithmic
 from rb_distributed.common.reports.rows import Row, column, distinct, having, read_table
 from rb_distributed.options import PAPER_ENVIRONMENTS
-from rb_distributed.studies.regret.report import DEFINITIONS, draw_band
+from rb_distributed.studies.regret.report import DEFINITIONS
+from rb_distributed.studies.shared.figures import Means
 from rb_distributed.studies.shared.folder import add_settings, save_findings
 from rb_distributed.studies.shared.measures import (
     REGRET,
@@ -24,15 +26,16 @@ def write_paper_report(out: Path) -> Path:
     curves, comparison, fits = (read_table(out / f"{name}.csv") for name in ("curves", "comparison", "fits"))
     page = Page("The experiments of Akbarzadeh and Mahajan (arXiv 2202.03463)")
     save_findings(out, page, paper_answer(having(comparison, arms=max(distinct(comparison, "arms")))))
-    _draw_learners(page, comparison)
+    means = Means.of(out, comparison)
+    _draw_learners(page, means, comparison)
     page.chapter(EVIDENCE)
     page.section("The paper's eight panels")
     with page.figure("panels", 2, 4) as grid:
         for problem, panels in zip(PAPER_ENVIRONMENTS, grid, strict=True):
             for learner, (in_time, in_arms) in zip(("tsde", "qwi"), panels.reshape(2, 2), strict=True):
                 own = {"problem": problem, "learner": learner}
-                _growth_in_time(in_time, having(curves, **own))
-                _growth_in_arms(in_arms, having(comparison, **own), having(fits, **own)[0])
+                _growth_in_time(in_time, means, having(curves, **own))
+                _growth_in_arms(in_arms, means, having(comparison, **own), having(fits, **own)[0])
                 for panel in (in_time, in_arms):
                     panel.set_title(f"{problem}, {learner}")
     page.section("All learners", "Regret after 5,000 steps. The published figures are in the paper's form.")
@@ -69,28 +72,28 @@ def paper_answer(rows: list[Row]) -> Answer:
     return Answer(headline, sentences, "plain", figures, [caution])
 
 
-def _draw_learners(page: Page, comparison: list[Row]) -> None:
+def _draw_learners(page: Page, means: Means, comparison: list[Row]) -> None:
     with page.figure("learners", 1, 2) as (panels,):
         for problem, panel in zip(PAPER_ENVIRONMENTS, panels, strict=True):
-            for learner in distinct(comparison, "learner"):
-                rows = having(comparison, problem=problem, learner=learner)
-                draw_band(panel, column(rows, "arms"), rows, style="o-", label=learner)
+            means.draw_against(panel, having(comparison, problem=problem), "arms", by="learner")
             logarithmic(panel, x=False)
-            panel.set(title=problem, xlabel="arms", ylabel="regret")
+            panel.set(title=problem, xlabel="arms")
 
 
-def _growth_in_time(panel: "Axes", curves: list[Row]) -> None:
-    for arms in distinct(curves, "arms"):
+def _growth_in_time(panel: "Axes", means: Means, curves: list[Row]) -> None:
+    counts = distinct(curves, "arms")
+    for number, arms in enumerate(counts):
         rows = having(curves, arms=arms)
         steps = column(rows, "step")
-        draw_band(panel, steps, rows, np.sqrt(steps), label=f"n = {arms}")
-    panel.set(xlabel="T", ylabel="regret / √T")
+        mean, low, high = np.array([means.values(rows), *means.interval(rows)]) / np.sqrt(steps)
+        draw_curve(panel, steps, mean, (low, high), (number, len(counts)), f"n = {arms}")
+    panel.set(xlabel="steps T", ylabel="regret / √T")
 
 
-def _growth_in_arms(panel: "Axes", rows: list[Row], fit: Row) -> None:
+def _growth_in_arms(panel: "Axes", means: Means, rows: list[Row], fit: Row) -> None:
     arms = column(rows, "arms")
-    draw_band(panel, arms, rows, style="o", label="measured")
-    panel.plot(arms, fit.p0 + fit.p1 * arms + fit.p2 * arms**1.5, color="C0", label="fit with n^1.5")
-    panel.plot(arms, fit.linear_p0 + fit.linear_p1 * arms, ":", color="C0", label="linear fit")
-    panel.plot(arms, column(rows, "published"), "x", color="C3", label="published")
-    panel.set(xlabel="arms", ylabel="regret at T = 5,000")
+    draw_points(panel, arms, means.values(rows), Look("black", "h"), "measured", means.interval(rows))
+    draw_points(panel, arms, column(rows, "published"), Look("C3", "x"), "published")
+    panel.plot(arms, fit.p0 + fit.p1 * arms + fit.p2 * arms**1.5, "-", color="grey", label="fit with n^1.5")
+    panel.plot(arms, fit.linear_p0 + fit.linear_p1 * arms, ":", color="grey", label="linear fit")
+    panel.set(xlabel="arms n", ylabel="regret at T = 5,000")

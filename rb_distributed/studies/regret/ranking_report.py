@@ -6,13 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
+from rb_distributed.common.reports.marks import Look, draw_points
 from rb_distributed.common.reports.page import EVIDENCE, METHOD, Page
 from rb_distributed.common.reports.parts import Answer
-from rb_distributed.common.reports.plots import draw_intervals, short
+from rb_distributed.common.reports.plots import draw_intervals, short, whole
 from rb_distributed.common.reports.rows import Row, column, distinct, having, read_table
 from rb_distributed.common.text import counted
 from rb_distributed.studies.regret.ranking import at_most_arms
-from rb_distributed.studies.regret.report import DEFINITIONS, draw_band
+from rb_distributed.studies.regret.report import DEFINITIONS
+from rb_distributed.studies.shared.estimates import t_quantile
+from rb_distributed.studies.shared.figures import Means
 from rb_distributed.studies.shared.folder import add_settings, read_ranking, save_findings
 
 _SHARE = "% of the oracle's gain over random play"
@@ -31,7 +34,7 @@ def write_ranking_report(out: Path) -> Path:
     if ranking:
         _add_shares(page, ranking, largest)
     page.section("Regret over time")
-    _draw_curves(page, at_most_arms(read_table(out / "curves.csv")))
+    _draw_curves(page, Means.of(out, summary), at_most_arms(read_table(out / "curves.csv")))
     page.section("Regret at the end", "As in regret.csv.")
     page.table(summary)
     page.chapter(METHOD)
@@ -84,8 +87,10 @@ def _ranks(row: Row) -> str:
 
 def _draw_ranking(page: Page, ranking: Sequence[Row]) -> None:
     estimates = 100 * np.array([[row.share, row.share_low, row.share_high] for row in ranking])
-    with page.figure("ranking", 1, 1, inches=(5.5, 1 + 0.35 * len(ranking))) as ((panel,),):
-        draw_intervals(panel, distinct(ranking, "learner"), estimates, _SHARE)
+    learners = distinct(ranking, "learner")
+    width = 4 + 0.07 * min(max(map(len, learners)), 64)
+    with page.figure("ranking", 1, 1, inches=(width, 1 + 0.3 * len(ranking))) as ((panel,),):
+        draw_intervals(panel, learners, estimates, _SHARE, whole)
         panel.set_ylabel("learner")
 
 
@@ -103,16 +108,38 @@ def _add_shares(page: Page, ranking: Sequence[Row], largest: Sequence[Row]) -> N
             for row in ranking
         ),
     )
+    _draw_shares(page, shared)
 
 
-def _draw_curves(page: Page, curves: Sequence[Row]) -> None:
+def _draw_shares(page: Page, shared: Sequence[Row]) -> None:
+    problems = distinct(shared, "problem")
+    learners = distinct(shared, "learner")
+    width = max(5.5, 1 + len(problems) * max(0.8, 0.12 * len(learners)))
+    with page.figure("shares", 1, 1, inches=(width, 3.6)) as ((panel,),):
+        for number, learner in enumerate(learners):
+            own = having(shared, learner=learner)
+            x = np.arange(len(problems)) + 0.8 * ((number + 0.5) / len(learners) - 0.5)
+            shares = 100 * column(own, "share")
+            margins = 100 * t_quantile(own[0].paths) * column(own, "share_error")
+            draw_points(
+                panel, x, shares, Look.of(number), whole(learner), (shares - margins, shares + margins)
+            )
+        for level in (0, 100):
+            panel.axhline(level, color="black", linewidth=0.8)
+        panel.set_xticks(range(len(problems)), list(map(short, problems)), rotation=20, ha="right")
+        panel.set_xticks(np.arange(1, len(problems)) - 0.5, minor=True)
+        panel.grid(False, axis="x")
+        panel.grid(True, axis="x", which="minor")
+        panel.set(xlabel="problem", ylabel=_SHARE, xlim=(-0.5, len(problems) - 0.5))
+
+
+def _draw_curves(page: Page, means: Means, curves: Sequence[Row]) -> None:
     problems = distinct(curves, "problem")
     rows = math.ceil(len(problems) / _MOST_COLUMNS)
     with page.figure("regret", rows, math.ceil(len(problems) / rows)) as panels:
         for problem, panel in zip(problems, panels.flat, strict=False):
-            for learner in distinct(curves, "learner"):
-                curve = having(curves, problem=problem, learner=learner)
-                draw_band(panel, column(curve, "step"), curve, label=learner)
-            panel.set(title=f"{short(problem)}, {curve[0].arms:,} arms", xlabel="step", ylabel="regret")
+            own = having(curves, problem=problem)
+            means.draw_over_time(panel, own)
+            panel.set_title(f"{short(problem)}, {own[0].arms:,} arms")
         for panel in panels.flat[len(problems) :]:
             panel.remove()

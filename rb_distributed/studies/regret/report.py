@@ -1,13 +1,13 @@
 """The regret study's report."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.reports.page import EVIDENCE, METHOD, NEXT, Page, plain, signed
 from rb_distributed.common.reports.parts import Answer
-from rb_distributed.common.reports.rows import Row, column, distinct, having, read_table
+from rb_distributed.common.reports.plots import logarithmic
+from rb_distributed.common.reports.rows import Row, distinct, having, read_table
 from rb_distributed.studies.shared.estimates import CLEAR, is_clear
+from rb_distributed.studies.shared.figures import Means
 from rb_distributed.studies.shared.folder import add_settings, save_findings
 from rb_distributed.studies.shared.measures import (
     GAIN,
@@ -16,9 +16,7 @@ from rb_distributed.studies.shared.measures import (
     measure_of,
 )
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
+_WIDE_RANGE = 30  # a ratio of regrets at which a linear axis would flatten the good learners
 _ERRORS = (
     "Errors are standard errors, and bands and bars are 95% intervals. "
     f"A lead is clear if it is over {CLEAR} standard errors."
@@ -35,18 +33,18 @@ def write_regret_report(out: Path) -> Path:
     summary = read_table(out / "regret.csv")
     curves = read_table(out / "curves.csv")
     counts = distinct(summary, "arms")
-    measure = measure_of(summary)
+    means = Means.of(out, summary)
+    measure = means.measure
     page = Page(f"{measure.noun.capitalize()} on {summary[0].problem}")
     save_findings(out, page, regret_answer(having(summary, arms=counts[-1])))
     with page.figure("regret", 1, 1 + (len(counts) > 1)) as (panels,):
-        for learner in distinct(summary, "learner"):
-            curve = having(curves, learner=learner, arms=counts[-1])
-            draw_band(panels[0], column(curve, "step"), curve, label=learner)
-            for panel in panels[1:]:
-                finals = having(summary, learner=learner)
-                draw_band(panel, column(finals, "arms"), finals, style="o-")
-                panel.set(xlabel="arms", title=f"after {curve[-1].step:,} steps")
-        panels[0].set(xlabel="step", ylabel=measure.label, title=f"{counts[-1]:,} arms")
+        means.draw_over_time(panels[0], having(curves, arms=counts[-1]))
+        panels[0].set_title(f"{counts[-1]:,} arms")
+        for panel in panels[1:]:
+            means.draw_against(panel, summary, "arms", by="learner")
+            panel.set(xlabel="arms", title=f"after {curves[-1].step:,} steps")
+            finals = means.values(summary)
+            logarithmic(panel, x=False, y=bool(0 < _WIDE_RANGE * finals.min() < finals.max()))
     page.chapter(NEXT)
     page.section(
         "Choosing a learner",
@@ -106,13 +104,3 @@ def _reward_answer(rows: list[Row]) -> Answer:
         )
         return Answer(f"{best.learner} earns most.", sentences, "good", figures)
     return Answer(f"{best.learner} earns more than random play.", sentences, "good", figures)
-
-
-def draw_band(
-    axes: "Axes", x: Array, rows: list[Row], divisor: Array | float = 1.0, label: str = "", style: str = "-"
-) -> None:
-    """Regret with its 95% interval."""
-    mean = column(rows, measure_of(rows).column) / divisor
-    margin = 1.96 * column(rows, f"{measure_of(rows).column}_error") / divisor
-    (line,) = axes.plot(x, mean, style, label=label)
-    axes.fill_between(x, mean - margin, mean + margin, color=line.get_color(), alpha=0.2, linewidth=0)

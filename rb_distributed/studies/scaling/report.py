@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from rb_distributed.common.reports.marks import Look, draw_points
 from rb_distributed.common.reports.page import EVIDENCE, METHOD, NEXT, Page
 from rb_distributed.common.reports.rows import column, distinct, having, read_table
 from rb_distributed.studies.shared.folder import add_settings
@@ -24,7 +25,7 @@ def write_scaling_report(out: Path) -> Path:
     page = Page("Scaling with arms and actors")
     open_with_timings(out, page, rows, DOUBLINGS[0])
     with page.figure("step_time", 1, 1) as ((panel,),):
-        draw_layouts(panel, having(rows, doubling=DOUBLINGS[0]), "step_ms")
+        draw_layouts(panel, having(rows, doubling=DOUBLINGS[0]), "step_ms", rows)
         panel.set_ylabel("ms per step")
     page.chapter(NEXT)
     page.section(
@@ -35,8 +36,8 @@ def write_scaling_report(out: Path) -> Path:
     page.section("Arms", f"RB-TSDE on {WEAR.name}.")
     with page.figure("arms", 2, 2) as grid:
         for doubling, (time, speed) in zip(DOUBLINGS, grid, strict=True):
-            draw_layouts(time, having(rows, doubling=doubling), "step_ms")
-            draw_layouts(speed, having(rows, doubling=doubling), "arm_steps_per_second")
+            draw_layouts(time, having(rows, doubling=doubling), "step_ms", rows)
+            draw_layouts(speed, having(rows, doubling=doubling), "arm_steps_per_second", rows)
             time.set(title=f"{doubling} doubling", ylabel="ms per step")
             speed.set(title=f"{doubling} doubling", ylabel="arm-steps per second")
     page.section(
@@ -44,12 +45,14 @@ def write_scaling_report(out: Path) -> Path:
     )
     with page.figure("actors", 1, 2) as (panels,):
         for doubling, panel in zip(DOUBLINGS, panels, strict=True):
-            for arms in distinct(rows, "arms"):
+            for number, arms in enumerate(distinct(rows, "arms")):
                 own = having(rows, engine="ray", doubling=doubling, arms=arms)
-                value, low, high = np.transpose([speedup(row, over=own[0]) for row in own])
-                errors = np.nan_to_num([value - low, high - value], posinf=0) * (low > 0)
-                panel.errorbar(
-                    column(own, "actors"), value, errors, marker="o", capsize=2, label=f"{arms:,} arms"
+                value, low, high = np.array([speedup(row, over=own[0]) for row in own]).T
+                is_bounded = low > 0  # which a setting that was timed once is not
+                interval = np.where(is_bounded, low, value), np.where(is_bounded, high, value)
+                look = Look.of(number)
+                draw_points(
+                    panel, column(own, "actors"), value, look, f"{arms:,} arms", interval, joined=True
                 )
             panel.set(title=f"{doubling} doubling", xlabel="actors", ylabel="speed-up", ylim=0)
             panel.set_xticks(distinct(rows, "actors"))

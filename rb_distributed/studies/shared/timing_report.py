@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL
-from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.reports.marks import Look, draw_points
 from rb_distributed.common.reports.page import Page, about, plain
 from rb_distributed.common.reports.parts import Answer
 from rb_distributed.common.reports.plots import logarithmic
@@ -145,16 +145,13 @@ def _where_ray_pays(rows: Sequence[Row]) -> list[str]:
     return [f"Ray pays from {min(n for n in speedups if n > last_doubt):,} arms on; {there}"]
 
 
-def draw_layouts(panel: "Axes", rows: list[Row], name: str) -> None:
-    """A column of timings against the arms, with a line for each layout."""
-    for layout in dict.fromkeys(map(layout_name, rows)):
-        own = [row for row in rows if layout_name(row) == layout]
-        draw_timings(panel, column(own, "arms"), column(own, name), own, layout)
+def draw_layouts(panel: "Axes", rows: list[Row], name: str, among: Sequence[Row]) -> None:
+    """A column of timings against the arms. A layout looks the same in all panels drawn from `among`."""
+    for number, layout in enumerate(dict.fromkeys(map(layout_name, among))):
+        if own := [row for row in rows if layout_name(row) == layout]:
+            y = column(own, name)
+            factors = np.nan_to_num([spread(readings_of(row)) for row in own], posinf=1.0)
+            interval = y / factors, y * factors
+            draw_points(panel, column(own, "arms"), y, Look.of(number), layout, interval, joined=True)
     logarithmic(panel)
     panel.set_xlabel("arms")
-
-
-def draw_timings(panel: "Axes", x: Array, y: Array, rows: list[Row], label: str) -> None:
-    """Values that go with the rows' times or against them, with the 95% intervals of those."""
-    factors = np.nan_to_num([spread(readings_of(row)) for row in rows], posinf=1.0)
-    panel.errorbar(x, y, [y - y / factors, y * factors - y], marker="o", capsize=2, label=label)

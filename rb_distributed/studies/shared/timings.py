@@ -193,6 +193,13 @@ def coordinator_simulates(row: Row) -> bool:
     return row.protocol in PROTOCOLS and protocol_of(row.protocol).coordinator_simulates
 
 
+def talk_name(row: Row) -> str:
+    return f"{row.shards:,} shards" if row.protocol == SHARDS else str(row.protocol)
+
+
+def doubling_name(rule: str) -> str:
+    return f"{rule.replace('none', 'no')} doubling"
+
+
 def variant_name(row: Row) -> str:
-    talk = f"{row.shards:,} shards" if row.protocol == SHARDS else row.protocol
-    return f"{talk} with {row.doubling.replace('none', 'no')} doubling"
+    return f"{talk_name(row)} with {doubling_name(row.doubling)}"

@@ -2,17 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL
+from rb_distributed.common.reports.marks import FILLS, HALO, Look, add_to_legend, draw_points
 from rb_distributed.common.reports.page import EVIDENCE, METHOD, NEXT, Page, plain, signed
 from rb_distributed.common.reports.parts import Answer
-from rb_distributed.common.reports.plots import logarithmic
+from rb_distributed.common.reports.plots import logarithmic, whole
 from rb_distributed.common.reports.rows import Row, column, distinct, having, read_table
 from rb_distributed.common.text import counted
 from rb_distributed.studies.shared.estimates import CLEAR, is_clear
+from rb_distributed.studies.shared.figures import Means
 from rb_distributed.studies.shared.folder import add_settings, read_settings, save_findings
 from rb_distributed.studies.shared.measures import (
     GAIN,
@@ -21,11 +23,20 @@ from rb_distributed.studies.shared.measures import (
 )
 from rb_distributed.studies.shared.rounds import Speedup, fastest, readings_of, speedup, spread
 from rb_distributed.studies.shared.timing_report import add_timing_method, with_caveat
-from rb_distributed.studies.shared.timings import coordinator_simulates, layout_name, variant_name
+from rb_distributed.studies.shared.timings import (
+    coordinator_simulates,
+    doubling_name,
+    layout_name,
+    talk_name,
+    variant_name,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 COSTS = {
     "round_trips": "round trips",
-    "payload_bytes": "bytes",
+    "payload_bytes": "bytes sent",
     "reports": "reports by arms",
     "loop_seconds": "seconds in the loop",
 }
@@ -33,35 +44,13 @@ COSTS = {
 
 def write_tradeoff_report(out: Path, problem: str, refusals: Sequence[str]) -> Path:
     points = read_table(out / "tradeoff.csv")
-    measure = measure_of(points)
+    means = Means.of(out, points)
+    measure = means.measure
     page = Page(f"What talking less costs on {problem}")
     save_findings(out, page, tradeoff_answer(points, read_settings(out))._replace(cautions=refusals))
-    colours = {talk: f"C{n % 7}" for n, talk in enumerate(sorted({(p.shards, p.protocol) for p in points}))}
-    markers = dict(zip(distinct(points, "doubling"), "os^", strict=False))
-    with page.figure("tradeoff", 2, len(COSTS) // 2) as panels:
-        for panel, (cost, words) in zip(panels.flat, COSTS.items(), strict=True):
-            frontier = sorted(
-                having(points, **{f"frontier_{cost}": 1}), key=lambda point: getattr(point, cost)
-            )
-            panel.plot(
-                column(frontier, cost),
-                column(frontier, measure.column),
-                "o-",
-                color="grey",
-                markersize=12,
-                fillstyle="none",
-                label="frontier",
-            )
-            for p in points:
-                style = colours[p.shards, p.protocol] + markers[p.doubling]
-                x = getattr(p, cost)
-                factor = np.nan_to_num(spread(readings_of(p)), posinf=1.0) if cost == "loop_seconds" else 1.0
-                reach = [[x - x / factor], [x * factor - x]]
-                panel.errorbar(
-                    x, measure.value(p), 1.96 * measure.error(p), reach, fmt=style, label=variant_name(p)
-                )
-            logarithmic(panel, y=False)
-            panel.set(xlabel=words, ylabel=measure.label)
+    with page.figure("tradeoff", 2, len(COSTS) // 2, inches=(8.4, 7)) as panels:
+        for panel, cost in zip(panels.flat, COSTS, strict=True):
+            _draw(panel, means, points, cost)
     page.chapter(NEXT)
     page.section(
         "Choosing a variant",
@@ -79,14 +68,38 @@ def write_tradeoff_report(out: Path, problem: str, refusals: Sequence[str]) -> P
     page.section(
         "The picture",
         f"{points[0].arms:,} arms. Bars are 95% intervals, and the costs are those of the first path. The "
-        f"grey line joins the frontier: the points that no other beats in both {measure.noun} and cost. "
-        f"Protocols that change no decision share their {measure.noun}. A difference is clear above {CLEAR} "
-        "standard errors.",
+        f"grey line and halos mark the frontier: the points that no other beats in both {measure.noun} and "
+        f"cost. Protocols that change no decision share their {measure.noun}. A difference is clear above "
+        f"{CLEAR} standard errors.",
     )
     if measure is GAIN:
         page.text(NO_REGRET)
     add_timing_method(page)
     return page.save(out)
+
+
+def _draw(panel: "Axes", means: Means, points: Sequence[Row], cost: str) -> None:
+    """A marker's shape is the way of talking, and its filling the doubling rule."""
+    talks = dict.fromkeys(talk_name(point) for point in sorted(points, key=lambda point: point.shards))
+    looks = {talk: Look.of(number)._replace(fill="full", size=6.5) for number, talk in enumerate(talks)}
+    fills = dict(zip(distinct(points, "doubling"), FILLS, strict=False))
+    frontier = sorted(having(points, **{f"frontier_{cost}": 1}), key=lambda point: getattr(point, cost))
+    panel.plot(column(frontier, cost), means.values(frontier), "-", color="grey", linewidth=1.5)
+    # The frontier comes first, so that its markers are the ones that stay in place.
+    for point in [*frontier, *(point for point in points if point not in frontier)]:
+        look = looks[talk_name(point)]._replace(fill=fills[point.doubling])
+        x, y = column([point], cost), means.values([point])
+        draw_points(panel, x, y, look, interval=means.interval([point]), halo=point in frontier, reads_x=True)
+        if cost == "loop_seconds" and np.isfinite(factor := spread(readings_of(point))):
+            panel.hlines(y, x / factor, x * factor, color=look.colour, linewidth=0.9)
+    for talk, look in looks.items():
+        add_to_legend(panel, look, whole(talk))
+    for rule, fill in fills.items():
+        add_to_legend(panel, Look("dimgrey", "h", fill, size=7), doubling_name(rule))
+    panel.plot([], [], label="on the frontier", **HALO)
+    logarithmic(panel, y=False)
+    panel.set_xlabel(COSTS[cost])
+    means.label(panel)
 
 
 def tradeoff_answer(points: Sequence[Row], settings: Mapping[str, Any]) -> Answer:
