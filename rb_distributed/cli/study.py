@@ -14,30 +14,47 @@ from rb_distributed.cli.run import check_one_source
 from rb_distributed.errors import InputError
 from rb_distributed.options import ENVIRONMENTS
 
-app = Typer(no_args_is_help=True, help="Run many simulations, and save tables and an HTML report.")
+app = Typer(
+    no_args_is_help=True,
+    help="Answer one question with many simulated runs. Each study saves tables, figures and an HTML report.",
+)
 
-_Out = Annotated[Path, Option(help="An empty folder for the tables and the report.")]
+_Out = Annotated[Path, Option(help="An empty folder for the tables, the figures and the report.")]
 _Arms = Annotated[str, Option(metavar="N,N,...", help="The numbers of arms to try.")]
-_Actors = Annotated[str, Option(metavar="K,K,...", help="The numbers of arm actors to try.")]
-_Paths = Annotated[int, Option(help="Sample paths per setting, on consecutive seeds.")]
-_USUAL_LEARNERS = "Default: tsde and qwi, or round-robin for qwi if arms are observed on action."
-_LEARNERS = "Each may end in +pooled, +local or +none, as in optimistic+pooled."
+_Actors = Annotated[str, Option(metavar="K,K,...", help="The numbers of actors to share the arms among.")]
+_Paths = Annotated[
+    int, Option(help="How often each setting is run, each time with the next seed. More give smaller errors.")
+]
+_FirstSeed = Annotated[int, Option(help="The seed of the first path.")]
+_Resume = Annotated[
+    bool, Option("--resume", help="Continue the study in --out, and keep what it has finished.")
+]
+_LEARNERS = (
+    "A name may end in +pooled for that prior, or in +local or +none for that doubling rule, as in "
+    "optimistic+pooled. qwi and wiql take settings, as in 'qwi(q_rate=0.3,period=1)'. A function of your "
+    "own is FILE.py:NAME or MODULE:NAME."
+)
+_USUAL_LEARNERS = "Default: tsde and qwi, or tsde and round-robin if only acting shows an arm's state."
 
 
 @app.command()
 def paper(
     out: _Out,
     learners: Annotated[
-        str, Option(metavar="NAME,...", help=f"Learners besides tsde and qwi. {_LEARNERS}")
+        str, Option(metavar="NAME,...", help=f"Learners to compare besides tsde and qwi. {_LEARNERS}")
     ] = "",
     paths: _Paths = 250,
-    seed: flags.Seed = 0,
+    seed: _FirstSeed = 0,
     engine: flags.Engine = "ray",
     address: flags.Address = None,
-    resume: flags.Resume = False,
+    resume: _Resume = False,
     json: flags.Json = False,
 ) -> None:
-    """Reproduce the paper's experiments."""
+    """Repeat the paper's experiments, and set its figures beside ours.
+
+    It runs the paper's two problems for 5,000 steps, with 10 to 80 arms. For other problems, or for a
+    simulator, use `study regret`.
+    """
     columns = "problem arms learner regret regret_error paper_regret published"
     _show(
         rb.study_paper,
@@ -61,22 +78,31 @@ def regret(
     ] = None,
     env: Annotated[
         list[str] | None,
-        Option(metavar="NAME,...", help=f"Built-in problems: {', '.join(ENVIRONMENTS)}, or all."),
+        Option(metavar="NAME,...", help=f"Built-in problems: {', '.join(ENVIRONMENTS)}. 'all' is every one."),
     ] = None,
     simulator: flags.Simulator = None,
-    arms: _Arms = "",
-    learners: Annotated[str, Option(metavar="NAME,...", help=f"{_USUAL_LEARNERS} {_LEARNERS}")] = "",
+    arms: Annotated[
+        str, Option(metavar="N,N,...", help="The numbers of arms to try. Default: the file's, or 10.")
+    ] = "",
+    learners: Annotated[
+        str, Option(metavar="NAME,...", help=f"The learners to compare. {_LEARNERS} {_USUAL_LEARNERS}")
+    ] = "",
     paths: _Paths = 50,
     horizon: flags.Horizon = 1000,
-    seed: flags.Seed = 0,
+    seed: _FirstSeed = 0,
     doubling: flags.Doubling = "global",
     prior: flags.Prior = "independent",
     engine: flags.Engine = "ray",
     address: flags.Address = None,
-    resume: flags.Resume = False,
+    resume: _Resume = False,
     json: flags.Json = False,
 ) -> None:
-    """Compare learners on a problem, or rank them over several."""
+    """Compare learners on a problem, or rank them over several.
+
+    A learner's regret is the reward that it loses against an oracle, which knows the true model. Over several
+    problems, learners are ranked by the share that they keep of the oracle's gain over random play. With a
+    simulator and no true model, they are compared by reward.
+    """
     problems = [*(problem or []), *_environments(env or [])]
     if not problems:
         check_one_source(None, None, None)
@@ -107,22 +133,32 @@ def tradeoff(
     problem: flags.ProblemFile = None,
     env: flags.Env = None,
     simulator: flags.Simulator = None,
-    arms: Annotated[int | None, Option(help="Default: the file's, or 400.")] = None,
+    arms: Annotated[int | None, Option(help="The number of arms. Default: the file's, or 400.")] = None,
     budget: flags.Budget = None,
-    shards: Annotated[str, Option(metavar="K,K,...", help="The numbers of shards to try.")] = "1,2,8",
+    shards: Annotated[
+        str,
+        Option(
+            metavar="K,K,...",
+            help="The numbers of shards to try. A shard is a set of arms that decides alone.",
+        ),
+    ] = "1,2,8",
     paths: _Paths = 10,
     horizon: flags.Horizon = 1000,
-    seed: flags.Seed = 0,
+    seed: _FirstSeed = 0,
     learner: flags.Learner = "tsde",
     prior: flags.Prior = "independent",
     engine: flags.Engine = "ray",
-    actors: Annotated[int, Option(help="Arm actors in the timed runs.")] = 2,
+    actors: Annotated[int, Option(help="How many actors hold the arms in the runs that are timed.")] = 2,
     transport: flags.Transport = "auto",
     address: flags.Address = None,
-    resume: flags.Resume = False,
+    resume: _Resume = False,
     json: flags.Json = False,
 ) -> None:
-    """Set regret against round trips, bytes, reports and time, for each way of talking less."""
+    """Find out what it costs in regret to communicate less.
+
+    It tries each protocol and number of shards under each doubling rule, and plots regret against round
+    trips, bytes, the arms' reports and time.
+    """
     check_one_source(problem, env, None)
     _show(
         rb.study_tradeoff,
@@ -153,26 +189,41 @@ def network(
     problem: flags.ProblemFile = None,
     env: flags.Env = None,
     simulator: flags.Simulator = None,
-    arms: Annotated[int | None, Option(help="Default: the file's, or 200.")] = None,
+    arms: Annotated[int | None, Option(help="The number of arms. Default: the file's, or 200.")] = None,
     budget: flags.Budget = None,
-    delay: Annotated[str, Option(metavar="D,D,...", help="The steps that a report takes.")] = "1,2,4,8",
-    loss: Annotated[str, Option(metavar="P,P,...", help="The shares of reports lost.")] = "0.1,0.3,0.6",
-    bits: Annotated[str, Option(metavar="B,B,...", help="The bits per index.")] = "1,2,4",
+    delay: Annotated[
+        str, Option(metavar="D,D,...", help="The delays to try: the steps that a report takes.")
+    ] = "1,2,4,8",
+    loss: Annotated[
+        str, Option(metavar="P,P,...", help="The shares of lost reports to try.")
+    ] = "0.1,0.3,0.6",
+    bits: Annotated[
+        str, Option(metavar="B,B,...", help="The numbers of bits to round an index to.")
+    ] = "1,2,4",
     capacity: Annotated[
-        str | None, Option(metavar="N,N,...", help="Reports a step. Default: 50%, 20% and 5% of the arms.")
+        str | None,
+        Option(
+            metavar="N,N,...",
+            help="The limits to try on the reports of all arms in a step. Default: 50%, 20% and 5% of the "
+            "number of arms.",
+        ),
     ] = None,
     paths: _Paths = 20,
     horizon: flags.Horizon = 1000,
-    seed: flags.Seed = 0,
+    seed: _FirstSeed = 0,
     learner: flags.Learner = "tsde",
     doubling: flags.Doubling = "global",
     prior: flags.Prior = "independent",
     engine: flags.Engine = "ray",
     address: flags.Address = None,
-    resume: flags.Resume = False,
+    resume: _Resume = False,
     json: flags.Json = False,
 ) -> None:
-    """Measure what late, lost and coarse reports cost under each protocol, and say which to use."""
+    """Find out what late, lost and rounded reports cost, and which protocol to use.
+
+    A report is the message in which an arm sends its index. The study tries one fault of the network at a
+    time. To leave a fault out, give it an empty list, as in --bits ''.
+    """
     check_one_source(problem, env, None)
     _show(
         rb.study_network,
@@ -210,14 +261,22 @@ def overhead(
     actors: _Actors = "1,2,4",
     horizon: flags.Horizon = 300,
     doubling: flags.Doubling = "global",
-    latency_ms: Annotated[float, Option(help="The projected network's round-trip time.")] = 0.5,
-    cluster_size: Annotated[int, Option(help="The projected number of actors, one core each.")] = 16,
+    latency_ms: Annotated[
+        float, Option(help="For the estimate: the milliseconds that a message takes there and back.")
+    ] = 0.5,
+    cluster_size: Annotated[
+        int, Option(help="For the estimate: the number of actors, each on a core of its own.")
+    ] = 16,
     transport: flags.Transport = "auto",
     address: flags.Address = None,
-    resume: flags.Resume = False,
+    resume: _Resume = False,
     json: flags.Json = False,
 ) -> None:
-    """Measure what each protocol and layout costs, fit a cost model, and project it to a cluster."""
+    """Find out where a step's time goes, and estimate that time on a cluster.
+
+    It times the protocols and shards, in one process and on Ray's actors. Without a problem, it times
+    maintenance with a budget of 2% of the arms.
+    """
     if problem and env:
         raise InputError("give a problem file or --env, not both")
     _show(
@@ -249,10 +308,14 @@ def scaling(
     protocol: flags.Protocol = "gather",
     transport: flags.Transport = "auto",
     address: flags.Address = None,
-    resume: flags.Resume = False,
+    resume: _Resume = False,
     json: flags.Json = False,
 ) -> None:
-    """Measure speed against the number of arms and of actors."""
+    """Measure speed against the number of arms and of actors.
+
+    It always times maintenance with a budget of 2% of the arms. To time a problem or a simulator of your own,
+    use `study overhead`.
+    """
     _show(
         rb.study_scaling,
         "",
