@@ -14,7 +14,7 @@ spec:
         securityContext: {runAsNonRoot: true, runAsUser: 1000, fsGroup: 1000}
         containers:
           - name: head
-            image: rb-distributed:0.3.0
+            image: rb-distributed:0.4.0
             imagePullPolicy: IfNotPresent
             resources:
               requests: {cpu: "2", memory: 4Gi}
@@ -30,7 +30,7 @@ spec:
           securityContext: {runAsNonRoot: true, runAsUser: 1000, fsGroup: 1000}
           containers:
             - name: worker
-              image: rb-distributed:0.3.0
+              image: rb-distributed:0.4.0
               imagePullPolicy: IfNotPresent
               resources:
                 requests: {cpu: "2", memory: 4Gi}
