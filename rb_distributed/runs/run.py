@@ -77,7 +77,8 @@ def run(
     simulator: a function from an arm's number to an object with Gymnasium's `reset` and `step`, which then
         moves that arm in place of the problem's transitions. Or its place: "module:name" or "file.py:name".
     budget: replaces the problem's.
-    learner: a name, or a function from a `Belief` to indices.
+    learner: a name, or a function from a `Belief` to indices. "qwi" and "wiql" take settings, as in
+        "qwi(q_rate=0.3,period=1)".
     doubling: whether a doubled count resamples every arm ("global"), that arm alone ("local") or "none".
     prior: "pooled" fits one prior to all the arms of a group.
     shards: above 1, so many sets of arms each run by themselves, on their share of the budget.
