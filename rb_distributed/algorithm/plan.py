@@ -1,7 +1,8 @@
 """A job as an engine runs it: the problem, the method, the protocol and how the arms are split."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import pairwise
@@ -195,10 +196,18 @@ def connect_directly(plan: Plan[C]) -> C:
     return plan.protocol.coordinator(whole, link)
 
 
-def play_through(plan: Plan[SimulationCoordinator]) -> Stretch:
+@contextmanager
+def playing(plan: Plan[C]) -> Iterator[tuple[C, list[Block]]]:
+    """Both sides in this process. The blocks' worlds are closed afterwards."""
     coordinator = connect_directly(plan)
+    blocks = cast(DirectLink, coordinator.link).blocks
     try:
-        return coordinator.advance(math.inf)
+        yield coordinator, blocks
     finally:
-        for block in cast(DirectLink, coordinator.link).blocks:
+        for block in blocks:
             block.close()
+
+
+def play_through(plan: Plan[SimulationCoordinator]) -> Stretch:
+    with playing(plan) as (coordinator, _):
+        return coordinator.advance(math.inf)

@@ -1,6 +1,7 @@
 """Studies of the user's simulators, with a true model and without."""
 
 import json
+import logging
 
 import numpy as np
 import pytest
@@ -39,6 +40,24 @@ def test_without_a_true_model_learners_are_compared_by_reward(tmp_path):
     assert all(has_the_rewards_of(row, runs(learner=row.learner)) for row in study.rows)
     assert "random play" in study.findings[0]
     assert not speaks_of_regret(study)
+
+
+def test_rewards_may_be_learned_and_models_be_candidates(tmp_path, caplog, monkeypatch):
+    monkeypatch.setattr(logging.getLogger("rb_distributed"), "handlers", [caplog.handler])
+    monkeypatch.setattr(logging.getLogger("rb_distributed"), "propagate", False)
+    never_shorter = np.triu(np.ones((8, 8))) / np.arange(8, 0, -1)[:, None]
+    group = {"states": 8, "rewards": "learned", "candidates": {"passive": [never_shorter, np.eye(8)]}}
+    study = rb.study_regret(
+        rb.Problem(budget=1, group=[group | {"count": 4}]),
+        simulator=Desk,
+        arms=[8],
+        learners=["tsde+pooled"],
+        out=tmp_path,
+        **SMALL,
+    )
+    scaled = rb.Problem(budget=2, group=[group | {"count": 8}])
+    assert has_the_rewards_of(study.rows[0], runs(scaled, prior="pooled"))
+    assert caplog.text.count("candidates: none allows") == 1
 
 
 def test_with_a_true_model_the_oracle_plays_on_the_simulators(tmp_path):

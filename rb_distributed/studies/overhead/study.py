@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from rb_distributed.algorithm.protocols.catalog import PROTOCOLS, THRESHOLD
+from rb_distributed.algorithm.roles.coordinator import SimulationCoordinator
 from rb_distributed.algorithm.worlds.simulators.fleet import MakeSimulator
 from rb_distributed.common.folders import claimed_folder
 from rb_distributed.common.progress import Progress, notebook_bar
@@ -165,7 +166,9 @@ def _fit_and_check(folder: Path, rows: list[Row]) -> cost_model.Costs:
 
 def _project(costs: cost_model.Costs, timer: Timer, target: Setting, latency_ms: float) -> Row:
     """The counts are exact, since the local engine sends the same bytes. Only the time is modelled."""
-    counted = timer.time(LocalEngine(target.actors), target, cores=target.actors)
+    engine = LocalEngine[SimulationCoordinator](target.actors)
+    counted = timer.time(engine, target, cores=target.actors)
+    engine.release()  # which closes any simulators
     counted.transport = "sockets" if "sockets" in costs else "ray"
     kept = "transport", "actors", "arms", "protocol", "doubling", "shards", "round_trips", "payload_bytes"
     return Row(

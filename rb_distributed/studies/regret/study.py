@@ -65,7 +65,7 @@ def study_regret(
     problem: a Problem, a problem file, an environment's name, or a function from (arms, seed) to a Problem.
         Several, as a list or a dictionary by name, give the study a `ranking` of the learners over them all.
         "all" stands for every built-in environment.
-    simulator: as for `run`. If the problem has no true transitions, the tables give no regret, but the
+    simulator: as for `run`. If the problem has no true model, the tables give no regret, but the
         `reward`, the `random_reward` of random play, and their difference, the `gain`.
     arms: the numbers of arms to try. A Problem's counts and budget are scaled in proportion.
     learners: names, functions, or where a function is, as "file.py:name" or "module:name". Text may end in

@@ -48,11 +48,11 @@ def write_scaling_report(out: Path) -> Path:
             for number, arms in enumerate(distinct(rows, "arms")):
                 own = having(rows, engine="ray", doubling=doubling, arms=arms)
                 value, low, high = np.array([speedup(row, over=own[0]) for row in own]).T
-                is_bounded = low > 0  # which a setting that was timed once is not
-                interval = np.where(is_bounded, low, value), np.where(is_bounded, high, value)
+                high[np.isinf(high)] = np.nan  # a single timing has no bar
+                low[np.isnan(high)] = np.nan
                 look = Look.of(number)
                 draw_points(
-                    panel, column(own, "actors"), value, look, f"{arms:,} arms", interval, joined=True
+                    panel, column(own, "actors"), value, look, f"{arms:,} arms", (low, high), joined=True
                 )
             panel.set(title=f"{doubling} doubling", xlabel="actors", ylabel="speed-up", ylim=0)
             panel.set_xticks(distinct(rows, "actors"))

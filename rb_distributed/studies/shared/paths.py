@@ -2,23 +2,24 @@
 
 import logging
 import math
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Generator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import NamedTuple, NotRequired, TypedDict, cast
+from typing import NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 
+from rb_distributed.algorithm.learning.candidates.misfits import misfit_warnings
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.network.settings import Network
-from rb_distributed.algorithm.plan import DirectLink, connect_directly, play_through
+from rb_distributed.algorithm.plan import play_through, playing
 from rb_distributed.algorithm.protocols.catalog import protocol_of
 from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
 from rb_distributed.algorithm.protocols.reporting import Reporting
-from rb_distributed.algorithm.roles.coordinator import SimulationCoordinator
+from rb_distributed.algorithm.roles.block import Block
 from rb_distributed.algorithm.simulating import Simulation, simulating, yardstick
-from rb_distributed.algorithm.worlds.simulators.tryout import try_out
+from rb_distributed.algorithm.worlds.simulators.tryout import Tryout, try_out
 from rb_distributed.algorithm.worlds.simulators.world import Simulators
 from rb_distributed.common.code_identity import Code
 from rb_distributed.common.machine import free_memory
@@ -61,7 +62,7 @@ class PathResult(TypedDict):
 class Played(TypedDict):
     key: tuple[str, int, int]
     learners: dict[str, PathResult]
-    warnings: NotRequired[Sequence[str]]
+    warnings: NotRequired[list[str]]  # which earlier releases did not keep
 
 
 @dataclass(frozen=True)
@@ -106,9 +107,11 @@ class Contest:
         rival_rewards = play_through(rival).rewards
         gain, optimal_gain = _long_run_gains(rival, rival_rewards)
         learners: dict[str, PathResult] = {}
+        misfits: list[str] = []
         for name, plan in plans.items():
-            with playing(plan) as coordinator:
+            with playing(plan) as (coordinator, blocks):
                 rewards, triggers, digest = coordinator.advance(math.inf)
+                misfits = misfits or _misfits(plan, blocks)
             reward = float(rewards.sum())
             learners[name] = {
                 "reward": reward,
@@ -122,19 +125,16 @@ class Contest:
                 learners[name]["random_reward"] = float(rival_rewards.sum())
             if name in self.networks:
                 learners[name]["links"] = asdict(coordinator.link_counts)
-        if self.simulators:
-            return {"key": key, "learners": learners, "warnings": try_out(rival.few_simulators()).warnings}
-        return {"key": key, "learners": learners}
+        tryout = try_out(rival.few_simulators()) if self.simulators else Tryout()
+        return {"key": key, "learners": learners, "warnings": [*tryout.warnings, *misfits]}
 
 
-@contextmanager
-def playing(plan: Simulation) -> Iterator[SimulationCoordinator]:
-    coordinator = connect_directly(plan)
-    try:
-        yield coordinator
-    finally:
-        for block in cast(DirectLink, coordinator.link).blocks:
-            block.close()
+def _misfits(plan: Simulation, blocks: Sequence[Block]) -> list[str]:
+    """Warnings of moves that the candidates do not allow. A study with shards also plays without them."""
+    if len(blocks) > 1 or not any(group.candidates for group in plan.problem.group):
+        return []
+    counts = blocks[0].arrays().get("counts")
+    return [] if counts is None else misfit_warnings(plan.problem, plan.group, counts)
 
 
 def _long_run_gains(rival: Simulation, rewards: Array) -> tuple[float | None, float | None]:
@@ -153,19 +153,25 @@ def play_paths(
 ) -> dict[PathKey, dict[str, PathResult]]:
     """Play the paths that `out` does not hold yet, and return all of `keys`."""
     journal = Journal(out / "journal.jsonl")
-    played = dict(_under_todays_names(contest, path) for path in journal.read())
+    saved = list(journal.read())
+    played = dict(_under_todays_names(contest, path) for path in saved)
     missing = [key for key in keys if key not in played]
     progress("Playing paths", len(keys) - len(missing), len(keys))
-    has_warned = False
+    has_warned = any(map(_warn, saved))
     with journal.interruptible(), closing(_play(contest.play, missing, engine, progress)) as paths:
         for done, path in enumerate(paths, start=len(keys) - len(missing) + 1):
             journal.append(path)
-            if path.get("warnings") and not has_warned:
-                log.warning("%s", path["warnings"][0])
-                has_warned = True
+            has_warned = has_warned or _warn(path)
             played[PathKey(*path["key"])] = path["learners"]
             progress("Playing paths", done, len(keys))
     return {key: played[key] for key in keys}
+
+
+def _warn(path: Played) -> bool:
+    """Returns whether there was anything to say. One path speaks for all, as the others would repeat it."""
+    for warning in path.get("warnings", ()):
+        log.warning("seed %d: %s", PathKey(*path["key"]).seed, warning)
+    return bool(path.get("warnings"))
 
 
 def _under_todays_names(contest: Contest, path: Played) -> tuple[PathKey, dict[str, PathResult]]:
