@@ -73,6 +73,26 @@ def drawn_run(seed):
     return rb.Problem(budget=budget, observed=observed, group=groups, **rules), options
 
 
+def with_own_models(seed, problem, learns_rewards):
+    """Its first group, and perhaps others, get candidates or learn their rewards, or both."""
+    random = np.random.default_rng([seed, 2])
+    groups = []
+    for g, group in enumerate(problem.group):
+        fields = dict(group)
+        if learns_rewards and (g == 0 or random.random() < 0.5):
+            fields["rewards"] = "learned"
+        if (g == 0 and not learns_rewards) or random.random() < 0.5:
+            unknown = [word for word in ("passive", "active") if word not in group.known]
+            shape = random.integers(1, 6), group.size
+            stacks = {word: random.dirichlet(np.ones(group.size), shape) for word in unknown}
+            for stack in stacks.values():  # so that some candidates are ruled out, and at times all
+                stack *= stack > 0.15
+                stack /= stack.sum(axis=-1, keepdims=True)
+            fields |= {"prior": {}, "candidates": one_of(random, stacks, {unknown[0]: stacks[unknown[0]]})}
+        groups.append(fields)
+    return problem.changed(observed="always", group=groups)
+
+
 def drawn_links(seed, problem):
     """A network, and a protocol that can run over it."""
     random = np.random.default_rng([seed, 1])
@@ -162,6 +182,23 @@ def test_nor_do_they_change_those_on_simulators(seed, tmp_path):
         options |= {"shards": 1, **drawn_links(seed, problem)}
         layouts = [{"actors": 3}, {"actors": "per-arm"}]
     check_one_outcome(problem, options, layouts, lambda result: (*outcome(result), result.regret), tmp_path)
+
+
+@pytest.mark.parametrize("seed", seeds(10, 40))
+def test_nor_do_they_change_those_with_candidates_and_learned_rewards(seed, tmp_path):
+    drawn = map(drawn_run, range(100 * seed, 100 * seed + 20))
+    truth, options = next(each for each in drawn if each[0].observed != "on-action")
+    problem = with_own_models(seed, truth, learns_rewards=seed % 2)
+    options["learner"] = ("tsde", "optimistic", "tsde", "posterior-mean", "tsde")[seed % 5]
+    if problem.learns_rewards:
+        options["simulator"] = partial(Chain, truth, noise=seed % 4 // 2, ending=0.05)
+    layouts = drawn_layouts(problem, options)
+    if seed % 3 == 0:
+        options |= {"shards": 1, **drawn_links(seed, problem)}
+        if problem.learns_rewards:
+            options["network"] = options["network"].model_copy(update={"bits": None})
+        layouts = [{"actors": 3}, {"actors": "per-arm"}]
+    check_one_outcome(problem, options, layouts, outcome_and_counts if seed % 3 == 0 else outcome, tmp_path)
 
 
 @pytest.mark.parametrize("seed", seeds(12, 40))

@@ -15,20 +15,28 @@ class Candidates:
     """K models of an arm with S states. Only the C moves on whose chance they disagree tell them apart."""
 
     actions: tuple[int, ...]  # those that they describe
-    transitions: Array  # (K, 2, S, S), with zeros for any other action
+    transitions: Array  # (K, 2, S, S). Another action has its known matrix if all arms share one, or else 0
+    are_whole: bool  # whether an arm's candidate gives all of its transitions
     disputed: Array  # (3, C): the action, state and successor of each such move
     log_chances: Array  # (C, K), and -inf where a candidate rules the move out
 
     @classmethod
     def of(cls, group: Group) -> Self:
-        stacks = {a: stack for a in range(2) if (stack := group.candidate_matrices(a)) is not None}
+        actions = tuple(filter(group.has_candidates, range(2)))
         transitions = np.zeros((group.candidate_count, 2, group.size, group.size))
-        for action, stack in stacks.items():
-            transitions[:, action] = stack
+        are_whole = True
+        for action in range(2):
+            known = group.known_matrices(action)
+            if action in actions:
+                transitions[:, action] = group.candidate_matrices(action)
+            elif known is not None and len(known) == 1:
+                transitions[:, action] = known
+            else:
+                are_whole = False
         is_disputed = (transitions != transitions[0]).any(axis=0)
         chances = np.ascontiguousarray(transitions[:, is_disputed].T)
         logs = np.log(chances, out=np.full(chances.shape, -np.inf), where=chances > PROBABILITY_DUST)
-        return cls(tuple(stacks), transitions, np.array(is_disputed.nonzero()), logs)
+        return cls(actions, transitions, are_whole, np.array(is_disputed.nonzero()), logs)
 
     def __len__(self) -> int:
         return len(self.transitions)

@@ -79,7 +79,9 @@ def test_indices_that_are_looked_up_decide_as_those_of_the_sample(active):
         return rb.whittle_indices(belief.sample(), belief.rewards).indices
 
     problem = problem_of([0, 1, 2, 3] * 3, **(active and active | {"candidates": {"passive": PASSIVE}}))
-    assert run(problem).decisions_digest == run(problem, learner=own_thompson).decisions_digest
+    assert (
+        run(problem, actors="per-arm").decisions_digest == run(problem, learner=own_thompson).decisions_digest
+    )
 
 
 def test_indices_are_computed_once_for_all_the_blocks_of_an_actor(monkeypatch):

@@ -15,7 +15,7 @@ from rb_distributed.algorithm.learning.posterior import Belief
 from rb_distributed.algorithm.planning.whittle import Indices, batch_indices
 from rb_distributed.common.numerics.arrays import Array, read_only
 from rb_distributed.common.numerics.streams import CANDIDATE, uniforms
-from rb_distributed.problem.arrays import Arms, by_group
+from rb_distributed.problem.arrays import Arms
 from rb_distributed.problem.candidates import Candidates
 
 # The blocks in one process share their `Candidates`, and so these.
@@ -23,9 +23,9 @@ _INDICES: WeakKeyDictionary[Candidates, Indices] = WeakKeyDictionary()
 
 
 class Family:
-    """The candidates of group `g`. It reads the block's `counts`, in which its arms are the `members`."""
+    """The candidates of group `g`. It reads the block's `counts`, which it does not copy."""
 
-    def __init__(self, arms: Arms, g: int, counts: Array, members: Array) -> None:
+    def __init__(self, arms: Arms, g: int, counts: Array) -> None:
         self.candidates = candidates = arms.candidates[g]
         self._arms = arms
         self._g = g
@@ -34,10 +34,7 @@ class Family:
         even = read_only(np.zeros(len(candidates)))
         self._even = Scoring(read_only(cells), read_only(candidates.log_chances), even)
         self._scoring = self._even
-        known = arms.known.of_arm[members]
-        self._known = known[0]
-        is_all_shared = (known >= 0).all() and (known == known[0]).all()
-        self.settles_indices = is_all_shared and not arms.learns_rewards[g]  # given an arm's candidate
+        self.settles_indices = candidates.are_whole and not arms.learns_rewards[g]  # given an arm's candidate
 
     def set_prior(self, fitted: Array) -> None:
         self._scoring = self._even._replace(log_prior=read_only(np.log(fitted)))
@@ -58,12 +55,8 @@ class Family:
         candidates = self.candidates
         if candidates not in _INDICES:
             arms = self._arms
-            size = arms.sizes[self._g]
-            models = candidates.transitions.copy()
-            for action in {0, 1}.difference(candidates.actions):
-                models[:, action] = arms.known.table[self._known[action], :size, :size]
-            rewards = np.tile(arms.rewards[self._g, :, :size], (len(models), 1, 1))
-            _INDICES[candidates] = batch_indices(models, rewards, arms.discount)
+            rewards = np.tile(arms.rewards[self._g, :, : arms.sizes[self._g]], (len(candidates), 1, 1))
+            _INDICES[candidates] = batch_indices(candidates.transitions.copy(), rewards, arms.discount)
         return _INDICES[candidates]
 
 
@@ -71,9 +64,7 @@ def families_of(arms: Arms, counts: Array) -> dict[int, Family]:
     """By group, for those that have candidates and any of these arms."""
     if not arms.candidates:
         return {}
-    return {
-        g: Family(arms, g, counts, own) for g, own in by_group(arms.group).items() if g in arms.candidates
-    }
+    return {g: Family(arms, g, counts) for g in np.unique(arms.group).tolist() if g in arms.candidates}
 
 
 @dataclass(slots=True)
