@@ -39,11 +39,12 @@ def values(tmp_path_factory):
         beliefs.append(belief)
         return belief.rewards[:, 1]
 
-    result = rb.run(problem, horizon=5, engine="local", learner=learner)
+    result = rb.run(problem, horizon=5, engine="local", learner=learner, record=True)
     analysis = rb.analyse(rb.environment("maintenance", 2))
     found = [problem, problem.group[0], result, result.learned(), beliefs[0], analysis, analysis.theory]
     found += [result.curves, result.samples, result.seconds, result.resilience, result.communication]
     found += [result.communication.by_kind[0], analysis.groups[0], rb.InputError("a"), rb.RunError("b")]
+    found.append(result.record)
     shown = []
     protocol = rb.Reporting(
         lambda report: shown.append(report) or report.age > 0, lambda heard: shown.append(heard) or heard.age

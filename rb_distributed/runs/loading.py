@@ -42,6 +42,7 @@ from rb_distributed.runs.result import (
     Traffic,
 )
 
+_SAID_ONLY_IF_USED = "observed", "final", "candidates_sha256", "learned_rewards", "features_sha256"
 _DAMAGE = ValueError, KeyError, TypeError, AttributeError, EOFError, RecursionError, csv.Error
 
 
@@ -143,7 +144,8 @@ def _plan_of(problem: Problem | str | Path, result: Result, settings: Mapping[st
     model = simulable(problem, has_simulator, budget=result.budget)
     model = observation_of(model).simulated(model, method)
     now = json.loads(json.dumps(fingerprint(model)))
-    if changed := [name.removesuffix("_sha256") for name in now if settings.get(name) != now[name]]:
+    names = dict.fromkeys([*now, *_SAID_ONLY_IF_USED])
+    if changed := [name.removesuffix("_sha256") for name in names if settings.get(name) != now.get(name)]:
         raise InputError(f"problem: is not the one of this run; they differ in {', '.join(changed)}")
     features = simulated_features(model) if method.pooled else {}
     return Plan(

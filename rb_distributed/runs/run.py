@@ -20,6 +20,7 @@ from rb_distributed.algorithm.worlds.simulators.world import simulators_of
 from rb_distributed.common.checking import explained
 from rb_distributed.common.code_identity import Code
 from rb_distributed.common.folders import claimed_folder
+from rb_distributed.common.interrupts import finishing_imports
 from rb_distributed.common.names import name_of
 from rb_distributed.common.progress import Progress, notebook_bar
 from rb_distributed.engines.engine import Where
@@ -116,7 +117,7 @@ def run(
     plan = replace(plan, records=bool(record))
     check_recording(plan, folder)
 
-    with ExitStack() as stack:
+    with finishing_imports(), ExitStack() as stack:
         saved = _claim(stack, folder, plan, protocol, where, resume) if folder else None
         if trace is not None:
             check_trace_file(trace := Path(trace))

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from support import MACHINES, RESTART, copies_of, mixed_problem
+from support import MACHINES, RESTART, ROOT, copies_of, mixed_problem
 
 import rb_distributed as rb
 
@@ -135,6 +135,15 @@ def test_a_posterior_is_the_one_that_the_learner_was_shown(prior, tmp_path):
         rb.load_result(tmp_path).record.posterior(0, 1)
     with pytest.raises(rb.InputError, match=r"problem: is not the one of this run.*rewards"):
         rb.load_result(tmp_path, problem=rb.environment("maintenance", 4))
+
+
+def test_a_released_record_opens_and_is_continued(tmp_path):
+    saved = shutil.copytree(ROOT / "tests" / "released" / "4" / "recorded", tmp_path / "saved")
+    problem = rb.load_problem(saved / "problem.toml")
+    assert_same(rb.load_result(saved / "run").record, run(problem, 20).record)
+    assert_same(run(problem, 30, out=saved / "run", resume=True).record, run(problem, 30).record)
+    with pytest.raises(rb.InputError, match=r"they differ in observed$"):
+        rb.load_result(saved / "run", problem=problem.changed(observed="always"))
 
 
 def test_a_simulators_rewards_are_kept_by_arm(tmp_path):

@@ -108,7 +108,7 @@ def test_a_run_of_any_release_opens_whole(folder):
     assert frame["regret"].tolist() == [float(row["regret"]) for row in rows]
     assert frame["episode_trigger"].tolist() == [row["episode_trigger"] for row in rows]
     np.testing.assert_array_equal(result.learned().indices, np.load(folder / "model.npz")["indices"])
-    assert result.record is None
+    assert (result.record is not None) == (folder / "record").exists()
     assert result.decisions_digest[:16] in str(result)
 
 
