@@ -246,9 +246,6 @@ def test_a_run_with_candidates_and_learned_rewards_resumes_and_a_store_with_cand
     options = {"simulator": f"{saved / 'pump.py'}:Pump", "prior": "pooled", "engine": "local"}
     again = rb.run(saved / "problem.toml", horizon=30, out=saved / "again", **options)
     assert again.decisions_digest == then.decisions_digest
-    old, new = (json.loads((saved / out / "settings.json").read_text()) for out in ("run", "again"))
-    old["simulator_code_sha256"] = new["simulator_code_sha256"]  # of bytecode, which differs between Pythons
-    (saved / "run" / "settings.json").write_text(json.dumps(old))
     assert (then.learned().weights.shape, then.learned().rewards.shape) == ((6, 3), (6, 2, 2))
     resumed = rb.run(saved / "problem.toml", horizon=50, out=saved / "run", resume=True, **options)
     fresh = rb.run(saved / "problem.toml", horizon=50, **options)

@@ -1,5 +1,6 @@
 """The main job: simulate a problem under a learner, and compare it with the oracle."""
 
+import logging
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -18,8 +19,8 @@ from rb_distributed.algorithm.simulating import Simulation, cautions, simulating
 from rb_distributed.algorithm.worlds.simulators.fleet import MakeSimulator
 from rb_distributed.algorithm.worlds.simulators.world import simulators_of
 from rb_distributed.common.checking import explained
-from rb_distributed.common.code_identity import Code
-from rb_distributed.common.folders import claimed_folder
+from rb_distributed.common.code_identity import Code, digest_of
+from rb_distributed.common.folders import claimed_folder, saved_settings
 from rb_distributed.common.interrupts import finishing_imports
 from rb_distributed.common.names import name_of
 from rb_distributed.common.progress import Progress, notebook_bar
@@ -46,6 +47,9 @@ from rb_distributed.runs.result import (
 )
 from rb_distributed.runs.watch import Watch
 from rb_distributed.runs.yardstick import Comparison, Yardstick
+
+_SIMULATOR_CODE = "simulator_code_sha256"
+log = logging.getLogger("rb_distributed")
 
 
 def run(
@@ -126,7 +130,7 @@ def run(
         watch.start()
         setup_seconds = perf_counter() - started
         watch.finish(progress)
-        comparison = Yardstick(opened, folder, checkpoint_seconds, progress).compare(plan)
+        comparison = Yardstick(opened, checkpoint_seconds, progress).compare(plan)
         opened.release()
         result = _result(watch, comparison, protocol, network or Network(), setup_seconds)
         # Resuming a finished run measures nothing, and must not wipe out what was measured.
@@ -151,12 +155,17 @@ def _claim(
         **plan.protocol.identity(),
         **fingerprint(plan.problem),
     }
-    if plan.simulators:
-        name = name_of(plan.simulators.make)
-        identity |= {"simulator": name, "simulator_code_sha256": Code({name: plan.simulators.make})}
     extra = {"horizon": plan.horizon, "protocol": protocol, "engine": where.engine, "actors": where.actors}
+    if plan.simulators:
+        # Its code may change, as when a fault in it is mended: a restore checks what it does instead.
+        identity["simulator"] = name_of(plan.simulators.make)
+        extra[_SIMULATOR_CODE] = digest_of(plan.simulators.make)
+    before = saved_settings(out) or {}
     stack.enter_context(claimed_folder(out, VERSION, identity, extra, resume))
-    return checkpoint.latest(out)
+    saved = checkpoint.latest(out)
+    if saved and before.get(_SIMULATOR_CODE) != extra.get(_SIMULATOR_CODE):
+        log.warning("simulator: its code has changed, so the run goes on only if it repeats the saved steps")
+    return saved
 
 
 def _misfits(plan: Simulation, final: checkpoint.Checkpoint) -> list[str]:

@@ -18,7 +18,7 @@ from rb_distributed.engines.engine import Engine
 from rb_distributed.engines.meter import Meter
 from rb_distributed.engines.recovery import Recovery
 from rb_distributed.engines.trace import TRACED_ROUND_TRIPS, TRACED_SECONDS, Trace, write_trace
-from rb_distributed.errors import RunError
+from rb_distributed.errors import InputError, RunError
 from rb_distributed.runs import checkpoint
 from rb_distributed.runs.checkpoint import Checkpoint
 from rb_distributed.runs.record.keeper import keeper_for
@@ -64,8 +64,6 @@ class Watch:
             self._triggers[: self._done] = saved.triggers
 
     def start(self) -> None:
-        if self.plan.simulators and self._saved_steps == self.plan.horizon:
-            return  # they would play every step again for nothing
         self.recovery.restore_now()
         self.recovery.seconds = 0.0
 
@@ -121,7 +119,7 @@ class Watch:
         before = self._rewards[self._done : self._furthest][: len(rewards)]
         (differing,) = np.nonzero(rewards[: len(before)] != before)
         if len(differing):
-            raise RunError(
+            raise InputError(
                 f"step {self._done + differing[0] + 1:,}: the simulator does not repeat itself: after a "
                 f"recovery, the arms earned another reward than before. {REPEATING}"
             )

@@ -1,7 +1,6 @@
 """What a run is compared with: the oracle, or random play where the true model is not known."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,6 @@ from rb_distributed.algorithm.simulating import Simulation, yardstick
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.progress import Progress
 from rb_distributed.engines.engine import Engine
-from rb_distributed.runs import checkpoint
 from rb_distributed.runs.shortfall import Shortfall, judge_oracle
 from rb_distributed.runs.watch import Watch
 
@@ -33,7 +31,6 @@ class Yardstick:
     """Matrices are played in this process. Simulators may be slow or large, and stay on the run's engine."""
 
     engine: Engine[SimulationCoordinator]
-    out: Path | None
     checkpoint_seconds: float
     progress: Progress
 
@@ -42,30 +39,23 @@ class Yardstick:
         if not plan.simulators:
             self.engine.release()
         if not problem.has_truth:
-            return Comparison(None, self._rewards(plan, "random", "Playing at random"))
-        ruled = unruled = self._rewards(plan, "oracle", _ORACLE)
+            return Comparison(None, self._rewards(plan, "Playing at random"))
+        ruled = unruled = self._rewards(plan, _ORACLE)
         if any(problem.rules):
             freed = replace(plan, problem=problem.without_rules())
-            unruled = self._rewards(freed, "oracle-without-rules", _ORACLE)
+            unruled = self._rewards(freed, _ORACLE)
         # The bound is that of the matrices, which a simulator need not follow.
         shortfall = Shortfall(None, []) if plan.simulators else judge_oracle(problem, unruled)
         return Comparison(ruled, None, float((unruled - ruled).sum()), shortfall)
 
-    def _rewards(self, plan: Simulation, name: str, stage: str) -> Array:
+    def _rewards(self, plan: Simulation, stage: str) -> Array:
         self.progress(stage, 0, plan.horizon)
         rival = yardstick(plan)
-        return self._on_engine(rival, name, stage) if plan.simulators else self._here(rival, stage)
+        return self._on_engine(rival, stage) if plan.simulators else self._here(rival, stage)
 
-    def _on_engine(self, plan: Simulation, name: str, stage: str) -> Array:
-        """It may take as long as the run did, so it has checkpoints of its own, in a subfolder."""
-        folder = saved = None
-        if self.out:
-            folder = self.out / name
-            folder.mkdir(exist_ok=True)
-            saved = checkpoint.latest(folder)
-        if saved and len(saved.rewards) >= plan.horizon:
-            return saved.rewards[: plan.horizon]
-        watch = Watch(self.engine, plan, saved, folder, self.checkpoint_seconds)
+    def _on_engine(self, plan: Simulation, stage: str) -> Array:
+        """It writes no checkpoint, since resuming from one would take simulators as long as starting anew."""
+        watch = Watch(self.engine, plan, saved=None, out=None, every=self.checkpoint_seconds)
         watch.start()
         return watch.finish(self.progress, stage).rewards
 

@@ -352,7 +352,7 @@ def test_one_that_the_tryout_misses_is_named_when_the_run_is_resumed(tmp_path):
     job = partial(run, walks(), simulator=unseeded(4), out=tmp_path, resume=True)
     assert not job(horizon=20).warnings
     saved = {path: path.read_bytes() for path in tmp_path.glob("*.rbc")}
-    with pytest.raises(rb.RunError, match=r"arm 4: the simulator does not repeat itself.* to step 20"):
+    with pytest.raises(rb.InputError, match=r"arm 4: the simulator does not repeat itself.* to step 20"):
         job(horizon=30)
     assert saved == {path: path.read_bytes() for path in tmp_path.glob("*.rbc")}
 
@@ -361,12 +361,23 @@ def test_another_simulator_does_not_resume_a_folder(tmp_path):
     problem = mixed_problem()
     job = partial(run, problem, out=tmp_path, resume=True)
     job(simulator=lambda arm: Chain(problem, arm, noise=1))
-    for other, complaint in (
-        (lambda arm: Chain(problem, arm, noise=2), "simulator_code changed"),
-        (None, "simulator was"),
-    ):
+    others = {
+        "arm 0: the simulator does not repeat itself.*code changed": lambda arm: Chain(problem, arm, noise=2),
+        "simulator was '<lambda>' and is now 'Walk'": Walk,
+        "simulator was '<lambda>' and is now None": None,
+    }
+    for complaint, other in others.items():
         with pytest.raises(rb.InputError, match=complaint):
             job(simulator=other)
+
+
+def test_a_mended_simulator_that_repeats_the_saved_steps_goes_on(tmp_path, caplog):
+    job = partial(run, walks(), out=tmp_path, resume=True)
+    for _ in range(2):
+        job(simulator=lambda arm: Walk(arm, lambda walk: walk.steps == 45 and 1 / 0), horizon=44)
+    assert not caplog.messages
+    assert job(simulator=lambda arm: Walk(arm)).reward == run(walks(), simulator=Walk).reward
+    assert "its code has changed" in caplog.text
 
 
 class Heavy(Walk):

@@ -96,7 +96,7 @@ class Forgetful(Doomed):
 
 
 def test_a_recovery_before_any_snapshot_notices_a_simulator_that_does_not_repeat_itself(tmp_path):
-    with pytest.raises(rb.RunError, match="step 1: the simulator does not repeat itself"):
+    with pytest.raises(rb.InputError, match="step 1: the simulator does not repeat itself"):
         rb.run(
             walks(),
             simulator=partial(Forgetful, tmp_path),

@@ -18,7 +18,7 @@ from rb_distributed.algorithm.worlds.simulators.states import StateReader
 from rb_distributed.algorithm.worlds.world import World
 from rb_distributed.common.loading import named_object
 from rb_distributed.common.numerics.arrays import Array
-from rb_distributed.errors import InputError, RunError
+from rb_distributed.errors import InputError
 from rb_distributed.problem.arrays import Arms
 from rb_distributed.problem.model import Problem
 
@@ -141,10 +141,10 @@ class SimulatorWorld(World):
             self._start_simulators()
         differing = [self.arms[i] for i in np.flatnonzero(self._replay(steps) != expected)]
         if differing:
-            raise RunError(
+            raise InputError(
                 f"arm {differing[0]}: the simulator does not repeat itself, so it cannot be brought back to "
                 f"step {steps:,}: given the same seed and actions, it returned other states or rewards than "
-                f"before. {REPEATING}"
+                f"before. Has its code changed? {REPEATING}"
             )
 
     def _start_simulators(self) -> Array:
