@@ -62,7 +62,8 @@ def _states(value: object) -> int | tuple[str, ...]:
 def _word_or(words: tuple[str, ...], check: Callable[[object], Array]) -> Callable[[object], str | Array]:
     def validate(value: object) -> str | Array:
         if isinstance(value, str) and value not in words:
-            raise ValueError(f"must be numbers, {' or '.join(map(repr, words))}, got {value!r:.40}")
+            *others, last = "numbers", *map(repr, words)
+            raise ValueError(f"must be {', '.join(others)} or {last}, got {value!r:.40}")
         return value if isinstance(value, str) else check(value)
 
     return validate

@@ -53,7 +53,7 @@ def edited(tmp_path, old, new):
         ('["running", "jammed"]', "1000000", "group[1].states: 1,000,000 states is outside the limits"),
         ('["running", "jammed"]', '["up", " UP"]', "same name"),
         ('"presses"', '"Lathes"', "group[1].name: 'Lathes' is taken"),
-        ('"reset"', '"rest"', "group[0].transitions.active: must be numbers, 'reset' or 'frozen'"),
+        ('"reset"', '"rest"', "group[0].transitions.active: must be numbers, 'reset', 'frozen' or 'same'"),
         ('transitions.active = "reset"', "", "transitions.active is missing, but 'known' lists it"),
         ('"upper-triangular"', "0", "group[0].prior.passive: row [0] is all zero"),
         ("count = 3", 'count = 3\ninitial = "shiny"', "there is no state 'shiny'"),
