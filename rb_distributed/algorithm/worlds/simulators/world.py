@@ -12,9 +12,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from rb_distributed.algorithm.worlds.points import ANY_REWARD_DIGITS, exact_points
+from rb_distributed.algorithm.worlds.simulators.answers import StateNames
 from rb_distributed.algorithm.worlds.simulators.attendant import Attendant
 from rb_distributed.algorithm.worlds.simulators.fleet import Fleet, MakeSimulator, Simulator
-from rb_distributed.algorithm.worlds.simulators.states import StateReader
 from rb_distributed.algorithm.worlds.world import World
 from rb_distributed.common.loading import named_object
 from rb_distributed.common.numerics.arrays import Array
@@ -44,8 +44,8 @@ class Simulators:
         return TIMEOUTS_PER_CALL * self.timeout
 
     def __call__(self, problem: Problem, arms: Arms, seed: int) -> "SimulatorWorld":
-        readers = {g: StateReader.of(problem.group[g]) for g in np.unique(arms.group).tolist()}
-        of_arms = [readers[g] for g in arms.group.tolist()]
+        state_names = {g: StateNames.of(problem.group[g]) for g in np.unique(arms.group).tolist()}
+        of_arms = [state_names[g] for g in arms.group.tolist()]
         return SimulatorWorld(self.make, arms.numbers.tolist(), of_arms, seed, Attendant(self.patience))
 
     def without_function(self) -> "Simulators":
@@ -86,21 +86,21 @@ class SimulatorWorld(World):
         self,
         make: MakeSimulator,
         arms: list[int],
-        readers: list[StateReader],
+        state_names: list[StateNames],
         seed: int,
         attendant: Attendant,
     ) -> None:
         self.make = make
         self.arms = arms
-        self.readers = readers
+        self.state_names = state_names
         self.seed = seed
         self.attendant = attendant
         self.head_start: Callable[[], Standing] | None = None
-        self._fleet = Fleet(arms, readers, seed, attendant)
+        self._fleet = Fleet(arms, state_names, seed, attendant)
 
     def part(self, own: slice) -> Self:
         """The world of some of these arms, which shares its thread with this one."""
-        return type(self)(self.make, self.arms[own], self.readers[own], self.seed, self.attendant)
+        return type(self)(self.make, self.arms[own], self.state_names[own], self.seed, self.attendant)
 
     def start(self) -> Array:
         self._actions: list[Array] = []  # eight steps to a row, and a byte for each arm

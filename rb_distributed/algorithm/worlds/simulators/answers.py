@@ -1,0 +1,124 @@
+"""From what simulators return to arrays of states and rewards.
+
+A trivial simulator's step takes no longer than converting its answer would, so all arms' answers are
+converted at once. Only if that fails are they looked at one by one.
+"""
+
+import struct
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.text import folded
+from rb_distributed.limits import MAX_SIMULATOR_REWARD
+from rb_distributed.problem.model import Group
+
+_NAMES_SHOWN = 8
+_UNPACKABLE = struct.error, TypeError, ValueError, OverflowError
+
+
+class AnswerError(Exception):
+    """The simulator at `position` in its block has returned something that cannot be used."""
+
+    def __init__(self, position: int, complaint: str) -> None:
+        super().__init__(complaint)
+        self.position = position
+
+
+@dataclass(frozen=True)
+class StateNames:
+    """A group's states. As in a problem file, a number is a name if any name is a number."""
+
+    names: tuple[str, ...]
+    numbers: dict[object, int]  # by the usual spellings
+    are_positions: bool  # whether the number s stands for the s-th state
+    final_rewards: dict[int, float]  # what an arm earns while it rests in each final state
+
+    @classmethod
+    def of(cls, group: Group) -> Self:
+        names = group.state_names
+        positions = {state: state for state in range(group.size)}
+        numbered = {int(name): state for state, name in enumerate(names) if _is_whole(name)} or positions
+        numbers: dict[object, int] = dict(numbered.items())
+        for state, name in enumerate(names):
+            numbers |= dict.fromkeys([name, folded(name)], state)
+        passive_rewards = group.reward_table()[0].tolist()
+        final_rewards = {state: passive_rewards[state] for state in group.final_numbers}
+        return cls(names, numbers, numbered == positions, final_rewards)
+
+    def find(self, observation: object) -> int | None:
+        value = (
+            observation.item()
+            if isinstance(observation, np.ndarray) and observation.size == 1
+            else observation
+        )
+        if not isinstance(value, str | float | int | np.number):
+            return None
+        return self.numbers[value] if value in self.numbers else self.numbers.get(folded(value))
+
+    def listed(self) -> str:
+        if self.names == tuple(map(str, range(len(self.names)))):
+            return f"0 to {len(self.names) - 1}"
+        return ", ".join(self.names[:_NAMES_SHOWN]) + (", …" if len(self.names) > _NAMES_SHOWN else "")
+
+
+class Reader:
+    """Of the answers of one block's arms, each with the states of its group."""
+
+    def __init__(self, states: list[StateNames]) -> None:
+        self._states = states
+        self._numbers = [own.numbers for own in states]
+        self._sizes = np.array([len(own.names) if own.are_positions else 0 for own in states], np.uint16)
+
+    def states(self, observations: list[Any]) -> Array:
+        with suppress(*_UNPACKABLE):  # all are numbers
+            states = _packed(observations, np.int16)
+            if (states.view(np.uint16) < self._sizes).all():
+                return states
+        with suppress(*_UNPACKABLE):  # all are spelled as usual
+            return _packed(list(map(dict.get, self._numbers, observations)), np.int16)
+        return np.array([self._state(*numbered) for numbered in enumerate(observations)], np.int16)
+
+    def rewards(self, rewards: list[Any]) -> Array:
+        try:
+            earned = _packed(rewards, np.float64)
+        except _UNPACKABLE:
+            earned = np.array(list(map(_as_number, rewards)))
+        is_usable = np.abs(earned) <= MAX_SIMULATOR_REWARD
+        if not is_usable.all():
+            position = int(is_usable.argmin())
+            raise AnswerError(
+                position,
+                f"returned the reward {rewards[position]!r:.80}, which is not a finite number within "
+                f"±{MAX_SIMULATOR_REWARD:g}",
+            )
+        return earned
+
+    def _state(self, position: int, observation: object) -> int:
+        own = self._states[position]
+        if (state := own.find(observation)) is None:
+            complaint = f"returned the state {observation!r:.80}, but the problem's are {own.listed()}"
+            raise AnswerError(position, complaint)
+        return state
+
+
+def _packed(values: list[Any], kind: type[np.int16 | np.float64]) -> Array:
+    """Three times as fast as NumPy, which would also take text for a number and 1.5 for a state."""
+    packed = np.empty(len(values), kind)
+    struct.pack_into(f"{len(values)}{packed.dtype.char}", packed.data, 0, *values)
+    return packed
+
+
+def _as_number(reward: object) -> float:
+    """NaN for what is no number."""
+    try:
+        return float(_packed([np.asarray(reward).item()], np.float64)[0])
+    except _UNPACKABLE:
+        return float("nan")
+
+
+def _is_whole(name: str) -> bool:
+    return name.removeprefix("-").isdecimal()
