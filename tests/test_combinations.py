@@ -7,6 +7,7 @@ import pytest
 from support.simulators import Chain
 
 import rb_distributed as rb
+from rb_distributed.algorithm.episodes import TRIGGERS
 from rb_distributed.algorithm.learning.catalog import LEARNERS
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.protocols.catalog import PROTOCOLS, protocol_of
@@ -131,19 +132,45 @@ def outcome_and_counts(result):
     return *outcome(result), links.reports, links.commands, links.broadcasts, links.lost, links.bits
 
 
-def check_one_outcome(problem, options, layouts, outcome_of, folder):
-    def run(horizon=HORIZON, **more):
-        return rb.run(problem, horizon=horizon, engine="local", **options, **more)
+def recorded(result):
+    """The whole record, once it is seen to agree with the rest of the result."""
+    record = result.record
+    if record is None:
+        return None
+    causes = np.zeros(result.horizon, np.uint8)
+    np.maximum.at(causes, record.episodes["step"] - 1, list(map(TRIGGERS.index, record.episodes["cause"])))
+    np.testing.assert_array_equal(causes, result.curves.trigger)
+    if result.episodes:
+        (mean,) = record.posterior(1, result.horizon + 1).mean()
+        size = mean.shape[-1]
+        np.testing.assert_array_equal(mean, result.learned().transitions[1, :, :size, :size])
+    columns = (
+        record.states,
+        record.actions,
+        record.next_states,
+        record.indices,
+        record.doubled,
+        record.rewards,
+    )
+    return [None if column is None else column.tobytes() for column in (*columns, record.episodes)]
 
+
+def check_one_outcome(problem, options, layouts, outcome_of, folder):
     seed = options["seed"]
-    expected = outcome_of(run())
-    for layout in layouts:
-        assert outcome_of(run(**layout)) == expected, layout
+
+    def run(horizon=HORIZON, record=seed % 5 < 3, **more):
+        return rb.run(problem, horizon=horizon, engine="local", record=record, **options, **more)
+
+    expected = outcome_of(run(record=False))
+    results = [run(**layout) for layout in layouts]
+    record = recorded(results[0])
+    for layout, result in zip(layouts, results, strict=True):
+        assert (outcome_of(result), recorded(result)) == (expected, record), layout
     stops = np.sort(np.random.default_rng(seed).choice(np.arange(1, HORIZON), 3, replace=False)).tolist()
     for turn, stop in enumerate([*stops, HORIZON]):
         resumed = run(stop, out=folder, resume=True, **layouts[(seed + turn) % len(layouts)])
     assert resumed.resilience.resumed_from == stops[-1]
-    assert outcome_of(resumed) == expected
+    assert (outcome_of(resumed), recorded(resumed)) == (expected, record)
 
 
 def seeds(quick, all_told):
