@@ -67,12 +67,17 @@ def test_a_plain_tally_gives_the_rewards_the_counts_and_the_digest(options):
     assert unrecorded.communication == result.communication
 
 
-@pytest.mark.parametrize("learner", ["tsde", "qwi", "round-robin"])
-def test_the_arms_that_acted_offered_the_highest_indices(learner):
-    record = run(learner=learner).record
-    lowest_active = np.where(record.actions, record.indices, np.inf).min(axis=1)
-    highest_passive = np.where(record.actions, -np.inf, record.indices).max(axis=1)
-    assert (lowest_active >= highest_passive).all()
+@pytest.mark.parametrize(
+    ("observed", "learner", "shards"),
+    [("always", "tsde", 2), ("always", "qwi", 1), ("always", "round-robin", 1), ("on-action", "tsde", 2)],
+)
+def test_the_arms_that_acted_offered_the_highest_indices(observed, learner, shards):
+    record = run(mixed_problem().changed(observed=observed), learner=learner, shards=shards).record
+    for shard in range(shards):
+        actions, indices = record.actions[:, shard::shards], record.indices[:, shard::shards]
+        lowest_active = np.where(actions, indices, np.inf).min(axis=1)
+        highest_passive = np.where(actions, -np.inf, indices).max(axis=1)
+        assert (lowest_active >= highest_passive).all()
     assert np.ptp(record.indices, axis=1).any()
     assert (len(record.episodes) > 0) == (learner == "tsde")
 

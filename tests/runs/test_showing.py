@@ -103,10 +103,10 @@ def test_a_run_of_any_release_opens_whole(folder):
     for name, value in json.loads((folder / "summary.json").read_text()).items():
         assert value.items() <= summary[name].items() if isinstance(value, dict) else value == summary[name]
     with (folder / "curves.csv").open() as file:
-        rows = list(csv.DictReader(file))
+        header, *rows = csv.reader(file)
     frame = result.to_frame()
-    assert frame["regret"].tolist() == [float(row["regret"]) for row in rows]
-    assert frame["episode_trigger"].tolist() == [row["episode_trigger"] for row in rows]
+    assert list(frame) == header
+    assert frame.to_numpy().tolist() == [[*map(float, numbers), cause] for *numbers, cause in rows]
     np.testing.assert_array_equal(result.learned().indices, np.load(folder / "model.npz")["indices"])
     assert (result.record is not None) == (folder / "record").exists()
     assert result.decisions_digest[:16] in str(result)
