@@ -74,7 +74,7 @@ def paper(
 def regret(
     out: _Out,
     problem: Annotated[
-        list[Path] | None, Argument(metavar="[PROBLEM.toml]...", help="One or more problem files.")
+        list[Path] | None, Argument(metavar="PROBLEM.toml", help="One or more problem files.")
     ] = None,
     env: Annotated[
         list[str] | None,
@@ -219,10 +219,10 @@ def network(
     resume: _Resume = False,
     json: flags.Json = False,
 ) -> None:
-    """Find out what late, lost and rounded reports cost, and which protocol to use.
+    """Find out what late, lost and rounded reports cost.
 
     A report is the message in which an arm sends its index. The study tries one fault of the network at a
-    time. To leave a fault out, give it an empty list, as in --bits ''.
+    time, and says which protocol to use. To leave a fault out, give it an empty list, as in --bits ''.
     """
     check_one_source(problem, env, None)
     _show(
@@ -272,7 +272,7 @@ def overhead(
     resume: _Resume = False,
     json: flags.Json = False,
 ) -> None:
-    """Find out where a step's time goes, and estimate that time on a cluster.
+    """Find out where the time goes, and estimate it for a cluster.
 
     It times the protocols and shards, in one process and on Ray's actors. Without a problem, it times
     maintenance with a budget of 2% of the arms.

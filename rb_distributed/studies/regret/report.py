@@ -1,6 +1,7 @@
 """The regret study's report."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 from rb_distributed.common.reports.page import EVIDENCE, METHOD, NEXT, Page, plain, signed
 from rb_distributed.common.reports.parts import Answer
@@ -63,44 +64,50 @@ def write_regret_report(out: Path) -> Path:
 
 
 def regret_answer(rows: list[Row]) -> Answer:
-    if measure_of(rows) is GAIN:
-        return _reward_answer(rows)
-    best, *others = sorted(rows, key=REGRET.loss)
-    sentences = [
-        f"At {best.arms:,} arms, {best.learner} loses {plain(best.regret)} ± {plain(best.regret_error)} "
-        "in reward "
-        "(standard error) against an oracle that knows the true model."
-    ]
-    figures = [(plain(row.regret), f"lost by {row.learner}") for row in (best, *others[:2])]
-    close = [row.learner for row in others if not REGRET.is_clearly_better(best, row)]
-    if close:
-        sentences.append(f"Chance could explain its lead over {', '.join(close)}.")
-        return Answer("No learner is clearly the best.", sentences, "unsure", figures)
-    if others:
-        sentences.append(
-            f"The next, {others[0].learner}, loses {plain(others[0].regret)}, which is clearly more."
+    measure = measure_of(rows)
+    best, *others = ranked = sorted(rows, key=measure.loss)
+    words = _in_regret(ranked) if measure is REGRET else _in_reward(ranked)
+    if measure is GAIN and not is_clear(best.gain, best.gain_error):
+        doubt = "Chance could explain that gain." if best.gain > 0 else "No other learner does better."
+        return Answer(
+            "No learner clearly beats random play.", [words.opening, doubt], "unsure", words.figures
         )
-        return Answer(f"{best.learner} loses least.", sentences, "good", figures)
-    return Answer(f"What {best.learner} loses while it learns.", sentences, "plain", figures)
+    if close := [row.learner for row in others if not measure.is_clearly_better(best, row)]:
+        doubt = f"Chance could explain its lead over {', '.join(close)}."
+        return Answer("No learner is clearly the best.", [words.opening, doubt], "unsure", words.figures)
+    if others:
+        return Answer(words.if_best, [words.opening, words.runner_up], "good", words.figures)
+    return Answer(words.if_alone, [words.opening], "plain", words.figures)
 
 
-def _reward_answer(rows: list[Row]) -> Answer:
-    best, *others = sorted(rows, key=GAIN.loss)
-    sentences = [
+class _Words(NamedTuple):
+    opening: str
+    runner_up: str
+    if_best: str
+    if_alone: str
+    figures: list[tuple[str, str]]
+
+
+def _in_regret(ranked: list[Row]) -> _Words:
+    best, second = ranked[0], ranked[:2][-1]
+    return _Words(
+        f"At {best.arms:,} arms, {best.learner} loses {plain(best.regret)} ± {plain(best.regret_error)} "
+        "in reward (standard error) against an oracle that knows the true model.",
+        f"The next, {second.learner}, loses {plain(second.regret)}, which is clearly more.",
+        f"{best.learner} loses least.",
+        f"What {best.learner} loses while it learns.",
+        [(plain(row.regret), f"lost by {row.learner}") for row in ranked[:3]],
+    )
+
+
+def _in_reward(ranked: list[Row]) -> _Words:
+    best, second = ranked[0], ranked[:2][-1]
+    return _Words(
         f"At {best.arms:,} arms, {best.learner} earns {plain(best.reward)} and random play "
         f"{plain(best.random_reward)}: a gain of {plain(best.gain)} ± {plain(best.gain_error)} "
-        "(standard error)."
-    ]
-    figures = [(signed(row.gain), f"for {row.learner}, over random play") for row in (best, *others[:2])]
-    if not is_clear(best.gain, best.gain_error):
-        sentences.append("No learner earns clearly more than random play.")
-        return Answer("No learner clearly beats random play.", sentences, "unsure", figures)
-    if close := [row.learner for row in others if not GAIN.is_clearly_better(best, row)]:
-        sentences.append(f"Chance could explain its lead over {', '.join(close)}.")
-        return Answer("No learner is clearly the best.", sentences, "unsure", figures)
-    if others:
-        sentences.append(
-            f"The next, {others[0].learner}, gains {plain(others[0].gain)}, which is clearly less."
-        )
-        return Answer(f"{best.learner} earns most.", sentences, "good", figures)
-    return Answer(f"{best.learner} earns more than random play.", sentences, "good", figures)
+        "(standard error).",
+        f"The next, {second.learner}, gains {plain(second.gain)}, which is clearly less.",
+        f"{best.learner} earns most.",
+        f"{best.learner} earns more than random play.",
+        [(signed(row.gain), f"for {row.learner}, over random play") for row in ranked[:3]],
+    )
