@@ -11,7 +11,7 @@ from .errors import InputError as InputError
 from .errors import RunError as RunError
 from .problem.environments import environment as environment
 from .problem.files import load_problem as load_problem
-from .problem.model import Group as Group
+from .problem.group import Group as Group
 from .problem.model import Problem as Problem
 from .programme.fitting.fit import Fit as Fit
 from .programme.fitting.fit import fit as fit

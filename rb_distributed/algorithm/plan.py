@@ -26,7 +26,8 @@ from rb_distributed.algorithm.worlds.world import World, WorldMaker
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.problem.arrays import Arms, arms_of, no_arms, true_matrices
 from rb_distributed.problem.features import Features
-from rb_distributed.problem.model import Group, Problem
+from rb_distributed.problem.group import Group
+from rb_distributed.problem.model import Problem
 
 _LARGE = 40  # any number of states that takes the index kernel for large arms
 

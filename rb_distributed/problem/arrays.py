@@ -12,7 +12,8 @@ import numpy as np
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.problem.candidates import Candidates
 from rb_distributed.problem.features import Features
-from rb_distributed.problem.model import ACTIONS, Group, Problem
+from rb_distributed.problem.group import ACTIONS, Group
+from rb_distributed.problem.model import Problem
 from rb_distributed.problem.scales import fine_span
 
 # By action. They were chosen on scripts/bench/visits/fleets.py, with seeds below 100.

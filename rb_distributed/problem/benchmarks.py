@@ -141,7 +141,7 @@ def _a_fifth_acting(arms: int, groups: list[dict[str, object]], discount: float 
 
 def _shift(size: int, by: int) -> Array:
     """The matrix that moves `by` states, and stops at either end."""
-    return np.eye(size)[(np.arange(size) + by).clip(0, size - 1)]
+    return np.eye(size).take(np.arange(size) + by, axis=0, mode="clip")
 
 
 def _reset(size: int) -> Array:

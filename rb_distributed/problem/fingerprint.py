@@ -7,7 +7,8 @@ import numpy as np
 
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.problem.arrays import simulated_features
-from rb_distributed.problem.model import Group, Problem
+from rb_distributed.problem.group import Group
+from rb_distributed.problem.model import Problem
 
 _PARTS: dict[str, Callable[[Group], list[Array | None]]] = {
     "groups": lambda group: [np.array([group.count or 0, group.size])],

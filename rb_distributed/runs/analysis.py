@@ -20,7 +20,8 @@ from rb_distributed.common.reports.display import Table, cell_text, shown_as
 from rb_distributed.common.text import counted
 from rb_distributed.errors import InputError
 from rb_distributed.problem.files import simulable
-from rb_distributed.problem.model import Group, Problem
+from rb_distributed.problem.group import Group
+from rb_distributed.problem.model import Problem
 from rb_distributed.runs.theory import Facts, Theory, theory_of
 
 _OLDEST = 100  # of the ages whose indices are given

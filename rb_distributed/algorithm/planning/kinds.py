@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rb_distributed.common.numerics.arrays import Array
-from rb_distributed.problem.model import Group
+from rb_distributed.problem.group import Group
 from rb_distributed.problem.numbers import PROBABILITY_DUST
 
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.problem.features import Features
-from rb_distributed.problem.model import Group, Problem
+from rb_distributed.problem.group import Group
+from rb_distributed.problem.model import Problem
 
 _SAMPLED_ARMS = 10_000
 _LEAST_ROUNDS = 20

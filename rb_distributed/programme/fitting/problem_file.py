@@ -7,7 +7,8 @@ import numpy as np
 from rb_distributed.algorithm.observation import observation_of
 from rb_distributed.common.numerics.arrays import MISSING, Array
 from rb_distributed.common.spellings import some
-from rb_distributed.problem.model import ACTIONS, Problem
+from rb_distributed.problem.group import ACTIONS
+from rb_distributed.problem.model import Problem
 from rb_distributed.programme.fitting.evidence.estimates import shares
 from rb_distributed.programme.fitting.findings import Findings
 from rb_distributed.programme.logs.codes import is_blank_state

@@ -17,8 +17,9 @@ from rb_distributed.common.progress import silent
 from rb_distributed.errors import InputError
 from rb_distributed.problem.arrays import final_states
 from rb_distributed.problem.features import Value
+from rb_distributed.problem.group import ACTIONS
 from rb_distributed.problem.log_layout import STANDARD, LogLayout
-from rb_distributed.problem.model import ACTIONS, Problem
+from rb_distributed.problem.model import Problem
 from rb_distributed.programme.live.deciding.readings import moves_in_history
 from rb_distributed.programme.live.protocol.learners import is_final
 from rb_distributed.programme.live.requests.suspicions import one_sided_warnings

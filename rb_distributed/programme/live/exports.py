@@ -14,7 +14,8 @@ from rb_distributed.algorithm.selection.rules import REASONS, RETIRED
 from rb_distributed.common.numerics.arrays import MISSING, Array
 from rb_distributed.common.text import as_text
 from rb_distributed.errors import InputError, UnknownStepError
-from rb_distributed.problem.model import ACTIONS, Problem
+from rb_distributed.problem.group import ACTIONS
+from rb_distributed.problem.model import Problem
 from rb_distributed.programme.live.requests.roster import Roster
 from rb_distributed.programme.live.results import Decision, Models
 from rb_distributed.programme.live.store import record

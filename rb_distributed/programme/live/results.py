@@ -8,7 +8,7 @@ from rb_distributed.algorithm.planning.by_age.tables import at_age, tables_of
 from rb_distributed.algorithm.planning.whittle import batch_indices
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.numerics.dirichlet import dirichlet
-from rb_distributed.problem.model import ACTIONS, Group
+from rb_distributed.problem.group import ACTIONS, Group
 from rb_distributed.programme.live.protocol.block import Parameters
 
 _DRAWS = 200

@@ -11,8 +11,9 @@ from rb_distributed.common.numerics.arrays import MISSING, Array
 from rb_distributed.common.spellings import spreadsheet_warnings
 from rb_distributed.limits import MAX_GAP, MAX_PERIODS_PER_READING
 from rb_distributed.problem.arrays import final_states
+from rb_distributed.problem.group import ACTIONS
 from rb_distributed.problem.log_layout import LogLayout
-from rb_distributed.problem.model import ACTIONS, Problem
+from rb_distributed.problem.model import Problem
 from rb_distributed.problem.numbers import PROBABILITY_DUST
 from rb_distributed.programme.logs.readings import Readings
 

@@ -7,7 +7,8 @@ import numpy as np
 from rb_distributed.common.numerics.arrays import MISSING, Array
 from rb_distributed.common.spellings import BLANKS, some
 from rb_distributed.common.text import folded
-from rb_distributed.problem.model import Group, Problem
+from rb_distributed.problem.group import Group
+from rb_distributed.problem.model import Problem
 from rb_distributed.programme.logs.codes import is_blank_state
 
 _UNBINNED = "Measurements go into the bins only with `measured`, or from a table with the log's own columns"

@@ -15,7 +15,8 @@ from rb_distributed.errors import InputError
 from rb_distributed.options import ENVIRONMENTS
 from rb_distributed.problem.environments import Environment, environment
 from rb_distributed.problem.files import simulable
-from rb_distributed.problem.model import Group, Problem
+from rb_distributed.problem.group import Group
+from rb_distributed.problem.model import Problem
 
 ProblemSource = Problem | Environment | str | Path
 ProblemSources = Sequence[ProblemSource] | Mapping[str, ProblemSource]

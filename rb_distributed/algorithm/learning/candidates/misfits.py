@@ -5,7 +5,8 @@ import numpy as np
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.text import counted
 from rb_distributed.problem.candidates import Candidates
-from rb_distributed.problem.model import ACTIONS, Group, Problem
+from rb_distributed.problem.group import ACTIONS, Group
+from rb_distributed.problem.model import Problem
 
 _CELLS_AT_ONCE = 2**20
 

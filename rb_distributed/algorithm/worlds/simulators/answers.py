@@ -14,7 +14,7 @@ import numpy as np
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.text import folded
 from rb_distributed.limits import MAX_SIMULATOR_REWARD
-from rb_distributed.problem.model import Group
+from rb_distributed.problem.group import Group
 
 _NAMES_SHOWN = 8
 _UNPACKABLE = struct.error, TypeError, ValueError, OverflowError

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rb_distributed.common.numerics.arrays import Array
-from rb_distributed.problem.model import ACTIONS, Group
+from rb_distributed.problem.group import ACTIONS, Group
 
 DRAWS = 1000
 PERIODS = 52  # over which an effect is added up, and a gain projected

@@ -6,7 +6,8 @@ from numbers import Integral
 from rb_distributed.common.checking import explained
 from rb_distributed.common.numerics.arrays import MISSING, plain_scalar
 from rb_distributed.errors import InputError
-from rb_distributed.problem.model import Group, Problem
+from rb_distributed.problem.group import Group
+from rb_distributed.problem.model import Problem
 from rb_distributed.programme.live.creation import check_rewards_given, check_turns
 from rb_distributed.programme.live.deciding.current_state import CurrentState
 from rb_distributed.programme.live.deciding.readings import recount

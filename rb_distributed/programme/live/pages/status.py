@@ -14,7 +14,8 @@ from rb_distributed.common.reports.parts import Field, Form
 from rb_distributed.common.reports.plots import NARROW, ordered_colours, short
 from rb_distributed.common.spellings import SPELLED_DATE
 from rb_distributed.common.text import counted
-from rb_distributed.problem.model import ACTIONS, Problem
+from rb_distributed.problem.group import ACTIONS
+from rb_distributed.problem.model import Problem
 from rb_distributed.programme.live.deciding.current_state import CurrentState
 from rb_distributed.programme.live.exports import decision_of
 from rb_distributed.programme.live.pages.answer import add_picture, status_answer

@@ -9,7 +9,8 @@ from rb_distributed.common.numerics.arrays import MISSING, Array
 from rb_distributed.common.spellings import some, spreadsheet_warnings
 from rb_distributed.common.text import counted, folded
 from rb_distributed.problem.feature_doubts import kind_warnings, stray_text_warnings
-from rb_distributed.problem.model import ACTIONS, Group, Problem
+from rb_distributed.problem.group import ACTIONS, Group
+from rb_distributed.problem.model import Problem
 from rb_distributed.programme.live.requests.feature_values import differing
 from rb_distributed.programme.live.requests.resolving import Resolved
 from rb_distributed.programme.live.requests.roster import Roster

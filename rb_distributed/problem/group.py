@@ -1,0 +1,344 @@
+"""A group of arms, as written in a file or in Python. Action 0 is passive and action 1 is active."""
+
+from collections.abc import Callable, Mapping
+from typing import Annotated, Generic, Literal, Self, TypeVar
+
+import numpy as np
+from pydantic import (
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    StrictInt,
+    model_validator,
+)
+
+from rb_distributed import limits
+from rb_distributed.common.checking import Checked
+from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.reports.display import shown_as
+from rb_distributed.common.text import folded
+from rb_distributed.problem import overview
+from rb_distributed.problem.features import Value, as_features, check_categories
+from rb_distributed.problem.numbers import (
+    as_distributions,
+    as_numbers,
+    as_rewards,
+    without_negative_dust,
+)
+
+ACTIONS = ("passive", "active")
+T = TypeVar("T")
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float | np.number) and not isinstance(value, bool)
+
+
+def _states(value: object) -> int | tuple[str, ...]:
+    if isinstance(value, list | tuple | range) and len(value) <= limits.MAX_STATES:
+        value = [str(name) if _is_number(name) else name for name in value]
+    if isinstance(value, list | tuple) and all(isinstance(name, str) and name.strip() for name in value):
+        if len(set(map(folded, value))) < len(value):
+            raise ValueError("two states have the same name, apart from case and spaces")
+        count = len(value)
+        states = tuple(name.strip() for name in value)
+    elif isinstance(value, int | np.integer) and not isinstance(value, bool):
+        count = int(value)
+        states = None
+    else:
+        raise ValueError("must be a count or a list of names")
+    if not 1 <= count <= limits.MAX_STATES:
+        raise ValueError(f"{count:,} states is outside the limits of 1 to {limits.MAX_STATES:,}")
+    return states or count
+
+
+def _word_or(words: tuple[str, ...], check: Callable[[object], Array]) -> Callable[[object], str | Array]:
+    def validate(value: object) -> str | Array:
+        if isinstance(value, str) and value not in words:
+            *others, last = "numbers", *map(repr, words)
+            raise ValueError(f"must be {', '.join(others)} or {last}, got {value!r:.40}")
+        return value if isinstance(value, str) else check(value)
+
+    return validate
+
+
+def _concentrations(value: object) -> Array:
+    prior = without_negative_dust(as_numbers(value))
+    in_range = (prior >= limits.MIN_CONCENTRATION) & (prior <= limits.MAX_CONCENTRATION)
+    if not (in_range | (prior == 0)).all():
+        raise ValueError(
+            f"a concentration must be 0 or from {limits.MIN_CONCENTRATION:g} to {limits.MAX_CONCENTRATION:g}"
+        )
+    empty = np.argwhere(~np.atleast_2d(in_range).any(axis=-1))
+    if len(empty):
+        raise ValueError(f"row [{empty[0, 0]}] is all zero, which leaves no next state")
+    return prior
+
+
+def _candidates(value: object) -> Array:
+    if isinstance(value, list | tuple | np.ndarray) and len(value) > limits.MAX_CANDIDATES:
+        raise ValueError(f"{len(value):,} candidates is past the limit of {limits.MAX_CANDIDATES:,}")
+    return as_distributions(value)
+
+
+def _initial(value: object) -> int | str | Array:
+    return value if type(value) is int or type(value) is str else as_distributions(value)
+
+
+_as_lists = PlainSerializer(lambda value: value.tolist() if isinstance(value, np.ndarray) else value)
+_Rewards = Annotated[str | Array, PlainValidator(_word_or(("learned",), as_rewards)), _as_lists]
+_Transitions = Annotated[
+    str | Array, PlainValidator(_word_or(("reset", "frozen", "same"), as_distributions)), _as_lists
+]
+_Prior = Annotated[str | Array, PlainValidator(_word_or(("upper-triangular",), _concentrations)), _as_lists]
+_Candidates = Annotated[Array, PlainValidator(_candidates), _as_lists]
+
+
+class PerAction(Checked, Generic[T]):
+    passive: T | None = None
+    active: T | None = None
+
+    def __getitem__(self, action: int) -> T | None:
+        return self.active if action else self.passive
+
+
+# Each has a name of its own, by which pickle can find it.
+class RewardsPerAction(PerAction[_Rewards]):
+    pass
+
+
+class TransitionsPerAction(PerAction[_Transitions]):
+    pass
+
+
+class PriorPerAction(PerAction[_Prior]):
+    pass
+
+
+class CandidatesPerAction(PerAction[_Candidates]):
+    pass
+
+
+@shown_as(lambda group: [overview.table_of_groups([group])])
+class Group(Checked):
+    """Arms that share their S states, rewards and prior.
+
+    `rewards`, `transitions` and `prior` each map "passive" and "active" to a value:
+    rewards to (S,) numbers, zero if left out; transitions to an (S, S) matrix, a (count, S, S) stack
+    with one matrix per arm, "reset" or "frozen", or for the active action "same" as the passive one; prior to
+    a concentration, an (S, S) matrix of them or "upper-triangular". Rewards and prior may also be one value
+    for both actions. The learner sees only the transitions of the actions in `known`.
+
+    `candidates` take the place of an action's prior: a (K, S, S) stack, of which each arm follows one. If
+    both actions have them, the k-th go together. `rewards="learned"` learns those from a simulator.
+
+    Nothing leaves a `final` state, whatever the transitions say, and an arm in one is never selected.
+
+    `features` are what a pooled prior may predict an arm from: their names or, for a simulation, a table
+    from each name to one value per arm. A value is a number, a date, a category's name, or None.
+    `categories` names the features whose numbers are codes.
+    """
+
+    name: str = Field(default="arms", min_length=1, max_length=limits.MAX_NAME_LENGTH)
+    count: int | None = Field(default=None, ge=0, le=limits.MAX_ARMS, strict=True)
+    states: Annotated[int | tuple[str, ...], PlainValidator(_states), _as_lists]
+    final: tuple[StrictInt | str, ...] = ()
+    known: tuple[Literal["passive", "active"], ...] = ()
+    rewards: RewardsPerAction
+    transitions: TransitionsPerAction = TransitionsPerAction()
+    prior: PriorPerAction = PriorPerAction()
+    candidates: CandidatesPerAction | None = None
+    features: Annotated[
+        tuple[str, ...] | dict[str, tuple[Value, ...]], PlainValidator(as_features), _as_lists
+    ] = ()
+    categories: tuple[str, ...] = ()
+    initial: Annotated[int | str | Array, PlainValidator(_initial), _as_lists] = 0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand_short_forms(cls, data: object) -> object:
+        if not isinstance(data, dict):
+            return data
+        data = dict(data)
+        states = data.get("states")
+        for part in ("rewards", "prior"):
+            if part in data and not isinstance(data[part], Mapping | PerAction):
+                data[part] = dict.fromkeys(ACTIONS, data[part])
+        for part in ("known", "categories", "final"):
+            if isinstance(data.get(part), str | int):
+                data[part] = [data[part]]
+        if _is_number(data.get("name")):
+            data["name"] = str(data["name"])
+        if (
+            isinstance(states, list | tuple | range)
+            and _is_number(data.get("initial"))
+            and any(map(_is_number, states))
+        ):
+            data["initial"] = str(data["initial"])  # a name, as the states' numbers are
+        return data
+
+    def __repr__(self) -> str:
+        return overview.group_in_brief(self)
+
+    @property
+    def size(self) -> int:
+        """The number of states."""
+        return self.states if isinstance(self.states, int) else len(self.states)
+
+    @property
+    def state_names(self) -> tuple[str, ...]:
+        return tuple(map(str, range(self.states))) if isinstance(self.states, int) else self.states
+
+    @property
+    def final_numbers(self) -> list[int]:
+        """A state is given by its name, or else by its number."""
+        if not self.final:
+            return []
+        numbers = {folded(name): state for state, name in enumerate(self.state_names)}
+        if not any(map(str.isdecimal, numbers)):
+            numbers |= {str(state): state for state in range(self.size)}
+        if unknown := [name for name in self.final if folded(name) not in numbers]:
+            raise ValueError(f"final: there is no state {unknown[0]!r:.60}")
+        return sorted({numbers[folded(name)] for name in self.final})
+
+    @property
+    def coded(self) -> list[bool]:
+        """For each feature, whether its numbers are codes."""
+        return [name in self.categories for name in self.features]
+
+    @property
+    def only_looks(self) -> bool:
+        """Whether acting shows the state and changes nothing."""
+        return isinstance(self.transitions.active, str) and self.transitions.active == "same"
+
+    @property
+    def learns_rewards(self) -> bool:
+        return isinstance(self.rewards.active, str)
+
+    @property
+    def candidate_count(self) -> int:
+        stacks = dict(self.candidates or {}).values()
+        return max((len(stack) for stack in stacks if stack is not None), default=0)
+
+    def has_candidates(self, action: int) -> bool:
+        return self.candidates is not None and self.candidates[action] is not None
+
+    def candidate_matrices(self, action: int) -> Array | None:
+        """(K, S, S), if the action has candidates."""
+        stack = self.candidates[action] if self.candidates else None
+        return None if stack is None else self._held_when_final(stack)
+
+    def reward_table(self) -> Array:
+        """The rewards, (2, S). Zeros stand in for those that are learned."""
+        given = self.rewards.passive, self.rewards.active
+        return np.array([own if isinstance(own, np.ndarray) else np.zeros(self.size) for own in given])
+
+    def state_rewards(self) -> Array:
+        """(S,): what makes one state better than another. Where a visit only looks, that is what it earns."""
+        return np.asarray(self.reward_table()[int(self.only_looks)])
+
+    def matrices(self, action: int) -> Array | None:
+        """The transitions under an action: (1, S, S), or (count, S, S) if the arms differ."""
+        value = self.transitions[0 if self.only_looks else action]
+        if isinstance(value, str):
+            targets = np.arange(self.size) if value == "frozen" else np.zeros(self.size, int)
+            value = np.eye(self.size)[targets]
+        return None if value is None else self._held_when_final(value.reshape(-1, self.size, self.size))
+
+    def known_matrices(self, action: int) -> Array | None:
+        """Those that a learner may see. A stand-in marks any other action that has no Dirichlet posterior."""
+        if (candidates := self.candidate_matrices(action)) is not None:
+            return candidates[:1]
+        if action and self.only_looks and "passive" not in self.known:
+            return np.eye(self.size)[None]
+        return self.matrices(action) if ACTIONS[action] in self.known else None
+
+    def concentrations(self, action: int) -> Array:
+        """The Dirichlet prior under an action, (S, S)."""
+        ones = np.ones((self.size, self.size))
+        value = self.prior[action]
+        if isinstance(value, str):
+            return self._held_when_final(np.triu(ones))
+        return self._held_when_final(ones if value is None else ones * value)
+
+    def _held_when_final(self, matrices: Array) -> Array:
+        if final := self.final_numbers:
+            matrices = matrices.copy()
+            matrices[..., final, :] = np.eye(self.size)[final]
+        return matrices
+
+    def initial_distribution(self) -> Array:
+        if isinstance(self.initial, np.ndarray):
+            return self.initial
+        state = self.state_names.index(self.initial) if isinstance(self.initial, str) else self.initial
+        return np.array(np.arange(self.size) == state, float)
+
+    @model_validator(mode="after")
+    def _check_parts_agree(self) -> Self:
+        square = (self.size, self.size)
+        shapes: dict[str, list[tuple[int | None, ...]]] = {
+            "rewards": [(self.size,)],
+            "transitions": [square, (self.count, *square)],
+            "prior": [square, ()],
+        }
+        for action, word in enumerate(ACTIONS):
+            for part, allowed in shapes.items():
+                value = getattr(self, part)[action]
+                if isinstance(value, np.ndarray) and value.shape not in allowed:
+                    raise ValueError(
+                        f"{part}.{word} has shape {value.shape}, but {self.size} states need {allowed[0]}"
+                    )
+            if word in self.known and self.transitions[action] is None:
+                raise ValueError(f"transitions.{word} is missing, but 'known' lists it")
+        if self.features and self.size > limits.MAX_STATES_WITH_FEATURES:
+            raise ValueError(
+                f"features: serve at most {limits.MAX_STATES_WITH_FEATURES} states, not {self.size:,}"
+            )
+        if isinstance(self.transitions.passive, str) and self.transitions.passive == "same":
+            raise ValueError("transitions.passive: only the active action can be 'same' as the other")
+        if self.only_looks and "active" not in self.known:
+            raise ValueError("transitions.active: is 'same', so 'known' must list it")
+        if len(self.final_numbers) == self.size:
+            raise ValueError("final: lists every state, so that no arm could be selected")
+        for name in self.categories:
+            if name not in self.features:
+                raise ValueError(f"categories: {name!r:.60} is not one of the group's features")
+        table = self.features if isinstance(self.features, dict) else {}
+        for name, values in table.items():
+            if len(values) != self.count:
+                raise ValueError(f"features: {name!r} has {len(values):,} values, but count is {self.count}")
+            check_categories(name, values, name in self.categories)
+        if isinstance(self.initial, np.ndarray):
+            if self.initial.shape != (self.size,):
+                raise ValueError(f"initial has shape {self.initial.shape}, not ({self.size},)")
+        elif self.initial not in (self.state_names if isinstance(self.initial, str) else range(self.size)):
+            raise ValueError(f"initial: there is no state {self.initial!r}")
+        return self
+
+    @model_validator(mode="after")
+    def _check_what_is_learned(self) -> Self:
+        if isinstance(self.rewards.passive, str) != isinstance(self.rewards.active, str):
+            raise ValueError(
+                'rewards: are learned for both actions or for neither; write rewards = "learned"'
+            )
+        if self.candidates is None:
+            return self
+        stacks = {word: stack for word, stack in self.candidates if stack is not None}
+        if not stacks:
+            raise ValueError("candidates: needs 'passive', 'active' or both")
+        for word, stack in stacks.items():
+            if stack.shape[1:] != (self.size, self.size):
+                raise ValueError(
+                    f"candidates.{word} has shape {stack.shape}, but {self.size} states need a list of "
+                    f"matrices, (K, {self.size}, {self.size})"
+                )
+            if word in self.known:
+                raise ValueError(f"candidates.{word}: is not to be learned, since 'known' lists it")
+            if getattr(self.prior, word) is not None:
+                raise ValueError(f"candidates.{word}: take the place of prior.{word}, so give only one")
+        if len(counts := {len(stack) for stack in stacks.values()}) > 1:
+            raise ValueError(
+                f"candidates: one action has {min(counts):,} and the other {max(counts):,}, but the "
+                "k-th of each go together"
+            )
+        return self
