@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -39,9 +40,15 @@ def test_each_point_is_what_run_gives_and_other_code_does_not_resume(tmp_path):
 
 @pytest.mark.slow
 def test_the_tradeoff_study_measures_reports_and_the_users_protocol(tmp_path):
-    options = {"shards": [1], "protocols": [OWN], "paths": 2, "horizon": 40, "engine": "local"}
+    options = {
+        "shards": [1],
+        "protocols": [replace(OWN, name="mine")],
+        "paths": 2,
+        "horizon": 40,
+        "engine": "local",
+    }
     rows = having(rb.study_tradeoff(PROBLEM, out=tmp_path, **options).rows, doubling="global")
-    for name, protocol in (("gather", "gather"), ("threshold", "threshold"), ("speaks=on_a_jump", OWN)):
+    for name, protocol in (("gather", "gather"), ("threshold", "threshold"), ("mine", OWN)):
         (row,) = having(rows, protocol=name)
         regret, reports = regret_of(40, protocol=protocol)
         assert (row.regret, row.reports) == pytest.approx((regret, reports[0]))
@@ -73,6 +80,7 @@ def test_clearly_less_regret_wins_and_no_gain_gives_no_advice():
     reports = {"gather": 100, "threshold": 5}
     answer = answer_for(0, {"gather": 200, "threshold": 260}, reports)
     assert (answer.headline, answer.cautions) == ("Use gather.", [])
+    assert "Per arm and step, gather sends 1 report; threshold sends 0.05." in answer.sentences
     assert answer.figures[0][0] in ("79%", "80%", "81%")
     assert answer_for(0, {"gather": 0, "threshold": 0}, reports, gain=0).tone == "unsure"
     hopeless = answer_for(0, {"gather": 1100, "threshold": 1100}, reports)

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 DEFAULT_PROTOCOL = "gather"
 THRESHOLD = "threshold"
+LITERAL = "literal"  # in the network study: the paper's, which ranks the last index heard, however old
 PROTOCOLS = {
     "gather": f"{__package__}.gather:Gather",
     "top-m": f"{__package__}.top_m:TopM",

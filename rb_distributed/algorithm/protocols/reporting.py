@@ -8,6 +8,7 @@ import numpy as np
 
 from rb_distributed.algorithm.learning.learner import ENDED
 from rb_distributed.algorithm.network.settings import Network
+from rb_distributed.algorithm.protocols.catalog import LITERAL, PROTOCOLS
 from rb_distributed.algorithm.protocols.linked import (
     BEYOND_ANY_INDEX,
     LinkedArms,
@@ -70,15 +71,26 @@ class Reporting:
     speaks: from a `Report` to one boolean for each of its arms. It runs at the arms, so it should treat each
         alone, keep nothing between calls, and take its randomness from `report.uniform()`.
     ranks: from `Heard` to one score for each arm. It runs at the coordinator, which acts on the highest.
+    name: what results, tables and figures call it, in place of the functions' names.
     """
 
     speaks: Callable[[Report], Array] | None = None
     ranks: Callable[[Heard], Array] | None = None
+    name: str | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
-        for role, function in vars(self).items():
-            if function is not None and not callable(function):
+        for role, function in _functions(self).items():
+            if not callable(function):
                 raise InputError(f"protocol: {role}: must be a function, got {function!r:.60}")
+        if self.name is not None and not (isinstance(self.name, str) and self.name.strip()):
+            raise InputError(f"protocol: name: must be some text, got {self.name!r:.60}")
+        if self.name in (*PROTOCOLS, LITERAL, "shards"):
+            raise InputError(f"protocol: name: {self.name!r} is that of a built-in protocol")
+
+
+def _functions(rules: Reporting) -> dict[str, object]:
+    given = {"speaks": rules.speaks, "ranks": rules.ranks}
+    return {role: function for role, function in given.items() if function is not None}
 
 
 class ReportingArms(LinkedArms):
@@ -142,15 +154,15 @@ class ByFunctions(LinkedProtocol):
 
     @property
     def name(self) -> str:
-        given = [f"{role}={name_of(function)}" for role, function in vars(self.rules).items() if function]
-        return ", ".join(given) or "gather"
+        given = [f"{role}={name_of(function)}" for role, function in _functions(self.rules).items()]
+        return (self.rules.name or ", ".join(given)) if given else "gather"
 
     @property
     def changes_decisions(self) -> bool:
         return super().changes_decisions or self.rules != Reporting()
 
     def identity(self) -> dict[str, object]:
-        functions = {role: function for role, function in vars(self.rules).items() if function}
+        functions = _functions(self.rules)
         return super().identity() | ({"reporting_code_sha256": Code(functions)} if functions else {})
 
     def block(self, setup: Setup) -> LinkedArms:

@@ -10,7 +10,7 @@ from rb_distributed.common.reports.plots import logarithmic
 from rb_distributed.common.reports.rows import Row, distinct, having, read_table
 from rb_distributed.studies.shared.estimates import CLEAR, is_clear
 from rb_distributed.studies.shared.figures import Means
-from rb_distributed.studies.shared.folder import add_settings, read_settings, save_findings
+from rb_distributed.studies.shared.folder import add_settings, read_settings, save_findings, titled
 from rb_distributed.studies.shared.measures import (
     GAIN,
     NO_REGRET,
@@ -19,7 +19,6 @@ from rb_distributed.studies.shared.measures import (
 )
 
 PERFECT = "none"  # in the column of settings
-LITERAL = "the paper's, literally"
 _AXES = {
     "delay": "steps that a report takes",
     "loss": "share of reports lost",
@@ -46,7 +45,7 @@ def write_network_report(out: Path) -> Path:
     protocols = read_table(out / "protocols.csv")
     means = Means.of(out, points)
     measure = means.measure
-    page = Page(f"What the network costs on {read_settings(out)['problem']}")
+    page = Page(titled("What the network costs", read_settings(out)["problem"]))
     save_findings(out, page, network_answer(points, protocols))
     settings = [setting for setting in _AXES if having(points, setting=setting)]
     rows = 2 if len(settings) == len(_AXES) else 1
@@ -70,9 +69,12 @@ def write_network_report(out: Path) -> Path:
         f"{measure.best} in its panel, and give `run` all of its settings at once.",
     )
     page.chapter(EVIDENCE)
-    page.section(f"{measure.noun.capitalize()} against reports", "One point for each protocol and network.")
+    page.section(
+        f"{measure.noun.capitalize()} against reports", "One point for each protocol and imperfect network."
+    )
     with page.figure("reports", 1, 1) as ((panel,),):
-        means.draw_against(panel, points, "reports", by="protocol", joined=False)
+        imperfect = [point for point in points if point.setting != PERFECT]
+        means.draw_against(panel, imperfect, "reports", by="protocol", joined=False)
         logarithmic(panel, y=False)
         panel.set(xlabel="reports per arm and step")
     page.section("Each protocol", "Means over the imperfect networks, as in protocols.csv.")
@@ -83,8 +85,8 @@ def write_network_report(out: Path) -> Path:
     add_settings(page, out)
     page.section(
         "What is measured",
-        f"{_MEASURED[measure]} Taken literally, the paper's protocol ranks the last index that it heard, "
-        f"however old. Bars are 95% intervals. A lead is clear above {CLEAR} standard errors.",
+        f"{_MEASURED[measure]} The protocol literal is the paper's, taken literally: it ranks the last index "
+        f"that it heard, however old. Bars are 95% intervals. A lead is clear above {CLEAR} standard errors.",
     )
     return page.save(out)
 
@@ -102,6 +104,7 @@ def network_answer(points: Sequence[Row], protocols: Sequence[Row]) -> Answer:
     sentences = [
         _on_a_perfect_network(perfect),
         f"Over the imperfect networks, {_shares(protocols)}.",
+        f"Per arm and step, {_reports(protocols)}.",
         *(
             _at_its_worst(having(points, setting=setting))
             for setting in _AXES
@@ -137,6 +140,13 @@ def _shares(rows: Sequence[Row]) -> str:
     return "; ".join(f"{row.protocol} keeps {row.kept:z.0%} ± {100 * row.kept_error:.1f}" for row in rows)
 
 
+def _reports(rows: Sequence[Row]) -> str:
+    first, *others = rows
+    rate = plain(first.reports)
+    sent = [f"{first.protocol} sends {rate} {'report' if rate == '1' else 'reports'}"]
+    return "; ".join([*sent, *(f"{row.protocol} sends {plain(row.reports)}" for row in others)])
+
+
 def _at_its_worst(rows: Sequence[Row]) -> str:
     setting = rows[0].setting
     worst = (max if setting in ("delay", "loss") else min)(distinct(rows, "value"))
@@ -151,6 +161,6 @@ def _reason(chosen: Row, close: Sequence[Row]) -> str:
     if not others:
         return f"{chosen.protocol} has clearly {measure.best}, with {reports}."
     return (
-        f"Neither {chosen.protocol} nor {' nor '.join(others)} has clearly {measure.worse} than the best. "
-        f"Of those, {chosen.protocol} sends the least: {reports}."
+        f"The best is {' or '.join([chosen.protocol, *others])}, and the paths cannot tell which. "
+        f"Of those, {chosen.protocol} sends the fewest reports."
     )

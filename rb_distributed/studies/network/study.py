@@ -10,7 +10,7 @@ import numpy as np
 from rb_distributed.algorithm.learning.learner import IndexRule
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.network.settings import Network
-from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL, THRESHOLD, protocol_of
+from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL, LITERAL, THRESHOLD, protocol_of
 from rb_distributed.algorithm.protocols.reporting import Heard, Reporting
 from rb_distributed.algorithm.worlds.simulators.fleet import MakeSimulator
 from rb_distributed.common.checking import explained
@@ -25,7 +25,7 @@ from rb_distributed.engines.opening import staying_connected
 from rb_distributed.errors import InputError
 from rb_distributed.options import Doubling, EngineName, Prior
 from rb_distributed.problem.fingerprint import fingerprint
-from rb_distributed.studies.network.report import LITERAL, PERFECT, write_network_report
+from rb_distributed.studies.network.report import PERFECT, write_network_report
 from rb_distributed.studies.shared.estimates import estimate, shares_by_path
 from rb_distributed.studies.shared.folder import VERSION
 from rb_distributed.studies.shared.measures import (

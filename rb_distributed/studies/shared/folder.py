@@ -76,3 +76,8 @@ class Journal:
             raise KeyboardInterrupt(
                 f"The same command with {RESUME} continues in {self.path.parent}"
             ) from None
+
+
+def titled(subject: str, problem: str) -> str:
+    """A problem that was given as an object has no name."""
+    return subject if problem == "problem" else f"{subject} on {problem}"

@@ -15,7 +15,7 @@ from rb_distributed.common.reports.rows import Row, column, distinct, having, re
 from rb_distributed.common.text import counted
 from rb_distributed.studies.shared.estimates import CLEAR, is_clear
 from rb_distributed.studies.shared.figures import Means
-from rb_distributed.studies.shared.folder import add_settings, read_settings, save_findings
+from rb_distributed.studies.shared.folder import add_settings, read_settings, save_findings, titled
 from rb_distributed.studies.shared.measures import (
     GAIN,
     NO_REGRET,
@@ -46,7 +46,7 @@ def write_tradeoff_report(out: Path, problem: str, refusals: Sequence[str]) -> P
     points = read_table(out / "tradeoff.csv")
     means = Means.of(out, points)
     measure = means.measure
-    page = Page(f"What talking less costs on {problem}")
+    page = Page(titled("What talking less costs", problem))
     save_findings(out, page, tradeoff_answer(points, read_settings(out))._replace(cautions=refusals))
     with page.figure("tradeoff", 2, len(COSTS) // 2, inches=(8.4, 7)) as panels:
         for panel, cost in zip(panels.flat, COSTS, strict=True):
