@@ -132,7 +132,7 @@ def _check_learned_rewards(method: Method, network: Network) -> None:
     if network.bits not in (None, EXACT_BITS):
         raise InputError(
             "network: bits round an index on the scale of the problem's rewards, which is unknown where they "
-            "are learned; leave them out, or give a study an empty list of them"
+            "are learned; leave them out"
         )
 
 

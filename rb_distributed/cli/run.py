@@ -173,7 +173,7 @@ def _facts(result: "Result") -> Iterator[tuple[str, str]]:
             ", ".join(f"{getattr(seconds, part) / result.loop_seconds:.0%} {part}" for part in parts),
         )
     if resilience.resumed_from:
-        yield "resumed", f"after step {resilience.resumed_from:,}"
+        yield "resumed", f"after step {resilience.resumed_from:,}; traffic and time count from there"
     if resilience.failures:
         yield (
             "recovered",

@@ -198,8 +198,9 @@ def network(
         str, Option(metavar="P,P,...", help="The shares of lost reports to try.")
     ] = "0.1,0.3,0.6",
     bits: Annotated[
-        str, Option(metavar="B,B,...", help="The numbers of bits to round an index to.")
-    ] = "1,2,4",
+        str | None,
+        Option(metavar="B,B,...", help="The numbers of bits to round an index to. Default: 1,2,4."),
+    ] = None,
     capacity: Annotated[
         str | None,
         Option(
@@ -236,7 +237,7 @@ def network(
         budget=budget,
         delay=_numbers("delay", delay),
         loss=flags.decimals("loss", loss),
-        bits=_numbers("bits", bits),
+        bits=None if bits is None else _numbers("bits", bits),
         capacity=None if capacity is None else _numbers("capacity", capacity),
         paths=paths,
         horizon=horizon,

@@ -15,7 +15,7 @@ from rb_distributed.engines.snapshot import Snapshot
 from rb_distributed.engines.trace import Trace
 from rb_distributed.options import EngineName, TransportName
 
-COMPILING = "Compiling kernels (the first run on a machine takes longer)"
+COMPILING = "Loading kernels (the first run on a machine compiles them)"
 TRYING_OUT = "Trying out the simulator"
 Side = TypeVar("Side", bound=Coordinator)
 Answer = TypeVar("Answer")

@@ -56,6 +56,7 @@ class Arms:
     only_looks: Array  # (G,) whether acting changes nothing
     candidates: Mapping[int, Candidates]  # of the groups that have any
     learns_rewards: Array  # (G,) booleans. Such a group's `rewards` are zeros
+    most_act: bool = False  # whether the budget makes resting the rarer action
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -143,6 +144,7 @@ def arms_of(problem: Problem, numbers: Array, group_of_all: Array, tables: Arms 
         numbers=numbers.astype(np.int64),
         group=group_of_all[numbers].astype(np.int32),
         total=len(group_of_all),
+        most_act=2 * problem.budget > len(group_of_all) and not problem.at_most,
     )
     return replace(arms, known=_matrices(problem, arms, Group.known_matrices))
 

@@ -78,7 +78,12 @@ def posterior_mean(belief: Belief) -> Indices:
 
 
 def optimistic(belief: Belief) -> Indices:
-    """Thompson sampling that only ever errs upward: no index is below the mean model's."""
+    """Thompson sampling that only ever errs upward: no index is below the mean model's.
+
+    With candidates, the indices' whole posterior is known, and a confidence bound serves better.
+    """
+    if (bounds := belief._confidence_bounds()) is not None:
+        return bounds
     sampled = thompson(belief)
     return sampled._replace(indices=sampled.indices.clip(min=posterior_mean(belief).indices))
 

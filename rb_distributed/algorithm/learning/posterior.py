@@ -113,6 +113,10 @@ class Belief:
     def _indices_of_sample(self) -> Indices:
         return self._indices_of(self.sample())
 
+    def _confidence_bounds(self) -> Indices | None:
+        """Hopeful indices from their whole posterior, where that is at hand."""
+        return None
+
     def _indices_of_mean(self) -> Indices:
         if self._mean_rewards is None:
             return self._indices_of(self.mean())

@@ -275,7 +275,9 @@ class LinkedProtocol(SimulationProtocol):
 
     def identity(self) -> dict[str, object]:
         return (
-            {"network": identity_of(self.network), "reporting": self.name} if self.changes_decisions else {}
+            {"network": identity_of(self.network), "protocol_on_the_network": self.name}
+            if self.changes_decisions
+            else {}
         )
 
     def bytes_per_arm(self) -> int:

@@ -46,6 +46,7 @@ from rb_distributed.studies.shared.paths import (
 from rb_distributed.studies.shared.sources import ProblemSource, simulator_identity, source_of
 
 _USUAL_ARMS = 200
+_USUAL_BITS = 1, 2, 4
 _USUAL_CAPACITIES = 0.5, 0.2, 0.05  # as shares of the arms
 
 
@@ -71,7 +72,7 @@ def study_network(
     protocols: Sequence[Reporting] = (),
     delay: Sequence[int] = (1, 2, 4, 8),
     loss: Sequence[float] = (0.1, 0.3, 0.6),
-    bits: Sequence[int] = (1, 2, 4),
+    bits: Sequence[int] | None = None,
     capacity: Sequence[int] | None = None,
     paths: int = 20,
     horizon: int = 1000,
@@ -90,7 +91,7 @@ def study_network(
     arms: scales the problem. It is 200 by default for one without counts.
     protocols: your own, to be measured beside those.
     delay, loss, bits, capacity: the values to try of each setting of `Network`. The capacities are by default
-        a half, a fifth and a twentieth of the arms.
+        a half, a fifth and a twentieth of the arms, and the bits 1, 2 and 4, or none if rewards are learned.
     resume: keep the paths already in `out`. `paths` may then be larger than before.
     """
     source = source_of(problem, simulator).with_budget(budget)
@@ -101,6 +102,8 @@ def study_network(
         method = Method(seed=seed, learner=learner, doubling=doubling, prior=prior)
     if capacity is None:
         capacity = [max(round(share * count), 1) for share in _USUAL_CAPACITIES]
+    if bits is None:
+        bits = () if source.make(count, seed).learns_rewards else _USUAL_BITS
     tried = _checked({"delay": delay, "loss": loss, "bits": bits, "capacity": capacity})
     own, own_identity = own_protocols(protocols)
     talks = {name: protocol_of(name) for name in (DEFAULT_PROTOCOL, THRESHOLD)}

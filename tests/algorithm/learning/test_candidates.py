@@ -84,6 +84,22 @@ def test_indices_that_are_looked_up_decide_as_those_of_the_sample(active):
     )
 
 
+@pytest.mark.parametrize(("budget", "direction"), [(3, 1), (9, -1)])
+def test_optimism_on_candidates_is_a_confidence_bound_towards_the_rarer_action(budget, direction):
+    indices = rb.whittle_indices(BOTH, [REWARDS] * 2).indices
+
+    def own_bound(belief):
+        weights = bayes(belief.counts)[..., None]
+        mean = (weights * indices).sum(axis=1)
+        return mean + direction * 1.5 * np.sqrt((weights * (indices - mean[:, None]) ** 2).sum(axis=1))
+
+    problem = problem_of([0, 1, 2, 3] * 3).changed(budget=budget)
+    built_in = run(problem, learner="optimistic", actors="per-arm", record=True).record
+    np.testing.assert_allclose(
+        built_in.indices, run(problem, learner=own_bound, record=True).record.indices, 1e-6
+    )
+
+
 def test_indices_are_computed_once_for_all_the_blocks_of_an_actor(monkeypatch):
     computed = []
     real = family.batch_indices

@@ -18,6 +18,7 @@ from rb_distributed.common.numerics.streams import CANDIDATE, uniforms
 from rb_distributed.problem.arrays import Arms
 from rb_distributed.problem.candidates import Candidates
 
+_DEVIATIONS = 1.5  # of a confidence bound. Chosen on seeds below 100, where 1 and 2 did about as well
 # The blocks in one process share their `Candidates`, and so these.
 _INDICES: WeakKeyDictionary[Candidates, Indices] = WeakKeyDictionary()
 
@@ -59,6 +60,15 @@ class Family:
             _INDICES[candidates] = batch_indices(candidates.transitions.copy(), rewards, arms.discount)
         return _INDICES[candidates]
 
+    def confidence_bounds(self, which: Array) -> Indices:
+        """Each index's posterior mean, moved towards the rarer action, so that arms in doubt try it."""
+        weights = self.weights(which)
+        indices, *verdicts = self.indices()
+        means = weighted_means(weights, indices)
+        deviations = np.sqrt((weighted_means(weights, indices**2) - means**2).clip(min=0))
+        bounds = means + (-_DEVIATIONS if self._arms.most_act else _DEVIATIONS) * deviations
+        return Indices(bounds, *(verdict[weights.argmax(axis=1)] for verdict in verdicts))
+
 
 def families_of(arms: Arms, counts: Array) -> dict[int, Family]:
     """By group, for those that have candidates and any of these arms."""
@@ -94,6 +104,9 @@ class CandidateBelief(Belief):
             return Belief._indices_of_sample(self)
         drawn = self._drawn()
         return Indices(*(part.take(drawn, axis=0) for part in self._family.indices()))
+
+    def _confidence_bounds(self) -> Indices | None:
+        return self._family.confidence_bounds(self._which) if self._family.settles_indices else None
 
     def _drawn(self) -> Array:
         luck = uniforms(self._seed, CANDIDATE, self._posterior.numbers[self._which], self.step)
