@@ -9,6 +9,12 @@ class RunError(RuntimeError):
     """The input was fine, but the machine, the disk or the cluster failed."""
 
 
+def with_note(error: RunError, note: str) -> RunError:
+    """The error with one more sentence, which after a traceback has a line of its own."""
+    stop = "\n" if "\n" in str(error) else ". "
+    return RunError(stop.join(filter(None, [str(error), note])))
+
+
 class ArmInputError(InputError):
     """What a request says of one arm is wrong."""
 

@@ -10,6 +10,8 @@ from types import ModuleType
 
 from rb_distributed.errors import InputError
 
+_sources: dict[Path, bytes] = {}  # as they were last read, so that a file that was edited since is read anew
+
 
 def named_object(option: str, place: str) -> object:
     """Raises InputError, which names `option`, if there is none or its module fails."""
@@ -38,16 +40,16 @@ def _from_file(path: Path) -> ModuleType:
     """Under its own name where that is free. A file such as queue.py must not replace Python's module."""
     _make_importable(path.parent)
     name = path.stem.replace(".", "_")
-    while (owner := _file_of(name)) not in (None, path):
+    while _file_of(name) not in (None, path):
         name += "_"
-    if owner:
-        return importlib.import_module(name)
-    spec = importlib.util.spec_from_file_location(name, path)
-    assert spec is not None
-    assert spec.loader is not None
-    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    source = path.read_bytes()
+    if name in sys.modules and _sources.setdefault(path, source) == source:
+        return sys.modules[name]
+    module = sys.modules[name] = ModuleType(name)
+    module.__file__ = str(path)
+    _sources[path] = source
     try:
-        spec.loader.exec_module(module)
+        exec(compile(source, path, "exec", dont_inherit=True), vars(module))
     except BaseException:
         del sys.modules[name]
         raise

@@ -3,15 +3,16 @@
 import logging
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 
 import numpy as np
 
 from rb_distributed.algorithm.episodes import TRIGGERS
-from rb_distributed.algorithm.learning.candidates.misfits import misfit_warnings
 from rb_distributed.algorithm.learning.learner import IndexRule
 from rb_distributed.algorithm.learning.method import Method
+from rb_distributed.algorithm.misfits import misfits
 from rb_distributed.algorithm.network.settings import Network
 from rb_distributed.algorithm.protocols.catalog import protocol_of
 from rb_distributed.algorithm.protocols.reporting import Reporting
@@ -130,7 +131,8 @@ def run(
         watch.start()
         setup_seconds = perf_counter() - started
         watch.finish(progress)
-        comparison = Yardstick(opened, checkpoint_seconds, progress).compare(plan)
+        with watch.advising_to_resume():
+            comparison = Yardstick(opened, checkpoint_seconds, progress).compare(plan)
         opened.release()
         result = _result(watch, comparison, protocol, network or Network(), setup_seconds)
         # Resuming a finished run measures nothing, and must not wipe out what was measured.
@@ -166,13 +168,6 @@ def _claim(
     if saved and before.get(_SIMULATOR_CODE) != extra.get(_SIMULATOR_CODE):
         log.warning("simulator: its code has changed, so the run goes on only if it repeats the saved steps")
     return saved
-
-
-def _misfits(plan: Simulation, final: checkpoint.Checkpoint) -> list[str]:
-    """Warnings of moves that the candidates do not allow."""
-    has_candidates = any(group.candidates for group in plan.problem.group)
-    counts = final.snapshot.of_arms("counts") if has_candidates else None
-    return [] if counts is None else misfit_warnings(plan.problem, plan.group, counts)
 
 
 def _result(
@@ -214,7 +209,12 @@ def _result(
         simulator=name_of(plan.simulators.make) if plan.simulators else None,
         relaxation_bound=shortfall.bound,
         price_of_rules=comparison.price_of_rules,
-        warnings=[*shortfall.warnings, *cautions(plan), *_misfits(plan, final), *watch.layout.warnings],
+        warnings=[
+            *shortfall.warnings,
+            *cautions(plan),
+            *misfits(plan, partial(final.snapshot.of_arms, "counts")),
+            *watch.layout.warnings,
+        ],
         episodes=sum(episodes),
         episodes_by_trigger=dict(zip(TRIGGERS[1:], episodes, strict=True)),
         samples=Samples(0, 0, 0) if tallies is None else Samples(*tallies.sum(axis=0).tolist()),

@@ -1,6 +1,7 @@
 """The driver's part in a run: it watches the coordinator, keeps snapshots, and recovers from losses."""
 
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 from time import perf_counter
@@ -18,7 +19,7 @@ from rb_distributed.engines.engine import Engine
 from rb_distributed.engines.meter import Meter
 from rb_distributed.engines.recovery import Recovery
 from rb_distributed.engines.trace import TRACED_ROUND_TRIPS, TRACED_SECONDS, Trace, write_trace
-from rb_distributed.errors import InputError, RunError
+from rb_distributed.errors import InputError, RunError, with_note
 from rb_distributed.runs import checkpoint
 from rb_distributed.runs.checkpoint import Checkpoint
 from rb_distributed.runs.record.keeper import keeper_for
@@ -71,20 +72,23 @@ class Watch:
         """Run to the horizon. With `out`, Ctrl-C and SIGTERM write a checkpoint before they end the run."""
         horizon = self.plan.horizon
         self._next_snapshot = perf_counter() + self.every
-        try:
-            with deferred_stop() if self.out else nullcontext() as asked:
-                while self._saved_steps < horizon:
-                    progress(stage, self._done, horizon)
-                    stopping = asked is not None and asked.is_set()
-                    self.recovery.attempt(partial(self._advance, stopping))
-                    if stopping:
-                        raise KeyboardInterrupt(self._how_to_resume())
-        except RunError as error:
-            stop = "\n" if "\n" in str(error) else ". "  # after a traceback
-            raise RunError(stop.join(filter(None, [str(error), self._how_to_resume()]))) from error.__cause__
+        with self.advising_to_resume(), deferred_stop() if self.out else nullcontext() as asked:
+            while self._saved_steps < horizon:
+                progress(stage, self._done, horizon)
+                stopping = asked is not None and asked.is_set()
+                self.recovery.attempt(partial(self._advance, stopping))
+                if stopping:
+                    raise KeyboardInterrupt(self._how_to_resume())
         self._write_trace()
         assert self.saved is not None
         return self.saved
+
+    @contextmanager
+    def advising_to_resume(self) -> Iterator[None]:
+        try:
+            yield
+        except RunError as error:
+            raise with_note(error, self._how_to_resume()) from error.__cause__
 
     @property
     def _saved_steps(self) -> int:

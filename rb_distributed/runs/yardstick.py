@@ -11,6 +11,7 @@ from rb_distributed.algorithm.simulating import Simulation, yardstick
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.progress import Progress
 from rb_distributed.engines.engine import Engine
+from rb_distributed.errors import RunError, with_note
 from rb_distributed.runs.shortfall import Shortfall, judge_oracle
 from rb_distributed.runs.watch import Watch
 
@@ -56,8 +57,12 @@ class Yardstick:
     def _on_engine(self, plan: Simulation, stage: str) -> Array:
         """It writes no checkpoint, since resuming from one would take simulators as long as starting anew."""
         watch = Watch(self.engine, plan, saved=None, out=None, every=self.checkpoint_seconds)
-        watch.start()
-        return watch.finish(self.progress, stage).rewards
+        try:
+            watch.start()
+            return watch.finish(self.progress, stage).rewards
+        except RunError as error:
+            note = f"This was after the learner's last step, while {stage.lower()} for comparison"
+            raise with_note(error, note) from error.__cause__
 
     def _here(self, plan: Simulation, stage: str) -> Array:
         rewards = np.empty(plan.horizon)

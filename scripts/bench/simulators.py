@@ -87,7 +87,7 @@ def bare_ms(make: object, arms: int, steps: int) -> float:
 
 
 def cores() -> None:
-    arms, horizon = 100, 30
+    arms, horizon = 100, 10
     turns = round(1e-3 * 10**5 / min(seconds(partial(work, 10**5)) for _ in range(20)))
     make = partial(Busy, turns)
     plan = simulating(problem(arms), Method(), horizon, protocol_of("gather"), simulator=make)
@@ -98,7 +98,7 @@ def cores() -> None:
     ):
         outcomes: dict = {}
         times = alternate(
-            ROUNDS,
+            3 * ROUNDS,  # short ones, since a core's speed changes within seconds
             two=partial(step_ms, two, plan, outcomes),
             local=partial(step_ms, local, plan, outcomes),
             apart=lambda: max(pool.starmap(bare_ms, [(make, arms // 2, horizon)] * 2)),

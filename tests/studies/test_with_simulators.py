@@ -125,6 +125,9 @@ def test_a_simulator_that_does_not_repeat_itself_is_named(tmp_path, cli):
     code.write_text(QUEUES.with_suffix(".py").read_text().replace("Random(seed)", "Random()"))
     flags = ["--paths", 2, "--horizon", 5, "--engine", "local", "--out", tmp_path / "out"]
     assert cli("study", "regret", QUEUES, "--simulator", f"{code}:Desk", *flags).err.count("not repeat") == 1
+    assert all(
+        "not repeat" in (tmp_path / "out" / file).read_text() for file in ("findings.csv", "report.html")
+    )
 
 
 @pytest.mark.parametrize(

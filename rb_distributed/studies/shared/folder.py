@@ -13,6 +13,7 @@ from rb_distributed.common.reports.rows import Row, read_table, write_table
 from rb_distributed.errors import RunError
 
 VERSION = 1
+PATHS_JOURNAL = "journal.jsonl"
 
 
 def read_ranking(out: Path) -> list[Row]:
@@ -21,7 +22,11 @@ def read_ranking(out: Path) -> list[Row]:
 
 
 def save_findings(out: Path, page: Page, answer: Answer) -> None:
-    """The page opens with them."""
+    """The page opens with them, and with the warnings of the first path that had any."""
+    warnings = (
+        path.get("warnings") for path in Journal(out / PATHS_JOURNAL).read() if isinstance(path, dict)
+    )
+    answer = answer._replace(cautions=[*answer.cautions, *next(filter(None, warnings), ())])
     write_findings(out, [*answer.sentences, *answer.cautions])
     page.answer = answer
 

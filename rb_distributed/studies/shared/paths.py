@@ -2,16 +2,17 @@
 
 import logging
 import math
-from collections.abc import Callable, Generator, Mapping, Sequence
-from contextlib import closing
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import asdict, dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 
-from rb_distributed.algorithm.learning.candidates.misfits import misfit_warnings
 from rb_distributed.algorithm.learning.method import Method
+from rb_distributed.algorithm.misfits import misfits
 from rb_distributed.algorithm.network.settings import Network
 from rb_distributed.algorithm.plan import play_through, playing
 from rb_distributed.algorithm.protocols.catalog import protocol_of
@@ -23,16 +24,16 @@ from rb_distributed.algorithm.worlds.simulators.tryout import Tryout, try_out
 from rb_distributed.algorithm.worlds.simulators.world import Simulators
 from rb_distributed.common.code_identity import Code
 from rb_distributed.common.machine import free_memory
-from rb_distributed.common.names import ANY_PARTIAL, distinct_names
+from rb_distributed.common.names import ANY_PARTIAL, distinct_names, name_of
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.progress import Progress
 from rb_distributed.engines.layout import check_memory
-from rb_distributed.errors import InputError
+from rb_distributed.errors import InputError, RunError, with_note
 from rb_distributed.limits import MAX_PATHS, MAX_SEED
 from rb_distributed.problem.environments import Environment
 from rb_distributed.problem.model import Problem
 from rb_distributed.runs.analysis import exact_gains
-from rb_distributed.studies.shared.folder import Journal
+from rb_distributed.studies.shared.folder import PATHS_JOURNAL, Journal
 
 RANDOM_PLAY = "random play"  # in a contest, where it is the baseline and no learner of the user's
 _CURVE_POINTS = 50
@@ -104,14 +105,15 @@ class Contest:
     def play(self, key: PathKey) -> Played:
         plans = self.plans(key)
         rival = yardstick(next(iter(plans.values())))
-        rival_rewards = play_through(rival).rewards
+        with _naming(key, name_of(rival.method.learner)):
+            rival_rewards = play_through(rival).rewards
         gain, optimal_gain = _long_run_gains(rival, rival_rewards)
         learners: dict[str, PathResult] = {}
-        misfits: list[str] = []
+        warnings: list[str] = []
         for name, plan in plans.items():
-            with playing(plan) as (coordinator, blocks):
+            with _naming(key, name), playing(plan) as (coordinator, blocks):
                 rewards, triggers, digest = coordinator.advance(math.inf)
-                misfits = misfits or _misfits(plan, blocks)
+                warnings = warnings or misfits(plan, partial(_counts, blocks))
             reward = float(rewards.sum())
             learners[name] = {
                 "reward": reward,
@@ -126,15 +128,21 @@ class Contest:
             if name in self.networks:
                 learners[name]["links"] = asdict(coordinator.link_counts)
         tryout = try_out(rival.few_simulators()) if self.simulators else Tryout()
-        return {"key": key, "learners": learners, "warnings": [*tryout.warnings, *misfits]}
+        return {"key": key, "learners": learners, "warnings": [*tryout.warnings, *warnings]}
 
 
-def _misfits(plan: Simulation, blocks: Sequence[Block]) -> list[str]:
-    """Warnings of moves that the candidates do not allow. A study with shards also plays without them."""
-    if len(blocks) > 1 or not any(group.candidates for group in plan.problem.group):
-        return []
-    counts = blocks[0].arrays().get("counts")
-    return [] if counts is None else misfit_warnings(plan.problem, plan.group, counts)
+@contextmanager
+def _naming(key: PathKey, player: str) -> Iterator[None]:
+    try:
+        yield
+    except RunError as error:
+        note = f"This was under {player}, with {key.arms:,} arms and the seed {key.seed}"
+        raise with_note(error, note) from error.__cause__
+
+
+def _counts(blocks: Sequence[Block]) -> Array | None:
+    """A study with shards also plays without them."""
+    return blocks[0].arrays().get("counts") if len(blocks) == 1 else None
 
 
 def _long_run_gains(rival: Simulation, rewards: Array) -> tuple[float | None, float | None]:
@@ -152,7 +160,7 @@ def play_paths(
     contest: Contest, keys: Sequence[PathKey], out: Path, engine: str, progress: Progress
 ) -> dict[PathKey, dict[str, PathResult]]:
     """Play the paths that `out` does not hold yet, and return all of `keys`."""
-    journal = Journal(out / "journal.jsonl")
+    journal = Journal(out / PATHS_JOURNAL)
     saved = list(journal.read())
     played = dict(_under_todays_names(contest, path) for path in saved)
     missing = [key for key in keys if key not in played]

@@ -1,5 +1,6 @@
 """The user's simulators on the local engine, against plain loops over the same objects."""
 
+import asyncio
 import json
 import math
 import pickle
@@ -155,6 +156,7 @@ NAMES = ["Broken", "poor", "worn", "as new"]
         (NAMES, int),
         (NAMES, NAMES.__getitem__),
         (NAMES, lambda state: np.str_(NAMES[state].upper())),
+        ([0, 1, 2, "3+"], int),
         ([1, 2, 3, 4], lambda state: state + 1),
         ([-2, -1, 0, 1], lambda state: state - 2),
     ],
@@ -218,7 +220,12 @@ def exits():
     raise SystemExit(3)
 
 
+def is_cancelled():
+    raise asyncio.CancelledError
+
+
 MISHAPS = [
+    (is_cancelled, "raised an error:.*CancelledError"),
     (
         raises_in_the_kitchen,
         r"raised an error:\nTraceback.*in step.*in raises_in_the_kitchen.*KeyError: 'no such pan'",
@@ -261,6 +268,54 @@ def test_a_mishap_ends_the_run_with_arm_and_step_and_leaves_the_checkpoint(misha
     assert "rb_distributed/" not in str(failure.value)
     flag.unlink()
     assert job().decisions_digest == run(walks(), simulator=Walk).decisions_digest
+
+
+def test_a_mishap_in_the_comparison_or_in_a_study_says_who_was_playing(tmp_path):
+    def make(arm):
+        return Walk(
+            arm, lambda walk: walk.steps == 45 and (tmp_path / "checkpoint-000000050.rbc").exists() and 1 / 0
+        )
+
+    with pytest.raises(rb.RunError, match=r"(?s)step 45.*while playing at random.*step 50 is intact"):
+        run(walks(), simulator=make, out=tmp_path)
+    with pytest.raises(rb.RunError, match=r"(?s)step 45.*under random, with 6 arms and the seed 3"):
+        rb.study_regret(walks(), simulator=make, out=tmp_path / "study", seed=3, horizon=50, engine="local")
+
+
+def test_a_close_that_hangs_is_waited_for_once(caplog):
+    hangs = []
+
+    class Stubborn(Walk):
+        def close(self):
+            if self.steps == 50:
+                hangs.append(self.arm)
+                time.sleep(3)
+
+    run(walks(), simulator=Stubborn, timeout=0.2)
+    assert len(hangs) == 2  # after the learner, and after random play
+    assert "close() hangs" in caplog.text
+
+
+def test_simulators_that_were_made_beforehand_serve_too():
+    made = list(map(Walk, range(6)))
+    result = run(walks(), simulator=lambda arm: made[arm])
+    assert (result.reward, result.warnings) == (run(walks(), simulator=Walk).reward, [])
+
+
+TO_THE_TOP = [[0, 0, 0, 1]] * 4
+
+
+@pytest.mark.parametrize(
+    ("group", "warned"),
+    [
+        ({"known": "active", "transitions": {"active": TO_THE_TOP}, "prior": {"passive": np.tri(4)}}, []),
+        ({"known": "active", "transitions": {"active": "frozen"}}, ["group[0].transitions.active"]),
+        ({"prior": "upper-triangular"}, ["group[0].prior.passive"]),
+    ],
+)
+def test_moves_that_the_problem_rules_out_get_a_warning(group, warned):
+    warnings = run(walks(**group), simulator=Walk).warnings
+    assert [warning.partition(": rules out ")[0] for warning in warnings] == warned
 
 
 def test_no_thread_outlives_a_run_even_one_that_spins():
@@ -416,3 +471,5 @@ def test_the_command_line_takes_a_file_or_a_module(cli, tmp_path, monkeypatch):
     (tmp_path / "broken.py").write_text("x = 1\nx / 0\n")
     failed = cli(*job, "broken.py:make")
     assert (failed.code, "ZeroDivisionError: division by zero (line 2)" in failed.err) == (2, True)
+    (tmp_path / "queue.py").write_text(example.read_text().replace("1.0, 3.0", "2.0, 3.0"))
+    assert json.loads(cli(*job, "queue.py:Desk", "--json").out)["decisions_digest"] != digest

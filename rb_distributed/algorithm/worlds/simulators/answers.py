@@ -30,7 +30,7 @@ class AnswerError(Exception):
 
 @dataclass(frozen=True)
 class StateNames:
-    """A group's states. As in a problem file, a number is a name if any name is a number."""
+    """A group's states. A number is a state's position, unless the names are other numbers."""
 
     names: tuple[str, ...]
     numbers: dict[object, int]  # by the usual spellings
@@ -41,7 +41,9 @@ class StateNames:
     def of(cls, group: Group) -> Self:
         names = group.state_names
         positions = {state: state for state in range(group.size)}
-        numbered = {int(name): state for state, name in enumerate(names) if _is_whole(name)} or positions
+        numbered = {int(name): state for state, name in enumerate(names) if _is_whole(name)}
+        if numbered.items() <= positions.items():  # as in 0, 1, 2, "3+"
+            numbered = positions
         numbers: dict[object, int] = dict(numbered.items())
         for state, name in enumerate(names):
             numbers |= dict.fromkeys([name, folded(name)], state)

@@ -44,7 +44,7 @@ class Attendant:
             self._worker.abandon()
             del self._worker
             raise
-        if error:
+        if error is not None:
             raise error
         result: Answer = answer
         return result

@@ -1,8 +1,8 @@
 """The simulators of some arms, called in turn. Only this file calls the user's objects."""
 
 import hashlib
+import logging
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
@@ -14,6 +14,7 @@ from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.errors import RunError
 
 Answer = TypeVar("Answer")
+log = logging.getLogger("rb_distributed")
 
 
 class Simulator(Protocol):
@@ -54,6 +55,7 @@ class Fleet:
         self._can_end = [position for position, own in enumerate(states) if own.final_rewards]
         self._seed = seed
         self._attendant = attendant
+        self._is_closing_safe = True
         self._observations: list[object] = []  # of the arms that have had their turn in this step
 
     def start(self, make: MakeSimulator) -> Array:
@@ -131,9 +133,15 @@ class Fleet:
 
     def _close(self, simulator: Simulator) -> None:
         """Gymnasium's environments give back their files and processes so. Others need no such method."""
-        if close := getattr(simulator, "close", None):
-            with suppress(Exception):  # what the run has found stands all the same
-                self._attendant.do(close, position=lambda: None)
+        close = getattr(simulator, "close", None)
+        if close is None or not self._is_closing_safe:
+            return
+        try:
+            self._attendant.do(close, position=lambda: None)
+        except Exception as error:  # what the run has found stands all the same
+            self._is_closing_safe = not isinstance(error, HungError)
+            if not self._is_closing_safe:
+                log.warning("simulator: no more are closed, since one's close() hangs here:\n%s", error)
 
     def _attended(self, step: int, work: Callable[[], Answer]) -> Answer:
         self._observations = []
@@ -142,13 +150,15 @@ class Fleet:
         except AnswerError as error:
             raise self._failure(error.position, step, str(error)) from None
         except HungError as stack:
-            self.simulators = []  # to close one could hang too
+            self._is_closing_safe = False  # that could hang too
             complaint = (
-                f"has not returned in {self._attendant.patience:g} s. If it is only slow, raise --timeout. "
-                f"It stands here:\n{stack}"
+                f"has not returned in {self._attendant.patience:g} s. If it is only slow, `run` takes a "
+                f"longer --timeout. It stands here:\n{stack}"
             )
             raise self._failure(self._position, step, complaint) from None
-        except (Exception, SystemExit) as error:
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:
             raise self._failure(
                 self._position, step, f"raised an error:\n{users_traceback(error)}"
             ) from error

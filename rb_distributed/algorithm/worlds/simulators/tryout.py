@@ -1,5 +1,6 @@
 """A few steps of a few simulators before a run: what they cost, and whether they repeat themselves."""
 
+import operator
 import statistics
 import tracemalloc
 from collections.abc import Iterator
@@ -46,9 +47,20 @@ def try_out(world: SimulatorWorld) -> Tryout:
         with suppress(RunError):
             with _measuring_memory(found, len(world.arms)):
                 twin.start()
+            if _hands_out_the_same(world, twin):
+                return Tryout()
             found.bytes_per_process = max(with_imports - found.bytes_per_arm * len(world.arms), 0)
             _step_in_turn(world, twin, states, found)
     return found
+
+
+def _hands_out_the_same(world: SimulatorWorld, twin: SimulatorWorld) -> bool:
+    """As `lambda arm: made[arm]` does. Those are the run's own objects, so they are left as they are."""
+    first, second = world.standing().simulators, twin.standing().simulators
+    if is_same := any(map(operator.is_, first, second)):
+        first.clear()
+        second.clear()
+    return is_same
 
 
 def _step_in_turn(world: SimulatorWorld, twin: SimulatorWorld, states: Array, found: Tryout) -> None:
