@@ -38,6 +38,12 @@ def test_each_point_is_what_run_gives_and_other_code_does_not_resume(tmp_path):
         study(rb.Reporting(speaks=on_a_jump, ranks=lambda heard: heard.age), resume=True)
 
 
+@pytest.mark.parametrize("name", ["gather", "threshold", "literal", "shards"])
+def test_a_protocol_cannot_take_the_place_of_a_built_in_one(name, tmp_path):
+    with pytest.raises(rb.InputError, match="built-in protocol"):
+        rb.study_network(PROBLEM, out=tmp_path, protocols=[replace(OWN, name=name)], engine="local")
+
+
 @pytest.mark.slow
 def test_the_tradeoff_study_measures_reports_and_the_users_protocol(tmp_path):
     options = {

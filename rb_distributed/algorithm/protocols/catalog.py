@@ -29,6 +29,8 @@ def protocol_of(choice: str | Reporting, shards: int = 1) -> SimulationProtocol:
 
     protocol: SimulationProtocol
     if isinstance(choice, Reporting):
+        if choice.name in (*PROTOCOLS, LITERAL, "shards"):
+            raise InputError(f"protocol: name: {choice.name!r} is that of a built-in protocol")
         protocol = protocol_of(DEFAULT_PROTOCOL) if choice == Reporting() else ByFunctions(rules=choice)
     elif isinstance(choice, str) and choice in PROTOCOLS:
         protocol = resolve_name(PROTOCOLS[choice])()

@@ -8,7 +8,6 @@ import numpy as np
 
 from rb_distributed.algorithm.learning.learner import ENDED
 from rb_distributed.algorithm.network.settings import Network
-from rb_distributed.algorithm.protocols.catalog import LITERAL, PROTOCOLS
 from rb_distributed.algorithm.protocols.linked import (
     BEYOND_ANY_INDEX,
     LinkedArms,
@@ -84,8 +83,6 @@ class Reporting:
                 raise InputError(f"protocol: {role}: must be a function, got {function!r:.60}")
         if self.name is not None and not (isinstance(self.name, str) and self.name.strip()):
             raise InputError(f"protocol: name: must be some text, got {self.name!r:.60}")
-        if self.name in (*PROTOCOLS, LITERAL, "shards"):
-            raise InputError(f"protocol: name: {self.name!r} is that of a built-in protocol")
 
 
 def _functions(rules: Reporting) -> dict[str, object]:
