@@ -118,6 +118,20 @@ def test_the_headline_says_why_the_winner_wins(winner, tone, headline):
         assert all("simulates the arms" in each and "5.6 times the bytes" in each for each in naming)
 
 
+def test_fewer_reports_are_a_finding_only_where_they_cost_no_clear_regret():
+    def findings(reports, extra_regret):
+        points = points_of(0, lambda *_: 1, lambda *_: 0)
+        own = {"protocol": "mine", "reports": reports, "extra_regret": extra_regret}
+        points.append(Row(**vars(points[0]) | own))
+        return [each for each in tradeoff_answer(points, SETTINGS).sentences if "reports" in each]
+
+    quietest, own = findings(4000, extra_regret=5)
+    assert "the quietest is mine with global doubling" in quietest
+    assert "4,000 reports against the paper's 80,000, with +5 ± 10 regret" in own
+    for (only,) in (findings(4000, extra_regret=500), findings(80_000, extra_regret=0)):
+        assert only.startswith("Under mine")
+
+
 @pytest.mark.parametrize(("errors", "is_clear"), [(0, False), (2.2, False), (2.7, True)])
 def test_the_paper_and_regret_studies_agree_on_a_clear_lead(errors, is_clear):
     rows = [

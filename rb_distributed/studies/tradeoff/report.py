@@ -2,17 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 
-from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL
-from rb_distributed.common.reports.marks import FILLS, HALO, Look, add_to_legend, draw_points
+from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL, PROTOCOLS, THRESHOLD
+from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.reports.marks import HALO, Look, add_to_legend, draw_points
 from rb_distributed.common.reports.page import EVIDENCE, METHOD, NEXT, Page, plain, signed
 from rb_distributed.common.reports.parts import Answer
 from rb_distributed.common.reports.plots import logarithmic, whole
-from rb_distributed.common.reports.rows import Row, column, distinct, having, read_table
+from rb_distributed.common.reports.rows import Row, column, having, read_table
 from rb_distributed.common.text import counted
+from rb_distributed.options import Doubling
 from rb_distributed.studies.shared.estimates import CLEAR, is_clear
 from rb_distributed.studies.shared.figures import Means
 from rb_distributed.studies.shared.folder import add_settings, read_settings, save_findings, titled
@@ -24,6 +26,7 @@ from rb_distributed.studies.shared.measures import (
 from rb_distributed.studies.shared.rounds import Speedup, fastest, readings_of, speedup, spread
 from rb_distributed.studies.shared.timing_report import add_timing_method, with_caveat
 from rb_distributed.studies.shared.timings import (
+    SHARDS,
     coordinator_simulates,
     doubling_name,
     layout_name,
@@ -48,9 +51,9 @@ def write_tradeoff_report(out: Path, problem: str, refusals: Sequence[str]) -> P
     measure = means.measure
     page = Page(titled("What talking less costs", problem))
     save_findings(out, page, tradeoff_answer(points, read_settings(out))._replace(cautions=refusals))
-    with page.figure("tradeoff", 2, len(COSTS) // 2, inches=(8.4, 7)) as panels:
-        for panel, cost in zip(panels.flat, COSTS, strict=True):
-            _draw(panel, means, points, cost)
+    rules = [rule for rule in get_args(Doubling) if having(points, doubling=rule)]
+    with page.figure("tradeoff", len(COSTS), len(rules), inches=(2.8 * max(len(rules), 2), 8.4)) as panels:
+        _draw(panels, means, points, rules)
     page.chapter(NEXT)
     page.section(
         "Choosing a variant",
@@ -67,8 +70,8 @@ def write_tradeoff_report(out: Path, problem: str, refusals: Sequence[str]) -> P
     add_settings(page, out)
     page.section(
         "The picture",
-        f"{points[0].arms:,} arms. Bars are 95% intervals, and the costs are those of the first path. The "
-        f"grey line and halos mark the frontier: the points that no other beats in both {measure.noun} and "
+        f"{points[0].arms:,} arms. Bars are 95% intervals, and the costs are those of the first path. "
+        f"Halos mark the frontier: the points that no other in their row beats in both {measure.noun} and "
         f"cost. Protocols that change no decision share their {measure.noun}. A difference is clear above "
         f"{CLEAR} standard errors.",
     )
@@ -78,28 +81,40 @@ def write_tradeoff_report(out: Path, problem: str, refusals: Sequence[str]) -> P
     return page.save(out)
 
 
-def _draw(panel: "Axes", means: Means, points: Sequence[Row], cost: str) -> None:
-    """A marker's shape is the way of talking, and its filling the doubling rule."""
-    talks = dict.fromkeys(talk_name(point) for point in sorted(points, key=lambda point: point.shards))
-    looks = {talk: Look.of(number)._replace(fill="full", size=6.5) for number, talk in enumerate(talks)}
-    fills = dict(zip(distinct(points, "doubling"), FILLS, strict=False))
-    frontier = sorted(having(points, **{f"frontier_{cost}": 1}), key=lambda point: getattr(point, cost))
-    panel.plot(column(frontier, cost), means.values(frontier), "-", color="grey", linewidth=1.5)
-    # The frontier comes first, so that its markers are the ones that stay in place.
-    for point in [*frontier, *(point for point in points if point not in frontier)]:
-        look = looks[talk_name(point)]._replace(fill=fills[point.doubling])
-        x, y = column([point], cost), means.values([point])
-        draw_points(panel, x, y, look, interval=means.interval([point]), halo=point in frontier, reads_x=True)
-        if cost == "loop_seconds" and np.isfinite(factor := spread(readings_of(point))):
-            panel.hlines(y, x / factor, x * factor, color=look.colour, linewidth=0.9)
+def _draw(panels: Array, means: Means, points: Sequence[Row], rules: Sequence[str]) -> None:
+    """A row for each cost, and a column for each doubling rule. In one panel, too many points coincide."""
+    points = sorted(points, key=_built_in_first)
+    looks = {talk: Look.of(number) for number, talk in enumerate(dict.fromkeys(map(talk_name, points)))}
+    for row, cost in zip(panels, COSTS, strict=True):
+        for panel, rule in zip(row, rules, strict=True):
+            panel.sharex(row[0])
+            panel.sharey(panels[0, 0])
+            logarithmic(panel, y=False)
+            for point in having(points, doubling=rule):
+                _draw_point(panel, means, point, cost, looks[talk_name(point)])
+            panel.set_xlabel(COSTS[cost])
+            means.label(panel)
+            if panel is not row[0]:
+                panel.set_ylabel("")
+                panel.tick_params(labelleft=False)
+    for panel, rule in zip(panels[0], rules, strict=True):
+        panel.set_title(doubling_name(rule))
     for talk, look in looks.items():
-        add_to_legend(panel, look, whole(talk))
-    for rule, fill in fills.items():
-        add_to_legend(panel, Look("dimgrey", "h", fill, size=7), doubling_name(rule))
-    panel.plot([], [], label="on the frontier", **HALO)
-    logarithmic(panel, y=False)
-    panel.set_xlabel(COSTS[cost])
-    means.label(panel)
+        add_to_legend(panels[0, 0], look, whole(talk))
+    panels[0, 0].plot([], [], label="on its row's frontier", linestyle="none", **HALO)
+
+
+def _built_in_first(point: Row) -> tuple[int, int]:
+    """So that `gather` and `threshold` look as they do in the network study."""
+    order = list(dict.fromkeys([DEFAULT_PROTOCOL, THRESHOLD, *PROTOCOLS, SHARDS, point.protocol]))
+    return order.index(point.protocol), point.shards
+
+
+def _draw_point(panel: "Axes", means: Means, point: Row, cost: str, look: Look) -> None:
+    x, y = column([point], cost), means.values([point])
+    draw_points(panel, x, y, look, interval=means.interval([point]), halo=getattr(point, f"frontier_{cost}"))
+    if cost == "loop_seconds" and np.isfinite(factor := spread(readings_of(point))):
+        panel.hlines(y, x / factor, x * factor, color=look.colour, linewidth=0.9)
 
 
 def tradeoff_answer(points: Sequence[Row], settings: Mapping[str, Any]) -> Answer:
@@ -111,6 +126,7 @@ def tradeoff_answer(points: Sequence[Row], settings: Mapping[str, Any]) -> Answe
     findings = [_baseline(paper, settings), _fastest_in_words("Of all the variants", points, points)]
     if chosen is not best:
         findings.append(_fastest_in_words(f"Of those without clearly {measure.worse}", safe, points))
+    findings += _on_reports(safe, points)
     gain = _gain(chosen, points)
     if not gain.is_gain:
         return Answer(f"The timings show no clear gain without clearly {measure.worse}.", findings)
@@ -145,7 +161,7 @@ def _gain(point: Row, points: Sequence[Row]) -> Speedup:
 
 def _baseline(paper: Row, settings: Mapping[str, Any]) -> str:
     measure = measure_of([paper])
-    blocks = f" in {counted(paper.actors, 'block')}" if paper.engine == "local" else ""
+    blocks = f", standing in for {counted(paper.actors, 'actor')}," if paper.engine == "local" else ""
     return (
         f"The paper's algorithm on {layout_name(paper)}{blocks} takes {plain(paper.loop_seconds)} s, "
         f"{paper.round_trips:,} round trips and {paper.payload_bytes:,} bytes for "
@@ -160,16 +176,37 @@ def _fastest_in_words(opening: str, among: Sequence[Row], points: Sequence[Row])
     if not _gain(point, points).is_gain:
         return f"{opening}, the one with the least time does not clearly beat the paper's algorithm."
     rivals = [other for other in among if other is not point and not speedup(point, other).is_gain]
-    tied = f", though {counted(len(rivals), 'other')} may be as fast" if rivals else ""
+    others = variant_name(rivals[0]) if len(rivals) == 1 else counted(len(rivals), "other")
+    tied = f", though {others} may be as fast" if rivals else ""
     finding = f"{opening}, the fastest is {variant_name(point)}{tied}: {_costs(point, points)}."
-    return with_caveat(finding, [point], points)
+    return with_caveat(finding, [point, *rivals] if len(rivals) == 1 else [point], points)
+
+
+def _on_reports(safe: Sequence[Row], points: Sequence[Row]) -> list[str]:
+    """What saves reports on the arms' links, if anything does, and how the user's own protocols fare."""
+    measure = measure_of(points)
+    paper = _papers(points)
+
+    def in_words(point: Row) -> str:
+        return (
+            f"the arms send {point.reports:,} reports against the paper's {paper.reports:,}, with "
+            f"{_change(point)} ± {plain(measure.extra_loss(point)[1])} {measure.noun}"
+        )
+
+    own = [row for row in having(points, doubling="global") if row.protocol not in (*PROTOCOLS, SHARDS)]
+    findings = [f"Under {variant_name(point)}, {in_words(point)}." for point in own]
+    quietest = min(safe, key=lambda point: point.reports)
+    if quietest.reports >= paper.reports:
+        return findings
+    opening = f"Of those without clearly {measure.worse}, the quietest is {variant_name(quietest)}"
+    return [f"{opening}: {in_words(quietest)}.", *findings]
 
 
 def _for_real_arms(safe: Sequence[Row], points: Sequence[Row]) -> str:
-    opening = "If the arms move by themselves and regret is not to be clearly more"
+    opening = f"Of the variants that real arms allow, and without clearly {measure_of(points).worse}"
     point = fastest([point for point in safe if not coordinator_simulates(point)])[0]
     if not _gain(point, points).is_gain:
-        return f"{opening}, the timings show no clear gain."
+        return f"{opening}, none is clearly faster than the paper's algorithm."
     return f"{opening}, {variant_name(point)} is {_costs(point, points)}."
 
 
