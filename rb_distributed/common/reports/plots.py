@@ -92,11 +92,11 @@ def _label_logarithmic(axis: "Axis") -> None:
 
     low, high = sorted(axis.get_view_interval())
     decades = math.log10(high / low)
-    if decades < 1:
+    if decades < 0.65:
         axis.set_major_locator(MaxNLocator(4, min_n_ticks=3))
         axis.set_minor_locator(NullLocator())
     elif decades < 3:
-        multiples = (1, 2, 5) if decades < 1.5 else (1, 3)
+        multiples = (1, 2, 3, 5, 7) if decades < 1 else (1, 2, 5) if decades < 1.5 else (1, 3)
         axis.set_major_locator(LogLocator(subs=multiples, numticks=10))
     if high < _LONG_NUMBER or low < 1:
         axis.set_major_formatter(lambda value, position: f"{value:,.10g}")

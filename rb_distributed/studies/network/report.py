@@ -31,6 +31,7 @@ _WORST = {
     "bits": "{}-bit indices",
     "capacity": "a capacity of {}",
 }
+_NONE_IS_PERFECT = "delay", "loss"
 _LITTLE = 0.5  # of the gain
 _MEASURED = {
     REGRET: "Regret is against an oracle that knows the true model and has a perfect network, on the same "
@@ -51,7 +52,8 @@ def write_network_report(out: Path) -> Path:
     rows = 2 if len(settings) == len(_AXES) else 1
     with page.figure("network", rows, len(settings) // rows) as panels:
         for panel, setting in zip(panels.flat, settings, strict=True):
-            means.draw_against(panel, having(points, setting=setting), "value", by="protocol")
+            tried = _from_perfect(points, setting)
+            means.draw_against(panel, tried, "value", by="protocol")
             perfect = having(points, setting=PERFECT)[0]
             panel.axhline(
                 measure.value(perfect),
@@ -61,23 +63,23 @@ def write_network_report(out: Path) -> Path:
                 linestyle="-",
                 label="gather on a perfect network",
             )
-            panel.set(xlabel=_AXES[setting], xticks=distinct(having(points, setting=setting), "value"))
+            panel.set(xlabel=_AXES[setting], xticks=distinct(tried, "value"))
     page.chapter(NEXT)
     page.section(
         "Choosing a protocol",
-        "The answer weighs all the networks alike. If you know yours, take the protocol with "
-        f"{measure.best} in its panel, and give `run` all of its settings at once.",
+        "The answer weighs all the networks alike. If you know yours, look at its panel. Among the "
+        f"protocols whose bars overlap those of the one with {measure.best}, take the one that sends the "
+        "fewest reports. Then try it with `run`, which takes all of a network's settings at once.",
     )
     page.chapter(EVIDENCE)
     page.section(
-        f"{measure.noun.capitalize()} against reports", "One point for each protocol and imperfect network."
+        "Each protocol",
+        "Means over the imperfect networks, as in protocols.csv. The column kept is the share of the gain.",
     )
     with page.figure("reports", 1, 1) as ((panel,),):
-        imperfect = [point for point in points if point.setting != PERFECT]
-        means.draw_against(panel, imperfect, "reports", by="protocol", joined=False)
+        means.draw_against(panel, protocols, "reports", by="protocol", joined=False)
         logarithmic(panel, y=False)
         panel.set(xlabel="reports per arm and step")
-    page.section("Each protocol", "Means over the imperfect networks, as in protocols.csv.")
     page.table(protocols)
     page.section("All points", "As in network.csv. Reports, losses and bits are per arm and step.")
     page.table(points)
@@ -86,9 +88,19 @@ def write_network_report(out: Path) -> Path:
     page.section(
         "What is measured",
         f"{_MEASURED[measure]} The protocol literal is the paper's, taken literally: it ranks the last index "
-        f"that it heard, however old. Bars are 95% intervals. A lead is clear above {CLEAR} standard errors.",
+        f"that it heard, however old. It is only for comparison, and `run` does not take it. Bars are 95% "
+        f"intervals, and ± is one standard error. A lead is clear above {CLEAR} standard errors of the "
+        "difference, taken path by path.",
     )
     return page.save(out)
+
+
+def _from_perfect(points: Sequence[Row], setting: str) -> list[Row]:
+    """The points of a setting. Those of the perfect network come first, where it has a place on the axis."""
+    tried = having(points, setting=setting)
+    if setting not in _NONE_IS_PERFECT or having(tried, value=0):
+        return tried
+    return [*(Row(**vars(point) | {"value": 0}) for point in having(points, setting=PERFECT)), *tried]
 
 
 def network_answer(points: Sequence[Row], protocols: Sequence[Row]) -> Answer:
@@ -149,7 +161,7 @@ def _reports(rows: Sequence[Row]) -> str:
 
 def _at_its_worst(rows: Sequence[Row]) -> str:
     setting = rows[0].setting
-    worst = (max if setting in ("delay", "loss") else min)(distinct(rows, "value"))
+    worst = (max if setting in _NONE_IS_PERFECT else min)(distinct(rows, "value"))
     return f"With {_WORST[setting].format(plain(worst))}, {_shares(having(rows, value=worst))}."
 
 
@@ -161,6 +173,6 @@ def _reason(chosen: Row, close: Sequence[Row]) -> str:
     if not others:
         return f"{chosen.protocol} has clearly {measure.best}, with {reports}."
     return (
-        f"The best is {' or '.join([chosen.protocol, *others])}, and the paths cannot tell which. "
+        f"These paths cannot tell {chosen.protocol} from {' or '.join(others)}, though more paths may. "
         f"Of those, {chosen.protocol} sends the fewest reports."
     )

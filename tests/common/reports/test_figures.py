@@ -49,7 +49,7 @@ def test_names_that_are_nearly_alike_stay_distinct():
 
 
 @pytest.mark.parametrize(
-    ("low", "high"), [(601, 601), (0.02, 0.03), (35, 99), (11, 601), (11_480, 2_744_232), (5, 5e6)]
+    ("low", "high"), [(601, 601), (0.02, 0.03), (35, 99), (0.14, 1), (11, 601), (11_480, 2_744_232), (5, 5e6)]
 )
 def test_a_logarithmic_axis_has_a_few_labels_on_any_range(low, high):
     with Page("test").figure("line", 1, 1, inches=(3.7, 3.3)) as ((axes,),):
