@@ -78,7 +78,7 @@ class Watch:
                 stopping = asked is not None and asked.is_set()
                 self.recovery.attempt(partial(self._advance, stopping))
                 if stopping:
-                    raise KeyboardInterrupt(self._how_to_resume())
+                    raise KeyboardInterrupt
         self._write_trace()
         assert self.saved is not None
         return self.saved
@@ -89,6 +89,9 @@ class Watch:
             yield
         except RunError as error:
             raise with_note(error, self._how_to_resume()) from error.__cause__
+        except KeyboardInterrupt as stop:
+            stop.args = (str(stop) or self._how_to_resume(),)
+            raise
 
     @property
     def _saved_steps(self) -> int:

@@ -20,6 +20,16 @@ def outcome(result):
     return result.decisions_digest, result.reward, result.regret, result.episodes_by_trigger, result.samples
 
 
+def test_an_interrupt_after_the_learners_last_step_says_how_to_resume(tmp_path):
+    def interrupt(stage, done, total):
+        if stage == "Running the oracle":
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt, match=r"step 200 is intact.*--resume"):
+        run(out=tmp_path, progress=interrupt)
+    assert outcome(run(out=tmp_path, resume=True)) == outcome(run())
+
+
 @pytest.mark.parametrize(
     "options",
     [
