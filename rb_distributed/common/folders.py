@@ -91,10 +91,14 @@ def _check_same_job(
     differences = [
         f"{name} changed"
         if name.endswith("_sha256")
-        else f"{name} was {saved.get(name)!r} and is now {value!r}"
+        else f"{name} was {_shown(saved.get(name))} and is now {_shown(value)}"
         for name, value in identity.items()
         if saved.get(name) != value
     ]
     if differences:
         listed = "; ".join(differences).replace("_sha256", "")
         raise InputError(f"{path}: cannot resume with other settings: {listed}")
+
+
+def _shown(setting: object) -> str:
+    return "left out" if setting is None else repr(setting)

@@ -36,7 +36,8 @@ def protocol_of(choice: str | Reporting, shards: int = 1) -> SimulationProtocol:
         protocol = resolve_name(PROTOCOLS[choice])()
     else:
         raise InputError(
-            f"protocol: must be one of {', '.join(PROTOCOLS)} or an rb.Reporting, got {choice!r:.60}"
+            f"protocol: must be one of {', '.join(PROTOCOLS)}, or in Python an rb.Reporting; "
+            f"got {choice!r:.60}"
         )
     if (count := checked_count(shards)) == 1:
         return protocol

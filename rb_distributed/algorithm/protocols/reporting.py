@@ -134,11 +134,13 @@ Shown = TypeVar("Shown", Report, Heard)
 
 def _answer(role: str, rule: Callable[[Shown], Array], shown: Shown, kinds: str, wanted: str) -> Array:
     with np.errstate(invalid="ignore"):  # a final state's index is infinite
-        answer = np.asarray(rule(shown))
+        returned = rule(shown)
+    answer = np.asarray(returned)
     if answer.shape != shown.index.shape or answer.dtype.kind not in kinds:
+        got = f"{answer.dtype} of shape {answer.shape}" if answer.ndim else f"{returned!r:.60}"
         raise InputError(
             f"protocol: {role}: must return {wanted} of shape {shown.index.shape}, one for each arm, but "
-            f"returned {answer.dtype} of shape {answer.shape} at step {shown.step}"
+            f"returned {got} at step {shown.step}"
         )
     return answer
 

@@ -226,7 +226,7 @@ def test_a_wrong_setting_is_named(settings, message):
             r"ranks: .* of shape \(6,\) at step 1",
         ),
         ({"protocol": rb.Reporting(ranks=lambda heard: heard.index * np.nan)}, "NaN for arm 0"),
-        ({"protocol": on_a_jump}, "or an rb.Reporting"),
+        ({"protocol": on_a_jump}, "or in Python an rb.Reporting"),
     ],
 )
 def test_what_cannot_be_supported_is_refused_with_the_reason(options, message):

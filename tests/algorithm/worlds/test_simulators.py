@@ -348,7 +348,7 @@ ONE_FOR_ALL = Walk(0)
             lambda arm: 1 / (arm - 4) and Walk(arm),
             "(?s)arm 4, before step 1: .* raised an error.*ZeroDivisionError",
         ),
-        (lambda: None, "(?s)arm 0, before step 1: .*takes 0 positional arguments"),
+        (lambda: None, "(?s)arm 0, before step 1: .*takes 0 positional arguments.*its arm's number"),
         (lambda arm: None, "is None, which lacks the method reset or step"),
         (lambda arm: ONE_FOR_ALL, "is the same object as another arm's"),
         (partial(Spelled, "s{}".format), "before step 1: the simulator returned the state 's3'"),
@@ -419,7 +419,7 @@ def test_another_simulator_does_not_resume_a_folder(tmp_path):
     others = {
         "arm 0: the simulator does not repeat itself.*code changed": lambda arm: Chain(problem, arm, noise=2),
         "simulator was '<lambda>' and is now 'Walk'": Walk,
-        "simulator was '<lambda>' and is now None": None,
+        "simulator was '<lambda>' and is now left out": None,
     }
     for complaint, other in others.items():
         with pytest.raises(rb.InputError, match=complaint):

@@ -14,6 +14,7 @@ from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.errors import RunError
 
 Answer = TypeVar("Answer")
+_HOW_IT_IS_CALLED = "A simulator is made with its arm's number, and called as reset(seed=…) and step(action)"
 log = logging.getLogger("rb_distributed")
 
 
@@ -159,9 +160,10 @@ class Fleet:
         except KeyboardInterrupt:
             raise
         except BaseException as error:
-            raise self._failure(
-                self._position, step, f"raised an error:\n{users_traceback(error)}"
-            ) from error
+            shown = users_traceback(error)
+            if shown.startswith("TypeError"):  # with no frame of the user's, so the call itself did not fit
+                shown += f"\n{_HOW_IT_IS_CALLED}"
+            raise self._failure(self._position, step, f"raised an error:\n{shown}") from error
 
     def _failure(self, position: int, step: int, complaint: str) -> RunError:
         when = f"step {step:,}" if step else "before step 1"
