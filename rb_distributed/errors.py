@@ -9,10 +9,11 @@ class RunError(RuntimeError):
     """The input was fine, but the machine, the disk or the cluster failed."""
 
 
-def with_note(error: RunError, note: str) -> RunError:
+def with_note(error: InputError | RunError, note: str) -> InputError | RunError:
     """The error with one more sentence, which after a traceback has a line of its own."""
     stop = "\n" if "\n" in str(error) else ". "
-    return RunError(stop.join(filter(None, [str(error), note])))
+    kind = RunError if isinstance(error, RunError) else InputError
+    return kind(stop.join(filter(None, [str(error), note])))
 
 
 class ArmInputError(InputError):

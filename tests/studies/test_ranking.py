@@ -1,6 +1,7 @@
 """The ranking of learners over several problems, where the truth is known."""
 
 import json
+import logging
 
 import numpy as np
 import own_learner
@@ -111,3 +112,26 @@ def test_bad_sets_of_problems_are_refused(tmp_path, problems, message):
     with pytest.raises(rb.InputError, match=message):
         rb.study_regret(problems, out=tmp_path / "out", learners=["qwi"], engine="local")
     assert not (tmp_path / "out").exists()
+
+
+def test_each_problem_gets_its_own_warning_once(tmp_path, caplog, monkeypatch):
+    monkeypatch.setattr(logging.getLogger("rb_distributed"), "handlers", [caplog.handler])
+    monkeypatch.setattr(logging.getLogger("rb_distributed"), "propagate", False)
+    moves = {"passive": [[0.5, 0.5], [0, 1]], "active": "reset"}
+    group = rb.Group(
+        count=5, states=2, rewards=[1, 0], transitions=moves, candidates={"passive": [np.eye(2)]}
+    )
+    misfit = rb.Problem(budget=1, group=[group])
+    problems = {"fine": "restart", "pumps": misfit, "fans": misfit}
+    study = rb.study_regret(problems, learners="tsde", paths=3, horizon=30, engine="local", out=tmp_path)
+    assert [each.split(":")[0] for each in study.findings if "none allows" in each] == ["pumps", "fans"]
+    assert [each.split(": ")[1] for each in caplog.messages] == ["pumps", "fans"]
+
+
+def test_a_learner_that_fails_is_named_with_its_problem(tmp_path):
+    def lost(belief):
+        return np.full(belief.rewards.shape[::2], np.nan if belief.rewards.shape[-1] == 4 else 0.0)
+
+    options = {"paths": 2, "horizon": 5, "engine": "local", "out": tmp_path}
+    with pytest.raises(rb.InputError, match=r"finite.*under lost on circulant, with 5 arms and the seed 0"):
+        rb.study_regret(["restart", "circulant"], learners=["tsde", lost], arms=np.array([5, 7]), **options)

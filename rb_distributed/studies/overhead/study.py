@@ -21,7 +21,7 @@ from rb_distributed.studies.overhead import cost_model
 from rb_distributed.studies.overhead.report import write_overhead_report
 from rb_distributed.studies.shared.folder import VERSION
 from rb_distributed.studies.shared.outcome import Study
-from rb_distributed.studies.shared.sources import ProblemSource, source_of
+from rb_distributed.studies.shared.sources import ProblemSource, listed, source_of
 from rb_distributed.studies.shared.timings import (
     SHARDS,
     WEAR,
@@ -68,6 +68,7 @@ def study_overhead(
         raise InputError(f"latency_ms must be from 0 to 1,000,000, and cluster_size from 1 to {MAX_ACTORS:,}")
     if simulator is not None and problem is None:
         raise InputError("simulator: needs a problem, which names its states and gives the budget")
+    arms, actors = listed(arms), listed(actors)
     layouts = layouts_of(arms, actors) + [("ray", n, n) for n in arms if n <= MOST_ARMS_WITH_OWN_ACTOR]
     # Under one rule alone, the model could not tell the cost of stepping an arm from that of sampling it.
     other_rule = "local" if doubling == "global" else "global"

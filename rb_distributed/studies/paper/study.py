@@ -16,6 +16,7 @@ from rb_distributed.studies.regret.learners import methods_of
 from rb_distributed.studies.regret.study import studied
 from rb_distributed.studies.shared.outcome import Study
 from rb_distributed.studies.shared.paths import Contest
+from rb_distributed.studies.shared.sources import listed
 
 ARMS = (10, 20, 30, 40, 50, 60, 70, 80)
 HORIZON = 5000
@@ -41,7 +42,7 @@ def study_paper(
 ) -> Study:
     """Both environments, 10 to 80 arms and 5,000 steps, for RB-TSDE, QWI and any further `learners`."""
     folder = Path(out)
-    methods = methods_of(list(dict.fromkeys(["tsde", "qwi", *learners])), "global", "independent")
+    methods = methods_of(list(dict.fromkeys(["tsde", "qwi", *listed(learners)])), "global", "independent")
     contest = Contest({name: partial(environment, name) for name in PAPER_ENVIRONMENTS}, methods, HORIZON)
     arms = dict.fromkeys(PAPER_ENVIRONMENTS, ARMS)
     with studied(contest, arms, paths, seed, folder, engine, address, resume, progress):

@@ -36,6 +36,7 @@ from rb_distributed.studies.shared.sources import (
     ProblemSource,
     ProblemSources,
     by_name,
+    listed,
     simulator_identity,
     source_of,
 )
@@ -74,6 +75,7 @@ def study_regret(
     resume: keep the paths already in `out`. `paths` may then be larger than before.
     """
     folder = Path(out)
+    arms, learners = listed(arms), listed(learners)
     if problem == ALL:
         problem = [ALL]
     if isinstance(problem, Sequence | Mapping) and not isinstance(problem, str):

@@ -12,6 +12,7 @@ from rb_distributed.options import TransportName
 from rb_distributed.studies.scaling.report import DOUBLINGS, write_scaling_report
 from rb_distributed.studies.shared.folder import VERSION
 from rb_distributed.studies.shared.outcome import Study
+from rb_distributed.studies.shared.sources import listed
 from rb_distributed.studies.shared.timings import (
     WEAR,
     Setting,
@@ -36,6 +37,7 @@ def study_scaling(
 ) -> Study:
     """Time two doubling rules on the local engine and on `actors` actors. `resume` keeps what `out` holds."""
     folder = Path(out)
+    arms, actors = listed(arms), listed(actors)
     transport = transport_for(folder, transport, resume)
     grid = product(layouts_of(arms, actors), DOUBLINGS)
     settings = over(transport, (Setting(*layout, protocol, rule) for layout, rule in grid))

@@ -1,7 +1,7 @@
 """A study's folder: the journal from which it resumes, its settings and its findings."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -21,12 +21,21 @@ def read_ranking(out: Path) -> list[Row]:
     return read_table(path) if path.exists() else []
 
 
+def new_warnings(path: Mapping[str, Any], warned: set[str]) -> list[str]:
+    """One path speaks for its problem, which is then added to `warned`. The others would repeat it."""
+    warnings: list[str] = path.get("warnings", [])
+    if not warnings or path["key"][0] in warned:
+        return []
+    warned.add(path["key"][0])
+    return warnings
+
+
 def save_findings(out: Path, page: Page, answer: Answer) -> None:
-    """The page opens with them, and with the warnings of the first path that had any."""
-    warnings = (
-        path.get("warnings") for path in Journal(out / PATHS_JOURNAL).read() if isinstance(path, dict)
-    )
-    answer = answer._replace(cautions=[*answer.cautions, *next(filter(None, warnings), ())])
+    """The page opens with them, and with the paths' warnings."""
+    paths = (path for path in Journal(out / PATHS_JOURNAL).read() if isinstance(path, dict))
+    warned: set[str] = set()
+    warnings = [warning for path in paths for warning in new_warnings(path, warned)]
+    answer = answer._replace(cautions=[*answer.cautions, *warnings])
     write_findings(out, [*answer.sentences, *answer.cautions])
     page.answer = answer
 

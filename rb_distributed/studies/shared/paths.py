@@ -33,7 +33,7 @@ from rb_distributed.limits import MAX_PATHS, MAX_SEED
 from rb_distributed.problem.environments import Environment
 from rb_distributed.problem.model import Problem
 from rb_distributed.runs.analysis import exact_gains
-from rb_distributed.studies.shared.folder import PATHS_JOURNAL, Journal
+from rb_distributed.studies.shared.folder import PATHS_JOURNAL, Journal, new_warnings
 
 RANDOM_PLAY = "random play"  # in a contest, where it is the baseline and no learner of the user's
 _CURVE_POINTS = 50
@@ -105,13 +105,13 @@ class Contest:
     def play(self, key: PathKey) -> Played:
         plans = self.plans(key)
         rival = yardstick(next(iter(plans.values())))
-        with _naming(key, name_of(rival.method.learner)):
+        with self._naming(key, name_of(rival.method.learner)):
             rival_rewards = play_through(rival).rewards
         gain, optimal_gain = _long_run_gains(rival, rival_rewards)
         learners: dict[str, PathResult] = {}
         warnings: list[str] = []
         for name, plan in plans.items():
-            with _naming(key, name), playing(plan) as (coordinator, blocks):
+            with self._naming(key, name), playing(plan) as (coordinator, blocks):
                 rewards, triggers, digest = coordinator.advance(math.inf)
                 warnings = warnings or misfits(plan, partial(_counts, blocks))
             reward = float(rewards.sum())
@@ -128,16 +128,18 @@ class Contest:
             if name in self.networks:
                 learners[name]["links"] = asdict(coordinator.link_counts)
         tryout = try_out(rival.few_simulators()) if self.simulators else Tryout()
-        return {"key": key, "learners": learners, "warnings": [*tryout.warnings, *warnings]}
+        place = f"{key.problem}: " if len(self.problems) > 1 else ""
+        warnings = [place + warning for warning in (*tryout.warnings, *warnings)]
+        return {"key": key, "learners": learners, "warnings": warnings}
 
-
-@contextmanager
-def _naming(key: PathKey, player: str) -> Iterator[None]:
-    try:
-        yield
-    except RunError as error:
-        note = f"This was under {player}, with {key.arms:,} arms and the seed {key.seed}"
-        raise with_note(error, note) from error.__cause__
+    @contextmanager
+    def _naming(self, key: PathKey, player: str) -> Iterator[None]:
+        try:
+            yield
+        except (InputError, RunError) as error:
+            place = f" on {key.problem}" if len(self.problems) > 1 else ""
+            note = f"This was under {player}{place}, with {key.arms:,} arms and the seed {key.seed}"
+            raise with_note(error, note) from error.__cause__
 
 
 def _counts(blocks: Sequence[Block]) -> Array | None:
@@ -165,21 +167,21 @@ def play_paths(
     played = dict(_under_todays_names(contest, path) for path in saved)
     missing = [key for key in keys if key not in played]
     progress("Playing paths", len(keys) - len(missing), len(keys))
-    has_warned = any(map(_warn, saved))
+    warned: set[str] = set()
+    for path in saved:
+        _warn(path, warned)
     with journal.interruptible(), closing(_play(contest.play, missing, engine, progress)) as paths:
         for done, path in enumerate(paths, start=len(keys) - len(missing) + 1):
             journal.append(path)
-            has_warned = has_warned or _warn(path)
+            _warn(path, warned)
             played[PathKey(*path["key"])] = path["learners"]
             progress("Playing paths", done, len(keys))
     return {key: played[key] for key in keys}
 
 
-def _warn(path: Played) -> bool:
-    """Returns whether there was anything to say. One path speaks for all, as the others would repeat it."""
-    for warning in path.get("warnings", ()):
+def _warn(path: Played, warned: set[str]) -> None:
+    for warning in new_warnings(path, warned):
         log.warning("seed %d: %s", PathKey(*path["key"]).seed, warning)
-    return bool(path.get("warnings"))
 
 
 def _under_todays_names(contest: Contest, path: Played) -> tuple[PathKey, dict[str, PathResult]]:

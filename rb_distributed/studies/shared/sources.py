@@ -1,9 +1,9 @@
 """A study's problem, at any number of arms."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -58,6 +58,15 @@ def _name(problem: Problem | str | Path) -> str:
     return "problem" if isinstance(problem, Problem) else Path(problem).stem
 
 
+def listed(option: Any) -> list[Any]:
+    """The values to try. In Python, one may be given by itself, or several as an array."""
+    if option is None:
+        return []
+    if isinstance(option, np.ndarray | np.generic):
+        option = option.tolist()
+    return list(option) if isinstance(option, Iterable) and not isinstance(option, str) else [option]
+
+
 def by_name(problems: ProblemSources) -> dict[str, ProblemSource]:
     """Several problems, under the names that tables give them."""
     if not problems:
@@ -66,12 +75,12 @@ def by_name(problems: ProblemSources) -> dict[str, ProblemSource]:
         if not all(isinstance(name, str) and name for name in problems):
             raise InputError(f"problem: the names must be text, got {list(problems)!r:.60}")
         return dict(problems)
-    listed = [each for given in problems for each in (ENVIRONMENTS if given == ALL else [given])]
-    for each in listed:
-        if isinstance(each, str | Path) and listed.count(each) > 1:
+    spelled = [each for given in problems for each in (ENVIRONMENTS if given == ALL else [given])]
+    for each in spelled:
+        if isinstance(each, str | Path) and spelled.count(each) > 1:
             raise InputError(f"problem: {each} is given twice")
-    names = distinct_names([each if callable(each) else _name(each) for each in listed])
-    return dict(zip(names, listed, strict=True))
+    names = distinct_names([each if callable(each) else _name(each) for each in spelled])
+    return dict(zip(names, spelled, strict=True))
 
 
 def _with_budget(make: Environment, budget: int | None, arms: int, seed: int) -> Problem:

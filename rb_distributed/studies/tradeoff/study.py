@@ -40,7 +40,7 @@ from rb_distributed.studies.shared.paths import (
     play_paths,
 )
 from rb_distributed.studies.shared.rounds import COLUMNS, readings_of, speedup
-from rb_distributed.studies.shared.sources import ProblemSource, source_of
+from rb_distributed.studies.shared.sources import ProblemSource, listed, source_of
 from rb_distributed.studies.shared.timings import (
     SHARDS,
     Setting,
@@ -93,7 +93,7 @@ def study_tradeoff(
     with explained():
         Where(engine=engine, actors=actors)
         method = Method(seed=seed, learner=learner, prior=prior)
-    splits = sorted({1, *(checked_count(k) for k in shards if k <= count)})
+    splits = sorted({1, *(checked_count(k) for k in listed(shards) if k <= count)})
     layouts_of([count], [actors])
     own, own_identity = own_protocols(protocols)
     names = [*_built_in(folder, resume), *own]
