@@ -19,7 +19,11 @@ def table_of_groups(groups: Sequence[Any]) -> Table:
         [group.name, group.count, _states(group), _rewards(group), " and ".join(group.known) or "none"]
         for group in groups[:_GROUPS_SHOWN]
     ]
-    return Table("", rows, ["group", "arms", "states", "rewards", "known transitions"], length=len(groups))
+    header = ["group", "arms", "states", "rewards", "known transitions"]
+    if any(group.candidates for group in groups[:_GROUPS_SHOWN]):
+        header.append("candidates")
+        rows = [[*row, group.candidate_count] for row, group in zip(rows, groups, strict=False)]
+    return Table("", rows, header, length=len(groups))
 
 
 def problem_in_brief(problem: Any) -> str:

@@ -40,6 +40,13 @@ def test_reprs_and_tables_stay_short_and_keep_text_as_text(saved):
     assert result.plot()._repr_png_()[0].startswith(b"\x89PNG")
 
 
+def test_candidates_and_a_belief_show_in_brief(saved):
+    family = rb.Group(count=2, states=2, rewards=[0, 1], candidates={"passive": [[[1, 0], [0, 1]]] * 7})
+    header, row = map(str.split, str(family).splitlines())
+    assert (header[-1], row[-1]) == ("candidates", "7")
+    assert repr(saved[1].record.posterior(0, 20)) == "<Belief: 1 arm of 3 states at step 20>"
+
+
 def test_an_analysis_shows_each_groups_indices_under_its_states():
     analysis = rb.analyse(MACHINES)
     *_, header, lathes, presses = map(str.split, str(analysis).splitlines())

@@ -11,6 +11,7 @@ from rb_distributed.common.numerics.arrays import MISSING, Array, read_only
 from rb_distributed.common.numerics.compiled import kernel
 from rb_distributed.common.numerics.dirichlet import dirichlet
 from rb_distributed.common.numerics.streams import CUSTOM, PASSIVE_MODEL, branch, step_key, uniforms
+from rb_distributed.common.text import counted
 from rb_distributed.problem.arrays import Arms
 
 
@@ -75,6 +76,10 @@ class Belief:
     _which: Array
     _seed: int
     _mean_rewards: Array | None = field(default=None, kw_only=True)
+
+    def __repr__(self) -> str:
+        arms, _, states = self.rewards.shape
+        return f"<Belief: {counted(arms, 'arm')} of {counted(states, 'state')} at step {self.step:,}>"
 
     @property
     def counts(self) -> Array:

@@ -77,7 +77,7 @@ def families_of(arms: Arms, counts: Array) -> dict[int, Family]:
     return {g: Family(arms, g, counts) for g in np.unique(arms.group).tolist() if g in arms.candidates}
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, repr=False)
 class CandidateBelief(Belief):
     """To the Dirichlet posterior beneath it, an action with candidates is known, and is the first of them."""
 

@@ -25,7 +25,7 @@ from rb_distributed.problem.arrays import Arms
 _ACTING_DOUBLES = 2  # the bit that `any_doubles` reads for the active action
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, repr=False)
 class VisitBelief(Belief):
     """Its indices are tables by last reading and age, (k, S + 1, len(AGES))."""
 
