@@ -20,7 +20,7 @@ def named_object(option: str, place: str) -> object:
         raise InputError(f"{option}: must be module:name or file.py:name, got {place!r:.80}")
     is_file = source.endswith(".py")
     if is_file and not Path(source).is_file():
-        raise InputError(f"{option}: there is no file {source}")
+        raise InputError(f"{option}: there is no file {Path(source).absolute()}")
     try:
         module = _from_file(Path(source).resolve()) if is_file else _by_name(source)
     except (Exception, SystemExit) as error:

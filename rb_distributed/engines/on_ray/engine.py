@@ -245,7 +245,8 @@ class RayEngine(Generic[Side]):
         self._compiled.update((node, kernels) for node in compilers)
         calls = [_call(actor.handle, "rehearse", rehearsal) for actor in new]
         for done, (actor, call) in enumerate(zip(new, calls, strict=True)):
-            self._progress("Starting actors", done, len(new))
+            if not actor.rehearsed:  # otherwise it has run already, and only loads another learner
+                self._progress("Starting actors", done, len(new))
             self._wait([call], _START_SECONDS + 3 * len(new))
             actor.rehearsed.add(kernels)
 

@@ -370,7 +370,7 @@ def test_a_simulator_that_cannot_start_is_named(make, complaint):
         ({"learner": "oracle"}, "oracle needs the true model"),
         ({"simulator": None}, "transitions.passive: is missing.*or else a simulator"),
         ({"simulator": "Walk"}, "must be module:name or file.py:name"),
-        ({"simulator": "nowhere.py:make"}, "there is no file nowhere.py"),
+        ({"simulator": "nowhere.py:make"}, "there is no file /.*/nowhere.py"),
         ({"simulator": "nowhere:make"}, "nowhere cannot be imported: ModuleNotFoundError"),
         ({"simulator": "support.simulators:Run"}, "simulators.py has no 'Run'"),
     ],
