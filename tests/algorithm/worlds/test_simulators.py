@@ -97,7 +97,9 @@ def test_rewards_and_counts_are_the_simulators_and_the_oracle_plays_the_same_one
     seeds = [seed for page in learner for seed in page.seeds]
     assert len(set(seeds)) == len(seeds) > 20
     assert all(page.closed == 1 and len(page.threads) == 1 for page in diary.pages)
-    assert (result.simulator, result.random_reward, result.warnings) == ("Diary", None, [])
+    assert (result.simulator, result.random_reward) == ("Diary", None)
+    (warning,) = result.warnings  # a reset is a move too, and the group's prior allows none back
+    assert warning.startswith("group[1].prior.passive: rules out 1 move")
     assert run(problem, simulator=diary, learner="oracle").regret == 0
 
 
@@ -309,7 +311,7 @@ TO_THE_TOP = [[0, 0, 0, 1]] * 4
     ("group", "warned"),
     [
         ({"known": "active", "transitions": {"active": TO_THE_TOP}, "prior": {"passive": np.tri(4)}}, []),
-        ({"known": "active", "transitions": {"active": "frozen"}}, ["group[0].transitions.active"]),
+        ({"known": "active", "transitions": {"active": "reset"}}, ["group[0].transitions.active"]),
         ({"prior": "upper-triangular"}, ["group[0].prior.passive"]),
     ],
 )

@@ -15,7 +15,7 @@ import pytest
 from support import COMMAND, MACHINES, command
 
 pytestmark = pytest.mark.ray
-OUR_LINES = re.compile(r"(Reading|Starting|Compiling|Learning|Running|Writing|interrupted|error: |hint: ).*")
+OUR_LINES = re.compile(r"(Reading|Starting|Loading|Learning|Running|Writing|interrupted|error: |hint: ).*")
 
 
 def start(tmp_path, *arguments, wrapper=()):
