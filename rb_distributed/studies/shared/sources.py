@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from rb_distributed.problem.model import Problem
 
 ProblemSource = Problem | Environment | str | Path
 ProblemSources = Sequence[ProblemSource] | Mapping[str, ProblemSource]
+Value = TypeVar("Value")
 ALL = "all"  # the built-in environments
 
 
@@ -58,13 +59,12 @@ def _name(problem: Problem | str | Path) -> str:
     return "problem" if isinstance(problem, Problem) else Path(problem).stem
 
 
-def listed(option: Any) -> list[Any]:
+def listed(option: Sequence[Value]) -> list[Value]:
     """The values to try. In Python, one may be given by itself, or several as an array."""
-    if option is None:
+    given: Any = option.tolist() if isinstance(option, np.ndarray | np.generic) else option
+    if given is None:
         return []
-    if isinstance(option, np.ndarray | np.generic):
-        option = option.tolist()
-    return list(option) if isinstance(option, Iterable) and not isinstance(option, str) else [option]
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def by_name(problems: ProblemSources) -> dict[str, ProblemSource]:
