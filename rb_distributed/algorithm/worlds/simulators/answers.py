@@ -73,12 +73,12 @@ class Reader:
     def __init__(self, states: list[StateNames]) -> None:
         self._states = states
         self._numbers = [own.numbers for own in states]
-        self._sizes = np.array([len(own.names) if own.are_positions else 0 for own in states], np.uint16)
+        self._sizes = np.array([len(own.names) if own.are_positions else 0 for own in states], np.int16)
 
     def states(self, observations: list[Any]) -> Array:
-        with suppress(*_UNPACKABLE):  # all are numbers
-            states = _packed(observations, np.int16)
-            if (states.view(np.uint16) < self._sizes).all():
+        with suppress(*_UNPACKABLE):  # all are numbers below 256, which a bytearray takes fastest
+            states = np.frombuffer(bytearray(observations), np.uint8).astype(np.int16)
+            if (states < self._sizes).all():
                 return states
         with suppress(*_UNPACKABLE):  # all are spelled as usual
             return _packed(list(map(dict.get, self._numbers, observations)), np.int16)
