@@ -97,7 +97,7 @@ def refit() -> None:
         return partial(seconds, coordinator.refit_prior)
 
     fitting(100)()
-    times = alternate(3, large=fitting(100_000), small=fitting(25_000))
+    times = alternate(5, large=fitting(100_000), small=fitting(25_000))
     report_ratio("a refit of 100,000 arms / of 25,000", times["large"], times["small"], "s")
 
 

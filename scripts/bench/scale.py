@@ -43,9 +43,14 @@ def memory() -> None:
     for protocol in ("gather", "episode"):
         per_arm = (peak_memory(100_000, 40, "--protocol", protocol)[0] - fixed) / 100_000
         print(f"100,000 arms, {protocol}: {per_arm:,.0f} bytes per arm above that", flush=True)
-    options = "--doubling", "local", "--protocol", "episode"
-    short, long = ([peak_memory(100, horizon, *options)[0] / 2**20] for horizon in (10_000, 1_000_000))
-    report_ratio("memory at 1,000,000 steps / at 10,000", long, short, "MiB")
+
+
+def horizons() -> None:
+    def mebibytes(horizon: int) -> float:
+        return peak_memory(100, horizon, "--doubling", "local", "--protocol", "episode")[0] / 2**20
+
+    peaks = alternate(5, long=partial(mebibytes, 1_000_000), short=partial(mebibytes, 10_000))
+    report_ratio("memory at 1,000,000 steps / at 10,000", peaks["long"], peaks["short"], "MiB")
 
 
 def growth() -> None:
@@ -53,7 +58,7 @@ def growth() -> None:
         return 10 * rb.run(rb.environment("maintenance", arms), budget=arms // 50, horizon=100).loop_seconds
 
     with rb.ray_session("local"):
-        times = alternate(3, large=partial(milliseconds, 100_000), small=partial(milliseconds, 10_000))
+        times = alternate(5, large=partial(milliseconds, 100_000), small=partial(milliseconds, 10_000))
     report_ratio("time per step, 100,000 arms / 10,000", times["large"], times["small"], "ms")
 
 
@@ -105,4 +110,4 @@ def checkpoints() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(memory, growth, checkpoints, extremes, shards)
+    run_parts(memory, horizons, growth, checkpoints, extremes, shards)

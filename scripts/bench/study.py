@@ -15,5 +15,5 @@ if __name__ == "__main__":
     with rb.ray_session("local"):
         for engine in ("local", "ray"):  # loads the kernels, here and in the workers
             study(engine, paths=2)
-        times = alternate(2, local=lambda: study("local", 12), ray=lambda: study("ray", 12))
+        times = alternate(5, local=lambda: study("local", 12), ray=lambda: study("ray", 12))
     report_ratio("one process / Ray tasks", times["local"], times["ray"], "s")

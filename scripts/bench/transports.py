@@ -66,13 +66,16 @@ def echoes(count: int) -> Iterator[list[tuple[Callable, Callable]]]:
         child.kill()
 
 
-def one_actor_per_arm(arms: int, horizon: int) -> None:
-    plan = simulating(rb.environment("link-scheduling", arms), Method(), horizon, protocol_of("gather"))
-    with echoes(arms) as ends, open_engine(plan, Where(engine="ray", actors=arms)) as engine:
-        step = partial(step_ms, engine, plan, {})
-        times = alternate(5, ray=partial(step, "ray"), sockets=step, echo=partial(round_ms, ends))
-    report_ratio(f"{arms} arms on {arms} actors: Ray's calls / sockets", times["ray"], times["sockets"], "ms")
-    report_ratio("  sockets / a bare echo", times["sockets"], times["echo"], "ms")
+def one_actor_per_arm(arms: int, *horizons: int) -> None:
+    problem = rb.environment("link-scheduling", arms)
+    plans = [simulating(problem, Method(), horizon, protocol_of("gather")) for horizon in horizons]
+    with echoes(arms) as ends, open_engine(plans[0], Where(engine="ray", actors=arms)) as engine:
+        for plan in plans:
+            step = partial(step_ms, engine, plan, {})
+            times = alternate(5, ray=partial(step, "ray"), sockets=step, echo=partial(round_ms, ends))
+            name = f"{plan.horizon:,} steps of {arms} arms on {arms} actors: Ray's calls / sockets"
+            report_ratio(name, times["ray"], times["sockets"], "ms")
+            report_ratio("  sockets / a bare echo", times["sockets"], times["echo"], "ms")
 
 
 def readme() -> None:
@@ -80,7 +83,7 @@ def readme() -> None:
 
 
 def eighty() -> None:
-    one_actor_per_arm(80, 50)
+    one_actor_per_arm(80, 50, 300)
 
 
 def cores() -> None:
