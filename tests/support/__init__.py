@@ -13,6 +13,15 @@ import rb_distributed as rb
 
 ROOT = Path(__file__).parents[2]
 MACHINES = ROOT / "examples" / "machines.toml"
+DOSES = ROOT / "examples" / "doses.csv"
+DOSES_READING = {
+    "arm": "Patient",
+    "time": "Week",
+    "state": "Doses taken",
+    "bins": [3, 6],
+    "action": "Contact",
+    "active": "call",
+}
 SAMPLES = ROOT / "tests" / "samples"
 PROBLEMS = SAMPLES / "problems"
 TABLES = SAMPLES / "tables"

@@ -14,30 +14,22 @@ import pandas
 from playwright.sync_api import Page
 
 import rb_distributed as rb
+from tests.support import DOSES, DOSES_READING
 from tests.support.browser import browser, press, sign_in, upload
 from tests.support.clusters import free_port
 from tests.support.fleets import COSTS, Fleet, wear
 from tests.support.programmes import random_log, sites, unlike
 from tests.support.servers import serving
 
-ROOT = Path(__file__).parents[3]
 SCREENS = {"laptop": (1366, 768), "phone": (375, 740)}
 COLUMNS = {"arm": "arm", "time": "time", "state": "state"}
 
 
 def fit_reports(folder: Path) -> dict[str, Path]:
-    doses = {
-        "arm": "Patient",
-        "time": "Week",
-        "state": "Doses taken",
-        "bins": [3, 6],
-        "action": "Contact",
-        "active": "call",
-    }
     found = {
         "helps": rb.fit(
-            ROOT / "examples/doses.csv",
-            **doses,
+            DOSES,
+            **DOSES_READING,
             features=["Age", "Site"],
             rewards=[0, 0.5, 1],
             budget=8,

@@ -1,5 +1,5 @@
 import pytest
-from support import ROOT
+from support import DOSES, DOSES_READING
 from support.browser import CHROMIUM, browser
 from support.clusters import free_port
 from support.servers import serving
@@ -23,17 +23,8 @@ def test_the_pages_keep_text_as_text_load_nothing_and_fit_a_phone(tmp_path):
             decision = scheduler.decide(
                 {arm: (n + step) % 3 for n, arm in enumerate([*MARKUP, *range(20)])}, key=f"<i>{step}"
             )
-    columns = {
-        "arm": "Patient",
-        "time": "Week",
-        "state": "Doses taken",
-        "bins": [3],
-        "action": "Contact",
-        "active": ["call", MARKUP[1]],
-    }
-    report = rb.fit(
-        ROOT / "examples" / "doses.csv", **columns, rewards=[0, 1], budget=5, out=tmp_path / "fit"
-    ).report
+    reading = DOSES_READING | {"bins": [3], "active": ["call", MARKUP[1]]}
+    report = rb.fit(DOSES, **reading, rewards=[0, 1], budget=5, out=tmp_path / "fit").report
     port = free_port()
     asked = []
     with serving(tmp_path / "s.db", port, "--engine", "local"), browser() as tab:

@@ -11,7 +11,7 @@ import openpyxl
 import pandas
 import polars
 import pytest
-from support import ROOT, logs
+from support import DOSES, DOSES_READING, logs
 
 import rb_distributed as rb
 from rb_distributed.programme.fitting.evidence.estimates import (
@@ -21,20 +21,11 @@ from rb_distributed.programme.fitting.evidence.estimates import (
     transition_intervals,
 )
 
-DOSES = ROOT / "examples" / "doses.csv"
 HEADER, *ROWS = csv.reader(DOSES.read_text().splitlines())
-READING = {
-    "arm": "Patient",
-    "time": "Week",
-    "state": "Doses taken",
-    "bins": [3, 6],
-    "action": "Contact",
-    "active": "call",
-}
 
 
 def fit(log, out, **options):
-    return rb.fit(log, **{**READING, "rewards": [0, 0.5, 1], "budget": 0, "out": out, **options})
+    return rb.fit(log, **{**DOSES_READING, "rewards": [0, 0.5, 1], "budget": 0, "out": out, **options})
 
 
 def tally(action_first=False):

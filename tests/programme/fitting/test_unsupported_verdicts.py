@@ -8,7 +8,7 @@ import shutil
 import numpy as np
 import pandas
 import pytest
-from support import ROOT, SAMPLES, inspections, said
+from support import DOSES, DOSES_READING, SAMPLES, inspections, said
 from support.fleets import Fleet, on_action
 from support.inspections import Alike, Declining, Drifting, Lasting, Restored
 
@@ -150,15 +150,8 @@ def test_an_estimate_at_an_edge_lies_in_its_interval(tmp_path):
 )
 def test_the_set_up_commands_work_in_the_report_s_folder(tmp_path, cli, monkeypatch, name, is_copied):
     monkeypatch.chdir(tmp_path)
-    shutil.copy(ROOT / "examples" / "doses.csv", name)
-    columns = {
-        "arm": "Patient",
-        "time": "Week",
-        "state": "Doses taken",
-        "action": "Contact",
-        "active": "call",
-    }
-    found = rb.fit(name, **columns, bins=[3, 6], rewards=[0, 0.5, 1], budget=8, out="reports/first")
+    shutil.copy(DOSES, name)
+    found = rb.fit(name, **DOSES_READING, rewards=[0, 0.5, 1], budget=8, out="reports/first")
     page = html.unescape(found.report.read_text())
     assert ("under the name history.csv" in page) == is_copied
     if is_copied:
