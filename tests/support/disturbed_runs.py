@@ -4,6 +4,7 @@ import json
 import random
 import time
 from contextlib import suppress
+from typing import Self
 
 import psutil
 
@@ -37,6 +38,14 @@ class DisturbedRun:
             4,
         ]
         self.driver = cluster.run(*self.arguments, "--horizon", _ENDLESS)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        """After a failure, the endless run would hold the CPUs that the next test needs."""
+        if self.driver.poll() is None:
+            kill_tree(self.driver)
 
     def wait_for_progress(self) -> None:
         """Until a new checkpoint shows that the run is going again, and then for a random moment."""

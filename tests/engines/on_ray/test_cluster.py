@@ -139,22 +139,22 @@ def test_no_actor_is_sent_to_a_node_that_is_shutting_down(cluster, tmp_path):
     ],
 )
 def test_faults_change_nothing(cluster, protocol, transport, faults):
-    run = DisturbedRun(cluster, 0, *JOB, "--transport", transport, "--protocol", protocol)
-    for fault in faults:
-        run.wait_for_progress()
-        getattr(run, fault)()
-    summary = run.summary()
+    with DisturbedRun(cluster, 0, *JOB, "--transport", transport, "--protocol", protocol) as run:
+        for fault in faults:
+            run.wait_for_progress()
+            getattr(run, fault)()
+        summary = run.summary()
     assert run.recoveries
     assert summary["transport"] == transport
     assert (summary["decisions_digest"], summary["reward"]) == undisturbed(summary["horizon"])
 
 
 def test_faults_change_nothing_for_simulators(cluster):
-    run = DisturbedRun(cluster, 0, DESKS.with_suffix(".toml"), "--simulator", f"{DESKS}:Desk")
-    for fault in (run.arm, run.driver_then_resume, run.node):
-        run.wait_for_progress()
-        fault()
-    summary = run.summary()
+    with DisturbedRun(cluster, 0, DESKS.with_suffix(".toml"), "--simulator", f"{DESKS}:Desk") as run:
+        for fault in (run.arm, run.driver_then_resume, run.node):
+            run.wait_for_progress()
+            fault()
+        summary = run.summary()
     assert run.recoveries
     assert (summary["decisions_digest"], summary["reward"]) == desks_undisturbed(summary["horizon"])
 
