@@ -25,7 +25,7 @@ def history(share_acted, gaps=(1,)):
         week, on = 0, arm % 2
         while week < 8:
             acted = int(random.random() < share_acted)
-            rows.append((arm, np.datetime64("2025-01-06") + 7 * week, on, acted))
+            rows.append((arm, np.datetime64("2025-01-06") + np.timedelta64(week, "W"), on, acted))
             week += random.choice(gaps)
             on = int(random.random() < 0.9 * max(on, acted))
     return {"history": pandas.DataFrame(rows, columns=["arm", "time", "state", "action"]), "period": 7}

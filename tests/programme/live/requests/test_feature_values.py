@@ -17,7 +17,7 @@ def test_dates_durations_and_decimals_are_numbers():
     tens = day, date(1970, 1, 11), np.datetime64(day, "ns"), pandas.Timestamp(day), f"{day}T02:00+02:00"
     tens += timedelta(10), np.timedelta64(240, "h"), Decimal("10.0")
     assert set(map(as_value, tens)) == {10.0}
-    assert set(map(as_value, [pandas.NaT, np.datetime64("NaT"), Decimal("NaN"), pandas.NA])) == {None}
+    assert set(map(as_value, [pandas.NaT, np.datetime64("NaT", "D"), Decimal("NaN"), pandas.NA])) == {None}
 
 
 def test_no_single_value_refuses_a_week(tmp_path):
