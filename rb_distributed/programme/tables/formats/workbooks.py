@@ -58,7 +58,7 @@ def _read_first(path: Path, workbook: CalamineWorkbook, archive: zipfile.ZipFile
     for name in [*visible, *hidden]:
         if table and name in hidden:
             break
-        sheet = workbook.get_sheet_by_name(name)
+        sheet = workbook.get_sheet_by_name(name, load_merged_cells=True)
         top = top_rows(sheet)
         if header_among(top, wanted) is None:
             tops += top
@@ -87,7 +87,7 @@ def _read_named(path: Path, workbook: CalamineWorkbook, archive: zipfile.ZipFile
         raise error(f"{path}: has no sheet {some(absent)}, only {some(workbook.sheet_names)}")
     tables = {}
     for name in names:
-        sheet = workbook.get_sheet_by_name(name)
+        sheet = workbook.get_sheet_by_name(name, load_merged_cells=True)
         tables[name] = read_sheet(f"{path}: sheet {name!r}", sheet, read_markup(archive, name), wanted)
     if len(tables) == 1 or not wanted.required:
         return tables[names[0]]
