@@ -1,0 +1,31 @@
+"""A local run on arms of many states, with a BLAS thread for each core against one thread."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from functools import partial
+
+from scripts.bench.measuring import alternate, report_ratio
+
+RUN = "run --env deadline --arms 20 --doubling none --learner optimistic --prior pooled --engine local --json"
+
+
+def run_seconds(threads: int, digests: set[str]) -> float:
+    line = [sys.executable, "-m", "rb_distributed", *RUN.split()]
+    variables = os.environ | {"OPENBLAS_NUM_THREADS": str(threads)}
+    started = time.perf_counter()
+    done = subprocess.run(line, env=variables, capture_output=True, check=True)
+    taken = time.perf_counter() - started
+    digests.add(json.loads(done.stdout)["decisions_digest"])
+    assert len(digests) == 1, "the number of threads changed the decisions"
+    return taken
+
+
+if __name__ == "__main__":
+    cores = len(os.sched_getaffinity(0))
+    run = partial(run_seconds, digests=set())
+    run(1)  # compiles the kernels
+    times = alternate(5, all=partial(run, cores), one=partial(run, 1))
+    report_ratio(f"{cores} threads / one", times["all"], times["one"], "s")
