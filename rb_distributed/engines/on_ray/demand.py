@@ -23,6 +23,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from rb_distributed.common.progress import Progress
 from rb_distributed.engines.on_ray import nodes
+from rb_distributed.engines.recovery import MOST_FAILURES_IN_A_ROW, ActorLostError
 
 WAITING = "Waiting for the cluster to add nodes"
 _FIXED_CLUSTER_SECONDS = 8  # for a worker that is just starting, or memory that a run is giving back
@@ -69,6 +70,21 @@ def await_nodes(demand: Demand, progress: Progress, least_patience: float = 0) -
     deadline = time.monotonic() + _FIXED_CLUSTER_SECONDS
     while room and not _supply(demand)[1] and time.monotonic() < deadline:  # until Ray has seen that
         time.sleep(0.1)
+
+
+def await_checked_workers(progress: Progress, most: int | None = None) -> list[nodes.Node]:
+    """At least one worker, and each has this package. Ray lists a dead node for a while, so look again."""
+    failures = 0
+    while True:
+        await_nodes(Demand(cpus=1), progress)
+        workers = nodes.worker_nodes()[:most]
+        try:
+            nodes.check_package(workers)
+            return workers
+        except ActorLostError:
+            failures += 1
+            if failures == MOST_FAILURES_IN_A_ROW:
+                raise
 
 
 def _bundles(demand: Demand) -> list[dict[str, float]]:

@@ -18,7 +18,7 @@ from rb_distributed.common.progress import Progress
 from rb_distributed.engines.engine import TRYING_OUT
 from rb_distributed.engines.on_ray import nodes
 from rb_distributed.engines.on_ray.caller import Caller, explain, reporting
-from rb_distributed.engines.on_ray.demand import Demand, await_nodes
+from rb_distributed.engines.on_ray.demand import await_checked_workers
 from rb_distributed.engines.on_ray.parcels import Parcel
 from rb_distributed.errors import RunError
 
@@ -39,12 +39,10 @@ def try_out_on_a_worker(plan: Plan[Coordinator], progress: Progress, private: bo
     """Not in the driver, which may lack what a simulator needs, such as a licence or the memory."""
     if not plan.simulators:
         return Tryout()
-    if not private:
-        await_nodes(Demand(cpus=1), progress)
-        nodes.check_package(nodes.worker_nodes()[:1])
+    workers = nodes.worker_nodes() if private else await_checked_workers(progress, most=1)
     progress(TRYING_OUT, 0, 0)
     caller = Caller()
-    task: Any = _trying_out.options(scheduling_strategy=nodes.worker_nodes()[0].affinity)
+    task: Any = _trying_out.options(scheduling_strategy=workers[0].affinity)
     seconds = silence_allowed(plan.simulators) + _START_SECONDS
     call = task.remote(caller, Parcel(plan.few_simulators()))
     try:

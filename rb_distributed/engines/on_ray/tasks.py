@@ -14,7 +14,7 @@ from rb_distributed.common.progress import Progress
 from rb_distributed.engines.layout import ACTOR_BYTES
 from rb_distributed.engines.on_ray import nodes
 from rb_distributed.engines.on_ray.caller import LOOK_SECONDS, Caller, explain, reporting
-from rb_distributed.engines.on_ray.demand import Demand, await_nodes
+from rb_distributed.engines.on_ray.demand import Demand, await_checked_workers, await_nodes
 from rb_distributed.engines.on_ray.parcels import Parcel
 from rb_distributed.engines.on_ray.start import is_private
 
@@ -37,8 +37,7 @@ def spread(work: Callable[[Item], Answer], items: Sequence[Item], progress: Prog
 
     Ray repeats a task whose worker died.
     """
-    await_nodes(Demand(cpus=1), progress)  # from then on the waiting tasks are the demand
-    nodes.check_package(nodes.worker_nodes())
+    await_checked_workers(progress)  # from then on the waiting tasks are the demand
     waiting = iter(items)
     caller = Caller()
     shared_work = ray.put(Parcel(work))

@@ -2,6 +2,7 @@
 
 import json
 import socket
+import subprocess
 import sys
 
 import pytest
@@ -128,6 +129,37 @@ def test_no_actor_is_sent_to_a_node_that_is_shutting_down(cluster, tmp_path):
     assert list(summary["nodes"].values()) == [2]
     assert not summary["resilience"]["failures"]
     assert (summary["decisions_digest"], summary["reward"]) == undisturbed(20)
+
+
+AFTER_A_DEATH = """
+import runpy, sys
+import rb_distributed as rb
+from rb_distributed.engines.on_ray import nodes
+
+desks, out = sys.argv[1:]
+with rb.ray_session():
+    print(nodes.workers()[0].address, flush=True)
+    input()
+    {job}
+    print(len(nodes.workers()))
+"""
+JOBS_AFTER_A_DEATH = {
+    "simulator": "rb.run(desks + '.toml', simulator=runpy.run_path(desks + '.py')['Desk'], horizon=5)",
+    "study": "rb.study_regret('maintenance', arms=[4], paths=2, horizon=5, out=out)",
+}
+
+
+@pytest.mark.parametrize("job", JOBS_AFTER_A_DEATH)
+def test_a_node_that_has_just_died_is_passed_over_at_the_start(cluster, tmp_path, job):
+    code = AFTER_A_DEATH.format(job=JOBS_AFTER_A_DEATH[job])
+    line = [sys.executable, "-c", code, DESKS.with_suffix(""), tmp_path]
+    program = cluster.launch(line, variables={"RAY_ADDRESS": cluster.address}, stdin=subprocess.PIPE)
+    node = cluster.hosts.index(program.stdout.readline().strip())
+    kill_tree(cluster.nodes[node])
+    out, errors = program.communicate("\n", timeout=300)
+    cluster.start_node(node)
+    assert program.returncode == 0, errors
+    assert out.splitlines()[-1] == "1"
 
 
 @pytest.mark.parametrize(
