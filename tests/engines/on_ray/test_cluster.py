@@ -132,7 +132,7 @@ def test_no_actor_is_sent_to_a_node_that_is_shutting_down(cluster, tmp_path):
 
 
 AFTER_A_DEATH = """
-import runpy, sys
+import sys
 import rb_distributed as rb
 from rb_distributed.engines.on_ray import nodes
 
@@ -144,7 +144,7 @@ with rb.ray_session():
     print(len(nodes.workers()))
 """
 JOBS_AFTER_A_DEATH = {
-    "simulator": "rb.run(desks + '.toml', simulator=runpy.run_path(desks + '.py')['Desk'], horizon=5)",
+    "simulator": "rb.run(desks + '.toml', simulator=desks + '.py:Desk', horizon=5)",
     "study": "rb.study_regret('maintenance', arms=[4], paths=2, horizon=5, out=out)",
 }
 
