@@ -1,4 +1,4 @@
-"""`rb-distributed init`, `decide` and `serve`."""
+"""`rb-distributed init` and `decide`."""
 
 import csv
 import sys
@@ -15,7 +15,6 @@ from rb_distributed.cli.console import (
     print_json,
     print_table,
     printable,
-    progress_in_lines,
     say,
     warn,
     warn_briefly,
@@ -121,34 +120,6 @@ def decide(
     else:
         _print_list(decision)
         warn_briefly(decision.warnings, "--json has them all")
-
-
-def serve(
-    store: flags.Store,
-    host: Annotated[
-        str, Option(help="The address to listen on. Any but loopback needs a secret in RB_DISTRIBUTED_TOKEN.")
-    ] = "127.0.0.1",
-    port: Annotated[int, Option(help="The port to listen on. 0 takes a free one.")] = 8000,
-    max_body_mib: Annotated[int, Option(help="The largest request or upload that is accepted, in MiB.")] = 16,
-    engine: flags.Engine = "ray",
-    actors: flags.Actors = "auto",
-    transport: flags.Transport = "auto",
-    address: flags.Address = None,
-    timeout: flags.Timeout = 60.0,
-) -> None:
-    """Serve a store to browsers and over HTTP."""
-    rb.serve(
-        store,
-        host=host,
-        port=port,
-        max_body_mib=max_body_mib,
-        engine=engine,
-        actors=actors,
-        transport=transport,
-        address=address,
-        timeout=timeout,
-        progress=progress_in_lines(),
-    )
 
 
 def _print_list(decision: "rb.Decision") -> None:

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from rb_distributed.cli import fit, index, live, run, store, study
+from rb_distributed.cli import fit, index, live, run, serve, store, study
 from rb_distributed.cli.console import say, show_warnings
 from rb_distributed.errors import InputError, RunError
 from rb_distributed.version import __version__
@@ -23,7 +23,7 @@ app.add_typer(study.app, name="study")
 app.command()(fit.fit)
 app.command()(live.init)
 app.command()(live.decide)
-app.command()(live.serve)
+app.command()(serve.serve)
 app.add_typer(store.app, name="store")
 
 
