@@ -45,7 +45,7 @@ def flags(name, command):
 
 
 def routes():
-    schema = make_app(None, None, 1).openapi()
+    schema = make_app(None, "token", 1).openapi()
     yield from (f"{method.upper()} {path}" for path, methods in schema["paths"].items() for method in methods)
     yield from (
         f"DecisionRequest.{field}"

@@ -9,6 +9,7 @@ services:
     read_only: true
     shm_size: 1gb
     environment:
+      # A token that the server made would change at each restart, and stand in the container's log.
       RB_DISTRIBUTED_TOKEN: ${RB_DISTRIBUTED_TOKEN:?set it to a long random secret}
     command: rb-distributed serve /data/store.db --host 0.0.0.0 --port 8000
     ports: ["127.0.0.1:8000:8000"]

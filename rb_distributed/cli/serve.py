@@ -11,9 +11,7 @@ from rb_distributed.cli.console import progress_in_lines
 
 def serve(
     store: flags.Store,
-    host: Annotated[
-        str, Option(help="The address to listen on. Any but loopback needs a secret in RB_DISTRIBUTED_TOKEN.")
-    ] = "127.0.0.1",
+    host: Annotated[str, Option(help="The address to listen on.")] = "127.0.0.1",
     port: Annotated[int, Option(help="The port to listen on. 0 takes a free one.")] = 8000,
     max_body_mib: Annotated[int, Option(help="The largest request or upload that is accepted, in MiB.")] = 16,
     engine: flags.Engine = "ray",
@@ -22,7 +20,10 @@ def serve(
     address: flags.Address = None,
     timeout: flags.Timeout = 60.0,
 ) -> None:
-    """Serve a store to browsers and over HTTP."""
+    """Serve a store to browsers and over HTTP.
+
+    Clients need the token in RB_DISTRIBUTED_TOKEN. If that is not set, one is made, and shown in a link.
+    """
     rb.serve(
         store,
         host=host,

@@ -11,9 +11,8 @@ from pathlib import Path
 
 import rb_distributed as rb
 from tests.support.clusters import free_port
-from tests.support.servers import client, serving
+from tests.support.servers import TOKEN, client, serving
 
-TOKEN = "secret"
 # No schema knows a store's states, arms and rules, so a request that fits the schema may still get 422.
 CONFIG = """
 [checks.positive_data_acceptance]
@@ -30,12 +29,9 @@ def check(folder: Path, arguments: list[str]) -> int:
     rb.Scheduler.create(store, rb.Problem(budget=1, group=[rb.Group(states=2, rewards=[0, 1])]))
     (folder / "schemathesis.toml").write_text(CONFIG)
     port = free_port()
-    environment = os.environ | {"RB_DISTRIBUTED_TOKEN": TOKEN}
-    with serving(store, port, "--engine", "local", env=environment), client(port) as http:
+    with serving(store, port, "--engine", "local"), client(port) as http:
         first = {"states": {"0": 0, "a": 1}}
-        http.post(
-            "/v1/decisions", json=first, headers={"Authorization": f"Bearer {TOKEN}"}
-        ).raise_for_status()
+        http.post("/v1/decisions", json=first).raise_for_status()
         line = [
             Path(sys.executable).with_name("schemathesis"),
             "run",

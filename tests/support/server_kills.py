@@ -1,6 +1,5 @@
 """`kill -9` of the server under clients that retry."""
 
-import os
 import random
 import threading
 import time
@@ -71,7 +70,7 @@ def kill_servers(folder: Path, kills: int, engine: str) -> ServerKills:
     stop = threading.Event()
     answered = []
     rb.Scheduler.create(store, PROBLEM, prior="pooled")
-    options = {"env": os.environ | {"TMPDIR": str(folder)}}  # a killed server cannot remove Ray's folder
+    options = {"TMPDIR": str(folder)}  # a killed server cannot remove Ray's folder
     with ThreadPoolExecutor(CLIENTS) as pool:
         clients = [pool.submit(keep_asking, port, name, stop, answered) for name in range(CLIENTS)]
         try:

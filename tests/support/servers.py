@@ -1,5 +1,6 @@
 """`rb-distributed serve` on loopback, for checks, benchmarks and tests."""
 
+import os
 import socket
 import subprocess
 import sys
@@ -15,6 +16,9 @@ from rb_distributed.programme.http.guard import DrainingServer
 from rb_distributed.programme.http.routes import make_app
 
 from .clusters import kill_tree, wait_until
+
+TOKEN = "a-long-secret"
+BEARER = {"Authorization": f"Bearer {TOKEN}"}
 
 
 def is_up(port: int) -> bool:
@@ -48,16 +52,22 @@ def running(line: list[Any], port: int, **options: Any) -> Iterator[subprocess.P
                 raise
 
 
-def serving(store: Any, port: int, *arguments: Any, **options: Any) -> Any:
-    return running(["-m", "rb_distributed", "serve", store, "--port", port, *arguments], port, **options)
+def serving(store: Any, port: int, *arguments: Any, token: str = TOKEN, **variables: str) -> Any:
+    line = ["-m", "rb_distributed", "serve", store, "--port", port, *arguments]
+    return running(line, port, env=os.environ | {"RB_DISTRIBUTED_TOKEN": token} | variables)
 
 
-def client(port: int, **options: Any) -> httpx.Client:
-    return httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=120, trust_env=False, **options)
+def link_shown_by(server: subprocess.Popen) -> str:
+    return next(line.strip() for line in server.stderr if "#token=" in line)
+
+
+def client(port: int, headers: dict[str, str] = BEARER, **options: Any) -> httpx.Client:
+    url = f"http://127.0.0.1:{port}"
+    return httpx.Client(base_url=url, headers=headers, timeout=120, trust_env=False, **options)
 
 
 @contextmanager
-def served(scheduler: Any, token: str | None = None) -> Iterator[tuple[httpx.Client, DrainingServer]]:
+def served(scheduler: Any, token: str = TOKEN) -> Iterator[tuple[httpx.Client, DrainingServer]]:
     """In a thread of this process."""
     running = DrainingServer(uvicorn.Config(make_app(scheduler, token, 2**20), log_level="critical"))
     with socket.create_server(("127.0.0.1", 0)) as listener, client(listener.getsockname()[1]) as http:

@@ -16,6 +16,23 @@ FORM_PATHS = SIGN_IN, "/sign-out", "/preview", "/list", "/undo"
 SESSION_SECONDS = 12 * 3600
 _MOST_SESSIONS = 1000
 _HEADERS = {"Cache-Control": "no-store", "X-Frame-Options": "DENY", "Referrer-Policy": "same-origin"}
+SIGN_IN_BY_LINK = """<script>
+function signInByLink() {
+  const token = new URLSearchParams(location.hash.slice(1)).get("token");
+  if (!token) return;
+  history.replaceState(null, "", location.pathname);  // out of the address bar
+  document.forms[0].elements.token.value = token;
+  document.forms[0].submit();
+}
+addEventListener("load", signInByLink);
+addEventListener("hashchange", signInByLink);  // the link was pasted into this very page
+</script>
+"""
+
+
+def sign_in_link(server: str, token: str) -> str:
+    """A browser never sends what follows the #, so the token reaches no access log and no Referer."""
+    return f"{server}{SIGN_IN}#token={token}"
 
 
 def is_for_pages(request: HTTPConnection) -> bool:
@@ -31,8 +48,9 @@ def wants_a_page(request: HTTPConnection) -> bool:
     )
 
 
-def shown(request: HTTPConnection, page: Page, status: int = 200) -> Response:
-    return HTMLResponse(page.html(_root(request)).encode(errors="replace"), status, _HEADERS)
+def shown(request: HTTPConnection, page: Page, status: int = 200, script: str = "") -> Response:
+    html = page.html(_root(request)).replace("</main>", f"{script}</main>")
+    return HTMLResponse(html.encode(errors="replace"), status, _HEADERS)
 
 
 def on_to(request: HTTPConnection, address: str) -> Response:

@@ -4,7 +4,6 @@ import asyncio
 import hmac
 import socket
 from contextlib import suppress
-from urllib.parse import urlsplit
 
 import uvicorn
 from starlette.exceptions import HTTPException
@@ -12,7 +11,6 @@ from starlette.requests import HTTPConnection
 from starlette.responses import JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from rb_distributed.common.machine import is_loopback
 from rb_distributed.programme.http.browsers import (
     SIGN_IN,
     Sessions,
@@ -25,19 +23,11 @@ from rb_distributed.programme.http.browsers import (
 OPEN_PATH = "/health"
 STALL_SECONDS = 30.0  # a client that is silent for longer must not keep the server from stopping
 _SIGN_IN_BYTES = 2**13
-_PROXY_HEADERS = "forwarded", "x-forwarded-", "x-original-", "x-real-ip", "x-envoy-", "via"
-_NEEDS_A_TOKEN = (
-    "this request seems to come through a proxy, by its headers or by HTTP/1.0, and so needs a token; start "
-    "the server with RB_DISTRIBUTED_TOKEN set"
-)
-_FROM_ELSEWHERE = (
-    "a form of another site may not be sent here; if it is this server's own, have the proxy in front pass "
-    "on the Host header or set X-Forwarded-For"
-)
+_FROM_ELSEWHERE = "a form may be sent only from this server's own pages, at the address where you signed in"
 
 
 class Guard:
-    def __init__(self, app: ASGIApp, token: str | None, max_body_bytes: int, sessions: Sessions) -> None:
+    def __init__(self, app: ASGIApp, token: str, max_body_bytes: int, sessions: Sessions) -> None:
         self.app = app
         self.token = token
         self.max_body_bytes = max_body_bytes
@@ -66,31 +56,22 @@ class Guard:
         await self.app(scope, counting, send)
 
     def _refusal(self, request: HTTPConnection, limit: int) -> HTTPException | None:
-        headers = request.headers
-        if self.token is None:
-            # Without a token, a web page could otherwise reach this port through a name of its own.
-            if not is_loopback(_host_name(headers.get("host", ""))):
-                return HTTPException(403, "without a token, the Host header must name loopback")
-            if "origin" in headers and not is_loopback(_host_name(headers["origin"].partition("//")[2])):
-                return HTTPException(403, "without a token, no page from elsewhere may send requests")
-            if _is_forwarded(request) and request.scope["path"] != OPEN_PATH:
-                return HTTPException(403, _NEEDS_A_TOKEN)
-        elif not self._may_enter(request, self.token):
+        if not self._may_enter(request):
             return HTTPException(401, "the bearer token is missing or wrong", {"WWW-Authenticate": "Bearer"})
         is_form = is_for_pages(request) and request.scope["method"] not in ("GET", "HEAD")
         if is_form and self._is_from_elsewhere(request):
             return HTTPException(403, _FROM_ELSEWHERE)
-        length = headers.get("content-length", "")
+        length = request.headers.get("content-length", "")
         return _too_large(limit) if length.isdecimal() and int(length) > limit else None
 
-    def _may_enter(self, request: HTTPConnection, token: str) -> bool:
+    def _may_enter(self, request: HTTPConnection) -> bool:
         """A sign-in opens the pages alone."""
         if request.scope["path"] in (OPEN_PATH, SIGN_IN) or (
             is_for_pages(request) and self.sessions.of(request)
         ):
             return True
         scheme, _, offered = request.headers.get("authorization", "").encode("latin-1").partition(b" ")
-        return is_the_token(offered.lstrip(b" "), token) and scheme.lower() == b"bearer"
+        return is_the_token(offered.lstrip(b" "), self.token) and scheme.lower() == b"bearer"
 
     def _is_from_elsewhere(self, request: HTTPConnection) -> bool:
         """SameSite alone would trust the host's other ports. Only a browser sends either header."""
@@ -100,9 +81,9 @@ class Guard:
         origin = headers.get("origin")
         if origin is None or origin.partition("//")[2] == headers.get("host"):
             return False
-        if origin == "null" or not _is_forwarded(request):
+        if origin == "null":
             return True
-        # The proxy hides our own address. It is that of the page in which the token was typed.
+        # A proxy may hide our own address. It is that of the page which sent the token.
         session = self.sessions.of(request)
         return request.scope["path"] != SIGN_IN and (session is None or session.origin != origin)
 
@@ -115,12 +96,6 @@ def is_the_token(offered: bytes, token: str) -> bool:
     return bool(sum(hmac.compare_digest(offered, spelling) for spelling in spellings))
 
 
-def _is_forwarded(request: HTTPConnection) -> bool:
-    """Left as it comes, nginx adds no header. It shows only by speaking HTTP/1.0, which few clients do."""
-    is_marked = any(name.startswith(_PROXY_HEADERS) for name in request.headers)
-    return is_marked or request.scope["http_version"] == "1.0"
-
-
 def _too_large(limit: int) -> HTTPException:
     return HTTPException(413, f"the body is past the limit of {limit:,} bytes")
 
@@ -131,13 +106,6 @@ def _response(request: HTTPConnection, refusal: HTTPException) -> Response:
     if refusal.status_code == 401:
         return on_to(request, SIGN_IN)
     return refusal_page(request, refusal.status_code, refusal.detail)
-
-
-def _host_name(header: str) -> str:
-    try:
-        return urlsplit(f"//{header}").hostname or ""
-    except ValueError:
-        return ""
 
 
 class DrainingServer(uvicorn.Server):

@@ -111,10 +111,9 @@ class HeadAsGet:
         await self.app(scope, receive, send)
 
 
-def make_app(scheduler: Scheduler, token: str | None, max_body_bytes: int) -> FastAPI:
+def make_app(scheduler: Scheduler, token: str, max_body_bytes: int) -> FastAPI:
     # FastAPI's documentation pages load scripts from elsewhere, so only /openapi.json is served.
     app = DescribedApp(title="rb-distributed", version=__version__, openapi_url=None)
-    app.has_token = token is not None
     routine = Routine(scheduler)
     sessions = Sessions()
     app.include_router(form_routes(routine, token, sessions))
@@ -196,7 +195,7 @@ def make_app(scheduler: Scheduler, token: str | None, max_body_bytes: int) -> Fa
     def page(request: Request, arm: str | None = None) -> Response:
         with _found(ArmInputError):
             status = routine.page(arm, add_routine)
-        status.menu += [Form("/sign-out", "Sign out")] if token else []
+        status.menu.append(Form("/sign-out", "Sign out"))
         return shown(request, status)
 
     @app.get("/v1/status")

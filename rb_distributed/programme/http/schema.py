@@ -14,7 +14,6 @@ _ERROR = {
 }
 _MEANINGS = {
     401: "The bearer token is missing or wrong.",
-    403: "The Host or the Origin is beyond loopback, or the request came through a proxy.",
     404: "There is no such arm or step.",
     408: "The body stopped arriving.",
     409: "The key was used for another request, or the step is not the last.",
@@ -25,28 +24,23 @@ _MEANINGS = {
 
 
 class DescribedApp(FastAPI):
-    has_token = False
-
     def openapi(self) -> dict[str, Any]:
         if self.openapi_schema is None:
-            self.openapi_schema = _completed(super().openapi(), self.has_token)
+            self.openapi_schema = _completed(super().openapi())
         return self.openapi_schema
 
 
-def _completed(schema: dict[str, Any], has_token: bool) -> dict[str, Any]:
+def _completed(schema: dict[str, Any]) -> dict[str, Any]:
     components = schema["components"]
     for unused in ("HTTPValidationError", "ValidationError"):
         components["schemas"].pop(unused, None)
     components["schemas"]["Error"] = _ERROR
-    if has_token:
-        components["securitySchemes"] = {"HTTPBearer": {"type": "http", "scheme": "bearer"}}
+    components["securitySchemes"] = {"HTTPBearer": {"type": "http", "scheme": "bearer"}}
     content = {"application/json": {"schema": {"$ref": "#/components/schemas/Error"}}}
     for path, operations in schema["paths"].items():
         for method, operation in operations.items():
             codes = _route_errors(method, operation)
-            if not has_token:
-                codes.append(403)
-            elif path != OPEN_PATH:
+            if path != OPEN_PATH:
                 codes.append(401)
                 operation["security"] = [{"HTTPBearer": []}]
             for code in sorted(codes):

@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import secrets
 import signal
 import socket
 import sys
@@ -9,7 +10,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from rb_distributed.common.machine import is_loopback
 from rb_distributed.common.progress import Progress, silent
 from rb_distributed.common.signals import stop_signals
 from rb_distributed.errors import InputError, RunError
@@ -17,6 +17,13 @@ from rb_distributed.options import EngineName, TransportName
 from rb_distributed.programme.live.scheduler import Scheduler
 
 TOKEN_VARIABLE = "RB_DISTRIBUTED_TOKEN"
+_FROM_THIS_MACHINE = {"": "127.0.0.1", "0.0.0.0": "127.0.0.1", "::": "::1"}  # for a server on all addresses
+_INVITATION = """To sign in, open this link:
+
+    {link}
+
+Programs send its token as `Authorization: Bearer TOKEN`. It is new at each start, unless you set one in
+RB_DISTRIBUTED_TOKEN."""
 
 
 def serve(
@@ -34,12 +41,14 @@ def serve(
 ) -> None:
     """Serve a store over HTTP until Ctrl-C or SIGTERM, which let the requests under way finish.
 
-    RB_DISTRIBUTED_TOKEN, if set, is demanded as a bearer token. Any `host` but loopback needs it.
+    Clients need the token in RB_DISTRIBUTED_TOKEN. If that is not set, a new token is made, and shown on
+    standard error in a link that signs a browser in.
     """
     try:
         import python_multipart  # noqa: F401  FastAPI would miss it only later, with a message of its own
         import uvicorn
 
+        from rb_distributed.programme.http.browsers import sign_in_link
         from rb_distributed.programme.http.guard import DrainingServer
         from rb_distributed.programme.http.routes import make_app
     except ImportError as error:
@@ -52,9 +61,8 @@ def serve(
             "notebook's. Run `rb-distributed serve` beside it, or use `await asyncio.to_thread(rb.serve, "
             "store)`"
         )
-    token = os.environ.get(TOKEN_VARIABLE, "").strip() or None
-    if token is None and not is_loopback(host):
-        raise InputError(f"host: {host!r} is not loopback, so set {TOKEN_VARIABLE} to a long secret first")
+    given_token = os.environ.get(TOKEN_VARIABLE, "").strip()
+    token = given_token or secrets.token_hex(24)
     if not (0 <= port <= 65535 and max_body_mib > 0):
         raise InputError(
             f"port must be from 0 to 65535 and max_body_mib above 0, got {port} and {max_body_mib}"
@@ -68,12 +76,18 @@ def serve(
             server = DrainingServer(uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=None))
             with _closed_on_failure(listener, host, port):  # another server may have bound it meanwhile
                 listener.listen()
-            progress(
-                f"Serving on http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}", 0, 0
-            )
+            progress(f"Serving on {_url(host, listener)}", 0, 0)
+            if not given_token:  # not by `progress`, which may be silent
+                link = sign_in_link(_url(_FROM_THIS_MACHINE.get(host, host), listener), token)
+                print(_INVITATION.format(link=link), file=sys.stderr, flush=True)
             # uvicorn raises the signal again once it has shut down.
             with stop_signals(signal.default_int_handler), suppress(KeyboardInterrupt):
                 server.run([listener])
+
+
+def _url(host: str, listener: socket.socket) -> str:
+    name = f"[{host}]" if ":" in host else host
+    return f"http://{name}:{listener.getsockname()[1]}"
 
 
 def _in_event_loop() -> bool:

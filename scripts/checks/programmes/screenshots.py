@@ -3,7 +3,6 @@
 python -m scripts.checks.programmes.screenshots FOLDER [STUDY_REPORT.html ...]
 """
 
-import os
 import sys
 import tempfile
 from datetime import date, timedelta
@@ -103,7 +102,7 @@ def main(out: Path, studies: list[Path]) -> None:
         store, table = running_programme(Path(scratch))
         (bad := Path(scratch, "old.csv")).write_text("Client,state\nC1,away\n")
         with (
-            serving(store, port, "--engine", "local", env=os.environ | {"RB_DISTRIBUTED_TOKEN": "secret"}),
+            serving(store, port, "--engine", "local", token="secret"),
             browser() as tab,
         ):
             for name, report in reports.items():

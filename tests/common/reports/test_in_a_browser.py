@@ -2,7 +2,7 @@ import pytest
 from support import DOSES, DOSES_READING
 from support.browser import CHROMIUM, browser
 from support.clusters import free_port
-from support.servers import serving
+from support.servers import BEARER, serving
 
 import rb_distributed as rb
 
@@ -28,6 +28,7 @@ def test_the_pages_keep_text_as_text_load_nothing_and_fit_a_phone(tmp_path):
     port = free_port()
     asked = []
     with serving(tmp_path / "s.db", port, "--engine", "local"), browser() as tab:
+        tab.set_extra_http_headers(BEARER)
         tab.on("request", lambda request: asked.append(request.url))
         tab.on("pageerror", asked.append)
         addresses = [report.as_uri(), f"http://127.0.0.1:{port}/?arm=0"]

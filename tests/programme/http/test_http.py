@@ -1,5 +1,5 @@
 import asyncio
-import os
+import socket
 
 import pytest
 from support import MACHINES
@@ -40,7 +40,6 @@ def test_the_routes_on_ray(store):
             ).status_code
             == 413
         )
-        assert http.get("/v1/status", headers={"host": "elsewhere.example"}).status_code == 403
         assert http.get("/v1/status").json() == {"step": 1, "arms": 2, "transitions": 0}
         assert http.get("/v1/arms/nobody").status_code == 404
         second = {"states": {"b": 1, "c": 0}, "groups": {"c": "presses"}}
@@ -48,7 +47,6 @@ def test_the_routes_on_ray(store):
         assert http.post("/v1/decisions", json=second).json() == http.get("/v1/decisions/2").json() == preview
         assert http.get("/v1/export/decisions").text.count("\n") == 5
         assert http.delete("/v1/arms/c").json()["arms"] == 2
-        assert http.post("/v1/undo", headers={"origin": "https://elsewhere.example"}).status_code == 403
         assert [http.post("/v1/undo", json={"step": 2}).status_code for _ in range(2)] == [200, 409]
         assert [http.patch("/v1/problem", json={"max_wait": wait}).status_code for wait in (1, 2)] == [
             422,
@@ -71,23 +69,16 @@ def test_the_routes_on_ray(store):
 
 
 @pytest.mark.slow
-def test_a_token_is_demanded(store, cli):
-    done = cli("serve", store, "--host", "0.0.0.0")
-    assert (done.code, "RB_DISTRIBUTED_TOKEN" in done.err) == (2, True)
-    port = free_port()
-    environment = os.environ | {"RB_DISTRIBUTED_TOKEN": "secret"}
-    with serving(store, port, "--engine", "local", env=environment), client(port) as http:
-        for header, code in [("", 401), ("Bearer wrong", 401), ("Basic secret", 401), ("Bearer secret", 200)]:
-            headers = {"authorization": header}
-            assert http.post("/v1/decisions", json=REQUEST, headers=headers).status_code == code
-            assert {http.get(path, headers=headers).status_code for path in ("/metrics", "/")} == {code}
-        taken = cli("serve", store, "--port", port)
-        assert (taken.code, "cannot listen on" in taken.err) == (1, True)
-
-
-@pytest.mark.slow
 def test_kills_lose_no_decision(tmp_path):
     assert kill_servers(tmp_path, kills=3, engine="local").requests_cut_off > 0
+
+
+def test_a_taken_port_is_named(store):
+    with (
+        socket.create_server(("127.0.0.1", 0)) as taken,
+        pytest.raises(rb.RunError, match="cannot listen on"),
+    ):
+        rb.serve(store, port=taken.getsockname()[1], engine="local")
 
 
 def test_serving_inside_an_event_loop_says_what_to_do(store):

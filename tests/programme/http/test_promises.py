@@ -8,7 +8,7 @@ from unittest.mock import Mock, call
 
 import pytest
 from support.clusters import wait_until
-from support.servers import served
+from support.servers import TOKEN, served
 
 import rb_distributed as rb
 from rb_distributed.programme.http import guard, server
@@ -93,8 +93,9 @@ def test_stalled_clients_do_not_keep_the_server_up(monkeypatch):
     with socket.socket() as writer, socket.socket() as reader, served(endless) as (http, _):
         for connection in writer, reader:
             connection.connect(("127.0.0.1", http.base_url.port))
-        reader.sendall(b"GET /v1/export/models HTTP/1.1\r\nHost: localhost\r\n\r\n")
-        writer.sendall(b"POST /v1/undo HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\n{")
+        headers = f"Host: localhost\r\nAuthorization: Bearer {TOKEN}\r\n"
+        reader.sendall(f"GET /v1/export/models HTTP/1.1\r\n{headers}\r\n".encode())
+        writer.sendall(f"POST /v1/undo HTTP/1.1\r\n{headers}Content-Length: 9\r\n\r\n{{".encode())
         assert writer.recv(12) == b"HTTP/1.1 408"
 
 

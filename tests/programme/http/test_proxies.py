@@ -12,15 +12,14 @@ import pytest
 from fastapi.testclient import TestClient
 from support import programme
 from support.clusters import free_port, wait_until
-from support.servers import client, served
+from support.servers import BEARER, TOKEN, client, served
 
 from rb_distributed.programme.http.routes import make_app
 
-TOKEN = "a-long-secret"
 NGINX = shutil.which("nginx")
 needs_nginx = pytest.mark.skipif(not NGINX, reason="needs nginx")
 AS_IT_COMES = "proxy_http_version 1.0;"  # stated, so that the test holds whatever a version's default
-MARKING = "proxy_http_version 1.1; proxy_set_header X-Forwarded-For $remote_addr;"
+WITHOUT_A_SIGN = "proxy_http_version 1.1;"
 WITH_THE_HOST = "proxy_http_version 1.1; proxy_set_header Host $http_host;"
 
 
@@ -37,12 +36,12 @@ def listens(port):
 
 
 @contextmanager
-def behind_nginx(folder, scheduler, token, settings, prefix="/"):
+def behind_nginx(folder, scheduler, settings, prefix="/"):
     port = free_port()
     buffers = " ".join(
         f"{kind}_temp_path {folder};" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
     )
-    with served(scheduler, token) as (direct, _):
+    with served(scheduler) as (direct, _):
         (folder / "nginx.conf").write_text(f"""
             daemon off; master_process off; pid {folder}/nginx.pid; events {{}}
             http {{
@@ -55,31 +54,20 @@ def behind_nginx(folder, scheduler, token, settings, prefix="/"):
         with subprocess.Popen([NGINX, "-p", folder, "-c", "nginx.conf", "-e", "stderr"]) as nginx:
             try:
                 wait_until(lambda: listens(port), 10)
-                with client(port, follow_redirects=True) as http:
+                with client(port, headers={}, follow_redirects=True) as http:
                     yield http
             finally:
                 nginx.terminate()
 
 
-@pytest.mark.parametrize("header", ["Forwarded", "X-Forwarded-For", "X-Forwarded-Proto", "X-Real-IP", "Via"])
-def test_without_a_token_a_forwarded_request_is_refused(scheduler, header):
-    with TestClient(make_app(scheduler, None, 2000), "http://127.0.0.1") as http:
-        refusal = http.patch("/v1/problem", json={"budget": 2}, headers={header: "anything"})
-        assert (refusal.status_code, scheduler._problem().budget) == (403, 1)
-        assert "RB_DISTRIBUTED_TOKEN" in refusal.json()["detail"]
-        assert http.patch("/v1/problem", json={"budget": 2}).status_code == 200
-
-
 @needs_nginx
-@pytest.mark.parametrize("settings", [AS_IT_COMES, MARKING])
-@pytest.mark.parametrize(("token", "without", "with_it"), [(None, 403, 403), (TOKEN, 401, 200)])
-def test_only_the_token_opens_a_server_behind_nginx(tmp_path, scheduler, settings, token, without, with_it):
-    with behind_nginx(tmp_path, scheduler, token, settings) as http:
+@pytest.mark.parametrize("settings", [AS_IT_COMES, WITHOUT_A_SIGN])
+def test_only_the_token_opens_a_server_behind_nginx(tmp_path, scheduler, settings):
+    with behind_nginx(tmp_path, scheduler, settings) as http:
         assert http.get("/health").status_code == 200
-        assert http.get("/v1/export/models").status_code == without
-        assert http.patch("/v1/problem", json={"budget": 2}).status_code == without
-        bearer = {"Authorization": f"Bearer {TOKEN}"}
-        assert http.patch("/v1/problem", json={"budget": 2}, headers=bearer).status_code == with_it
+        assert http.get("/v1/export/models").status_code == 401
+        assert http.patch("/v1/problem", json={"budget": 2}).status_code == 401
+        assert http.patch("/v1/problem", json={"budget": 2}, headers=BEARER).status_code == 200
 
 
 def addresses(page):
@@ -89,9 +77,9 @@ def addresses(page):
 
 
 @needs_nginx
-@pytest.mark.parametrize("settings", [AS_IT_COMES, MARKING, WITH_THE_HOST])
+@pytest.mark.parametrize("settings", [AS_IT_COMES, WITHOUT_A_SIGN, WITH_THE_HOST])
 def test_the_week_under_a_prefix_in_a_browser_that_sends_only_its_origin(tmp_path, scheduler, settings):
-    with behind_nginx(tmp_path, scheduler, TOKEN, settings, "/our/calls/") as http:
+    with behind_nginx(tmp_path, scheduler, settings, "/our/calls/") as http:
         site = f"calls.test:{http.base_url.port}"
         http.headers.update({"Accept": "text/html", "Host": site, "Origin": f"http://{site}"})
         assert addresses(http.get("/our/calls/preview/old")) == {"/our/calls/sign-in"}

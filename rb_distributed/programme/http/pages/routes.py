@@ -7,7 +7,7 @@ from fastapi import APIRouter, Form, Query, Request, Response, UploadFile
 from fastapi.responses import StreamingResponse
 
 from rb_distributed.errors import InputError
-from rb_distributed.programme.http.browsers import SIGN_IN, Sessions, on_to, shown
+from rb_distributed.programme.http.browsers import SIGN_IN, SIGN_IN_BY_LINK, Sessions, on_to, shown
 from rb_distributed.programme.http.guard import is_the_token
 from rb_distributed.programme.http.pages import views
 from rb_distributed.programme.http.refusals import upload_not_kept
@@ -17,18 +17,18 @@ _PAUSE_SECONDS = 0.5  # after a wrong token
 _LONGEST_NAME = 100
 
 
-def form_routes(routine: Routine, token: str | None, sessions: Sessions) -> APIRouter:
+def form_routes(routine: Routine, token: str, sessions: Sessions) -> APIRouter:
     router = APIRouter(include_in_schema=False)
 
     @router.get(SIGN_IN)
     async def ask_for_the_token(request: Request) -> Response:
-        return shown(request, views.sign_in_page(was_wrong=False)) if token else on_to(request, "/")
+        return shown(request, views.sign_in_page(was_wrong=False), script=SIGN_IN_BY_LINK)
 
     @router.post(SIGN_IN)
     async def sign_in(request: Request, offered: Annotated[str, Form(alias="token")]) -> Response:
-        if token and not is_the_token(offered.strip().encode(errors="replace"), token):
+        if not is_the_token(offered.strip().encode(errors="replace"), token):
             await asyncio.sleep(_PAUSE_SECONDS)
-            return shown(request, views.sign_in_page(was_wrong=True), 401)
+            return shown(request, views.sign_in_page(was_wrong=True), 401, script=SIGN_IN_BY_LINK)
         response = on_to(request, "/")
         sessions.begin(request, response)
         return response

@@ -21,7 +21,7 @@ def sign_in_page(was_wrong: bool) -> Page:
     page = Page("rb-distributed")
     page.answer = Answer(
         "Sign in",
-        ["Whoever started this server has its token."],
+        ["Use the token that this server was given, or else the link that it showed when it started."],
         cautions=["That token is wrong."] * was_wrong,
     )
     page.form(Form(SIGN_IN, "Sign in", [Field("password", "token", "Token")]))

@@ -7,11 +7,11 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from fastapi.testclient import TestClient
 from support import programme
+from support.servers import BEARER, TOKEN
 
 from rb_distributed.programme.http import browsers
 from rb_distributed.programme.http.routes import make_app
 
-TOKEN = "a-long-secret"
 TABLE = {"table": ("week.csv", b"arm,state\na,on\nb,off\n")}
 
 
@@ -70,11 +70,9 @@ def test_what_the_store_has_overtaken_is_refused(http, scheduler, meanwhile):
         {"Sec-Fetch-Site": "same-site"},
     ],
 )
-@pytest.mark.parametrize("token", [TOKEN, None])
-def test_another_site_s_form_is_refused(scheduler, headers, token):
+def test_another_site_s_form_is_refused(scheduler, headers):
     scheduler.decide({"a": 0})
-    with TestClient(make_app(scheduler, token, 2000), "http://127.0.0.1") as http:
-        assert http.post("/sign-in", data={"token": TOKEN}, headers=headers).status_code == 403
+    with TestClient(make_app(scheduler, TOKEN, 2000), "http://127.0.0.1") as http:
         http.post("/sign-in", data={"token": TOKEN})
         version = version_in(http.get("/undo"))
         assert http.post("/undo", data=version, headers=headers).status_code == 403
@@ -116,7 +114,7 @@ def test_an_upload_past_the_limit_is_refused(http):
 def test_an_upload_that_cannot_be_kept_names_the_temporary_folder(scheduler, tmp_path, monkeypatch, rows):
     table = {"table": ("week.csv", b"arm,state\n" + b"a,on\n" * rows)}
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "gone"))
-    with TestClient(make_app(scheduler, None, 2**22), "http://127.0.0.1") as http:
+    with TestClient(make_app(scheduler, TOKEN, 2**22), "http://127.0.0.1", headers=BEARER) as http:
         answer = http.post("/preview", files=table)
         assert answer.status_code == 503
         assert f"temporary folder {tmp_path / 'gone'}" in answer.json()["detail"]

@@ -2,7 +2,6 @@
 
 import csv
 import json
-import os
 import shutil
 
 import pytest
@@ -28,8 +27,7 @@ def week(folder, number, not_called=()):
 
 @pytest.mark.slow
 @pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
-@pytest.mark.parametrize("token", ["", "a long sécret"])
-def test_three_weeks_a_bad_file_and_an_undo_decide_as_the_command_line_does(tmp_path, cli, token):
+def test_three_weeks_a_bad_file_and_an_undo_decide_as_the_command_line_does(tmp_path, cli):
     rb.Scheduler.create(
         tmp_path / "served.db",
         rb.load_problem(ROOT / "examples" / "clinic.toml").changed(budget=5, cooldown=1),
@@ -38,16 +36,15 @@ def test_three_weeks_a_bad_file_and_an_undo_decide_as_the_command_line_does(tmp_
     (bad := tmp_path / "<i>bad.csv").write_text("arm,state\np1,0\np2,<u>asleep</u>\n")
     port = free_port()
     home = f"http://127.0.0.1:{port}/"
-    environment = os.environ | {"RB_DISTRIBUTED_TOKEN": token}
-    with serving(tmp_path / "served.db", port, "--engine", "local", env=environment), browser() as tab:
+    token = "a long sécret"
+    with serving(tmp_path / "served.db", port, "--engine", "local", token=token), browser() as tab:
         tab.goto(home)
-        if token:
-            sign_in(tab, "a guess")
-            tab.get_by_text("That token is wrong.").wait_for()
-            sign_in(tab, token)
-            tab.wait_for_url(home)
-            (cookie,) = tab.context.cookies()
-            assert (cookie["httpOnly"], cookie["sameSite"], cookie["expires"] > 0) == (True, "Strict", True)
+        sign_in(tab, "a guess")
+        tab.get_by_text("That token is wrong.").wait_for()
+        sign_in(tab, token)
+        tab.wait_for_url(home)
+        (cookie,) = tab.context.cookies()
+        assert (cookie["httpOnly"], cookie["sameSite"], cookie["expires"] > 0) == (True, "Strict", True)
         not_called = []
         for number in (1, 2, 3):
             upload(tab, home, bad)
@@ -77,11 +74,10 @@ def test_three_weeks_a_bad_file_and_an_undo_decide_as_the_command_line_does(tmp_
             tab.get_by_text("Download", exact=True).click()
         rows = list(csv.DictReader(download.value.path().read_text("utf-8-sig").splitlines()))
         assert [row["id"] for row in rows] == [arm.replace("=", "'=") for arm in previewed]
-        if token:
-            tab.goto(home)
-            press(tab, "Sign out")
-            tab.goto(f"{home}list")
-            assert tab.url.endswith("/sign-in")
+        tab.goto(home)
+        press(tab, "Sign out")
+        tab.goto(f"{home}list")
+        assert tab.url.endswith("/sign-in")
     assert (
         cli("store", "export", tmp_path / "served.db", "models").out
         == cli("store", "export", typed, "models").out

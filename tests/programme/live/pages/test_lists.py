@@ -9,6 +9,7 @@ import pandas
 import pytest
 from fastapi.testclient import TestClient
 from support import programme, said
+from support.servers import TOKEN
 
 import rb_distributed as rb
 from rb_distributed.programme.http.routes import make_app
@@ -32,7 +33,9 @@ def history(share_acted, gaps=(1,)):
 
 
 def served(scheduler):
-    return TestClient(make_app(scheduler, None, 10**6), "http://127.0.0.1", headers={"Accept": "text/html"})
+    http = TestClient(make_app(scheduler, TOKEN, 10**6), "http://127.0.0.1", headers={"Accept": "text/html"})
+    http.post("/sign-in", data={"token": TOKEN}, follow_redirects=False)
+    return http
 
 
 def tables(html):
