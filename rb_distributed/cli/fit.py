@@ -46,6 +46,9 @@ def fit(
     active: Annotated[
         str, _option("VALUE,...", "The values of --action that mean acting, if it does not say yes and no.")
     ] = "",
+    passive: Annotated[
+        str, _option("VALUE,...", "The values of --action that mean not acting, if there are several.")
+    ] = "",
     action_first: Annotated[
         bool, Option("--action-first", help="A row's action came before its reading, not after it.")
     ] = False,
@@ -73,6 +76,13 @@ def fit(
         ),
     ] = None,
     missing: Annotated[str, _option("CODE,...", "Values such as 999 that stand for no reading.")] = "",
+    as_written: Annotated[
+        str,
+        _option(
+            "NUMBER|ids|times|states|rows,...",
+            "What was refused as a likely code or slip, but means what it says.",
+        ),
+    ] = "",
     rewards: Annotated[
         str,
         _option(
@@ -127,6 +137,7 @@ def fit(
             states=flags.listed(states),
             bins=flags.decimals("bins", bins),
             active=flags.listed(active),
+            passive=flags.listed(passive),
             action_first=action_first,
             action_lasts=action_lasts,
             wide=flags.listed(wide),
@@ -135,6 +146,7 @@ def fit(
             categories=flags.listed(categories),
             final=None if final is None else flags.listed(final),
             missing=flags.listed(missing),
+            as_written=flags.listed(as_written),
             rewards=_rewards(rewards),
             budget=budget,
             out=out,

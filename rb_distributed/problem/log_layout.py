@@ -1,5 +1,6 @@
 """How a programme's own log is read: the `[log]` table of a problem file. `fit` documents the keys."""
 
+import re
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
@@ -8,9 +9,11 @@ from pydantic import BeforeValidator, Field, field_serializer, model_validator
 
 from rb_distributed.common.cells import cell_text
 from rb_distributed.common.checking import Checked
+from rb_distributed.common.text import folded
 from rb_distributed.options import DateOrder
 
 Repeats = Literal["first", "last", "worst"]
+_AS_WRITTEN = re.compile(r"ids|times|states|rows|-?\d+(\.\d+)?(e[+-]?\d+)?")
 _SHORTEST_PERIOD = 1e-100  # far below which counting in periods overflows
 
 
@@ -29,8 +32,10 @@ class LogLayout(Checked):
     wide: _Texts = ()
     bins: tuple[Annotated[float, Field(allow_inf_nan=False)], ...] = ()
     missing: _Texts | None = None
-    action: str | None = None
+    as_written: _Texts = ()
+    action: str | None = None  # "" states that no arm was acted on
     active: _Texts = ()
+    passive: _Texts = ()
     action_first: bool = False
     action_lasts: bool = False
     group: str | None = None
@@ -53,9 +58,22 @@ class LogLayout(Checked):
             raise ValueError(f"period: must be at least {_SHORTEST_PERIOD:g}, got {self.period!r}")
         if len(self.wide) == 1 or len(set(self.wide)) < len(self.wide):
             raise ValueError("wide: needs two or more different columns, one per period")
-        if self.action is None and (self.active or self.action_first or self.action_lasts):
-            raise ValueError("action: is missing, but 'active', 'action_first' and 'action_lasts' need it")
+        if not self.action and (self.active or self.passive or self.action_first or self.action_lasts):
+            raise ValueError(
+                "action: is missing, but 'active', 'passive', 'action_first' and 'action_lasts' need it"
+            )
+        for word in self.passive:
+            if folded(word) in map(folded, self.active):
+                raise ValueError(f"passive: {word!r:.60} is in 'active' too")
+        for word in self.as_written:
+            if not _AS_WRITTEN.fullmatch(word):
+                raise ValueError(f"as_written: takes numbers, ids, times, states and rows, got {word!r:.60}")
         return self
 
 
 STANDARD = LogLayout(action="action", group="group")  # of a problem without the table
+
+
+def as_written_advice(what: str) -> str:
+    """How to overrule a refusal."""
+    return f"say so with `fit --as-written {what}`, or with `as_written` in [log]"

@@ -46,7 +46,7 @@ class Problem(Checked):
     `log` says how the programme's own files are read.
     """
 
-    version: Literal[1, 2, 3, 4] = 1
+    version: Literal[1, 2, 3, 4, 5] = 1
     budget: int = Field(ge=0, le=limits.MAX_ARMS, strict=True)
     budget_rule: Literal["exactly", "at-most"] = "exactly"
     discount: float = Field(default=1.0, gt=0, le=1, strict=True)

@@ -10,11 +10,9 @@ from rb_distributed.common.progress import Progress
 from rb_distributed.problem.model import Problem
 from rb_distributed.programme.fitting.evidence.across_gaps import best_fits, model_across_gaps
 from rb_distributed.programme.fitting.evidence.checks import (
-    Defect,
     Differences,
     Prediction,
     Shift,
-    defect_of,
     differences,
     feature_gains,
     predict_later,
@@ -47,7 +45,6 @@ class Findings:
     features: dict[str, Estimate]
     sample: Sample
     waiting: Waiting | None  # where only a visit shows the state
-    defect: Defect | None
     projection: Projection | None = None  # None if the log cannot tell what acting does
     visiting: Visiting | None = None
     shift: Shift | None = None
@@ -98,8 +95,6 @@ class Findings:
 
     @property
     def tells_what_acting_does(self) -> bool:
-        if self.defect:
-            return False
         if self.waiting is None:
             return self.effects.overall is not None
         return self.waiting.doubt is None
@@ -108,7 +103,7 @@ class Findings:
 def examine(history: History, problem: Problem, progress: Progress) -> Findings:
     random = np.random.default_rng(0)
     findings = _checked(history, problem, random, progress)
-    shift = None if findings.defect else shift_of(findings.sample, history.period)
+    shift = shift_of(findings.sample, history.period)
     if shift is None:
         return _projected(findings, random, progress)
     moves = history.moves
@@ -131,7 +126,7 @@ def _checked(history: History, problem: Problem, random: np.random.Generator, pr
         model = one_period_model(counts, sample.counts(), problem.group[0], random)
     checks = differences(sample), predict_later(sample), feature_gains(sample)
     waiting = waiting_of(sample, history.period) if by_visits else None
-    return Findings(history, problem, counts, model, *checks, sample, waiting, defect_of(moves))
+    return Findings(history, problem, counts, model, *checks, sample, waiting)
 
 
 def _projected(findings: Findings, random: np.random.Generator, progress: Progress) -> Findings:

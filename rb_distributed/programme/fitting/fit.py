@@ -27,7 +27,7 @@ from rb_distributed.programme.fitting.pages.report import fit_page, path_from
 from rb_distributed.programme.fitting.pages.tallies import revisits_by_reading
 from rb_distributed.programme.fitting.problem_file import problem_text, unseen_rows
 from rb_distributed.programme.fitting.states import bin_names, final_codes
-from rb_distributed.programme.fitting.verdict import DEFECTS, verdict_of
+from rb_distributed.programme.fitting.verdict import verdict_of
 from rb_distributed.programme.logs.codes import BLANK
 from rb_distributed.programme.logs.standard import read_log
 from rb_distributed.programme.tables.columns import NoHeaderError, Wanted
@@ -79,6 +79,7 @@ def fit(
     states: Sequence[object] = (),
     bins: Sequence[float] = (),
     active: str | Sequence[object] = (),
+    passive: str | Sequence[object] = (),
     action_first: bool = False,
     action_lasts: bool = False,
     wide: Sequence[str] = (),
@@ -87,6 +88,7 @@ def fit(
     categories: Sequence[str] = (),
     final: str | float | Sequence[object] | None = None,
     missing: str | float | Sequence[object] | None = None,
+    as_written: str | float | Sequence[object] = (),
     rewards: Sequence[float] | Literal["mean", "-mean"] | None = None,
     budget: int | None = None,
     out: str | Path | None = None,
@@ -109,13 +111,15 @@ def fit(
         A name that ends in "(blank)" is the state of an empty cell.
     bins: edges that cut a measurement into states. An edge belongs to the state above it. By default
         a measurement is cut about evenly.
-    active: the values of `action` that mean acting, if they are not yes and no.
+    active, passive: the values of `action` that mean acting and not acting, if they are not yes and no.
     action_first: a row's action came before its reading, not after it.
     action_lasts: acting holds until the next reading, not for one period.
     categories: the features whose numbers are codes.
     final: the states that end an arm. By default those after which no arm is read again.
         Among measurements, a code such as 999 becomes a state of its own, after those of the bins.
     missing: the codes that stand for no reading.
+    as_written: what looks like a code or a slip, but means what it says: a number such as 999, or "ids",
+        "times", "states" or "rows".
     wide: one column per period, in place of `time` and `state`.
     rewards: one number per state, or "mean" for each state's mean measurement; "-mean" if less is better.
     sheet: the sheets of a workbook to read and join.
@@ -129,8 +133,8 @@ def fit(
     Raises InputError, with the log's columns and a suggested command if an option is missing.
     """
     keys: dict[str, object] = {"arm": arm, "time": time, "state": state, "wide": wide, "action": action}
-    keys |= {"active": active, "action_first": action_first, "bins": bins, "group": group}
-    keys |= {"missing": None if missing is None else _listed(missing)}
+    keys |= {"active": active, "passive": passive, "action_first": action_first, "bins": bins, "group": group}
+    keys |= {"missing": None if missing is None else _listed(missing), "as_written": as_written}
     keys |= {"encoding": encoding, "date_order": date_order, "period": period}
     keys |= {"sheet": sheet, "repeats": repeats, "action_lasts": action_lasts, "learn_from": learn_from}
     given = keys | {"states": states, "features": features, "rewards": rewards, "budget": budget, "out": out}
@@ -169,8 +173,6 @@ def fit(
     report = None
     with claimed_folder(folder, VERSION, {"job": "fit"}, {}, resume=False) if folder else nullcontext():
         findings = examine(history, problem, progress)
-        if findings.defect:
-            warnings.insert(0, DEFECTS[findings.defect])
         warnings += unseen_rows(findings)
         if folder:
             progress("Writing the report", 0, 0)

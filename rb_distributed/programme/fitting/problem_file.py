@@ -25,7 +25,9 @@ _OBSERVED = {
 _LOG_KEYS = {
     "bins": "the edges between the states; each belongs to the state above it",
     "missing": "these stand for no reading",
-    "active": "any other value is passive",
+    "as_written": "these look like codes or slips, but mean what they say",
+    "active": "these mean acting",
+    "passive": "these mean not acting",
     "action_first": "a row's action came before its reading",
     "repeats": "which of an arm's rows at one time counts",
     "action_lasts": "acting holds until the next reading",
@@ -59,6 +61,8 @@ def problem_text(findings: Findings) -> str:
 def _version(problem: Problem) -> int:
     """The earliest that has all it needs. Version 4 added codes and blanks as states, and `missing`."""
     assert problem.log
+    if problem.log.passive or problem.log.as_written:
+        return 5
     names = problem.group[0].state_names
     has_coded_states = problem.log.bins and len(names) > len(problem.log.bins) + 1
     return 4 if has_coded_states or problem.log.missing or any(map(is_blank_state, names)) else 3

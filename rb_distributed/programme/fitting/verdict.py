@@ -7,7 +7,7 @@ import numpy as np
 
 from rb_distributed.common.reports.page import plain, signed
 from rb_distributed.common.text import shell_word
-from rb_distributed.programme.fitting.evidence.checks import CLEAR, Defect
+from rb_distributed.programme.fitting.evidence.checks import CLEAR
 from rb_distributed.programme.fitting.evidence.estimates import PERIODS, Estimate
 from rb_distributed.programme.fitting.evidence.projection import RANDOM, RANDOM_OF_THE_REST, WORST_FIRST
 from rb_distributed.programme.fitting.evidence.visit_projection import FIXED
@@ -21,17 +21,6 @@ _TRIAL = "Acting on arms chosen at random for a few periods would tell."
 _TOTAL = f"an arm's total reward over the next {PERIODS} periods"
 _UNCLEAR_ON_VISITS = "The log cannot tell whether scheduling beats fixed intervals."
 _FAR_BEYOND = 1.25  # times the log's longest wait
-DEFECTS = {
-    Defect.NEVER_CHANGES: (
-        "no arm ever changes its state, as when a column holds today's status in every row and not what was "
-        "found at the time"
-    ),
-    Defect.ONLY_CHANGES: (
-        "hardly a row repeats its arm's last state, as when rows are written only for changes and are not "
-        "readings. That makes changes look far likelier than they are; add a row for every period in which "
-        "the state held"
-    ),
-}
 _DOUBTS = {
     Doubt.SAME_WAIT: "Nearly all visits come after the same wait.",
     Doubt.CHOSEN_BY_READING: (
@@ -68,7 +57,6 @@ class Kind(Enum):
     UNCLEAR_GAIN = auto()
     INSEPARABLE = auto()
     SHIFTED = auto()
-    NO_READINGS = auto()  # the rows seem to be something else
     KNOWN_CASES = auto()  # are all that scheduling would find more of
 
 
@@ -93,9 +81,6 @@ def acting_matters(findings: Findings) -> bool:
 
 
 def verdict_of(findings: Findings) -> Verdict:
-    if findings.defect:
-        reason = f"In this log {DEFECTS[findings.defect]}."
-        return Verdict(Kind.NO_READINGS, "The log cannot tell whether scheduling would help.", reason)
     if findings.since_shift:
         return _after_a_shift(findings, findings.since_shift)
     if findings.waiting:

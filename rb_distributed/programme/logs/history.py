@@ -10,12 +10,14 @@ from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.progress import Progress, silent
 from rb_distributed.common.text import folded
 from rb_distributed.errors import InputError
+from rb_distributed.problem.arrays import final_states
 from rb_distributed.problem.feature_doubts import kind_warnings, stray_text_warnings
 from rb_distributed.problem.features import Value, as_value, check_categories
 from rb_distributed.problem.log_layout import STANDARD, LogLayout
 from rb_distributed.problem.model import Problem
 from rb_distributed.programme.logs.ending import Ending, ending_of
 from rb_distributed.programme.logs.readings import Readings, readings_of
+from rb_distributed.programme.logs.sampling import check_rows_are_readings
 from rb_distributed.programme.logs.standard import FEATURE, own_or_standard, read_log
 from rb_distributed.programme.logs.transitions import LoggedMoves, PossibleMoves, paired
 from rb_distributed.programme.tables.columns import Columns
@@ -43,8 +45,9 @@ def read_history(source: Table, problem: Problem, progress: Progress = silent, *
     given = {name: value for name, value in options.items() if value is not None}
 
     def read(base: LogLayout) -> tuple[Columns, LogLayout]:
+        stated = {"as_written": (problem.log or base).as_written}
         with explained():
-            layout = LogLayout.model_validate(dict(base) | given)
+            layout = LogLayout.model_validate(dict(base) | stated | given)
         if base is STANDARD and not observation_of(problem).sees_states:  # every reading is a visit
             layout = layout.model_copy(update={"action": None})
         return read_log(source, layout, problem.feature_names, problem.group[0].state_names, progress), layout
@@ -56,6 +59,9 @@ def read_history(source: Table, problem: Problem, progress: Progress = silent, *
 
 def history_of(readings: Readings, problem: Problem, layout: LogLayout) -> History:
     period = layout.period or readings.usual_gap
+    if "rows" not in layout.as_written:
+        is_final = final_states(problem)[readings.group[readings.arm], readings.state]
+        check_rows_are_readings(readings, period, is_final)
     moves, ends_in, tally, warnings = paired(readings, problem, layout, period)
     warnings += readings.warnings + _impossible_moves(readings, problem, moves, ends_in)
     ending = ending_of(readings, problem, layout, period)

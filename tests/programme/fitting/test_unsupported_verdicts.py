@@ -8,7 +8,7 @@ import shutil
 import numpy as np
 import pandas
 import pytest
-from support import DOSES, DOSES_READING, SAMPLES, inspections, said
+from support import DOSES, DOSES_READING, SAMPLES, inspections
 from support.fleets import Fleet, on_action
 from support.inspections import Alike, Declining, Drifting, Lasting, Restored
 
@@ -88,52 +88,6 @@ def test_finding_known_cases_again_is_called_that():
     assert "known cases" not in once.verdict
     assert once.gains[15]["fixed intervals"][0] < found.gains[15]["fixed intervals"][0] / 10
     assert list(once.revisit) == ["none", "small"]
-
-
-@pytest.mark.parametrize("options", [{"observed": "on-action"}, {"action": "called"}])
-def test_a_state_that_never_changes_may_be_today_s(options):
-    log = pandas.read_csv(LOGS / "constant-state.csv").assign(called=[0, 1, 1] * 80)
-    found = rb.fit(log, arm="shop", time="date", state="status", rewards=[0, 1], budget=5, **options)
-    assert found.verdict.startswith("The log cannot tell")
-    assert "today's status" in found.verdict
-    assert said(found, "no arm ever changes")
-
-
-def test_rows_that_are_only_changes_are_called_that(tmp_path):
-    columns = {"arm": "unit", "time": "month", "state": "grade"}
-    found = rb.fit(LOGS / "changes-only.csv", **columns, rewards=[4, 3, 2, 1, 0], budget=5, out=tmp_path)
-    assert said(found, "only for changes")
-    assert said(found, "usually 8.7 apart")
-    chances = rb.load_problem(found.problem).group[0].matrices(0)[0]
-    low, high = np.moveaxis(found.intervals[0], -1, 0)
-    assert ((low - 1e-5 <= chances) & (chances <= high + 1e-5)).all()
-
-
-def weekly_states(step):
-    """Of 40 arms over 60 weeks, given each week's states from the last's."""
-    random = np.random.default_rng(0)
-    states = [np.zeros(40, int)]
-    for _ in range(59):
-        states.append(step(states[-1], random))
-    log = pandas.DataFrame(states).rename_axis("time").reset_index().melt("time", None, "arm", "state")
-    return log.assign(is_change=log.groupby("arm").state.diff() != 0)
-
-
-def seems_a_list_of_changes(log):
-    found = rb.fit(log, arm="arm", time="time", state="state", rewards=range(log.state.nunique()), budget=0)
-    return said(found, "only for changes")
-
-
-def test_a_list_of_changes_is_told_from_readings_at_uneven_times():
-    log = weekly_states(lambda states, random: (states + (random.random(40) < 0.2)) % 3)
-    assert seems_a_list_of_changes(log[log.is_change | (log.time == 59)])
-    assert not seems_a_list_of_changes(log.sample(frac=0.3, random_state=0))
-
-
-@pytest.mark.parametrize("share", [1, 0.6])
-def test_an_age_is_no_list_of_changes(share):
-    log = weekly_states(lambda states, _: (states + 1) % 10)
-    assert not seems_a_list_of_changes(log.sample(frac=share, random_state=0))
 
 
 def test_an_estimate_at_an_edge_lies_in_its_interval(tmp_path):

@@ -4,7 +4,6 @@ Every interval and test here treats arms, not readings, as independent.
 """
 
 import math
-from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -33,39 +32,6 @@ _SPLITS = np.linspace(0.1, 0.9, 81)  # where a shift is looked for, as shares of
 _NEGLIGIBLE_SHIFT = 0.06  # of the span of the rewards
 _CLEAR_SHIFT = 3.5  # standard errors
 _LEAST_MOVES = 15  # on each side of a shift
-_UNEVEN = 0.3  # the share of the gaps that are not of the median length
-_FEWEST_REPEATS = 8  # of a state, that chance must be expected to give before their absence tells
-
-
-class Defect(Enum):
-    """A sign that a log's rows are not readings of the state at their time."""
-
-    NEVER_CHANGES = auto()
-    ONLY_CHANGES = auto()
-
-
-def defect_of(moves: LoggedMoves) -> Defect | None:
-    if (moves.state == moves.successor).all():
-        return Defect.NEVER_CHANGES
-    return Defect.ONLY_CHANGES if _lists_changes(moves) else None
-
-
-def _lists_changes(moves: LoggedMoves) -> bool:
-    """Whether rows come at uneven times, and repeat a state far less often than chance would."""
-    if np.mean(moves.periods != np.median(moves.periods)) < _UNEVEN:
-        return False
-    # Such a list may still repeat a state in a row that closes an arm's record, or that notes an action.
-    is_plain = np.diff(moves.arm, append=-1) == 0
-    if not moves.action.all():
-        is_plain &= (moves.action == 0) & (np.roll(moves.action, -1) == 0)
-    state, successor, periods = (own[is_plain] for own in (moves.state, moves.successor, moves.periods))
-    size = max(moves.state.max(), moves.successor.max()) + 1
-    by_chance = np.bincount(state, minlength=size) @ shares(np.bincount(successor, minlength=size))
-    if by_chance < _FEWEST_REPEATS or np.count_nonzero(state == successor) > 0.1 * by_chance:
-        return False
-    # An age never repeats either, but it moves further in a longer gap.
-    steps = np.abs(successor - state)
-    return bool(np.average(steps, weights=periods) < 1.2 * steps.mean())
 
 
 class Differences(NamedTuple):

@@ -47,20 +47,17 @@ _TONES: dict[Kind, Tone] = {
     Kind.NO_BETTER: "bad",
 }
 _BEARING = (
-    "looks like a code",
-    "rows were left out",
     "never observed",
     "not counted",
     "no transition was counted across",
     "as final",
-    "alphabetical",
     "is taken to be",
 )
 _MOST_CAUTIONS = 3
 
 
 def answer_of(findings: Findings, warnings: Sequence[str]) -> Answer:
-    kind, headline, reason = verdict_of(findings)
+    kind, headline, _ = verdict_of(findings)
     nouns = nouns_in(findings)
     read = (
         f"{len(findings.history.moves.arm):,}",
@@ -69,8 +66,6 @@ def answer_of(findings: Findings, warnings: Sequence[str]) -> Answer:
     figures = [read]
     if kind in (Kind.HELPS, Kind.NO_BETTER, Kind.UNCLEAR_GAIN):
         sentences, figures = _on_the_gain(findings, kind)
-    elif kind is Kind.NO_READINGS:
-        sentences = [reason]
     elif kind is Kind.KNOWN_CASES and (state := findings.known_cases):
         sentences = [
             f"It would keep going back to {nouns.arms} that were already found in “{state}”, and count each "
@@ -225,8 +220,6 @@ def _on_the_effect(findings: Findings, kind: Kind) -> tuple[list[str], list[tupl
 
 
 def _cautions(findings: Findings, kind: Kind, warnings: Sequence[str]) -> list[str]:
-    if kind is Kind.NO_READINGS:
-        return []
     cautions = beyond_the_log(findings)
     period = nouns_in(findings).period
     if (

@@ -40,7 +40,6 @@ _ADVICE = {
         "Do not expect a gain yet. Visit some {arms} after short and long waits chosen at random, and "
         "fit again."
     ),
-    Kind.NO_READINGS: "Get a log with a row for every reading, changed or not, and fit again.",
     Kind.KNOWN_CASES: (
         "Decide whether finding a known case again is worth as much as finding a new one. If not, fit again "
         "with this option:"
