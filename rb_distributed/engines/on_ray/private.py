@@ -6,10 +6,8 @@ where it runs. A private Ray does neither.
 
 import os
 import secrets
-import shutil
 import signal
 import site
-import tempfile
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -24,6 +22,7 @@ from ray.job_config import JobConfig
 
 from rb_distributed.common.machine import allowed_cpus
 from rb_distributed.common.signals import stop_signals
+from rb_distributed.engines.on_ray.home import new_home
 from rb_distributed.engines.on_ray.settings import (
     QUIET,
     first_line,
@@ -43,15 +42,13 @@ _SYSTEM_CONFIG = {
     "worker_niceness": 0,
 }
 _PRESTART_FLAG = "--num_prestart_python_workers="
-_FOLDER_BYTES = 2**21  # for Ray's logs
-_FOLDER_FILES = 128
 
 
 class PrivateRay:
     """Starts at once, with `workers` made ready, and ends when `stack` closes."""
 
     def __init__(self, stack: ExitStack, workers: int) -> None:
-        home = _own_folder(stack)
+        home = new_home(stack)
         variables = quiet_environment(home) | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
         stack.enter_context(with_variables({"RAY_AUTH_TOKEN": secrets.token_hex(32)}))
         stack.enter_context(
@@ -92,32 +89,6 @@ def quiet_environment(home: Path) -> dict[str, str]:
         "RAY_USAGE_STATS_REPORT_URL": "disabled://",
         "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
     }
-
-
-def _own_folder(stack: ExitStack) -> Path:
-    """A new folder that only this user can enter, with room for Ray's files."""
-    parent = "/tmp"
-    try:
-        # Ray's sockets live in this folder, and a socket's path may have 107 bytes.
-        usual = tempfile.gettempdir()
-        if (len(usual) < 20 and usual.isascii()) or not os.path.isdir(parent):
-            parent = usual
-        folder = Path(tempfile.mkdtemp(prefix="rbd-", dir=parent))
-        stack.callback(shutil.rmtree, folder, ignore_errors=True)
-        _try_out_room(folder)
-    except OSError as error:
-        raise RunError(
-            f"Ray cannot keep its files in {parent}: {error.strerror}; make room there, set TMPDIR to "
-            "another folder with a short path, or use --engine local"
-        ) from None
-    return folder
-
-
-def _try_out_room(folder: Path) -> None:
-    """Writing finds a quota or a lack of inodes too. Ray itself would time out, and blame its raylet."""
-    with tempfile.TemporaryDirectory(dir=folder) as trial:
-        for number in range(_FOLDER_FILES):
-            Path(trial, str(number)).write_bytes(bytes(_FOLDER_BYTES // _FOLDER_FILES))
 
 
 def _on_a_lasting_thread(start: Callable[[], None], until: threading.Event) -> None:
