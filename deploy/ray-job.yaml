@@ -25,11 +25,18 @@ spec:
       rayStartParams: {num-cpus: "0"}
       template:
         spec:
-          securityContext: {runAsNonRoot: true, runAsUser: 1000, fsGroup: 1000}
+          securityContext: &pod-security  # with the containers' own, what Pod Security `restricted` asks for
+            runAsNonRoot: true
+            runAsUser: 1000
+            fsGroup: 1000
+            seccompProfile: {type: RuntimeDefault}
           containers:
             - name: head
               image: rb-distributed:0.4.0
               imagePullPolicy: IfNotPresent
+              securityContext: &container-security
+                allowPrivilegeEscalation: false
+                capabilities: {drop: [ALL]}
               resources:
                 requests: {cpu: "2", memory: 4Gi}
                 limits: {cpu: "2", memory: 4Gi}
@@ -46,11 +53,24 @@ spec:
         rayStartParams: {}
         template:
           spec:
-            securityContext: {runAsNonRoot: true, runAsUser: 1000, fsGroup: 1000}
+            securityContext: *pod-security
             containers:
               - name: worker
                 image: rb-distributed:0.4.0
                 imagePullPolicy: IfNotPresent
+                securityContext: *container-security
                 resources:
                   requests: {cpu: "2", memory: 4Gi}
                   limits: {cpu: "2", memory: 4Gi}
+  submitterPodTemplate:  # KubeRay's own has no security context
+    spec:
+      restartPolicy: Never
+      securityContext: *pod-security
+      containers:
+        - name: submitter
+          image: rb-distributed:0.4.0
+          imagePullPolicy: IfNotPresent
+          securityContext: *container-security
+          resources:
+            requests: {cpu: 500m, memory: 200Mi}
+            limits: {cpu: "1", memory: 1Gi}

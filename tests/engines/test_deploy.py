@@ -28,6 +28,27 @@ def test_kuberay_files_use_tokens_and_the_image_s_ray():
     assert f"=={version}" in " ".join(deploy_file("hosts.yaml")["setup_commands"])
 
 
+def pods_of(cluster):
+    return [group["template"]["spec"] for group in (cluster["headGroupSpec"], *cluster["workerGroupSpecs"])]
+
+
+def test_every_pod_meets_pod_security_restricted_as_the_image_s_user():
+    job = deploy_file("ray-job.yaml")["spec"]
+    pods = pods_of(deploy_file("ray-cluster.yaml")["spec"]) + pods_of(job["rayClusterSpec"])
+    user = re.search(r"^USER (\d+)", (ROOT / "deploy" / "Dockerfile").read_text(), re.MULTILINE)[1]
+    for pod in *pods, job["submitterPodTemplate"]["spec"]:
+        security = pod["securityContext"]
+        assert (security["runAsNonRoot"], security["runAsUser"]) == (True, int(user))
+        assert security["seccompProfile"] == {"type": "RuntimeDefault"}
+        assert pod.keys().isdisjoint({"hostNetwork", "hostPID", "hostIPC"})
+        assert all("persistentVolumeClaim" in volume for volume in pod.get("volumes", []))
+        for container in pod["containers"] + pod.get("initContainers", []):
+            assert container["securityContext"] == {
+                "allowPrivilegeEscalation": False,
+                "capabilities": {"drop": ["ALL"]},
+            }
+
+
 def test_images_are_versioned_and_the_launcher_has_its_key():
     for name in ("ray-cluster.yaml", "ray-job.yaml"):
         assert set(re.findall(r"image: (\S+)", (ROOT / "deploy" / name).read_text())) == {
