@@ -193,7 +193,10 @@ class FixedLearner(Learner):
 
 
 class RoundRobin(Learner):
-    """Fixed intervals. An arm's index is its age since it was last acted on, in every state."""
+    """Arms take turns at whichever action is the rarer: the longest to have rested acts, and the reverse.
+
+    In every state, an arm's index is 1 + r after r steps of rest, and 1 / a after a steps of acting.
+    """
 
     def __init__(self, arms: Arms, seed: int) -> None:
         super().__init__(arms, seed)
@@ -201,8 +204,10 @@ class RoundRobin(Learner):
         self._everyone = np.arange(len(arms))
 
     def observe(self, step: int, states: Array, actions: Array, successors: Array) -> bool:
-        self.table += 1
-        self.table[actions[0]] = 1
+        before = self.table.max(axis=1)
+        after_acting = np.where(before > 1, 1, before / (1 + before))
+        after_resting = np.maximum(before, 1) + 1
+        self.table[:] = np.where(actions[0], after_acting, after_resting)[:, None]
         return False
 
     def refresh(self, step: int) -> Array:

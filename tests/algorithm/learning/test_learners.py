@@ -51,3 +51,13 @@ def test_a_function_serves_as_a_learner():
         run(learner=lambda belief: belief.uniform())
     with pytest.raises(rb.InputError, match="not a finite number"):
         run(learner=lambda belief: belief.rewards[:, 0] * np.nan)
+
+
+@pytest.mark.parametrize("rule", ["exactly", "at-most"])
+@pytest.mark.parametrize("budget", [1, 4, 6, 8, 11])
+def test_round_robin_takes_turns_at_the_rarer_action(budget, rule):
+    problem = rb.environment("link-scheduling", 12).changed(budget=budget, budget_rule=rule)
+    actions = rb.run(problem, horizon=60, learner="round-robin", engine="local", record=True).record.actions
+    turns = ~actions if budget > 6 else actions
+    for arm in turns.T:
+        assert set(np.diff(np.flatnonzero(arm))) == {12 // min(budget, 12 - budget)}
