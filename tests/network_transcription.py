@@ -172,7 +172,8 @@ class Run:
         while len(known := [claim for claim in self.claims() if claim >= self.threshold]) < self.wanted:
             above = [claim for claim in known if claim > self.threshold]
             gap = statistics.median(above) - self.threshold if above else math.inf
-            self.move_threshold(max(aim(), self.threshold - stride * gap / 2))
+            is_hopeless = stride > 16 or self.claims()[self.wanted - 1] == -math.inf
+            self.move_threshold(-math.inf if is_hopeless else max(aim(), self.threshold - stride * gap / 2))
             if np.min(self.network.delay):
                 break
             self.speak(t)

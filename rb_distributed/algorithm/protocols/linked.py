@@ -18,6 +18,7 @@ from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.network.links import Uplink, as_sent, lost_commands
 from rb_distributed.algorithm.network.settings import EXACT_BITS, Network, identity_of, longest_delay
 from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
+from rb_distributed.algorithm.protocols.turns import Turns
 from rb_distributed.algorithm.rb_tsde import ArmSide
 from rb_distributed.algorithm.roles.block import Open
 from rb_distributed.algorithm.roles.coordinator import SelectingCoordinator, Steps, chained
@@ -148,7 +149,8 @@ class LinkedCoordinator(SelectingCoordinator):
         self.uplink = Uplink(network, arms, self.method.seed)
         self.heard = np.full(arms, -np.inf)  # each arm's newest index to have arrived
         self.made_at = np.zeros(arms, np.int32)  # the step of that report, or 0
-        self.commanded_at = np.full(arms, -1, np.int32)  # when it was last given the rarer action
+        self.turns = Turns(arms)
+        self.really_acted = np.zeros(2, np.int64)  # the arms that did, and in how many steps
         self._under_way: deque[_UnderWay] = deque()
 
     def scores(self, step: int) -> Array:
@@ -161,15 +163,26 @@ class LinkedCoordinator(SelectingCoordinator):
         scores = self.heard.copy()
         scores[self.made_at == 0] = -BEYOND_ANY_INDEX if self.setup.at_most else self.back_of_the_line
         if not self.is_perfect:
-            (spent,) = (self.commanded_at >= self.made_at).nonzero()
+            (spent,) = self.turns.since(self.made_at).nonzero()
             # An arm that has ended, or gains nothing by acting, takes nobody's turn by resting.
             spent = spent[scores[spent] > (0 if self.setup.at_most else ENDED)]
-            scores[spent] = self.back_of_the_line * (2 + self.commanded_at[spent])
+            scores[spent] = self._at_the_back(spent)
         return scores
+
+    def _at_the_back(self, arms: Array) -> Array:
+        """The later an arm's turn was, the further back it goes."""
+        place = BEYOND_ANY_INDEX * (2 + self.turns.latest[arms])
+        if self.usual_action:
+            return place
+        if self.setup.at_most:  # it may act again, unless it has been seen to gain nothing by that
+            return np.where(self.turns.index_afterwards[arms] > 0, 1 / place, -place)
+        return -place
 
     def listen(self, step: int) -> None:
         """Take in the reports that arrive at `step`."""
         self.uplink.deliver(step, self.heard, self.made_at)
+        if self.setup.at_most:
+            self.turns.hear(self.heard, self.made_at)
 
     def broadcast(self) -> Array:
         """What all arms must know when they next speak."""
@@ -225,7 +238,7 @@ class LinkedCoordinator(SelectingCoordinator):
         started = perf_counter()
         actions = self.selector.select(self.scores(step), self.setup.budget, step)
         (rarer,) = (actions != self.usual_action).nonzero()
-        self.commanded_at[rarer] = step
+        self.turns.give(rarer, step)
         told = self.told(rarer)
         lost = lost_commands(self.network, self.method.seed, step, told)
         actions[lost] = self.usual_action
@@ -246,6 +259,7 @@ class LinkedCoordinator(SelectingCoordinator):
         reports = self._latest
         actions = told & ~interleave([report.ended for report in reports])
         self.digest = chained(self.digest, actions[None])
+        self.really_acted += np.count_nonzero(actions), 1
         if_passive = interleave([report.passive_doubles for report in reports])
         if_active = interleave([report.active_doubles for report in reports])
         signalling = ((actions & if_active) | (~actions & if_passive)) & (self.method.doubling == "global")
@@ -254,8 +268,8 @@ class LinkedCoordinator(SelectingCoordinator):
         self.timing.charge("selection", started)
 
     def own_arrays(self) -> dict[str, Array]:
-        own = {"heard": self.heard, "made_at": self.made_at, "commanded_at": self.commanded_at}
-        return own | self.uplink.arrays()
+        own = {"heard": self.heard, "made_at": self.made_at, "really_acted": self.really_acted}
+        return own | self.turns.arrays() | self.uplink.arrays()
 
 
 @dataclass(frozen=True)

@@ -118,7 +118,7 @@ class ReportingCoordinator(LinkedCoordinator):
             return super().scores(step)
         indices = np.where(self.made_at > 0, self.heard, 0.0)
         has_ended = indices == ENDED
-        acted_since = self.commanded_at >= self.made_at
+        acted_since = self.turns.since(self.made_at)
         heard = Heard(step, indices, step - self.made_at, acted_since, int(not self.usual_action))
         scores = _answer("ranks", self.rule, heard, "biuf", "numbers").astype(float)
         scores = np.where(has_ended, ENDED, scores.clip(-BEYOND_ANY_INDEX, BEYOND_ANY_INDEX))

@@ -25,6 +25,7 @@ from rb_distributed.common.numerics.arrays import Array
 # How many claims should reach the threshold, as a multiple of those that get the rarer action, and a margin.
 _AIM = 1.5, 3
 _MOST = 2.5, 8
+_LONGEST_STRIDE = 16  # after five lower thresholds in one step, all arms are asked
 _REPEATS = np.isin(
     np.arange(64), [0, 2, 8, 24]
 )  # by the steps since an arm had news, and then all over again
@@ -95,6 +96,8 @@ class ThresholdCoordinator(LinkedCoordinator):
         """As far as they are known. Those at the back of the line have none."""
         claims = self.sign * self.scores(step)
         claims[claims <= -BEYOND_ANY_INDEX] = -np.inf
+        if not (self.is_perfect or self.usual_action):
+            claims[self.turns.since(self.made_at)] = -np.inf
         return claims
 
     def _lower(self, claims: Array, stride: float) -> bool:
@@ -103,6 +106,8 @@ class ThresholdCoordinator(LinkedCoordinator):
         known = claims[claims >= threshold]
         if len(known) >= self.wanted:
             return False
+        if stride > _LONGEST_STRIDE or _at_rank(claims, self.wanted) == -np.inf:
+            return self._move_to(-np.inf)
         enough = _at_rank(claims, self._so_many(_AIM))
         above = known[(known > threshold) & (known < np.inf)]
         cautious = threshold - stride * (np.median(above) - threshold) / 2 if len(above) else -np.inf

@@ -122,6 +122,44 @@ def test_the_lowest_score_still_fills_the_budget_but_at_most_acts_on_no_unheard_
     assert not unheard.learned().counts[:, 1].any()
 
 
+@pytest.mark.parametrize("protocol", ["gather", "threshold"])
+@pytest.mark.parametrize("faults", [{"delay": 8}, {"capacity": 2}, {"loss": 0.9}])
+def test_at_most_fills_the_budget_where_every_index_is_positive(faults, protocol):
+    problem = rb.environment("age-of-information", 20)
+    options = {"learner": "oracle", "network": rb.Network(**faults), "protocol": protocol, "record": True}
+    exactly, at_most = (
+        run(each, 400, **options) for each in (problem, problem.changed(budget_rule="at-most"))
+    )
+    assert at_most.record.actions[20:].sum(axis=1).tolist() == [4] * 380
+    assert at_most.share > exactly.share - 0.2
+
+
+def test_at_most_does_not_act_again_on_arms_whose_index_a_turn_makes_negative():
+    problem = rb.environment("restart", 40).changed(budget_rule="at-most")
+    late = run(problem, 400, learner="oracle", network=rb.Network(delay=8))
+    assert late.share > 0.7
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("faults", [{"loss": 0.5}, {"loss": 0.9, "delay": 1}])
+def test_a_threshold_that_too_few_can_reach_falls_in_a_few_broadcasts(faults):
+    problem = rb.environment("maintenance", 40).changed(budget=8)
+    result = run(problem, 2500, learner="oracle", protocol="threshold", network=rb.Network(**faults))
+    assert result.communication.round_trips < 2500 + 40
+
+
+@pytest.mark.filterwarnings("error")
+def test_so_it_does_when_arms_end():
+    moves = [
+        [[0.9, 0.09, 0.01], [0.3, 0.69, 0.01], [0, 0, 1]],
+        [[0.4, 0.59, 0.01], [0.1, 0.89, 0.01], [0, 0, 1]],
+    ]
+    problem = copies_of(np.array(moves), [[0, 1, 0]] * 2, 40, 8, final=[2])
+    silent = run(problem, 500, protocol="threshold")
+    assert silent.communication.round_trips < 500 + 25
+    assert silent.decisions_digest == run(problem, 500).decisions_digest
+
+
 def test_losses_outages_and_jitter_have_their_means():
     arms, steps = 300, 400
     uplink = Uplink(rb.Network(delay=1, loss=0.25, outage=5, jitter=2), arms, seed=0)
