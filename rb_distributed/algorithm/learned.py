@@ -17,6 +17,7 @@ from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.problem.arrays import by_group
 
 _FURTHER = "weights", "rewards", "reward_deviations"
+_WEIGHTS_AT_ONCE = 2**22
 
 
 class _Triple(NamedTuple):
@@ -112,7 +113,8 @@ def _weights(learner: EpisodicLearner) -> Array:
     members = by_group(arms.group)
     weights = np.zeros((len(arms), max(map(len, arms.candidates.values()))))
     for g, family in learner.families.items():
-        weights[members[g], : len(family.candidates)] = family.weights(members[g])
+        for batch in np.array_split(members[g], 1 + weights.size // _WEIGHTS_AT_ONCE):
+            weights[batch, : len(family.candidates)] = family.weights(batch)
     return weights
 
 

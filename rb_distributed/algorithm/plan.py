@@ -67,6 +67,8 @@ class Plan(Generic[C]):
         width = self.problem.width
         own = self.method.kind.bytes_per_cell * width**2 + 48 * width + 100
         own += 96 * width * self.problem.learns_rewards  # three numbers for each cell, and their snapshot
+        if self.method.kind.has_posterior:  # the result's weights
+            own += 8 * max(group.candidate_count for group in self.problem.group)
         return own + self.observation.bytes_per_arm(width) + self.protocol.bytes_per_arm()
 
     def check_exactly_solvable(self) -> None:
@@ -98,8 +100,11 @@ class Plan(Generic[C]):
         ]
 
     def coordinator(self) -> Setup:
-        arms = arms_of(self.problem, np.arange(self.arms), self.group, self._group_tables)
-        return replace(self._setup(arms, self.protocol.coordinator_simulates), features=self.features)
+        setup = self._setup(self.all_arms(), self.protocol.coordinator_simulates)
+        return replace(setup, features=self.features)
+
+    def all_arms(self) -> Arms:
+        return arms_of(self.problem, np.arange(self.arms), self.group, self._group_tables)
 
     def few_simulators(self) -> SimulatorWorld:
         """The world of the first, middle and last arm, to be tried out."""

@@ -2,6 +2,7 @@
 
 import os
 
+import numpy as np
 import pytest
 
 import rb_distributed as rb
@@ -93,3 +94,20 @@ def test_too_many_actors_are_refused_with_the_engine_that_holds_them():
     plan = simulating(rb.environment("maintenance", 5000), Method(), 1)
     with pytest.raises(rb.InputError, match="--actors 2 would fit, and --engine local"):
         check_memory(plan, 5001, 2**34, cpus=2)
+
+
+def test_the_weights_of_very_many_candidates_count_against_the_memory():
+    staying = np.linspace(0.01, 0.99, 10_000)
+    candidates = [[[p, 1 - p], [0, 1]] for p in staying]
+    moves = {"passive": candidates[0], "active": "reset"}
+    group = rb.Group(
+        count=10**6,
+        states=2,
+        rewards=[1, 0],
+        transitions=moves,
+        known="active",
+        candidates={"passive": candidates},
+    )
+    plan = simulating(rb.Problem(budget=1, group=[group]), Method(), 1)
+    with pytest.raises(rb.InputError, match="GiB of memory"):
+        check_memory(plan, 0, 2**35)
