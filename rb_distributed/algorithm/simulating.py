@@ -79,12 +79,15 @@ def as_oracle(plan: Simulation) -> Simulation:
     return simulating(plan.problem, oracle, plan.horizon, world=plan.world)
 
 
-def yardstick(plan: Simulation) -> Simulation:
-    """What the learner is compared with: the oracle, or random play if the true model is not known."""
-    if plan.problem.has_truth:
-        return as_oracle(plan)
+def at_random(plan: Simulation) -> Simulation:
+    """Random play, likewise."""
     random = Method(seed=plan.method.seed, learner="random")
     return simulating(plan.problem, random, plan.horizon, world=plan.world)
+
+
+def yardstick(plan: Simulation) -> Simulation:
+    """What the learner is compared with: the oracle, or random play if the true model is not known."""
+    return as_oracle(plan) if plan.problem.has_truth else at_random(plan)
 
 
 def cautions(plan: Simulation) -> list[str]:

@@ -120,6 +120,8 @@ def check_one_source(problem: Path | None, env: str | None, arms: object) -> Non
 
 
 def _facts(result: "Result") -> Iterator[tuple[str, str]]:
+    from rb_distributed.runs.standing import standing
+
     traffic = result.communication
     seconds = result.seconds
     samples = result.samples
@@ -133,10 +135,7 @@ def _facts(result: "Result") -> Iterator[tuple[str, str]]:
         "learner",
         f"{result.learner} ({result.doubling.replace('none', 'no')} doubling, {result.prior} prior)",
     )
-    yield "reward", _number(result.reward)
-    yield from _comparison(result)
-    if result.price_of_rules:
-        yield "rules", f"cost the oracle {_number(result.price_of_rules)} of reward; regret is on top of that"
+    yield from standing(result)
     if result.episodes:
         time, doubling = (result.episodes_by_trigger[name] for name in ("time", "doubling"))
         by_doubling = {"global": f", {doubling:,} by doubling", "local": ", and doublings resample one arm"}
@@ -185,19 +184,6 @@ def _facts(result: "Result") -> Iterator[tuple[str, str]]:
     yield "digest", result.decisions_digest
 
 
-def _comparison(result: "Result") -> Iterator[tuple[str, str]]:
-    if result.random_reward is not None:
-        yield "random", f"{_number(result.random_reward)} on the same simulators; no true model, so no regret"
-    if result.regret is None or result.curves.oracle_reward is None:
-        return
-    yield "regret", f"{_number(result.regret)} against the Whittle policy of the true model"
-    bound = result.relaxation_bound
-    ceiling = (
-        "" if bound is None else f"; the relaxation bounds any policy by {_number(bound)} in the long run"
-    )
-    yield "oracle", f"{_number(result.curves.oracle_reward.mean())} a step{ceiling}"
-
-
 def _layout(result: "Result") -> str:
     talk = f"{result.shards:,} shards" if result.shards > 1 else f"protocol {result.protocol}"
     if result.engine == "local":
@@ -207,7 +193,3 @@ def _layout(result: "Result") -> str:
     )
     actors = counted(result.actors, "arm actor")
     return f"Ray, a coordinator and {actors} ({share}), {talk}, transport {result.transport}"
-
-
-def _number(value: float) -> str:
-    return f"{value:,.1f}" if 10 <= abs(value) < 1e15 else f"{value:.4g}"

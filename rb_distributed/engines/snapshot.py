@@ -63,6 +63,11 @@ class Snapshot(NamedTuple):
     def link_counts(self, arms: int, steps: int) -> LinkCounts:
         return LinkCounts.saved_in(unpack(self.coordinator), arms, steps)
 
+    def really_acted(self) -> float | None:
+        """The mean number of arms that did in a step, if the protocol counted them."""
+        arms, steps = unpack(self.coordinator).get("really_acted", (0, 0))
+        return float(arms / steps) if steps else None
+
     def learned(self, setup: Setup) -> Learned:
         """What the arms know, given the coordinator's setup."""
         if evidence := self.all_arms(evidence_of(setup), setup.observation):

@@ -1,8 +1,10 @@
-"""For a run that spent most of its time communicating, an option that sends less.
+"""Options that would serve a run better: by earning more, by sampling less, or by sending less.
 
-A hint says what the option does to the messages. Its speed and its regret were not measured, and so are
-left to the studies.
+`scripts/bench/hints.py` measures the first two. A hint of the third kind says what the option does to the
+messages, and leaves its speed and its regret to the studies.
 """
+
+import math
 
 from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL, protocol_of
 from rb_distributed.algorithm.simulating import Simulation, simulating
@@ -10,15 +12,59 @@ from rb_distributed.errors import InputError
 from rb_distributed.options import SHARD_ARMS
 from rb_distributed.runs.result import Result
 
+_LOW_SHARE = 0.8
+_ARMS_TO_POOL = 5
+_TIMES_THE_EPISODES = 4
 _SAME = "with the same decisions"
 _OTHER = "with other decisions; `rb-distributed study tradeoff` measures what they cost in regret"
 
 
 def hint_for(result: Result) -> str | None:
+    if hint := learning_hint(result):
+        return hint
     if result.seconds.communication <= result.loop_seconds / 2:
         return None
     option = option_that_sends_less(result)
     return option and f"most of the time went on communication; {option}"
+
+
+def learning_hint(result: Result) -> str | None:
+    findings, flags, effects = [], [], []
+    if result.share is not None and result.share < _LOW_SHARE and (better := _better_learning(result)):
+        findings.append(f"the learner kept {result.share:.2f} of the oracle's gain")
+        flags += better
+        effects.append("kept more")
+    if _doubling_is_slow(result):
+        findings.append("most of the time went on sampling all arms anew whenever a count doubled")
+        flags.append("--doubling local")
+        effects.append("took a fraction of the time" + ("" if effects else ", for about the same reward"))
+    if not flags:
+        return None
+    return f"{', and '.join(findings)}; on the built-in problems, {' '.join(flags)} {' and '.join(effects)}"
+
+
+def _better_learning(result: Result) -> list[str]:
+    plan = result._plan
+    assert plan is not None
+    method = plan.method
+    is_a_yardstick = method.kind.sees_truth or result.learner == "random"
+    links_may_be_the_cause = plan.protocol.changes_decisions and result.shards == 1
+    can_pool = any((group.count or 0) >= _ARMS_TO_POOL for group in plan.problem.group)
+    if is_a_yardstick or links_may_be_the_cause or not can_pool:
+        return []
+    learner = [] if result.learner == "optimistic" else ["--learner optimistic"]
+    prior = [] if result.prior == "pooled" else ["--prior pooled"]
+    has_the_best = not prior and result.learner in ("optimistic", "posterior-mean")
+    return [] if has_the_best else learner + prior
+
+
+def _doubling_is_slow(result: Result) -> bool:
+    assert result._plan is not None
+    if result.doubling != "global" or result._plan.method.kind.joint:
+        return False
+    # Without the rule, T steps have about √(2T) episodes.
+    makes_most_episodes = result.episodes > _TIMES_THE_EPISODES * math.sqrt(2 * result.horizon)
+    return makes_most_episodes and result.seconds.sampling > result.loop_seconds / 2
 
 
 def option_that_sends_less(result: Result) -> str | None:

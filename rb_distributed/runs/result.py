@@ -18,6 +18,7 @@ from rb_distributed.common.text import counted, duration
 from rb_distributed.engines.meter import Meter
 from rb_distributed.engines.snapshot import Snapshot
 from rb_distributed.runs.record.record import Record
+from rb_distributed.runs.standing import share_of_gain, standing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -110,7 +111,8 @@ class Curves:
     """Per step, (T,): the learner's reward, the oracle's on the same random numbers, and what started an
     episode there (0 nothing, 1 the start, 2 time, 3 doubling).
 
-    Where the true model is not known there is no oracle, and `random_reward` stands in its place.
+    `random_reward` is that of random play. Simulators play only one of the two: the oracle, if the true model
+    is known.
     """
 
     reward: Array
@@ -136,14 +138,18 @@ class Curves:
 class Result:
     """A finished run. `reward` and `regret` are totals over all arms and steps.
 
-    With a `simulator` whose true model the problem does not give, `regret` is None, and `random_reward` is
-    what random play earns on the same simulators.
+    `random_reward` and `oracle_reward` are what random play and the oracle earn on the same random numbers.
+    `share` is the part of the oracle's gain over random play that the learner kept, or None where there is no
+    clear gain. With a `simulator` only one of the two is played: the oracle, if the problem gives the true
+    model. What needs the other is None.
 
     The oracle keeps the problem's rules, and `price_of_rules` is the reward that it loses by them.
-    `relaxation_bound` is the most that any policy can earn per step in the long run, or None where it
-    would take long to find. Times, and traffic between processes, cover this call alone, not the steps
-    that a resumed run took over. `transport` is "sockets", "ray", or "local" on the local engine.
-    `record` is None unless the run was asked for one.
+    `relaxation_bound` is the most that any policy can earn per step in the long run, or None for arms that
+    end, or that have many hundreds of states. With many unlike arms, `bound_is_estimate`. Where commands can
+    be lost, `acted` is the mean number of arms that really acted in a step.
+
+    Times, and traffic between processes, cover this call alone, not the steps that a resumed run took over.
+    `transport` is "sockets", "ray", or "local" on the local engine. `record` is None unless it was asked for.
     """
 
     arms: int
@@ -180,8 +186,18 @@ class Result:
     network: Network = field(default_factory=Network)
     simulator: str | None = None
     random_reward: float | None = None
+    bound_is_estimate: bool = False
+    acted: float | None = None
     record: Record | None = None
     _learned: Learned | None = None
+
+    @property
+    def oracle_reward(self) -> float | None:
+        return None if self.regret is None else self.reward + self.regret
+
+    @property
+    def share(self) -> float | None:
+        return share_of_gain(self.curves.reward, self.curves.oracle_reward, self.curves.random_reward)
 
     def summary(self) -> dict[str, Any]:
         """Everything but the curves and the record, as `run --json` prints it."""
@@ -190,7 +206,9 @@ class Result:
         parts = {
             name: asdict(value) for name, value in shown.items() if hasattr(value, "__dataclass_fields__")
         }
-        return {"version": VERSION, **shown, **parts, "network": self.network.model_dump(mode="json")}
+        derived = {"oracle_reward": self.oracle_reward, "share": self.share}
+        network = self.network.model_dump(mode="json")
+        return {"version": VERSION, **shown, **parts, **derived, "network": network}
 
     def learned(self) -> Learned:
         """The learned model and indices of every arm."""
@@ -232,11 +250,7 @@ def _facts(result: Result) -> Iterator[tuple[str, str]]:
         yield "simulator", result.simulator
     learning = f" ({result.doubling.replace('none', 'no')} doubling, {result.prior} prior)"
     yield "learner", result.learner + (learning if result.episodes else "")
-    yield "reward", cell_text(result.reward)
-    if result.regret is None:
-        yield "random play", f"{cell_text(result.random_reward)} on the same simulators"
-    else:
-        yield "regret", f"{cell_text(result.regret)} against the Whittle policy of the true model"
+    yield from standing(result)
     if result.episodes:
         causes = (f"{result.episodes_by_trigger[cause]:,} by {cause}" for cause in ("time", "doubling"))
         yield "episodes", f"{result.episodes:,}: the first, {', '.join(causes)}"

@@ -170,6 +170,14 @@ def _claim(
     return saved
 
 
+def _lost_commands(acted: float, budget: int) -> str:
+    return (
+        f"network: with lost commands, {acted:,.4g} arms really acted in a step, for a budget of {budget:,}. "
+        "The oracle and random play lose none, so regret and share compare unlike budgets, and do not "
+        "measure the network"
+    )
+
+
 def _result(
     watch: Watch, comparison: Comparison, protocol: str, network: Network, setup_seconds: float
 ) -> Result:
@@ -185,6 +193,7 @@ def _result(
         final.snapshot.of_arms("tallies") if method.kind.has_posterior or method.kind.sees_truth else None
     )
     shortfall = comparison.shortfall
+    acted = final.snapshot.really_acted() if network.command_loss else None
     kept_plan = plan.without_function()
     timekeeping = Timekeeping(any(episodes), method.doubling, plan.protocol.shards, network, method.seed)
     return Result(
@@ -208,9 +217,12 @@ def _result(
         random_reward=None if curves.random_reward is None else float(curves.random_reward.sum()),
         simulator=name_of(plan.simulators.make) if plan.simulators else None,
         relaxation_bound=shortfall.bound,
+        bound_is_estimate=shortfall.is_estimate,
+        acted=acted,
         price_of_rules=comparison.price_of_rules,
         warnings=[
             *shortfall.warnings,
+            *([] if acted is None else [_lost_commands(acted, problem.budget)]),
             *cautions(plan),
             *misfits(plan, partial(final.snapshot.of_arms, "counts")),
             *watch.layout.warnings,

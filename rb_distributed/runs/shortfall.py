@@ -16,44 +16,43 @@ from typing import NamedTuple
 import numpy as np
 
 from rb_distributed.algorithm.observation import observation_of
-from rb_distributed.algorithm.planning.kinds import Kind, kinds_of
+from rb_distributed.algorithm.planning.kinds import Kind
 from rb_distributed.algorithm.planning.relaxation import Relaxed, relax
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.errors import RunError
 from rb_distributed.problem.model import Problem
 from rb_distributed.problem.scales import fine_span, finest
+from rb_distributed.runs.bound import stand_ins
 
-_FEW_CELLS = 10_000  # of distinct arms' matrices
-_MOST_CELLS = 50_000
-_ARM_STEPS_PER_CELL = 5_000  # at which the linear program takes a few percent of the fastest run
 _LEAST_STEPS = 20
 _LONGEST_MEMORY = 100_000
 _BATCHES = 10
+_SAMPLING_ERROR = 0.1  # of an estimated bound, as a share of its gain over random play
 _PENALTY = 1e3  # times the rewards' scale: a loss that a policy avoids if it has any choice
 
 
 class Shortfall(NamedTuple):
-    """`bound` is None where it would take a noticeable share of the run."""
+    """`bound` is None for arms that end, and for those with too many states to find it quickly."""
 
     bound: float | None
     warnings: list[str]
+    is_estimate: bool = False
 
 
-def judge_oracle(problem: Problem, rewards: Array) -> Shortfall:
-    """`rewards` (T,) are those of the Whittle policy of the true model."""
-    if (
-        problem.arms_end or not observation_of(problem).sees_states
-    ):  # the bound is for arms that last and are seen
+def judge_oracle(problem: Problem, rewards: Array, random: Array) -> Shortfall:
+    """`rewards` (T,) are those of the Whittle policy of the true model, and `random` those of random play."""
+    arms = None if problem.arms_end else stand_ins(problem, len(rewards))
+    if arms is None:
         return Shortfall(None, [])
-    groups = [group for group in problem.group if group.count]
-    cells = sum(max(np.asarray(group.matrices(a)).size for a in range(2)) for group in groups)
-    if cells > min(max(_FEW_CELLS, problem.arms * len(rewards) / _ARM_STEPS_PER_CELL), _MOST_CELLS):
-        return Shortfall(None, [])
-    kinds = [kind for group in groups for kind in kinds_of(group)]
     try:
-        bound = relax(kinds, problem.budget, problem.at_most).bound
-        if len(rewards) < _LEAST_STEPS or unexplained_share(problem, kinds, rewards, bound) <= 1:
-            return Shortfall(bound, [])
+        own_bound = relax(arms.kinds, problem.budget, problem.at_most).bound
+        bound = own_bound + arms.correction
+        doubt = _SAMPLING_ERROR * abs(bound - random.mean()) if arms.are_a_sample else 0.0
+        # The bound is for arms that are seen, so it says little about the policy for others.
+        can_judge = len(rewards) >= _LEAST_STEPS and observation_of(problem).sees_states
+        as_theirs = rewards - arms.correction + doubt
+        if not can_judge or unexplained_share(problem, arms.kinds, as_theirs, own_bound) <= 1:
+            return Shortfall(bound, [], arms.are_a_sample)
     except RunError:  # a finished run is worth more than its bound
         return Shortfall(None, [])
     discounted = f", or its discount of {problem.discount:g} is short-sighted" if problem.discount < 1 else ""
@@ -62,7 +61,7 @@ def judge_oracle(problem: Problem, rewards: Array) -> Shortfall:
         f"of {bound:,.6g} than {problem.arms:,} arms and {len(rewards):,} steps explain. Index policies may "
         f"suit these arms poorly{discounted}; regret is measured against that policy, and does not show it"
     )
-    return Shortfall(bound, [warning])
+    return Shortfall(bound, [warning], arms.are_a_sample)
 
 
 def unexplained_share(problem: Problem, kinds: Sequence[Kind], rewards: Array, bound: float) -> float:

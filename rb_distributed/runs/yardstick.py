@@ -1,5 +1,6 @@
-"""What a run is compared with: the oracle, or random play where the true model is not known."""
+"""What a run is compared with: random play, the oracle and the bound, as far as they can be had."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -7,7 +8,8 @@ import numpy as np
 
 from rb_distributed.algorithm.plan import connect_directly
 from rb_distributed.algorithm.roles.coordinator import SimulationCoordinator
-from rb_distributed.algorithm.simulating import Simulation, yardstick
+from rb_distributed.algorithm.simulating import Simulation, as_oracle, at_random
+from rb_distributed.common.machine import allowed_cpus
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.progress import Progress
 from rb_distributed.engines.engine import Engine
@@ -16,10 +18,11 @@ from rb_distributed.runs.shortfall import Shortfall, judge_oracle
 from rb_distributed.runs.watch import Watch
 
 _ORACLE = "Running the oracle"
+_STRETCH_SECONDS = 0.25
 
 
 class Comparison(NamedTuple):
-    """The rewards at each step, (T,), of the one of the two that was played."""
+    """The rewards at each step, (T,), of those that were played."""
 
     oracle_rewards: Array | None
     random_rewards: Array | None = None
@@ -36,26 +39,22 @@ class Yardstick:
     progress: Progress
 
     def compare(self, plan: Simulation) -> Comparison:
-        problem = plan.problem
-        if not plan.simulators:
-            self.engine.release()
-        if not problem.has_truth:
-            return Comparison(None, self._rewards(plan, "Playing at random"))
-        ruled = unruled = self._rewards(plan, _ORACLE)
-        if any(problem.rules):
-            freed = replace(plan, problem=problem.without_rules())
-            unruled = self._rewards(freed, _ORACLE)
-        # The bound is that of the matrices, which a simulator need not follow.
-        shortfall = Shortfall(None, []) if plan.simulators else judge_oracle(problem, unruled)
-        return Comparison(ruled, None, float((unruled - ruled).sum()), shortfall)
-
-    def _rewards(self, plan: Simulation, stage: str) -> Array:
-        self.progress(stage, 0, plan.horizon)
-        rival = yardstick(plan)
-        return self._on_engine(rival, stage) if plan.simulators else self._here(rival, stage)
+        if not plan.problem.has_truth:
+            return Comparison(None, self._on_engine(at_random(plan), "Playing at random"))
+        oracles = [as_oracle(plan)]
+        if any(plan.problem.rules):
+            oracles.append(as_oracle(replace(plan, problem=plan.problem.without_rules())))
+        if plan.simulators:  # they need not follow the matrices, so those give no bound
+            earned = [self._on_engine(oracle, _ORACLE) for oracle in oracles]
+            return Comparison(earned[0], None, float((earned[-1] - earned[0]).sum()))
+        self.engine.release()
+        random, *earned = self._here([at_random(plan), *oracles])
+        shortfall = judge_oracle(plan.problem, earned[-1], random)
+        return Comparison(earned[0], random, float((earned[-1] - earned[0]).sum()), shortfall)
 
     def _on_engine(self, plan: Simulation, stage: str) -> Array:
         """It writes no checkpoint, since resuming from one would take simulators as long as starting anew."""
+        self.progress(stage, 0, plan.horizon)
         watch = Watch(self.engine, plan, saved=None, out=None, every=self.checkpoint_seconds)
         try:
             watch.start()
@@ -64,13 +63,19 @@ class Yardstick:
             note = f"This was after the learner's last step, while {stage.lower()} for comparison"
             raise with_note(error, note) from error.__cause__
 
-    def _here(self, plan: Simulation, stage: str) -> Array:
-        rewards = np.empty(plan.horizon)
-        done = 0
-        coordinator = connect_directly(plan)
-        while done < plan.horizon:
-            stretch = coordinator.advance(seconds=0.25).rewards
-            rewards[done : done + len(stretch)] = stretch
-            done += len(stretch)
-            self.progress(stage, done, plan.horizon)
-        return rewards
+    def _here(self, plans: list[Simulation]) -> list[Array]:
+        """Side by side in threads, as kernels release the GIL. Matrices have no state, and are shared."""
+        horizon = plans[0].horizon
+        self.progress(_ORACLE, 0, horizon)
+        world = plans[0].world(plans[0].problem, plans[0].all_arms(), plans[0].method.seed)
+        coordinators = [connect_directly(replace(plan, world=lambda *_: world)) for plan in plans]
+        rounds = []
+        with ThreadPoolExecutor(allowed_cpus()) as threads:
+            while (done := min(each.clock.step for each in coordinators) - 1) < horizon:
+                self.progress(_ORACLE, done, horizon)
+                rounds.append(list(threads.map(_play_a_stretch, coordinators)))
+        return list(map(np.concatenate, zip(*rounds, strict=True)))
+
+
+def _play_a_stretch(coordinator: SimulationCoordinator) -> Array:
+    return coordinator.advance(_STRETCH_SECONDS).rewards

@@ -1,8 +1,9 @@
 import json
+import re
 
 import numpy as np
 import pytest
-from support import CIRCULANT, MACHINES, PROBLEMS, RESTART, copies_of
+from support import CIRCULANT, MACHINES, PROBLEMS, RESTART, copies_of, random_arms
 
 import rb_distributed as rb
 
@@ -34,7 +35,8 @@ def test_a_poor_whittle_policy_is_pointed_out(cli):
     shown = cli(*line)
     assert (summary["regret"], summary["relaxation_bound"]) == (0, pytest.approx(275))
     assert f"earns {summary['reward'] / 1000:g} a step" in summary["warnings"][0]
-    assert "53.2 a step; the relaxation bounds any policy by 275.0" in shown.out
+    for line in "oracle .* 53.2 a step", "random play .* 46.3 a step", "bound +275.0 a step":
+        assert re.search(line, shown.out)
     assert summary["warnings"][0] in shown.err
     assert oracle(copies_of(*CYCLING, 1000, 400)).warnings
 
@@ -66,5 +68,35 @@ def test_the_bound_s_own_slack_raises_no_alarm(problem, horizon):
     assert result.warnings == []
 
 
-def test_the_bound_is_left_out_where_it_would_take_long():
-    assert oracle(rb.environment("maintenance", 3000), 5).relaxation_bound is None
+def unlike_arms(seed):
+    moves = random_arms(seed, 400, 5, concentration=0.3)[0]
+    return copies_of(moves.swapaxes(0, 1), [range(5)] * 2, 400, 40)
+
+
+def unlike_groups():
+    groups = [
+        copies_of(moves, 1000 * g + rewards, 1 + g % 7, 0, name=str(g)).group[0]
+        for g, (moves, rewards) in enumerate(zip(*random_arms(0, 300, 5), strict=True))
+    ]
+    return rb.Problem(budget=100, group=groups)
+
+
+@pytest.mark.parametrize(
+    "problem", [rb.environment("maintenance", 300).changed(budget=6), unlike_arms(0), unlike_groups()]
+)
+def test_many_unlike_arms_get_an_estimate_and_no_alarm(problem):
+    result = oracle(problem, 300)
+    exact = rb.analyse(problem).relaxation_bound
+    assert result.bound_is_estimate
+    assert result.relaxation_bound == pytest.approx(exact, abs=0.1 * (exact - result.random_reward / 300))
+    assert "estimated" in str(result)
+    assert result.warnings == []
+
+
+def test_a_poor_whittle_policy_is_pointed_out_where_each_arm_has_its_own_matrix():
+    (belt,) = rb.load_problem(PROBLEMS / "belt.toml").group
+    staying = np.linspace(0, 1e-3, 1000)[:, None, None]
+    moves = [(1 - staying) * belt.matrices(action) + staying * np.eye(4) for action in range(2)]
+    result = oracle(copies_of(moves, belt.reward_table(), 1000, 500, initial=[0.25] * 4), 300)
+    assert result.relaxation_bound == pytest.approx(275, rel=0.01)
+    assert "further below the bound" in result.warnings[0]

@@ -18,9 +18,10 @@ class Kind(NamedTuple):
     copies: int
 
 
-def kinds_of(group: Group) -> list[Kind]:
-    stack = np.stack(np.broadcast_arrays(*(np.asarray(group.matrices(a)) for a in range(2))), axis=1)
+def kinds_of(group: Group, which: slice = slice(None)) -> list[Kind]:
+    passive, active = np.broadcast_arrays(*(np.asarray(group.matrices(a)) for a in range(2)))
+    stack = np.stack([passive[which], active[which]], axis=1)
     stack[stack < PROBABILITY_DUST] = 0  # in the long run, even that would open a closed class
     rewards = group.reward_table()
     initial = group.initial_distribution()
-    return [Kind(arm, rewards, initial, 1 if len(stack) > 1 else group.count or 0) for arm in stack]
+    return [Kind(arm, rewards, initial, 1 if len(passive) > 1 else group.count or 0) for arm in stack]

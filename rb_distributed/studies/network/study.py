@@ -18,6 +18,7 @@ from rb_distributed.common.code_identity import Code
 from rb_distributed.common.folders import claimed_folder
 from rb_distributed.common.names import name_of
 from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.numerics.estimates import estimate, shares_by_path
 from rb_distributed.common.progress import Progress, notebook_bar
 from rb_distributed.common.reports.rows import Row, read_table, write_table
 from rb_distributed.engines.engine import Where
@@ -26,7 +27,6 @@ from rb_distributed.errors import InputError
 from rb_distributed.options import Doubling, EngineName, Prior
 from rb_distributed.problem.fingerprint import fingerprint
 from rb_distributed.studies.network.report import PERFECT, write_network_report
-from rb_distributed.studies.shared.estimates import estimate, shares_by_path
 from rb_distributed.studies.shared.folder import VERSION
 from rb_distributed.studies.shared.measures import (
     REGRET,

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.numerics.estimates import CLEAR, shares_by_path, standard_error, t_quantile
 from rb_distributed.common.reports.rows import Row, column, distinct, having
-from rb_distributed.studies.shared.estimates import CLEAR, shares_by_path, standard_error, t_quantile
 
 
 def at_most_arms(rows: Sequence[Row]) -> list[Row]:

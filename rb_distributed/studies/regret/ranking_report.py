@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from rb_distributed.common.numerics.estimates import t_quantile
 from rb_distributed.common.reports.marks import Look, draw_points
 from rb_distributed.common.reports.page import EVIDENCE, METHOD, Page
 from rb_distributed.common.reports.parts import Answer
@@ -14,7 +15,6 @@ from rb_distributed.common.reports.rows import Row, column, distinct, having, re
 from rb_distributed.common.text import counted
 from rb_distributed.studies.regret.ranking import at_most_arms
 from rb_distributed.studies.regret.report import DEFINITIONS
-from rb_distributed.studies.shared.estimates import t_quantile
 from rb_distributed.studies.shared.figures import Means
 from rb_distributed.studies.shared.folder import add_settings, read_ranking, save_findings
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.numerics.estimates import estimate, shares_by_path
 from rb_distributed.common.reports.rows import Row, column, write_table
-from rb_distributed.studies.shared.estimates import estimate, shares_by_path
 from rb_distributed.studies.shared.measures import Measure, measure_of_paths, rewards_of
 from rb_distributed.studies.shared.paths import RANDOM_PLAY, Contest, PathKey, PathResult
 

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.numerics.estimates import t_quantile
 from rb_distributed.common.reports.marks import Look, draw_curve, draw_points
 from rb_distributed.common.reports.plots import whole
 from rb_distributed.common.reports.rows import Row, column, distinct, having
-from rb_distributed.studies.shared.estimates import t_quantile
 from rb_distributed.studies.shared.folder import read_settings
 from rb_distributed.studies.shared.measures import GAIN, Measure, measure_of
 

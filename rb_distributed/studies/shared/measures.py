@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.numerics.estimates import estimate, is_clear
 from rb_distributed.common.reports.rows import Row
-from rb_distributed.studies.shared.estimates import estimate, is_clear
 
 
 class Measure(NamedTuple):

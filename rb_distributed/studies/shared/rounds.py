@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.numerics.estimates import standard_error, t_quantile
 from rb_distributed.common.reports.page import plain
 from rb_distributed.common.reports.rows import Row
-from rb_distributed.studies.shared.estimates import standard_error, t_quantile
 
 ROUNDS = 5
 COLUMNS = [f"round_{number}_ms" for number in range(1, ROUNDS + 1)]

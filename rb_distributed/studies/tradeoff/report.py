@@ -8,6 +8,7 @@ import numpy as np
 
 from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL, PROTOCOLS, THRESHOLD
 from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.numerics.estimates import CLEAR, is_clear
 from rb_distributed.common.reports.marks import HALO, Look, add_to_legend, draw_points
 from rb_distributed.common.reports.page import EVIDENCE, METHOD, NEXT, Page, plain, signed
 from rb_distributed.common.reports.parts import Answer
@@ -15,7 +16,6 @@ from rb_distributed.common.reports.plots import logarithmic, whole
 from rb_distributed.common.reports.rows import Row, column, having, read_table
 from rb_distributed.common.text import counted
 from rb_distributed.options import Doubling
-from rb_distributed.studies.shared.estimates import CLEAR, is_clear
 from rb_distributed.studies.shared.figures import Means
 from rb_distributed.studies.shared.folder import add_settings, read_settings, save_findings, titled
 from rb_distributed.studies.shared.measures import (

@@ -18,12 +18,12 @@ from rb_distributed.common.code_identity import Code
 from rb_distributed.common.folders import claimed_folder, saved_settings
 from rb_distributed.common.names import name_of
 from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.numerics.estimates import estimate
 from rb_distributed.common.progress import Progress, notebook_bar
 from rb_distributed.common.reports.rows import Row, read_table, write_table
 from rb_distributed.engines.engine import Where
 from rb_distributed.engines.opening import staying_connected
 from rb_distributed.options import Doubling, EngineName, Prior, TransportName
-from rb_distributed.studies.shared.estimates import estimate
 from rb_distributed.studies.shared.folder import VERSION
 from rb_distributed.studies.shared.measures import (
     measure_of,

@@ -1,0 +1,83 @@
+"""The relaxation's bound for a run, in a small share of its time. Many unlike arms get an estimate.
+
+The sample is spread evenly over the arms, in the order of what each earns under random play. That is known
+for all of them, so the sample has to tell only how much more can be earned.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rb_distributed.algorithm.planning.kinds import Kind, kinds_of
+from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.problem.group import Group
+from rb_distributed.problem.model import Problem
+
+_FEW_CELLS = 20_000  # that are not zero, in distinct arms' matrices
+_MANY_CELLS = 50_000
+_MOST_CELLS = 400_000
+_ARM_STEPS_PER_CELL = 5_000  # at which the linear program takes a few percent of the fastest run
+_LEAST_SAMPLE, _MOST_SAMPLE = 8, 128
+_CELLS_AT_ONCE = 2**20
+_NEARLY_ONE = 1 - 1e-6  # a discount that stands for the long run, even where that depends on the start
+
+
+class StandIns(NamedTuple):
+    """Arms whose bound, with `correction` added, is the problem's."""
+
+    kinds: list[Kind]
+    correction: float = 0.0
+    are_a_sample: bool = False
+
+
+def stand_ins(problem: Problem, horizon: int) -> StandIns | None:
+    """None where even a few arms have too many states."""
+    groups = [group for group in problem.group if group.count]
+    distinct = np.array(list(map(_distinct_arms, groups)))
+    cells = np.array(list(map(_cells_of_an_arm, groups)))
+    affordable = min(max(_FEW_CELLS, problem.arms * horizon / _ARM_STEPS_PER_CELL), _MANY_CELLS)
+    size = max(int(affordable / cells.max()), _LEAST_SAMPLE)
+    if min(size, distinct.sum()) * cells.max() > _MOST_CELLS:
+        return None
+    if distinct @ cells <= affordable or distinct.sum() <= size:
+        return StandIns([kind for group in groups for kind in kinds_of(group)])
+    return _sample(groups, distinct, min(size, _MOST_SAMPLE), problem.budget / problem.arms)
+
+
+def _distinct_arms(group: Group) -> int:
+    return max(len(np.asarray(group.matrices(action))) for action in range(2))
+
+
+def _cells_of_an_arm(group: Group) -> int:
+    moves = (np.count_nonzero(np.asarray(group.matrices(action))[0]) for action in range(2))
+    return int(sum(moves)) + 2 * group.size
+
+
+def _sample(groups: list[Group], distinct: Array, size: int, acting: float) -> StandIns:
+    earnings = np.concatenate([_earnings_at_random(group, acting) for group in groups])
+    copies = np.repeat([group.count for group in groups] / distinct, distinct)
+    order = earnings.argsort(kind="stable")
+    each = copies.sum() / size
+    places = np.searchsorted(copies[order].cumsum(), (np.arange(size) + 0.5) * each)
+    chosen, times = np.unique(order[places], return_counts=True)
+    starts = np.cumsum([0, *distinct])
+    kinds = []
+    for number, weight in zip(chosen, times * each, strict=True):
+        g = np.searchsorted(starts, number, side="right") - 1
+        (kind,) = kinds_of(groups[g], slice(number - starts[g], number - starts[g] + 1))
+        kinds.append(kind._replace(copies=weight))
+    return StandIns(kinds, float(copies @ earnings - each * times @ earnings[chosen]), are_a_sample=True)
+
+
+def _earnings_at_random(group: Group, acting: float) -> Array:
+    """Per step in the long run, for each distinct arm, if it is acted on with this chance."""
+    passive, active = np.broadcast_arrays(*(np.asarray(group.matrices(action)) for action in range(2)))
+    rewards = np.average(group.reward_table(), axis=0, weights=[1 - acting, acting])
+    at_once = _CELLS_AT_ONCE // group.size**2 + 1
+    earnings = []
+    for first in range(0, len(passive), at_once):
+        arms = slice(first, first + at_once)
+        moves = (1 - acting) * passive[arms] + acting * active[arms]
+        values = np.linalg.solve(np.eye(group.size) - _NEARLY_ONE * moves, rewards)
+        earnings.append((1 - _NEARLY_ONE) * values @ group.initial_distribution())
+    return np.concatenate(earnings)
