@@ -76,7 +76,7 @@ def unlike_arms(seed):
 def unlike_groups():
     groups = [
         copies_of(moves, 1000 * g + rewards, 1 + g % 7, 0, name=str(g)).group[0]
-        for g, (moves, rewards) in enumerate(zip(*random_arms(0, 300, 5), strict=True))
+        for g, (moves, rewards) in enumerate(zip(*random_arms(0, 400, 5), strict=True))
     ]
     return rb.Problem(budget=100, group=groups)
 
