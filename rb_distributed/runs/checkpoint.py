@@ -6,6 +6,7 @@ A file is a line "rb-distributed checkpoint VERSION SHA256", then a NumPy archiv
 import hashlib
 import io
 import logging
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -49,26 +50,37 @@ def write(folder: Path, checkpoint: Checkpoint) -> None:
             old.unlink()
 
 
-def latest(folder: Path) -> Checkpoint | None:
-    """The newest sound checkpoint. Damaged ones are set aside with a warning."""
+def sound_ones(folder: Path, changed: Collection[Path] = ()) -> Iterator[Checkpoint]:
+    """The newest first. Those that are damaged, or known to have `changed`, are set aside with a warning."""
     for path in _newest_first(folder):
-        checkpoint = _read(path)
-        if checkpoint is not None:
-            return checkpoint
-        path.replace(path.with_suffix(".damaged"))
-        log.warning("%s is damaged; falling back to the checkpoint before it, or to the start", path)
-    return None
+        if path in changed or _body(path) is None:
+            path.replace(path.with_suffix(".damaged"))
+            log.warning("%s is damaged, and is set aside", path)
+    return (_unpacked(body) for path in _newest_first(folder) if (body := _body(path)))
+
+
+def damaged_files(folder: Path) -> list[Path]:
+    return [path for path in _newest_first(folder) if _body(path) is None]
+
+
+def files_after(folder: Path, step: int) -> list[Path]:
+    return [path for path in _newest_first(folder) if _steps_in(path) > step]
 
 
 def steps_saved(folder: Path) -> int:
-    return max((int(path.stem.removeprefix("checkpoint-")) for path in _newest_first(folder)), default=0)
+    return max(map(_steps_in, _newest_first(folder)), default=0)
+
+
+def _steps_in(path: Path) -> int:
+    return int(path.stem.removeprefix("checkpoint-"))
 
 
 def _newest_first(folder: Path) -> list[Path]:
     return sorted(folder.glob(f"checkpoint-{'[0-9]' * 9}.rbc"), reverse=True)
 
 
-def _read(path: Path) -> Checkpoint | None:
+def _body(path: Path) -> bytes | None:
+    """None if the file is damaged."""
     try:
         line, _, body = path.read_bytes().partition(b"\n")
     except OSError as error:
@@ -78,6 +90,10 @@ def _read(path: Path) -> Checkpoint | None:
         return None
     if int(version) > VERSION:
         raise InputError(f"{path}: has format version {int(version)}; upgrade rb-distributed to read it")
+    return body
+
+
+def _unpacked(body: bytes) -> Checkpoint:
     saved = unpack(body)
     blocks = tuple(saved[f"block_{b}"].tobytes() for b in range(sum(n.startswith("block_") for n in saved)))
     snapshot = Snapshot(saved["coordinator"].tobytes(), blocks)

@@ -1,6 +1,5 @@
 """The files of a finished run. docs/studies.md describes them."""
 
-import json
 from pathlib import Path
 
 import numpy as np
@@ -10,14 +9,11 @@ from rb_distributed.common.atomic import atomic, write_csv, write_json
 from rb_distributed.common.reports.style import own_style
 from rb_distributed.common.text import as_text
 from rb_distributed.engines.snapshot import pack
+from rb_distributed.runs import checkpoint, checksums
+from rb_distributed.runs.record import files
 from rb_distributed.runs.result import VERSION, Result
 
-
-def has_results(out: Path, horizon: int) -> bool:
-    try:
-        return bool(json.loads((out / "summary.json").read_bytes())["horizon"] == horizon)
-    except (OSError, ValueError, KeyError, TypeError):
-        return False
+RESULTS = "curves.csv", "indices.csv", "model.npz", "regret.png", "summary.json"
 
 
 def write_results(out: Path, result: Result, plan: Simulation) -> None:
@@ -38,6 +34,9 @@ def write_results(out: Path, result: Result, plan: Simulation) -> None:
         file.write(pack({"version": np.array(VERSION), "group": plan.group, **learned._arrays()}))
     _plot_regret(out / "regret.png", result)
     write_json(out / "summary.json", result.summary())
+    results = [out / name for name in ("settings.json", *RESULTS)]
+    steps = checkpoint.files_after(out, 0) + files.parts_after(out, 0)
+    checksums.write(out, checksums.checksums_of(out, results + steps))
 
 
 @own_style(font_size=10)

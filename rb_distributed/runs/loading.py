@@ -2,10 +2,7 @@
 
 import csv
 import json
-import zipfile
-import zlib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -22,12 +19,16 @@ from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL, protoco
 from rb_distributed.algorithm.simulating import Simulation
 from rb_distributed.common.folders import RESUME, saved_settings
 from rb_distributed.common.machine import free_memory
-from rb_distributed.engines.snapshot import unpack
+from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.units import byte_size
 from rb_distributed.errors import InputError
 from rb_distributed.problem.arrays import simulated_features, simulated_groups
 from rb_distributed.problem.files import simulable
 from rb_distributed.problem.fingerprint import fingerprint
 from rb_distributed.problem.model import Problem
+from rb_distributed.runs import checkpoint, checksums
+from rb_distributed.runs.agreement import check_agreement
+from rb_distributed.runs.damage import arrays_in, damaged, reading
 from rb_distributed.runs.record import files
 from rb_distributed.runs.record.keeper import Keeper
 from rb_distributed.runs.record.record import Record, Timekeeping
@@ -43,7 +44,6 @@ from rb_distributed.runs.result import (
 )
 
 _SAID_ONLY_IF_USED = "observed", "final", "candidates_sha256", "learned_rewards", "features_sha256"
-_DAMAGE = ValueError, KeyError, TypeError, AttributeError, EOFError, RecursionError, csv.Error
 
 
 def load_result(folder: str | Path, *, problem: Problem | str | Path | None = None) -> Result:
@@ -54,20 +54,34 @@ def load_result(folder: str | Path, *, problem: Problem | str | Path | None = No
     Raises InputError if the folder holds no finished run, or a damaged one.
     """
     out = Path(folder)
+    result = load_without_record(out)
+    plan = None if problem is None else _plan_of(problem, result, _settings_of_finished_run(out))
+    return replace(result, record=_record(out, result, plan)) if files.has_record(out) else result
+
+
+def load_without_record(out: Path) -> Result:
+    listed = checksums.read(out)
+    if changed := checksums.changed_files(out, listed) or checkpoint.damaged_files(out):
+        raise damaged(changed[0], "it does not match its checksum")
     settings = _settings_of_finished_run(out)
-    with _reading(out / "summary.json") as path:
+    with reading(out / "summary.json") as path:
         summary = json.loads(path.read_bytes())
         _check_version(path, summary["version"])
-        parts = _parts_of(summary)
+        try:
+            parts = _parts_of(summary)
+        except InputError as error:  # of the network's settings, which no user gave
+            raise damaged(path, str(error)) from None
         horizon = int(summary["horizon"])
-    with _reading(out / "curves.csv") as path:
-        curves = _curves(path, horizon)
-    with _reading(out / "model.npz") as path:
+    with reading(out / "curves.csv") as path:
+        columns = _columns(path, horizon)
+        curves = _curves(columns)
+    with reading(out / "model.npz") as path:
         learned = _learned(path)
-    with _reading(out / "summary.json"):
+    with reading(out / "summary.json"):
         result = Result(**parts, curves=curves, _plan=None, _snapshot=None, _learned=learned)
-    plan = None if problem is None else _plan_of(problem, result, settings)
-    return replace(result, record=_record(out, result, plan)) if files.has_record(out) else result
+        if not listed:
+            check_agreement(out, result, settings, columns)
+    return result
 
 
 def _settings_of_finished_run(out: Path) -> dict[str, Any]:
@@ -80,18 +94,6 @@ def _settings_of_finished_run(out: Path) -> dict[str, Any]:
     if not (out / "summary.json").exists():
         raise InputError(f"{out}: the run has not finished; the same command with {RESUME} continues it")
     return settings
-
-
-@contextmanager
-def _reading(path: Path) -> Iterator[Path]:
-    try:
-        yield path
-    except InputError:
-        raise
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    except (*_DAMAGE, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(f"{path}: is damaged ({type(error).__name__}: {error})") from None
 
 
 def _check_version(path: Path, version: int) -> None:
@@ -117,20 +119,23 @@ def _known(kind: type, values: Mapping[str, Any]) -> dict[str, Any]:
     return {field.name: values[field.name] for field in fields(kind) if field.name in values}
 
 
-def _curves(path: Path, horizon: int) -> Curves:
+def _columns(path: Path, horizon: int) -> dict[str, Array]:
     with path.open(encoding="utf-8-sig", newline="") as file:
         header = next(csv.reader([file.readline()]))
         converters: Any = {header.index("episode_trigger"): TRIGGERS.index}
         table = np.loadtxt(file, delimiter=",", quotechar='"', converters=converters, ndmin=2)
     if len(table) != horizon:
         raise ValueError(f"it has {len(table):,} steps, and the summary {horizon:,}")
-    columns = dict(zip(header, table.T.copy(), strict=True))
+    return dict(zip(header, table.T.copy(), strict=True))
+
+
+def _curves(columns: Mapping[str, Array]) -> Curves:
     triggers = columns["episode_trigger"].astype(np.uint8)
     return Curves(columns["reward"], columns.get("oracle_reward"), triggers, columns.get("random_reward"))
 
 
 def _learned(path: Path) -> Learned:
-    saved = unpack(path.read_bytes())
+    saved = arrays_in(path)
     _check_version(path, int(saved["version"]))
     return Learned._of(saved)
 
@@ -156,9 +161,10 @@ def _plan_of(problem: Problem | str | Path, result: Result, settings: Mapping[st
 def _record(out: Path, result: Result, plan: Simulation | None) -> Record:
     if (size := files.bytes_of(out)) > (free := free_memory()):
         raise InputError(
-            f"{out / files.FOLDER}: takes {size / 2**30:,.1f} GiB, and {free / 2**30:,.1f} GiB of memory is "
+            f"{out / files.FOLDER}: takes {byte_size(size)}, and {byte_size(free)} of memory is "
             "free; move it away to open the run without it, and read its files one by one with NumPy"
         )
+    files.check(out, (result.horizon, result.arms), result.shards, result.decisions_digest)
     keeper = Keeper(result.horizon, result.arms)
     keeper.load(out, result.horizon)
     timekeeping = Timekeeping(

@@ -34,7 +34,7 @@ from rb_distributed.problem.files import simulable
 from rb_distributed.problem.fingerprint import fingerprint
 from rb_distributed.problem.model import Problem
 from rb_distributed.runs import checkpoint
-from rb_distributed.runs.folder import has_results, write_results
+from rb_distributed.runs.folder import write_results
 from rb_distributed.runs.record.keeper import check_recording
 from rb_distributed.runs.record.record import Record, Timekeeping
 from rb_distributed.runs.result import (
@@ -46,6 +46,7 @@ from rb_distributed.runs.result import (
     Samples,
     Seconds,
 )
+from rb_distributed.runs.resuming import has_results, starting_point
 from rb_distributed.runs.watch import Watch
 from rb_distributed.runs.yardstick import Comparison, Yardstick
 
@@ -136,7 +137,7 @@ def run(
         opened.release()
         result = _result(watch, comparison, protocol, network or Network(), setup_seconds)
         # Resuming a finished run measures nothing, and must not wipe out what was measured.
-        if folder and not (watch.resumed_from == horizon and has_results(folder, horizon)):
+        if folder and not (watch.resumed_from == horizon and has_results(folder, result)):
             progress("Writing results", 0, 0)
             write_results(folder, result, plan)
     return result
@@ -164,7 +165,7 @@ def _claim(
         extra[_SIMULATOR_CODE] = digest_of(plan.simulators.make)
     before = saved_settings(out) or {}
     stack.enter_context(claimed_folder(out, VERSION, identity, extra, resume))
-    saved = checkpoint.latest(out)
+    saved = starting_point(out, plan)
     if saved and before.get(_SIMULATOR_CODE) != extra.get(_SIMULATOR_CODE):
         log.warning("simulator: its code has changed, so the run goes on only if it repeats the saved steps")
     return saved

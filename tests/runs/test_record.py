@@ -3,6 +3,7 @@
 import hashlib
 import shutil
 from contextlib import suppress
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -223,14 +224,11 @@ def test_a_checkpoint_adds_a_part_and_a_lost_checkpoint_loses_no_step(tmp_path):
     assert_same(resumed.record, run().record)
     assert_same(rb.load_result(tmp_path).record, resumed.record)
 
-    damaged = bytearray(parts[1].read_bytes())
-    damaged[500] ^= 1
-    parts[1].write_bytes(damaged)
-    with pytest.raises(rb.InputError, match=r"from-000000011\.npz: is damaged; without the folder"):
-        run(horizon=70, out=tmp_path, resume=True)
+    (tmp_path / "checksums.json").unlink()
     np.savez(parts[1], version=2)
-    with pytest.raises(rb.InputError, match="has format version 2; upgrade"):
-        rb.load_result(tmp_path)
+    for opening in rb.load_result, lambda out: run(out=out, resume=True):
+        with pytest.raises(rb.InputError, match="has format version 2; upgrade"):
+            opening(tmp_path)
     shutil.rmtree(tmp_path / "record")
     assert run(horizon=70, out=tmp_path, resume=True, record=False).resilience.resumed_from == 60
 
@@ -253,3 +251,19 @@ def test_a_record_that_would_not_fit_is_refused_before_anything_starts(tmp_path)
     ):
         run(problem, 10**7, engine="ray", out=tmp_path / "run")
     assert not (tmp_path / "run").exists()
+
+
+def test_the_disk_must_have_room_for_the_run_s_other_files_too(tmp_path, monkeypatch):
+    problem = rb.environment("circulant", 300)
+    run(problem, 100, out=tmp_path / "measured", doubling="none")
+    taken = sum(path.stat().st_size for path in (tmp_path / "measured").rglob("*.*"))
+
+    def run_with(free, name):
+        monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=free))
+        return run(problem, 100, out=tmp_path / name, doubling="none", resume=True)
+
+    with pytest.raises(rb.InputError, match=r"take 410\.2 KiB, and .* has room for [\d.]+ KiB"):
+        run_with(taken - 1, "refused")
+    assert not (tmp_path / "refused").exists()
+    assert run_with(2 * taken, "fits").record.states.shape == (100, 300)
+    assert run_with(0, "fits").resilience.resumed_from == 100

@@ -135,6 +135,7 @@ def test_a_run_of_any_release_opens_whole(folder):
 )
 def test_a_folder_that_holds_no_whole_run_is_refused(saved, tmp_path, name, change, message):
     path = shutil.copytree(saved[0], tmp_path / "copy") / name
+    path.with_name("checksums.json").unlink()  # which would only say that the file has changed
     if change:
         path.write_bytes(change(path.read_bytes()))
     else:

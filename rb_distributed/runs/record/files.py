@@ -3,17 +3,20 @@
 An archive is written before its checkpoint and never changed, so every checkpoint has its whole record.
 """
 
-import zipfile
-from collections.abc import Iterator, Mapping
+import hashlib
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from rb_distributed.algorithm.roles.coordinator import NO_DECISIONS, chained
+from rb_distributed.algorithm.roles.recorder import COLUMNS
 from rb_distributed.common.atomic import atomic
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.errors import InputError, RunError
+from rb_distributed.runs.damage import arrays_in, damaged, reading
 
 VERSION = 1
 FOLDER = "record"
@@ -49,12 +52,29 @@ def read_parts(out: Path, steps: int, arms: int) -> Iterator[tuple[int, dict[str
         step += len(columns["states"])
 
 
+def check(
+    out: Path, shape: tuple[int, int], shards: int, digest: str, changed: Collection[Path] = ()
+) -> None:
+    """Raise DamagedError unless the record has (steps, arms) actions, and they give the run's digest."""
+    chains = [NO_DECISIONS] * shards
+    for first_step, columns in read_parts(out, *shape):
+        if (path := out / FOLDER / _name(first_step)) in changed:
+            raise damaged(path, "it does not match its checksum")
+        chains = [chained(chain, columns["actions"][:, shard::shards]) for shard, chain in enumerate(chains)]
+    found = chains[0] if shards == 1 else hashlib.sha256(b"".join(chains)).digest()
+    if found.hex() != digest:
+        raise damaged(out / FOLDER, "its actions are not this run's decisions")
+
+
+def parts_after(out: Path, step: int) -> list[Path]:
+    return [path for path in _parts(out) if path.name > _name(step)]
+
+
 def drop_parts_after(out: Path, step: int) -> None:
-    """Those of steps that no checkpoint holds, and that will be played again."""
-    for path in _parts(out):
-        if path.name > _name(step):
-            with suppress(OSError):
-                path.unlink()
+    """Those of steps that will be played again."""
+    for path in parts_after(out, step):
+        with suppress(OSError):
+            path.unlink()
 
 
 def _name(first_step: int) -> str:
@@ -62,23 +82,20 @@ def _name(first_step: int) -> str:
 
 
 def _parts(out: Path) -> list[Path]:
-    return list((out / FOLDER).glob(f"from-{_DIGITS}.npz"))
+    return sorted((out / FOLDER).glob(f"from-{_DIGITS}.npz"))
 
 
 def _read(path: Path, arms: int) -> dict[str, Array]:
-    advice = f"without the folder {path.parent}, the run opens and resumes with no record"
-    try:
-        with path.open("rb") as file:
-            archive = np.lib.npyio.NpzFile(file, allow_pickle=False)
-            version = int(archive["version"])
-            columns = {name: archive[name] for name in archive if name != "version" and version <= VERSION}
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror or error}; {advice}") from None
-    except (zipfile.BadZipFile, ValueError, KeyError, TypeError, EOFError, NotImplementedError):
-        raise InputError(f"{path}: is damaged; {advice}") from None
+    with reading(path):
+        if not path.exists():
+            raise damaged(path.parent, f"{path.name} is missing")
+        columns = arrays_in(path)
+        version = int(columns.pop("version"))
     if version > VERSION:
         raise InputError(f"{path}: has format version {version}; upgrade rb-distributed to read it")
-    shape = np.shape(columns.get("states", ()))
+    if columns.keys() | {"rewards"} != COLUMNS.keys():
+        raise damaged(path, "it has other columns than a record")
+    shape = columns["states"].shape
     if shape[1:] != (arms,) or not shape[0] or any(column.shape != shape for column in columns.values()):
-        raise InputError(f"{path}: is no part of a record of {arms:,} arms; {advice}")
+        raise damaged(path, f"it is no part of a record of {arms:,} arms")
     return columns

@@ -10,6 +10,7 @@ from rb_distributed.algorithm.roles.recorder import COLUMNS, Notes
 from rb_distributed.algorithm.simulating import Simulation
 from rb_distributed.common.machine import free_memory
 from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.units import byte_size
 from rb_distributed.engines.layout import arm_bytes
 from rb_distributed.errors import InputError
 from rb_distributed.runs import checkpoint
@@ -17,6 +18,8 @@ from rb_distributed.runs.record import files
 
 _ARM_STEPS_LEFT_WITH_BLOCKS = 2**21
 _MOST_BYTES_UNDER_WAY = 2**31  # from the blocks to the driver
+_BYTES_OF_ANY_FOLDER = 2**18  # the figure, the JSON files, and what the file system rounds up
+_OTHER_BYTES_PER_STEP = 128  # a row of curves.csv, and a reward and a trigger in each checkpoint
 
 
 class Keeper:
@@ -70,11 +73,11 @@ def check_recording(plan: Simulation, out: Path | None) -> None:
         return
     per_step = plan.arms * _bytes_per_arm_step(plan)
     room = free_memory() - arm_bytes(plan)
-    fitting = max(room // 3, room - _MOST_BYTES_UNDER_WAY) // per_step
     if room > 0:  # or else the arms alone do not fit, which the engine will say
-        _check_fits(plan, per_step, fitting, "the free memory")
-    if out:
-        _check_fits(plan, per_step, saved_steps + _free_disk(out) // per_step, f"the disk of {out}")
+        _check_fits(plan, per_step, max(room // 3, room - _MOST_BYTES_UNDER_WAY), "the free memory")
+    if out and saved_steps < plan.horizon:
+        room = files.bytes_of(out) + _free_disk(out) - _bytes_of_other_files(plan)
+        _check_fits(plan, per_step, room, f"beside the run's other files, the disk of {out}")
 
 
 def _check_continues(out: Path, saved_steps: int, records: bool) -> None:
@@ -95,12 +98,21 @@ def _bytes_per_arm_step(plan: Simulation) -> int:
     return sum(np.dtype(COLUMNS[name]).itemsize for name in kept)
 
 
-def _check_fits(plan: Simulation, per_step: int, fitting: int, where: str) -> None:
-    if plan.horizon > fitting:
-        size = plan.horizon * per_step / 2**30
+def _bytes_of_other_files(plan: Simulation) -> int:
+    """A generous estimate for the results and three checkpoints, as one is written before another goes."""
+    # Counts pack so well that the checkpoints and the model together take less than the learner's memory.
+    learned = plan.bytes_per_arm * (1 if plan.method.kind.has_posterior else 3)
+    indices = 32 + 16 * plan.problem.width
+    actions = plan.horizon // 2 if plan.simulators else 0
+    per_arm = learned + indices + actions
+    return _BYTES_OF_ANY_FOLDER + plan.horizon * _OTHER_BYTES_PER_STEP + plan.arms * per_arm
+
+
+def _check_fits(plan: Simulation, per_step: int, room: int, where: str) -> None:
+    if (size := plan.horizon * per_step) > room:
         raise InputError(
-            f"record: {plan.horizon:,} steps of {plan.arms:,} arms take {size:,.1f} GiB, and {where} has "
-            f"room for about {fitting:,} steps; use fewer steps or arms, or no record"
+            f"record: {plan.horizon:,} steps of {plan.arms:,} arms take {byte_size(size)}, and {where} has "
+            f"room for {byte_size(max(room, 0))}; use fewer steps or arms, or no record"
         )
 
 

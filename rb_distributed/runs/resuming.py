@@ -1,0 +1,60 @@
+"""What a run takes over from its folder: all that is sound. The rest it plays and writes again."""
+
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+
+from rb_distributed.algorithm.simulating import Simulation
+from rb_distributed.errors import InputError
+from rb_distributed.runs import checkpoint, checksums
+from rb_distributed.runs.checkpoint import Checkpoint
+from rb_distributed.runs.damage import DamagedError
+from rb_distributed.runs.folder import RESULTS
+from rb_distributed.runs.loading import load_without_record
+from rb_distributed.runs.record import files
+from rb_distributed.runs.result import Result
+
+log = logging.getLogger("rb_distributed")
+
+
+def starting_point(out: Path, plan: Simulation) -> Checkpoint | None:
+    """The newest sound checkpoint whose record, if the run keeps one, is whole."""
+    try:
+        listed = checksums.read(out)
+    except DamagedError:
+        listed = {}
+    changed = checksums.changed_files(out, listed)
+    sound = checkpoint.sound_ones(out, changed)
+    saved = next((each for each in sound if _has_its_record(out, plan, each, changed)), None)
+    if listed:
+        _renew_checksums(out, listed, len(saved.rewards) if saved else 0)
+    return saved
+
+
+def has_results(out: Path, result: Result) -> bool:
+    """Whether the folder holds sound results of just these decisions."""
+    try:
+        saved = load_without_record(out)
+    except InputError:
+        return False
+    is_whole = all((out / name).exists() for name in RESULTS)
+    return is_whole and saved.decisions_digest == result.decisions_digest
+
+
+def _has_its_record(out: Path, plan: Simulation, saved: Checkpoint, changed: list[Path]) -> bool:
+    steps = len(saved.rewards)
+    try:
+        if plan.records:
+            files.check(out, (steps, plan.arms), plan.protocol.shards, saved.digest, changed)
+    except DamagedError:
+        log.warning("%s is damaged, so the checkpoint of step %d is passed over", out / files.FOLDER, steps)
+        return False
+    return True
+
+
+def _renew_checksums(out: Path, listed: Mapping[str, str], steps: int) -> None:
+    """The settings have just been written anew, and the files of later steps will be."""
+    later = {*checkpoint.files_after(out, steps), *files.parts_after(out, steps)}
+    standing = [name for name in listed if (out / name).exists() and out / name not in later]
+    kept = {name: listed[name] for name in standing}
+    checksums.write(out, kept | checksums.checksums_of(out, [out / "settings.json"]))
