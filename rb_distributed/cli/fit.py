@@ -25,14 +25,14 @@ def fit(
     state: Annotated[str | None, _option("COLUMN", "The column with the state or measurement.")] = None,
     action: Annotated[
         str | None,
-        _option("COLUMN", "The column that says whether the arm was then acted on. Default: none was."),
+        _option("COLUMN", "The column that says whether the arm was then acted on, or '' if none was."),
     ] = None,
     states: Annotated[
         str,
         _option(
             "NAME,...",
             "The states, in order. A name that ends in '(blank)' is the state of an empty cell. "
-            "Default: the values found.",
+            "Default: the values found, if their order is evident.",
         ),
     ] = "",
     bins: Annotated[

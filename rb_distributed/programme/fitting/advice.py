@@ -3,15 +3,15 @@
 import os
 import re
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 
 from rb_distributed.common.spellings import BLANKS, SPELLED_DATE, yes_or_no
-from rb_distributed.common.text import command_line, folded
+from rb_distributed.common.text import command_line
 from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_FITTED_STATES
-from rb_distributed.programme.fitting.states import FEW_VALUES
+from rb_distributed.programme.fitting.states import FEW_VALUES, as_numbers, distinct
+from rb_distributed.programme.logs.actions import says_no_action
+from rb_distributed.programme.tables.bands import evident_order
 from rb_distributed.programme.tables.columns import Columns, Wanted
-from rb_distributed.programme.tables.decimals import number_reader
 from rb_distributed.programme.tables.reading import Table, read_columns
 
 _HINTS = {
@@ -43,6 +43,8 @@ def with_advice(
         if value is not None and value is not False and value != ()
     }
     for name, pattern in _HINTS.items():
+        if options.get(name) == "":  # there is no such column
+            continue
         if name in options:  # spelled as the file does, or else guessed like a missing one
             places = Wanted(named := _listed([options.pop(name)])).positions(header, table.source)
             options |= {name: tuple(header[p] for p in places.values())} if len(places) == len(named) else {}
@@ -56,11 +58,13 @@ def with_advice(
                 likely = _likely_times(table, likely, free, options["arm"])
             guess = next(iter(likely), None)
             options |= {name: guess or "COLUMN"} if guess or name != "action" else {}
-    if states := [name for name in _listed([options.get("wide") or options["state"]]) if name in columns]:
-        # The first rows may not show every state.
-        whole = read_columns(source, Wanted(states, sheets=sheets), encoding)
+    coded = _listed([options.get("wide") or options["state"], options.get("action")])
+    if coded := [name for name in coded if name in columns]:
+        # The first rows may not show every state and action.
+        whole = read_columns(source, Wanted(coded, sheets=sheets), encoding)
         columns |= {name: column.values for name, column in whole.by_name.items()}
-    _suggest_coding(options, columns)
+    lines += _suggest_rewards(options, columns)
+    _suggest_active(options, columns)
     options = {"budget": "M", "out": "DIR"} | options
     words = ["rb-distributed", "fit", str(source) if isinstance(source, str | os.PathLike) else "LOG"]
     for name in (name for name in given if name in options):
@@ -91,20 +95,35 @@ def _listed(values: Iterable[object]) -> list[str]:
     return [str(item) for value in values for item in (value if isinstance(value, tuple) else [value])]
 
 
-def _suggest_coding(options: dict[str, object], columns: Mapping[str, list[str]]) -> None:
+def _suggest_rewards(options: dict[str, object], columns: Mapping[str, list[str]]) -> list[str]:
+    """Only the user knows which state is best, so that is left open. Returns lines on how to fill it in."""
     names = _listed([options.get("wide") or options["state"]])
-    values = {value for name in names for value in columns.get(name, ()) if folded(value) not in BLANKS}
-    if len(values) > FEW_VALUES and not options.keys() & {"bins", "states"}:
-        with suppress(ValueError):
-            list(map(number_reader(list(values)), values))
-            options.setdefault("rewards", "mean")
-    count = (
-        len(_listed([options["bins"]])) + 1
-        if "bins" in options
-        else len(_listed([options.get("states", tuple(values))]))
-    )
-    options.setdefault("rewards", tuple(range(count)) if 0 < count <= MAX_FITTED_STATES else "R,...")
+    found = distinct([value for name in names for value in columns.get(name, ())], BLANKS - {"none", "nil"})
+    are_numbers = bool(found) and as_numbers(found) is not None
+    lines = []
+    if "bins" in options or (are_numbers and len(found) > FEW_VALUES and "states" not in options):
+        order = "the bins, lowest first"
+    elif "states" in options or not 0 < len(found) <= MAX_FITTED_STATES:
+        order = "the states"
+    elif ordered := evident_order(found):
+        order = ", ".join(ordered)
+    else:
+        order = "those"
+        options["states"] = "WORST,...,BEST"
+        lines.append(f"In --states, put these in their order: {', '.join(f'{name:.60}' for name in found)}.")
+    if "rewards" not in options:
+        options["rewards"] = "R,..."
+        lines.append(f"In --rewards, give what a period is worth in each of {order}.")
+        if are_numbers:
+            lines.append("Or give mean if a higher number is better, and -mean if a lower one is.")
+    return lines
+
+
+def _suggest_active(options: dict[str, object], columns: Mapping[str, list[str]]) -> None:
+    values = columns.get(_listed([options.get("action")])[0], [])
     try:
-        list(map(yes_or_no, columns.get(_listed([options.get("action")])[0], ())))
+        list(map(yes_or_no, values))
     except ValueError:
-        options.setdefault("active", "VALUE")
+        words = [word for word in distinct(values, BLANKS) if not says_no_action(word)]
+        is_evident = len(words) == 1 and any(map(says_no_action, values))
+        options.setdefault("active", words[0] if is_evident else "VALUE")

@@ -106,8 +106,8 @@ def fit(
 
     log: CSV, gzipped CSV, xlsx or Parquet, or a pandas or Polars frame.
     arm, time, state, action, group, features: its columns. Several may make up the arm, or the time.
-        Without `action`, all is passive.
-    states: their names, in order. By default the values found, in their declared or evident order.
+        Without `action`, all is passive; "" says so even if a column looks like one.
+    states: their names, in order. They may be left out if their order is declared or evident.
         A name that ends in "(blank)" is the state of an empty cell.
     bins: edges that cut a measurement into states. An edge belongs to the state above it. By default
         a measurement is cut about evenly.
@@ -159,8 +159,9 @@ def fit(
     if layout.bins:
         names = bin_names(layout.bins)
         names += final_codes(ends or (), names)
+    reading = layout.model_copy(update={"action": ""}) if visit else layout  # every reading is a visit
     try:
-        table = read_log(log, layout, features, names, progress)
+        table = read_log(log, reading, features, names, progress)
         if table.lacking:
             raise NoHeaderError(f"{table.source}: has no column {some(table.lacking)}")
     except NoHeaderError as error:

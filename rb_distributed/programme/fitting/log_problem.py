@@ -24,10 +24,17 @@ from rb_distributed.programme.fitting.states import (
     proposed_bins,
     states_found,
 )
-from rb_distributed.programme.logs.bins import binned
-from rb_distributed.programme.logs.codes import UNREAD, is_blank_state
+from rb_distributed.programme.logs.actions import passive_words
+from rb_distributed.programme.logs.bins import MEASUREMENT, binned
+from rb_distributed.programme.logs.codes import (
+    UNREAD,
+    check_blanks_are_meant,
+    check_none_is_meant,
+    is_blank_state,
+)
 from rb_distributed.programme.logs.history import History, history_of
 from rb_distributed.programme.logs.readings import Readings, readings_of
+from rb_distributed.programme.logs.standard import OWN_ACTION
 from rb_distributed.programme.tables.columns import Columns
 from rb_distributed.programme.tables.times import read_times, usual_gap
 
@@ -56,8 +63,13 @@ class LogProblem(NamedTuple):
 
 
 def log_problem(table: Columns, layout: LogLayout, options: ProblemOptions) -> LogProblem:
-    table, layout, states, notes = _states(table, layout, options)
+    written = table.by_name.get(MEASUREMENT, table.by_name["state"])
+    check_none_is_meant(table, written, layout, options.states)
+    if layout.action and not layout.passive:  # a period's table may not show it
+        passive = passive_words(table.by_name[OWN_ACTION], layout.active)
+        layout = layout.model_copy(update={"passive": passive})
     try:
+        table, layout, states, notes = _states(table, layout, options)
         rewards, doubts = _rewards(table, layout, states, options)
     except InputError:
         if len(table.lines):  # a row of units or totals adds a state, and its time gives it away
@@ -89,6 +101,7 @@ def log_problem(table: Columns, layout: LogLayout, options: ProblemOptions) -> L
         )
     timed = layout.model_copy(update={"period": period})
     history = history_of(readings, problem, timed)
+    check_blanks_are_meant(table, written, layout, states)
     if not len(history.moves.arm):
         why = "; ".join(history.warnings) or "no arm has two readings" + (
             " from --learn-from on" if layout.learn_from else ""
@@ -100,7 +113,7 @@ def log_problem(table: Columns, layout: LogLayout, options: ProblemOptions) -> L
         problem = problem.changed(log=layout, observed="always")
     sizes = np.bincount(history.group, minlength=len(problem.group)).tolist()
     groups = [dict(group) | {"count": size} for group, size in zip(problem.group, sizes, strict=True)]
-    warnings = history.warnings + _doubts(table, states) + notes
+    warnings = history.warnings + notes
     if layout.action is None and not by_visits:
         warnings.append("there is no --action, so every reading was taken as passive")
     return LogProblem(problem.changed(group=groups), history, warnings)
@@ -114,13 +127,13 @@ def _states(
         if layout.bins:
             _check_codes_occur(table, options.states[len(layout.bins) + 1 :])
         return table, layout, list(options.states), []
-    edges, codes = proposed_bins(table, options.rewards, options.final or ())
+    edges, codes = proposed_bins(table, layout, options.rewards, options.final or ())
     if edges:
         layout = layout.model_copy(update={"bins": edges})
         names = bin_names(edges) + codes
         note = f"the measurement was cut about evenly, as by --bins {','.join(map(cell_text, edges))}"
         return binned(table, layout, names), layout, names, [note]
-    return table, layout, *states_found(table, layout, options.rewards)
+    return table, layout, states_found(table, layout, options.rewards, options.final or ()), []
 
 
 def _check_codes_occur(table: Columns, codes: Sequence[str]) -> None:
@@ -144,9 +157,11 @@ def _rewards(
     if isinstance(rewards, str) and rewards in MEANS:
         return mean_rewards(table, layout, states, options.final or (), MEANS[rewards])
     if not isinstance(rewards, tuple) or len(rewards) != len(states):
-        raise InputError(
-            f"rewards: needs one number for each of the {len(states)} states, in this order: {some(states)}"
-        )
+        cause = f"needs one number for each of the {len(states)} states, in this order: {some(states)}"
+        unread = BLANKS - {"", UNREAD, *map(folded, states)}
+        if words := [repr(text) for text in table.by_name["state"].values if folded(text) in unread]:
+            cause += f". {some(words)} is no reading, unless it is listed in --states"
+        raise InputError(f"rewards: {cause}")
     return rewards, []
 
 
@@ -240,15 +255,3 @@ def _misstated(gaps: Array, period: float, tolerance: float) -> float:
     """The share of the gaps that are further than that from a whole number of periods."""
     rounded = np.maximum(np.rint(gaps / period), 1) * period
     return float((np.abs(gaps / rounded - 1) > tolerance).mean())
-
-
-def _doubts(table: Columns, states: list[str]) -> list[str]:
-    doubts = []
-    missing = BLANKS - set(map(folded, states))
-    texts = [text for text in table.by_name["state"].values if text not in ("", UNREAD)]
-    if words := [repr(text) for text in texts if folded(text) in missing]:
-        doubts.append(
-            f"the state {some(words)} was read as missing; to keep it as a state, list it in --states"
-        )
-
-    return doubts

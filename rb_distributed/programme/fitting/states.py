@@ -14,7 +14,7 @@ from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_FITTED_STATES, MAX_NAME_LENGTH
 from rb_distributed.problem.log_layout import LogLayout
 from rb_distributed.programme.logs.bins import MEASUREMENT, Bins, measurer
-from rb_distributed.programme.logs.codes import code_reader, code_warnings, is_blank_state, suspected_codes
+from rb_distributed.programme.logs.codes import check_codes, code_reader, is_blank_state, suspected_codes
 from rb_distributed.programme.logs.readings import Readings
 from rb_distributed.programme.tables.bands import evident_order
 from rb_distributed.programme.tables.columns import Columns
@@ -28,7 +28,7 @@ _BY_CHANCE = 0.01
 
 
 def proposed_bins(
-    table: Columns, rewards: object, final: Sequence[str]
+    table: Columns, layout: LogLayout, rewards: object, final: Sequence[str]
 ) -> tuple[tuple[float, ...], list[str]]:
     """Edges that part a measurement about evenly, and those of `final` that are codes among its values.
 
@@ -48,9 +48,7 @@ def proposed_bins(
         return (), []
     if isinstance(rewards, tuple):
         count -= len(codes)
-    is_suspect = np.isin(values, list(map(float, suspected_codes(values, column.counts))))
-    if _different(values[~is_suspect]) >= count:
-        values[is_suspect] = math.nan
+    check_codes(values, column.counts, layout, table.source)
     edges = _even_edges(values[column.codes], count)
     if edges and any("%" in text for text in texts) and measurer(["100%"], edges)("100%") == 1:
         edges = [without_noise(edge / 100) for edge in edges]
@@ -90,9 +88,10 @@ def mean_rewards(
         bins = Bins(table.by_name[MEASUREMENT].values, layout, states)
         values = table.numbers(MEASUREMENT, bins.number, float)
         codes = list(states[len(layout.bins) + 1 :])
-        warnings: list[str] = []
     else:
-        values, codes, warnings = _states_as_measurements(table, final)
+        values = _measurements(table, "which mean rewards need")
+        codes = _codes_among_states(table, layout, values, final)
+        values = values[table.by_name["state"].codes]
     numbers = {folded(name): number for number, name in enumerate(states)}
     state = table.numbers("state", lambda text: numbers.get(folded(text), MISSING), int)
     is_read = (state != MISSING) & ~np.isnan(values)
@@ -106,6 +105,7 @@ def mean_rewards(
             raise InputError(f"rewards: state {name!r} has no measurement to take the mean of")
         means[name] = sign * float(f"{total / count:.6g}")
     lowest = min([0.0, *means.values()])
+    warnings = []
     if codes:
         warnings.append(
             f"the final state {some(list(map(repr, codes)))} is no measurement, so its reward is taken to be "
@@ -114,15 +114,14 @@ def mean_rewards(
     return tuple(means.get(name, lowest) for name in states), warnings
 
 
-def _states_as_measurements(table: Columns, final: Sequence[str]) -> tuple[Array, list[str], list[str]]:
-    """Each row's state as a number; the `final` ones that are codes; and a warning of other codes."""
-    column = table.by_name["state"]
-    values = _measurements(table, "which mean rewards need")
-    suspects = suspected_codes(values, column.counts)
-    as_final = code_reader(list(suspects), {name: name for name in final})
-    codes = [name for name in map(as_final, suspects) if name in final]
-    others = {code: count for code, count in suspects.items() if as_final(code) not in final}
-    return values[column.codes], codes, code_warnings(others)
+def _codes_among_states(table: Columns, layout: LogLayout, values: Array, final: Sequence[str]) -> list[str]:
+    """The `final` ones that are codes. Any other code is refused. `values` are by different state."""
+    counts = table.by_name["state"].counts
+    suspects = list(suspected_codes(values, counts))
+    as_final = code_reader(suspects, {name: name for name in final})
+    codes = {float(code): as_final(code) for code in suspects if as_final(code) in final}
+    check_codes(np.where(np.isin(values, list(codes)), np.nan, values), counts, layout, table.source)
+    return list(codes.values())
 
 
 def _measurements(table: Columns, why: str) -> Array:
@@ -160,8 +159,8 @@ def bin_names(edges: Sequence[float]) -> list[str]:
     return [f"below {texts[0]}", *(f"{a} to below {b}" for a, b in pairwise(texts)), f"from {texts[-1]}"]
 
 
-def states_found(table: Columns, layout: LogLayout, rewards: object) -> tuple[list[str], list[str]]:
-    """The states in order, and a warning if that order is only the alphabet's."""
+def states_found(table: Columns, layout: LogLayout, rewards: object, final: Sequence[str]) -> list[str]:
+    """In their declared or evident order, without which nothing says whose each reward is."""
     found = distinct(table.by_name["state"].values, BLANKS)
     rewards_found = rewards if isinstance(rewards, tuple) else ()
     for column in layout.wide or [layout.state]:
@@ -169,17 +168,27 @@ def states_found(table: Columns, layout: LogLayout, rewards: object) -> tuple[li
         places = {folded(name): place for place, name in enumerate(declared)}
         if declared and places.keys() >= set(map(folded, found)):
             seen = sorted(found, key=lambda name: places[folded(name)])
-            return declared if len(declared) == len(rewards_found) else seen, []
+            return declared if len(declared) == len(rewards_found) else seen
     if len(found) > MAX_FITTED_STATES and sum(map(_is_like_a_number, found)) > 0.9 * len(found):
         _measurements(table, "as most are; if it is a code, name it in --final or --missing")
-    if len(found) > MAX_FITTED_STATES or any(len(name) > MAX_NAME_LENGTH for name in found):
-        return found, []  # and they are refused
+    if not 2 <= len(found) <= MAX_FITTED_STATES or any(len(name) > MAX_NAME_LENGTH for name in found):
+        return found  # and they are refused
+    if (numbers := as_numbers(table.by_name["state"].values)) is not None:
+        _codes_among_states(table, layout, numbers, final)
     if ordered := evident_order(found):
-        return ordered, []
-    pairs = some(
-        [f"{name} = {cell_text(reward)}" for name, reward in zip(found, rewards_found, strict=False)]
+        return ordered
+    raise InputError(
+        f"{table.source}: the states {some(list(map(repr, found)))} have no evident order. List them in "
+        "--states, in the order of their --rewards"
     )
-    return found, [f"the rewards go with the states in alphabetical order: {pairs}; --states sets the order"]
+
+
+def as_numbers(texts: Sequence[str]) -> Array | None:
+    """None unless each is a number or a blank."""
+    try:
+        return np.array(list(map(number_reader(texts), texts)))
+    except ValueError:
+        return None
 
 
 def _is_like_a_number(text: str) -> bool:

@@ -9,22 +9,15 @@ from dataclasses import replace
 import numpy as np
 
 from rb_distributed.common.text import folded
+from rb_distributed.errors import InputError
 from rb_distributed.problem.log_layout import LogLayout
-from rb_distributed.programme.logs.codes import (
-    UNREAD,
-    code_reader,
-    code_warnings,
-    suspected_codes,
-    without_missing,
-)
+from rb_distributed.programme.logs.codes import UNREAD, check_codes, code_reader, without_missing
 from rb_distributed.programme.tables.columns import Column, Columns
 from rb_distributed.programme.tables.decimals import number_reader, without_noise
 
 MEASUREMENT = "measurement"  # the column of states as it was before the bins
 
-# Edges below the first are fractions, so that 20% is 0.2. From the second on, 20% is surely 20.
-_FRACTIONS_BELOW = 2
-_DOUBTFUL_BELOW = 5
+_FRACTIONS_BELOW = 2  # edges below this are fractions, so that 20% is 0.2
 
 
 class Bins:
@@ -67,19 +60,25 @@ def binned(table: Columns, layout: LogLayout, names: Sequence[str]) -> Columns:
     bins = Bins(column.values, layout, names)
     numbers = table.parsed("state", bins.number)
     in_bins = {"state": column.respelled(map(bins.state, column.values, numbers)), MEASUREMENT: column}
-    warnings = table.warnings + code_warnings(suspected_codes(np.array(numbers), column.counts, layout.bins))
-    pairs = zip(column.values, numbers, strict=True)
-    percentage = next(
-        ((text, number) for text, number in pairs if "%" in text and not math.isnan(number)), None
-    )
-    if percentage and max(map(abs, layout.bins)) < _DOUBTFUL_BELOW:
-        text, number = percentage
-        place = table.place((column.codes == column.values.index(text)).argmax())
-        warnings.append(
-            f"{place}: percentages such as {text!r} were read as {number:g}, to suit the bins' "
-            "edges; if that is the wrong scale, write them as plain numbers"
+    check_codes(np.array(numbers), column.counts, layout, table.source)
+    return replace(table, by_name=table.by_name | in_bins)
+
+
+def check_scale(table: Columns, name: str, edges: Sequence[float]) -> None:
+    """Refuse a log's percentages if the edges part them only on the scale that is not used."""
+    texts = [text for text in table.by_name[name].values if "%" in text]
+    if not (edges and texts):
+        return
+    try:
+        as_read = np.array(list(map(measurer(texts, edges), texts)))
+    except ValueError:  # binning names the cell
+        return
+    other = as_read * (100 if max(map(abs, edges)) < _FRACTIONS_BELOW else 0.01)
+    if not np.ptp(np.digitize(as_read, edges)) and np.ptp(np.digitize(other, edges)):
+        raise InputError(
+            f"{table.source}: to suit the bins' edges, {texts[0]!r} would be read as {as_read[0]:g}, and all "
+            "percentages would fall into one bin. Give the edges on that scale, or write plain numbers"
         )
-    return replace(table, by_name=table.by_name | in_bins, warnings=warnings)
 
 
 def measurer(texts: Sequence[str], edges: Sequence[float]) -> Callable[[str], float]:

@@ -8,10 +8,11 @@ import numpy as np
 
 from rb_distributed.common.cells import cell_text
 from rb_distributed.common.numerics.arrays import Array
-from rb_distributed.common.spellings import some
+from rb_distributed.common.spellings import BLANKS, some
 from rb_distributed.common.text import counted, folded
-from rb_distributed.problem.log_layout import LogLayout
-from rb_distributed.programme.tables.columns import Column
+from rb_distributed.errors import InputError
+from rb_distributed.problem.log_layout import LogLayout, as_written_advice
+from rb_distributed.programme.tables.columns import Column, Columns
 from rb_distributed.programme.tables.decimals import number_reader
 
 BLANK = "(blank)"  # ends the name of the state that an empty cell stands for
@@ -22,9 +23,11 @@ _REPEATED = 3  # readings of exactly one value
 _MANY = 10  # of them, which no tail that fades out ends in
 _ENOUGH_OTHERS = 10  # readings, to tell how closely they lie
 _TAIL = 4  # the outermost different values, whose spread a code's distance is compared with
-_NINES = [10**digits - 1 for digits in range(3, 10)]
+_NINES = [10**digits - 1 for digits in range(2, 10)]
 _SPIKE = 5  # times as many readings as any value near it has
-_BLANK_SHARE = 0.05
+_AMOUNTS = {"none", "nil"}  # which may say that nothing was found, as well as that nothing was read
+_NO_AMOUNTS = {"", "-", "--", "–", "—"}  # which a count may have for 0
+_COMMON = 0.15  # of the rows: so many without a reading may be a state
 
 
 def is_blank_state(name: str) -> bool:
@@ -55,21 +58,39 @@ def without_missing(column: Column, layout: LogLayout) -> Column:
     return column.respelled(map(decoded, column.values))
 
 
-def blank_warnings(column: Column, layout: LogLayout, states: Sequence[str]) -> list[str]:
-    """For a log in which gaps are expected, so that nothing else tells of the rows that are left out."""
-    is_explained = layout.wide or any(map(is_blank_state, [*states, *(layout.missing or ())]))
-    if is_explained or "" not in column.values:
-        return []
-    blanks = np.count_nonzero(column.codes == column.values.index(""))
-    if blanks < _BLANK_SHARE * len(column.codes):
-        return []
-    remedy = f'add a name such as "clean {BLANK}" to --states, with its reward'
-    if layout.bins:
-        remedy = "write that number into those cells"
-    return [
-        f"{blanks:,} of {len(column.codes):,} rows were left out, because {layout.state!r} is blank. If a "
-        f'blank is a finding, {remedy}; if it is no reading, --missing "{BLANK}" confirms that'
-    ]
+def check_none_is_meant(table: Columns, column: Column, layout: LogLayout, states: Sequence[str]) -> None:
+    """`column` has the states as they were written."""
+    _check_stated(table, column, layout, states, _AMOUNTS)
+
+
+def check_blanks_are_meant(table: Columns, column: Column, layout: LogLayout, states: Sequence[str]) -> None:
+    """Blanks, "NA" and the like pass for no reading unless they are as common as a state."""
+    spelled = column.respelled(map(folded, column.values))
+    rows = dict(zip(spelled.values, spelled.counts, strict=True))
+    doubtful = {word for word in BLANKS if rows.get(word, 0) >= _COMMON * len(column.codes)}
+    doubtful -= {UNREAD, ""} if layout.wide else {UNREAD}
+    with suppress(ValueError):
+        numbers = np.array(list(map(number_reader(column.values), column.values)))
+        doubtful &= _NO_AMOUNTS if np.nanmin(numbers, initial=np.inf) == 1 else set()
+    _check_stated(table, column, layout, states, doubtful)
+
+
+def _check_stated(
+    table: Columns, column: Column, layout: LogLayout, states: Sequence[str], doubtful: set[str]
+) -> None:
+    stated = {"" if is_blank_state(name) else folded(name) for name in [*states, *(layout.missing or ())]}
+    for code, text in enumerate(column.values):
+        if folded(text) in doubtful - stated:
+            word = text or BLANK
+            finding = f'list "{word}" among the states, as with `fit --states`'
+            if layout.bins:
+                finding = "write its number into those cells"
+            raise table.error(
+                np.argmax(column.codes == code),
+                f"the state {word!r}, in {column.counts[code]:,} of {len(column.codes):,} rows, may be a "
+                f"finding or no reading. If it is a finding, {finding}. If it is no reading, say so with "
+                f'`fit --missing "{word}"`, or with `missing` in [log]',
+            )
 
 
 def suspected_codes(numbers: Array, counts: Array, edges: Sequence[float] = ()) -> dict[str, int]:
@@ -87,16 +108,20 @@ def suspected_codes(numbers: Array, counts: Array, edges: Sequence[float] = ()) 
     return {cell_text(float(values[place])): int(counts[place]) for place in places}
 
 
-def code_warnings(codes: Mapping[str, int]) -> list[str]:
+def check_codes(numbers: Array, counts: Array, layout: LogLayout, source: str) -> None:
+    """Raise InputError for measurements that look like codes, unless they are stated to be as written."""
+    as_written = code_reader([], dict.fromkeys(layout.as_written, ""))
+    found = suspected_codes(numbers, counts, layout.bins)
+    codes = {code: count for code, count in found.items() if as_written(code)}
     if not codes:
-        return []
+        return
     listed = ",".join(codes)
-    return [
-        f"{some(list(codes))}, in {counted(sum(codes.values()), 'reading')}, stands out from the other "
-        "values and looks like a code, but was taken as a measurement. If it ends an arm, fit with --final "
-        f"{listed}. If it means that nothing was read, fit with --missing {listed} or leave those "
-        "cells blank"
-    ]
+    raise InputError(
+        f"{source}: {some(list(codes))}, in {counted(sum(codes.values()), 'reading')}, stands out from the "
+        f"other values and looks like a code. If nothing was read, leave those cells blank, or fit with "
+        f"--missing {listed}. If it ends an arm, fit with --final {listed}. If it is a true value, write the "
+        f"name of its state there, or {as_written_advice(listed)}"
+    )
 
 
 def _is_usual_code(value: float) -> bool:
@@ -123,6 +148,7 @@ def _codes_at_the_top(values: Array, counts: Array, edges: Array, sign: int) -> 
             return int(is_far and is_repeated and len(values) > _ENOUGH_OTHERS)
         if is_repeated:
             is_apart = gap > max(np.ptp(tail), abs(code) / 5)
+            is_apart |= counts[-size] >= _MANY and len(values) > _ENOUGH_OTHERS and gap > 2 * np.ptp(tail)
         else:
             is_far &= abs(code) > 9
             has_another_sign = tail[-1] <= 0 < code
@@ -137,7 +163,9 @@ def _spikes(values: Array, counts: Array) -> list[int]:
     spikes = []
     for place in np.flatnonzero(np.isin(np.abs(values), _NINES)).tolist():
         neighbours = [*counts[:place][-_TAIL:], *counts[place + 1 :][:_TAIL]]
-        if len(values) > _ENOUGH_OTHERS and counts[place] >= _SPIKE * max(neighbours):
+        # A scale may end at 99, and a few readings may meet there by chance.
+        is_a_cap = abs(values[place]) == 99 and (place == len(values) - 1 or counts[place] < _MANY)
+        if not is_a_cap and len(values) > _ENOUGH_OTHERS and counts[place] >= _SPIKE * max(neighbours):
             spikes.append(place)
     return spikes
 

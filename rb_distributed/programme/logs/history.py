@@ -13,7 +13,7 @@ from rb_distributed.errors import InputError
 from rb_distributed.problem.arrays import final_states
 from rb_distributed.problem.feature_doubts import kind_warnings, stray_text_warnings
 from rb_distributed.problem.features import Value, as_value, check_categories
-from rb_distributed.problem.log_layout import STANDARD, LogLayout
+from rb_distributed.problem.log_layout import LogLayout
 from rb_distributed.problem.model import Problem
 from rb_distributed.programme.logs.ending import Ending, ending_of
 from rb_distributed.programme.logs.readings import Readings, readings_of
@@ -48,8 +48,8 @@ def read_history(source: Table, problem: Problem, progress: Progress = silent, *
         stated = {"as_written": (problem.log or base).as_written}
         with explained():
             layout = LogLayout.model_validate(dict(base) | stated | given)
-        if base is STANDARD and not observation_of(problem).sees_states:  # every reading is a visit
-            layout = layout.model_copy(update={"action": None})
+        if not observation_of(problem).sees_states:  # every reading is a visit
+            layout = layout.model_copy(update={"action": ""})
         return read_log(source, layout, problem.feature_names, problem.group[0].state_names, progress), layout
 
     table, layout = own_or_standard(read, problem)
@@ -63,7 +63,7 @@ def history_of(readings: Readings, problem: Problem, layout: LogLayout) -> Histo
         is_final = final_states(problem)[readings.group[readings.arm], readings.state]
         check_rows_are_readings(readings, period, is_final)
     moves, ends_in, tally, warnings = paired(readings, problem, layout, period)
-    warnings += readings.warnings + _impossible_moves(readings, problem, moves, ends_in)
+    warnings += readings.table.warnings + _impossible_moves(readings, problem, moves, ends_in)
     ending = ending_of(readings, problem, layout, period)
     coded = {name for group in problem.group for name in group.categories}
     features = {}

@@ -12,14 +12,15 @@ from rb_distributed.common.text import folded
 from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_ARMS
 from rb_distributed.problem.arrays import final_states, reward_tables
-from rb_distributed.problem.log_layout import LogLayout, Repeats
+from rb_distributed.problem.log_layout import LogLayout, Repeats, as_written_advice
 from rb_distributed.problem.model import Problem
-from rb_distributed.programme.logs.codes import blank_warnings
+from rb_distributed.programme.logs.bins import MEASUREMENT
+from rb_distributed.programme.logs.codes import check_none_is_meant
 from rb_distributed.programme.logs.vocabulary import Vocabulary
 from rb_distributed.programme.tables.columns import Columns
 from rb_distributed.programme.tables.times import (
     OpenOrderError,
-    order_warnings,
+    doubt_of_order,
     read_times,
     times_of,
     usual_gap,
@@ -40,7 +41,6 @@ class Readings:
     action: Array
     usual_gap: float  # infinite if no arm has two rows
     learn_from: float  # the time before which no transition starts
-    warnings: list[str]
 
     def error(self, reading: int | np.integer, cause: str) -> InputError:
         return self.table.error(self.row[reading], f"arm {self.ids[self.arm[reading]]!r} {cause}")
@@ -71,6 +71,8 @@ def readings_of(table: Columns, problem: Problem, layout: LogLayout) -> Readings
         )
     vocabulary = Vocabulary(problem)
     group = _groups(table, vocabulary, ids, arm)
+    names = [name for each in problem.group for name in each.state_names]
+    check_none_is_meant(table, table.by_name.get(MEASUREMENT, table.by_name["state"]), layout, names)
     state, numbering = _states(table, vocabulary, group[arm])
     action = table.numbers("action", yes_or_no, np.int8)
     time = read_times(table, layout.date_order) if len(arm) else np.zeros(0)
@@ -79,23 +81,20 @@ def readings_of(table: Columns, problem: Problem, layout: LogLayout) -> Readings
         standing = _standing_rows(arm, time, reward, layout.repeats)
         state = state[standing]
         action = action[standing]
-    warnings = order_warnings(table, arm, time) + table.warnings + numbering + spreadsheet_warnings(ids)
+    doubts = {"times": doubt_of_order(table, arm, time), "ids": _doubt_of_ids(ids, arm, time)}
+    for what, doubt in (doubts | {"states": numbering}).items():
+        if doubt and what not in layout.as_written:
+            raise InputError(f"{table.source}: {doubt}. If the {what} are right, {as_written_advice(what)}")
     keys = [time, arm]
     if problem.arms_end:  # an arm may end at the time of its last reading
         keys.insert(0, final_states(problem)[group[arm], state])
     row = np.lexsort(keys)
     apart = np.diff(time[row])[np.diff(arm[row]) == 0]
     usual = usual_gap(apart[apart > 0]) if apart.any() else np.inf
-    warnings += _twins(ids)
-    if observation_of(problem).has_gaps:
-        names = [name for group in problem.group for name in group.state_names]
-        warnings += blank_warnings(table.by_name["state"], layout, names)
     if not observation_of(problem).sees_states:  # every reading is a visit
         action = (state != MISSING).astype(np.int8)
     since = _learn_from(table, layout, time)
-    return Readings(
-        table, ids, group, row, arm[row], time[row], state[row], action[row], usual, since, warnings
-    )
+    return Readings(table, ids, group, row, arm[row], time[row], state[row], action[row], usual, since)
 
 
 def _standing_rows(arm: Array, time: Array, reward: Array, repeats: Repeats) -> Array:
@@ -130,10 +129,22 @@ def _learn_from(table: Columns, layout: LogLayout, time: Array) -> float:
     return float(time[is_later].min(initial=np.inf))
 
 
-def _twins(ids: list[str]) -> list[str]:
-    spelling: dict[str, str] = {}
-    twins = [(first, other) for other in ids if (first := spelling.setdefault(folded(other), other)) != other]
-    return [f"{first!r} and {other!r} were taken to be two arms" for first, other in twins[:5]]
+def _doubt_of_ids(ids: list[str], arm: Array, time: Array) -> str | None:
+    """Ids that are no arms, that stand for several, or that spell one arm in two ways."""
+    are_whole = any(len(each) > 15 and each.isdecimal() and each[-1] != "0" for each in ids)
+    if damage := spreadsheet_warnings(each for each in ids if not (are_whole and each.isdecimal())):
+        return damage[0]
+    first_spelled: dict[str, int] = {}
+    first = np.array([first_spelled.setdefault(folded(each), n) for n, each in enumerate(ids)], int)
+    if len(first_spelled) == len(ids):
+        return None
+    # Two that are read at the same time are two arms.
+    order = np.lexsort((arm, time, first[arm]))
+    arm, time = arm[order], time[order]
+    meets = (np.diff(first[arm]) == 0) & (np.diff(time) == 0) & (np.diff(arm) != 0)
+    for twin in np.setdiff1d(np.flatnonzero(first != np.arange(len(ids))), arm[1:][meets]):
+        return f"{ids[first[twin]]!r} and {ids[twin]!r} may be one arm; if they are, spell them alike"
+    return None
 
 
 def _arms(table: Columns) -> tuple[list[str], Array]:
@@ -164,8 +175,8 @@ def _groups(table: Columns, vocabulary: Vocabulary, ids: list[str], arm: Array) 
     return group
 
 
-def _states(table: Columns, vocabulary: Vocabulary, group: Array) -> tuple[Array, list[str]]:
-    """Each row's state, and warnings. A spelling means something only within its group."""
+def _states(table: Columns, vocabulary: Vocabulary, group: Array) -> tuple[Array, str | None]:
+    """Each row's state, and a doubt of their numbers. A spelling means something only within its group."""
     column = table.by_name["state"]
     pairs, place = np.unique(group.astype(np.int64) * len(column.values) + column.codes, return_inverse=True)
     states = np.empty(len(pairs), np.int16)
@@ -177,6 +188,6 @@ def _states(table: Columns, vocabulary: Vocabulary, group: Array) -> tuple[Array
             states[i] = vocabulary.state(*spelling)
         except ValueError as error:
             raise table.error(np.argmax(place == i), str(error)) from None
-    return states[place], vocabulary.measurement_warnings(spellings) + vocabulary.numbering_warnings(
-        spellings
-    )
+    of_names = [(g, text) for g, text in spellings if not isinstance(vocabulary.groups[g].states, int)]
+    doubts = vocabulary.measurement_warnings(spellings) + vocabulary.numbering_warnings(of_names)
+    return states[place], next(iter(doubts), None)

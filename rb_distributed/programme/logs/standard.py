@@ -14,8 +14,8 @@ from rb_distributed.common.text import folded, from_text
 from rb_distributed.errors import InputError
 from rb_distributed.problem.log_layout import STANDARD, LogLayout
 from rb_distributed.problem.model import Problem
-from rb_distributed.programme.logs.actions import logged_actions, unseen_active
-from rb_distributed.programme.logs.bins import binned
+from rb_distributed.programme.logs.actions import check_no_actions, logged_actions, unseen_active
+from rb_distributed.programme.logs.bins import binned, check_scale
 from rb_distributed.programme.tables.columns import Column, Columns, NoHeaderError, Wanted
 from rb_distributed.programme.tables.decimals import are_plain_numbers, number_reader
 from rb_distributed.programme.tables.reading import Table, read_columns
@@ -24,6 +24,7 @@ from rb_distributed.programme.tables.times import times_of
 
 T = TypeVar("T")
 _IN_ERRORS_AND_ESCAPES = "#", "Err:", "'"
+OWN_ACTION = "own action"  # the column of actions in the log's words
 FEATURE = "feature "  # before a feature's name, so that it cannot be taken for a standard column
 
 
@@ -44,10 +45,14 @@ def read_log(
     warnings = table.warnings + error_warnings(table, features, "missing")
     for name in layout.wide or [layout.state]:
         table.parsed(name, _check_state)
+        check_scale(table, name, layout.bins)
     by_name["action"] = Column.of("0", rows)
     if layout.action:
+        by_name[OWN_ACTION] = table.by_name[layout.action]
         by_name["action"], doubts = logged_actions(table, layout.action, layout)
         warnings += unseen_active(table, layout) or doubts
+    elif layout.action is None:
+        check_no_actions(source, layout, features)
     if not layout.wide:
         by_name |= {
             "time": joined_times(table, layout.time, layout.date_order),

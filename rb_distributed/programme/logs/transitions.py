@@ -9,6 +9,7 @@ from rb_distributed.algorithm.learning.gaps.pairs import Pairs, tallied
 from rb_distributed.algorithm.observation import observation_of
 from rb_distributed.common.numerics.arrays import MISSING, Array
 from rb_distributed.common.spellings import spreadsheet_warnings
+from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_GAP, MAX_PERIODS_PER_READING
 from rb_distributed.problem.arrays import final_states
 from rb_distributed.problem.group import ACTIONS
@@ -87,6 +88,7 @@ def paired(readings: Readings, problem: Problem, layout: LogLayout, period: floa
     is_old = (readings.time[before] < readings.learn_from) & ~repeated & ~early & ~late
     in_time = ~repeated & ~early & ~late & ~is_old
     usable = in_time & (is_clear | ends)
+    _check_period(readings, apart[usable & ~ends], period)
     past_blanks = late & (after - before > 1)
     blanks = np.count_nonzero(readings.state == MISSING)
     unclear = np.count_nonzero(in_time & ~usable)
@@ -179,6 +181,15 @@ def _check_gaps(readings: Readings, after: Array, periods: Array, period: float)
         raise readings.error(reading, f"{cause}; check its time, or give a longer --period")
 
 
+def _check_period(readings: Readings, apart: Array, period: float) -> None:
+    """What happens in part of a period must not be learned as a whole one's move."""
+    if 2 * np.count_nonzero(1.5 * apart <= period) > len(apart):
+        raise InputError(
+            f"{readings.table.source}: readings are usually {np.median(apart):g} apart, not {period:g}. "
+            "Leave out --period, or keep one reading in each period"
+        )
+
+
 def _timing_warnings(readings: Readings, early: Array, gaps: int, period: float) -> list[str]:
     warnings = []
     if gaps:
@@ -190,11 +201,6 @@ def _timing_warnings(readings: Readings, early: Array, gaps: int, period: float)
         warnings.append(
             f"no transition was counted into {len(early):,} readings that came within half a period of the "
             f"last, such as {readings.place(early[0])}"
-        )
-    if 1.5 * readings.usual_gap <= period < np.inf:
-        warnings.append(
-            f"readings are usually {readings.usual_gap:g} apart, not {period:g}, and only successive ones "
-            "make a transition; for a longer period, keep one reading in each"
         )
     return warnings
 

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from rb_distributed.common.spellings import natural_order
+from rb_distributed.common.spellings import NO, YES, natural_order
+from rb_distributed.common.text import folded
 from rb_distributed.programme.tables.decimals import number_reader
 
 _NUMBER = re.compile(r"(?:(?<![\w%])-)?(?:\d+(?:[.,]\d+)*|\.\d+|\binf\b)")
@@ -21,6 +22,9 @@ def evident_order(names: Sequence[str]) -> list[str] | None:
         return sorted(names, key=number_reader(names))
     except ValueError:
         pass
+    answers = [[name for name in names if folded(name) in words] for words in (NO, YES)]
+    if len(names) == 2 and all(answers):
+        return answers[0] + answers[1]
     naturally = sorted(names, key=lambda name: natural_order(name.casefold()))
     if all(map(_NUMBERED.fullmatch, names)):
         return naturally

@@ -18,6 +18,8 @@ from rb_distributed.errors import InputError
 T = TypeVar("T")
 GLANCE_ROWS = 2000
 SHEET_STRIDE = 2**32  # in the `lines` of joined sheets
+# Optional columns without which a barred arm could be selected, or a false move learned.
+DECISIVE = {"eligible", "ineligible", "retired", "last_action"}
 _DIGIT = re.compile(r"\d")
 
 
@@ -166,7 +168,7 @@ class Wanted:
         used = self.positions(header, source).values()
         unused = [cell.strip() for position, cell in enumerate(header) if position not in used]
         by_name |= dict.fromkeys(lacking, Column.of("", len(lines)))
-        return Columns(source, unit, lines, by_name, lacking, _near_misses(unused, lacking))
+        return Columns(source, unit, lines, by_name, lacking, _near_misses(source, unused, lacking))
 
 
 def _positions(name: str, header: Sequence[str]) -> list[int]:
@@ -184,17 +186,25 @@ def _plain(name: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFC", name).casefold()).removesuffix("s")
 
 
-def _near_misses(unused: Sequence[str], lacking: Sequence[str]) -> list[str]:
+def _near_misses(source: str, unused: Sequence[str], lacking: Sequence[str]) -> list[str]:
     """A column that was meant as an optional one would otherwise be ignored without a word."""
     warnings = []
     for cell in unused:
         given = _plain(cell)[:60]
         likeness = {name: difflib.SequenceMatcher(None, given, _plain(name)).ratio() for name in lacking}
+        words = re.findall(r"[a-z]+", re.sub(r"([a-z])([A-Z])", r"\1 \2", cell[:60]).lower())
         for name in sorted(lacking, key=likeness.__getitem__, reverse=True):
             stem = re.sub("le$", "", _plain(name.rpartition("_")[2]))  # "eligib" is in "eligibility" too
-            if (len(stem) > 3 and stem in given) or likeness[name] >= 0.7:
+            start = re.compile(f"(is|in|not|last)*{re.escape(stem)}")
+            has_stem = len(stem) > 3 and any(map(start.match, words))
+            if has_stem or likeness[name] >= 0.7:
                 if name.startswith("in") and not re.match("(is)?(in|not)", given) and name[2:] in lacking:
                     name = name[2:]  # the opposite would be a harmful suggestion
+                if name in DECISIVE:
+                    raise InputError(
+                        f"{source}: column {cell!r:.60} resembles {name!r}. If it is that, rename it; "
+                        "otherwise remove it"
+                    )
                 warnings.append(
                     f"column {cell!r:.60} is ignored, but resembles {name!r}; if it is that, rename it"
                 )

@@ -12,6 +12,9 @@ _AROUND = re.compile(r"[\s'’$€£¥%]")
 _WITH_POINT = re.compile(r"[+-]?([1-9]\d{0,2}(,\d{3})+|\d+|(?=\.\d))(\.\d*)?([eE][+-]?\d{1,3})?")
 _PLAIN = re.compile(r"-?[0-9]{1,30}+(?:\.[0-9]{1,30}+)?+")
 _PLAIN_LINES = re.compile(rf"(?:(?:{_PLAIN.pattern})?+\n)*+")
+_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
+_HUNDREDS = re.compile(r"-?\d{3}")
+_MOST_CODES = 3  # such as 999, among numbers that have three decimals
 _SWAP_MARKS = str.maketrans(",.", ".,")
 
 
@@ -22,8 +25,11 @@ def number_reader(texts: Sequence[str]) -> Callable[[str], float]:
     readings = {(_value(text) is not None, _value(text.translate(_SWAP_MARKS)) is not None) for text in shown}
     point = (True, False) in readings or not with_commas
     comma = (False, True) in readings
+    is_open = not with_commas and _points_may_part_thousands(texts)
 
     def parse(text: str) -> float:
+        if is_open and _THOUSANDS.fullmatch(text):
+            raise ValueError(f"{text!r} may have a decimal point or a thousands separator; write it without")
         if not comma and _PLAIN.fullmatch(text):
             return float(text)
         bare = _bare(text)
@@ -38,6 +44,14 @@ def number_reader(texts: Sequence[str]) -> Callable[[str], float]:
         return value
 
     return parse
+
+
+def _points_may_part_thousands(texts: Sequence[str]) -> bool:
+    """As in 980, 995, 1.010, where the numbers without a point would be far the largest."""
+    if not all(_THOUSANDS.fullmatch(text) for text in texts if "." in text and text not in BLANKS):
+        return False
+    largest = max((abs(float(text)) for text in texts if _THOUSANDS.fullmatch(text)), default=math.inf)
+    return sum(abs(int(text)) > largest for text in texts if _HUNDREDS.fullmatch(text)) > _MOST_CODES
 
 
 def are_plain_numbers(values: Sequence[Any]) -> TypeGuard[Sequence[str]]:

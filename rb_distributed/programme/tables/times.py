@@ -93,26 +93,28 @@ def _clock(text: str) -> float:
     return days
 
 
-def order_warnings(table: Columns, arm: Array, time: Array) -> list[str]:
-    """For times that lack their year, and so may have been put in the wrong order."""
+def doubt_of_order(table: Columns, arm: Array, time: Array) -> str | None:
+    """Why times that lack their year or their date may be in the wrong order."""
     values = table.by_name["time"].values
     parts = [match.groups() for text in values if (match := _MONTH_AND_NUMBER.fullmatch(text))]
     months, numbers = ({part[i] for part in parts} for i in range(2))
     if len(months) > 1 and 3 < len(parts) < 2 * len(numbers):
-        return [f"time {values[0]!r} was read as a month and a year; if it is a day, add the year"]
-    if len(time) and clock_days(values[0]) is not None and time.max() < 1:
-        rows = np.argsort(arm, kind="stable")
-        if ((np.diff(time[rows]) < -0.5) & (np.diff(arm[rows]) == 0)).any():
-            return ["the times were read as those of one day; if they pass midnight, add the date to --time"]
-    if len(time) and time.max() in (12, 52, 53) and time.min() == 1:
-        rows = np.argsort(arm, kind="stable")
-        wraps = (np.diff(time[rows]) == 1 - time.max()) & (np.diff(arm[rows]) == 0)
-        if 2 * wraps.sum() > arm.max() + 1:
-            return [
-                f"time 1 follows {time.max():g} in the file, but was read as the earlier of the two; if a "
-                "new year begins there, add the year to the times"
-            ]
-    return []
+        return f"time {values[0]!r} would be read as a month and a year; if it is a day, add the year"
+    is_a_clock = len(time) and clock_days(values[0]) is not None and time.max() < 1
+    is_a_calendar = len(time) and time.max() in (12, 52, 53) and time.min() == 1
+    if not (is_a_clock or is_a_calendar):
+        return None
+    rows = np.argsort(arm, kind="stable")
+    steps = np.diff(time[rows])[np.diff(arm[rows]) == 0]
+    back = steps[steps < 0]
+    if is_a_clock and len(back) and back.max() < -0.5:
+        return "the times would be read as those of one day; if they pass midnight, add the date to --time"
+    if is_a_calendar and 2 * np.count_nonzero(back == 1 - time.max()) > arm.max() + 1:
+        return (
+            f"time 1 follows {time.max():g} in the file, but would be read as the earlier of the two; if a "
+            "new year begins there, add the year to the times"
+        )
+    return None
 
 
 def _as_weeks(values: list[str]) -> list[int] | None:
@@ -188,21 +190,15 @@ def _number(text: str) -> float:
 
 def _shown_order(table: Columns) -> str:
     column = table.by_name["time"]
-    found = [
-        (
-            code,
-            int(match[1]),
-            int(match[3]),
-            match["mark"] == "-" and len(match[4]) == 2 and int(match[4]) <= 31,
-        )
-        for code, text in enumerate(column.values)
-        if (match := _THREE_NUMBERS.search(text))
-    ]
-    year_may_lead = all(could for *_, could in found)
-    for _, first, second, _ in found:
+    matches = {
+        code: match for code, text in enumerate(column.values) if (match := _THREE_NUMBERS.search(text))
+    }
+    found = [(code, int(match[1]), int(match[3])) for code, match in matches.items()]
+    year_may_lead = _year_may_lead(list(matches.values()))
+    for _, first, second in found:
         if second > 12 or (first > 12 and not year_may_lead):
             return "mdy" if second > 12 else "dmy"
-    for code, first, second, _ in found:
+    for code, first, second in found:
         if first != second or year_may_lead:
             options = "the day, the month or the year" if year_may_lead else "the day or the month"
             cause = (
@@ -210,6 +206,14 @@ def _shown_order(table: Columns) -> str:
             )
             raise OpenOrderError(str(table.error((column.codes == code).argmax(), cause)))
     return "mdy"
+
+
+def _year_may_lead(dates: list[re.Match[str]]) -> bool:
+    """As in 25-01-06. With other marks that is rare, so the last number must also vary as days do."""
+    if not all(len(date[4]) == 2 and int(date[4]) <= 31 for date in dates):
+        return False
+    firsts, lasts = ({date[part] for date in dates} for part in (1, 4))
+    return all(date["mark"] == "-" for date in dates) or len(lasts) > max(len(firsts), 3)
 
 
 def _days_by_pattern(pattern: re.Pattern[str], text: str) -> float:

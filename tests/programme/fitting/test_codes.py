@@ -62,21 +62,15 @@ def opened(folder, found, log):
     return rb.Scheduler(folder / "s.db"), created
 
 
-def about_codes(result):
-    return [warning for warning in result.warnings if "looks like a code" in warning]
-
-
-def test_fit_init_and_decide_warn_of_a_code(tmp_path):
-    found = rb.fit(pump_log(999), **PUMPS, rewards="mean", out=tmp_path / "fit")
-    scheduler, created = opened(tmp_path, found, pump_log(999))
+def test_init_and_decide_refuse_a_code_that_the_fit_did_not_meet(tmp_path):
+    found = rb.fit(pump_log(50), **PUMPS, rewards="mean", out=tmp_path / "fit")
+    with pytest.raises(rb.InputError, match="--missing 999"):
+        opened(tmp_path, found, pump_log(999))
+    scheduler, _ = opened(tmp_path, found, pump_log(50))
     with scheduler:
-        from_table = scheduler.decide_from_csv(pd.DataFrame({"pump": ["p0", "p1"], "output": [999, 60]}))
-        from_python = scheduler.decide({"p0": 999}, measured=True)
-        assert not about_codes(scheduler.decide({"p0": 99, "p1": 9}, measured=True))
-    for result in found, created, from_table, from_python:
-        (warning,) = about_codes(result)
-        assert "--final 999" in warning
-        assert "--missing 999" in warning
+        with pytest.raises(rb.InputError, match="leave those cells blank"):
+            scheduler.decide_from_csv(pd.DataFrame({"pump": ["p0", "p1"], "output": [999, 60]}))
+        assert scheduler.decide({"p0": found.states[-1], "p1": 99, "p2": 9}, measured=True).step == 1
 
 
 @pytest.mark.parametrize(
@@ -93,13 +87,12 @@ def test_a_code_can_end_an_arm(tmp_path, code, named, options):
     assert np.sum(found.counts, axis=(0, 1))[3] == 4
     rewards = rb.load_problem(found.problem).group[0].state_rewards()
     assert (rewards.argmax(), rewards.max() < 96, rewards[3]) == (2, True, 0)
-    scheduler, created = opened(tmp_path, found, pump_log(code))
+    scheduler, _ = opened(tmp_path, found, pump_log(code))
     with scheduler:
         now = pd.DataFrame({"pump": ["p0", "p1", "p2"], "output": [code, 60, code]})
         from_table = scheduler.decide_from_csv(now, dry_run=True)
         from_python = scheduler.decide(dict(now.values), measured=True)
     assert from_table.selected == from_python.selected == ["p1"]
-    assert not any(map(about_codes, (found, created, from_table, from_python)))
 
 
 def test_a_code_can_be_no_reading(tmp_path):
@@ -117,7 +110,8 @@ def test_a_code_can_be_no_reading(tmp_path):
 
 def test_a_code_on_a_short_scale_is_not_its_own_reward(tmp_path):
     log = pump_log(99).assign(output=lambda log: log.output.where(log.output == 99, 5 - log.week))
-    assert about_codes(rb.fit(log, **PUMPS, rewards="mean", final=""))
+    with pytest.raises(rb.InputError, match="looks like a code"):
+        rb.fit(log, **PUMPS, rewards="mean", final="")
     assert rb.fit(log, **PUMPS, rewards="mean", missing=99).states == list("12345")
     found = rb.fit(log, **PUMPS, rewards="-mean", final="99", out=tmp_path / "fit")
     assert rb.load_problem(found.problem).group[0].state_rewards().tolist() == [-1, -2, -3, -4, -5, -5]
@@ -126,7 +120,7 @@ def test_a_code_on_a_short_scale_is_not_its_own_reward(tmp_path):
 @pytest.mark.parametrize("bins", [(), (70, 80)])
 def test_a_final_code_that_no_row_has_is_refused(bins):
     with pytest.raises(rb.InputError, match="there is no state '998'"):
-        rb.fit(pump_log(999), **PUMPS, rewards="mean", bins=bins, final="998")
+        rb.fit(pump_log(50), **PUMPS, rewards="mean", bins=bins, final="998")
 
 
 SHOPS = {"arm": "Shop ID", "time": "Inspection Date", "state": "Severity", "budget": 1}
@@ -144,12 +138,6 @@ def shop_log(tmp_path):
         "\n".join(["Shop ID,Inspections Per Year,Inspection Date,Severity", *rows])
     )
     return path
-
-
-def test_blanks_that_are_left_out_are_reported_unless_confirmed(shop_log):
-    options = SHOPS | {"states": ["major", "minor"], "rewards": [0, 1]}
-    assert any(warning.startswith("12 of 24 rows") for warning in rb.fit(shop_log, **options).warnings)
-    assert not any("left out" in each for each in rb.fit(shop_log, **options, missing="(blank)").warnings)
 
 
 @pytest.mark.parametrize(("given", "name"), [("clean (blank)", "clean (blank)"), ("", "(blank)")])

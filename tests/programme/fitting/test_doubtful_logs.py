@@ -1,4 +1,4 @@
-"""Logs and periods that could be misread. Each is read rightly, or the reading is pointed out."""
+"""Logs and periods that could be misread. Each is read rightly, refused, or pointed out."""
 
 import numpy as np
 import openpyxl
@@ -36,17 +36,12 @@ def said(answer, text):
     return any(text in warning for warning in answer.warnings)
 
 
-def test_words_in_alphabetical_order_are_shown_with_their_rewards(fit):
-    words = {"s": ["low", "high", "high", "low", "low", "high"]}
-    assert said(fit(columns=words, bins=()), "high = 0, low = 1")
-    assert not said(fit(columns=words, bins=(), states=["low", "high"]), "alphabetical")
-
-
 def test_blank_is_passive_where_nothing_else_is(fit):
     found = fit(columns={"did": ["call", "", ""] * 2})
     assert found.counts == COUNTS
-    assert said(found, "blank was read as passive")
-    assert said(fit(columns={"did": ["yes", "", ""] * 2}, active=()), "name the others in --active")
+    marked = {"did": ["yes", "", ""] * 2}
+    assert said(fit(columns=marked, active=()), "--passive")
+    assert fit(columns=marked, active=(), passive="(blank)").counts == COUNTS
 
 
 def test_numpy_and_pandas_types_serve(fit):
@@ -67,14 +62,16 @@ def test_equal_rewards_are_refused(fit):
         fit(rewards=[1, 1])
 
 
-def test_a_second_sheet_is_named(fit, tmp_path):
+def test_a_second_sheet_is_not_passed_over(fit, tmp_path):
     book = openpyxl.Workbook()
     for year in ("2024", "2025"):
         sheet = book.create_sheet(year)
         for row in [list(LOG), *zip(*LOG.values(), strict=True)]:
             sheet.append(row)
     book.save(tmp_path / "log.xlsx")
-    assert said(fit(tmp_path / "log.xlsx"), "and not '2025'")
+    with pytest.raises(rb.InputError, match="the sheets '2024', '2025' have"):
+        fit(tmp_path / "log.xlsx")
+    assert fit(tmp_path / "log.xlsx", sheet="2025").counts == COUNTS
 
 
 def test_an_old_column_of_a_wide_log_is_pointed_out(fit, tmp_path):
@@ -133,15 +130,21 @@ def test_a_minus_in_a_label_is_told_from_a_hyphen(fit):
         fit(columns={"t": ["Week 1", "Week 2", "Wk 3"] * 2})
 
 
-def test_times_without_their_year_are_pointed_out(fit):
-    assert said(fit(columns={"t": ["Week 51", "Week 52", "Week 1"] * 2}), "time 1 follows 52")
-    days = ["Jan-15", "Jan-22", "Jan-29", "Jan-22", "Jan-29", "Feb-05"]
-    assert said(fit(columns={"t": days}), "if it is a day, add the year")
+def test_times_without_their_year_or_date_are_refused(fit):
+    for times, cause in [
+        (["Week 51", "Week 52", "Week 1"] * 2, "time 1 follows 52"),
+        (["Jan-15", "Jan-22", "Jan-29", "Jan-22", "Jan-29", "Feb-05"], "if it is a day, add the year"),
+        (["22:00", "23:00", "0:00"] * 2, "if they pass midnight"),
+    ]:
+        with pytest.raises(rb.InputError, match=cause):
+            fit(columns={"t": times})
+        assert fit(columns={"t": times}, as_written="times").arms == 2
     assert not said(fit(columns={"t": ["Nov-23", "Dec-23", "Jan-24", "Dec-23", "Jan-24", "Feb-24"]}), "year")
 
 
-def test_a_period_longer_than_the_readings_are_apart_is_pointed_out(fit):
-    assert said(fit(period=2), "usually 1 apart, not 2")
+def test_a_period_longer_than_the_readings_are_apart_is_refused(fit):
+    with pytest.raises(rb.InputError, match="usually 1 apart, not 2"):
+        fit(period=2)
 
 
 def test_the_suggestion_mends_a_column_that_is_not_there(fit):

@@ -120,6 +120,8 @@ def test_a_wide_log_with_two_id_columns_and_names_that_look_like_code(tmp_path):
         arm=["site", "id"],
         wide=["y1", "y2", "y3"],
         group="kind",
+        states=[odd, "fine"],
+        missing="NA",
         rewards=[0, 1],
         budget=1,
         out=tmp_path / "fit",
@@ -147,7 +149,9 @@ def test_a_wide_log_with_two_id_columns_and_names_that_look_like_code(tmp_path):
 def test_a_missing_option_gets_the_columns_and_a_command_that_runs(tmp_path, cli):
     done = cli("fit", DOSES, "--state", "Doses taken", "--budget", 0, "--out", tmp_path / "fit")
     assert (done.code, "Contact: none, call" in done.err, (tmp_path / "fit").exists()) == (2, True, False)
-    assert cli(*shlex.split(done.err.splitlines()[-1])[1:]).code == 0
+    command = done.err.splitlines()[-1].replace("R,...", "mean")
+    assert "--active call" in command
+    assert cli(*shlex.split(command)[1:]).code == 0
 
 
 @pytest.mark.parametrize(
@@ -234,13 +238,3 @@ def test_intervals_cover_the_truth_nine_times_in_ten():
         effects.append((low <= effect) & (effect <= high))
     assert 0.87 < np.mean(transitions) < 0.94
     assert 0.86 < np.mean(effects) < 0.95
-
-
-def test_a_misspelled_action_and_a_row_of_totals_are_pointed_out(tmp_path):
-    rows = [*ROWS[:-1], [*ROWS[-1][:3], "cal", *ROWS[-1][4:]]]
-    found = fit(save(tmp_path / "log.csv", rows), tmp_path / "fit")
-    assert found.warnings == ["these values of 'Contact' were all read as passive: 'cal', 'none'"]
-    rb.Scheduler.create(tmp_path / "s.db", found.problem)
-    with rb.Scheduler(tmp_path / "s.db") as scheduler:
-        week = save(tmp_path / "week.csv", [*ROWS[:60], ["Total", "", 250, "", "", ""]])
-        assert scheduler.decide_from_csv(week).warnings == ["arm 'Total' looks like a row of totals"]

@@ -23,7 +23,16 @@ def weekly_states(size, chance):
 def test_a_state_that_never_changes_may_be_today_s(options):
     log = pandas.read_csv(LOGS / "constant-state.csv").assign(called=[0, 1, 1] * 80)
     with pytest.raises(rb.InputError, match="today's status"):
-        rb.fit(log, arm="shop", time="date", state="status", rewards=[0, 1], budget=5, **options)
+        rb.fit(
+            log,
+            arm="shop",
+            time="date",
+            state="status",
+            states=["conditional", "pass"],
+            rewards=[0, 1],
+            budget=5,
+            **options,
+        )
 
 
 def test_a_list_of_changes_gives_no_model_and_no_advice_to_start(tmp_path, cli):

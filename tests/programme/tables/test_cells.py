@@ -25,7 +25,7 @@ from rb_distributed.programme.tables.times import clock_days
 BOOKS = SAMPLES / "workbooks"
 LAYOUTS = SAMPLES / "layouts"
 CLINIC = load_problem(ROOT / "examples" / "clinic.toml")
-SITES = {"arm": "unit", "time": "week", "state": "grade", "action": "visited"}
+SITES = {"arm": "unit", "time": "week", "state": "grade", "action": "visited", "states": ["poor", "ok"]}
 
 
 def fit(log, **options):
@@ -56,7 +56,10 @@ def with_bins(*edges):
 def test_an_error_is_neither_eligible_nor_passive():
     with pytest.raises(rb.InputError, match="row 2: eligible '#REF!'"):
         read_states(BOOKS / "error-eligible.xlsx", CLINIC, None)
-    assert fit(BOOKS / "error-actions.xlsx", action="action", active="call").transitions == 21
+    assert (
+        fit(BOOKS / "error-actions.xlsx", action="action", active="call", states=["lo", "hi"]).transitions
+        == 21
+    )
 
 
 @pytest.mark.parametrize("column", ["arm", "state"])
@@ -120,7 +123,6 @@ def test_a_number_that_is_shown_as_another_is_named(tmp_path, value, code, shown
 def test_percentages_take_the_scale_of_the_edges(edge):
     week = read_states(LAYOUTS / "percent-week.csv", with_bins(edge), None).given
     assert as_dict(week.states) == {"a": "low", "b": "high"}
-    assert bool(week.warnings) == (edge == 0.5)
     assert read_history(BOOKS / "percent-log.xlsx", with_bins(edge)).moves.state[:3].tolist() == [1, 1, 0]
 
 
@@ -138,7 +140,6 @@ def test_visible_sheets_come_first():
 
 def test_named_sheets_are_joined_and_the_problem_remembers_them(tmp_path):
     log = BOOKS / "sheet-per-site.xlsx"
-    assert any("--sheet" in warning for warning in fit(log, **SITES).warnings)
     found = fit(log, sheet=["East", "West"], out=tmp_path / "fit", **SITES)
     assert (found.arms, found.transitions) == (6, 18)
     problem = load_problem(found.problem)
@@ -148,7 +149,7 @@ def test_named_sheets_are_joined_and_the_problem_remembers_them(tmp_path):
     with pytest.raises(rb.InputError, match="has no sheet 'North', only East, West"):
         fit(log, sheet=["East", "North"], **SITES)
     with pytest.raises(rb.InputError, match="sheet 'East', row 2: state 'poor'"):
-        fit(log, sheet=["East", "West"], states=["ok", "good"], **SITES | {"action": None})
+        fit(log, sheet=["East", "West"], **SITES | {"states": ["ok", "good"]})
 
 
 def test_decimals_and_a_range_index_in_parquet():

@@ -19,9 +19,8 @@ LAYOUTS = SAMPLES / "layouts"
 
 
 def fit(log, **options):
-    return rb.fit(
-        log, **{"arm": "unit", "time": "week", "state": "grade", "rewards": [0, 1], "budget": 0} | options
-    )
+    columns = {"arm": "unit", "time": "week", "state": "grade"}
+    return rb.fit(log, **columns | {"states": ["poor", "ok"], "rewards": [0, 1], "budget": 0} | options)
 
 
 def gaps(**columns):
@@ -144,7 +143,7 @@ def test_states_are_in_their_declared_or_evident_order(tmp_path, kind):
     if kind == "parquet":
         log.to_parquet(tmp_path / "log")
         log = tmp_path / "log"
-    found = fit(log, rewards=[0, 1, 2])
+    found = fit(log, states=(), rewards=[0, 1, 2])
     assert found.states == order
     assert not any("alphabetical" in warning for warning in found.warnings)
 

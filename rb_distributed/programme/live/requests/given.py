@@ -12,7 +12,7 @@ from rb_distributed.common.spellings import some
 from rb_distributed.errors import ArmInputError, InputError
 from rb_distributed.problem.model import Problem
 from rb_distributed.programme.logs.bins import Bins
-from rb_distributed.programme.logs.codes import code_warnings, suspected_codes
+from rb_distributed.programme.logs.codes import check_codes
 from rb_distributed.programme.tables.columns import Column
 
 
@@ -128,8 +128,5 @@ def with_measurements_binned(given: Given, problem: Problem) -> Given:
     numbers[states.codes] = states._replace(values=texts).parsed(lambda text: bins.number(str(text)), float)
     names = np.array(list(map(bins.state, texts, numbers.tolist())), object)
     names[[value is None for value in states.values]] = None  # no reading, even where a blank is a state
-    codes = suspected_codes(numbers, np.bincount(states.codes, minlength=len(texts)), problem.log.bins)
-    return given._replace(
-        states=Cells.of(dict(zip(states.ids, names[states.codes].tolist(), strict=True))),
-        warnings=[*given.warnings, *code_warnings(codes)],
-    )
+    check_codes(numbers, np.bincount(states.codes, minlength=len(texts)), problem.log, "states")
+    return given._replace(states=Cells.of(dict(zip(states.ids, names[states.codes].tolist(), strict=True))))

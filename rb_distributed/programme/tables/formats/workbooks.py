@@ -7,14 +7,21 @@ from pathlib import Path
 from xml.etree.ElementTree import ParseError
 
 import numpy as np
-from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from rb_distributed.common.progress import Progress
 from rb_distributed.common.spellings import some
 from rb_distributed.common.text import folded
 from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_WORKBOOK_BYTES, MAX_WORKBOOK_CELLS
-from rb_distributed.programme.tables.columns import SHEET_STRIDE, Column, Columns, NoSheetError, Wanted
+from rb_distributed.programme.tables.columns import (
+    DECISIVE,
+    SHEET_STRIDE,
+    Column,
+    Columns,
+    NoSheetError,
+    Wanted,
+)
 from rb_distributed.programme.tables.formats.csv_files import READING
 from rb_distributed.programme.tables.formats.sheet_markup import column_number, read_markup
 from rb_distributed.programme.tables.formats.sheets import read_sheet, top_rows
@@ -48,35 +55,32 @@ def read_workbook(path: Path, wanted: Wanted, progress: Progress) -> Columns:
 
 
 def _read_first(path: Path, workbook: CalamineWorkbook, archive: zipfile.ZipFile, wanted: Wanted) -> Columns:
-    """The first sheet with the wanted header. A hidden one counts only if no visible one has it."""
+    """The one visible sheet with the wanted header. A glance takes the first that holds a table."""
     sheets = [each for each in workbook.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
     hidden = [each.name for each in sheets if each.visible != SheetVisibleEnum.Visible]
     visible = [each.name for each in sheets if each.name not in hidden]
     tops = []
-    table = None
-    unread = []
+    found: dict[str, CalamineSheet] = {}
     for name in [*visible, *hidden]:
-        if table and name in hidden:
+        if found and (name in hidden or not wanted.required):
             break
         sheet = workbook.get_sheet_by_name(name, load_merged_cells=True)
         top = top_rows(sheet)
-        if header_among(top, wanted) is None:
-            tops += top
-        elif table is None:
-            source = f"{path}: sheet {name!r}" if len(workbook.sheet_names) > 1 else str(path)
-            table = read_sheet(source, sheet, read_markup(archive, name), wanted)
-            if name in hidden:
-                table.warnings.append("this sheet is hidden, but no visible one has the columns")
-        else:
-            unread.append(repr(name))
-    if table is None:
+        tops += top
+        if header_among(top, wanted) is not None:
+            found[name] = sheet
+    if not found:
         raise wanted.no_header(str(path), "row", tops)
-    if unread:
-        table.warnings.append(
-            f"only the first sheet with these columns was read, and not {some(unread)}; "
-            "`fit --sheet`, or `sheet` in [log], names the ones to join"
+    name, sheet = next(iter(found.items()))
+    if wanted.required and (len(found) > 1 or name in hidden):
+        listed = some(list(map(repr, found)))
+        which = f"only the hidden sheet {listed} has" if name in hidden else f"the sheets {listed} have"
+        raise InputError(
+            f"{path}: {which} these columns. Name what is to be read in `fit --sheet`, or as `sheet` in "
+            "[log], or save it as a file of its own"
         )
-    return table
+    source = f"{path}: sheet {name!r}" if len(workbook.sheet_names) > 1 else str(path)
+    return read_sheet(source, sheet, read_markup(archive, name), wanted)
 
 
 def _read_named(path: Path, workbook: CalamineWorkbook, archive: zipfile.ZipFile, wanted: Wanted) -> Columns:
@@ -102,9 +106,9 @@ def _joined(path: Path, tables: dict[str, Columns]) -> Columns:
     warnings = []
     for sheet, part in tables.items():
         warnings += [f"sheet {sheet!r}: {warning}" for warning in part.warnings]
-        warnings += [
-            f"sheet {sheet!r} has no column {name!r}" for name in part.lacking if name not in lacking
-        ]
+        for name in part.lacking:
+            if name in DECISIVE and name not in lacking:
+                raise InputError(f"{path}: sheet {sheet!r} has no column {name!r}, which another one has")
     return Columns(str(path), "row", lines, by_name, lacking, warnings, sheets=list(tables))
 
 

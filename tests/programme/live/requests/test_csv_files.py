@@ -91,7 +91,8 @@ def test_a_month_that_nobody_logged_is_a_gap(tmp_path, problem):
     log = save(tmp_path / "log.csv", ROWS[:20] + ROWS[25:])
     assert counted(problem, log) == tally(ROWS[:20]) + tally(ROWS[25:])
     assert "across 5 gaps" in rb.Scheduler.create(tmp_path / "s.db", problem, history=log).warnings[0]
-    assert counted(problem, log, period=60) == tally(ROWS[:20] + ROWS[25:])
+    with pytest.raises(rb.InputError, match="usually 31 apart, not 60"):
+        counted(problem, log, period=60)
 
 
 def test_options_settle_what_a_file_leaves_open(tmp_path, problem):
@@ -152,8 +153,7 @@ def test_month_by_month_gives_the_counts_of_the_history(tmp_path, problem, cli):
     whole = cli(
         "init", tmp_path / "whole.db", problem, "--history", save(tmp_path / "log.csv", ROWS), "--json"
     )
-    twins = f"{tmp_path / 'log.csv'}: '007' and '7' were taken to be two arms"
-    assert json.loads(whole.out) == {"version": 1, "arms": 5, "transitions": 55, "warnings": [twins]}
+    assert json.loads(whole.out) == {"version": 1, "arms": 5, "transitions": 55, "warnings": []}
     cli("init", tmp_path / "monthly.db", problem)
     taken = {}
     for step, day in enumerate(DAYS, start=1):

@@ -69,18 +69,23 @@ def test_labels_are_times(tmp_path, init, times):
 
 
 def test_states_counted_from_one(tmp_path, init, store):
-    (warning,) = init(TABLES / "from-one-history.csv").warnings
-    assert "reads 1 as state 'irregular', 2 as state 'adherent'" in warning
+    with pytest.raises(rb.InputError, match="reads 1 as state 'irregular', 2 as state 'adherent'"):
+        init(TABLES / "from-one-history.csv")
+    init()
     with rb.Scheduler(store) as scheduler:
         with pytest.raises(rb.InputError, match="numbers count from 0, so the last is 2"):
             scheduler.decide({"p1": 3})
         assert "count from 0" in scheduler.decide({"p1": 1, "p2": 2}).warnings[0]
 
 
-def test_a_column_that_resembles_an_optional_one(init, decide):
+def test_a_column_that_resembles_an_optional_one(init, store):
     init()
-    assert "'is_eligible' is ignored, but resembles 'eligible'" in decide("near-miss-1.csv")["warnings"][0]
-    assert "'action' is ignored, but resembles 'last_action'" in decide("near-miss-2.csv")["warnings"][0]
+    with rb.Scheduler(store) as scheduler:
+        for n, cause in enumerate(
+            ["'is_eligible' resembles 'eligible'", "'action' resembles 'last_action'"], 1
+        ):
+            with pytest.raises(rb.InputError, match=cause):
+                scheduler.decide_from_csv(TABLES / f"near-miss-{n}.csv")
 
 
 def test_an_unknown_action_teaches_nothing(init, decide, store):
