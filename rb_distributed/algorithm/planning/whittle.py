@@ -11,9 +11,8 @@ policy has several recurrent classes. Start from all-active and raise λ. The ne
 has the least gain / work among those with positive work; that ratio is its index, and the switch
 changes X by rank one. The arm is indexable if no passive state's advantage turns positive again.
 
-States that tie may turn passive in any order, and rounding picks one. An unlucky order passes through a
-policy with several classes, or nearly so: an age that is left alone at its cap stays there, while the age
-below is still reset. So an arm that fails after a tie is tried again, in the order that is safest.
+States that tie turn passive in the order of their numbers, or as rounding has it. That does no harm if they
+all get one index and then stay strictly passive. After any other tie, `afresh.py` solves the arm again.
 """
 
 import threading
@@ -22,7 +21,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rb_distributed.algorithm.planning.wide import raise_charge_afresh
+from rb_distributed.algorithm.planning.afresh import raise_charge_afresh
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.numerics.compiled import inlined, kernel
 from rb_distributed.common.numerics.lanes import (
@@ -37,7 +36,7 @@ from rb_distributed.common.numerics.lanes import (
     where,
 )
 from rb_distributed.limits import MAX_REWARD
-from rb_distributed.problem.scales import WIDE
+from rb_distributed.problem.scales import WIDE, fine_span
 
 MULTICHAIN_DISCOUNT = 0.9999
 
@@ -46,7 +45,7 @@ _SINGULAR = 1e-11
 _REGULAR = 1e-8  # a second try counts only if it stays so far from singular
 _TOLERANCE = 1e-10  # on advantages, with rewards scaled to a span of 1
 _INDEXABLE, _NOT_INDEXABLE, _MULTICHAIN, _MALFORMED, _WIDE = range(5)
-_TIED = 8  # added to a verdict other than indexable that came after a tie
+_TIED = 8  # added to a verdict that the order of tied states may have changed
 _scratch = threading.local()
 
 
@@ -101,25 +100,11 @@ def _attempt(transitions: Array, rewards: Array, discount: float) -> tuple[Array
 def _doubtful_arm(transitions: Array, rewards: Array, discount: float, indices: Array, doubt: int) -> int:
     """The verdict on an arm that is wide or tied. It corrects `indices`."""
     system = np.eye(len(indices)) - discount * transitions[1] + discount / len(indices)
-    if doubt == _WIDE:
-        verdict = _afresh(transitions, rewards, discount, system, indices, orders_ties=False)
-    else:
-        verdict = doubt - _TIED
-    if verdict == _INDEXABLE or np.linalg.cond(system, 1) > 1 / _REGULAR:
-        return verdict
-    reordered = np.empty_like(indices)
-    if _afresh(transitions, rewards, discount, system, reordered, orders_ties=True) != _INDEXABLE:
-        return verdict
-    indices[:] = reordered
-    return _INDEXABLE
-
-
-def _afresh(
-    transitions: Array, rewards: Array, discount: float, system: Array, indices: Array, orders_ties: bool
-) -> int:
-    singular = _REGULAR if orders_ties else _SINGULAR
+    if doubt != _WIDE and np.linalg.cond(system, 1) > 1 / _REGULAR:
+        return doubt - _TIED
+    singular = _SINGULAR if doubt == _WIDE else _REGULAR
     indexable, multichain = raise_charge_afresh(
-        transitions, rewards, discount, np.linalg.inv(system), singular, orders_ties, indices
+        transitions, rewards, discount, np.linalg.inv(system), fine_span(rewards), singular, indices
     )
     if multichain:
         return _MULTICHAIN
@@ -237,13 +222,13 @@ def _raise_charge(xt: Any, updates: Any, vectors: Any, verdict: Any) -> Any:
     order = vectors[4]
     index = vectors[5]
     span, wide = _start_all_active(xt, vectors[0], vectors[1], gain)
-    wide = where(verdict == _INDEXABLE, wide, 0.0)  # `wide.py` too needs a regular start
+    wide = where(verdict == _INDEXABLE, wide, 0.0)  # `afresh.py` too needs a regular start
     for s in range(size):
         work[s] = like(xt, 1.0)
         index[s] = like(xt, np.inf)
 
     charge = like(xt, 0.0)
-    tied = like(xt, 0.0)
+    tied = rivals = lingered = like(xt, 0.0)
     for k in range(size):
         least = like(xt, np.inf)
         state = like(xt, 0.0)
@@ -253,16 +238,22 @@ def _raise_charge(xt: Any, updates: Any, vectors: Any, verdict: Any) -> Any:
             least = where(better, ratio, least)
             state = where(better, s, state)
         verdict = where(least < np.inf, verdict, _MULTICHAIN)
+        previous = charge
         charge = where(least < np.inf, least, charge)
         slack = _TOLERANCE * (1.0 + _magnitude(charge))
-        returned = rivals = like(xt, 0.0)
+        had_rivals = rivals
+        rivals = like(xt, 0.0)
+        highest = like(xt, -np.inf)  # of the passive states' advantages
         for s in range(size):
             advantage = gain[s] - charge * work[s]
-            returned = where((index[s] < np.inf) & (advantage > slack), 1.0, returned)
+            highest = where((index[s] < np.inf) & (advantage > highest), advantage, highest)
             index[s] = where(state == s, charge, index[s])
             rivals = where((index[s] == np.inf) & (advantage < slack), 1.0, rivals)
-        tied = where((rivals > 0.0) & (verdict == _INDEXABLE), 1.0, tied)
-        verdict = where((returned > 0.0) & (verdict == _INDEXABLE), _NOT_INDEXABLE, verdict)
+        # A tie lingers if a state of it is still active, or still indifferent, once the charge has moved on.
+        is_left = where(highest + slack > 0.0, where(highest > slack, had_rivals, 1.0), had_rivals)
+        lingered = where(_magnitude(charge - previous) > slack, lingered + is_left, lingered)
+        tied = where(verdict < _MULTICHAIN, tied + rivals + lingered, tied)
+        verdict = where((highest > slack) & (verdict == _INDEXABLE), _NOT_INDEXABLE, verdict)
         if k == size - 1:
             break
 
@@ -285,7 +276,7 @@ def _raise_charge(xt: Any, updates: Any, vectors: Any, verdict: Any) -> Any:
 
     for s in range(size):
         index[s] = where(index[s] < np.inf, index[s], charge) * span
-    verdict = where((tied > 0.0) & (verdict > _INDEXABLE), verdict + _TIED, verdict)
+    verdict = where((tied > 0.0) & (verdict + lingered > _INDEXABLE), verdict + _TIED, verdict)
     return where(wide > 0.0, _WIDE, verdict)
 
 

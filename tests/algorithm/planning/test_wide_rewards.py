@@ -1,11 +1,11 @@
 """Shifts, scales and penalties change no answer."""
 
 import json
-from fractions import Fraction
 
 import numpy as np
 import pytest
 from support import PROBLEMS, copies_of, random_arms
+from support.rational import exact_indices
 
 import rb_distributed as rb
 
@@ -78,31 +78,6 @@ def test_shifts_scales_and_penalties_change_no_answer(seed):
         found.append(gains(problem(rewards).changed(budget_rule="at-most")))
     np.testing.assert_allclose(found, [found[0]] * 3, atol=1e-8)
     assert np.diff(found).min() > -1e-9
-
-
-def exact_indices(transitions, rewards, discount):
-    """The greedy order in rational numbers, with a fresh evaluation of each policy."""
-    moves, rewards = (np.vectorize(Fraction, [object])(array) for array in (transitions, rewards))
-    moves = moves / moves.sum(axis=-1, keepdims=True)
-    discount = Fraction(discount)
-    size = len(rewards[0])
-    states = np.arange(size)
-    policy = np.ones(size, int)
-    indices = np.zeros(size)
-    while policy.any():
-        chain = np.eye(size, dtype=object) - discount * moves[policy, states] + discount / size
-        system = np.column_stack([chain, rewards[policy, states], policy.astype(object)])
-        for k in states:
-            row = system[k] / system[k, k]
-            system -= np.outer(system[:, k], row)
-            system[k] = row
-        gain, work = (discount * (moves[1] - moves[0]) @ system[:, size:]).T
-        gain = gain + rewards[1] - rewards[0]
-        work = work + 1
-        index, state = min((gain[s] / work[s], s) for s in states if policy[s] and work[s] > 0)
-        indices[state] = index
-        policy[state] = 0
-    return indices
 
 
 @pytest.mark.parametrize("discount", [1.0, 0.9])
