@@ -9,6 +9,7 @@ import numpy as np
 
 from rb_distributed.algorithm.episodes import TRIGGERS
 from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.runs import checkpoint
 from rb_distributed.runs.damage import damaged, reading
 from rb_distributed.runs.result import Result
 
@@ -23,6 +24,8 @@ def check_agreement(
     for name in _IN_BOTH:
         if name in settings and settings[name] != getattr(result, name):
             raise damaged(out / "summary.json", f"its {name} is not that of settings.json")
+    if others := checkpoint.contradicting(out, result.horizon, result.decisions_digest):
+        raise damaged(others[0], "its decisions and those of summary.json disagree")
     with reading(out / "curves.csv") as path:
         for name, agrees in _agreements(result, columns).items():
             if not agrees:

@@ -63,6 +63,12 @@ def damaged_files(folder: Path) -> list[Path]:
     return [path for path in _newest_first(folder) if _body(path) is None]
 
 
+def contradicting(folder: Path, steps: int, digest: str) -> list[Path]:
+    """The checkpoint after so many steps, if it is sound and yet holds other decisions."""
+    bodies = {path: _body(path) for path in _newest_first(folder) if _steps_in(path) == steps}
+    return [path for path, body in bodies.items() if body and _unpacked(body).digest != digest]
+
+
 def files_after(folder: Path, step: int) -> list[Path]:
     return [path for path in _newest_first(folder) if _steps_in(path) > step]
 

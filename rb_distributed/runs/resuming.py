@@ -1,5 +1,6 @@
 """What a run takes over from its folder: all that is sound. The rest it plays and writes again."""
 
+import json
 import logging
 from collections.abc import Mapping
 from pathlib import Path
@@ -23,7 +24,7 @@ def starting_point(out: Path, plan: Simulation) -> Checkpoint | None:
         listed = checksums.read(out)
     except DamagedError:
         listed = {}
-    changed = checksums.changed_files(out, listed)
+    changed = checksums.changed_files(out, listed) if listed else _at_odds_with_the_summary(out)
     sound = checkpoint.sound_ones(out, changed)
     saved = next((each for each in sound if _has_its_record(out, plan, each, changed)), None)
     if listed:
@@ -39,6 +40,16 @@ def has_results(out: Path, result: Result) -> bool:
         return False
     is_whole = all((out / name).exists() for name in RESULTS)
     return is_whole and saved.decisions_digest == result.decisions_digest
+
+
+def _at_odds_with_the_summary(out: Path) -> list[Path]:
+    """Whichever of the two is wrong, playing the steps again gives this run's own results."""
+    try:
+        summary = json.loads((out / "summary.json").read_bytes())
+        steps, digest = summary["horizon"], summary["decisions_digest"]
+    except (OSError, ValueError, KeyError, TypeError):
+        return []
+    return checkpoint.contradicting(out, steps, digest)
 
 
 def _has_its_record(out: Path, plan: Simulation, saved: Checkpoint, changed: list[Path]) -> bool:

@@ -134,7 +134,7 @@ def test_in_a_released_folder_a_changed_figure_of_the_summary_is_refused(release
         rb.load_result(released)
 
 
-@pytest.mark.parametrize("name", ["curves.csv", "indices.csv", "model.npz", PARTS[1]])
+@pytest.mark.parametrize("name", ["curves.csv", "indices.csv", "model.npz", STEPS[1], PARTS[1]])
 def test_without_checksums_another_run_s_file_is_refused_and_mended_too(out, seeds, name):
     (out / "checksums.json").unlink()
     shutil.copy(seeds[1] / name, out / name)
