@@ -120,7 +120,7 @@ def check_one_source(problem: Path | None, env: str | None, arms: object) -> Non
 
 
 def _facts(result: "Result") -> Iterator[tuple[str, str]]:
-    from rb_distributed.runs.standing import standing
+    from rb_distributed.runs.result import standing
 
     traffic = result.communication
     seconds = result.seconds

@@ -18,7 +18,7 @@ from rb_distributed.common.text import counted, duration
 from rb_distributed.engines.meter import Meter
 from rb_distributed.engines.snapshot import Snapshot
 from rb_distributed.runs.record.record import Record
-from rb_distributed.runs.standing import share_of_gain, standing
+from rb_distributed.runs.share import share_of_gain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -264,3 +264,38 @@ def _facts(result: Result) -> Iterator[tuple[str, str]]:
         yield "links", f"{sent}, {traffic.lost:,} lost"
     yield "time", f"{duration(result.setup_seconds)} to start, {duration(result.loop_seconds)} in the loop"
     yield "digest", f"{result.decisions_digest[:16]}…"
+
+
+def standing(result: Result) -> Iterator[tuple[str, str]]:
+    """The lines of a summary that set the reward beside random play's, the oracle's and the bound."""
+    totals = {"reward": result.reward, "random play": result.random_reward, "oracle": result.oracle_reward}
+    for name, total in totals.items():
+        if total is not None:
+            yield name, f"{_number(total)}, or {_number(total / result.horizon)} a step"
+    if result.acted is not None:
+        yield "acted", f"{_number(result.acted)} arms a step really did, for a budget of {result.budget:,}"
+    if result.regret is None:
+        yield "oracle", "none, since the true model is not known"
+        return
+    if result.relaxation_bound is not None:
+        yield "bound", _bound(result, result.relaxation_bound)
+    if result.share is not None:
+        yield "share", f"{round(result.share, 2) + 0.0:.2f} of the oracle's gain over random play"
+    elif result.random_reward is not None:
+        yield "share", "none, since the oracle does not clearly beat random play"
+    yield "regret", f"{_number(result.regret)} against the Whittle policy of the true model"
+    if result.price_of_rules:
+        yield "rules", f"cost the oracle {_number(result.price_of_rules)} of reward; regret is on top of that"
+
+
+def _bound(result: Result, bound: float) -> str:
+    text = f"{_number(bound)} a step for any policy in the long run"
+    if result.bound_is_estimate:
+        text += ", estimated from a sample of the arms"
+    if max(result.reward, result.oracle_reward or result.reward) > bound * result.horizon:
+        text += "; a good start or luck can earn more"
+    return text
+
+
+def _number(value: float) -> str:
+    return f"{value:,.1f}" if 10 <= abs(value) < 1e15 else f"{value:.4g}"
