@@ -10,6 +10,7 @@ import numpy as np
 
 from rb_distributed.algorithm.planning.kinds import Kind, kinds_of
 from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.numerics.blas import one_blas_thread
 from rb_distributed.problem.group import Group
 from rb_distributed.problem.model import Problem
 
@@ -69,6 +70,7 @@ def _sample(groups: list[Group], distinct: Array, size: int, acting: float) -> S
     return StandIns(kinds, float(copies @ earnings - each * times @ earnings[chosen]), are_a_sample=True)
 
 
+@one_blas_thread()
 def _earnings_at_random(group: Group, acting: float) -> Array:
     """Per step in the long run, for each distinct arm, if it is acted on with this chance."""
     passive, active = np.broadcast_arrays(*(np.asarray(group.matrices(action)) for action in range(2)))

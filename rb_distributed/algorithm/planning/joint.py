@@ -12,6 +12,7 @@ import numpy as np
 
 from rb_distributed.algorithm.planning.wide import relative_values
 from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.numerics.blas import one_blas_thread
 from rb_distributed.errors import InputError
 from rb_distributed.problem.scales import WIDE, centre_of, fine_span, finest
 
@@ -61,6 +62,7 @@ class JointModel:
         self._wide = WIDE * span > count * fine
         self._scale = fine if self._wide else span
 
+    @one_blas_thread()
     def optimal_policy(self, discount: float = 1.0, indifference: float = 1e-11) -> Array:
         """By policy iteration. Actions within `indifference` of the rewards' scale share the probability."""
         discount = min(discount, _NEARLY_ONE)
@@ -100,6 +102,7 @@ class JointModel:
             chain[used] += weights[used, None] * self._rows(used, np.tile(action, (len(used), 1)))
         return chain
 
+    @one_blas_thread()
     def gain(self, policy: Array, initial: Sequence[Array]) -> float:
         """The long-run reward per step, from the arms' initial distributions."""
         from scipy.sparse import csr_array

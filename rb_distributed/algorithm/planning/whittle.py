@@ -17,12 +17,14 @@ all get one index and then stay strictly passive. After any other tie, `afresh.p
 
 import threading
 import warnings
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rb_distributed.algorithm.planning.afresh import raise_charge_afresh
 from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.numerics.blas import one_blas_thread
 from rb_distributed.common.numerics.compiled import inlined, kernel
 from rb_distributed.common.numerics.lanes import (
     LANES,
@@ -78,6 +80,11 @@ def batch_indices(transitions: Array, rewards: Array, discount: float) -> Indice
 
 
 def _attempt(transitions: Array, rewards: Array, discount: float) -> tuple[Array, Array]:
+    with one_blas_thread() if rewards.shape[-1] > LARGEST_IN_LANES else nullcontext():
+        return _indices_and_verdicts(transitions, rewards, discount)
+
+
+def _indices_and_verdicts(transitions: Array, rewards: Array, discount: float) -> tuple[Array, Array]:
     count, _, size = rewards.shape
     indices = np.empty((count, size))
     verdicts = np.empty(count, np.int8)
