@@ -2,10 +2,10 @@
 
 import inspect
 import reprlib
-from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import chain, count
 from types import FunctionType, MethodType
 
 import numpy as np
@@ -29,14 +29,13 @@ def distinct_names(things: Sequence[object]) -> list[str]:
     """Those that would share a name get the settings in which they differ, and failing that a number."""
     plain = list(map(name_of, things))
     settings = list(map(_settings, things))
-    times = Counter[str]()
-    names = []
+    names: list[str] = []
     for name, own in zip(plain, settings, strict=True):
         namesakes = [theirs for other, theirs in zip(plain, settings, strict=True) if other == name]
         differing = [f"{key}={own[key]}" for key in own if any(n.get(key) != own[key] for n in namesakes)]
         full = f"{name}({', '.join(differing)})" if differing else name
-        times[full] += 1
-        names.append(full if times[full] == 1 else f"{full} #{times[full]}")
+        numbered = (f"{full} #{number}" for number in count(2))
+        names.append(next(each for each in chain([full], numbered) if each not in names))
     return names
 
 

@@ -20,7 +20,7 @@ from rb_distributed.common.names import name_of
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.numerics.estimates import estimate, shares_by_path
 from rb_distributed.common.progress import Progress, notebook_bar
-from rb_distributed.common.reports.rows import Row, read_table, write_table
+from rb_distributed.common.reports.rows import Row, write_table
 from rb_distributed.engines.engine import Where
 from rb_distributed.engines.opening import staying_connected
 from rb_distributed.errors import InputError
@@ -144,7 +144,7 @@ def study_network(
         write_table(folder / "network.csv", by_point)
         write_table(folder / "protocols.csv", by_protocol)
         progress("Writing the report", 0, 0)
-        return Study(write_network_report(folder), read_table(folder / "network.csv"))
+        return Study._of(write_network_report(folder), "network.csv")
 
 
 def _as_heard(heard: Heard) -> Array:

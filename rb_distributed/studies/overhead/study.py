@@ -11,7 +11,7 @@ from rb_distributed.algorithm.roles.coordinator import SimulationCoordinator
 from rb_distributed.algorithm.worlds.simulators.fleet import MakeSimulator
 from rb_distributed.common.folders import claimed_folder
 from rb_distributed.common.progress import Progress, notebook_bar
-from rb_distributed.common.reports.rows import Row, distinct, having, read_table, write_table
+from rb_distributed.common.reports.rows import Row, distinct, having, write_table
 from rb_distributed.engines.layout import MAX_ACTORS, MOST_ARMS_WITH_OWN_ACTOR
 from rb_distributed.engines.local import LocalEngine
 from rb_distributed.engines.opening import staying_connected
@@ -101,7 +101,7 @@ def study_overhead(
         targets = _runnable(timer, [("local", min(cluster_size, n), n) for n in arms], doubling)[0]
         write_table(folder / "projection.csv", [_project(costs, timer, t, latency_ms) for t in targets])
         report = write_overhead_report(folder, timer.source.name, doubling, refusals)
-        return Study(report, read_table(folder / "overhead.csv"))
+        return Study._of(report, "overhead.csv")
 
 
 def _runnable(

@@ -55,7 +55,7 @@ def study_paper(
             for learner in distinct(summary, "learner")
         ]
         write_table(folder / "fits.csv", fits)
-        return Study(write_paper_report(folder), read_table(folder / "comparison.csv"))
+        return Study._of(write_paper_report(folder), "comparison.csv")
 
 
 def _compared(row: Row, summary: list[Row]) -> Row:

@@ -12,6 +12,7 @@ from rb_distributed.common.loading import named_object
 from rb_distributed.common.names import distinct_names, name_of
 from rb_distributed.errors import InputError
 from rb_distributed.options import Doubling, Prior
+from rb_distributed.studies.shared.paths import RANDOM_PLAY
 
 _SUFFIXES = dict.fromkeys(get_args(Prior), "prior") | dict.fromkeys(get_args(Doubling), "doubling")
 _BEFORE_SUFFIX = re.compile(r"\+(?![^(]*\)|.*:)")  # not among settings in brackets, nor in a file's path
@@ -23,6 +24,8 @@ def methods_of(learners: Sequence[str | IndexRule], doubling: str, prior: str) -
     if len({(name_of(learner), digest_of(learner)) for learner in learners}) < len(learners):
         raise InputError("learners: give none twice")
     names = distinct_names([each.rpartition(":")[2] if isinstance(each, str) else each for each in learners])
+    if RANDOM_PLAY in names:
+        raise InputError(f"learners: the name {RANDOM_PLAY!r} is taken by the baseline; give yours another")
     return {name: _method(each, doubling, prior) for name, each in zip(names, learners, strict=True)}
 
 

@@ -99,7 +99,7 @@ def study_regret(
     code = Code({name: each for name, each in problems.items() if callable(each)})
     with studied(contest, counts, paths, seed, folder, engine, address, resume, progress, code):
         report = _rank(folder) if ranks else write_regret_report(folder)
-        return Study(report, read_table(folder / "regret.csv"))
+        return Study._of(report, "regret.csv")
 
 
 def _rank(out: Path) -> Path:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from rb_distributed.common.folders import claimed_folder
 from rb_distributed.common.progress import Progress, notebook_bar
-from rb_distributed.common.reports.rows import read_table, write_table
+from rb_distributed.common.reports.rows import write_table
 from rb_distributed.engines.opening import staying_connected
 from rb_distributed.options import TransportName
 from rb_distributed.studies.scaling.report import DOUBLINGS, write_scaling_report
@@ -49,4 +49,4 @@ def study_scaling(
         staying_connected("ray", address, progress),
     ):
         write_table(folder / "scaling.csv", timer.time_all(settings, folder, progress))
-        return Study(write_scaling_report(folder), read_table(folder / "scaling.csv"))
+        return Study._of(write_scaling_report(folder), "scaling.csv")

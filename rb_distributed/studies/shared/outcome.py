@@ -1,8 +1,9 @@
 """What a study returns, and how that is shown."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Self
 
 from rb_distributed.common.reports.display import Table, pandas_frame, shown_as
 from rb_distributed.common.reports.rows import Row, distinct, read_table
@@ -31,22 +32,27 @@ def _main_columns(rows: Sequence[Row]) -> list[str]:
 
 
 @shown_as(_tables)
-class Study(NamedTuple):
-    """A finished study: its HTML report, and its main table with the columns as attributes."""
+@dataclass(frozen=True, repr=False)
+class Study:
+    """A finished study. It holds its tables, so they outlast its folder.
+
+    report: the HTML page.
+    rows: the main table, with the columns as attributes.
+    findings: what the report concludes, in sentences.
+    ranking: of a regret study on several problems, a row for each learner, best first. Otherwise empty.
+    """
 
     report: Path
     rows: list[Row]
+    findings: list[str]
+    ranking: list[Row]
 
-    @property
-    def findings(self) -> list[str]:
-        """What the report concludes, in sentences."""
-        path = self.report.with_name("findings.csv")
-        return [row.finding for row in read_table(path)] if path.exists() else []
-
-    @property
-    def ranking(self) -> list[Row]:
-        """Of a regret study on several problems, a row for each learner, best first. Otherwise empty."""
-        return read_ranking(self.report.parent)
+    @classmethod
+    def _of(cls, report: Path, main_table: str) -> Self:
+        """From the files beside the report."""
+        path = report.with_name("findings.csv")
+        findings = [row.finding for row in read_table(path)] if path.exists() else []
+        return cls(report, read_table(report.with_name(main_table)), findings, read_ranking(report.parent))
 
     def to_frame(self) -> Any:
         """The `rows` as a pandas DataFrame, with NaN for a missing number. It needs pandas."""

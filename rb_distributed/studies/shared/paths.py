@@ -188,7 +188,7 @@ def _under_todays_names(contest: Contest, path: Played) -> tuple[PathKey, dict[s
     """A study begun by an earlier release may have one problem and one learner that are called "partial"."""
     key = PathKey(*path["key"])
     learners = path["learners"]
-    if key.problem == ANY_PARTIAL:
+    if key.problem == ANY_PARTIAL and ANY_PARTIAL not in contest.problems:
         key = key._replace(problem=next(iter(contest.problems)))
     if ANY_PARTIAL in learners:
         learners = {name: learners.get(name, learners[ANY_PARTIAL]) for name in contest.methods}

@@ -20,7 +20,7 @@ from rb_distributed.common.names import name_of
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.numerics.estimates import estimate
 from rb_distributed.common.progress import Progress, notebook_bar
-from rb_distributed.common.reports.rows import Row, read_table, write_table
+from rb_distributed.common.reports.rows import Row, write_table
 from rb_distributed.engines.engine import Where
 from rb_distributed.engines.opening import staying_connected
 from rb_distributed.options import Doubling, EngineName, Prior, TransportName
@@ -125,7 +125,7 @@ def study_tradeoff(
         points = [_point(timer, row, results) for row in timer.time_all(settings, folder, progress)]
         write_table(folder / "tradeoff.csv", with_frontiers(points))
         report = write_tradeoff_report(folder, source.name, refusals)
-        return Study(report, read_table(folder / "tradeoff.csv"))
+        return Study._of(report, "tradeoff.csv")
 
 
 def _built_in(out: Path, resume: bool) -> list[str]:
