@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Self
 
+import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
 from rb_distributed.common.checking import Checked, explained
@@ -15,22 +16,33 @@ from rb_distributed.common.text import read_text
 from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_PROBLEM_BYTES
 from rb_distributed.options import ENVIRONMENTS
+from rb_distributed.problem.axes import as_arms
 from rb_distributed.problem.model import Problem
-from rb_distributed.problem.numbers import as_distributions, as_rewards
 from rb_distributed.problem.scales import check_range
 
 
 class Arm(Checked):
-    """One fully known arm: transitions (2, S, S) and rewards (2, S)."""
+    """One fully known arm: transitions (2, S, S) and rewards (2, S). A file may give each by action."""
 
     name: str = "arm"
     discount: float = Field(default=1.0, gt=0, le=1, strict=True)
-    transitions: Annotated[Array, PlainValidator(as_distributions)]
-    rewards: Annotated[Array, PlainValidator(as_rewards)]
+    transitions: Annotated[Array, PlainValidator(np.asarray)]
+    rewards: Annotated[Array, PlainValidator(np.asarray)]
     # A file may carry earlier answers. They are recomputed, never read.
     indices: object = None
     indexable: object = None
     multichain: object = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_arrays(cls, data: object) -> object:
+        if not isinstance(data, dict):
+            return data
+        for key in ("transitions", "rewards"):
+            if key not in data:
+                raise ValueError(f"{key}: is missing")
+        transitions, rewards = as_arms(data["transitions"], data["rewards"])
+        return data | {"transitions": transitions, "rewards": rewards}
 
     @model_validator(mode="after")
     def _check_shapes(self) -> Self:

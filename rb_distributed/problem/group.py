@@ -1,7 +1,9 @@
 """A group of arms, as written in a file or in Python. Action 0 is passive and action 1 is active."""
 
-from collections.abc import Callable, Mapping
-from typing import Annotated, Generic, Literal, Self, TypeVar
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
+from enum import Enum, EnumType
+from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import (
@@ -14,19 +16,23 @@ from pydantic import (
 
 from rb_distributed import limits
 from rb_distributed.common.checking import Checked
-from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.numerics.arrays import Array, plain_scalar
 from rb_distributed.common.reports.display import shown_as
 from rb_distributed.common.text import folded
 from rb_distributed.problem import overview
 from rb_distributed.problem.features import Value, as_features, check_categories
+from rb_distributed.problem.labels import ACTIONS as ACTIONS
+from rb_distributed.problem.labels import BY_ACTION, by_action, in_order_of
 from rb_distributed.problem.numbers import (
+    as_array,
     as_distributions,
     as_numbers,
     as_rewards,
+    is_array_like,
     without_negative_dust,
 )
+from rb_distributed.problem.state_names import spelled_alike, spelling_among, state_name
 
-ACTIONS = ("passive", "active")
 T = TypeVar("T")
 
 
@@ -35,21 +41,44 @@ def _is_number(value: object) -> bool:
 
 
 def _states(value: object) -> int | tuple[str, ...]:
-    if isinstance(value, list | tuple | range) and len(value) <= limits.MAX_STATES:
-        value = [str(name) if _is_number(name) else name for name in value]
-    if isinstance(value, list | tuple) and all(isinstance(name, str) and name.strip() for name in value):
-        if len(set(map(folded, value))) < len(value):
-            raise ValueError("two states have the same name, apart from case and spaces")
-        count = len(value)
-        states = tuple(name.strip() for name in value)
-    elif isinstance(value, int | np.integer) and not isinstance(value, bool):
-        count = int(value)
-        states = None
-    else:
+    if is_array_like(value):
+        value = as_array(value)[()]
+    if isinstance(value, int | np.integer) and not isinstance(value, bool):
+        return _within_limits(int(value))
+    if isinstance(value, set | frozenset):
+        raise ValueError("is a set, which has no order; give a list")
+    if isinstance(value, str | bytes | Mapping) or not isinstance(value, Collection | EnumType):
         raise ValueError("must be a count or a list of names")
+    _within_limits(len(value))
+    names = tuple((state_name(state) or "").strip() for state in value)
+    if not all(names):
+        raise ValueError("must be a count or a list of names")
+    if len(set(map(folded, names))) < len(names):
+        raise ValueError("two states have the same name, apart from case and spaces")
+    return names
+
+
+def _within_limits(count: int) -> int:
     if not 1 <= count <= limits.MAX_STATES:
         raise ValueError(f"{count:,} states is outside the limits of 1 to {limits.MAX_STATES:,}")
-    return states or count
+    return count
+
+
+def _names_given(states: object) -> Sequence[str]:
+    """Empty if the states are wrong, which their own check will say."""
+    with suppress(ValueError):
+        checked = _states(states)
+        return list(map(str, range(checked))) if isinstance(checked, int) else checked
+    return ()
+
+
+def _by_name(state: object, names: Sequence[str]) -> object:
+    """The name of an Enum's member or a tuple that is one of the states. Anything else stays as it is."""
+    if not isinstance(state, Enum | tuple):
+        return plain_scalar(state)
+    by_spelling = {spelled_alike(name): name for name in names}
+    spelling = spelling_among(state, by_spelling)
+    return by_spelling[spelling] if spelling else state
 
 
 def _word_or(words: tuple[str, ...], check: Callable[[object], Array]) -> Callable[[object], str | Array]:
@@ -76,9 +105,10 @@ def _concentrations(value: object) -> Array:
 
 
 def _candidates(value: object) -> Array:
-    if isinstance(value, list | tuple | np.ndarray) and len(value) > limits.MAX_CANDIDATES:
-        raise ValueError(f"{len(value):,} candidates is past the limit of {limits.MAX_CANDIDATES:,}")
-    return as_distributions(value)
+    stack = as_numbers(value)
+    if stack.ndim and len(stack) > limits.MAX_CANDIDATES:
+        raise ValueError(f"{len(stack):,} candidates is past the limit of {limits.MAX_CANDIDATES:,}")
+    return as_distributions(stack)
 
 
 def _initial(value: object) -> int | str | Array:
@@ -129,6 +159,8 @@ class Group(Checked):
     a concentration, an (S, S) matrix of them or "upper-triangular". Rewards and prior may also be one value
     for both actions. The learner sees only the transitions of the actions in `known`.
 
+    Arrays may be anything that NumPy takes, or sparse. `states` may also be an Enum, or a list of tuples.
+
     `candidates` take the place of an action's prior: a (K, S, S) stack, of which each arm follows one. If
     both actions have them, the k-th go together. `rewards="learned"` learns those from a simulator.
 
@@ -160,20 +192,31 @@ class Group(Checked):
         if not isinstance(data, dict):
             return data
         data = dict(data)
-        states = data.get("states")
-        for part in ("rewards", "prior"):
-            if part in data and not isinstance(data[part], Mapping | PerAction):
-                data[part] = dict.fromkeys(ACTIONS, data[part])
+        states: Any = data.get("states")
+        names = _names_given(states)
+        for part in ("rewards", "transitions", "prior", "candidates"):
+            if data.get(part) is None or isinstance(data[part], PerAction):
+                continue
+            named = by_action(data[part])
+            if named is None and part in ("rewards", "prior"):
+                named = dict.fromkeys(ACTIONS, data[part])
+            if named is not None:
+                data[part] = in_order_of(names, named)
+            elif np.iterable(data[part]) and not isinstance(data[part], str):
+                raise ValueError(f"{part}: {BY_ACTION}")
+        for part in ("initial", "final"):
+            if part in data:
+                data[part] = in_order_of(names, _by_name(data[part], names))
         for part in ("known", "categories", "final"):
             if isinstance(data.get(part), str | int):
                 data[part] = [data[part]]
+        if np.iterable(data.get("final")) and not isinstance(data["final"], Mapping):
+            data["final"] = [_by_name(state, names) for state in data["final"]]
         if _is_number(data.get("name")):
             data["name"] = str(data["name"])
-        if (
-            isinstance(states, list | tuple | range)
-            and _is_number(data.get("initial"))
-            and any(map(_is_number, states))
-        ):
+        if hasattr(data.get("features"), "columns"):
+            data["features"] = {name: data["features"][name] for name in data["features"].columns}
+        if names and _is_number(data.get("initial")) and np.iterable(states) and any(map(_is_number, states)):
             data["initial"] = str(data["initial"])  # a name, as the states' numbers are
         return data
 

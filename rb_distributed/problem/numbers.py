@@ -1,6 +1,9 @@
 """Checks of numbers as people give them. Each raises ValueError with the place and the cause."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +13,7 @@ from rb_distributed.limits import MAX_REWARD, MAX_STATES
 _FLOAT_NOISE = 1e-6
 PROBABILITY_DUST = 1e-14  # what 1 - 0.8 - 0.2 and the like leave
 _MOST_ROUNDING = 0.025
+_WAYS_TO_AN_ARRAY = "__array__", "__array_interface__", "__array_struct__", "toarray"
 
 
 def position(index: Iterable[object]) -> str:
@@ -18,11 +22,10 @@ def position(index: Iterable[object]) -> str:
 
 def as_numbers(value: object) -> Array:
     """`value` as a float array, refusing ragged rows, text and anything not finite."""
-    if not isinstance(value, np.ndarray):
-        _check_nesting(value, ())
+    value = _unwrapped(value, ())
     try:
         array = np.asarray(value)
-        if array.dtype.kind not in "iufO":
+        if array.dtype.kind not in "biufO":
             raise TypeError
         array = array.astype(np.float64, copy=False)
     except (TypeError, ValueError, OverflowError):
@@ -33,21 +36,52 @@ def as_numbers(value: object) -> Array:
     return array
 
 
-def _check_nesting(value: object, index: tuple[int, ...]) -> None:
-    if isinstance(value, list | tuple):
-        if len(index) > 8:
-            raise ValueError("is nested too deeply")
-        for i, item in enumerate(value):
-            if type(item) is float:
-                continue
-            if isinstance(item, list) and isinstance(value[0], list) and len(item) != len(value[0]):
-                raise ValueError(
-                    f"row {position((*index, i))} has {len(item)} entries, but the first has {len(value[0])}"
-                )
-            _check_nesting(item, (*index, i))
-    elif isinstance(value, bool) or not isinstance(value, int | float | np.number | np.ndarray | range):
-        place = f"entry {position(index)} is" if index else "is"
+def _unwrapped(value: object, index: tuple[int, ...]) -> object:
+    """As numbers, arrays and lists of those, whatever held them."""
+    place = f"entry {position(index)} is" if index else "is"
+    if is_array_like(value):
+        try:
+            value = as_array(value)
+        except ValueError as error:
+            raise ValueError(f"{place} {error}") from None
+        if value.dtype != object:
+            return value
+        value = value.tolist()
+    if isinstance(value, Sequence) and not isinstance(value, str | bytes):
+        return _unwrapped_rows(value, index)
+    if isinstance(value, bool) or not isinstance(value, Real | Decimal):
         raise ValueError(f"{place} {value!r:.40}, not a number")
+    return value
+
+
+def _unwrapped_rows(rows: Sequence[object], index: tuple[int, ...]) -> list[object]:
+    if len(index) > 8:
+        raise ValueError("is nested too deeply")
+    items = [
+        item if type(item) in (float, int) else _unwrapped(item, (*index, i)) for i, item in enumerate(rows)
+    ]
+    if items and isinstance(first := items[0], list):
+        for i, item in enumerate(items):
+            if isinstance(item, list) and len(item) != len(first):
+                raise ValueError(
+                    f"row {position((*index, i))} has {len(item)} entries, but the first has {len(first)}"
+                )
+    return items
+
+
+def is_array_like(value: object) -> bool:
+    """Whether it is an array, a frame, a series, a tensor, a sparse matrix or the like."""
+    return any(hasattr(value, way) for way in _WAYS_TO_AN_ARRAY)
+
+
+def as_array(value: Any) -> Array:
+    """Of what `is_array_like`."""
+    if np.ma.is_masked(value):
+        raise ValueError("an array with masked entries; fill them in")
+    try:
+        return np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+    except Exception as error:  # as for a tensor on a GPU, whose library then says what to do
+        raise ValueError(f"a {type(value).__name__} that gives no array: {error}") from None
 
 
 def as_rewards(value: object) -> Array:

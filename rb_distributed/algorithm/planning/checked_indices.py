@@ -1,7 +1,8 @@
 """`whittle_indices` for arrays from outside: any shape of batch, and errors that name the place."""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Mapping
+from numbers import Real
 from typing import TypeGuard
 
 import numpy as np
@@ -10,43 +11,45 @@ from numpy.typing import ArrayLike
 from rb_distributed.algorithm.planning.whittle import LARGEST_IN_LANES, Indices, MalformedError, batch_indices
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.errors import InputError
-from rb_distributed.problem.numbers import as_distributions, as_rewards
+from rb_distributed.problem.axes import as_arms
+
+PerAction = Mapping[str, ArrayLike] | ArrayLike
 
 
-def whittle_indices(transitions: ArrayLike, rewards: ArrayLike, discount: float = 1.0) -> Indices:
+def whittle_indices(transitions: PerAction, rewards: PerAction, discount: float = 1.0) -> Indices:
     """The Whittle indices of one arm or a batch; for rested arms, their Gittins indices.
 
-    transitions: (..., 2, S, S), passive then active, each row summing to 1.
-    rewards: (..., 2, S). The leading axes of the two broadcast.
+    transitions: {"passive": (..., S, S), "active": (..., S, S)}, each row summing to 1. Or one array
+        (..., 2, S, S), by action, state and next state, with passive first.
+    rewards: {"passive": (..., S), "active": (..., S)}, or one array (..., 2, S). The leading axes broadcast
+        with those of the transitions. (S,) serves both actions, as does (arms, S) for more than two arms.
     discount: in (0, 1], where 1 means average reward.
     """
-    if not 0 < discount <= 1:
-        raise InputError(f"discount: must be above 0 and at most 1, got {discount}")
+    if not (isinstance(discount, float | Real) and 0 < float(discount) <= 1):
+        raise InputError(f"discount: must be above 0 and at most 1, got {discount!r:.40}")
     # Clean arrays are checked inside the kernel. Only the others pay for checks that name the place.
-    if _is_plain(transitions) and _is_plain(rewards) and 0 < transitions.shape[-1] <= LARGEST_IN_LANES:
+    if _is_plain(transitions) and _is_plain(rewards) and _suit_the_kernel(transitions.shape, rewards.shape):
         with contextlib.suppress(MalformedError):
             return _shaped_indices(transitions, rewards, float(discount))
-    transitions = _checked("transitions", transitions, as_distributions)
-    return _shaped_indices(transitions, _checked("rewards", rewards, as_rewards), float(discount))
+    try:
+        moves, earnings = (np.require(own, requirements=("C", "W")) for own in as_arms(transitions, rewards))
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    return _shaped_indices(moves, earnings, float(discount))
 
 
 def _is_plain(value: object) -> TypeGuard[Array]:
     return type(value) is np.ndarray and value.dtype == np.float64 and value.flags.carray and value.ndim > 0
 
 
-def _checked(name: str, value: object, check: Callable[[object], Array]) -> Array:
-    try:
-        return np.require(check(value), requirements=("C", "W"))
-    except ValueError as error:
-        raise InputError(f"{name}: {error}") from None
+def _suit_the_kernel(transitions: tuple[int, ...], rewards: tuple[int, ...]) -> bool:
+    size = transitions[-1]
+    has_axes = transitions[-3:] == (2, size, size) and rewards[-2:] == (2, size)
+    return has_axes and len(rewards) < len(transitions) and 0 < size <= LARGEST_IN_LANES
 
 
 def _shaped_indices(transitions: Array, rewards: Array, discount: float) -> Indices:
     size = transitions.shape[-1]
-    if transitions.shape[-3:] != (2, size, size):
-        raise InputError(f"transitions: has shape {transitions.shape}, not (..., 2, S, S)")
-    if rewards.shape[-2:] != (2, size):
-        raise InputError(f"rewards: has shape {rewards.shape}, not (..., 2, {size})")
     batch = transitions.shape[:-3]
     if batch != rewards.shape[:-2]:
         try:

@@ -4,19 +4,23 @@ A trivial simulator's step takes no longer than converting its answer would, so 
 converted at once. Only if that fails are they looked at one by one.
 """
 
+import re
 import struct
 from contextlib import suppress
 from dataclasses import dataclass
+from enum import Enum
 from typing import Any, Self
 
 import numpy as np
 
 from rb_distributed.common.numerics.arrays import Array
-from rb_distributed.common.text import folded
 from rb_distributed.limits import MAX_SIMULATOR_REWARD
 from rb_distributed.problem.group import Group
+from rb_distributed.problem.numbers import as_array, is_array_like
+from rb_distributed.problem.state_names import spelled_alike, spelling_among
 
 _NAMES_SHOWN = 8
+_WHOLE = re.compile(r"(-?\d+)(\.0*)?")
 _UNPACKABLE = struct.error, TypeError, ValueError, OverflowError
 
 
@@ -35,31 +39,37 @@ class StateNames:
     names: tuple[str, ...]
     numbers: dict[object, int]  # by the usual spellings
     are_positions: bool  # whether the number s stands for the s-th state
+    has_words: bool  # whether any name is no whole number
     final_rewards: dict[int, float]  # what an arm earns while it rests in each final state
 
     @classmethod
     def of(cls, group: Group) -> Self:
         names = group.state_names
         positions = {state: state for state in range(group.size)}
-        numbered = {int(name): state for state, name in enumerate(names) if _is_whole(name)}
+        numbered = {
+            int(whole[1]): state for state, name in enumerate(names) if (whole := _WHOLE.fullmatch(name))
+        }
         if numbered.items() <= positions.items():  # as in 0, 1, 2, "3+"
             numbered = positions
         numbers: dict[object, int] = dict(numbered.items())
         for state, name in enumerate(names):
-            numbers |= dict.fromkeys([name, folded(name)], state)
+            numbers |= dict.fromkeys([name, spelled_alike(name)], state)
         passive_rewards = group.reward_table()[0].tolist()
         final_rewards = {state: passive_rewards[state] for state in group.final_numbers}
-        return cls(names, numbers, numbered == positions, final_rewards)
+        has_words = not all(map(_WHOLE.fullmatch, names))
+        return cls(names, numbers, numbered == positions, has_words, final_rewards)
 
     def find(self, observation: object) -> int | None:
-        value = (
-            observation.item()
-            if isinstance(observation, np.ndarray) and observation.size == 1
-            else observation
-        )
-        if not isinstance(value, str | float | int | np.number):
-            return None
-        return self.numbers[value] if value in self.numbers else self.numbers.get(folded(value))
+        value = observation
+        if is_array_like(value):
+            try:
+                array = as_array(value)
+            except ValueError:
+                return None
+            value = array.flat[0] if array.size == 1 and not spelling_among(array, self.numbers) else array
+        if spelling := spelling_among(value, self.numbers):
+            return self.numbers[spelling]
+        return self.numbers.get(value) if isinstance(value, float | int | np.number | np.bool_) else None
 
     def listed(self) -> str:
         if self.names == tuple(map(str, range(len(self.names)))):
@@ -74,15 +84,19 @@ class Reader:
         self._states = states
         self._numbers = [own.numbers for own in states]
         self._sizes = np.array([len(own.names) if own.are_positions else 0 for own in states], np.int16)
+        self._has_words = any(own.has_words for own in states)
 
     def states(self, observations: list[Any]) -> Array:
+        # An IntEnum's member would pass for a position, though its name may be another state's.
+        if self._has_words and any(issubclass(kind, Enum) for kind in set(map(type, observations))):
+            return self._one_by_one(observations)
         with suppress(*_UNPACKABLE):  # all are numbers below 256, which a bytearray takes fastest
             states = np.frombuffer(bytearray(observations), np.uint8).astype(np.int16)
             if (states < self._sizes).all():
                 return states
         with suppress(*_UNPACKABLE):  # all are spelled as usual
             return _packed(list(map(dict.get, self._numbers, observations)), np.int16)
-        return np.array([self._state(*numbered) for numbered in enumerate(observations)], np.int16)
+        return self._one_by_one(observations)
 
     def rewards(self, rewards: list[Any]) -> Array:
         try:
@@ -98,6 +112,9 @@ class Reader:
                 f"±{MAX_SIMULATOR_REWARD:g}",
             )
         return earned
+
+    def _one_by_one(self, observations: list[Any]) -> Array:
+        return np.array([self._state(*numbered) for numbered in enumerate(observations)], np.int16)
 
     def _state(self, position: int, observation: object) -> int:
         own = self._states[position]
@@ -120,7 +137,3 @@ def _as_number(reward: object) -> float:
         return float(_packed([np.asarray(reward).item()], np.float64)[0])
     except _UNPACKABLE:
         return float("nan")
-
-
-def _is_whole(name: str) -> bool:
-    return name.removeprefix("-").isdecimal()
