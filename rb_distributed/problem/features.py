@@ -91,7 +91,7 @@ def as_features(value: object) -> tuple[str, ...] | dict[str, tuple[Value, ...]]
         raise ValueError("must be a list of names, or a table from each name to one value per arm")
     table = {}
     for name in check_names(value):
-        if isinstance(value[name], str | Mapping) or not isinstance(value[name], Iterable):
+        if isinstance(value[name], str | Mapping) or not np.iterable(value[name]):
             raise ValueError(f"{name!r} must be a list with one value per arm")
         try:
             table[name] = tuple(map(as_value, value[name]))

@@ -18,7 +18,7 @@ _SHORTEST_PERIOD = 1e-100  # far below which counting in periods overflows
 
 
 def _listed(value: object) -> object:
-    items = value if isinstance(value, list | tuple | np.ndarray) else [value]
+    items = value if isinstance(value, list | tuple | np.ndarray) and np.iterable(value) else [value]
     return tuple(str(item).strip() for item in items)
 
 
