@@ -1,7 +1,7 @@
 """`rb-distributed init` and `decide`."""
 
-import csv
 import sys
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -19,6 +19,7 @@ from rb_distributed.cli.console import (
     warn,
     warn_briefly,
 )
+from rb_distributed.common.csv_rows import write_rows
 from rb_distributed.errors import InputError
 
 _FAR_APART = 100  # the ratio between indices on one list that would puzzle a reader
@@ -145,14 +146,17 @@ def _print_list(decision: "rb.Decision") -> None:
 
 
 def _print_ranking(decision: "rb.Decision") -> None:
+    say(_turnover(decision))
+    write_rows(sys.stdout, _ranking_rows(decision))
+
+
+def _ranking_rows(decision: "rb.Decision") -> Iterator[Sequence[object]]:
     from rb_distributed.common.text import as_text
 
-    say(_turnover(decision))
-    writer = csv.writer(sys.stdout, lineterminator="\n")
     header = ["step", "rank", "arm", "index", "selected", "state", "reason", "time"]
     if decision.ages:
         header += "age", *(f"chance_{state}" for state in range(max(map(len, decision.chances.values()))))
-    writer.writerow(header)
+    yield header
     time = as_text(decision.time or "")
     states = {state: as_text(state or "") for state in set(decision.states.values())}
     for rank, (arm, index) in enumerate(decision.indices.items(), start=1):
@@ -167,7 +171,7 @@ def _print_ranking(decision: "rb.Decision") -> None:
             decision.reasons[arm],
             time,
         ]
-        writer.writerow([*row, decision.ages[arm], *decision.chances[arm]] if decision.ages else row)
+        yield [*row, decision.ages[arm], *decision.chances[arm]] if decision.ages else row
 
 
 def _turnover(decision: "rb.Decision") -> str:

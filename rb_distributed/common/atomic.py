@@ -1,6 +1,5 @@
 """Writing files so that a crash or a full disk never leaves half of one."""
 
-import csv
 import io
 import json
 import os
@@ -9,6 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
+from rb_distributed.common.csv_rows import write_rows
 from rb_distributed.errors import InputError, RunError
 
 
@@ -47,9 +47,8 @@ def write_json(path: Path, value: object) -> None:
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
     with atomic(path) as file:
         text = io.TextIOWrapper(file, encoding="utf-8", newline="")
-        writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(header)
-        writer.writerows(rows)
+        write_rows(text, [header])
+        write_rows(text, rows)
         text.detach()
 
 

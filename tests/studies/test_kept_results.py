@@ -1,5 +1,6 @@
 """Nothing that a study has found is lost: not with its folder, and not by a name."""
 
+import csv
 import shutil
 
 import pytest
@@ -39,3 +40,15 @@ def test_a_problem_called_partial_keeps_its_paths_on_resuming(tmp_path):
     assert (
         rb.study_regret(problems, learners=["myopic"], out=tmp_path, resume=True, **SMALL).rows == first.rows
     )
+
+
+def test_a_carriage_return_in_a_name_splits_no_row(tmp_path):
+    name = "north\r=1+1"
+    problem = rb.environment("circulant", 5)
+    named = problem.changed(group=[dict(problem.group[0]) | {"name": name}])
+    rb.run(named, horizon=5, engine="local", out=tmp_path / "run")
+    with (tmp_path / "run" / "indices.csv").open(newline="") as file:
+        assert [row["group"] for row in csv.DictReader(file)] == [name] * 5
+    assert rb.load_result(tmp_path / "run").horizon == 5
+    study = rb.study_regret({name: "circulant"}, learners=["myopic"], out=tmp_path / "study", **SMALL)
+    assert {row.problem for row in study.rows} == {name}

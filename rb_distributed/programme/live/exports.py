@@ -1,6 +1,5 @@
 """Stored periods and learned models, as answers and as CSV."""
 
-import csv
 import io
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import zip_longest
@@ -11,6 +10,7 @@ import numpy as np
 
 from rb_distributed.algorithm.observation import observation_of
 from rb_distributed.algorithm.selection.rules import REASONS, RETIRED
+from rb_distributed.common.csv_rows import write_rows
 from rb_distributed.common.numerics.arrays import MISSING, Array
 from rb_distributed.common.text import as_text
 from rb_distributed.errors import InputError, UnknownStepError
@@ -128,7 +128,7 @@ def models_csv(models: Models, problem: Problem) -> Iterator[str]:
 
 def csv_text(rows: Iterable[Iterable[object]]) -> str:
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(rows)
+    write_rows(text, rows)
     return text.getvalue()
 
 
