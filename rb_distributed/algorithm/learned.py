@@ -121,7 +121,7 @@ def _weights(learner: EpisodicLearner) -> Array:
 def _rewards(learner: RewardLearner) -> tuple[Array, Array]:
     arms = learner.arms
     members = by_group(arms.group)
-    means = arms.rewards[arms.group]
+    means = arms.rewards[arms.reward_rows]
     deviations = np.zeros(means.shape)
     for g, own in learner.of_groups.items():
         found = own.estimates(members[g])

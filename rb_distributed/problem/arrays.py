@@ -5,6 +5,7 @@ Shapes: k arms, G groups, S the largest number of states. Smaller groups are pad
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -45,7 +46,8 @@ class Arms:
     numbers: Array  # (k,), which key the random streams
     group: Array  # (k,)
     sizes: Array  # (G,) numbers of states
-    rewards: Array  # (G, 2, S)
+    rewards: Array  # (R, 2, S): those of the G groups, then those of all arms that have their own
+    reward_offsets: Mapping[int, int]  # for a group of such arms: an arm's row there, less its number
     fine_spans: Array  # (G,) the scale on which a group's rewards differ
     prior: Array  # (G, 2, S, S)
     known: Matrices
@@ -64,6 +66,15 @@ class Arms:
     @property
     def width(self) -> int:
         return int(self.rewards.shape[-1])
+
+    @cached_property
+    def reward_rows(self) -> Array:
+        """Each arm's row in `rewards`, (k,)."""
+        rows = self.group.copy()
+        for g, offset in self.reward_offsets.items():
+            members = self.group == g
+            rows[members] = self.numbers[members] + offset
+        return rows
 
     def part(self, own: slice) -> Self:
         """Some of these arms. The tables of the groups and of the matrices are shared, not copied."""
@@ -119,12 +130,14 @@ def no_arms(problem: Problem) -> Arms:
         for action, word in enumerate(ACTIONS):
             if word not in each.known and not each.has_candidates(action):
                 prior[g, action, : each.size, : each.size] = _prior(problem, each, action)
+    rewards, reward_offsets = _with_own_rewards(problem)
     return Arms(
         numbers=np.zeros(0, np.int64),
         group=np.zeros(0, np.int32),
         sizes=np.array([each.size for each in problem.group]),
-        rewards=reward_tables(problem),
-        fine_spans=np.array([fine_span(each.reward_table()) for each in problem.group]),
+        rewards=rewards,
+        reward_offsets=reward_offsets,
+        fine_spans=np.array([fine_span(each.arm_rewards()) for each in problem.group]),
         prior=prior,
         known=Matrices(np.zeros((0, width, width)), np.zeros((0, 2), np.int32)),
         discount=problem.index_discount,
@@ -151,6 +164,22 @@ def arms_of(problem: Problem, numbers: Array, group_of_all: Array, tables: Arms 
 
 def true_matrices(problem: Problem, arms: Arms) -> Matrices:
     return _matrices(problem, arms, Group.matrices)
+
+
+def _with_own_rewards(problem: Problem) -> tuple[Array, dict[int, int]]:
+    tables = [reward_tables(problem)]
+    offsets = {}
+    row = len(problem.group)
+    first_arm = 0
+    for g, group in enumerate(problem.group):
+        if group.rewards_differ:
+            offsets[g] = row - first_arm
+            tables.append(
+                np.pad(group.arm_rewards(), [(0, 0), (0, 0), (0, tables[0].shape[-1] - group.size)])
+            )
+            row += len(tables[-1])
+        first_arm += group.count or 0
+    return np.concatenate(tables), offsets
 
 
 def _prior(problem: Problem, group: Group, action: int) -> Array:

@@ -12,7 +12,7 @@ from rb_distributed.problem.model import Problem
 
 _PARTS: dict[str, Callable[[Group], list[Array | None]]] = {
     "groups": lambda group: [np.array([group.count or 0, group.size])],
-    "rewards": lambda group: [group.reward_table()],
+    "rewards": lambda group: [group.arm_rewards()],
     "transitions": lambda group: [group.matrices(0), group.matrices(1)],
     "known": lambda group: [np.array(["passive" in group.known, "active" in group.known])],
     "priors": lambda group: [group.concentrations(0), group.concentrations(1)],

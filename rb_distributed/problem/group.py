@@ -40,6 +40,20 @@ def _is_number(value: object) -> bool:
     return isinstance(value, int | float | np.number) and not isinstance(value, bool)
 
 
+def _has_rows(value: object) -> bool:
+    return isinstance(value, np.ndarray) and value.ndim == 2
+
+
+def _refuse_ambiguous_rewards(rewards: object, size: int) -> None:
+    """Rows that are as many as the actions, or as the states, need not be the arms'."""
+    try:
+        shape = as_numbers(rewards).shape
+    except ValueError:  # which the field's own check will say
+        return
+    if shape == (2, size) or (size > 1 and shape == (size, size)):
+        raise ValueError(f"rewards: shape {shape} does not show what a row is for; {BY_ACTION}")
+
+
 def _states(value: object) -> int | tuple[str, ...]:
     if is_array_like(value):
         value = as_array(value)[()]
@@ -154,10 +168,11 @@ class Group(Checked):
     """Arms that share their S states, rewards and prior.
 
     `rewards`, `transitions` and `prior` each map "passive" and "active" to a value:
-    rewards to (S,) numbers, zero if left out; transitions to an (S, S) matrix, a (count, S, S) stack
-    with one matrix per arm, "reset" or "frozen", or for the active action "same" as the passive one; prior to
-    a concentration, an (S, S) matrix of them or "upper-triangular". Rewards and prior may also be one value
-    for both actions. The learner sees only the transitions of the actions in `known`.
+    rewards to (S,) numbers or (count, S) with a row per arm, zero if left out; transitions to an (S, S)
+    matrix, a (count, S, S) stack with one matrix per arm, "reset" or "frozen", or for the active action
+    "same" as the passive one; prior to a concentration, an (S, S) matrix of them or "upper-triangular".
+    Rewards and prior may also be one value for both actions. The learner sees only the transitions of the
+    actions in `known`.
 
     Arrays may be anything that NumPy takes, or sparse. `states` may also be an Enum, or a list of tuples.
 
@@ -198,6 +213,8 @@ class Group(Checked):
             if data.get(part) is None or isinstance(data[part], PerAction):
                 continue
             named = by_action(data[part])
+            if named is None and part == "rewards":
+                _refuse_ambiguous_rewards(data[part], len(names))
             if named is None and part in ("rewards", "prior"):
                 named = dict.fromkeys(ACTIONS, data[part])
             if named is not None:
@@ -259,6 +276,11 @@ class Group(Checked):
         return isinstance(self.rewards.active, str)
 
     @property
+    def rewards_differ(self) -> bool:
+        """Whether they are given for each arm."""
+        return _has_rows(self.rewards.passive) or _has_rows(self.rewards.active)
+
+    @property
     def candidate_count(self) -> int:
         stacks = dict(self.candidates or {}).values()
         return max((len(stack) for stack in stacks if stack is not None), default=0)
@@ -271,10 +293,18 @@ class Group(Checked):
         stack = self.candidates[action] if self.candidates else None
         return None if stack is None else self._held_when_final(stack)
 
+    def arm_rewards(self) -> Array:
+        """(1, 2, S), or (count, 2, S) if the arms differ. Zeros stand in for those that are learned."""
+        tables = np.zeros((self.count or 0 if self.rewards_differ else 1, 2, self.size))
+        for action in range(2):
+            if isinstance(own := self.rewards[action], np.ndarray):
+                tables[:, action] = own
+        return tables
+
     def reward_table(self) -> Array:
-        """The rewards, (2, S). Zeros stand in for those that are learned."""
-        given = self.rewards.passive, self.rewards.active
-        return np.array([own if isinstance(own, np.ndarray) else np.zeros(self.size) for own in given])
+        """The rewards, (2, S). If the arms differ, their mean."""
+        tables = self.arm_rewards()
+        return np.asarray(tables.mean(axis=0) if len(tables) > 1 else tables[0])
 
     def state_rewards(self) -> Array:
         """(S,): what makes one state better than another. Where a visit only looks, that is what it earns."""
@@ -320,7 +350,7 @@ class Group(Checked):
     def _check_parts_agree(self) -> Self:
         square = (self.size, self.size)
         shapes: dict[str, list[tuple[int | None, ...]]] = {
-            "rewards": [(self.size,)],
+            "rewards": [(self.size,), (self.count or None, self.size)],
             "transitions": [square, (self.count, *square)],
             "prior": [square, ()],
         }
@@ -328,9 +358,9 @@ class Group(Checked):
             for part, allowed in shapes.items():
                 value = getattr(self, part)[action]
                 if isinstance(value, np.ndarray) and value.shape not in allowed:
-                    raise ValueError(
-                        f"{part}.{word} has shape {value.shape}, but {self.size} states need {allowed[0]}"
-                    )
+                    is_per_arm = part != "prior" and value.shape[1:] == allowed[0]
+                    need = f"count is {self.count}" if is_per_arm else f"{self.size} states need {allowed[0]}"
+                    raise ValueError(f"{part}.{word} has shape {value.shape}, but {need}")
             if word in self.known and self.transitions[action] is None:
                 raise ValueError(f"transitions.{word} is missing, but 'known' lists it")
         if self.features and self.size > limits.MAX_STATES_WITH_FEATURES:

@@ -159,7 +159,7 @@ class Problem(Checked):
         if group.size > limits.MAX_STATES_ON_ACTION:
             most = limits.MAX_STATES_ON_ACTION
             raise ValueError(f"group[{g}].states: arms that are observed on action may have {most} at most")
-        span = np.ptp(group.reward_table())
+        span = np.ptp(group.arm_rewards())
         most_reward = limits.MAX_REWARD_ON_ACTION
         if span and not 1 / most_reward <= span <= most_reward:
             raise ValueError(
@@ -177,7 +177,7 @@ class Problem(Checked):
             if group.count is None:
                 raise InputError(f"group[{g}].count: is missing, and a simulation needs it")
             try:
-                check_range(group.reward_table())
+                check_range(group.arm_rewards())
             except ValueError as error:
                 raise InputError(f"group[{g}].rewards: {error}") from None
             for action, word in enumerate(ACTIONS):
@@ -209,7 +209,7 @@ class Problem(Checked):
 
     def drowned_rewards(self, ratio: float) -> str | None:
         """Why a step's total reward is imprecise, if it is over `ratio` times what one arm can change."""
-        tables = [group.reward_table() for group in self.group if group.count]
+        tables = [group.arm_rewards() for group in self.group if group.count]
         shift = max(abs(centre_of(table)) for table in tables)
         span = max(map(np.ptp, tables))
         if not DUST < span < self.arms * shift / ratio:

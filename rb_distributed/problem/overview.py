@@ -57,5 +57,5 @@ def _states(group: Any) -> str:
 def _rewards(group: Any) -> str:
     if isinstance(group.rewards.active, str):
         return group.rewards.active
-    table = group.reward_table()
+    table = group.arm_rewards()
     return f"{cell_text(table.min())} to {cell_text(table.max())}"

@@ -12,13 +12,13 @@ DUST = 1e-9  # a smaller difference beside ordinary numbers is a remainder of ro
 
 
 def fine_span(rewards: Array) -> float:
-    """The span of an arm's rewards (2, S), leaving out a minority that lies far from the rest."""
+    """The span of some arms' rewards (..., 2, S), leaving out a minority that lies far from the rest."""
     values = rewards.reshape(-1)
     while span := float(np.ptp(values)):
         clusters = (
             values[np.abs(values - centre) < WIDE * span] for centre in (values.max(), values.min(), 0)
         )
-        inner = [near for near in clusters if len(near) >= rewards.shape[-1] and np.ptp(near)]
+        inner = [near for near in clusters if len(near) >= rewards.size // 2 and np.ptp(near)]
         if not inner:
             break
         values = inner[0]
@@ -32,11 +32,11 @@ def finest(spans: Iterable[float]) -> float:
 
 def centre_of(rewards: Array) -> float:
     """An ordinary one of an arm's rewards. Subtracting it removes a shift without rounding."""
-    return float(np.sort(rewards, axis=None)[rewards.shape[-1]])
+    return float(np.sort(rewards, axis=None)[rewards.size // 2])
 
 
 def check_range(rewards: Array) -> None:
-    """Raise ValueError if doubles cannot serve an arm's rewards (2, S)."""
+    """Raise ValueError if doubles cannot serve some arms' rewards (..., 2, S)."""
     largest = float(np.abs(rewards).max())
     fine = fine_span(rewards)
     if 0 < largest < MIN_REWARD:

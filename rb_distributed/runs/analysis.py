@@ -173,14 +173,14 @@ def _solved(problem: Problem) -> _Exact | None:
 
 def _analyse_group(group: Group, kinds: list[Kind], problem: Problem) -> GroupAnalysis:
     transitions = np.array([kind.transitions for kind in kinds])
+    rewards = np.array([kind.rewards for kind in kinds])
     by_age = None
     if not observation_of(problem).sees_states:
-        rewards = np.tile(group.reward_table(), (len(transitions), 1, 1))
         found = exact_indices(transitions, rewards, problem.index_discount, _OLDEST)
         by_age = found.indices[0].tolist()
         found = found._replace(indices=found.indices[..., 0])
     else:
-        found = whittle_indices(transitions, group.reward_table(), problem.index_discount)
+        found = whittle_indices(transitions, rewards, problem.index_discount)
     return GroupAnalysis(
         name=group.name,
         states=list(group.state_names),
@@ -188,7 +188,7 @@ def _analyse_group(group: Group, kinds: list[Kind], problem: Problem) -> GroupAn
         indexable=bool(found.indexable.all()),
         multichain=bool(found.multichain.any()),
         ergodicity_coefficient=max(map(assumptions.ergodicity_coefficient, transitions)),
-        reward_lipschitz=assumptions.reward_lipschitz(group.reward_table()),
+        reward_lipschitz=max(map(assumptions.reward_lipschitz, rewards)),
         transition_lipschitz=assumptions.transition_lipschitz(transitions),
         indices_by_age=by_age,
     )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rb_distributed.algorithm.planning.kinds import Kind, kinds_of
+from rb_distributed.algorithm.planning.kinds import Kind, distinct_arms, kinds_of
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.numerics.blas import one_blas_thread
 from rb_distributed.problem.group import Group
@@ -34,7 +34,7 @@ class StandIns(NamedTuple):
 def stand_ins(problem: Problem, horizon: int) -> StandIns | None:
     """None where even a few arms have too many states."""
     groups = [group for group in problem.group if group.count]
-    distinct = np.array(list(map(_distinct_arms, groups)))
+    distinct = np.array([len(distinct_arms(group)[0]) for group in groups])
     cells = np.array(list(map(_cells_of_an_arm, groups)))
     affordable = min(max(_FEW_CELLS, problem.arms * horizon / _ARM_STEPS_PER_CELL), _MANY_CELLS)
     size = max(int(affordable / cells.max()), _LEAST_SAMPLE)
@@ -43,10 +43,6 @@ def stand_ins(problem: Problem, horizon: int) -> StandIns | None:
     if distinct @ cells <= affordable or distinct.sum() <= size:
         return StandIns([kind for group in groups for kind in kinds_of(group)])
     return _sample(groups, distinct, min(size, _MOST_SAMPLE), problem.budget / problem.arms)
-
-
-def _distinct_arms(group: Group) -> int:
-    return max(len(np.asarray(group.matrices(action))) for action in range(2))
 
 
 def _cells_of_an_arm(group: Group) -> int:
@@ -73,13 +69,13 @@ def _sample(groups: list[Group], distinct: Array, size: int, acting: float) -> S
 @one_blas_thread()
 def _earnings_at_random(group: Group, acting: float) -> Array:
     """Per step in the long run, for each distinct arm, if it is acted on with this chance."""
-    passive, active = np.broadcast_arrays(*(np.asarray(group.matrices(action)) for action in range(2)))
-    rewards = np.average(group.reward_table(), axis=0, weights=[1 - acting, acting])
+    passive, active, tables = distinct_arms(group)
+    rewards = np.average(tables, axis=1, weights=[1 - acting, acting])
     at_once = _CELLS_AT_ONCE // group.size**2 + 1
     earnings = []
     for first in range(0, len(passive), at_once):
         arms = slice(first, first + at_once)
         moves = (1 - acting) * passive[arms] + acting * active[arms]
-        values = np.linalg.solve(np.eye(group.size) - _NEARLY_ONE * moves, rewards)
+        values = np.linalg.solve(np.eye(group.size) - _NEARLY_ONE * moves, rewards[arms, :, None])[..., 0]
         earnings.append((1 - _NEARLY_ONE) * values @ group.initial_distribution())
     return np.concatenate(earnings)

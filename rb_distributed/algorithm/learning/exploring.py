@@ -32,7 +32,7 @@ class EpsilonGreedy(Learner, ABC):
     def rewards_of(self, states: Array, actions: Array) -> Array:
         """Each arm's in this step, (k,): the problem's, or what it earned where they are learned."""
         arms = self.arms
-        given = arms.rewards[arms.group, actions.astype(np.intp), states]
+        given = arms.rewards[arms.reward_rows, actions.astype(np.intp), states]
         return np.where(arms.learns_rewards[arms.group], self._earned, given)
 
     def refresh(self, step: int) -> Array:

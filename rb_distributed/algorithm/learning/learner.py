@@ -133,7 +133,7 @@ class EpisodicLearner(Learner):
                 yield which, self.belief(which, step, size)
 
     def belief(self, which: Array, step: int, size: int) -> Belief:
-        rewards = self._rewards[size].take(self.arms.group.take(which), axis=0)
+        rewards = self._rewards[size].take(self.arms.reward_rows.take(which), axis=0)
         fields = step, self.arms.discount, rewards, self.posterior, which, self.seed
         family = self.families and self.families.get(self.arms.group[which[0]])
         return CandidateBelief(*fields, family) if family else Belief(*fields)

@@ -18,10 +18,20 @@ class Kind(NamedTuple):
     copies: int
 
 
+def distinct_arms(group: Group) -> tuple[Array, Array, Array]:
+    """Views of the passive and active transitions and of the rewards, of one arm or all unlike ones."""
+    parts = np.asarray(group.matrices(0)), np.asarray(group.matrices(1)), group.arm_rewards()
+    count = max(map(len, parts))
+    passive, active, rewards = (np.broadcast_to(part, (count, *part.shape[1:])) for part in parts)
+    return passive, active, rewards
+
+
 def kinds_of(group: Group, which: slice = slice(None)) -> list[Kind]:
-    passive, active = np.broadcast_arrays(*(np.asarray(group.matrices(a)) for a in range(2)))
+    passive, active, rewards = distinct_arms(group)
     stack = np.stack([passive[which], active[which]], axis=1)
     stack[stack < PROBABILITY_DUST] = 0  # in the long run, even that would open a closed class
-    rewards = group.reward_table()
     initial = group.initial_distribution()
-    return [Kind(arm, rewards, initial, 1 if len(passive) > 1 else group.count or 0) for arm in stack]
+    copies = 1 if len(passive) > 1 else group.count or 0
+    return [
+        Kind(moves, own, initial, copies) for moves, own in zip(stack, rewards[which].copy(), strict=True)
+    ]

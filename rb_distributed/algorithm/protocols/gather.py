@@ -53,7 +53,7 @@ class CentralCoordinator(CoordinatorSide):
         models = interleave([reply.transitions.reshape(shape) for reply in self.ask_all(Share())])
         sizes = arms.sizes[arms.group]
         transitions = [model[:, :size, :size] for model, size in zip(models, sizes, strict=True)]
-        rewards = [arms.rewards[group, :, :size] for group, size in zip(arms.group, sizes, strict=True)]
+        rewards = [arms.rewards[row, :, :size] for row, size in zip(arms.reward_rows, sizes, strict=True)]
         self.joint = JointModel(transitions, rewards, setup.budget, setup.at_most)
         self.policy = self.joint.optimal_policy(arms.discount, _INDIFFERENCE)
         self._solved_at = self.clock.episode_start

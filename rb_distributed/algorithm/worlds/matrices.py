@@ -30,7 +30,8 @@ class Dynamics(NamedTuple):
     matrices: Array  # (M, S, S)
     matrix_of_arm: Array  # (k, 2)
     initial: Array  # (G, S)
-    reward_digits: Array  # (1 or 2, G, 2, S)
+    reward_digits: Array  # (1 or 2, R, 2, S)
+    reward_rows: Array  # (k,)
 
 
 class MatrixWorld(World):
@@ -40,15 +41,20 @@ class MatrixWorld(World):
     @classmethod
     def of(cls, problem: Problem, arms: Arms, seed: int) -> Self:
         truth = true_matrices(problem, arms)
-        digits = in_points(arms)[1]
-        return cls(Dynamics(seed, arms.numbers, arms.group, truth.table, truth.of_arm, arms.initial, digits))
+        rewards = in_points(arms)[1], arms.reward_rows
+        return cls(
+            Dynamics(seed, arms.numbers, arms.group, truth.table, truth.of_arm, arms.initial, *rewards)
+        )
 
     def part(self, own: slice) -> Self:
         """The world of some of these arms, which shares its tables with this one."""
         whole = self._as_sent
         return type(self)(
             whole._replace(
-                numbers=whole.numbers[own], group=whole.group[own], matrix_of_arm=whole.matrix_of_arm[own]
+                numbers=whole.numbers[own],
+                group=whole.group[own],
+                matrix_of_arm=whole.matrix_of_arm[own],
+                reward_rows=whole.reward_rows[own],
             )
         )
 
@@ -93,11 +99,11 @@ def move(world: Dynamics, step: int, states: Array, actions: Array) -> tuple[Arr
     for i in range(len(states)):
         action = np.uint8(actions[i])
         state = np.uint16(states[i])
-        first += world.reward_digits[0, world.group[i], action, state]
+        first += world.reward_digits[0, world.reward_rows[i], action, state]
         row = world.matrix_of_arm[i, action] * width + state
         successors[i] = _draw(rows, row, uniform(branch(key, world.numbers[i])))
     for i in range(len(states) if len(world.reward_digits) > 1 else 0):
-        second += world.reward_digits[1, world.group[i], np.uint8(actions[i]), states[i]]
+        second += world.reward_digits[1, world.reward_rows[i], np.uint8(actions[i]), states[i]]
     return successors, first, second
 
 

@@ -113,6 +113,8 @@ def _as_the_learner_sees(problem: Problem) -> Problem:
     """Without counts, and without the transitions and features' values that only a simulator may read."""
     groups = []
     for g, group in enumerate(problem.group):
+        if group.rewards_differ:
+            raise InputError(f"group[{g}].rewards: arms join by id, so a group needs one row of rewards")
         known = {word: group.transitions[ACTIONS.index(word)] for word in group.known}
         for word, value in known.items():
             if getattr(value, "ndim", 0) == 3:

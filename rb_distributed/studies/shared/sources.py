@@ -15,7 +15,7 @@ from rb_distributed.errors import InputError
 from rb_distributed.options import ENVIRONMENTS
 from rb_distributed.problem.environments import Environment, environment
 from rb_distributed.problem.files import simulable
-from rb_distributed.problem.group import Group
+from rb_distributed.problem.group import ACTIONS, Group
 from rb_distributed.problem.model import Problem
 
 ProblemSource = Problem | Environment | str | Path
@@ -91,7 +91,8 @@ def _scaled_for_simulators(problem: Problem, arms: int, seed: int) -> Problem:
     """A simulator knows an arm by its number, so scaling must not change what a number stands for."""
     first, *others = problem.group
     has_own_matrices = any(np.ndim(own) == 3 for _, own in first.transitions)
-    if arms != problem.arms and (others or has_own_matrices or isinstance(first.features, dict)):
+    has_own_values = first.rewards_differ or isinstance(first.features, dict)
+    if arms != problem.arms and (others or has_own_matrices or has_own_values):
         raise InputError(
             f"arms: the problem has {problem.arms:,} arms that differ, and scaling it to {arms:,} would give "
             "them other numbers than the simulator knows them by. Keep its own number of arms, or in Python "
@@ -110,10 +111,13 @@ def _scaled(problem: Problem, arms: int, seed: int) -> Problem:
 
 
 def _with_count(group: Group, count: int) -> dict[str, object]:
-    """Arms with matrices or features of their own are repeated or left out evenly."""
+    """Arms with matrices, rewards or features of their own are repeated or left out evenly."""
     kept = np.arange(count) * (group.count or 0) // max(count, 1)
     transitions = {word: own[kept] if np.ndim(own) == 3 else own for word, own in group.transitions}
     fields = dict(group) | {"count": count, "transitions": transitions}
+    if group.rewards_differ:
+        tables = group.arm_rewards()[kept].swapaxes(0, 1) if count else group.reward_table()
+        fields["rewards"] = dict(zip(ACTIONS, tables, strict=True))
     if isinstance(group.features, dict):
         fields["features"] = {name: [values[n] for n in kept] for name, values in group.features.items()}
     return fields

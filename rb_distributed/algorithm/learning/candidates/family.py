@@ -35,7 +35,8 @@ class Family:
         even = read_only(np.zeros(len(candidates)))
         self._even = Scoring(read_only(cells), read_only(candidates.log_chances), even)
         self._scoring = self._even
-        self.settles_indices = candidates.are_whole and not arms.learns_rewards[g]  # given an arm's candidate
+        shares_rewards = not arms.learns_rewards[g] and g not in arms.reward_offsets
+        self.settles_indices = candidates.are_whole and shares_rewards  # given an arm's candidate
 
     def set_prior(self, fitted: Array) -> None:
         self._scoring = self._even._replace(log_prior=read_only(np.log(fitted)))

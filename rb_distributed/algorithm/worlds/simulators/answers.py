@@ -43,7 +43,7 @@ class StateNames:
     final_rewards: dict[int, float]  # what an arm earns while it rests in each final state
 
     @classmethod
-    def of(cls, group: Group) -> Self:
+    def of(cls, group: Group, passive_rewards: Array) -> Self:
         names = group.state_names
         positions = {state: state for state in range(group.size)}
         numbered = {
@@ -54,8 +54,7 @@ class StateNames:
         numbers: dict[object, int] = dict(numbered.items())
         for state, name in enumerate(names):
             numbers |= dict.fromkeys([name, spelled_alike(name)], state)
-        passive_rewards = group.reward_table()[0].tolist()
-        final_rewards = {state: passive_rewards[state] for state in group.final_numbers}
+        final_rewards = {state: float(passive_rewards[state]) for state in group.final_numbers}
         has_words = not all(map(_WHOLE.fullmatch, names))
         return cls(names, numbers, numbered == positions, has_words, final_rewards)
 

@@ -44,8 +44,9 @@ class Simulators:
         return TIMEOUTS_PER_CALL * self.timeout
 
     def __call__(self, problem: Problem, arms: Arms, seed: int) -> "SimulatorWorld":
-        state_names = {g: StateNames.of(problem.group[g]) for g in np.unique(arms.group).tolist()}
-        of_arms = [state_names[g] for g in arms.group.tolist()]
+        groups = dict(zip(arms.reward_rows.tolist(), arms.group.tolist(), strict=True))
+        by_row = {row: StateNames.of(problem.group[g], arms.rewards[row, 0]) for row, g in groups.items()}
+        of_arms = [by_row[row] for row in arms.reward_rows.tolist()]
         return SimulatorWorld(self.make, arms.numbers.tolist(), of_arms, seed, Attendant(self.patience))
 
     def without_function(self) -> "Simulators":

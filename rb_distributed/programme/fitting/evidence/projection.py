@@ -211,6 +211,7 @@ def _world_with(truth: Array, seed: int) -> MatrixWorld:
         np.arange(2 * count, dtype=np.int32).reshape(-1, 2),
         np.zeros((1, size)),
         np.zeros((1, 1, 2, size), np.int64),
+        np.zeros(count, np.int32),
     )
     return MatrixWorld(Dynamics(seed, *arrays))
 
