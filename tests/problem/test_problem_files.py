@@ -40,7 +40,7 @@ def edited(tmp_path, old, new):
         ("budget = 1", "budget = 6", "budget: 6 is above the 5 arms"),
         ("budget = 1", "budget = -1", "budget: should be greater than or equal to 0"),
         ("budget = 1", "budget = = 1", "line 3"),
-        ("version = 1", "version = 5", "version: should be 1, 2, 3 or 4"),
+        ("version = 1", "version = 99", "version: should be 1, 2, 3, 4"),
         ("version = 1", "cooldown = 3\nmax_wait = 3", "max_wait: 3 cannot be kept with cooldown 3"),
         ("count = 3", "count = 3\nfeatures.age = [1, 2]", "features: 'age' has 2 values, but count is 3"),
         (
