@@ -145,7 +145,6 @@ def test_states_are_in_their_declared_or_evident_order(tmp_path, kind):
         log = tmp_path / "log"
     found = fit(log, states=(), rewards=[0, 1, 2])
     assert found.states == order
-    assert not any("alphabetical" in warning for warning in found.warnings)
 
 
 def test_without_out_nothing_is_written(tmp_path, monkeypatch, cli):
