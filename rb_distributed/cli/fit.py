@@ -72,7 +72,7 @@ def fit(
         str | None,
         _option(
             "NAME,...",
-            "The states or codes that end an arm. Default: the states after which no arm is read again.",
+            "The states or codes that end an arm, or '' if none does.",
         ),
     ] = None,
     missing: Annotated[str, _option("CODE,...", "Values such as 999 that stand for no reading.")] = "",

@@ -115,7 +115,7 @@ def fit(
     action_first: a row's action came before its reading, not after it.
     action_lasts: acting holds until the next reading, not for one period.
     categories: the features whose numbers are codes.
-    final: the states that end an arm. By default those after which no arm is read again.
+    final: the states that end an arm. They must be given, if only as "", where no arm is read again.
         Among measurements, a code such as 999 becomes a state of its own, after those of the bins.
     missing: the codes that stand for no reading.
     as_written: what looks like a code or a slip, but means what it says: a number such as 999, or "ids",

@@ -10,7 +10,7 @@ from rb_distributed.common.cells import cell_text
 from rb_distributed.common.checking import explained
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.spellings import BLANKS, some
-from rb_distributed.common.text import folded
+from rb_distributed.common.text import folded, shell_word
 from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_FITTED_GROUPS, MAX_FITTED_STATES
 from rb_distributed.problem.log_layout import LogLayout
@@ -34,6 +34,7 @@ from rb_distributed.programme.logs.codes import (
 )
 from rb_distributed.programme.logs.history import History, history_of
 from rb_distributed.programme.logs.readings import Readings, readings_of
+from rb_distributed.programme.logs.sampling import check_rows_are_readings
 from rb_distributed.programme.logs.standard import OWN_ACTION
 from rb_distributed.programme.tables.columns import Columns
 from rb_distributed.programme.tables.times import read_times, usual_gap
@@ -70,21 +71,13 @@ def log_problem(table: Columns, layout: LogLayout, options: ProblemOptions) -> L
         layout = layout.model_copy(update={"passive": passive})
     try:
         table, layout, states, notes = _states(table, layout, options)
-        rewards, doubts = _rewards(table, layout, states, options)
+        rewards = _rewards(table, layout, states, options)
     except InputError:
         if len(table.lines):  # a row of units or totals adds a state, and its time gives it away
             read_times(table, layout.date_order)
         raise
-    notes += doubts
     problem = _problem(table, states, rewards, options)
     readings = readings_of(table, problem, layout)
-    if options.final is None and (final := [states[s] for s in evident_final_states(readings, len(states))]):
-        problem = _with_groups(problem, final=final)
-        readings = readings_of(table, problem, layout)
-        notes.append(
-            f"no arm is read again after the state {some(list(map(repr, final)))}, which was therefore taken "
-            'as final: nothing leaves it, and no arm in it is selected. --final "" overrules that'
-        )
     by_visits = options.visit is not None
     period = layout.period or (
         visiting_period(readings.time, readings.usual_gap) if by_visits else fitting_period(readings)
@@ -100,6 +93,8 @@ def log_problem(table: Columns, layout: LogLayout, options: ProblemOptions) -> L
             f"taken to be {period:g} (days, for dates). The budget is per period; --period changes that"
         )
     timed = layout.model_copy(update={"period": period})
+    if options.final is None:
+        _check_no_state_ends_arms(readings, problem, timed)
     history = history_of(readings, problem, timed)
     check_blanks_are_meant(table, written, layout, states)
     if not len(history.moves.arm):
@@ -144,8 +139,8 @@ def _check_codes_occur(table: Columns, codes: Sequence[str]) -> None:
 
 def _rewards(
     table: Columns, layout: LogLayout, states: list[str], options: ProblemOptions
-) -> tuple[tuple[float, ...], list[str]]:
-    """One for each state, and warnings."""
+) -> tuple[float, ...]:
+    """One for each state."""
     if not states:
         raise InputError(f"{table.source}: no row has a state in {some(layout.wide or [layout.state])}")
     if not 2 <= len(states) <= MAX_FITTED_STATES:
@@ -162,7 +157,7 @@ def _rewards(
         if words := [repr(text) for text in table.by_name["state"].values if folded(text) in unread]:
             cause += f". {some(words)} is no reading, unless it is listed in --states"
         raise InputError(f"rewards: {cause}")
-    return rewards, []
+    return rewards
 
 
 def _problem(
@@ -210,8 +205,15 @@ def _visit_keys(visit: str, states: list[str], rewards: tuple[float, ...]) -> di
     }
 
 
-def _with_groups(problem: Problem, **keys: object) -> Problem:
-    return problem.changed(group=[dict(group) | keys for group in problem.group])
+def _check_no_state_ends_arms(readings: Readings, problem: Problem, layout: LogLayout) -> None:
+    states = problem.group[0].state_names
+    if final := [states[state] for state in evident_final_states(readings, len(states))]:
+        check_rows_are_readings(readings, problem, layout)  # in a list of changes, any last state looks so
+        raise InputError(
+            f"{readings.table.source}: no arm is read again after the state {some(list(map(repr, final)))}. "
+            f"If it ends an arm, give --final {shell_word(','.join(final))}. If arms go on from there, give "
+            '--final ""'
+        )
 
 
 def _gaps(readings: Readings) -> Array:

@@ -82,8 +82,8 @@ def _even_edges(measurements: Array, count: int) -> list[float]:
 
 def mean_rewards(
     table: Columns, layout: LogLayout, states: Sequence[str], final: Sequence[str], sign: int
-) -> tuple[tuple[float, ...], list[str]]:
-    """Each state's mean measurement times `sign`, and warnings. A final code has no measurement."""
+) -> tuple[float, ...]:
+    """Each state's mean measurement times `sign`."""
     if layout.bins:
         bins = Bins(table.by_name[MEASUREMENT].values, layout, states)
         values = table.numbers(MEASUREMENT, bins.number, float)
@@ -104,14 +104,13 @@ def mean_rewards(
         if not count:
             raise InputError(f"rewards: state {name!r} has no measurement to take the mean of")
         means[name] = sign * float(f"{total / count:.6g}")
-    lowest = min([0.0, *means.values()])
-    warnings = []
-    if codes:
-        warnings.append(
-            f"the final state {some(list(map(repr, codes)))} is no measurement, so its reward is taken to be "
-            f"{lowest:g}; numbers in --rewards change that"
+    if codes:  # an ending may be the best outcome or the worst
+        listed = ",".join(cell_text(means[name]) if name in means else "R" for name in states)
+        raise InputError(
+            f"rewards: the final state {some(list(map(repr, codes)))} has no measurement to take the mean "
+            f"of. Give --rewards={listed}, where R is what a period after that ending is worth"
         )
-    return tuple(means.get(name, lowest) for name in states), warnings
+    return tuple(means.values())
 
 
 def _codes_among_states(table: Columns, layout: LogLayout, values: Array, final: Sequence[str]) -> list[str]:

@@ -88,10 +88,12 @@ def check_no_actions(source: Table, layout: LogLayout, features: Sequence[str]) 
     used = {*map(folded, [*layout.arm, *layout.time, layout.state, *layout.wide, layout.group, *features])}
     for name, column in table.by_name.items():
         words = re.sub(r"[\W_]+", " ", folded(name)).strip()
-        is_like_actions = _NAME_OF_ACTIONS.fullmatch(words) and 1 < len(column.values) <= _MOST_ACTIONS
-        if is_like_actions and folded(name) not in used:
+        is_named_so = _NAME_OF_ACTIONS.fullmatch(words) and 1 < len(column.values) <= _MOST_ACTIONS
+        values = set(map(folded, column.values))
+        says_yes_or_no = len(values) > 1 and values & YES and values <= YES | NO | BLANKS
+        if (is_named_so or says_yes_or_no) and folded(name) not in used:
             raise InputError(
-                f"{table.source}: column {name!r} seems to say who was acted on. If it does, name it in "
+                f"{table.source}: column {name!r} may say who was acted on. If it does, name it in "
                 '`fit --action`, or as `action` in [log]. If no arm was acted on, give "" there'
             )
 

@@ -10,7 +10,6 @@ from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.progress import Progress, silent
 from rb_distributed.common.text import folded
 from rb_distributed.errors import InputError
-from rb_distributed.problem.arrays import final_states
 from rb_distributed.problem.feature_doubts import kind_warnings, stray_text_warnings
 from rb_distributed.problem.features import Value, as_value, check_categories
 from rb_distributed.problem.log_layout import LogLayout
@@ -59,9 +58,7 @@ def read_history(source: Table, problem: Problem, progress: Progress = silent, *
 
 def history_of(readings: Readings, problem: Problem, layout: LogLayout) -> History:
     period = layout.period or readings.usual_gap
-    if "rows" not in layout.as_written:
-        is_final = final_states(problem)[readings.group[readings.arm], readings.state]
-        check_rows_are_readings(readings, period, is_final)
+    check_rows_are_readings(readings, problem, layout)
     moves, ends_in, tally, warnings = paired(readings, problem, layout, period)
     warnings += readings.table.warnings + _impossible_moves(readings, problem, moves, ends_in)
     ending = ending_of(readings, problem, layout, period)

@@ -4,7 +4,9 @@ import numpy as np
 
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.errors import InputError
-from rb_distributed.problem.log_layout import as_written_advice
+from rb_distributed.problem.arrays import final_states
+from rb_distributed.problem.log_layout import LogLayout, as_written_advice
+from rb_distributed.problem.model import Problem
 from rb_distributed.programme.logs.readings import Readings
 
 _LEAST_PAIRS = 50  # without a change, before that tells
@@ -12,8 +14,10 @@ _UNEVEN = 0.3  # the share of the gaps that are not of the median length
 _FEWEST_REPEATS = 8  # of a state, that chance must be expected to give before their absence tells
 
 
-def check_rows_are_readings(readings: Readings, period: float, is_final: Array) -> None:
-    """`is_final` is by reading."""
+def check_rows_are_readings(readings: Readings, problem: Problem, layout: LogLayout) -> None:
+    if "rows" in layout.as_written:
+        return
+    is_final = final_states(problem)[readings.group[readings.arm], readings.state]
     before, after = readings.successive()
     is_a_pair = (readings.time[after] > readings.time[before]) & ~is_final[before]
     before, after = before[is_a_pair], after[is_a_pair]
@@ -23,7 +27,7 @@ def check_rows_are_readings(readings: Readings, period: float, is_final: Array) 
             "no arm ever changes its state, as when a column holds today's status in every row. Export what "
             "was found at the time"
         )
-    elif len(state) and _lists_changes(readings, before, after, period):
+    elif len(state) and _lists_changes(readings, before, after, layout.period or readings.usual_gap):
         cause = (
             "hardly a row repeats its arm's last state, as when rows are written only for changes. That "
             "would teach moves that never happen, so add a row for every period in which the state held"

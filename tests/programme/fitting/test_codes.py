@@ -76,8 +76,8 @@ def test_init_and_decide_refuse_a_code_that_the_fit_did_not_meet(tmp_path):
 @pytest.mark.parametrize(
     ("code", "named", "options"),
     [
-        (999.0, 999, {"rewards": "mean"}),
-        ("-1.0", "-1", {"rewards": "mean", "bins": [70, 80]}),
+        (999.0, 999, {"rewards": [1, 2, 3, 0]}),
+        ("-1.0", "-1", {"rewards": [1, 2, 3, 0], "bins": [70, 80]}),
         ("Scrapped", "scrapped", {"rewards": [1, 2, 3, 0]}),
     ],
 )
@@ -86,7 +86,7 @@ def test_a_code_can_end_an_arm(tmp_path, code, named, options):
     assert (found.states[3:], found.final) == ([str(named)], [str(named)])
     assert np.sum(found.counts, axis=(0, 1))[3] == 4
     rewards = rb.load_problem(found.problem).group[0].state_rewards()
-    assert (rewards.argmax(), rewards.max() < 96, rewards[3]) == (2, True, 0)
+    assert rewards.tolist() == [1, 2, 3, 0]
     scheduler, _ = opened(tmp_path, found, pump_log(code))
     with scheduler:
         now = pd.DataFrame({"pump": ["p0", "p1", "p2"], "output": [code, 60, code]})
@@ -108,13 +108,14 @@ def test_a_code_can_be_no_reading(tmp_path):
     assert created.transitions == 40
 
 
-def test_a_code_on_a_short_scale_is_not_its_own_reward(tmp_path):
+def test_a_code_on_a_short_scale_is_not_its_own_reward():
     log = pump_log(99).assign(output=lambda log: log.output.where(log.output == 99, 5 - log.week))
     with pytest.raises(rb.InputError, match="looks like a code"):
         rb.fit(log, **PUMPS, rewards="mean", final="")
-    assert rb.fit(log, **PUMPS, rewards="mean", missing=99).states == list("12345")
-    found = rb.fit(log, **PUMPS, rewards="-mean", final="99", out=tmp_path / "fit")
-    assert rb.load_problem(found.problem).group[0].state_rewards().tolist() == [-1, -2, -3, -4, -5, -5]
+    assert rb.fit(log, **PUMPS, rewards="mean", missing=99, final="").states == list("12345")
+    with pytest.raises(rb.InputError, match="Give --rewards=-1,-2,-3,-4,-5,R, where R"):
+        rb.fit(log, **PUMPS, rewards="-mean", final="99")
+    assert rb.fit(log, **PUMPS, rewards=[-1, -2, -3, -4, -5, 0], final="99").final == ["99"]
 
 
 @pytest.mark.parametrize("bins", [(), (70, 80)])

@@ -9,6 +9,7 @@ from support.logs import COLUMNS, slow_world, visited_log
 import rb_distributed as rb
 
 LOGS = SAMPLES / "logs"
+GRADES = {"arm": "unit", "states": ["ok", "poor"], "rewards": [1, 0], "budget": 0}
 
 
 def matrices(found):
@@ -43,7 +44,7 @@ def test_long_gaps_leave_the_intervals_wide():
 
 
 def test_those_who_are_seen_sooner_count():
-    found = rb.fit(LOGS / "revisits.csv", arm="unit", time="month", state="grade", rewards=[1, 0], budget=0)
+    found = rb.fit(LOGS / "revisits.csv", **GRADES, time="month", state="grade")
     assert (found.period, found.transitions, found.gaps) == (3, 111, 142)
     assert said(found, "one period is taken to be 3")
 
@@ -51,16 +52,16 @@ def test_those_who_are_seen_sooner_count():
 @pytest.mark.parametrize(("period", "pairs"), [(2, (8, 0)), (None, (1, 7))])
 def test_blank_cells_are_no_readings(period, pairs):
     years = list(map(str, range(2020, 2026)))
-    found = rb.fit(
-        LOGS / "every-other-year.csv", arm="unit", wide=years, rewards=[1, 0], budget=0, period=period
-    )
+    found = rb.fit(LOGS / "every-other-year.csv", **GRADES, wide=years, period=period)
     assert (found.transitions, found.gaps) == pairs
 
 
 def test_scrapped_pumps_stay_scrapped(tmp_path):
     columns = {"arm": "pump", "time": "month", "state": "condition", "action": "serviced"}
     options = columns | {"states": ["good", "worn", "scrapped"], "rewards": [1, 0.8, 0]}
-    found = rb.fit(LOGS / "pumps.csv", **options, budget=6, out=tmp_path / "fit")
+    with pytest.raises(rb.InputError, match=r'give --final scrapped\. .* give --final ""'):
+        rb.fit(LOGS / "pumps.csv", **options, budget=6, out=tmp_path / "fit")
+    found = rb.fit(LOGS / "pumps.csv", **options, final="scrapped", budget=6, out=tmp_path / "fit")
     assert found.final == ["scrapped"]
     assert found.verdict.startswith("Scheduling would help")
     assert found.gains[6]["random"][0] == pytest.approx(4.3, abs=0.5)
@@ -77,7 +78,8 @@ def test_scrapped_pumps_stay_scrapped(tmp_path):
 
 def fit(times, states, **options):
     log = pandas.DataFrame({"arm": "a", "time": times, "state": list(states)})
-    return rb.fit(log, arm="arm", time="time", state="state", rewards=[1, 0], budget=0, **options)
+    columns = {name: name for name in log}
+    return rb.fit(log, **columns, states=["a", "x"], rewards=[1, 0], budget=0, **options)
 
 
 @pytest.mark.parametrize("end", [3, 3.1])
@@ -104,9 +106,7 @@ def test_bad_input_names_its_row(times, options, message):
 
 
 def test_a_state_that_only_the_last_wave_shows_is_not_final():
-    log = pandas.DataFrame(
-        {"arm": np.arange(150) // 3, "time": np.arange(150) % 3, "state": list("aab") * 50}
-    )
+    log = pandas.DataFrame({"arm": np.arange(150) // 3, "time": np.arange(150) % 3, "state": [0, 0, 1] * 50})
     assert rb.fit(log, arm="arm", time="time", state="state", rewards=[1, 0], budget=0).final == []
 
 

@@ -69,7 +69,7 @@ def test_a_list_of_changes_is_no_history(tmp_path, observed):
 
 def test_rows_that_are_stated_to_be_readings_are_taken_by_fit_and_init(tmp_path):
     log = weekly_states(3, 0.2).query("is_change")
-    found = rb.fit(log, **COLUMNS, rewards=range(3), as_written="rows", out=tmp_path / "fit")
+    found = rb.fit(log, **COLUMNS, action="", rewards=range(3), as_written="rows", out=tmp_path / "fit")
     created = rb.Scheduler.create(tmp_path / "s.db", found.problem, history=log)
     assert created.transitions == found.transitions + found.gaps == len(log) - 40
 
@@ -77,5 +77,5 @@ def test_rows_that_are_stated_to_be_readings_are_taken_by_fit_and_init(tmp_path)
 @pytest.mark.parametrize(("size", "chance", "share"), [(3, 0.2, 0.3), (10, 1, 1), (10, 1, 0.6)])
 def test_readings_at_uneven_times_and_ages_are_taken(size, chance, share):
     log = weekly_states(size, chance).sample(frac=share, random_state=0)
-    found = rb.fit(log, **COLUMNS, rewards=range(size))
+    found = rb.fit(log, **COLUMNS, action="", rewards=range(size))
     assert found.transitions + found.gaps == len(log) - 40

@@ -191,7 +191,8 @@ def test_a_word_for_acting_that_no_row_has_is_refused(refusal):
 
 
 def test_a_column_of_actions_is_not_overlooked(fit, refusal, started):
-    assert "column 'called' seems to say who was acted on" in refusal(LOG, action=None)
+    assert "column 'called' may say who was acted on" in refusal(LOG, action=None)
+    assert "column 'Anruf' may say" in refusal(LOG.rename(columns={"called": "Anruf"}), action=None)
     found = fit(LOG, action="")
     assert np.sum(found.counts, axis=(1, 2)).tolist() == [len(LOG) - ARMS, 0]
     started(found, LOG)

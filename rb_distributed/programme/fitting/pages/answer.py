@@ -50,7 +50,6 @@ _BEARING = (
     "never observed",
     "not counted",
     "no transition was counted across",
-    "as final",
     "is taken to be",
 )
 _MOST_CAUTIONS = 3
