@@ -7,10 +7,12 @@ import pytest
 from support.simulators import Chain
 
 import rb_distributed as rb
+from rb_distributed.algorithm.compatibility import Choices
 from rb_distributed.algorithm.episodes import TRIGGERS
 from rb_distributed.algorithm.learning.catalog import LEARNERS
 from rb_distributed.algorithm.learning.method import Method
-from rb_distributed.algorithm.protocols.catalog import PROTOCOLS, protocol_of
+from rb_distributed.algorithm.protocols.catalog import protocol_of
+from rb_distributed.algorithm.traits import Trait
 
 HORIZON = 60
 RIVALS = "wiql", "wiql(q_rate=0.5,discount=0.9,exploration=0.3)", "qwi(q_rate=0.3,period=2,exploration=0.3)"
@@ -61,8 +63,8 @@ def drawn_run(seed):
     learners = [
         name
         for name, kind in LEARNERS.items()
-        if not kind.joint
-        and (kind.on_action if observed == "on-action" else kind.keeps_indices or shards == 1)
+        if kind.policy == "whittle"
+        and (kind.on_action if observed == "on-action" else Trait.FIXED_TABLES in kind.gives or shards == 1)
     ]
     options = {
         "seed": seed,
@@ -116,9 +118,8 @@ def drawn_layouts(problem, options):
     if options["shards"] > 1:
         return [{"actors": actors} for actors in range(1, options["shards"] + 1)]
     method = Method(learner=options["learner"])
-    serving = [protocol for protocol in map(protocol_of, PROTOCOLS) if not protocol.conflict(problem, method)]
-    serving = [each for each in serving if not (each.coordinator_simulates and "simulator" in options)]
-    protocols = [protocol.name for protocol in serving if not protocol.changes_decisions]
+    choices = Choices(problem, method, protocol_of("gather"), rb.Network(), "simulator" in options)
+    protocols = [name for name, other in choices.alternatives("protocol") if not other.unmet_needs()]
     return [{"protocol": name, "actors": one_of(random, 2, 3, "per-arm")} for name in protocols]
 
 
@@ -180,7 +181,7 @@ def seeds(quick, all_told):
 @pytest.fixture(autouse=True)
 def _no_plots(monkeypatch):
     """They would take longer than the runs."""
-    monkeypatch.setattr("rb_distributed.runs.folder._plot_regret", lambda *_: None)
+    monkeypatch.setattr("rb_distributed.runs.folder._plot_regret", lambda path, *_: path.touch())
 
 
 @pytest.mark.parametrize("seed", seeds(20, 60))

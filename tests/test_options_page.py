@@ -1,46 +1,16 @@
-"""Every cell of the tables in docs/options.md, tried."""
+"""The tables in docs/options.md say what the parts declare, and a run accepts just that."""
 
-import re
+from itertools import product
 
 import pytest
-from support import ROOT
-from support.simulators import Walk, walks
+from support import options_page
 
 import rb_distributed as rb
 from rb_distributed.runs import run as running
 
-WEAR = [[1, 0, 0, 0], [0.5, 0.5, 0, 0], [0, 0.5, 0.5, 0], [0, 0, 0.5, 0.5]]
-TRUTH = {"transitions": {"passive": WEAR, "active": "reset"}}
-KNOWN = walks(4, **TRUTH)
-ROWS = {
-    "an imperfect network": [(KNOWN, {"network": rb.Network(loss=0.1)})],
-    "a simulator": [(KNOWN, {"simulator": Walk})],
-    "learned rewards": [(walks(4, rewards="learned"), {"simulator": Walk})],
-    "candidates": [(walks(4, candidates={"passive": [WEAR]}, **TRUTH), {})],
-    "rules": [(KNOWN.changed(cooldown=1), {})],
-    "arms observed on action": [(KNOWN.changed(observed="on-action"), {})],
-    "a pooled prior": [(KNOWN, {"prior": "pooled"})],
-    "a record": [(KNOWN, {"record": True})],
-    "qwi, wiql or round-robin": [(KNOWN, {"learner": name}) for name in ("qwi", "wiql", "round-robin")],
-    "optimal-tsde": [(KNOWN, {"learner": "optimal-tsde"})],
-}
-TALKING = {
-    "your own": {"protocol": rb.Reporting(speaks=lambda report: report.age > 1)},
-    "shards": {"shards": 2},
-}
-LEARNING = {"your own": {"learner": lambda belief: belief.rewards[:, 1]}}
 
-
-def cells():
-    page = re.sub(r"\]\([^)]*\)|[\[`]", "", (ROOT / "docs" / "options.md").read_text())
-    talking, learning = re.findall(r"(?:^\|.*\n)+", page, re.MULTILINE)
-    for table, option, special in ((talking, "protocol", TALKING), (learning, "learner", LEARNING)):
-        (_, *columns), _, *rows = (
-            [cell.strip() for cell in line.split("|")[1:-1]] for line in table.splitlines()
-        )
-        for row, *answers in rows:
-            for column, answer in zip(columns, answers, strict=True):
-                yield row, special.get(column, {option: column}), answer
+def test_the_page_is_up_to_date():
+    assert options_page.PAGE.read_text() == options_page.written_anew()
 
 
 class AcceptedError(Exception):
@@ -52,11 +22,14 @@ def test_what_the_page_says_is_what_a_run_accepts(monkeypatch):
         raise AcceptedError
 
     monkeypatch.setattr(running, "open_engine", stop)  # test_combinations.py plays such runs
-    wrong = []
-    for row, options, answer in cells():
-        for problem, more in ROWS[row]:
-            with pytest.raises((AcceptedError, rb.InputError)) as ending:
-                rb.run(problem, engine="local", **options, **more)
-            if answer != ("yes" if ending.type is AcceptedError else "no"):
-                wrong.append((row, options, answer, str(ending.value)))
-    assert not wrong
+    for _, option, rows, columns in options_page.headings():
+        for row, column in product(rows, columns):
+            for problem, options in options_page.cases(row, option, column):
+                with pytest.raises(AcceptedError if options_page.fits(problem, options) else rb.InputError):
+                    rb.run(problem, engine="local", **options)
+
+
+def test_the_page_shows_a_real_refusal(cli):
+    refusal = cli("run", "--env", "maintenance", "--protocol", "top-m", "--loss", 0.1).err.splitlines()[-1]
+    assert refusal.startswith("error: ")
+    assert refusal in options_page.PAGE.read_text()

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from rb_distributed.algorithm.saved import Saved
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.numerics.compiled import inlined, kernel
 
@@ -19,8 +20,10 @@ NEVER = 2**31 - 1
 
 
 @dataclass
-class EpisodeClock:
+class EpisodeClock(Saved):
     """The coordinator's place in time. `trigger` tells what starts an episode at `step`, if anything."""
+
+    saved = "step", "episode_start", "previous_length", "trigger"
 
     step: int = 1
     episode_start: int = 1

@@ -10,6 +10,7 @@ from rb_distributed.algorithm.learning.catalog import posterior_mean
 from rb_distributed.algorithm.learning.learner import EpisodicLearner
 from rb_distributed.algorithm.learning.posterior import with_own_priors, with_shared_priors
 from rb_distributed.algorithm.learning.rewards.learner import EARNINGS, RewardLearner
+from rb_distributed.algorithm.roles.direct import DirectLink
 from rb_distributed.algorithm.roles.pooled import PooledPrior
 from rb_distributed.algorithm.roles.setup import Setup
 from rb_distributed.algorithm.roles.surveys import set_priors
@@ -97,7 +98,7 @@ def mean_learner(setup: Setup) -> EpisodicLearner:
 def _restored(setup: Setup, saved: Mapping[str, Array], coordinator: Mapping[str, Array]) -> EpisodicLearner:
     learner = mean_learner(setup)
     learner.restore(saved)
-    pooled = PooledPrior(setup)
+    pooled = PooledPrior(setup, DirectLink([]))
     pooled.restore(coordinator)
     if pooled.regressions:
         every_group = np.ones(len(setup.arms.sizes), bool)

@@ -5,16 +5,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from rb_distributed.algorithm.learning.catalog import LEARNERS, LearnerKind
+from rb_distributed.algorithm.learning.catalog import LearnerKind
 from rb_distributed.algorithm.learning.gaps import pairs
 from rb_distributed.algorithm.learning.gaps.gap_learner import GapLearner
 from rb_distributed.algorithm.learning.gaps.visit_learner import VisitLearner
 from rb_distributed.algorithm.learning.learner import EpisodicLearner, Learner
-from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.planning.by_age.tables import AGES, at_age
-from rb_distributed.common.names import name_of
 from rb_distributed.common.numerics.arrays import MISSING, Array, interleave
-from rb_distributed.errors import InputError
 from rb_distributed.options import Observed
 from rb_distributed.problem.arrays import Arms
 from rb_distributed.problem.model import Problem
@@ -32,16 +29,12 @@ class Observation:
     episodic: ClassVar[type[EpisodicLearner]] = EpisodicLearner
     evidence: ClassVar[tuple[str, ...]] = ("counts",)  # the learner's arrays that hold what arms have shown
 
-    def simulated(self, problem: Problem, method: Method) -> Problem:
-        """The problem as it is simulated. Raises InputError if the learner cannot serve."""
+    def simulated(self, problem: Problem) -> Problem:
+        """The problem as it is simulated."""
         return problem
 
     def learner(self, kind: LearnerKind, arms: Arms, seed: int) -> Learner:
         return kind.make(arms, seed)
-
-    def keeps_tables(self, kind: LearnerKind) -> bool:
-        """Whether such a learner's indices stay as they are until it is resampled."""
-        return kind.keeps_indices
 
     def visible(self, states: Array) -> Array:
         """What a simulation lets the learner see of the states now."""
@@ -80,7 +73,7 @@ class Irregular(Observation):
     episodic: ClassVar[type[EpisodicLearner]] = GapLearner
     evidence = "counts", "gaps"
 
-    def simulated(self, problem: Problem, method: Method) -> Problem:
+    def simulated(self, problem: Problem) -> Problem:
         return problem.changed(observed="always")  # a simulation leaves no gaps
 
     def bytes_per_arm(self, width: int) -> int:
@@ -100,21 +93,12 @@ class OnAction(Irregular):
     sees_states = False
     episodic = VisitLearner
 
-    def simulated(self, problem: Problem, method: Method) -> Problem:
-        if not method.kind.on_action:
-            able = ", ".join(name for name, kind in LEARNERS.items() if kind.on_action)
-            raise InputError(
-                f"learner: {name_of(method.learner)} needs every arm's state at every step, but these are "
-                f"observed on action; use {able}"
-            )
+    def simulated(self, problem: Problem) -> Problem:
         return problem
 
     def learner(self, kind: LearnerKind, arms: Arms, seed: int) -> Learner:
         assert kind.on_action
         return VisitLearner(arms, seed, kind.on_action, learns=kind.has_posterior)
-
-    def keeps_tables(self, kind: LearnerKind) -> bool:
-        return True
 
     def visible(self, states: Array) -> Array:
         return np.full(len(states), MISSING, np.int16)

@@ -1,23 +1,17 @@
 """A job as an engine runs it: the problem, the method, the protocol and how the arms are split."""
 
-import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import pairwise
-from typing import Generic, Self, cast
+from typing import Generic, Self
 
 import numpy as np
 
 from rb_distributed.algorithm.episodes import NEVER
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.observation import Observation, observation_of
-from rb_distributed.algorithm.planning.joint import check_joint_size
 from rb_distributed.algorithm.protocols.protocol import C, Protocol
-from rb_distributed.algorithm.roles.block import Block
-from rb_distributed.algorithm.roles.coordinator import SimulationCoordinator, Stretch
-from rb_distributed.algorithm.roles.messages import Reply, Request, Served
 from rb_distributed.algorithm.roles.setup import Setup
 from rb_distributed.algorithm.worlds.matrices import MatrixWorld
 from rb_distributed.algorithm.worlds.points import ANY_REWARD_UNIT, in_points
@@ -26,10 +20,7 @@ from rb_distributed.algorithm.worlds.world import World, WorldMaker
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.problem.arrays import Arms, arms_of, no_arms, true_matrices
 from rb_distributed.problem.features import Features
-from rb_distributed.problem.group import Group
 from rb_distributed.problem.model import Problem
-
-_LARGE = 40  # any number of states that takes the index kernel for large arms
 
 
 @dataclass(frozen=True)
@@ -60,21 +51,6 @@ class Plan(Generic[C]):
     @property
     def arms(self) -> int:
         return len(self.group)
-
-    @property
-    def bytes_per_arm(self) -> int:
-        """What the learner keeps of each."""
-        width = self.problem.width
-        own = self.method.kind.bytes_per_cell * width**2 + 48 * width + 100
-        own += 96 * width * self.problem.learns_rewards  # three numbers for each cell, and their snapshot
-        if self.method.kind.has_posterior:  # the result's weights
-            own += 8 * max(group.candidate_count for group in self.problem.group)
-        return own + self.observation.bytes_per_arm(width) + self.protocol.bytes_per_arm()
-
-    def check_exactly_solvable(self) -> None:
-        """Raise InputError if the arms are too many for the exact joint solver."""
-        sizes = np.array([group.size for group in self.problem.group])[self.group]
-        check_joint_size(sizes, self.problem.budget, self.problem.at_most)
 
     def split(self, actors: int) -> Self:
         return replace(self, actors=actors)
@@ -113,34 +89,6 @@ class Plan(Generic[C]):
         arms = arms_of(self.problem, numbers, self.group, self._group_tables)
         return self.simulators(self.problem, arms, self.method.seed)
 
-    def rehearsal(self) -> "Plan[C]":
-        """A few steps of a tiny problem that uses the same kernels, to compile or load them early."""
-        sizes = {min(group.size, _LARGE) for group in self.problem.group}
-        has_candidates = any(group.candidates for group in self.problem.group)
-        groups = [
-            Group.model_validate(
-                {"name": str(i), "count": 1, "states": size, "rewards": {"active": range(size)}}
-                | {"transitions": {"passive": "frozen", "active": "reset"}}
-                | ({"candidates": {"passive": [np.eye(size)] * 2}} if has_candidates and i else {})
-            )
-            for i, size in enumerate([min(sizes), max(sizes)])
-        ]
-        method = self.without_function().method.model_copy(update={"seed": 0})
-        features = {0: Features.of([[0.0]], [False])} if self.features else {}
-        return Plan(
-            Problem(
-                budget=1,
-                cooldown=int(any(self.problem.rules)),
-                observed=self.problem.observed,
-                group=tuple(groups),
-            ),
-            method,
-            self.protocol.for_two_arms(),
-            np.arange(2, dtype=np.int32),
-            6,
-            features,
-        )
-
     @cached_property
     def _group_tables(self) -> Arms:
         return no_arms(self.problem)
@@ -177,43 +125,3 @@ class Plan(Generic[C]):
             runs_users_code=callable(self.method.learner) or self.simulators is not None,
             records=self.records,
         )
-
-
-class DirectLink:
-    """To blocks in this process, with no encoding and no meter."""
-
-    def __init__(self, blocks: list[Block]) -> None:
-        self.blocks = blocks
-
-    def exchange(self, requests: Sequence[Request[Served, Reply]]) -> list[Reply]:
-        return [
-            request.serve(cast(Served, block)) for request, block in zip(requests, self.blocks, strict=True)
-        ]
-
-    def post(self, requests: Sequence[Request[Served, Reply]]) -> Callable[[], list[Reply]]:
-        return partial(self.exchange, requests)
-
-
-def connect_directly(plan: Plan[C]) -> C:
-    plan = plan.split(1)
-    setups = plan.blocks_of(0)
-    link = DirectLink(list(map(plan.protocol.block, setups)))
-    whole = replace(setups[0], features=plan.features) if plan.blocks == 1 else plan.coordinator()
-    return plan.protocol.coordinator(whole, link)
-
-
-@contextmanager
-def playing(plan: Plan[C]) -> Iterator[tuple[C, list[Block]]]:
-    """Both sides in this process. The blocks' worlds are closed afterwards."""
-    coordinator = connect_directly(plan)
-    blocks = cast(DirectLink, coordinator.link).blocks
-    try:
-        yield coordinator, blocks
-    finally:
-        for block in blocks:
-            block.close()
-
-
-def play_through(plan: Plan[SimulationCoordinator]) -> Stretch:
-    with playing(plan) as (coordinator, _):
-        return coordinator.advance(math.inf)

@@ -10,90 +10,131 @@ The comments give the paper's lines:
      9      The coordinator sends action 1 to the m arms with the highest, and 0 to the others.
     10      Each arm updates its posterior.
 
-A step takes one round trip. With its index, an arm says whether either action would trip line 4's rule on
-counts, so the coordinator can settle that line for the next step, and send the answer with the actions.
-`episodes.py` has both rules of line 4, and `learning/` has lines 6 (`thompson`) and 10 (`record`).
+Every run goes through these two classes. A policy says what an arm offers and how the coordinator chooses:
+the paper's is `policies/whittle.py`. A protocol says how both travel: the paper's is `protocols/gather.py`.
+`loop.py` has line 3, `episodes.py` line 4, and `learning/` lines 6 (`thompson`) and 10 (`record`).
+
+A step takes one round trip. An arm's report has two extra bits, one per action, which say whether that action
+would double a count. So the coordinator can settle line 4 for the next step, and send the answer at once.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from functools import partial
 from time import perf_counter
+from typing import Generic, TypeVar
 
-from rb_distributed.algorithm.episodes import any_doubles
-from rb_distributed.algorithm.roles.block import Open, SimulatedBlock
-from rb_distributed.algorithm.roles.coordinator import SelectingCoordinator, Steps, chained
-from rb_distributed.algorithm.roles.messages import Bits, Bytes, Floats, Message, Request
-from rb_distributed.common.numerics.arrays import Array, interleave
+from rb_distributed.algorithm.episodes import EpisodeClock
+from rb_distributed.algorithm.policies.catalog import policy_of
+from rb_distributed.algorithm.roles.block import Block
+from rb_distributed.algorithm.roles.digest import Digest
+from rb_distributed.algorithm.roles.ends import ArmsEnd, Channel
+from rb_distributed.algorithm.roles.messages import Link, Message, Outcome
+from rb_distributed.algorithm.roles.recorder import Recorder
+from rb_distributed.algorithm.roles.setup import Setup
+from rb_distributed.algorithm.saved import Saved
+from rb_distributed.algorithm.selection.selector import Selector
+from rb_distributed.algorithm.selection.tables import Tables
+from rb_distributed.algorithm.worlds.world import Played, World
+from rb_distributed.common.numerics.arrays import Array
+
+End = TypeVar("End", bound=ArmsEnd, covariant=True)
 
 
-class ArmSide(SimulatedBlock):
-    """One arm, or a block of them. On Ray it lives in an `ArmActor`."""
+class ArmSide(Block, Generic[End]):
+    """One arm, or a block of them, and beside it their world. On Ray it lives in an `ArmActor`."""
+
+    saved = "world", "offering", "end"
+
+    def __init__(self, setup: Setup, make_end: Callable[["ArmSide[End]"], End]) -> None:
+        assert setup.world
+        method = setup.method
+        learner = setup.observation.learner(method.kind, setup.arms, method.seed)
+        super().__init__(setup, learner, setup.world.start())
+        self.world = setup.world
+        self.policy = policy_of(method)
+        self.offering = self.policy.offering(setup, learner)
+        self.recorder = Recorder(learner, self.offering.offer, setup.blocks) if setup.records else None
+        self.end = make_end(self)
 
     def open(self) -> Message:
-        return self.report(points=0)
+        self.sample_where_due()
+        return self.end.report(points=0)
 
-    def report(self, points: int) -> "IndexReport":
-        self.sample_where_due()  # line 6, for the arms whose episode has ended
-        indices, doubles = self.learner.offer(self.visible_states)
-        return IndexReport(points, indices, doubles)  # line 8
+    def offer(self) -> tuple[Array, Array]:
+        """Each arm's offer, and its two bits. The protocol's end asks for them."""
+        return self.offering.offer(self.setup.observation.visible(self.states))  # line 8
 
-    def act(self, step: int, actions: Array, new_episode: bool) -> int:
-        """Returns the reward in points, which are whole numbers so that their sum is exact."""
-        successors, points = self.move(actions)
-        self.update_posteriors(step, actions[None], successors[None])  # line 10
+    def act(self, step: int, actions: Array, new_episode: bool) -> Message:
+        """One step, and the report for the next. Rewards are whole points, so that their sum is exact."""
+        started = perf_counter()
+        successors, points = self.world.step(step, self.states, actions)
+        self.stopwatch.charge("stepping", started)
+        self.learn(step, actions[None], successors[None], new_episode)
+        return self.end.report(points)
+
+    def learn(self, step: int, actions: Array, successors: Array, new_episode: bool) -> Array:
+        """From L steps that began at `step`, (L, k). Returns which arms then took a new sample."""
+        if step != self.step:
+            raise RuntimeError(f"a block at step {self.step} was told about step {step}")
+        started = perf_counter()
+        observation = self.setup.observation
+        earned = self.world.earned
+        if self.recorder:
+            self.recorder.note_steps(step, self.states, actions, successors, earned)
+        if earned is not None:
+            self.learner.observe_rewards(self.states, actions[0], earned)
+        readings = observation.readings(self.states, actions, successors)
+        self.learner.observe(step, observation.visible(self.states), actions, readings)  # line 10
+        if self.recorder:
+            self.recorder.note_doubling(len(actions))
+        self.states = successors[-1]
+        self.step = step + len(actions)
+        self.stopwatch.charge("stepping", started)
         if new_episode:
             self.learner.end_episode()  # the coordinator's signal of line 5
-        return points
+        return self.sample_where_due()  # line 6
 
 
-class CoordinatorSide(SelectingCoordinator):
-    """On Ray it lives in the `CoordinatorActor`. Its `advance` is line 3, and calls `play` for each step."""
+class CoordinatorSide(Saved):
+    """The episode clock, the selection and the digest. It lives in the `CoordinatorActor`, or in a shard."""
 
-    def begin(self) -> None:
-        self.gather(self.ask_all(Open(self.clock.step)))
+    saved = "clock", "selector", "choosing", "digest"
 
-    def gather(self, reports: list["IndexReport"]) -> None:
-        self.indices = interleave([report.indices for report in reports])  # line 8
-        self.doubles = interleave([report.doubles for report in reports])
+    def __init__(self, setup: Setup, link: Link, selector: Selector) -> None:
+        self.method = setup.method
+        self.link = link
+        self.clock = EpisodeClock.starting(self.method.kind.has_posterior)
+        self.selector = selector
+        self.choosing = policy_of(self.method).choosing(setup, link, selector)
+        self.digest = Digest()
 
-    def choose(self) -> Array:
-        return self.selector.select(self.indices, self.setup.budget, self.clock.step)
-
-    def play(self, most: int) -> Steps:
-        started = perf_counter()
+    def step(self, arms: Channel, budget: int) -> Callable[[], Outcome]:
+        """Decide one step, and send the actions. What it returns waits for the arms' replies."""
         step = self.clock.step
-        blocks = self.setup.blocks
-        actions = self.choose()  # line 9: the m highest
-        doubled = any_doubles(self.doubles, actions)  # line 4's rule on counts, for the next step
+        self.choosing.confer(self.clock)
+        offers = arms.offers(step)  # line 8
+        started = perf_counter()
+        actions = self.choosing.choose(offers, budget, step)  # line 9: the m highest
+        doubled = arms.assign(step, actions)  # line 4's rule on counts, for the next step
         new_episode = self.tick(1, doubled)  # its rule on time, and line 5
-        self.timing.charge("selection", started)
-        requests = [Actions(step, new_episode, actions[block::blocks]) for block in range(blocks)]
-        reports = self.link.exchange(requests)  # line 9: each block is sent its own arms' actions
-        self.gather(reports)
-        self.digest = chained(self.digest, actions[None])
-        return Steps([sum(report.points for report in reports)])
+        self.link.timing.charge("selection", started)
+        return partial(self._conclude, arms.command(step, new_episode))  # line 9: the sending
 
+    def play(self, world: World, tables: Tables, states: Array, budgets: Array) -> tuple[Played, bool]:
+        """The fast path, where world and index tables are at hand: the same steps in one compiled call.
 
-@dataclass
-class IndexReport(Message):
-    """From the arms: their last reward, each one's index, and whether either action would double a count."""
+        It plays a step for each budget, or until a table is out of date, and tells whether an episode starts.
+        """
+        budgets = budgets[: self.clock.steps_left]
+        played = world.play(tables, self.selector, self.clock.step, budgets, states)
+        self.digest.add(played.actions)
+        return played, self.tick(len(played.actions), played.doubled)
 
-    points: int
-    indices: Floats
-    doubles: Bytes  # for each arm, bit a is set if action a would
+    def tick(self, steps: int, doubled: bool) -> bool:
+        """Advance the clock, and tell whether the next step starts an episode for all arms."""
+        return self.clock.advance(steps, doubled and self.method.doubling == "global")
 
-    @classmethod
-    def kind(cls) -> str:
-        return "Indices"  # as results have always called it
-
-
-@dataclass
-class Actions(Request[ArmSide, IndexReport]):
-    """From the coordinator: what to do at `step`, and whether the step after it starts an episode."""
-
-    step: int
-    new_episode: bool
-    actions: Bits
-
-    def serve(self, block: ArmSide) -> IndexReport:
-        points = block.act(self.step, self.actions, self.new_episode)
-        return block.report(points)
+    def _conclude(self, wait: Callable[[], Outcome]) -> Outcome:
+        outcome = wait()
+        self.digest.add(outcome.actions[None])
+        return outcome

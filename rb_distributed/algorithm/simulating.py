@@ -1,15 +1,18 @@
-"""The plan of a simulation. What may be combined follows from what learner and protocol declare."""
+"""The plan of a simulation, and those of its yardsticks."""
+
+from dataclasses import replace
 
 from pydantic import Field
 
-from rb_distributed.algorithm.learning.catalog import LEARNERS
+from rb_distributed.algorithm.compatibility import Choices, refuse_what_does_not_fit
 from rb_distributed.algorithm.learning.method import Method
-from rb_distributed.algorithm.network.settings import EXACT_BITS, Network, network_for
+from rb_distributed.algorithm.loop import SimulationCoordinator
+from rb_distributed.algorithm.network.settings import Network, network_for
 from rb_distributed.algorithm.observation import observation_of
 from rb_distributed.algorithm.plan import Plan
-from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL, PROTOCOLS, protocol_of
+from rb_distributed.algorithm.policies.catalog import policy_of
+from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL, protocol_of
 from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
-from rb_distributed.algorithm.roles.coordinator import SimulationCoordinator
 from rb_distributed.algorithm.worlds.matrices import MatrixWorld
 from rb_distributed.algorithm.worlds.simulators.fleet import MakeSimulator
 from rb_distributed.algorithm.worlds.simulators.world import Simulators, simulators_of
@@ -43,34 +46,26 @@ def simulating(
     Without a protocol, the fastest in one process serves, of those that decide as the paper's does. A
     `simulator` takes the place of `world`.
     """
-    problem = observation_of(problem).simulated(problem, method)
+    problem = observation_of(problem).simulated(problem)
     with explained():
         horizon = _Running(horizon=horizon).horizon
     world = world if simulator is None else simulators_of(simulator)
     has_simulator = isinstance(world, Simulators)
     problem.check_simulable(has_simulator)
-    serving = [each for each in map(protocol_of, PROTOCOLS) if not each.conflict(problem, method)]
-    if has_simulator:
-        serving = [each for each in serving if not each.coordinator_simulates]
-        _check_with_simulator(problem, method, protocol, serving)
-    exact = (each for each in serving if not each.changes_decisions)
-    if (network := network_for(network, problem.arms)) != Network():
-        protocol = (protocol or protocol_of(DEFAULT_PROTOCOL)).over(network)
-        if method.kind.joint:
-            raise InputError(f"network: {method.learner} needs every arm's state and model at once")
-    if problem.learns_rewards:
-        _check_learned_rewards(method, network)
-    protocol = protocol or max(exact, key=lambda each: each.plays_tables)
+    network = network_for(network, problem.arms)
+    choices = Choices(problem, method, protocol or protocol_of("episode"), network, has_simulator)
+    if not protocol and choices.unmet_needs():
+        choices = replace(choices, protocol=protocol_of(DEFAULT_PROTOCOL))
+    refuse_what_does_not_fit(choices)
+    protocol = choices.protocol if network == Network() else choices.protocol.over(network)
     if problem.max_wait:
         selectable = len(problem.rules.selectable(method.seed, problem.arms))
         if shortage := problem.rules.shortage(selectable, problem.budget):
             raise InputError(shortage)
-    protocol.check(problem, method, [each.name for each in serving])
+    protocol.check(problem, method)
+    policy_of(method).check(problem)
     features = simulated_features(problem) if method.pooled else {}
-    plan = Plan(problem, method, protocol, simulated_groups(problem), horizon, features, world=world)
-    if method.kind.joint:
-        _check_joint(plan)
-    return plan
+    return Plan(problem, method, protocol, simulated_groups(problem), horizon, features, world=world)
 
 
 def as_oracle(plan: Simulation) -> Simulation:
@@ -112,39 +107,3 @@ def _feature_doubts(problem: Problem) -> list[str]:
             for name, values in group.features.items():
                 doubts += kind_warnings(name, values, name in group.categories)
     return list(dict.fromkeys(doubts))
-
-
-def _check_with_simulator(
-    problem: Problem, method: Method, protocol: SimulationProtocol | None, serving: list[SimulationProtocol]
-) -> None:
-    if protocol and protocol.coordinator_simulates:
-        raise InputError(
-            f"protocol: {protocol.name!r} has the coordinator simulate all arms, but a simulator lives in "
-            f"its arm's actor; use {' or '.join(each.name for each in serving)}"
-        )
-    if method.kind.sees_truth and not problem.has_truth:
-        raise InputError(f"learner: {method.learner} needs the true model, and the problem does not give it")
-
-
-def _check_learned_rewards(method: Method, network: Network) -> None:
-    if method.kind.needs_rewards:
-        able = ", ".join(name for name, kind in LEARNERS.items() if not kind.needs_rewards)
-        raise InputError(
-            f"learner: {method.learner} must be given the rewards, but they are learned; use {able}"
-        )
-    if network.bits not in (None, EXACT_BITS):
-        raise InputError(
-            "network: bits round an index on the scale of the problem's rewards, which is unknown where they "
-            "are learned; leave them out"
-        )
-
-
-def _check_joint(plan: Simulation) -> None:
-    learner = plan.method.learner
-    if any(plan.problem.rules):
-        raise InputError(f"learner: {learner} plays an exact policy, which knows nothing of the rules")
-    if plan.problem.arms_end:
-        raise InputError(f"learner: {learner} plays an exact policy, which knows no final states")
-    if plan.method.doubling == "local":
-        raise InputError(f"doubling: {learner} solves all arms together, so it cannot be 'local'")
-    plan.check_exactly_solvable()

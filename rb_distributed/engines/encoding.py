@@ -9,11 +9,11 @@ with the seconds spent on sampling and on stepping.
 import json
 import struct
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from typing import Annotated, NamedTuple, cast, get_args, get_origin, get_type_hints
 
 import numpy as np
 
+from rb_distributed.algorithm.policies.policy import Policy
 from rb_distributed.algorithm.protocols.protocol import Protocol
 from rb_distributed.algorithm.roles.block import Block, Open
 from rb_distributed.algorithm.roles.coordinator import Coordinator
@@ -23,8 +23,7 @@ from rb_distributed.algorithm.roles.timing import Span, Stopwatch
 from rb_distributed.common.numerics.arrays import Array
 
 _SCALAR_CODES = {int: "q", bool: "?"}
-_HAS_TOP_HALVES = 128  # added to the kind if a number passes 64 bits, as the sum of wide rewards may
-_HAS_LONG_NUMBER = 64  # likewise if one passes 128 bits, as the sum of a simulator's rewards may
+_HAS_LONG_NUMBERS = 128  # added to the kind if a number passes 64 bits, as a sum of rewards may
 _REQUEST_ENVELOPE = struct.Struct("<H")
 _REPLY_ENVELOPE = struct.Struct("<ff")
 _TRACED = 2**15  # added to the generation, asks for the actor's spans after its messages
@@ -42,24 +41,26 @@ class Replies(NamedTuple):
 
 class _Layout(NamedTuple):
     number: int
+    fields: tuple[str, ...]
     header: struct.Struct
     arrays: list[tuple[int, np.dtype[np.generic]]]
 
 
 def _layout(number: int, kind: type[Message]) -> _Layout:
-    hints = list(get_type_hints(kind, include_extras=True).values())
+    fields = get_type_hints(kind, include_extras=True)
+    hints = list(fields.values())
     if odd := [hint for hint in hints if hint not in _SCALAR_CODES and get_origin(hint) is not Annotated]:
         raise TypeError(f"{kind.__name__}: a message holds int, bool and flat arrays, not {odd[0]}")
     header = struct.Struct("<B" + "".join(_SCALAR_CODES.get(hint, "I") for hint in hints))
     arrays = [(i, np.dtype(get_args(hint)[1])) for i, hint in enumerate(hints) if hint not in _SCALAR_CODES]
-    return _Layout(number, header, arrays)
+    return _Layout(number, tuple(fields), header, arrays)
 
 
 class Encoding:
-    """Both ends must be made from the same protocol."""
+    """Both ends must be made from the same protocol and policy."""
 
-    def __init__(self, protocol: Protocol[Coordinator]) -> None:
-        kinds = Open, Done, *POOLING_MESSAGES, *protocol.messages
+    def __init__(self, protocol: Protocol[Coordinator], policy: Policy) -> None:
+        kinds = Open, Done, *POOLING_MESSAGES, policy.report, *policy.messages, *protocol.messages
         self._kinds = kinds
         self._layouts = {kind: _layout(number, kind) for number, kind in enumerate(kinds)}
 
@@ -99,8 +100,8 @@ class Encoding:
         return [json.loads(frame[end:] or "[]") for frame, end in zip(frames, replies.sizes, strict=True)]
 
     def encode(self, message: Message) -> bytes:
-        number, header, arrays = self._layouts[type(message)]
-        values = list(vars(message).values())
+        number, fields, header, arrays = self._layouts[type(message)]
+        values = [getattr(message, field) for field in fields]
         parts = [b""]
         for i, dtype in arrays:
             array = values[i]
@@ -110,18 +111,18 @@ class Encoding:
         try:
             parts[0] = header.pack(number, *values)
         except struct.error:
-            parts[0] = _wide_header(number, header, values)
+            parts[0] = _long_header(number, header, values)
         return b"".join(parts)
 
     def decode(self, frame: bytes, offset: int) -> tuple[Message, int]:
         """The message at `offset`, and where it ends."""
-        width, number = divmod(frame[offset], _HAS_LONG_NUMBER)
+        is_long, number = divmod(frame[offset], _HAS_LONG_NUMBERS)
         kind = self._kinds[number]
-        _, header, arrays = self._layouts[kind]
+        _, _, header, arrays = self._layouts[kind]
         _, *values = header.unpack_from(frame, offset)
         offset += header.size
-        if width:
-            tops, offset = _read_tops(frame, offset, len(values), width * _HAS_LONG_NUMBER)
+        if is_long:
+            tops, offset = _read_tops(frame, offset, len(values))
             values = [value + (top << 64) if top else value for value, top in zip(values, tops, strict=True)]
         for i, dtype in arrays:
             if dtype.kind == "b":
@@ -134,21 +135,16 @@ class Encoding:
         return kind(*values), offset
 
 
-def _wide_header(number: int, header: struct.Struct, values: list[int]) -> bytes:
-    """The numbers' lowest 64 bits, and then the rest of each: in 64 bits, or after a byte with its length."""
+def _long_header(number: int, header: struct.Struct, values: list[int]) -> bytes:
+    """The numbers' lowest 64 bits, and then the rest of each, after a byte with its length."""
     tops = [(value + 2**63) >> 64 for value in values]
     bottoms = [value - (top << 64) for value, top in zip(values, tops, strict=True)]
-    with suppress(struct.error):
-        return header.pack(number + _HAS_TOP_HALVES, *bottoms) + struct.pack(f"<{len(tops)}q", *tops)
     written = (top.to_bytes(top and top.bit_length() // 8 + 1, signed=True) for top in tops)
-    return header.pack(number + _HAS_LONG_NUMBER, *bottoms) + b"".join(
-        bytes([len(top)]) + top for top in written
-    )
+    rests = b"".join(bytes([len(top)]) + top for top in written)
+    return header.pack(number + _HAS_LONG_NUMBERS, *bottoms) + rests
 
 
-def _read_tops(frame: bytes, offset: int, count: int, form: int) -> tuple[Sequence[int], int]:
-    if form == _HAS_TOP_HALVES:
-        return struct.unpack_from(f"<{count}q", frame, offset), offset + 8 * count
+def _read_tops(frame: bytes, offset: int, count: int) -> tuple[list[int], int]:
     tops = []
     for _ in range(count):
         end = offset + 1 + frame[offset]

@@ -4,14 +4,14 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from time import perf_counter
 from typing import Generic
 
-from rb_distributed.algorithm.plan import Plan, connect_directly
+from rb_distributed.algorithm.policies.catalog import policy_of
 from rb_distributed.algorithm.protocols.protocol import Protocol
 from rb_distributed.algorithm.roles.block import Block
 from rb_distributed.algorithm.roles.coordinator import Coordinator
 from rb_distributed.algorithm.roles.recorder import Notes
 from rb_distributed.algorithm.roles.setup import Setup
 from rb_distributed.algorithm.roles.timing import Stopwatch
-from rb_distributed.common.numerics.arrays import Array, keep_freed_memory
+from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.engines.encoding import Encoding
 from rb_distributed.engines.engine import Answer, Answered, Side
 from rb_distributed.engines.link import FramedLink
@@ -27,7 +27,7 @@ class ArmHost:
         """`saved` has one part per block, or none."""
         self.unload()  # frees the old arrays first
         self.protocol = protocol
-        self.encoding = Encoding(protocol)
+        self.encoding = Encoding(protocol, policy_of(setups[0].method))
         self.generation = generation
         self.stopwatch = Stopwatch()
         self.idle_since = 0.0
@@ -88,14 +88,7 @@ class CoordinatorHost(Generic[Side]):
 
     def ask(self, order: Callable[[Side], Answer], traced: int) -> Answered[Answer]:
         self.link.measure_anew(traced)
-        self.coordinator.timing = self.link.meter.timing
         return Answered(order(self.coordinator), self.link.meter, self.link.trace)
 
     def save(self) -> bytes:
         return pack(self.coordinator.arrays())
-
-
-def rehearse(rehearsal: Plan[Coordinator]) -> None:
-    """Compile or load the kernels of `Plan.rehearsal()`, so that no step waits for the compiler."""
-    keep_freed_memory()
-    connect_directly(rehearsal).rehearse()

@@ -1,4 +1,4 @@
-"""How many actors the arms are split among, and whether they fit in memory."""
+"""How many actors the arms are split among."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,11 +7,9 @@ from typing import TypeVar
 from rb_distributed.algorithm.plan import Plan
 from rb_distributed.algorithm.roles.coordinator import Coordinator
 from rb_distributed.algorithm.worlds.simulators.tryout import Tryout
+from rb_distributed.engines.memory import arm_bytes, process_bytes
 from rb_distributed.errors import InputError
 
-ACTOR_BYTES = 150 * 2**20  # a Ray worker with NumPy and the kernels loaded
-RAY_BYTES = 400 * 2**20  # Ray's own processes on a laptop
-_SHARD_BYTES = 12_000  # a shard's objects, whatever its arms
 _WORK_PER_ACTOR = 2000  # its two frames of a step over sockets, in the unit of `work_per_sample`
 _SECONDS_PER_WORK = 2e-8
 _ARMS_PER_CPU = 10_000  # that are worth asking an autoscaler for
@@ -90,54 +88,3 @@ def actors_that_fit(plan: Plan[Coordinator], actors: str | int, cpus: int, free:
     count = choose_actors(plan, actors, cpus)
     room = (free - arm_bytes(plan)) // process_bytes(plan) - 1
     return max(min(room, cpus), 1) if actors == "auto" and room < count else count
-
-
-def arm_bytes(plan: Plan[Coordinator]) -> int:
-    """A generous estimate of what the arms take in all processes together."""
-    cells = plan.problem.width**2
-    groups = plan.problem.group
-    own_models = sum(
-        g.count or 0 for g in groups for a in range(2) if getattr(g.transitions[a], "ndim", 0) == 3
-    )
-
-    priors = sum(own.numbers.size * 60 + len(own.numbers) * cells * 80 for own in plan.features.values())
-    shards = (plan.protocol.shards - 1) * (_SHARD_BYTES + len(groups) * cells * 64)
-    return (
-        shards
-        + priors
-        + simulator_bytes(plan)
-        + plan.arms * plan.bytes_per_arm * 3 // 2
-        + own_models * cells * 8 * (5 if plan.protocol.coordinator_simulates else 2)
-    )
-
-
-def simulator_bytes(plan: Plan[Coordinator]) -> int:
-    """The objects, and a bit for each action, which a snapshot holds in up to four copies."""
-    return plan.arms * (plan.simulators.bytes_per_arm + plan.horizon // 2) if plan.simulators else 0
-
-
-def process_bytes(plan: Plan[Coordinator]) -> int:
-    """What each actor takes whatever its share of the arms."""
-    imported = plan.simulators.bytes_per_process if plan.simulators else 0
-    return ACTOR_BYTES + imported + len(plan.problem.group) * plan.problem.width**2 * 64
-
-
-def check_memory(plan: Plan[Coordinator], processes: int, free: int, cpus: int = 1) -> None:
-    """Refuse a layout that cannot fit in `free` bytes, and name one that would."""
-    arms = arm_bytes(plan)
-    each = process_bytes(plan)
-    if arms + processes * each <= free:
-        return
-    fitting = (free - arms) // each - 1
-    if fitting >= 1:
-        advice = f"--actors {min(fitting, cpus)} would fit"
-        advice += f", and --engine local plays all {processes - 1:,} in one process, with the same messages"
-    elif arms <= free:
-        advice = "--engine local would fit"
-    else:
-        advice = f"about {int(plan.arms * max(free, 0) / arms):,} arms would fit with --engine local"
-    layout = f"on {processes - 1:,} actors" if processes else "in one process"
-    raise InputError(
-        f"actors: {plan.arms:,} arms {layout} need about {(arms + processes * each) / 2**30:,.1f} GiB of "
-        f"memory, and {max(free, 0) / 2**30:,.1f} GiB is free; {advice}"
-    )

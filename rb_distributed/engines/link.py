@@ -7,6 +7,7 @@ from time import perf_counter
 from typing import ClassVar, cast
 
 from rb_distributed.algorithm.roles.messages import Message, Reply, Request, Served
+from rb_distributed.algorithm.roles.timing import Timing
 from rb_distributed.engines.encoding import Encoding
 from rb_distributed.engines.meter import CriticalPath, Meter
 from rb_distributed.engines.trace import Trace
@@ -41,6 +42,10 @@ class FramedLink:
         self.meter = Meter()
         self.trace = Trace(traced)
         self.meter.timing.spans = self.trace.own_lane()
+
+    @property
+    def timing(self) -> Timing:
+        return self.meter.timing
 
     def exchange(self, requests: Sequence[Request[Served, Reply]]) -> list[Reply]:
         return self.post(requests)()

@@ -5,12 +5,14 @@ from functools import partial
 from typing import Generic
 
 from rb_distributed.algorithm.plan import Plan
+from rb_distributed.algorithm.policies.catalog import policy_of
 from rb_distributed.algorithm.roles.recorder import Notes
 from rb_distributed.engines.encoding import Encoding
 from rb_distributed.engines.engine import Answer, Answered, Side
-from rb_distributed.engines.hosts import ArmHost, CoordinatorHost, rehearse
+from rb_distributed.engines.hosts import ArmHost, CoordinatorHost
 from rb_distributed.engines.layout import Layout
 from rb_distributed.engines.link import FramedLink, Transport
+from rb_distributed.engines.rehearsal import rehearsal_of, rehearse
 from rb_distributed.engines.snapshot import START, Snapshot
 from rb_distributed.options import TransportName
 
@@ -42,10 +44,10 @@ class LocalEngine(Generic[Side]):
     def load(self, plan: Plan[Side], snapshot: Snapshot | None) -> None:
         plan = plan.split(self.layout.actors)
         coordinator, blocks = (snapshot or START).split(plan.blocks, plan.observation)
-        rehearse(plan.rehearsal())
+        rehearse(rehearsal_of(plan))
         for actor, host in enumerate(self.hosts):
             host.load(plan.protocol, plan.blocks_of(actor), blocks[actor :: plan.actors], generation=0)
-        link = FramedLink(Encoding(plan.protocol), self.transport(), generation=0)
+        link = FramedLink(Encoding(plan.protocol, policy_of(plan.method)), self.transport(), generation=0)
         self.head.connect(plan.protocol, plan.coordinator(), coordinator, link)
 
     def grow(self, plan: Plan[Side]) -> None:

@@ -22,7 +22,7 @@ class Meter:
     timing: Timing = field(default_factory=Timing)
 
     def count(self, direction: str, message: Message, sizes: list[int]) -> None:
-        key = direction, message.kind()
+        key = direction, type(message).__name__
         self.messages[key] += len(sizes)
         self.payload_bytes[key] += sum(sizes)
 

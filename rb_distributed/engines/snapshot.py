@@ -60,8 +60,10 @@ class Snapshot(NamedTuple):
         )
         return Snapshot(self.coordinator, tuple(shares))
 
-    def link_counts(self, arms: int, steps: int) -> LinkCounts:
-        return LinkCounts.saved_in(unpack(self.coordinator), arms, steps)
+    def link_counts(self) -> LinkCounts:
+        counts = LinkCounts()
+        counts.restore(unpack(self.coordinator))
+        return counts
 
     def really_acted(self) -> float | None:
         """The mean number of arms that did in a step, if the protocol counted them."""

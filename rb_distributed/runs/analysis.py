@@ -14,6 +14,7 @@ from rb_distributed.algorithm.planning.checked_indices import whittle_indices
 from rb_distributed.algorithm.planning.joint import JointModel
 from rb_distributed.algorithm.planning.kinds import Kind, kinds_of
 from rb_distributed.algorithm.planning.relaxation import relax
+from rb_distributed.algorithm.policies.joint import Joint
 from rb_distributed.algorithm.simulating import simulating
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.reports.display import Table, cell_text, shown_as
@@ -159,7 +160,7 @@ def _solved(problem: Problem) -> _Exact | None:
         return None
     plan = simulating(problem, Method(learner="oracle"), horizon=1)
     try:
-        plan.check_exactly_solvable()
+        Joint().check(problem)
     except InputError:
         return None
     arms = [kind for group in problem.group for kind in kinds_of(group) for _ in range(kind.copies)]

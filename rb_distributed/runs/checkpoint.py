@@ -15,10 +15,11 @@ import numpy as np
 
 from rb_distributed.common.atomic import atomic
 from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.engines.old_snapshots import upgraded
 from rb_distributed.engines.snapshot import Snapshot, unpack
 from rb_distributed.errors import InputError
 
-VERSION = 1
+VERSION = 2
 _MAGIC = b"rb-distributed checkpoint"
 _KEPT = 2
 log = logging.getLogger("rb_distributed")
@@ -102,5 +103,5 @@ def _body(path: Path) -> bytes | None:
 def _unpacked(body: bytes) -> Checkpoint:
     saved = unpack(body)
     blocks = tuple(saved[f"block_{b}"].tobytes() for b in range(sum(n.startswith("block_") for n in saved)))
-    snapshot = Snapshot(saved["coordinator"].tobytes(), blocks)
+    snapshot = upgraded(Snapshot(saved["coordinator"].tobytes(), blocks))
     return Checkpoint(snapshot, saved["rewards"], saved["triggers"], saved["digest"].tobytes().hex())

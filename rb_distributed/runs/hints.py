@@ -6,8 +6,10 @@ messages, and leaves its speed and its regret to the studies.
 
 import math
 
+from rb_distributed.algorithm.policies.catalog import policy_of
 from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL, protocol_of
 from rb_distributed.algorithm.simulating import Simulation, simulating
+from rb_distributed.algorithm.traits import Trait
 from rb_distributed.errors import InputError
 from rb_distributed.options import SHARD_ARMS
 from rb_distributed.runs.result import Result
@@ -60,7 +62,7 @@ def _better_learning(result: Result) -> list[str]:
 
 def _doubling_is_slow(result: Result) -> bool:
     assert result._plan is not None
-    if result.doubling != "global" or result._plan.method.kind.joint:
+    if result.doubling != "global" or Trait.COMMON_EPISODES in policy_of(result._plan.method).needs:
         return False
     # Without the rule, T steps have about √(2T) episodes.
     makes_most_episodes = result.episodes > _TIMES_THE_EPISODES * math.sqrt(2 * result.horizon)

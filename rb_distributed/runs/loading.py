@@ -147,7 +147,7 @@ def _plan_of(problem: Problem | str | Path, result: Result, settings: Mapping[st
         {"seed": result.seed, "prior": result.prior if result.episodes else "independent"}
     )
     model = simulable(problem, has_simulator, budget=result.budget)
-    model = observation_of(model).simulated(model, method)
+    model = observation_of(model).simulated(model)
     now = json.loads(json.dumps(fingerprint(model)))
     names = dict.fromkeys([*now, *_SAID_ONLY_IF_USED])
     if changed := [name.removesuffix("_sha256") for name in names if settings.get(name) != now.get(name)]:

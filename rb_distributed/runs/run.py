@@ -235,7 +235,7 @@ def _result(
         setup_seconds=setup_seconds,
         loop_seconds=watch.meter.timing.loop,
         seconds=Seconds.of(watch.meter),
-        communication=Communication.of(watch.meter, final.snapshot.link_counts(plan.arms, plan.horizon)),
+        communication=Communication.of(watch.meter, final.snapshot.link_counts()),
         resilience=Resilience(
             resumed_from=watch.resumed_from,
             failures=recovery.causes,

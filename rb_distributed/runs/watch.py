@@ -8,7 +8,7 @@ from time import perf_counter
 
 import numpy as np
 
-from rb_distributed.algorithm.roles.coordinator import Advance, SimulationCoordinator
+from rb_distributed.algorithm.loop import Advance, SimulationCoordinator
 from rb_distributed.algorithm.simulating import Simulation
 from rb_distributed.algorithm.worlds.simulators.world import REPEATING
 from rb_distributed.common.folders import RESUME

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rb_distributed.algorithm.plan import connect_directly
-from rb_distributed.algorithm.roles.coordinator import SimulationCoordinator
+from rb_distributed.algorithm.loop import SimulationCoordinator
 from rb_distributed.algorithm.simulating import Simulation, as_oracle, at_random
 from rb_distributed.common.machine import allowed_cpus
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.progress import Progress
+from rb_distributed.engines.direct import connect_directly
 from rb_distributed.engines.engine import Engine
 from rb_distributed.errors import RunError, with_note
 from rb_distributed.runs.shortfall import Shortfall, judge_oracle
@@ -71,7 +71,7 @@ class Yardstick:
         coordinators = [connect_directly(replace(plan, world=lambda *_: world)) for plan in plans]
         rounds = []
         with ThreadPoolExecutor(allowed_cpus()) as threads:
-            while (done := min(each.clock.step for each in coordinators) - 1) < horizon:
+            while (done := min(each.side.clock.step for each in coordinators) - 1) < horizon:
                 self.progress(_ORACLE, done, horizon)
                 rounds.append(list(threads.map(_play_a_stretch, coordinators)))
         return list(map(np.concatenate, zip(*rounds, strict=True)))

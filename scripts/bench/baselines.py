@@ -8,9 +8,9 @@ import ray
 
 import rb_distributed as rb
 from rb_distributed.algorithm.learning.method import Method
-from rb_distributed.algorithm.plan import connect_directly
 from rb_distributed.algorithm.protocols.catalog import protocol_of
 from rb_distributed.algorithm.simulating import simulating
+from rb_distributed.engines.direct import connect_directly
 
 
 @ray.remote(num_cpus=0, enable_task_events=False)

@@ -11,8 +11,8 @@ import numpy as np
 
 import rb_distributed as rb
 from rb_distributed.algorithm.learning.method import Method
-from rb_distributed.algorithm.plan import connect_directly, play_through
 from rb_distributed.algorithm.simulating import simulating
+from rb_distributed.engines.direct import connect_directly, play_through
 from scripts.bench.learners import ucwhittle
 from tests.support.populations import population, uniform_arms, without_features
 

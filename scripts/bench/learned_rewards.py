@@ -17,8 +17,8 @@ import numpy as np
 
 import rb_distributed as rb
 from rb_distributed.algorithm.learning.method import Method
-from rb_distributed.algorithm.plan import play_through
 from rb_distributed.algorithm.simulating import simulating
+from rb_distributed.engines.direct import play_through
 
 ARMS = 60
 BUDGET = 12

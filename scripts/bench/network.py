@@ -19,7 +19,7 @@ import subprocess
 import psutil
 
 import rb_distributed as rb
-from rb_distributed.algorithm.roles.coordinator import Advance
+from rb_distributed.algorithm.loop import Advance
 from rb_distributed.common.reports.rows import Row
 from rb_distributed.engines.engine import Where
 from rb_distributed.engines.local import LocalEngine

@@ -17,8 +17,8 @@ from functools import partial
 
 import rb_distributed as rb
 from rb_distributed.algorithm.learning.method import Method
+from rb_distributed.algorithm.loop import Advance
 from rb_distributed.algorithm.protocols.catalog import protocol_of
-from rb_distributed.algorithm.roles.coordinator import Advance
 from rb_distributed.algorithm.simulating import Simulation, simulating
 from rb_distributed.engines import sockets
 from rb_distributed.engines.engine import Engine, Where

@@ -6,10 +6,10 @@ import numpy as np
 
 import rb_distributed as rb
 from rb_distributed.algorithm.learning.method import Method
-from rb_distributed.algorithm.plan import play_through
 from rb_distributed.algorithm.protocols.catalog import protocol_of
 from rb_distributed.algorithm.simulating import simulating
 from rb_distributed.common.progress import silent
+from rb_distributed.engines.direct import play_through
 from rb_distributed.engines.on_ray.tasks import spread
 from rb_distributed.studies.shared.timings import wear
 

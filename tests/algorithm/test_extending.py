@@ -1,4 +1,4 @@
-"""A protocol, a world and a transport written here, against the interfaces alone."""
+"""A policy, a protocol, a world and a transport written here, against the interfaces alone."""
 
 from dataclasses import dataclass
 
@@ -7,24 +7,46 @@ import pytest
 
 import rb_distributed as rb
 from rb_distributed.algorithm.learning.method import Method
-from rb_distributed.algorithm.plan import play_through
+from rb_distributed.algorithm.loop import Advance, OneStepEach
+from rb_distributed.algorithm.policies import catalog as policies
+from rb_distributed.algorithm.policies.whittle import OfferIndices, Whittle
 from rb_distributed.algorithm.protocols.catalog import PROTOCOLS, protocol_of
-from rb_distributed.algorithm.protocols.gather import Gather
-from rb_distributed.algorithm.rb_tsde import CoordinatorSide
-from rb_distributed.algorithm.roles.coordinator import Advance
+from rb_distributed.algorithm.protocols.gather import Gather, GatherChannel
 from rb_distributed.algorithm.simulating import as_oracle, simulating
 from rb_distributed.algorithm.worlds.matrices import MatrixWorld
 from rb_distributed.algorithm.worlds.world import World
+from rb_distributed.engines.direct import play_through
 from rb_distributed.engines.link import Transport
 from rb_distributed.engines.local import LocalEngine
 
 PROBLEM = rb.environment("link-scheduling", 8)
 
 
-class DeafCoordinator(CoordinatorSide):
-    def choose(self):
-        self.indices[:: self.every] = 0
-        return super().choose()
+class OfferStatesAsIndices(OfferIndices):
+    def offer(self, states):
+        _, doubles = super().offer(states)
+        return states.astype(float), doubles
+
+
+class HighestStateFirst(Whittle):
+    def offering(self, setup, learner):
+        return OfferStatesAsIndices(learner)
+
+
+@pytest.mark.parametrize("protocol", ["gather", "top-m", "threshold"])
+def test_another_policy_is_carried_by_the_protocols_as_they_are(protocol, monkeypatch):
+    monkeypatch.setattr(policies, "Added", HighestStateFirst, raising=False)
+    monkeypatch.setitem(policies.POLICIES, "whittle", f"{policies.__name__}:Added")
+    record = rb.run(PROBLEM, horizon=30, engine="local", actors=3, protocol=protocol, record=True).record
+    for states, actions in zip(record.states, record.actions, strict=True):
+        assert states[actions].min() >= states[~actions].max()
+
+
+class DeafChannel(GatherChannel):
+    def offers(self, step):
+        offers = super().offers(step)
+        offers.values[:: self.every] = 0
+        return offers
 
 
 @dataclass(frozen=True)
@@ -36,10 +58,10 @@ class Lossy(Gather):
     name = "lossy"
     changes_decisions = True
 
-    def coordinator(self, setup, link):
-        coordinator = DeafCoordinator(setup, link)
-        coordinator.every = self.every
-        return coordinator
+    def round_trips(self, setup, link, counts):
+        channel = DeafChannel(setup, link, counts)
+        channel.every = self.every
+        return OneStepEach(channel)
 
 
 @pytest.fixture
@@ -95,6 +117,8 @@ def test_the_tradeoff_study_measures_the_regret_of_such_a_protocol(offer, tmp_pa
 class Stepwise(World):
     """The matrices without their fast path, and with a count of its own."""
 
+    saved = ("steps",)
+
     def __init__(self, problem, arms, seed):
         self.matrices = MatrixWorld.of(problem, arms, seed)
         self.steps = np.zeros(len(arms), int)
@@ -105,9 +129,6 @@ class Stepwise(World):
     def step(self, step, states, actions):
         self.steps += 1
         return self.matrices.step(int(self.steps[0]), states, actions)
-
-    def arrays(self):
-        return {"steps": self.steps}
 
 
 @pytest.mark.parametrize(("protocol", "shards"), [("gather", 1), ("top-m", 1), ("episode", 1), ("gather", 2)])

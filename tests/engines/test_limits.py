@@ -9,7 +9,8 @@ import rb_distributed as rb
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.simulating import simulating
 from rb_distributed.common.machine import _cpus_in_control_groups, _room_in_control_groups, allowed_cpus
-from rb_distributed.engines.layout import actors_that_fit, check_memory, choose_actors
+from rb_distributed.engines.layout import actors_that_fit, choose_actors
+from rb_distributed.engines.memory import check_memory
 
 SECOND = {
     "memory.max": "1000\n",

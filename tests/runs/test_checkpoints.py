@@ -107,8 +107,8 @@ def test_a_newer_format_is_refused_and_kept(tmp_path):
     run(out=tmp_path)
     (tmp_path / "checksums.json").unlink()  # by which the edit would be damage
     (path,) = tmp_path.glob("*.rbc")
-    path.write_bytes(path.read_bytes().replace(b"checkpoint 1 ", b"checkpoint 2 ", 1))
-    with pytest.raises(rb.InputError, match="format version 2; upgrade"):
+    path.write_bytes(path.read_bytes().replace(b"checkpoint 2 ", b"checkpoint 3 ", 1))
+    with pytest.raises(rb.InputError, match="format version 3; upgrade"):
         run(out=tmp_path, resume=True)
     assert path.exists()
 

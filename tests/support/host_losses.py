@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import rb_distributed as rb
 from rb_distributed.algorithm.learning.method import Method
-from rb_distributed.algorithm.plan import connect_directly
+from rb_distributed.algorithm.loop import SimulationCoordinator
 from rb_distributed.algorithm.protocols.catalog import protocol_of
-from rb_distributed.algorithm.roles.coordinator import SimulationCoordinator
 from rb_distributed.algorithm.simulating import Simulation, simulating
 from rb_distributed.common.progress import silent
+from rb_distributed.engines.direct import connect_directly
 from rb_distributed.engines.hosts import ArmHost, CoordinatorHost
 from rb_distributed.engines.local import InProcess, LocalEngine
 from rb_distributed.engines.recovery import ActorLostError
@@ -93,7 +93,7 @@ def lose_hosts(losses: int) -> Losses:
         final = watch.finish(silent)
         undisturbed = connect_directly(plan)
         expected = undisturbed.advance(math.inf)
-        assert final.snapshot.link_counts(plan.arms, plan.horizon) == undisturbed.link_counts
+        assert final.snapshot.link_counts() == undisturbed.link_counts
         assert final.digest == expected.digest
         assert (final.rewards.tolist(), final.triggers.tolist()) == (
             expected.rewards.tolist(),

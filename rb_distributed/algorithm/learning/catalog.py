@@ -10,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+from rb_distributed.algorithm.traits import Trait, Traits
 from rb_distributed.limits import MAX_REWARD
 
 if TYPE_CHECKING:
@@ -26,18 +27,21 @@ class LearnerKind:
 
     make: Callable[[Arms, int], Learner]
     has_posterior: bool = False  # and so episodes, a doubling rule and a prior that can be pooled
-    keeps_indices: bool = True  # until it is resampled, so that whole tables can be played from
-    joint: bool = False  # it decides from every arm's state and model, not from indices
-    sees_truth: bool = False
-    needs_rewards: bool = True  # from the problem, so that they cannot be learned
+    policy: str = "whittle"  # that it plays
+    needs: Traits = (Trait.SEEN_STATES,)
+    gives: Traits = (Trait.FIXED_TABLES,)
     rule: IndexRule | None = None  # that it applies to a posterior
     on_action: IndexRule | None = None  # that gives its tables by age, if it can do without seeing the states
     bytes_per_cell: int = 8  # of an arm's S × S cells, for the memory check
 
     @property
+    def sees_truth(self) -> bool:
+        return Trait.TRUE_MODEL in self.needs
+
+    @property
     def live(self) -> bool:
         """Whether the live scheduler can use it."""
-        return self.has_posterior and not self.joint
+        return self.has_posterior and self.policy == "whittle"
 
 
 def each_episode(rule: IndexRule) -> LearnerKind:
@@ -48,12 +52,12 @@ def each_episode(rule: IndexRule) -> LearnerKind:
 
         return episodic_learner(arms, seed, rule)
 
-    return LearnerKind(make, has_posterior=True, needs_rewards=False, rule=rule)
+    return LearnerKind(make, has_posterior=True, rule=rule)
 
 
 def from_models(rule: IndexRule) -> LearnerKind:
     """As `each_episode`, for a rule that asks the belief for indices, however arms are observed."""
-    return replace(each_episode(rule), on_action=rule)
+    return replace(each_episode(rule), on_action=rule, needs=())
 
 
 def once(rule: IndexRule) -> LearnerKind:
@@ -145,18 +149,19 @@ def _model_sampler(arms: Arms, seed: int) -> Learner:
     return ModelSampler(arms, seed)
 
 
+_SEES_AND_KNOWS = Trait.SEEN_STATES, Trait.GIVEN_REWARDS
 LEARNERS = {
     "tsde": from_models(thompson),
     "optimistic": from_models(optimistic),
     "posterior-mean": from_models(posterior_mean),
-    "qwi": LearnerKind(_qwi, keeps_indices=False, needs_rewards=False, bytes_per_cell=16),
-    "wiql": LearnerKind(_wiql, keeps_indices=False, needs_rewards=False),
-    "optimal-tsde": LearnerKind(_model_sampler, has_posterior=True, joint=True),
-    "oracle": replace(once(posterior_mean), sees_truth=True, on_action=posterior_mean),
-    "myopic": once(myopic),
-    "random": replace(once(indifferent), needs_rewards=False, on_action=indifferent_to_age),
-    "round-robin": LearnerKind(
-        _round_robin, keeps_indices=False, needs_rewards=False, on_action=oldest_first
+    "qwi": LearnerKind(_qwi, gives=(), bytes_per_cell=16),
+    "wiql": LearnerKind(_wiql, gives=()),
+    "optimal-tsde": LearnerKind(
+        _model_sampler, has_posterior=True, policy="optimal-tsde", needs=_SEES_AND_KNOWS
     ),
+    "oracle": replace(once(posterior_mean), on_action=posterior_mean, needs=(Trait.TRUE_MODEL,)),
+    "myopic": replace(once(myopic), needs=_SEES_AND_KNOWS),
+    "random": replace(once(indifferent), on_action=indifferent_to_age, needs=()),
+    "round-robin": LearnerKind(_round_robin, on_action=oldest_first, needs=(), gives=()),
 }
 LIVE_LEARNERS = [name for name, kind in LEARNERS.items() if kind.live]

@@ -1,7 +1,8 @@
 """What a block of arms computes: an index for every state, kept up to date from what it observes."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -10,8 +11,9 @@ from rb_distributed.algorithm.learning.candidates.family import CandidateBelief,
 from rb_distributed.algorithm.learning.pools import PoolMember, candidate_pool
 from rb_distributed.algorithm.learning.posterior import Belief, Posterior, empty_posterior, record
 from rb_distributed.algorithm.planning.whittle import Indices
-from rb_distributed.algorithm.selection.policies import ByState, Policy
-from rb_distributed.common.numerics.arrays import Array, fill_from, read_only
+from rb_distributed.algorithm.saved import Saved
+from rb_distributed.algorithm.selection.tables import ByState, Tables
+from rb_distributed.common.numerics.arrays import Array, read_only
 from rb_distributed.common.numerics.compiled import kernel
 from rb_distributed.errors import InputError
 from rb_distributed.problem.arrays import Arms, by_group
@@ -25,7 +27,7 @@ ENDED = -np.inf
 _NOBODY = np.empty(0, np.int64)
 
 
-class Learner:
+class Learner(Saved):
     """A fixed table of indices. Subclasses change it."""
 
     def __init__(self, arms: Arms, seed: int) -> None:
@@ -47,7 +49,7 @@ class Learner:
         """Each arm's index now, and the bits of `look_up`. `states` are those that can be seen."""
         return look_up(self.table, self.left, states)
 
-    def policy(self) -> Policy:
+    def index_tables(self) -> Tables:
         """Its tables, to be followed for many steps before it is told of them."""
         return ByState(self.table, self.left.copy())
 
@@ -65,14 +67,6 @@ class Learner:
         """Bring `table` and `left` up to date for `step`. Returns the positions of the arms that changed."""
         return _NOBODY
 
-    def arrays(self) -> dict[str, Array]:
-        """Everything that changes during a run, with the arms on the first axis."""
-        return {}
-
-    def restore(self, saved: Mapping[str, Array]) -> None:
-        """Take over saved arrays. Arms beyond them have joined since, and start afresh."""
-        fill_from(saved, self.arrays())
-
     def bar_final_states(self, positions: Array) -> None:
         if self.arms.final.any():
             is_final = self.arms.final[self.arms.group[positions]]
@@ -82,11 +76,14 @@ class Learner:
 class EpisodicLearner(Learner):
     """Applies a rule to an arm's posterior at each episode, and whenever one of its counts doubles."""
 
+    saved: ClassVar[tuple[str, ...]] = "counts", "left", "due", "table", "tallies"
+
     def __init__(self, arms: Arms, seed: int, rule: IndexRule) -> None:
         super().__init__(arms, seed)
         self.rule = rule
         self._spans = read_only(arms.fine_spans)
         self.posterior = empty_posterior(arms)
+        self.counts = self.posterior.counts
         self.due = np.ones(len(arms), bool)
         self.tallies = np.zeros((len(arms), len(TALLIES)), np.int32)
         self._sizes = np.unique(arms.sizes).tolist()
@@ -156,16 +153,6 @@ class EpisodicLearner(Learner):
         self.refresh(1)
         return self.table
 
-    def arrays(self) -> dict[str, Array]:
-        counts = self.posterior.counts
-        return {
-            "counts": counts,
-            "left": self.left,
-            "due": self.due,
-            "table": self.table,
-            "tallies": self.tallies,
-        }
-
     def adopt(self, which: Array, belief: Belief) -> None:
         answer = self.rule(belief)
         if not isinstance(answer, Indices):
@@ -181,6 +168,8 @@ class EpisodicLearner(Learner):
 class FixedLearner(Learner):
     """Applies a rule once, before any observation."""
 
+    saved = "table", "tallies"
+
     def __init__(self, arms: Arms, seed: int, rule: IndexRule) -> None:
         super().__init__(arms, seed)
         once = EpisodicLearner(replace(arms, candidates={}), seed, rule)  # the oracle knows better
@@ -188,15 +177,14 @@ class FixedLearner(Learner):
         self.table = once.table
         self.tallies = once.tallies
 
-    def arrays(self) -> dict[str, Array]:
-        return {"table": self.table, "tallies": self.tallies}
-
 
 class RoundRobin(Learner):
     """Arms take turns at whichever action is the rarer: the longest to have rested acts, and the reverse.
 
     In every state, an arm's index is 1 + r after r steps of rest, and 1 / a after a steps of acting.
     """
+
+    saved = ("table",)
 
     def __init__(self, arms: Arms, seed: int) -> None:
         super().__init__(arms, seed)
@@ -214,12 +202,11 @@ class RoundRobin(Learner):
         self.bar_final_states(self._everyone)
         return self._everyone
 
-    def arrays(self) -> dict[str, Array]:
-        return {"table": self.table}
-
 
 class ModelSampler(EpisodicLearner):
-    """For a coordinator that solves all arms together: keeps each sample, and offers the state as index."""
+    """For a policy that needs the models themselves: it keeps each sample, and has no indices."""
+
+    saved = ("models",)
 
     def __init__(self, arms: Arms, seed: int) -> None:
         super().__init__(arms, seed, lambda belief: np.zeros(belief.rewards.shape[::2]))
@@ -229,10 +216,6 @@ class ModelSampler(EpisodicLearner):
         super().adopt(which, belief)
         size = belief.rewards.shape[-1]
         self.models[which, :, :size, :size] = belief.sample()
-        self.table[which] = np.arange(self.arms.width)
-
-    def arrays(self) -> dict[str, Array]:
-        return {**super().arrays(), "models": self.models}
 
 
 @kernel

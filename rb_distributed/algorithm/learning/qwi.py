@@ -39,6 +39,8 @@ class _Tables(NamedTuple):
 
 
 class Qwi(EpsilonGreedy):
+    saved = ("tables_by_name",)
+
     def __init__(self, arms: Arms, seed: int, settings: QwiSettings) -> None:
         super().__init__(arms, seed)
         self.settings = settings
@@ -67,7 +69,8 @@ class Qwi(EpsilonGreedy):
             raise InputError(f"learner: qwi's indices have diverged by step {step:,}; lower its subsidy_rate")
         return False
 
-    def arrays(self) -> dict[str, Array]:
+    @property
+    def tables_by_name(self) -> dict[str, Array]:
         tables = self.tables
         return {"table": tables.subsidies, "q": tables.q, "q_sums": tables.q_sums, "visits": tables.visits}
 

@@ -25,6 +25,8 @@ from rb_distributed.problem.arrays import Arms
 
 
 class Wiql(EpsilonGreedy):
+    saved = "estimates_by_name", "q", "visits"
+
     def __init__(self, arms: Arms, seed: int, settings: WiqlSettings) -> None:
         super().__init__(arms, seed)
         self.settings = settings
@@ -50,5 +52,6 @@ class Wiql(EpsilonGreedy):
         self.estimates[arm, states] = q[arm, 1, states] - q[arm, 0, states]
         return False
 
-    def arrays(self) -> dict[str, Array]:
-        return {"table": self.estimates, "q": self.q, "visits": self.visits}
+    @property
+    def estimates_by_name(self) -> dict[str, Array]:
+        return {"table": self.estimates}

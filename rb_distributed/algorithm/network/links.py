@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rb_distributed.algorithm.network.settings import EXACT_BITS, Network, longest_delay, longest_jitter
+from rb_distributed.algorithm.saved import Saved
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.numerics.compiled import kernel
 from rb_distributed.common.numerics.streams import (
@@ -41,11 +42,13 @@ class _Links(NamedTuple):
     lasting: Array  # (n,): the same for one that is down
 
 
-class Uplink:
+class Uplink(Saved):
     """The reports under way from all arms. An arm sends one a step at most, with a signal, an index or both.
 
     A step is opened with its signals, which come first where the capacity is short. Its indices follow.
     """
+
+    saved = ("queue_by_name",)
 
     def __init__(self, network: Network, arms: int, seed: int) -> None:
         self._capacity = arms if network.capacity is None else network.capacity
@@ -97,7 +100,8 @@ class Uplink:
         signalled[step % len(signalled)] = False
         return has_arrived
 
-    def arrays(self) -> dict[str, Array]:
+    @property
+    def queue_by_name(self) -> dict[str, Array]:
         return {f"uplink_{name}": array for name, array in self._queue._asdict().items()}
 
     def _transmit(self, step: int, arms: Array) -> None:

@@ -4,26 +4,24 @@ The coordinator must see the states, so here it holds a world of all arms. It ta
 episode; under local doubling, one per step at which some arm doubles.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from time import perf_counter
 
 import numpy as np
 
-from rb_distributed.algorithm.learning.method import Method
-from rb_distributed.algorithm.observation import observation_of
+from rb_distributed.algorithm.loop import RoundTrips, Steps
 from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
-from rb_distributed.algorithm.roles.block import Block, Open, SimulatedBlock
-from rb_distributed.algorithm.roles.coordinator import (
-    SelectingCoordinator,
-    Steps,
-    chained,
-)
+from rb_distributed.algorithm.rb_tsde import ArmSide, CoordinatorSide
+from rb_distributed.algorithm.roles.block import Open
+from rb_distributed.algorithm.roles.ends import ArmsEnd
+from rb_distributed.algorithm.roles.links import LinkCounts
 from rb_distributed.algorithm.roles.messages import Bits, Counts, Floats, Link, Message, Request, States
 from rb_distributed.algorithm.roles.setup import Setup
-from rb_distributed.algorithm.selection.policies import ByState
+from rb_distributed.algorithm.selection.tables import ByState
+from rb_distributed.algorithm.traits import Trait
 from rb_distributed.common.numerics.arrays import Array
-from rb_distributed.problem.model import Problem
 
 # A longer episode is cut into batches, which bounds memory whatever the horizon.
 MOST_ARM_STEPS = 2**21
@@ -40,14 +38,17 @@ class Tables(Message):
     states: States
 
 
-class EpisodeBlock(SimulatedBlock):
-    def open(self) -> Tables:
-        self.sample_where_due()
-        return self.tables(np.arange(len(self.states)), self.states)
+class EpisodeArms(ArmsEnd):
+    def __init__(self, arms: ArmSide[ArmsEnd]) -> None:
+        self.arms = arms
+
+    def report(self, points: int) -> Tables:
+        states = self.arms.states
+        return self.tables(np.arange(len(states)), states)
 
     def tables(self, positions: Array, states: Array) -> Tables:
-        table = self.learner.table
-        left = self.learner.left
+        table = self.arms.learner.table
+        left = self.arms.learner.left
         if len(positions) < len(table):
             table = table.take(positions, axis=0)
             left = left.take(positions, axis=0)
@@ -55,7 +56,7 @@ class EpisodeBlock(SimulatedBlock):
 
 
 @dataclass
-class Transitions(Request[EpisodeBlock, Tables]):
+class Transitions(Request[ArmSide[EpisodeArms], Tables]):
     """What happened in some steps from `step` on, step after step."""
 
     step: int
@@ -63,86 +64,71 @@ class Transitions(Request[EpisodeBlock, Tables]):
     actions: Bits
     successors: States
 
-    def serve(self, block: EpisodeBlock) -> Tables:
+    def serve(self, block: ArmSide[EpisodeArms]) -> Tables:
         shape = -1, len(block.states)
-        block.update_posteriors(self.step, self.actions.reshape(shape), self.successors.reshape(shape))
-        if self.new_episode:
-            block.learner.end_episode()
-        return block.tables(block.sample_where_due(), block.states[:0])
+        actions = self.actions.reshape(shape)
+        changed = block.learn(self.step, actions, self.successors.reshape(shape), self.new_episode)
+        return block.end.tables(changed, block.states[:0])
 
 
-class EpisodeCoordinator(SelectingCoordinator):
-    def __init__(self, setup: Setup, link: Link) -> None:
-        super().__init__(setup, link)
+class EpisodeTrips(RoundTrips):
+    saved = ("world",)
+
+    def __init__(self, setup: Setup, link: Link, counts: LinkCounts) -> None:
         assert setup.world
+        arms = setup.arms.total
+        width = setup.arms.width
+        self.setup = setup
+        self.link = link
+        self.counts = counts
         self.world = setup.world
-        self.world.start()
+        self.states = self.world.start().copy()
+        self.tables = ByState(np.zeros((arms, width)), np.zeros((arms, 2, width), np.int32))
+        self.budgets = np.full(min(MOST_STEPS, max(1, MOST_ARM_STEPS // arms)), setup.budget)
 
-    def arrays(self) -> dict[str, Array]:
-        return super().arrays() | self.world.arrays()
+    def open(self, step: int) -> None:
+        self._receive(self.link.exchange([Open[Tables](step)] * self.setup.blocks))
 
-    def restore(self, saved: Mapping[str, Array]) -> None:
-        super().restore(saved)
-        self.world.restore(saved)
-
-    def begin(self) -> None:
-        setup = self.setup
-        count = self.setup.arms.total
-        width = self.setup.arms.width
-        self.states = np.zeros(count, np.int16)
-        table = np.zeros((count, width))
-        left = np.zeros((count, 2, width), np.int32)
-        self.policy = ByState(table, left)
-        self.budgets = np.full(min(MOST_STEPS, max(1, MOST_ARM_STEPS // count)), setup.budget)
-        self.receive(self.ask_all(Open(self.clock.step)))
-
-    def receive(self, offers: list[Tables]) -> None:
-        width = self.setup.arms.width
-        for block, offer in enumerate(offers):
-            own = slice(block, None, len(offers))
-            table = self.policy.table[own]
-            left = self.policy.left[own]
-            changed = offer.positions if len(offer.positions) < len(table) else slice(None)
-            table[changed] = offer.table.reshape(-1, width)
-            left[changed] = offer.left.reshape(-1, 2, width)
-            if len(offer.states):
-                self.states[own] = offer.states
-
-    def play(self, most: int) -> Steps:
+    def start(self, side: CoordinatorSide, most: int) -> Callable[[], Steps]:
         started = perf_counter()
-        step = self.clock.step
+        step = side.clock.step
+        trigger = side.clock.trigger
         blocks = self.setup.blocks
-        budgets = self.budgets[: min(most, self.clock.steps_left)]
-        actions, successors, points, doubled = self.world.play(
-            self.policy, self.selector, step, budgets, self.states
-        )
+        played, new_episode = side.play(self.world, self.tables, self.states, self.budgets[:most])
+        actions = played.actions
+        successors = played.successors
         self.states = successors[-1]
-        new_episode = self.tick(len(actions), doubled)
-        self.timing.charge("stepping", started)
+        self.counts.add_full_steps(len(self.states), len(actions))
+        self.link.timing.charge("stepping", started)
         requests = [
-            Transitions(
-                step, new_episode, actions[:, block::blocks].ravel(), successors[:, block::blocks].ravel()
-            )
-            for block in range(blocks)
+            Transitions(step, new_episode, actions[:, b::blocks].ravel(), successors[:, b::blocks].ravel())
+            for b in range(blocks)
         ]
-        self.receive(self.link.exchange(requests))
-        self.digest = chained(self.digest, actions)
-        return Steps(points.by_step())
+        self._receive(self.link.exchange(requests))
+        return partial(Steps, played.points.by_step(), bytes([trigger]).ljust(len(actions), b"\0"))
+
+    def _receive(self, replies: list[Tables]) -> None:
+        width = self.setup.arms.width
+        for block, reply in enumerate(replies):
+            own = slice(block, None, len(replies))
+            table = self.tables.table[own]
+            left = self.tables.left[own]
+            changed = reply.positions if len(reply.positions) < len(table) else slice(None)
+            table[changed] = reply.table.reshape(-1, width)
+            left[changed] = reply.left.reshape(-1, 2, width)
+            if len(reply.states):
+                self.states[own] = reply.states
 
 
 class Episode(SimulationProtocol):
     name = "episode"
     messages = Tables, Transitions
+    needs = Trait.INDICES, Trait.FIXED_TABLES, Trait.SEEN_STATES, Trait.MATRICES, Trait.PERFECT_LINKS
     plays_tables = True
     coordinator_simulates = True
 
-    def block(self, setup: Setup) -> Block:
-        return EpisodeBlock(setup)
+    def arms_end(self, arms: ArmSide[ArmsEnd]) -> ArmsEnd:
+        return EpisodeArms(arms)
 
-    def coordinator(self, setup: Setup, link: Link) -> EpisodeCoordinator:
-        return EpisodeCoordinator(setup, link)
-
-    def conflict(self, problem: Problem, method: Method) -> str | None:
-        if not observation_of(problem).sees_states:
-            return "sends every arm's states, which only acting shows here"
-        return super().conflict(problem, method)
+    def round_trips(self, setup: Setup, link: Link, counts: LinkCounts) -> RoundTrips:
+        return EpisodeTrips(setup, link, counts)

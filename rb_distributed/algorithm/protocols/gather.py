@@ -1,76 +1,78 @@
-"""The paper's protocol, whose two sides are in `rb_tsde.py`, and its centralised variant.
+"""The paper's protocol: at every step each arm sends its offer, and is sent its action."""
 
-Under `optimal-tsde`, arms report their state in place of an index, and share their sampled models at each
-episode. The coordinator solves the joint problem for those models and plays its optimal policy.
-"""
-
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
-import numpy as np
-
-from rb_distributed.algorithm.learning.method import Method
+from rb_distributed.algorithm.episodes import any_doubles
+from rb_distributed.algorithm.loop import OneStepEach, RoundTrips
 from rb_distributed.algorithm.network.settings import Network
-from rb_distributed.algorithm.planning.joint import JointModel
 from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
 from rb_distributed.algorithm.protocols.reporting import ByFunctions
-from rb_distributed.algorithm.rb_tsde import Actions, ArmSide, CoordinatorSide, IndexReport
-from rb_distributed.algorithm.roles.block import Block
-from rb_distributed.algorithm.roles.messages import Floats, Link, Message, Request
+from rb_distributed.algorithm.rb_tsde import ArmSide
+from rb_distributed.algorithm.roles.block import Open
+from rb_distributed.algorithm.roles.ends import ArmsEnd, Channel
+from rb_distributed.algorithm.roles.links import LinkCounts
+from rb_distributed.algorithm.roles.messages import Bits, Link, Message, Offered, Offers, Outcome, Request
 from rb_distributed.algorithm.roles.setup import Setup
 from rb_distributed.common.numerics.arrays import Array, interleave
-from rb_distributed.common.numerics.streams import TIE, uniforms
-from rb_distributed.problem.model import Problem
 
-_INDIFFERENCE = 1e-6  # wide enough that LAPACK's last bits choose no action
+
+class GatherArms(ArmsEnd):
+    def __init__(self, arms: ArmSide[ArmsEnd]) -> None:
+        self.arms = arms
+
+    def report(self, points: int) -> Offered:
+        offers, doubles = self.arms.offer()
+        return self.arms.policy.report(points, doubles, offers)
 
 
 @dataclass
-class Models(Message):
-    transitions: Floats
+class Actions(Request[ArmSide[ArmsEnd], Offered]):
+    """What to do at `step`, and whether the step after it starts an episode."""
+
+    step: int
+    new_episode: bool
+    actions: Bits
+
+    def serve(self, block: ArmSide[ArmsEnd]) -> Message:
+        return block.act(self.step, self.actions, self.new_episode)
 
 
-@dataclass
-class Share(Request[ArmSide, Models]):
-    def serve(self, block: ArmSide) -> Models:
-        return Models(block.learner.arrays()["models"].reshape(-1))
+class GatherChannel(Channel):
+    _reports: list[Offered]
+    _actions: Array
 
+    def open(self, step: int) -> None:
+        self._reports = self.link.exchange([Open[Offered](step)] * self.setup.blocks)
 
-class CentralCoordinator(CoordinatorSide):
-    _solved_at = 0
+    def offers(self, step: int) -> Offers:
+        return Offers(interleave([report.offers for report in self._reports]))
 
-    def choose(self) -> Array:
-        if self._solved_at != self.clock.episode_start:
-            self._solve()
-        state = np.ravel_multi_index(tuple(self.indices.astype(int)), self.joint.shape)
-        options = self.policy[state].nonzero()[0]
-        luck = uniforms(self.method.seed, TIE, self.selector.numbers, self.clock.step)[0]
-        return np.array(self.joint.actions[options[int(luck * len(options))]], bool)
+    def assign(self, step: int, actions: Array) -> bool:
+        self._actions = actions
+        return any_doubles(interleave([report.doubles for report in self._reports]), actions)
 
-    def _solve(self) -> None:
-        arms = self.setup.arms
-        setup = self.setup
-        shape = -1, 2, arms.width, arms.width
-        models = interleave([reply.transitions.reshape(shape) for reply in self.ask_all(Share())])
-        sizes = arms.sizes[arms.group]
-        transitions = [model[:, :size, :size] for model, size in zip(models, sizes, strict=True)]
-        rewards = [arms.rewards[row, :, :size] for row, size in zip(arms.reward_rows, sizes, strict=True)]
-        self.joint = JointModel(transitions, rewards, setup.budget, setup.at_most)
-        self.policy = self.joint.optimal_policy(arms.discount, _INDIFFERENCE)
-        self._solved_at = self.clock.episode_start
+    def command(self, step: int, new_episode: bool) -> Callable[[], Outcome]:
+        blocks = self.setup.blocks
+        self.counts.add_full_steps(len(self._actions), 1)
+        requests = [Actions(step, new_episode, self._actions[block::blocks]) for block in range(blocks)]
+        return partial(self._receive, self.link.post(requests))
+
+    def _receive(self, fetch: Callable[[], list[Offered]]) -> Outcome:
+        self._reports = fetch()
+        return Outcome(sum(report.points for report in self._reports), self._actions)
 
 
 class Gather(SimulationProtocol):
     name = "gather"
-    messages = IndexReport, Actions, Share, Models
+    messages = (Actions,)
 
-    def block(self, setup: Setup) -> Block:
-        return ArmSide(setup)
+    def arms_end(self, arms: ArmSide[ArmsEnd]) -> ArmsEnd:
+        return GatherArms(arms)
 
-    def coordinator(self, setup: Setup, link: Link) -> CoordinatorSide:
-        return CentralCoordinator(setup, link) if setup.method.kind.joint else CoordinatorSide(setup, link)
+    def round_trips(self, setup: Setup, link: Link, counts: LinkCounts) -> RoundTrips:
+        return OneStepEach(GatherChannel(setup, link, counts))
 
     def over(self, network: Network) -> SimulationProtocol:
         return ByFunctions(network)
-
-    def conflict(self, problem: Problem, method: Method) -> None:
-        """It serves all."""

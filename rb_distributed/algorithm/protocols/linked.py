@@ -6,37 +6,32 @@ to know what its arms really did; no decision looks at that.
 """
 
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from time import perf_counter
-from typing import NamedTuple, Self
+from typing import ClassVar, Self
 
 import numpy as np
 
 from rb_distributed.algorithm.learning.learner import ENDED
-from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.network.links import Uplink, as_sent, lost_commands
 from rb_distributed.algorithm.network.settings import EXACT_BITS, Network, identity_of, longest_delay
 from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
 from rb_distributed.algorithm.protocols.turns import Turns
 from rb_distributed.algorithm.rb_tsde import ArmSide
 from rb_distributed.algorithm.roles.block import Open
-from rb_distributed.algorithm.roles.coordinator import SelectingCoordinator, Steps, chained
-from rb_distributed.algorithm.roles.messages import Bits, Floats, Link, Message, Request
+from rb_distributed.algorithm.roles.ends import ArmsEnd, Channel
+from rb_distributed.algorithm.roles.links import LinkCounts
+from rb_distributed.algorithm.roles.messages import Bits, Floats, Link, Message, Offers, Outcome, Request
 from rb_distributed.algorithm.roles.setup import Setup
-from rb_distributed.common.numerics.arrays import Array, fill_from, interleave
-from rb_distributed.errors import InputError
-from rb_distributed.problem.model import Problem
+from rb_distributed.algorithm.traits import Trait
+from rb_distributed.common.numerics.arrays import Array, interleave
 
 _MOST_AHEAD = 64  # round trips that are not waited for
 _BYTES_UNDER_WAY = 24  # of a report, with its copy in a snapshot
 BEYOND_ANY_INDEX = 1e150
 NOTHING: Array = np.empty(0)
-
-
-def usual_action(setup: Setup) -> bool:
-    """The commoner of the two, which an arm takes unless it is told otherwise."""
-    return 2 * setup.budget > setup.arms.total
 
 
 @dataclass
@@ -51,18 +46,20 @@ class Reports(Message):
     ended: Bits
 
 
-class LinkedArms(ArmSide):
+class LinkedArms(ArmsEnd):
     """Arms that all speak at every step, unless a subclass says which do."""
 
-    def __init__(self, setup: Setup, network: Network) -> None:
-        super().__init__(setup)
+    saved: ClassVar[tuple[str, ...]] = "last_sent", "spoke_at", "acted_since"
+
+    def __init__(self, arms: ArmSide[ArmsEnd], network: Network) -> None:
+        count = len(arms.states)
+        self.arms = arms
         self.network = network
-        self.scale = float(setup.arms.fine_spans.max()) or 1.0
-        self.usual_action = usual_action(setup)
-        count = len(self.states)
+        self.scale = float(arms.setup.arms.fine_spans.max()) or 1.0
         self.last_sent = np.full(count, -np.inf)
         self.spoke_at = np.zeros(count, np.int32)
         self.acted_since = np.zeros(count, bool)  # whether it took the rarer action since it spoke
+        self.ended = np.zeros(count, bool)
 
     def speaks(self, indices: Array) -> Array:
         """Which arms would report these indices, which are already as coarse as the network makes them."""
@@ -71,36 +68,23 @@ class LinkedArms(ArmSide):
     def hear(self, broadcast: Array) -> None:
         """Take in what a subclass's coordinator tells all arms."""
 
-    def open(self) -> Reports:
-        return self.reports(points=0)
-
-    def reports(self, points: int) -> Reports:
+    def report(self, points: int) -> Reports:
         """An arm speaks once a step at most, so asking again, as after a restore, repeats nothing."""
-        everything = self.report(points)
-        indices = as_sent(self.network, everything.indices, self.scale)
+        step = self.arms.step
+        exact, doubles = self.arms.offer()
+        indices = as_sent(self.network, exact, self.scale)
         self.ended = indices == ENDED
-        speaking = self.spoke_at < self.step
-        speaking &= self.speaks(indices) if self.step <= self.setup.horizon else False
+        speaking = self.spoke_at < step
+        speaking &= self.speaks(indices) if step <= self.arms.setup.horizon else False
         (speakers,) = speaking.nonzero()
         self.last_sent[speakers] = sent = indices[speakers]
-        self.spoke_at[speakers] = self.step
+        self.spoke_at[speakers] = step
         self.acted_since &= ~speaking
-        doubles = everything.doubles
         return Reports(points, speaking, sent, (doubles & 1) > 0, (doubles & 2) > 0, self.ended)
-
-    def arrays(self) -> dict[str, Array]:
-        return super().arrays() | self.own_arrays()
-
-    def restore(self, saved: Mapping[str, Array]) -> None:
-        super().restore(saved)
-        fill_from(saved, self.own_arrays())
-
-    def own_arrays(self) -> dict[str, Array]:
-        return {"last_sent": self.last_sent, "spoke_at": self.spoke_at, "acted_since": self.acted_since}
 
 
 @dataclass
-class Commands(Request[LinkedArms, Reports]):
+class Commands(Request[ArmSide[LinkedArms], Reports]):
     """The actions, as far as the commands have arrived. `broadcast` holds from the next step on."""
 
     step: int
@@ -108,50 +92,46 @@ class Commands(Request[LinkedArms, Reports]):
     actions: Bits
     broadcast: Floats
 
-    def serve(self, block: LinkedArms) -> Reports:
-        actions = self.actions & ~block.ended  # the coordinator may not have heard of that
-        block.acted_since |= actions != block.usual_action
-        block.hear(self.broadcast)
-        return block.reports(block.act(self.step, actions, self.new_episode))
+    def serve(self, block: ArmSide[LinkedArms]) -> Message:
+        end = block.end
+        actions = self.actions & ~end.ended  # the coordinator may not have heard of that
+        end.acted_since |= actions != block.setup.usual_action
+        end.hear(self.broadcast)
+        return block.act(self.step, actions, self.new_episode)
 
 
 @dataclass
-class Listen(Request[LinkedArms, Reports]):
+class Listen(Request[ArmSide[LinkedArms], Reports]):
     """Tells all arms something, and asks for the reports of `step` that have not been made yet."""
 
     step: int
     broadcast: Floats
 
-    def serve(self, block: LinkedArms) -> Reports:
-        block.hear(self.broadcast)
+    def serve(self, block: ArmSide[LinkedArms]) -> Message:
+        block.end.hear(self.broadcast)
         return Open[Reports](self.step).serve(block)
 
 
-class _UnderWay(NamedTuple):
-    """A step whose commands have been sent."""
+class LinkedChannel(Channel):
+    """Offers what has arrived. If no report can arrive within d steps, it runs d round trips ahead."""
 
-    actions: Array
-    was_signalled: bool  # of a doubling, for the step after it
-    fetch: Callable[[], list[Reports]]
+    saved: ClassVar[tuple[str, ...]] = "heard", "made_at", "turns", "uplink", "really_acted"
 
-
-class LinkedCoordinator(SelectingCoordinator):
-    """Decides from what has arrived. If no report can arrive within d steps, it runs d round trips ahead."""
-
-    def __init__(self, setup: Setup, link: Link, network: Network) -> None:
-        super().__init__(setup, link)
+    def __init__(self, setup: Setup, link: Link, counts: LinkCounts, network: Network) -> None:
+        super().__init__(setup, link, counts)
         arms = setup.arms.total
         self.network = network
         self.is_perfect = network == Network()
         self.ahead = min(int(np.min(network.delay)), _MOST_AHEAD)
-        self.usual_action = usual_action(setup)
+        self.usual_action = setup.usual_action
         self.back_of_the_line = BEYOND_ANY_INDEX if self.usual_action else -BEYOND_ANY_INDEX
-        self.uplink = Uplink(network, arms, self.method.seed)
+        self.uplink = Uplink(network, arms, setup.method.seed)
         self.heard = np.full(arms, -np.inf)  # each arm's newest index to have arrived
         self.made_at = np.zeros(arms, np.int32)  # the step of that report, or 0
         self.turns = Turns(arms)
         self.really_acted = np.zeros(2, np.int64)  # the arms that did, and in how many steps
-        self._under_way: deque[_UnderWay] = deque()
+        self._latest: list[Reports] = []
+        self._under_way: deque[Array] = deque()  # the actions of each step, as far as the commands arrive
 
     def scores(self, step: int) -> Array:
         """By which the arms are ranked.
@@ -171,11 +151,11 @@ class LinkedCoordinator(SelectingCoordinator):
 
     def _at_the_back(self, arms: Array) -> Array:
         """The later an arm's turn was, the further back it goes."""
-        place = BEYOND_ANY_INDEX * (2 + self.turns.latest[arms])
+        place = BEYOND_ANY_INDEX * (2 + self.turns.commanded_at[arms])
         if self.usual_action:
             return place
         if self.setup.at_most:  # it may act again, unless it has been seen to gain nothing by that
-            return np.where(self.turns.index_afterwards[arms] > 0, 1 / place, -place)
+            return np.where(self.turns.index_after_turn[arms] > 0, 1 / place, -place)
         return -place
 
     def listen(self, step: int) -> None:
@@ -188,88 +168,67 @@ class LinkedCoordinator(SelectingCoordinator):
         """What all arms must know when they next speak."""
         return NOTHING
 
-    def begin(self) -> None:
-        self._deciding = replace(self.clock)  # runs ahead of `clock` by the steps under way
-        self.receive(self.ask_all(Listen(self.clock.step, self.broadcast())))
+    def commanded(self, rarer: Array) -> Array:
+        """The arms that are sent a command, given those that are to take the rarer action."""
+        return self.setup.arms.numbers
 
-    @property
-    def is_under_way(self) -> bool:
-        return bool(self._under_way)
+    def open(self, step: int) -> None:
+        self._receive(step, self.link.exchange([Listen(step, self.broadcast())] * self.setup.blocks))
 
-    def play(self, most: int) -> Steps:
-        while len(self._under_way) < min(most, self.ahead + 1):
-            self._command()
-        oldest = self._under_way.popleft()
-        reports = oldest.fetch()
-        self.tick(1, oldest.was_signalled)
-        self.receive(reports)
-        if self._under_way:
-            self._settle(self._under_way[0].actions)
-        return Steps([sum(report.points for report in reports)])
+    def offers(self, step: int) -> Offers:
+        self.listen(step)
+        return Offers(self.scores(step))
 
-    def receive(self, reports: list[Reports]) -> None:
-        """Put the reports of `clock.step` on the uplink."""
+    def assign(self, step: int, actions: Array) -> bool:
+        (rarer,) = (actions != self.usual_action).nonzero()
+        self.turns.give(rarer, step)
+        commanded = self.commanded(rarer)
+        lost = lost_commands(self.network, self.setup.method.seed, step, commanded)
+        actions[lost] = self.usual_action
+        self.counts.add_commands(len(commanded), len(lost))
+        self._under_way.append(actions)
+        if len(self._under_way) == 1:
+            self._settle(step)
+        return self.uplink.take_signal(step + 1)
+
+    def command(self, step: int, new_episode: bool) -> Callable[[], Outcome]:
+        blocks = self.setup.blocks
+        actions = self._under_way[-1]
+        broadcast = self.broadcast()
+        requests = [Commands(step, new_episode, actions[block::blocks], broadcast) for block in range(blocks)]
+        return partial(self._conclude, step, self.link.post(requests))
+
+    def _conclude(self, step: int, fetch: Callable[[], list[Reports]]) -> Outcome:
+        reports = fetch()
         started = perf_counter()
+        actions = self._under_way.popleft()
+        self._receive(step + 1, reports)
+        if self._under_way:
+            self._settle(step + 1)
+        self.link.timing.charge("selection", started)
+        return Outcome(sum(report.points for report in reports), actions)
+
+    def _receive(self, step: int, reports: list[Reports]) -> None:
+        """Put the reports of that step on the uplink."""
         blocks = len(reports)
         arms = np.concatenate([r.speaking.nonzero()[0] * blocks + block for block, r in enumerate(reports)])
         indices = np.concatenate([report.indices for report in reports])
-        self.uplink.send(self.clock.step, arms, indices)
-        self.link_counts.bits += len(arms) * (self.network.bits or EXACT_BITS)
+        self.uplink.send(step, arms, indices)
+        self.counts.bits += len(arms) * (self.network.bits or EXACT_BITS)
         self._latest = reports
-        self.timing.charge("selection", started)
 
-    def told(self, rarer: Array) -> Array:
-        """The arms that are sent a command, given those that are to take the rarer action."""
-        return self.selector.numbers
-
-    def count_steps(self, steps: int) -> None:
-        """Each message was counted as it was sent."""
-
-    def arrays(self) -> dict[str, Array]:
-        return super().arrays() | self.own_arrays()
-
-    def restore(self, saved: Mapping[str, Array]) -> None:
-        super().restore(saved)
-        fill_from(saved, self.own_arrays())
-
-    def _command(self) -> None:
-        step = self._deciding.step
-        self.listen(step)
-        started = perf_counter()
-        actions = self.selector.select(self.scores(step), self.setup.budget, step)
-        (rarer,) = (actions != self.usual_action).nonzero()
-        self.turns.give(rarer, step)
-        told = self.told(rarer)
-        lost = lost_commands(self.network, self.method.seed, step, told)
-        actions[lost] = self.usual_action
-        self.link_counts.add_commands(len(told), len(lost))
-        self.timing.charge("selection", started)
-        if not self._under_way:
-            self._settle(actions)
-        was_signalled = self.uplink.take_signal(step + 1)
-        new_episode = self._deciding.advance(1, was_signalled)
-        blocks = self.setup.blocks
-        broadcast = self.broadcast()
-        requests = [Commands(step, new_episode, actions[block::blocks], broadcast) for block in range(blocks)]
-        self._under_way.append(_UnderWay(actions, was_signalled, self.link.post(requests)))
-
-    def _settle(self, told: Array) -> None:
-        """From the reports and the commands of `clock.step`: what the arms do, and who then signals."""
-        started = perf_counter()
+    def _settle(self, step: int) -> None:
+        """For the oldest step under way, whose reports are in: what the arms do, and who then signals."""
         reports = self._latest
-        actions = told & ~interleave([report.ended for report in reports])
-        self.digest = chained(self.digest, actions[None])
-        self.really_acted += np.count_nonzero(actions), 1
+        actions = self._under_way[0] & ~interleave([report.ended for report in reports])
+        self._under_way[0] = actions
+        self.really_acted += int(np.count_nonzero(actions)), 1
         if_passive = interleave([report.passive_doubles for report in reports])
         if_active = interleave([report.active_doubles for report in reports])
-        signalling = ((actions & if_active) | (~actions & if_passive)) & (self.method.doubling == "global")
-        self.link_counts.add_reports(*self.uplink.sent_and_lost())
-        self.uplink.open_step(self.clock.step + 1, signalling.nonzero()[0])
-        self.timing.charge("selection", started)
-
-    def own_arrays(self) -> dict[str, Array]:
-        own = {"heard": self.heard, "made_at": self.made_at, "really_acted": self.really_acted}
-        return own | self.turns.arrays() | self.uplink.arrays()
+        doubles = (actions & if_active) | (~actions & if_passive)
+        signalling = doubles & (self.setup.method.doubling == "global")
+        self.counts.add_reports(*self.uplink.sent_and_lost())
+        self.uplink.open_step(step + 1, signalling.nonzero()[0])
 
 
 @dataclass(frozen=True)
@@ -279,6 +238,7 @@ class LinkedProtocol(SimulationProtocol):
     network: Network = field(default_factory=Network)
 
     messages = Listen, Commands, Reports
+    needs = (Trait.INDICES,)
 
     @property
     def changes_decisions(self) -> bool:
@@ -296,12 +256,6 @@ class LinkedProtocol(SimulationProtocol):
 
     def bytes_per_arm(self) -> int:
         return 60 + _BYTES_UNDER_WAY * (longest_delay(self.network) + 2)
-
-    def check(self, problem: Problem, method: Method, serving: Sequence[str]) -> None:
-        super().check(problem, method, serving)
-        keeps_arms_active = 2 * problem.budget > problem.arms and any(problem.rules)
-        if self.network.command_loss and (problem.max_wait or keeps_arms_active):
-            raise InputError("network: command_loss: a lost command would break this problem's rules")
 
     def for_two_arms(self) -> Self:
         return replace(self, network=Network(loss=0.5, command_loss=0.5, capacity=1, bits=8))

@@ -7,13 +7,17 @@ from typing import Self, TypeVar
 import numpy as np
 
 from rb_distributed.algorithm.learning.learner import ENDED
+from rb_distributed.algorithm.loop import OneStepEach, RoundTrips
 from rb_distributed.algorithm.network.settings import Network
 from rb_distributed.algorithm.protocols.linked import (
     BEYOND_ANY_INDEX,
     LinkedArms,
-    LinkedCoordinator,
+    LinkedChannel,
     LinkedProtocol,
 )
+from rb_distributed.algorithm.rb_tsde import ArmSide
+from rb_distributed.algorithm.roles.ends import ArmsEnd
+from rb_distributed.algorithm.roles.links import LinkCounts
 from rb_distributed.algorithm.roles.messages import Link
 from rb_distributed.algorithm.roles.setup import Setup
 from rb_distributed.common.code_identity import Code
@@ -91,26 +95,28 @@ def _functions(rules: Reporting) -> dict[str, object]:
 
 
 class ReportingArms(LinkedArms):
-    def __init__(self, setup: Setup, network: Network, speaks: Callable[[Report], Array]) -> None:
-        super().__init__(setup, network)
+    def __init__(self, arms: ArmSide[ArmsEnd], network: Network, speaks: Callable[[Report], Array]) -> None:
+        super().__init__(arms, network)
         self.rule = speaks
 
     def speaks(self, indices: Array) -> Array:
         report = Report(
-            step=self.step,
+            step=self.arms.step,
             index=indices.copy(),
             last_sent=self.last_sent.copy(),
-            age=self.step - self.spoke_at,
+            age=self.arms.step - self.spoke_at,
             acted_since=self.acted_since.copy(),
-            _numbers=read_only(self.setup.arms.numbers),
-            _seed=self.setup.method.seed,
+            _numbers=read_only(self.arms.setup.arms.numbers),
+            _seed=self.arms.setup.method.seed,
         )
         return _answer("speaks", self.rule, report, "b", "booleans")
 
 
-class ReportingCoordinator(LinkedCoordinator):
-    def __init__(self, setup: Setup, link: Link, network: Network, rules: Reporting) -> None:
-        super().__init__(setup, link, network)
+class ReportingChannel(LinkedChannel):
+    def __init__(
+        self, setup: Setup, link: Link, counts: LinkCounts, network: Network, rules: Reporting
+    ) -> None:
+        super().__init__(setup, link, counts, network)
         self.rule = rules.ranks
 
     def scores(self, step: int) -> Array:
@@ -164,13 +170,13 @@ class ByFunctions(LinkedProtocol):
         functions = _functions(self.rules)
         return super().identity() | ({"reporting_code_sha256": Code(functions)} if functions else {})
 
-    def block(self, setup: Setup) -> LinkedArms:
+    def arms_end(self, arms: ArmSide[ArmsEnd]) -> ArmsEnd:
         if self.rules.speaks is None:
-            return LinkedArms(setup, self.network)
-        return ReportingArms(setup, self.network, self.rules.speaks)
+            return LinkedArms(arms, self.network)
+        return ReportingArms(arms, self.network, self.rules.speaks)
 
-    def coordinator(self, setup: Setup, link: Link) -> ReportingCoordinator:
-        return ReportingCoordinator(setup, link, self.network, self.rules)
+    def round_trips(self, setup: Setup, link: Link, counts: LinkCounts) -> RoundTrips:
+        return OneStepEach(ReportingChannel(setup, link, counts, self.network, self.rules))
 
     def without_functions(self) -> Self:
         return replace(self, rules=Reporting())

@@ -4,27 +4,31 @@ No message goes with a step. The coordinator asks for stretches of a fraction of
 It keeps a few under way, so that no shard waits for it or for a slower one.
 """
 
-import hashlib
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import astuple, dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from time import perf_counter
 from typing import Self
 
 import numpy as np
 from pydantic import Field
 
-from rb_distributed.algorithm.episodes import EpisodeClock
 from rb_distributed.algorithm.learning.method import Method
+from rb_distributed.algorithm.loop import RoundTrips, Steps
 from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
 from rb_distributed.algorithm.protocols.unlike_shards import unlike_shards
-from rb_distributed.algorithm.roles.block import Block, Open, SimulatedBlock
-from rb_distributed.algorithm.roles.coordinator import NO_DECISIONS, SimulationCoordinator, Steps, chained
+from rb_distributed.algorithm.rb_tsde import ArmSide, CoordinatorSide
+from rb_distributed.algorithm.roles.block import Open
+from rb_distributed.algorithm.roles.direct import DirectLink
+from rb_distributed.algorithm.roles.ends import ArmsEnd
+from rb_distributed.algorithm.roles.links import LinkCounts
 from rb_distributed.algorithm.roles.messages import Bytes, Done, Integers, Link, Message, Request
 from rb_distributed.algorithm.roles.setup import Setup
+from rb_distributed.algorithm.traits import Trait
 from rb_distributed.algorithm.worlds.points import Points
 from rb_distributed.common.checking import Checked, explained
-from rb_distributed.common.numerics.arrays import Array, fill_from
+from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_SHARDS
 from rb_distributed.problem.arrays import simulated_groups
@@ -52,7 +56,7 @@ def budget_shares(budget: int, arms: int, shards: int, shard: int, steps: Array)
 
 
 @dataclass
-class Outcome(Message):
+class ShardSteps(Message):
     """A shard's steps: their points, what started an episode at each, and its digest so far."""
 
     work: int
@@ -62,23 +66,25 @@ class Outcome(Message):
     digest: Bytes
 
 
-class Shard(SimulatedBlock):
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(setup)
-        self.clock = EpisodeClock.starting(setup.method.kind.has_posterior)
-        self.digest = NO_DECISIONS
-        self.selector = setup.selector(setup.budget // setup.blocks)
+class Shard(ArmsEnd):
+    """A block with a coordinator's side of its own."""
+
+    saved = ("side",)
+
+    def __init__(self, arms: ArmSide[ArmsEnd]) -> None:
+        setup = arms.setup
+        self.arms = arms
+        self.side = CoordinatorSide(setup, DirectLink([arms]), setup.selector(setup.budget // setup.blocks))
         self._work_per_sample = setup.observation.work_per_sample(setup.arms.width)
 
-    def open(self) -> Done:
-        self.sample_where_due()
+    def report(self, points: int) -> Done:
         return Done()
 
-    def play(self, steps: int) -> Outcome:
-        setup = self.setup
-        clock = self.clock
-        count = len(self.states)
-        first = self.step
+    def play(self, steps: int) -> ShardSteps:
+        arms = self.arms
+        setup = arms.setup
+        count = len(arms.states)
+        first = arms.step
         began = perf_counter()
         number = int(setup.arms.numbers[0])
         batch = max(1, _ARM_STEPS_IN_CACHE // count)
@@ -88,76 +94,64 @@ class Shard(SimulatedBlock):
         points = []
         triggers = np.zeros(steps, np.uint8)
         work = steps * (count + _WORK_PER_STEP)
-        while (done := self.step - first) < steps:
+        while (done := arms.step - first) < steps:
             started = perf_counter()
-            triggers[done] = clock.trigger
-            ahead = budgets[done : done + min(clock.steps_left, batch)]
-            actions, successors, earned, doubled = self.world.play(
-                self.learner.policy(), self.selector, self.step, ahead, self.states
+            triggers[done] = self.side.clock.trigger
+            tables = arms.learner.index_tables()
+            played, new_episode = self.side.play(
+                arms.world, tables, arms.states, budgets[done : done + batch]
             )
-            self.digest = chained(self.digest, actions)
-            points.append(earned)
-            self.stopwatch.charge("stepping", started)
-            self.update_posteriors(self.step, actions, successors)
-            if clock.advance(len(actions), doubled and setup.method.doubling == "global"):
-                self.learner.end_episode()
-            work += _WORK_PER_CALL + len(self.sample_where_due()) * self._work_per_sample
-        return Outcome(
-            work,
-            int(1e6 * (perf_counter() - began)),
-            Points.flattened(points),
-            triggers,
-            np.frombuffer(self.digest, np.uint8),
+            points.append(played.points)
+            arms.stopwatch.charge("stepping", started)
+            sampled = arms.learn(arms.step, played.actions, played.successors, new_episode)
+            work += _WORK_PER_CALL + len(sampled) * self._work_per_sample
+        microseconds = int(1e6 * (perf_counter() - began))
+        return ShardSteps(
+            work, microseconds, Points.flattened(points), triggers, self.side.digest.digest.copy()
         )
-
-    def arrays(self) -> dict[str, Array]:
-        own = {"clock": np.array(astuple(self.clock)), "digest": np.frombuffer(self.digest, np.uint8).copy()}
-        return super().arrays() | own | self.selector.arrays()
-
-    def restore(self, saved: Mapping[str, Array]) -> None:
-        super().restore(saved)
-        fill_from(saved, self.selector.arrays())
-        self.clock = EpisodeClock(*saved["clock"].tolist())
-        self.digest = saved["digest"].tobytes()
 
 
 @dataclass
-class Play(Request[Shard, Outcome]):
+class Play(Request[ArmSide[Shard], ShardSteps]):
     steps: int
 
-    def serve(self, block: Shard) -> Outcome:
-        return block.play(self.steps)
+    def serve(self, block: ArmSide[Shard]) -> ShardSteps:
+        return block.end.play(self.steps)
 
 
-class ShardCoordinator(SimulationCoordinator):
+class Stretches(RoundTrips):
     """A stretch's length follows from the work of an earlier one, however many are under way meanwhile."""
 
-    def begin(self) -> None:
-        opening: Open[Done] = Open(self.clock.step)
-        self.ask_all(opening)
+    def __init__(self, setup: Setup, link: Link, counts: LinkCounts) -> None:
+        self.setup = setup
+        self.link = link
+        self.counts = counts
         self._lengths = deque([1])
-        self._under_way: deque[tuple[int, Callable[[], list[Outcome]]]] = deque()
+        self._under_way = 0
 
-    @property
-    def is_under_way(self) -> bool:
-        return bool(self._under_way)
+    def open(self, step: int) -> None:
+        self.link.exchange([Open[Done](step)] * self.setup.blocks)
 
-    def play(self, most: int) -> Steps:
-        left = most - sum(steps for steps, _ in self._under_way)
-        while self._lengths and left > 0:
-            steps = min(self._lengths.popleft(), left)
-            self._under_way.append((steps, self.link.post([Play(steps)] * self.setup.blocks)))
-            left -= steps
-        steps, fetch = self._under_way.popleft()
+    def has_room(self, under_way: int) -> bool:
+        return bool(self._lengths)
+
+    def start(self, side: CoordinatorSide, most: int) -> Callable[[], Steps]:
+        steps = min(self._lengths.popleft(), most)
+        side.clock.step += steps  # each shard keeps its episodes by itself
+        self.counts.add_full_steps(self.setup.arms.total, steps)
+        self._under_way += 1
+        return partial(self._add_up, side, steps, self.link.post([Play(steps)] * self.setup.blocks))
+
+    def _add_up(self, side: CoordinatorSide, steps: int, fetch: Callable[[], list[ShardSteps]]) -> Steps:
         outcomes = fetch()
-        self.clock.step += steps
-        self.digest = hashlib.sha256(b"".join(outcome.digest.tobytes() for outcome in outcomes)).digest()
+        self._under_way -= 1
+        side.digest.combine(outcome.digest for outcome in outcomes)
         self._plan_more(steps, outcomes)
         points = Points.of_blocks([outcome.points for outcome in outcomes], steps)
         triggers = np.max([outcome.triggers for outcome in outcomes], axis=0)
         return Steps(points.by_step(), triggers.tobytes())
 
-    def _plan_more(self, steps: int, outcomes: list[Outcome]) -> None:
+    def _plan_more(self, steps: int, outcomes: list[ShardSteps]) -> None:
         """Stretches grow one at a time, until they are as long as they should be."""
         setup = self.setup
         by_actor = [outcomes[actor :: setup.actors] for actor in range(setup.actors)]
@@ -169,7 +163,7 @@ class ShardCoordinator(SimulationCoordinator):
             1, min(in_time, _MOST_STEPS, _MOST_SHARD_STEPS // setup.blocks, steps * _WORK_PER_STRETCH // work)
         )
         self._lengths.append(min(right, 16 * steps))
-        while right <= 16 * steps and len(self._lengths) + len(self._under_way) < _MOST_UNDER_WAY:
+        while right <= 16 * steps and len(self._lengths) + self._under_way < _MOST_UNDER_WAY:
             self._lengths.append(right)
 
 
@@ -178,15 +172,17 @@ class Shards(SimulationProtocol):
     count: int
 
     name = "shards"
-    messages = Play, Outcome
+    messages = Play, ShardSteps
     changes_decisions = True
     plays_tables = True
+    option = "shards"
+    needs = Trait.INDICES, Trait.FIXED_TABLES, Trait.PERFECT_LINKS
 
-    def block(self, setup: Setup) -> Block:
-        return Shard(setup)
+    def arms_end(self, arms: ArmSide[ArmsEnd]) -> ArmsEnd:
+        return Shard(arms)
 
-    def coordinator(self, setup: Setup, link: Link) -> ShardCoordinator:
-        return ShardCoordinator(setup, link)
+    def round_trips(self, setup: Setup, link: Link, counts: LinkCounts) -> RoundTrips:
+        return Stretches(setup, link, counts)
 
     @property
     def shards(self) -> int:
@@ -198,9 +194,7 @@ class Shards(SimulationProtocol):
     def identity(self) -> dict[str, object]:
         return {"shards": self.count}
 
-    def check(self, problem: Problem, method: Method, serving: Sequence[str]) -> None:
-        if conflict := self.conflict(problem, method):
-            raise InputError(f"shards: each {conflict}; leave --shards out")
+    def check(self, problem: Problem, method: Method) -> None:
         if self.count > problem.arms:
             raise InputError(f"shards: {self.count:,} is more than the {problem.arms:,} arms")
         if problem.max_wait is None:

@@ -10,14 +10,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rb_distributed.algorithm.loop import OneStepEach, RoundTrips
 from rb_distributed.algorithm.network.settings import Network, loses_reports
 from rb_distributed.algorithm.protocols.linked import (
     BEYOND_ANY_INDEX,
     LinkedArms,
-    LinkedCoordinator,
+    LinkedChannel,
     LinkedProtocol,
-    Listen,
 )
+from rb_distributed.algorithm.rb_tsde import ArmSide
+from rb_distributed.algorithm.roles.ends import ArmsEnd
+from rb_distributed.algorithm.roles.links import LinkCounts
 from rb_distributed.algorithm.roles.messages import Link
 from rb_distributed.algorithm.roles.setup import Setup
 from rb_distributed.common.numerics.arrays import Array
@@ -26,19 +29,21 @@ from rb_distributed.common.numerics.arrays import Array
 _AIM = 1.5, 3
 _MOST = 2.5, 8
 _LONGEST_STRIDE = 16  # after five lower thresholds in one step, all arms are asked
-_REPEATS = np.isin(
-    np.arange(64), [0, 2, 8, 24]
-)  # by the steps since an arm had news, and then all over again
+# By the steps since an arm had news, and then all over again.
+_REPEATS = np.isin(np.arange(64), [0, 2, 8, 24])
 
 
 class ThresholdArms(LinkedArms):
-    def __init__(self, setup: Setup, network: Network) -> None:
-        super().__init__(setup, network)
-        self.sign = -1.0 if self.usual_action else 1.0
+    saved = ("news_at",)
+
+    def __init__(self, arms: ArmSide[ArmsEnd], network: Network) -> None:
+        super().__init__(arms, network)
+        setup = arms.setup
+        self.sign = -1.0 if setup.usual_action else 1.0
         self.is_perfect = network == Network()
         self.may_be_unheard = loses_reports(network, setup.arms.total) or network.command_loss > 0
         self.threshold = -np.inf
-        self.news_at = np.zeros(len(self.states), np.int32)
+        self.news_at = np.zeros(len(arms.states), np.int32)
 
     def hear(self, broadcast: Array) -> None:
         (self.threshold,) = broadcast
@@ -52,20 +57,19 @@ class ThresholdArms(LinkedArms):
         if not self.may_be_unheard:
             return np.asarray(has_news)
         # Nothing is acknowledged, so an arm that matters says it again, less and less often.
-        self.news_at[has_news.nonzero()] = self.step
-        is_due = _REPEATS.take((self.step - self.news_at) & (len(_REPEATS) - 1))  # a power of two
+        self.news_at[has_news.nonzero()] = self.arms.step
+        is_due = _REPEATS.take((self.arms.step - self.news_at) & (len(_REPEATS) - 1))  # a power of two
         return np.asarray(has_news | (matters & is_due))
 
-    def own_arrays(self) -> dict[str, Array]:
-        return super().own_arrays() | {"news_at": self.news_at}
 
+class ThresholdChannel(LinkedChannel):
+    saved = ("threshold",)
 
-class ThresholdCoordinator(LinkedCoordinator):
-    def __init__(self, setup: Setup, link: Link, network: Network) -> None:
-        super().__init__(setup, link, network)
+    def __init__(self, setup: Setup, link: Link, counts: LinkCounts, network: Network) -> None:
+        super().__init__(setup, link, counts, network)
         self.sign = -1.0 if self.usual_action else 1.0
         self.wanted = setup.arms.total - setup.budget if self.usual_action else setup.budget
-        self.threshold = np.array([-np.inf])  # an array, so that it is saved
+        self.threshold = -np.inf
         # Under "at-most" no index of zero or less is acted on. Those need no ranking, but must be known.
         self.lowest = 0.0 if setup.at_most and not self.usual_action else -np.inf
         self.highest = 0.0 if setup.at_most and self.usual_action else np.inf
@@ -73,24 +77,21 @@ class ThresholdCoordinator(LinkedCoordinator):
             self.lowest = self.highest = -np.inf
 
     def broadcast(self) -> Array:
-        return self.threshold.copy()
+        return np.array([self.threshold])
 
-    def told(self, rarer: Array) -> Array:
+    def commanded(self, rarer: Array) -> Array:
         return rarer
 
     def listen(self, step: int) -> None:
         super().listen(step)
         stride = 1.0
         while self._lower(claims := self._claims(step), stride) and not self.ahead:
-            self.receive(self.ask_all(Listen(step, self.broadcast())))
+            self.open(step)
             super().listen(step)
             stride *= 2
         known = claims[claims >= self.threshold]
         if len(known) > self._so_many(_MOST):
             self._move_to(_at_rank(known, self._so_many(_AIM)))
-
-    def own_arrays(self) -> dict[str, Array]:
-        return super().own_arrays() | {"threshold": self.threshold}
 
     def _claims(self, step: int) -> Array:
         """As far as they are known. Those at the back of the line have none."""
@@ -102,7 +103,7 @@ class ThresholdCoordinator(LinkedCoordinator):
 
     def _lower(self, claims: Array, stride: float) -> bool:
         """If too few claims reach the threshold. Those below it are old, so it feels its way down."""
-        threshold = self.threshold[0]
+        threshold = self.threshold
         known = claims[claims >= threshold]
         if len(known) >= self.wanted:
             return False
@@ -115,10 +116,10 @@ class ThresholdCoordinator(LinkedCoordinator):
 
     def _move_to(self, threshold: float) -> bool:
         threshold = min(max(threshold, self.lowest), self.highest)
-        if threshold == self.threshold[0]:
+        if threshold == self.threshold:
             return False
-        self.threshold[0] = threshold
-        self.link_counts.add_broadcast(numbers=1)
+        self.threshold = threshold
+        self.counts.add_broadcast(numbers=1)
         return True
 
     def _so_many(self, measure: tuple[float, int]) -> int:
@@ -135,8 +136,8 @@ def _at_rank(claims: Array, rank: int) -> float:
 class Threshold(LinkedProtocol):
     name = "threshold"
 
-    def block(self, setup: Setup) -> ThresholdArms:
-        return ThresholdArms(setup, self.network)
+    def arms_end(self, arms: ArmSide[ArmsEnd]) -> ArmsEnd:
+        return ThresholdArms(arms, self.network)
 
-    def coordinator(self, setup: Setup, link: Link) -> ThresholdCoordinator:
-        return ThresholdCoordinator(setup, link, self.network)
+    def round_trips(self, setup: Setup, link: Link, counts: LinkCounts) -> RoundTrips:
+        return OneStepEach(ThresholdChannel(setup, link, counts, self.network))

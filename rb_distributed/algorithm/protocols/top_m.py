@@ -4,30 +4,39 @@ With budget m of n, an arm outside its block's best m is surely passive. If n - 
 outside the block's worst n - m is surely active, unless "at-most" rules out its index.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from time import perf_counter
+from functools import partial
 
 import numpy as np
 
 from rb_distributed.algorithm.episodes import any_doubles
+from rb_distributed.algorithm.loop import OneStepEach, RoundTrips
+from rb_distributed.algorithm.protocols.gather import Actions, GatherArms, GatherChannel
 from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
-from rb_distributed.algorithm.rb_tsde import Actions, ArmSide, CoordinatorSide, IndexReport
-from rb_distributed.algorithm.roles.block import Block, Open
-from rb_distributed.algorithm.roles.coordinator import SimulationCoordinator, Steps, chained
-from rb_distributed.algorithm.roles.messages import Bits, Bytes, Counts, Floats, Link, Message, Request
+from rb_distributed.algorithm.rb_tsde import ArmSide
+from rb_distributed.algorithm.roles.block import Open
+from rb_distributed.algorithm.roles.ends import ArmsEnd, Channel
+from rb_distributed.algorithm.roles.links import LinkCounts
+from rb_distributed.algorithm.roles.messages import (
+    Bits,
+    Bytes,
+    Counts,
+    Floats,
+    Link,
+    Message,
+    Offers,
+    Outcome,
+    Request,
+)
 from rb_distributed.algorithm.roles.setup import Setup
-from rb_distributed.algorithm.selection.ranking import highest
-from rb_distributed.common.numerics.arrays import read_only
-
-
-def _settled_action(setup: Setup) -> bool:
-    """The action of every arm that is not a candidate."""
-    return setup.arms.total - setup.budget < setup.budget
+from rb_distributed.algorithm.traits import Trait
+from rb_distributed.common.numerics.arrays import Array, read_only
 
 
 @dataclass
 class Candidates(Message):
-    """The arms whose action is in question. The others' is settled, and may double a count."""
+    """The arms whose action is in question. The others take the usual action, and may double a count."""
 
     points: int
     others_double: bool
@@ -36,77 +45,81 @@ class Candidates(Message):
     doubles: Bytes
 
 
-class TopBlock(ArmSide):
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(setup)
-        self.numbers = read_only(setup.arms.numbers)
+class TopArms(ArmsEnd):
+    actions: Array  # as this block alone would choose them
+    candidates: Array
 
-    def open(self) -> Message:
-        return self.offer(points=0)
+    def __init__(self, arms: ArmSide[ArmsEnd]) -> None:
+        setup = arms.setup
+        resting = setup.arms.total - setup.budget
+        self.arms = arms
+        self._best = max(len(setup.arms) - resting, 0) if setup.usual_action else setup.budget
+        self._selector = setup.selector(self._best)
 
-    def offer(self, points: int) -> Candidates:
-        report = self.report(points)
-        indices = report.indices
-        doubles = report.doubles
-        setup = self.setup
-        settled = _settled_action(self.setup)
-        numbers = self.numbers
-        best = max(len(indices) - (setup.arms.total - setup.budget), 0) if settled else setup.budget
-        self.actions = highest(indices, numbers, best, setup.at_most, setup.method.seed, self.step)
-        self.candidates = (self.actions != settled).nonzero()[0]
+    def report(self, points: int) -> Candidates:
+        indices, doubles = self.arms.offer()
+        self.actions = self._selector.select(indices, self._best, self.arms.step)
+        self.candidates = (self.actions != self.arms.setup.usual_action).nonzero()[0]
         offered = doubles[self.candidates]
         doubles[self.candidates] = 0
         others_double = any_doubles(doubles, self.actions)
-        return Candidates(points, others_double, numbers[self.candidates], indices[self.candidates], offered)
+        numbers = self._selector.numbers[self.candidates]
+        return Candidates(points, others_double, numbers, indices[self.candidates], offered)
 
 
 @dataclass
-class Verdicts(Request[TopBlock, Candidates]):
+class Verdicts(Request[ArmSide[TopArms], Candidates]):
     """The candidates' actions."""
 
     step: int
     new_episode: bool
     actions: Bits
 
-    def serve(self, block: TopBlock) -> Candidates:
-        block.actions[block.candidates] = self.actions
-        return block.offer(block.act(self.step, block.actions, self.new_episode))
+    def serve(self, block: ArmSide[TopArms]) -> Message:
+        actions = block.end.actions
+        actions[block.end.candidates] = self.actions
+        return block.act(self.step, actions, self.new_episode)
 
 
-class TopCoordinator(SimulationCoordinator):
-    def begin(self) -> None:
-        self.offers: list[Candidates] = self.ask_all(Open(self.clock.step))
+class TopChannel(Channel):
+    _reports: list[Candidates]
+    _numbers: Array
+    _actions: Array
 
-    def play(self, most: int) -> Steps:
-        started = perf_counter()
-        step = self.clock.step
-        setup = self.setup
-        offers = self.offers
-        numbers = read_only(np.concatenate([offer.arms for offer in offers], dtype=np.int64))
-        indices = np.concatenate([offer.indices for offer in offers])
-        doubles = np.concatenate([offer.doubles for offer in offers])
-        settled = _settled_action(setup)
-        budget = setup.budget - (setup.arms.total - len(numbers) if settled else 0)
-        verdicts = highest(indices, numbers, budget, setup.at_most, self.method.seed, step)
-        new_episode = self.tick(1, any(o.others_double for o in offers) or any_doubles(doubles, verdicts))
-        actions = np.full((1, setup.arms.total), settled)
-        actions[0, numbers] = verdicts
-        self.timing.charge("selection", started)
-        self.offers = self.link.exchange(
-            [Verdicts(step, new_episode, actions[0].take(o.arms)) for o in offers]
-        )
-        self.digest = chained(self.digest, actions)
-        return Steps([sum(offer.points for offer in self.offers)])
+    def open(self, step: int) -> None:
+        self._reports = self.link.exchange([Open[Candidates](step)] * self.setup.blocks)
+
+    def offers(self, step: int) -> Offers:
+        self._numbers = read_only(np.concatenate([report.arms for report in self._reports], dtype=np.int64))
+        indices = np.concatenate([report.indices for report in self._reports])
+        others = self.setup.arms.total - len(indices)
+        return Offers(indices, self._numbers, acting_anyway=others if self.setup.usual_action else 0)
+
+    def assign(self, step: int, actions: Array) -> bool:
+        self._actions = np.full(self.setup.arms.total, self.setup.usual_action)
+        self._actions[self._numbers] = actions
+        doubles = np.concatenate([report.doubles for report in self._reports])
+        return any(report.others_double for report in self._reports) or any_doubles(doubles, actions)
+
+    def command(self, step: int, new_episode: bool) -> Callable[[], Outcome]:
+        self.counts.add_full_steps(len(self._actions), 1)
+        requests = [Verdicts(step, new_episode, self._actions.take(report.arms)) for report in self._reports]
+        return partial(self._receive, self.link.post(requests))
+
+    def _receive(self, fetch: Callable[[], list[Candidates]]) -> Outcome:
+        self._reports = fetch()
+        return Outcome(sum(report.points for report in self._reports), self._actions)
 
 
 class TopM(SimulationProtocol):
     """Under rules an arm of any rank may be due, so it then talks as the paper does."""
 
     name = "top-m"
-    messages = Candidates, Verdicts, IndexReport, Actions
+    messages = Candidates, Verdicts, Actions
+    needs = Trait.INDICES, Trait.PERFECT_LINKS
 
-    def block(self, setup: Setup) -> Block:
-        return ArmSide(setup) if any(setup.rules) else TopBlock(setup)
+    def arms_end(self, arms: ArmSide[ArmsEnd]) -> ArmsEnd:
+        return GatherArms(arms) if any(arms.setup.rules) else TopArms(arms)
 
-    def coordinator(self, setup: Setup, link: Link) -> SimulationCoordinator:
-        return CoordinatorSide(setup, link) if any(setup.rules) else TopCoordinator(setup, link)
+    def round_trips(self, setup: Setup, link: Link, counts: LinkCounts) -> RoundTrips:
+        return OneStepEach((GatherChannel if any(setup.rules) else TopChannel)(setup, link, counts))

@@ -1,11 +1,8 @@
 """The count of what would cross one link per arm, however the arms are really split into blocks."""
 
-from collections.abc import Mapping
-from dataclasses import astuple, dataclass
-from typing import Self
+from dataclasses import dataclass
 
-import numpy as np
-
+from rb_distributed.algorithm.saved import Saved
 from rb_distributed.common.numerics.arrays import Array
 
 NUMBER_BITS = 64
@@ -13,26 +10,16 @@ _COUNT_BITS = 32
 
 
 @dataclass
-class LinkCounts:
+class LinkCounts(Saved):
     """`Communication` documents the fields. They are part of a snapshot, so no step counts twice."""
+
+    saved = "reports", "commands", "broadcasts", "lost", "bits"
 
     reports: int = 0
     commands: int = 0
     broadcasts: int = 0
     lost: int = 0
     bits: int = 0
-
-    @classmethod
-    def saved_in(cls, coordinator: Mapping[str, Array], arms: int, steps: int) -> Self:
-        """A snapshot without them is of a run in which every arm spoke at every step."""
-        if "link_counts" in coordinator:
-            return cls(*map(int, coordinator["link_counts"]))
-        counts = cls()
-        counts.add_full_steps(arms, steps)
-        return counts
-
-    def arrays(self) -> dict[str, Array]:
-        return {"link_counts": np.array(astuple(self))}
 
     def add_full_steps(self, arms: int, steps: int) -> None:
         """The paper's: every arm sends its index, and is told its action."""

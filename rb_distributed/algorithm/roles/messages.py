@@ -8,10 +8,11 @@ reward in the last step.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Generic, Protocol, TypeVar
+from typing import Annotated, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+from rb_distributed.algorithm.roles.timing import Timing
 from rb_distributed.common.numerics.arrays import Array
 
 Bits = Annotated[Array, np.bool_]  # packed eight to a byte on the wire
@@ -23,10 +24,7 @@ Floats = Annotated[Array, np.float64]
 
 
 class Message:
-    @classmethod
-    def kind(cls) -> str:
-        """Its name in `Communication.by_kind`."""
-        return cls.__name__
+    """Its class's name stands for it in `Communication.by_kind`."""
 
 
 Served = TypeVar("Served")
@@ -37,8 +35,8 @@ class Request(Message, ABC, Generic[Served, Reply]):
     """What the coordinator asks of a block. It gets exactly one reply."""
 
     @abstractmethod
-    def serve(self, block: Served) -> Reply:
-        """Runs where the block is."""
+    def serve(self, block: Served) -> Message:
+        """Runs where the block is, and returns a `Reply`."""
 
 
 @dataclass
@@ -46,8 +44,36 @@ class Done(Message):
     """A reply with nothing to say."""
 
 
+@dataclass
+class Offered(Message):
+    """A block's report in the paper's protocol. A policy's subclass gives the offers their type."""
+
+    points: int
+    doubles: Bytes  # for each arm, bit a is set if action a would double one of its counts
+    offers: Array
+
+
+class Offers(NamedTuple):
+    """What the coordinator chooses by: every arm's offer, or only those of the arms with these numbers."""
+
+    values: Array
+    arms: Array | None = None
+    acting_anyway: int = 0  # of the others
+
+
+class Outcome(NamedTuple):
+    """What all arms earned together in a step, and what each really did."""
+
+    points: int
+    actions: Array
+
+
 class Link(Protocol):
     """The coordinator's way to the blocks of arms."""
+
+    @property
+    def timing(self) -> Timing:
+        """Where the coordinator notes what its time goes on."""
 
     def exchange(self, requests: Sequence[Request[Served, Reply]]) -> list[Reply]:
         """One round trip: request b goes to block b, and the replies come back in the same order."""

@@ -12,6 +12,7 @@ from time import perf_counter
 
 import numpy as np
 
+from rb_distributed.algorithm.episodes import NEVER
 from rb_distributed.algorithm.learning.posterior import (
     Posterior,
     with_own_priors,
@@ -34,7 +35,7 @@ from rb_distributed.algorithm.roles.messages import (
 )
 from rb_distributed.algorithm.roles.setup import Setup
 from rb_distributed.algorithm.roles.surveys import SURVEY_MESSAGES, Surveyor
-from rb_distributed.algorithm.roles.timing import Stopwatch
+from rb_distributed.algorithm.saved import Saved
 from rb_distributed.common.numerics.arrays import Array
 
 
@@ -125,58 +126,66 @@ POOLING_MESSAGES: tuple[type[Message], ...] = (
 )
 
 
-class PooledPrior:
+class PooledPrior(Saved):
     """The coordinator's part. Until the first refit it has nothing to say."""
 
-    def __init__(self, setup: Setup) -> None:
+    saved = ("next_refit",)
+
+    def __init__(self, setup: Setup, link: Link) -> None:
+        self.link = link
+        self.next_refit = pooling.FIRST_REFIT if setup.method.pooled else NEVER
         self.setup = setup
         self.arms = setup.arms
         self.shared: Array | None = None
         self.regressions: dict[int, Regression] = {}
-        self.surveyor = Surveyor(setup)
+        self.surveyor = Surveyor(setup, link)
 
-    def refit(self, link: Link, watch: Stopwatch) -> None:
+    def refit_at(self, step: int) -> None:
+        self.refit()
+        self.next_refit = pooling.next_refit(step)
+
+    def refit(self) -> None:
         arms = self.arms
         features = self.setup.features
         blocks = self.setup.blocks
         if len(features) < len(arms.sizes):
-            histograms = [(reply.keys, reply.arms) for reply in link.exchange([Tally()] * blocks)]
+            histograms = [(reply.keys, reply.arms) for reply in self.link.exchange([Tally()] * blocks)]
             started = perf_counter()
             self.shared = pooling.fit(arms.prior, histograms, on_gaps=self.setup.observation.has_gaps)
-            watch.charge("sampling", started)
+            self.link.timing.charge("sampling", started)
         if features:
-            counts = self._census(link)
+            counts = self._census()
             started = perf_counter()
             for g, own in features.items():
                 s = slice(arms.sizes[g])
                 seen = counts if len(arms.sizes) == 1 else counts[arms.group == g, :, s, s]
                 self.regressions[g] = fit_regression(arms.prior[g, :, s, s], arms.rewards[g, :, s], own, seen)
-            watch.charge("sampling", started)
-        self.surveyor.refit(link, watch)
-        self.send(link)
+            self.link.timing.charge("sampling", started)
+        self.surveyor.refit()
+        self.send()
 
-    def refit_from_scratch(self, link: Link, watch: Stopwatch) -> None:
+    def refit_from_scratch(self) -> None:
         if self.setup.observation.has_gaps:
-            self.impose(self.arms.prior, link)
-            self.refit_in_turn(link, watch)
+            self.impose(self.arms.prior)
+            self.refit_in_turn()
         else:
-            self.refit(link, watch)
+            self.refit()
 
-    def refit_in_turn(self, link: Link, watch: Stopwatch) -> None:
+    def refit_in_turn(self) -> None:
         """A gap's effective counts depend on the prior, so the two are fitted in turn."""
         for _ in range(_ROUNDS_ON_GAPS):
-            self.refit(link, watch)
+            self.refit()
 
-    def impose(self, priors: Array, link: Link) -> None:
+    def impose(self, priors: Array) -> None:
         """Until the next `send`, every arm has its group's of these, (G, 2, S, S)."""
-        link.exchange([Prior(priors.reshape(-1))] * self.setup.blocks)
-        link.exchange([ArmPriors(self._marking(()), np.empty(0))] * self.setup.blocks)
+        self.link.exchange([Prior(priors.reshape(-1))] * self.setup.blocks)
+        self.link.exchange([ArmPriors(self._marking(()), np.empty(0))] * self.setup.blocks)
 
-    def send(self, link: Link) -> None:
+    def send(self) -> None:
         blocks = self.setup.blocks
-        self.surveyor.send(link)
+        self.surveyor.send()
         if self.shared is not None:
-            link.exchange([Prior(self.shared.reshape(-1))] * blocks)
+            self.link.exchange([Prior(self.shared.reshape(-1))] * blocks)
         if self.regressions:
             groups = self._marking(self.regressions)
             at_once = max(_CELLS_AT_ONCE // self.arms.prior[0].size, 1)
@@ -186,9 +195,9 @@ class PooledPrior:
                 own = groups[self.arms.group[arms]]
                 shares = [priors[b::blocks][own[b::blocks]].ravel() for b in range(blocks)]
                 if len(priors) == len(self.arms):
-                    link.exchange([ArmPriors(groups, share) for share in shares])
+                    self.link.exchange([ArmPriors(groups, share) for share in shares])
                 else:
-                    link.exchange([SomePriors(first, groups, share) for share in shares])
+                    self.link.exchange([SomePriors(first, groups, share) for share in shares])
 
     def of_arms(self, arms: slice = slice(0, None)) -> Array:
         """Each one's prior, (k, 2, S, S)."""
@@ -207,10 +216,11 @@ class PooledPrior:
             for g, fitted in self.regressions.items()
             for name, part in fitted._asdict().items()
         }
-        arrays |= self.surveyor.fitted
+        arrays |= super().arrays() | self.surveyor.fitted
         return arrays if self.shared is None else arrays | {"prior": self.shared}
 
     def restore(self, saved: Mapping[str, Array]) -> None:
+        super().restore(saved)
         self.shared = saved.get("prior")
         self.surveyor.restore(saved)
         fitted = [g for g in self.setup.features if f"weights_{g}" in saved]
@@ -218,13 +228,13 @@ class PooledPrior:
             g: Regression(*(saved[f"{name}_{g}"] for name in Regression._fields)) for g in fitted
         }
 
-    def _census(self, link: Link) -> Array:
+    def _census(self) -> Array:
         """The counts of the arms with features, and zeros for the others."""
         arms = self.arms
         blocks = self.setup.blocks
         groups = self._marking(self.setup.features)
         counts = np.zeros((len(arms), *arms.prior.shape[1:]), np.int32)
-        for block, reply in enumerate(link.exchange([Census(groups)] * blocks)):
+        for block, reply in enumerate(self.link.exchange([Census(groups)] * blocks)):
             cells = np.zeros(len(reply.seen), np.int32)
             cells[reply.seen] = reply.counts
             counts[block::blocks][groups[arms.group[block::blocks]]] = cells.reshape(-1, *counts.shape[1:])

@@ -4,6 +4,7 @@ No decision reads them, and they are no part of a message or a snapshot.
 """
 
 from collections import defaultdict
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,8 @@ class Notes(NamedTuple):
 
 
 class Recorder:
-    def __init__(self, learner: Learner, blocks: int) -> None:
+    def __init__(self, learner: Learner, offer: Callable[[Array], tuple[Array, Array]], blocks: int) -> None:
+        self._offer = offer
         self._learner = learner
         self._arms = slice(int(learner.arms.numbers[0]), None, blocks)
         self._first_step = 0
@@ -70,12 +72,12 @@ class Recorder:
 
     def _note_indices(self, states: Array, actions: Array, successors: Array) -> None:
         if len(actions) == 1:
-            self._add("indices", self._learner.offer(states)[0])
+            self._add("indices", self._offer(states)[0])
             return
-        policy = self._learner.policy()  # as the side that played these steps followed it
+        tables = self._learner.index_tables()  # as the side that played these steps followed them
         for before, taken in zip([states, *successors[:-1]], actions, strict=True):
-            self._add("indices", policy.indices(before))
-            policy.note_step(before, taken)
+            self._add("indices", tables.indices(before))
+            tables.note_step(before, taken)
 
     def _add(self, name: str, values: Array) -> None:
         self._columns[name] += np.ascontiguousarray(values, COLUMNS[name]).data

@@ -41,6 +41,11 @@ class Setup:
         """The periods between an arm's turns, if all take turns."""
         return interval_of(self.arms.total, self.budget)
 
+    @property
+    def usual_action(self) -> bool:
+        """The commoner of the two, which an arm takes unless it is told otherwise."""
+        return 2 * self.budget > self.arms.total
+
     def selector(self, budget: int) -> Selector:
         """Among these simulated arms, whose numbers are their ids, for this usual budget."""
         selector = Selector(self.arms.numbers, self.at_most, self.method.seed)

@@ -18,7 +18,6 @@ from rb_distributed.algorithm.learning.rewards.pooling import SUMMARIES_PER_STAT
 from rb_distributed.algorithm.roles.block import Block
 from rb_distributed.algorithm.roles.messages import Done, Floats, Integers, Link, Message, Request
 from rb_distributed.algorithm.roles.setup import Setup
-from rb_distributed.algorithm.roles.timing import Stopwatch
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.numerics.streams import SURVEY, uniforms
 from rb_distributed.problem.arrays import Arms, by_group
@@ -90,20 +89,21 @@ def set_priors(learner: Learner, fitted: Mapping[str, Array]) -> None:
 class Surveyor:
     """The coordinator's part. `fitted` is empty until the first refit."""
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Setup, link: Link) -> None:
+        self.link = link
         self.setup = setup
         self.pools = pools_of(setup.arms)
         self.fitted: dict[str, Array] = {}
         self.numbers_sent = 0  # at the last refit, by the arms and to them
 
-    def refit(self, link: Link, watch: Stopwatch) -> None:
+    def refit(self) -> None:
         if not self.pools:
             return
         arms = self.setup.arms
         blocks = self.setup.blocks
         sizes = np.bincount(arms.group, minlength=len(arms.sizes)).clip(min=1)
         shares = np.array([max(_MOST_NUMBERS // p.columns, _LEAST_ARMS) / sizes[p.group] for p in self.pools])
-        unread = [reply.summaries for reply in link.exchange([Survey(shares)] * blocks)]
+        unread = [reply.summaries for reply in self.link.exchange([Survey(shares)] * blocks)]
         self.numbers_sent = sum(map(len, unread))
         started = perf_counter()
         for pool, asked in _asked(arms, self.setup.method.seed, shares):
@@ -116,13 +116,13 @@ class Surveyor:
             summaries[by_block] = np.concatenate(parts).reshape(summaries.shape)
             self.fitted[pool.name] = pool.fit(summaries)
         self.numbers_sent += sum(map(len, self.fitted.values()))
-        watch.charge("sampling", started)
+        self.link.timing.charge("sampling", started)
 
-    def send(self, link: Link) -> None:
+    def send(self) -> None:
         if self.fitted:
             priors = [self.fitted[pool.name] for pool in self.pools]
             ends = np.cumsum([len(prior) for prior in priors])
-            link.exchange([PoolPriors(ends, np.concatenate(priors))] * self.setup.blocks)
+            self.link.exchange([PoolPriors(ends, np.concatenate(priors))] * self.setup.blocks)
 
     def restore(self, saved: Mapping[str, Array]) -> None:
         self.fitted = {pool.name: saved[pool.name] for pool in self.pools if pool.name in saved}

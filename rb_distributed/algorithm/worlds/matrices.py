@@ -9,9 +9,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from rb_distributed.algorithm.selection.policies import Policy, indices, note_step
 from rb_distributed.algorithm.selection.rota import Rota
 from rb_distributed.algorithm.selection.selector import Selector, select
+from rb_distributed.algorithm.selection.tables import Tables, indices, note_step
 from rb_distributed.algorithm.worlds.points import Points, in_points
 from rb_distributed.algorithm.worlds.world import Played, World
 from rb_distributed.common.numerics.arrays import Array, read_only
@@ -70,10 +70,10 @@ class MatrixWorld(World):
         successors, *digits = move(self.dynamics, step, states, actions)
         return successors, Points.whole(digits[: len(self.dynamics.reward_digits)])
 
-    def play(self, policy: Policy, selector: Selector, step: int, budgets: Array, states: Array) -> Played:
+    def play(self, tables: Tables, selector: Selector, step: int, budgets: Array, states: Array) -> Played:
         """The fast path: many steps in one compiled call."""
         actions, successors, digits, doubled = _play(
-            self.dynamics, policy, selector.rota, selector.at_most, step, budgets, states
+            self.dynamics, tables, selector.rota, selector.at_most, step, budgets, states
         )
         return Played(actions, successors, Points(digits), doubled)
 
@@ -110,7 +110,7 @@ def move(world: Dynamics, step: int, states: Array, actions: Array) -> tuple[Arr
 @kernel
 def _play(
     world: Dynamics,
-    policy: Policy,
+    tables: Tables,
     rota: Rota | None,
     at_most: bool,
     step: int,
@@ -123,9 +123,9 @@ def _play(
     t = 0
     doubled = False
     while t < len(budgets) and not doubled:
-        offered = indices(policy, states)
+        offered = indices(tables, states)
         chosen = select(rota, offered, world.numbers, budgets[t], at_most, world.seed, step + t)
-        doubled = note_step(policy, states, chosen)
+        doubled = note_step(tables, states, chosen)
         states, digits[t, 0], digits[t, 1] = move(world, step + t, states, chosen)
         for i in range(len(states)):
             actions[t, i] = chosen[i]

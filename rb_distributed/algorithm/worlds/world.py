@@ -1,13 +1,14 @@
 """What a block needs of the world that its arms live in. There are `matrices.py` and `simulators/`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import ClassVar, NamedTuple
 
-from rb_distributed.algorithm.selection.policies import Policy
+from rb_distributed.algorithm.saved import Saved
 from rb_distributed.algorithm.selection.selector import Selector
+from rb_distributed.algorithm.selection.tables import Tables
 from rb_distributed.algorithm.worlds.points import Points
-from rb_distributed.common.numerics.arrays import Array, fill_from
+from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.problem.arrays import Arms
 from rb_distributed.problem.model import Problem
 
@@ -21,10 +22,12 @@ class Played(NamedTuple):
     doubled: bool
 
 
-class World(ABC):
+class World(Saved, ABC):
     """It is made by the driver and sent to its block, so anything heavy should wait until `start`.
 
-    So that the layout changes nothing, an arm's luck must follow from the seed, its number and the step.
+    So that the layout changes nothing, an arm's luck must follow from the seed, its number and the step. What
+    it saves is restored after `start`. The side that plays saves it, so a world that saves anything resumes
+    under `episode` only if it began under it.
     """
 
     point_digits: ClassVar[int] = 2
@@ -38,25 +41,14 @@ class World(ABC):
     def step(self, step: int, states: Array, actions: Array) -> tuple[Array, int]:
         """The arms' next states, and their summed reward in points."""
 
-    def play(self, policy: Policy, selector: Selector, step: int, budgets: Array, states: Array) -> Played:
-        """Follow `policy` for one step. A world that can may go on, a step per budget, until a doubling."""
-        actions = selector.select(policy.indices(states), int(budgets[0]), step)
+    def play(self, tables: Tables, selector: Selector, step: int, budgets: Array, states: Array) -> Played:
+        """Follow `tables` for one step. A world that can may go on, a step per budget, until a doubling."""
+        actions = selector.select(tables.indices(states), int(budgets[0]), step)
         successors, points = self.step(step, states, actions)
-        doubled = policy.note_step(states, actions)
+        doubled = tables.note_step(states, actions)
         return Played(actions[None], successors[None], Points.of_step(points, self.point_digits), doubled)
 
-    def arrays(self) -> dict[str, Array]:
-        """What changes in it beside the states, with a row per arm. A restore writes into these.
-
-        The side that plays saves them, so such a world resumes under `episode` only if it began under it.
-        """
-        return {}
-
-    def restore(self, saved: Mapping[str, Array]) -> None:
-        """After `start`, go on from saved `arrays`."""
-        fill_from(saved, self.arrays())
-
-    def close(self) -> None:  # noqa: B027
+    def close(self) -> None:
         """Give back what `start` took."""
 
 

@@ -11,17 +11,19 @@ from typing import Any
 import ray
 
 from rb_distributed.algorithm.plan import Plan
+from rb_distributed.algorithm.policies.catalog import policy_of
 from rb_distributed.algorithm.protocols.protocol import Protocol
 from rb_distributed.algorithm.roles.coordinator import Coordinator
 from rb_distributed.algorithm.roles.setup import Setup
 from rb_distributed.engines import sockets
 from rb_distributed.engines.encoding import Encoding
-from rb_distributed.engines.hosts import ArmHost, CoordinatorHost, rehearse
+from rb_distributed.engines.hosts import ArmHost, CoordinatorHost
 from rb_distributed.engines.link import FramedLink
 from rb_distributed.engines.on_ray.caller import Caller, reporting
 from rb_distributed.engines.on_ray.parcels import Parcel
 from rb_distributed.engines.on_ray.simulators import Keeper
 from rb_distributed.engines.on_ray.transports import Handle, reach
+from rb_distributed.engines.rehearsal import rehearse
 from rb_distributed.options import TransportName
 
 
@@ -126,5 +128,6 @@ class CoordinatorActor(CoordinatorHost[Coordinator], _Actor):
         if "link" in vars(self):
             self.link.transport.close()
         transport, obstacle = reach(arms, wanted)
-        self.connect(protocol, setup, saved, FramedLink(Encoding(protocol), transport, generation))
+        link = FramedLink(Encoding(protocol, policy_of(setup.method)), transport, generation)
+        self.connect(protocol, setup, saved, link)
         return transport.name, obstacle

@@ -21,18 +21,14 @@ from rb_distributed.common.progress import Progress
 from rb_distributed.engines.encoding import MOST_GENERATIONS
 from rb_distributed.engines.engine import COMPILING, Answer, Answered, Side, Where
 from rb_distributed.engines.layout import (
-    RAY_BYTES,
     Layout,
     actors_that_fit,
-    arm_bytes,
-    check_memory,
     choose_actors,
     cpus_wanted,
     heeding,
     most_actors,
-    process_bytes,
-    simulator_bytes,
 )
+from rb_distributed.engines.memory import RAY_BYTES, arm_bytes, check_memory, process_bytes, simulator_bytes
 from rb_distributed.engines.on_ray import nodes
 from rb_distributed.engines.on_ray.actors import ArmActor, CoordinatorActor
 from rb_distributed.engines.on_ray.caller import Caller, explain
@@ -43,6 +39,7 @@ from rb_distributed.engines.on_ray.simulators import silence_allowed, try_out_on
 from rb_distributed.engines.on_ray.start import check_connected, connected, starts_private_ray
 from rb_distributed.engines.on_ray.transports import Handle
 from rb_distributed.engines.recovery import ActorLostError
+from rb_distributed.engines.rehearsal import rehearsal_of
 from rb_distributed.engines.snapshot import START, Snapshot
 from rb_distributed.engines.trace import COORDINATOR
 
@@ -98,7 +95,7 @@ class RayEngine(Generic[Side]):
         saved, parts = (snapshot or START).split(plan.blocks, plan.observation)
         self._drop_silent_actors()
         self._start_missing_actors(plan)
-        self._rehearse(plan.rehearsal())
+        self._rehearse(rehearsal_of(plan))
         self._generation = self._generation % MOST_GENERATIONS + 1
         copies = self._copies.by_actor if saved and saved == self._copies.coordinator else [()] * plan.actors
         loads = [

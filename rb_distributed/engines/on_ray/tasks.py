@@ -11,7 +11,7 @@ import ray
 
 from rb_distributed.common.machine import free_memory
 from rb_distributed.common.progress import Progress
-from rb_distributed.engines.layout import ACTOR_BYTES
+from rb_distributed.engines.memory import ACTOR_BYTES
 from rb_distributed.engines.on_ray import nodes
 from rb_distributed.engines.on_ray.caller import LOOK_SECONDS, Caller, explain, reporting
 from rb_distributed.engines.on_ray.demand import Demand, await_checked_workers, await_nodes

@@ -3,7 +3,6 @@
 An archive is written before its checkpoint and never changed, so every checkpoint has its whole record.
 """
 
-import hashlib
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from rb_distributed.algorithm.roles.coordinator import NO_DECISIONS, chained
+from rb_distributed.algorithm.roles.digest import Digest
 from rb_distributed.algorithm.roles.recorder import COLUMNS
 from rb_distributed.common.atomic import atomic
 from rb_distributed.common.numerics.arrays import Array
@@ -56,12 +55,15 @@ def check(
     out: Path, shape: tuple[int, int], shards: int, digest: str, changed: Collection[Path] = ()
 ) -> None:
     """Raise DamagedError unless the record has (steps, arms) actions, and they give the run's digest."""
-    chains = [NO_DECISIONS] * shards
+    chains = [Digest() for _ in range(shards)]
     for first_step, columns in read_parts(out, *shape):
         if (path := out / FOLDER / _name(first_step)) in changed:
             raise damaged(path, "it does not match its checksum")
-        chains = [chained(chain, columns["actions"][:, shard::shards]) for shard, chain in enumerate(chains)]
-    found = chains[0] if shards == 1 else hashlib.sha256(b"".join(chains)).digest()
+        for shard, chain in enumerate(chains):
+            chain.add(columns["actions"][:, shard::shards])
+    found = chains[0]
+    if shards > 1:
+        found.combine(chain.digest for chain in chains)
     if found.hex() != digest:
         raise damaged(out / FOLDER, "its actions are not this run's decisions")
 

@@ -11,7 +11,7 @@ from rb_distributed.algorithm.simulating import Simulation
 from rb_distributed.common.machine import free_memory
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.units import byte_size
-from rb_distributed.engines.layout import arm_bytes
+from rb_distributed.engines.memory import arm_bytes, bytes_per_arm
 from rb_distributed.errors import InputError
 from rb_distributed.runs import checkpoint
 from rb_distributed.runs.record import files
@@ -101,7 +101,7 @@ def _bytes_per_arm_step(plan: Simulation) -> int:
 def _bytes_of_other_files(plan: Simulation) -> int:
     """A generous estimate for the results and three checkpoints, as one is written before another goes."""
     # Counts pack so well that the checkpoints and the model together take less than the learner's memory.
-    learned = plan.bytes_per_arm * (1 if plan.method.kind.has_posterior else 3)
+    learned = bytes_per_arm(plan) * (1 if plan.method.kind.has_posterior else 3)
     indices = 32 + 16 * plan.problem.width
     actions = plan.horizon // 2 if plan.simulators else 0
     per_arm = learned + indices + actions

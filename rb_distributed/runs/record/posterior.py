@@ -7,12 +7,10 @@ import numpy as np
 from rb_distributed.algorithm.learned import mean_learner
 from rb_distributed.algorithm.learning.learner import EpisodicLearner
 from rb_distributed.algorithm.learning.posterior import Belief
-from rb_distributed.algorithm.learning.priors import pooling
-from rb_distributed.algorithm.plan import DirectLink
 from rb_distributed.algorithm.roles.block import Block
+from rb_distributed.algorithm.roles.direct import DirectLink
 from rb_distributed.algorithm.roles.pooled import PooledPrior
 from rb_distributed.algorithm.roles.setup import Setup
-from rb_distributed.algorithm.roles.timing import Stopwatch
 from rb_distributed.common.numerics.arrays import Array
 
 _ARM_STEPS_AT_ONCE = 2**21
@@ -29,16 +27,13 @@ def posterior_after(
     history: tuple[Array, ...] = states[:, own], actions[:, own], successors[:, own]
     if rewards is not None and setup.arms.learns_rewards.any():
         history += (rewards[:, own],)
-    prior = PooledPrior(setup)
-    link = DirectLink([Block(setup, learner, np.empty(0))])
+    prior = PooledPrior(setup, DirectLink([Block(setup, learner, np.empty(0))]))
     step = len(actions) + 1
     shown = 0
-    refit = pooling.FIRST_REFIT
-    while is_pooled and refit < step:  # the arms sample before the prior of the same step reaches them
+    while (refit := prior.next_refit) < step:  # the arms sample before the prior of that step reaches them
         _show(setup, learner, history, shown, refit - 1)
-        prior.refit(link, Stopwatch())
+        prior.refit_at(refit)
         shown = refit - 1
-        refit = pooling.next_refit(refit)
     _show(setup, learner, history, shown, len(actions))
     ((_, belief),) = learner.beliefs(np.array([arm if is_pooled else 0]), step)
     return belief

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from rb_distributed.algorithm.loop import SimulationCoordinator
 from rb_distributed.algorithm.protocols.catalog import PROTOCOLS, THRESHOLD
-from rb_distributed.algorithm.roles.coordinator import SimulationCoordinator
 from rb_distributed.algorithm.worlds.simulators.fleet import MakeSimulator
 from rb_distributed.common.folders import claimed_folder
 from rb_distributed.common.progress import Progress, notebook_bar

@@ -14,7 +14,6 @@ import numpy as np
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.misfits import misfits
 from rb_distributed.algorithm.network.settings import Network
-from rb_distributed.algorithm.plan import play_through, playing
 from rb_distributed.algorithm.protocols.catalog import protocol_of
 from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
 from rb_distributed.algorithm.protocols.reporting import Reporting
@@ -27,7 +26,8 @@ from rb_distributed.common.machine import free_memory
 from rb_distributed.common.names import ANY_PARTIAL, distinct_names, name_of
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.progress import Progress
-from rb_distributed.engines.layout import check_memory
+from rb_distributed.engines.direct import play_through, playing
+from rb_distributed.engines.memory import bytes_per_arm, check_memory
 from rb_distributed.errors import InputError, RunError, with_note
 from rb_distributed.limits import MAX_PATHS, MAX_SEED
 from rb_distributed.problem.environments import Environment
@@ -99,7 +99,7 @@ class Contest:
     def checked_problem(self, key: PathKey) -> Problem:
         """Raises InputError unless every method can play this path here."""
         plans = list(self.plans(key).values())
-        check_memory(max(plans, key=lambda plan: plan.bytes_per_arm), processes=0, free=free_memory())
+        check_memory(max(plans, key=bytes_per_arm), processes=0, free=free_memory())
         return plans[0].problem
 
     def play(self, key: PathKey) -> Played:

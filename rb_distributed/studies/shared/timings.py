@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any, NamedTuple, cast
 
 from rb_distributed.algorithm.learning.method import Method
+from rb_distributed.algorithm.loop import SimulationCoordinator
 from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL, PROTOCOLS, protocol_of
 from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
-from rb_distributed.algorithm.roles.coordinator import SimulationCoordinator
 from rb_distributed.algorithm.simulating import Simulation, simulating
 from rb_distributed.common.checking import explained
 from rb_distributed.common.folders import saved_settings

@@ -11,7 +11,7 @@ from itertools import zip_longest
 
 import numpy as np
 
-from rb_distributed.algorithm.roles.coordinator import Advance, SimulationCoordinator
+from rb_distributed.algorithm.loop import Advance, SimulationCoordinator
 from rb_distributed.algorithm.simulating import Simulation
 from rb_distributed.engines.engine import Engine
 from rb_distributed.engines.meter import Meter
@@ -76,7 +76,7 @@ class Trial:
             "round_trips": traffic.round_trips / horizon,
             "messages": traffic.messages / horizon,
             "payload_bytes": traffic.payload_bytes / horizon,
-            "reports": self._saved.link_counts(self.plan.arms, horizon).reports / horizon,
+            "reports": self._saved.link_counts().reports / horizon,
             "samples": 0.0 if tallies is None else float(tallies[:, 0].sum()) / horizon,
             "step_ms": step_ms,
             **{f"{part}_ms": step_ms * getattr(seconds, part) / loop for part in PARTS},

@@ -7,8 +7,8 @@ from transcription import rb_tsde
 
 import rb_distributed as rb
 from rb_distributed.algorithm.learning.method import Method
-from rb_distributed.algorithm.plan import play_through
 from rb_distributed.algorithm.simulating import as_oracle, simulating
+from rb_distributed.engines.direct import play_through
 
 PROBLEMS = {
     "maintenance": rb.environment("maintenance", 6, seed=3),

@@ -10,9 +10,9 @@ from transcription import TIE, Arm, Trace, uniform
 
 import rb_distributed as rb
 from rb_distributed.algorithm.learning.method import Method
-from rb_distributed.algorithm.plan import connect_directly
 from rb_distributed.algorithm.simulating import simulating
 from rb_distributed.common.reports.rows import read_table
+from rb_distributed.engines.direct import connect_directly
 
 EXPLORATION = 3
 

@@ -248,11 +248,11 @@ def test_a_wrong_setting_is_named(settings, message):
     ("options", "message"),
     [
         ({"protocol": "top-m"}, "top-m needs every message to arrive at once"),
-        ({"protocol": "episode"}, "use the protocol gather or threshold"),
-        ({"shards": 2}, "without shards"),
-        ({"learner": "optimal-tsde"}, "needs every arm's state and model at once"),
+        ({"protocol": "episode"}, "use gather, threshold"),
+        ({"shards": 2}, "shards: each needs every message to arrive at once"),
+        ({"learner": "optimal-tsde"}, "needs every arm's state and sampled model"),
         ({"network": {"delay": 1}}, "must be an rb.Network"),
-        ({"problem": mixed_problem().changed(max_wait=5)}, "a lost command would break this problem's rules"),
+        ({"problem": mixed_problem().changed(max_wait=5)}, "rules that a lost command cannot break"),
         ({"problem": patients(200_000, 0), "network": rb.Network(delay=501)}, "reports under way"),
         (
             {"protocol": rb.Reporting(speaks=lambda report: True)},

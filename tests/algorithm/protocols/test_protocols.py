@@ -7,6 +7,7 @@ from support import MACHINES, mixed_problem
 import rb_distributed as rb
 from rb_distributed.algorithm.learning.catalog import LEARNERS
 from rb_distributed.algorithm.protocols.catalog import PROTOCOLS, protocol_of
+from rb_distributed.algorithm.traits import Trait
 
 
 def outcome(problem, **options):
@@ -25,10 +26,12 @@ def test_every_protocol_and_layout_decides_alike(budget, budget_rule, doubling):
 
 
 @pytest.mark.parametrize("prior", ["independent", "pooled"])
-@pytest.mark.parametrize("learner", [name for name, kind in LEARNERS.items() if not kind.joint])
+@pytest.mark.parametrize("learner", [name for name, kind in LEARNERS.items() if kind.policy == "whittle"])
 def test_every_learner_decides_alike_everywhere(learner, prior):
     protocols = [
-        name for name in PROTOCOLS if LEARNERS[learner].keeps_indices or not protocol_of(name).plays_tables
+        name
+        for name in PROTOCOLS
+        if Trait.FIXED_TABLES in LEARNERS[learner].gives or not protocol_of(name).plays_tables
     ]
     for problem in (mixed_problem(), rb.environment("maintenance", 40)):
         layouts = itertools.product(protocols, [1, 3])
@@ -79,7 +82,7 @@ def test_gather_sends_its_closed_form():
     assert kinds == {
         "Open": (3, 3 * 11),
         "Actions": (3 * 300, 3 * 300 * (16 + 16 // 8)),
-        "Indices": (3 * 301, 3 * 301 * (25 + 9 * 16)),
+        "IndexReport": (3 * 301, 3 * 301 * (25 + 9 * 16)),
     }
     assert result.communication.messages == 2 * 3 * 301
     assert result.communication.payload_bytes == sum(size for _, size in kinds.values())
@@ -124,9 +127,9 @@ def test_time_is_accounted_for():
     [
         ({"learner": "qwi", "protocol": "episode"}, "changes its indices at every step"),
         ({"learner": "optimal-tsde", "protocol": "top-m"}, "needs every arm's state"),
-        ({"learner": "optimal-tsde", "doubling": "local"}, "solves all arms together"),
-        ({"learner": "qwi", "shards": 2}, "shards: each plays from fixed index tables"),
-        ({"learner": "optimal-tsde", "shards": 2}, "shards: each ranks arms by index"),
+        ({"learner": "optimal-tsde", "doubling": "local"}, "needs all arms to sample together"),
+        ({"learner": "qwi", "shards": 2}, "shards: each needs fixed index tables"),
+        ({"learner": "optimal-tsde", "shards": 2}, "shards: each needs an index from each arm"),
         ({"protocol": "top-m", "shards": 2}, "shards: send no message per step"),
         ({"shards": 11}, "shards: 11 is more than the 10 arms"),
         ({"shards": 2, "actors": 3}, "actors: 3 is more than the 2 shards"),

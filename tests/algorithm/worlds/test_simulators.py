@@ -20,13 +20,14 @@ from support.simulators import Chain, Walk, walks
 
 import rb_distributed as rb
 from rb_distributed.algorithm.learning.method import Method
+from rb_distributed.algorithm.policies.whittle import IndexReport, Whittle
 from rb_distributed.algorithm.protocols.gather import Gather
-from rb_distributed.algorithm.rb_tsde import IndexReport
 from rb_distributed.algorithm.simulating import simulating
 from rb_distributed.algorithm.worlds.points import ANY_REWARD_UNIT, exact_points
 from rb_distributed.algorithm.worlds.simulators.tryout import try_out
 from rb_distributed.engines.encoding import Encoding
-from rb_distributed.engines.layout import actors_that_fit, check_memory, choose_actors, cpus_wanted, heeding
+from rb_distributed.engines.layout import actors_that_fit, choose_actors, cpus_wanted, heeding
+from rb_distributed.engines.memory import check_memory
 
 run = partial(rb.run, engine="local", horizon=50)
 
@@ -125,11 +126,11 @@ def test_any_rewards_add_up_exactly_in_any_order_and_survive_the_wire(seed):
     points = exact_points(rewards)
     assert points == sum(int(Fraction(reward) / Fraction(ANY_REWARD_UNIT)) for reward in rewards)
     assert points == sum(exact_points(rewards[block::7]) for block in range(7))
-    encoding = Encoding(Gather())
+    encoding = Encoding(Gather(), Whittle())
     for sent in (points, -points):
-        frame = encoding.encode(IndexReport(sent, rewards, np.zeros(300, np.uint8)))
+        frame = encoding.encode(IndexReport(sent, np.zeros(300, np.uint8), rewards))
         message, end = encoding.decode(frame, 0)
-        assert (message.points, message.indices.tolist(), end) == (sent, rewards.tolist(), len(frame))
+        assert (message.points, message.offers.tolist(), end) == (sent, rewards.tolist(), len(frame))
 
 
 class Spelled:

@@ -10,8 +10,8 @@ from support.clusters import actors_under, wait_until
 
 import rb_distributed as rb
 from rb_distributed.algorithm.learning.method import Method
+from rb_distributed.algorithm.loop import Advance
 from rb_distributed.algorithm.protocols.catalog import protocol_of
-from rb_distributed.algorithm.roles.coordinator import Advance
 from rb_distributed.algorithm.simulating import simulating
 from rb_distributed.engines.engine import Where
 from rb_distributed.engines.opening import open_engine

@@ -1,6 +1,7 @@
 """The learner for arms that are not read every period. A pair across a gap adds its effective counts."""
 
 from collections.abc import Callable, Iterator, Mapping
+from typing import ClassVar
 
 import numpy as np
 
@@ -19,9 +20,10 @@ class GapLearner(EpisodicLearner):
     Those follow from the pairs and the prior alone. They are worked out when needed, and not saved.
     """
 
+    saved: ClassVar[tuple[str, ...]] = "gaps", "last_readings_by_name"
+
     def __init__(self, arms: Arms, seed: int, rule: IndexRule) -> None:
         super().__init__(arms, seed, rule)
-        self.counts = self.posterior.counts
         self.posterior = self.posterior._replace(counts=np.zeros(self.counts.shape))
         self.gaps = NO_GAPS
         self.last_readings = LastReadings.of(len(arms))
@@ -53,13 +55,14 @@ class GapLearner(EpisodicLearner):
     def restart_counting(self, positions: Array) -> None:
         self.left[positions] = self.posterior.counts[positions].sum(axis=-1).round()
 
-    def arrays(self) -> dict[str, Array]:
-        return super().arrays() | self.last_readings.arrays() | {"counts": self.counts, "gaps": self.gaps}
+    @property
+    def last_readings_by_name(self) -> dict[str, Array]:
+        return self.last_readings.arrays()
 
-    def restore(self, saved: Mapping[str, Array]) -> None:
-        self.gaps = np.array(saved.get("gaps", NO_GAPS))
+    def restore(self, arrays: Mapping[str, Array]) -> None:
+        self.gaps = np.array(arrays.get("gaps", NO_GAPS))  # its number of rows changes
         self._outdated.fill(True)
-        super().restore(saved)
+        super().restore(arrays)
 
     def _weigh(self, positions: Array) -> None:
         counts = self.posterior.counts

@@ -18,7 +18,7 @@ from rb_distributed.algorithm.planning.by_age.tables import (
     tables_of,
 )
 from rb_distributed.algorithm.planning.whittle import Indices
-from rb_distributed.algorithm.selection.policies import ByAge, Policy
+from rb_distributed.algorithm.selection.tables import ByAge, Tables
 from rb_distributed.common.numerics.arrays import MISSING, Array
 from rb_distributed.problem.arrays import Arms
 
@@ -58,6 +58,8 @@ class VisitLearner(GapLearner):
     read, or the sample is as old as the time rule would make an episode.
     """
 
+    saved = "readings", "sampled_at", "readings_then", "episode_ended"
+
     def __init__(self, arms: Arms, seed: int, rule: IndexRule, learns: bool = True) -> None:
         super().__init__(arms, seed, rule)
         self.learns = learns
@@ -75,7 +77,7 @@ class VisitLearner(GapLearner):
         )
         return self.learn(Pairs.of(keys), successors)
 
-    def policy(self) -> Policy:
+    def index_tables(self) -> Tables:
         latest = self.last_readings
         return ByAge(self.table, self.left.copy(), latest.seen.copy(), latest.age.copy())
 
@@ -127,15 +129,9 @@ class VisitLearner(GapLearner):
         return at_age(self.table, interval)
 
     def arrays(self) -> dict[str, Array]:
-        if not self.learns:
-            return {
-                "table": self.table,
-                "due": self.due,
-                "tallies": self.tallies,
-                **self.last_readings.arrays(),
-            }
-        own = {"readings": self.readings, "sampled_at": self.sampled_at, "readings_then": self.readings_then}
-        return super().arrays() | own | {"episode_ended": self.episode_ended}
+        """One that does not learn has no evidence to show."""
+        unused = () if self.learns else ("counts", "gaps")
+        return {name: array for name, array in super().arrays().items() if name not in unused}
 
     def learn(self, pairs: Pairs, readings: Array) -> bool:
         """From the pairs that `readings` (L, k) complete. Tells whether an arm's readings have doubled."""

@@ -61,6 +61,8 @@ class GroupRewards:
 class RewardLearner(EpisodicLearner):
     """Unless it `explores`, the indices are the rule's even where an action has never been tried."""
 
+    saved = ("earnings_by_name",)
+
     def __init__(self, arms: Arms, seed: int, rule: IndexRule, explores: bool = True) -> None:
         super().__init__(arms, seed, rule)
         self.explores = explores
@@ -91,8 +93,9 @@ class RewardLearner(EpisodicLearner):
             indices = np.where(found.lack_scale[:, None], 0.0, self.table[rows])
             self.table[rows] = _untried_first(indices, found) if self.explores else indices
 
-    def arrays(self) -> dict[str, Array]:
-        return super().arrays() | dict(zip(EARNINGS, self.earnings, strict=True))
+    @property
+    def earnings_by_name(self) -> dict[str, Array]:
+        return dict(zip(EARNINGS, self.earnings, strict=True))
 
     def _normals(self, which: Array, step: int, size: int) -> Array:
         from scipy.special import ndtri

@@ -14,8 +14,8 @@ import numpy as np
 from rb_distributed.algorithm.episodes import NEVER
 from rb_distributed.algorithm.learning.learner import ENDED
 from rb_distributed.algorithm.planning.whittle import batch_indices
-from rb_distributed.algorithm.selection.policies import ByState, Policy
 from rb_distributed.algorithm.selection.selector import Selector
+from rb_distributed.algorithm.selection.tables import ByState, Tables
 from rb_distributed.algorithm.worlds.matrices import Dynamics, MatrixWorld, move
 from rb_distributed.algorithm.worlds.world import Played
 from rb_distributed.common.numerics.arrays import Array
@@ -165,7 +165,7 @@ def tied(problem: Problem, models: Array) -> Array:
     return np.ascontiguousarray(models[:, [0, 0]] if problem.group[0].only_looks else models)
 
 
-def follow(world: MatrixWorld, policy: Policy, budgets: Array, states: Array) -> Played:
+def follow(world: MatrixWorld, policy: Tables, budgets: Array, states: Array) -> Played:
     selector = Selector(world.dynamics.numbers, at_most=False, seed=world.dynamics.seed)
     return world.play(policy, selector, 1, budgets, states)
 

@@ -7,7 +7,7 @@ import numpy as np
 from rb_distributed.algorithm.episodes import NEVER
 from rb_distributed.algorithm.learning.learner import ENDED
 from rb_distributed.algorithm.planning.by_age.tables import chances_after, fixed_intervals, tables_of
-from rb_distributed.algorithm.selection.policies import ByAge
+from rb_distributed.algorithm.selection.tables import ByAge
 from rb_distributed.algorithm.worlds.matrices import MatrixWorld
 from rb_distributed.common.numerics.arrays import MISSING, Array
 from rb_distributed.problem.rules import interval_of

@@ -14,7 +14,7 @@ from rb_distributed.algorithm.plan import Plan
 from rb_distributed.common.machine import free_memory
 from rb_distributed.common.numerics.arrays import MISSING, Array
 from rb_distributed.engines.engine import Answer, Engine
-from rb_distributed.engines.layout import check_memory
+from rb_distributed.engines.memory import check_memory
 from rb_distributed.engines.recovery import Recovery
 from rb_distributed.engines.snapshot import Snapshot, pack
 from rb_distributed.errors import InputError, RunError

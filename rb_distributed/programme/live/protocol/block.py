@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rb_distributed.algorithm.rb_tsde import IndexReport
+from rb_distributed.algorithm.policies.whittle import IndexReport
 from rb_distributed.algorithm.roles.block import Block
 from rb_distributed.algorithm.roles.messages import Counts, Done, Floats, Integers, Message, Request, States
 from rb_distributed.algorithm.roles.setup import Setup
@@ -63,7 +63,8 @@ class Rank(Request[LiveBlock, IndexReport]):
         if self.new_episode:
             block.learner.end_episode()
         block.sample_where_due()
-        return IndexReport(0, *block.learner.offer(np.maximum(block.states, 0)))
+        indices, doubles = block.learner.offer(np.maximum(block.states, 0))
+        return IndexReport(0, doubles, indices)
 
 
 @dataclass
@@ -117,4 +118,4 @@ class Inspect(Request[LiveBlock, Parameters]):
         return Parameters(counts.ravel(), belief.parameters().ravel(), weights)
 
 
-MESSAGES = Observed, Noted, Rank, IndexReport, Rename, Guess, Chances, Inspect, Parameters
+MESSAGES = Observed, Noted, Rank, Rename, Guess, Chances, Inspect, Parameters

@@ -8,11 +8,13 @@ import numpy as np
 
 from rb_distributed.algorithm.learning.priors import pooling
 from rb_distributed.algorithm.protocols.protocol import Protocol
+from rb_distributed.algorithm.rb_tsde import CoordinatorSide
 from rb_distributed.algorithm.roles.block import Open
 from rb_distributed.algorithm.roles.coordinator import Coordinator
-from rb_distributed.algorithm.roles.messages import Done, Link
+from rb_distributed.algorithm.roles.messages import Done, Link, Reply, Request, Served
+from rb_distributed.algorithm.roles.pooled import PooledPrior
 from rb_distributed.algorithm.roles.setup import Setup
-from rb_distributed.algorithm.selection.ranking import best_first
+from rb_distributed.algorithm.selection.selector import Selector
 from rb_distributed.common.numerics.arrays import MISSING, Array, interleave
 from rb_distributed.programme.live.protocol.block import (
     MESSAGES,
@@ -38,12 +40,20 @@ class Review(NamedTuple):
 
 
 class LiveCoordinator(Coordinator):
-    _is_fitted = False
-    _surprises: Array = np.zeros((0, *TALLY_SHAPE), np.int64)
+    """Algorithm 1's clock and selector, in another order: what arms did is known only a period later."""
 
-    def begin(self) -> None:
-        opening: Open[Done] = Open(self.clock.step)
-        self.ask_all(opening)
+    saved = "side", "prior", "surprises"
+
+    def __init__(self, setup: Setup, link: Link) -> None:
+        self.setup = setup
+        self.link = link
+        # The rules need the arms' ids, and so are kept by the driver.
+        selector = Selector(setup.arms.numbers, setup.at_most, setup.method.seed)
+        self.side = CoordinatorSide(setup, link, selector)
+        self.prior = PooledPrior(setup, link)
+        self.surprises: Array = np.zeros((0, *TALLY_SHAPE), np.int64)
+        self._is_open = False
+        self._is_fitted = False
 
     def rehearse(self) -> None:
         everyone = np.ones(self.setup.arms.total, bool)
@@ -52,43 +62,50 @@ class LiveCoordinator(Coordinator):
             self.decide(Period(step, 1, none, none + 1, everyone, Reports()))
 
     def decide(self, period: Period) -> Ranking:
-        self.open()
+        self._open()
         doubled = self._observe(period)
-        new_episode = period.step > 1 and self.tick(1, doubled)
+        new_episode = period.step > 1 and self.side.tick(1, doubled)
         self._fit_to_history()
-        offers = self.ask_all(Rank(period.step, new_episode))
-        if period.step >= self.next_refit:
-            self.refit_prior()
-        return self._rank(period, interleave([offer.indices for offer in offers]))
-
-    def refit_prior(self) -> None:
-        super().refit_prior()
-        self._centre_prior(is_first=False)
+        reports = self._ask_all(Rank(period.step, new_episode))
+        if period.step >= self.prior.next_refit:
+            self.prior.refit_at(period.step)
+            self._centre_prior(is_first=False)
+        indices = interleave([report.offers for report in reports])
+        selectable = np.flatnonzero(period.selectable)
+        arms, chosen = self.side.selector.rank(indices, selectable, period.budget, period.step)
+        return Ranking(arms, indices[arms], chosen)
 
     def review(self) -> Review:
         arms = self.setup.arms
         if self.setup.observation.sees_states:
-            return Review(self._surprises, None)
-        replies = self.ask_all(Guess())
-        return Review(self._surprises, interleave([r.chances.reshape(-1, arms.width) for r in replies]))
+            return Review(self.surprises, None)
+        replies = self._ask_all(Guess())
+        return Review(self.surprises, interleave([r.chances.reshape(-1, arms.width) for r in replies]))
 
     def follow(self, updated: Updated) -> None:
-        self.open()
+        self._open()
         blocks = self.setup.blocks
         shares = (updated.arms % blocks == block for block in range(blocks))
         self.link.exchange([Rename(updated.arms[own], updated.states[own].ravel()) for own in shares])
 
     def inspect(self, arm: int) -> Parameters:
-        self.open()
+        self._open()
         self._fit_to_history()
-        return self.ask_all(Inspect(arm))[arm % self.setup.blocks]
+        return self._ask_all(Inspect(arm))[arm % self.setup.blocks]
 
-    def arrays(self) -> dict[str, Array]:
-        return super().arrays() | {"surprises": self._surprises}
+    def restore(self, arrays: Mapping[str, Array]) -> None:
+        self.surprises = np.array(arrays.get("surprises", self.surprises))  # its number of rows changes
+        super().restore(arrays)
 
-    def restore(self, saved: Mapping[str, Array]) -> None:
-        super().restore(saved)
-        self._surprises = saved.get("surprises", self._surprises)
+    def _open(self) -> None:
+        """Before the first request since a start or a restore, bring the blocks up to date."""
+        if not self._is_open:
+            self.prior.send()
+            self._ask_all(Open[Done](self.side.clock.step))
+            self._is_open = True
+
+    def _ask_all(self, request: Request[Served, Reply]) -> list[Reply]:
+        return self.link.exchange([request] * self.setup.blocks)
 
     def _observe(self, period: Period) -> bool:
         """Tell each block what happened to its arms. Returns whether a count doubled."""
@@ -97,9 +114,8 @@ class LiveCoordinator(Coordinator):
         is_read = period.states != MISSING
         active = int(np.count_nonzero(is_read & (actions == 1)))
         passive = int(np.count_nonzero(is_read)) - active
-        if (
-            not period.observation.sees_states
-        ):  # a pair starts with an earlier visit, which may count as either
+        if not period.observation.sees_states:
+            # A pair starts with an earlier visit, which may count as either.
             passive = active
         replies = self.link.exchange(
             [
@@ -108,29 +124,23 @@ class LiveCoordinator(Coordinator):
             ]
         )
         tally = np.sum([reply.surprises for reply in replies], axis=0).reshape(1, *TALLY_SHAPE)
-        if self.method.pooled and period.step == 1:
+        if self.setup.method.pooled and period.step == 1:
             tally[:] = 0  # what was expected depends on whether a look has had the prior fitted already
-        self._surprises = np.concatenate([self._surprises, tally])[-PERIODS_KEPT:]
+        self.surprises = np.concatenate([self.surprises, tally])[-PERIODS_KEPT:]
         self._is_fitted = False
         return any(reply.doubled for reply in replies)
 
-    def _rank(self, period: Period, indices: Array) -> Ranking:
-        candidates = np.flatnonzero(period.selectable)
-        arms = candidates[best_first(indices[candidates], candidates, self.method.seed, period.step)]
-        worthwhile = np.count_nonzero(indices[arms] > 0) if self.setup.at_most else len(arms)
-        return Ranking(arms, indices[arms], min(period.budget, int(worthwhile)))
-
     def _fit_to_history(self) -> None:
         """At the first step the only counts are a history's, so fitting again changes nothing."""
-        if self.method.pooled and self.clock.step == 1 and not self._is_fitted:
-            self.prior.refit_from_scratch(self.link, self.timing)
+        if self.setup.method.pooled and self.side.clock.step == 1 and not self._is_fitted:
+            self.prior.refit_from_scratch()
             self._centre_prior(is_first=True)
-            self.next_refit = pooling.next_refit(1)
+            self.prior.next_refit = pooling.next_refit(1)
             self._is_fitted = True
 
     def _centre_prior(self, is_first: bool) -> None:
         if self.setup.observation.has_gaps:
-            centre(self.prior, self.link, self.timing, is_first)
+            centre(self.prior, is_first)
 
 
 @dataclass

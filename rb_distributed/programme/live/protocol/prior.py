@@ -12,9 +12,8 @@ import numpy as np
 from rb_distributed.algorithm.learning.gaps import pairs
 from rb_distributed.algorithm.learning.gaps.common_model import common_model, like_surprises
 from rb_distributed.algorithm.learning.gaps.effective_counts import effective_counts_at
-from rb_distributed.algorithm.roles.messages import Floats, Integers, Link, Message, Request
+from rb_distributed.algorithm.roles.messages import Floats, Integers, Message, Request
 from rb_distributed.algorithm.roles.pooled import PooledPrior
-from rb_distributed.algorithm.roles.timing import Stopwatch
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.problem.arrays import Arms
 from rb_distributed.programme.live.protocol.block import LiveBlock
@@ -75,7 +74,7 @@ class CompareArms(Request[LiveBlock, Differences]):
 PRIOR_MESSAGES = SumByGroup, GroupEvidence, CompareArms, Differences
 
 
-def centre(prior: PooledPrior, link: Link, watch: Stopwatch, is_first: bool) -> None:
+def centre(prior: PooledPrior, is_first: bool) -> None:
     """Improve on the usual fit, which has just been made.
 
     Where arms differ or have features, no one model is their mean, and the usual fit stands. But it is made
@@ -83,7 +82,7 @@ def centre(prior: PooledPrior, link: Link, watch: Stopwatch, is_first: bool) -> 
     can settle on a chain that forgets too quickly.
     """
     stated = prior.arms.prior
-    counts, gaps = _evidence_of_groups(prior, link)
+    counts, gaps = _evidence_of_groups(prior)
     totals = np.bincount(pairs.owners(gaps), gaps[:, 1], len(stated))
     cells = np.count_nonzero(stated, axis=(1, 2, 3))
     least = np.maximum(_LEAST_PAIRS if is_first else _LEAST_PAIRS_ALIKE, _LEAST_PAIRS_A_CELL * cells)
@@ -96,23 +95,23 @@ def centre(prior: PooledPrior, link: Link, watch: Stopwatch, is_first: bool) -> 
         known = _known(prior.arms, g)[own]
         models[g][own] = common_model(stated[g][own], known, counts[g][own], gaps[pairs.owners(gaps) == g])
     means = models * (stated > 0)
-    are_alike = has_model & (totals >= _LEAST_PAIRS_ALIKE) & ~_arms_differ(prior, models, link)
+    are_alike = has_model & (totals >= _LEAST_PAIRS_ALIKE) & ~_arms_differ(prior, models)
     if is_first or are_alike[list(prior.regressions)].any():
-        prior.impose(_by_group(has_model, _CERTAIN * means, stated), link)
-        prior.refit_in_turn(link, watch)
+        prior.impose(_by_group(has_model, _CERTAIN * means, stated))
+        prior.refit_in_turn()
     if prior.shared is not None:
         shown = counts + stated + effective_counts_at(models, np.arange(len(models), dtype=np.int32), gaps)
         concentrations = shown.sum(axis=-1, keepdims=True).clip(max=_ALIKE)  # no surer than all arms together
         prior.shared = _by_group(are_alike, concentrations * means, prior.shared)
-    prior.send(link)
+    prior.send()
 
 
 def _by_group(is_marked: Array, marked: Array, others: Array) -> Array:
     return np.where(is_marked[:, None, None, None], marked, others)
 
 
-def _evidence_of_groups(prior: PooledPrior, link: Link) -> tuple[Array, Array]:
-    replies = link.exchange([SumByGroup()] * prior.setup.blocks)
+def _evidence_of_groups(prior: PooledPrior) -> tuple[Array, Array]:
+    replies = prior.link.exchange([SumByGroup()] * prior.setup.blocks)
     counts = np.sum([reply.counts for reply in replies], axis=0).reshape(prior.arms.prior.shape)
     keys, weights = np.concatenate([reply.gaps for reply in replies]).reshape(-1, 2).T
     return counts, pairs.summed(keys, weights)
@@ -126,9 +125,9 @@ def _evidence(block: LiveBlock) -> tuple[Array, Array]:
     return held["counts"], np.column_stack([pairs.with_owners(keys, positions), counts])
 
 
-def _arms_differ(prior: PooledPrior, models: Array, link: Link) -> Array:
+def _arms_differ(prior: PooledPrior, models: Array) -> Array:
     """(G,): whether they clearly do in any row. The spread of their effective counts would not tell."""
-    replies = link.exchange([CompareArms(models.ravel())] * prior.setup.blocks)
+    replies = prior.link.exchange([CompareArms(models.ravel())] * prior.setup.blocks)
     sums, squares = np.sum([(reply.sums, reply.squares) for reply in replies], axis=0) / _POINTS
     is_clear = sums > _CLEAR * np.sqrt(squares + 1)
     return np.asarray(is_clear.reshape(len(models), -1).any(axis=1))

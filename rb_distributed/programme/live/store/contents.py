@@ -15,6 +15,7 @@ from rb_distributed.algorithm.episodes import NEVER
 from rb_distributed.algorithm.learning.gaps.pairs import NO_GAPS
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.common.numerics.arrays import MISSING, Array
+from rb_distributed.engines.old_snapshots import upgraded
 from rb_distributed.engines.snapshot import Snapshot, pack, unpack
 from rb_distributed.problem.model import Problem
 from rb_distributed.programme.live.protocol.observation import Reports, live_observation_of
@@ -187,7 +188,7 @@ class Store:
         for part, piece in self.db.execute(query, [step]):
             pieces.setdefault(part, []).append(piece)
         coordinator, *blocks = map(b"".join, pieces.values())
-        return step, arms, Snapshot(coordinator, tuple(blocks))
+        return step, arms, upgraded(Snapshot(coordinator, tuple(blocks)))
 
     def add_snapshot(self, step: int, arms: int, snapshot: Snapshot) -> None:
         rows = self.db.execute(

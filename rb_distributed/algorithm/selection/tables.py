@@ -38,19 +38,19 @@ class ByAge(NamedTuple):
         return _take_readings(self, states, actions)
 
 
-Policy = ByState | ByAge
+Tables = ByState | ByAge
 
 
 @dispatched
-def indices(policy: Policy, states: Array) -> Array:
+def indices(tables: Tables, states: Array) -> Array:
     """Each arm's index now."""
-    return policy.indices(states)
+    return tables.indices(states)
 
 
 @dispatched
-def note_step(policy: Policy, states: Array, actions: Array) -> bool:
+def note_step(tables: Tables, states: Array, actions: Array) -> bool:
     """Note the actions taken in `states`, and tell whether a count has doubled."""
-    return policy.note_step(states, actions)
+    return tables.note_step(states, actions)
 
 
 @small_kernel
@@ -70,12 +70,12 @@ def _count_rows(left: Array, states: Array, actions: Array) -> bool:
 
 
 @small_kernel
-def _take_readings(policy: ByAge, states: Array, actions: Array) -> bool:
+def _take_readings(tables: ByAge, states: Array, actions: Array) -> bool:
     doubled = False
     for i in range(len(states)):
-        policy.waited[i] += 1
+        tables.waited[i] += 1
         if actions[i]:
-            policy.seen[i] = states[i]
-            policy.waited[i] = 0
-            doubled |= count_down(policy.left, (i,))
+            tables.seen[i] = states[i]
+            tables.waited[i] = 0
+            doubled |= count_down(tables.left, (i,))
     return doubled

@@ -1,0 +1,72 @@
+"""How much memory a plan takes, estimated generously before it starts."""
+
+from rb_distributed.algorithm.plan import Plan
+from rb_distributed.algorithm.roles.coordinator import Coordinator
+from rb_distributed.common.units import byte_size
+from rb_distributed.errors import InputError
+
+ACTOR_BYTES = 150 * 2**20  # a Ray worker with NumPy and the kernels loaded
+RAY_BYTES = 400 * 2**20  # Ray's own processes on a laptop
+_SHARD_BYTES = 12_000  # a shard's objects, whatever its arms
+
+
+def bytes_per_arm(plan: Plan[Coordinator]) -> int:
+    """What the learner and the protocol keep of each."""
+    problem = plan.problem
+    width = problem.width
+    own = plan.method.kind.bytes_per_cell * width**2 + 48 * width + 100
+    own += 96 * width * problem.learns_rewards  # three numbers for each cell, and their snapshot
+    if plan.method.kind.has_posterior:  # the result's weights
+        own += 8 * max(group.candidate_count for group in problem.group)
+    return own + plan.observation.bytes_per_arm(width) + plan.protocol.bytes_per_arm()
+
+
+def arm_bytes(plan: Plan[Coordinator]) -> int:
+    """A generous estimate of what the arms take in all processes together."""
+    cells = plan.problem.width**2
+    groups = plan.problem.group
+    own_models = sum(
+        g.count or 0 for g in groups for a in range(2) if getattr(g.transitions[a], "ndim", 0) == 3
+    )
+
+    priors = sum(own.numbers.size * 60 + len(own.numbers) * cells * 80 for own in plan.features.values())
+    shards = (plan.protocol.shards - 1) * (_SHARD_BYTES + len(groups) * cells * 64)
+    return (
+        shards
+        + priors
+        + simulator_bytes(plan)
+        + plan.arms * bytes_per_arm(plan) * 3 // 2
+        + own_models * cells * 8 * (5 if plan.protocol.coordinator_simulates else 2)
+    )
+
+
+def simulator_bytes(plan: Plan[Coordinator]) -> int:
+    """The objects, and a bit for each action, which a snapshot holds in up to four copies."""
+    return plan.arms * (plan.simulators.bytes_per_arm + plan.horizon // 2) if plan.simulators else 0
+
+
+def process_bytes(plan: Plan[Coordinator]) -> int:
+    """What each actor takes whatever its share of the arms."""
+    imported = plan.simulators.bytes_per_process if plan.simulators else 0
+    return ACTOR_BYTES + imported + len(plan.problem.group) * plan.problem.width**2 * 64
+
+
+def check_memory(plan: Plan[Coordinator], processes: int, free: int, cpus: int = 1) -> None:
+    """Refuse a layout that cannot fit in `free` bytes, and name one that would."""
+    arms = arm_bytes(plan)
+    each = process_bytes(plan)
+    if arms + processes * each <= free:
+        return
+    fitting = (free - arms) // each - 1
+    if fitting >= 1:
+        advice = f"--actors {min(fitting, cpus)} would fit"
+        advice += f", and --engine local plays all {processes - 1:,} in one process, with the same messages"
+    elif arms <= free:
+        advice = "--engine local would fit"
+    else:
+        advice = f"about {int(plan.arms * max(free, 0) / arms):,} arms would fit with --engine local"
+    layout = f"on {processes - 1:,} actors" if processes else "in one process"
+    raise InputError(
+        f"actors: {plan.arms:,} arms {layout} need about {byte_size(arms + processes * each)} of "
+        f"memory, and {byte_size(max(free, 0))} is free; {advice}"
+    )
