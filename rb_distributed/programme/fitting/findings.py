@@ -10,6 +10,7 @@ from rb_distributed.common.progress import Progress
 from rb_distributed.problem.model import Problem
 from rb_distributed.programme.fitting.evidence.across_gaps import best_fits, model_across_gaps
 from rb_distributed.programme.fitting.evidence.checks import (
+    CLEAR,
     Differences,
     Prediction,
     Shift,
@@ -29,6 +30,7 @@ from rb_distributed.programme.fitting.evidence.projection import Population, Pro
 from rb_distributed.programme.fitting.evidence.sample import Sample
 from rb_distributed.programme.fitting.evidence.visit_projection import Visiting, VisitsOnly
 from rb_distributed.programme.fitting.evidence.waiting import Waiting, waiting_of
+from rb_distributed.programme.fitting.evidence.within_arms import Confounder, within_arms
 from rb_distributed.programme.logs.history import History
 
 _LASTING = 0.8  # the share of the next readings that confirm a case, which allows for some that miss it
@@ -45,6 +47,7 @@ class Findings:
     features: dict[str, Estimate]
     sample: Sample
     waiting: Waiting | None  # where only a visit shows the state
+    confounder: Confounder | None  # if there may be one, the model's effects are those within arms
     projection: Projection | None = None  # None if the log cannot tell what acting does
     visiting: Visiting | None = None
     shift: Shift | None = None
@@ -53,6 +56,11 @@ class Findings:
     @property
     def effects(self) -> Effects:
         return self.model.effects
+
+    @property
+    def acting_matters(self) -> bool:
+        responses_differ = (self.differences.response or 0) > CLEAR + 1
+        return self.effects.are_clear or responses_differ
 
     @property
     def gains(self) -> dict[int, dict[str, Estimate]]:
@@ -96,7 +104,7 @@ class Findings:
     @property
     def tells_what_acting_does(self) -> bool:
         if self.waiting is None:
-            return self.effects.overall is not None
+            return self.effects.overall is not None and (self.acting_matters or not self.confounder)
         return self.waiting.doubt is None
 
 
@@ -124,9 +132,13 @@ def _checked(history: History, problem: Problem, random: np.random.Generator, pr
     else:
         sample = Sample.of(history, problem, random, None)
         model = one_period_model(counts, sample.counts(), problem.group[0], random)
-    checks = differences(sample), predict_later(sample), feature_gains(sample)
-    waiting = waiting_of(sample, history.period) if by_visits else None
-    return Findings(history, problem, counts, model, *checks, sample, waiting)
+    waiting = confounder = responses = None
+    if by_visits:
+        waiting = waiting_of(sample, history.period)
+    else:
+        model, confounder, responses = within_arms(sample, model, history.period, random)
+    checks = differences(sample, responses), predict_later(sample), feature_gains(sample)
+    return Findings(history, problem, counts, model, *checks, sample, waiting, confounder)
 
 
 def _projected(findings: Findings, random: np.random.Generator, progress: Progress) -> Findings:
@@ -134,7 +146,7 @@ def _projected(findings: Findings, random: np.random.Generator, progress: Progre
     if not (findings.tells_what_acting_does and 0 < problem.budget < problem.arms):
         return findings
     features_help = any(gain.low > 0 for gain in findings.features.values())
-    population = Population(findings.sample, findings.differences, features_help)
+    population = Population(findings.sample, findings.differences, features_help, bool(findings.confounder))
     model = findings.model
     if findings.waiting is None:
         projection = project(StatesSeen(population, model), model, problem.arms, random, progress)

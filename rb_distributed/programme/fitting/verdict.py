@@ -7,14 +7,13 @@ import numpy as np
 
 from rb_distributed.common.reports.page import plain, signed
 from rb_distributed.common.text import shell_word
-from rb_distributed.programme.fitting.evidence.checks import CLEAR
-from rb_distributed.programme.fitting.evidence.estimates import PERIODS, Estimate
+from rb_distributed.programme.fitting.evidence.estimates import PERIODS, Estimate, comparison_weights
 from rb_distributed.programme.fitting.evidence.projection import RANDOM, RANDOM_OF_THE_REST, WORST_FIRST
 from rb_distributed.programme.fitting.evidence.visit_projection import FIXED
 from rb_distributed.programme.fitting.evidence.waiting import Doubt
+from rb_distributed.programme.fitting.evidence.within_arms import Confounder
 from rb_distributed.programme.fitting.findings import Findings
 
-_UNLIKELY = 0.02  # the chance below which a difference is believed
 _NEGLIGIBLE = 0.075  # of the span of the rewards
 _RARE = 0.05  # of the readings: a state that needs no comparison of its own
 _TRIAL = "Acting on arms chosen at random for a few periods would tell."
@@ -31,6 +30,10 @@ _DOUBTS = {
         "Some arms always wait longer than others, and an arm's own readings are little or no worse after "
         "its long waits than after its short ones."
     ),
+    Doubt.NOT_WITHIN_ARMS: (
+        "Readings are worse after long waits, but not clearly when each arm is compared with itself. Visits "
+        "may just be more frequent for the arms, or at the times, that do well anyway."
+    ),
     Doubt.BETTER_LATER: (
         "Readings are better after longer waits, as happens when those at risk are visited sooner."
     ),
@@ -44,6 +47,13 @@ _DOUBTS = {
         "or arms differ in ways that a visit does not change."
     ),
 }
+_CONFOUNDERS = {
+    Confounder.ARM: "Some arms were acted on more often than others, and may fare differently anyway.",
+    Confounder.PERIOD: "Acting was more common at some times, when all may have fared differently anyway.",
+    Confounder.GAP: "The wait for an arm's next reading depended on whether it was acted on.",
+    Confounder.RECORD: "Arms were chosen by how they had fared before, and so may fare differently anyway.",
+    Confounder.UNKNOWN: "The arms that were acted on may fare differently from the others anyway.",
+}
 
 
 class Kind(Enum):
@@ -53,6 +63,7 @@ class Kind(Enum):
     NO_BETTER = auto()  # than the usual way of choosing
     NO_CHOICE = auto()
     NO_COMPARISON = auto()
+    CONFOUNDED = auto()  # perhaps, by the choice of whom to act on
     UNCLEAR_EFFECT = auto()
     UNCLEAR_GAIN = auto()
     INSEPARABLE = auto()
@@ -74,24 +85,21 @@ def in_words(estimate: Estimate) -> str:
     return f"{value} (90% interval {low} to {high})"
 
 
-def acting_matters(findings: Findings) -> bool:
-    low, high = findings.effects.surely_within
-    responses_differ = (findings.differences.response or 0) > CLEAR + 1
-    return findings.effects.chance < _UNLIKELY or responses_differ or not low <= 0 <= high
-
-
 def verdict_of(findings: Findings) -> Verdict:
     if findings.since_shift:
         return _after_a_shift(findings, findings.since_shift)
     if findings.waiting:
         return _on_visits(findings)
     effects = findings.effects
-    if effects.overall is None:
+    if not comparison_weights(findings.model.moves.sum(axis=-1)).any():
         reason = "It never shows both acting and not acting in the same state."
         return Verdict(Kind.NO_COMPARISON, "The log cannot tell whether acting helps.", f"{reason} {_TRIAL}")
-    if not acting_matters(findings):
+    if effects.overall is None or not findings.tells_what_acting_does:
+        reason = " ".join([*why_acting_cannot_be_told(findings), _TRIAL])
+        return Verdict(Kind.CONFOUNDED, "The log cannot tell whether acting helps.", reason)
+    if not findings.acting_matters:
         return _without_an_effect(findings, effects.overall)
-    effect = _clear_effect(findings, effects.overall)
+    effect = " ".join([_clear_effect(findings, effects.overall), *within_arms_alone(findings)])
     if effects.overall.high < 0 and not any(each and each.low > 0 for each in effects.lasting):
         caution = "If those who were doing badly were chosen for it, that alone may be the cause."
         return Verdict(
@@ -112,6 +120,22 @@ def shift_in_words(findings: Findings) -> str:
         f"From about time {findings.shift_time} on, {'visits find arms' if findings.waiting else who} {how} "
         "than before."
     )
+
+
+def why_acting_cannot_be_told(findings: Findings) -> list[str]:
+    within = "When each arm is compared with itself, in the same state, no clear effect shows."
+    if findings.effects.overall is None:
+        within = "No arm can fairly be compared with itself, acted on and left alone in the same state."
+    return [_CONFOUNDERS[findings.confounder or Confounder.UNKNOWN], within]
+
+
+def within_arms_alone(findings: Findings) -> list[str]:
+    """A note, if an effect is believed although the choice of arms may have distorted it."""
+    if not (findings.confounder and findings.tells_what_acting_does):
+        return []
+    return [
+        f"{_CONFOUNDERS[findings.confounder]} So the effect is measured by comparing each arm with itself."
+    ]
 
 
 def why_visits_cannot_be_told(findings: Findings) -> str:

@@ -18,6 +18,7 @@ from rb_distributed.programme.fitting.evidence.estimates import (
     shares,
     with_given,
 )
+from rb_distributed.programme.fitting.evidence.like_with_like import centred, crossed
 from rb_distributed.programme.fitting.evidence.sample import Outlook, Sample, outlook_of
 from rb_distributed.programme.logs.transitions import LoggedMoves
 
@@ -46,7 +47,7 @@ class Differences(NamedTuple):
         return max(self.behaviour or 0, self.response or 0) > CLEAR
 
 
-def differences(sample: Sample) -> Differences:
+def differences(sample: Sample, responses: Array | None) -> Differences:
     """If a group's arms are alike, the products of one arm's surprises at different times average zero."""
     moves = sample.moves
     arms = len(sample.group)
@@ -59,11 +60,9 @@ def differences(sample: Sample) -> Differences:
     surprise = rewards[moves.successor] - (rows @ rewards)[of_move]
     variance = by_arm((rows @ rewards**2 - (rows @ rewards) ** 2)[of_move])
     varies = variance > 1e-12 * np.ptp(rewards) ** 2
-    share_acted = by_arm(moves.action) / np.maximum(np.bincount(moves.arm, minlength=arms), 1)
-    contrast = surprise * (moves.action - share_acted[moves.arm])
-    response = by_arm(contrast) ** 2 - by_arm(contrast**2)
+    response = None if responses is None else _score(responses)
     surprises = by_arm(surprise)[varies] / np.sqrt(variance[varies])
-    return Differences(_score(_agreement_within_rows(sample, outlook)), _score(response), surprises)
+    return Differences(_score(_agreement_within_rows(sample, outlook)), response, surprises)
 
 
 def _agreement_within_rows(sample: Sample, outlook: Outlook) -> Array:
@@ -265,8 +264,11 @@ def shift_of(sample: Sample, period: float) -> Shift | None:
     is_clear = has_enough & (np.abs(change) - _NEGLIGIBLE_SHIFT > _CLEAR_SHIFT * error)
     split, kind = np.unravel_index((is_clear * np.abs(change) / error).argmax(), change.shape)
     own = start == kind
-    if not is_clear.any() or not _holds_within_arms(
-        moves.arm[own], surprise[own], started[own] >= splits[split], change[split, kind]
+    is_later = started[own] >= splits[split]
+    if not (
+        is_clear.any()
+        and _holds_within_arms(moves.arm[own], surprise[own], is_later, change[split, kind])
+        and _outlasts_chance(started[own] // period, surprise[own], is_later, change[split, kind])
     ):
         return None
     return Shift(float(splits[split]), int(kind) // size, float(change[split, kind]))
@@ -277,3 +279,11 @@ def _holds_within_arms(arm: Array, surprise: Array, is_later: Array, change: flo
     contrast = is_later - (np.bincount(arm, is_later) / np.maximum(np.bincount(arm), 1))[arm]
     weight = (contrast**2).sum()
     return bool(weight >= _LEAST_MOVES / 3 and (contrast @ surprise) / weight / change > 0.5)
+
+
+def _outlasts_chance(period: Array, surprise: Array, is_later: Array, change: float) -> bool:
+    """If not, some periods are just good or bad for all arms, and a few such came in a row."""
+    side = is_later.astype(int)
+    parts = centred(surprise, side) / np.bincount(side)[side]
+    error = np.sqrt((np.bincount(crossed(side, period), parts) ** 2).sum())
+    return bool(abs(change) > _CLEAR_SHIFT * error)

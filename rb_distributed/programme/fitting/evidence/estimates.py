@@ -16,6 +16,7 @@ from rb_distributed.problem.group import ACTIONS, Group
 DRAWS = 1000
 PERIODS = 52  # over which an effect is added up, and a gain projected
 _LEVELS = 0.05, 0.95
+_UNLIKELY = 0.02  # the chance below which a difference is believed
 
 
 class Estimate(NamedTuple):
@@ -67,6 +68,12 @@ def given_rows(group: Group) -> Array:
 
 def with_given(models: Array, given: Array) -> Array:
     return np.where(given.any(axis=-1, keepdims=True), given, models)
+
+
+def shifted(models: Array, shifts: Array) -> Array:
+    """Models (..., 2, S, S) whose active rows are the passive ones plus `shifts`, kept to chances."""
+    passive = models[..., 0, :, :]
+    return np.stack([passive, shares((passive + shifts).clip(min=0))], axis=-3)
 
 
 def filled(counts: Array, given: Array) -> tuple[Array, dict[tuple[int, int, int], str]]:
@@ -125,6 +132,11 @@ class Effects(NamedTuple):
     overall: Estimate | None  # over PERIODS
     surely_within: tuple[float, float]  # the 99% interval of `overall`
     chance: float  # of differences as large as those seen, if acting changed nothing
+
+    @property
+    def are_clear(self) -> bool:
+        low, high = self.surely_within
+        return self.chance < _UNLIKELY or not low <= 0 <= high
 
 
 def lasting_values(models: Array, visits: Array, rewards: Array) -> Array:
@@ -215,16 +227,21 @@ def summed_effects(shifts: Array, weights: Array, rewards: Array, values: Array,
 
 
 def _chance(effective: Array, rewards: Array) -> float:
-    """Score tests of what the next state is worth: overall, and state by state. The smaller is doubled."""
-    from scipy.special import chdtrc
-
+    """Score tests of what the next state is worth."""
     passive, active = effective.sum(axis=-1).transpose(1, 0, 2)
     mean = shares(effective.sum(axis=1))
     total = np.maximum(passive + active, 1e-9)
     centred = rewards - (mean @ rewards)[..., None]
     score = (effective[:, 1] * centred).sum(axis=(0, 2))
     variance = (passive * active / np.maximum(total - 1, 1) * (mean * centred**2).sum(axis=-1)).sum(axis=0)
-    if not (usable := variance > 1e-12 * np.ptp(rewards) ** 2).any():
+    return chance_of_scores(score, variance, np.ptp(rewards))
+
+
+def chance_of_scores(score: Array, variance: Array, span: float) -> float:
+    """Tests of the states' scores: of their sum, and state by state. The smaller chance is doubled."""
+    from scipy.special import chdtrc
+
+    if not (usable := variance > 1e-12 * span**2).any():
         return 1.0
     overall = chdtrc(1, score[usable].sum() ** 2 / variance[usable].sum())
     return min(

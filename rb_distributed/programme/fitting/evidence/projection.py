@@ -31,6 +31,7 @@ from rb_distributed.programme.fitting.evidence.estimates import (
     draw_rows,
     given_rows,
     shares,
+    shifted,
     with_given,
 )
 from rb_distributed.programme.fitting.evidence.sample import Sample
@@ -55,7 +56,9 @@ class Projection(NamedTuple):
 class Population:
     """The arms' models given their group's: alike, apart in how they fare, or apart in their response too."""
 
-    def __init__(self, sample: Sample, found: Differences, with_features: bool) -> None:
+    def __init__(self, sample: Sample, found: Differences, with_features: bool, is_confounded: bool) -> None:
+        """If the log `is_confounded`, its active counts mislead, so arms respond as their group does."""
+        self.is_confounded = is_confounded
         self.sample = sample
         self.counts = sample.counts()
         self.found = found
@@ -72,10 +75,13 @@ class Population:
             return np.asarray(rows[group])
         priors = self.priors[arms]
         mean = shares(shares(priors) * (rows / (usual + 1e-300))[group] + 1e-12)
-        if not self.found.arms_differ:
-            return with_given(mean, self.given)
-        own = settle(mean * priors.sum(axis=-1, keepdims=True) + self.counts[arms])
-        if (self.found.response or 0) <= CLEAR:  # what sets an arm apart then holds under both actions
+        own = mean
+        if self.found.arms_differ:
+            own = settle(mean * priors.sum(axis=-1, keepdims=True) + self.counts[arms])
+        if self.is_confounded:
+            own = shifted(own, (rows[:, 1] - rows[:, 0])[group])
+        elif self.found.arms_differ and (self.found.response or 0) <= CLEAR:
+            # What sets an arm apart then holds under both actions.
             own[:, 1] = shares(mean[:, 1] * (own[:, 0] + 1e-9) / mean[:, 0])
         return with_given(own, self.given)
 

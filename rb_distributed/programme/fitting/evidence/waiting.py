@@ -8,6 +8,8 @@ Readings also fall with the wait where visits change nothing, and each such caus
 - Good arms drift down to the average. But poor ones then drift up, so where the reading chose the wait, the
   fall must show after poor readings and after good ones.
 - Some arms are both neglected and worse. So where arms have waits of their own, each is compared with itself.
+- That can be too slight to show, and visits may be frequent in times when all do well. So the fall must
+  also show within an arm and a state, allowing for the period.
 - All arms decline, visited or not. So the decline from one visit to the next is taken off.
 """
 
@@ -18,6 +20,7 @@ import numpy as np
 
 from rb_distributed.common.numerics.arrays import MISSING, Array
 from rb_distributed.programme.fitting.evidence.checks import CLEAR
+from rb_distributed.programme.fitting.evidence.like_with_like import centred, crossed, stretches, unexplained
 from rb_distributed.programme.fitting.evidence.sample import Sample
 
 _VARIED = 1.4  # the ratio of the long waits to the short ones
@@ -35,6 +38,7 @@ class Doubt(Enum):
     SAME_WAIT = auto()
     CHOSEN_BY_READING = auto()
     CHOSEN_BY_ARM = auto()
+    NOT_WITHIN_ARMS = auto()
     BETTER_LATER = auto()
     NO_FALL = auto()
     STEADY_DECLINE = auto()
@@ -59,29 +63,34 @@ class _Contrast:
         self._kinds = kinds
         # A few very long waits must not decide alone.
         self.waits = np.minimum(moves.periods, np.quantile(moves.periods, 0.95))
-        self.longer = _centred(self.waits, kinds)
-        calendar = _centred(moves.time - moves.periods * period, kinds)
+        self.longer = centred(self.waits, kinds)
+        calendar = centred(moves.time - moves.periods * period, kinds)
         self.longer -= _slope(calendar, self.longer) * calendar
         routine = band >= min(band.max(), 1)  # re-checks would drown it
         self.is_by_arm = _arms_have_their_own(
-            moves.arm[routine], _centred(self.waits[routine], starts[routine])
+            moves.arm[routine], centred(self.waits[routine], starts[routine])
         )
-        if self.is_by_arm:
-            self.longer = _centred(self.longer, moves.arm)
-        short, long = np.quantile(_centred(np.log(self.waits), kinds), [0.1, 0.9])
+        self._alike = [kinds, moves.arm] if self.is_by_arm else [kinds]
+        self.longer = unexplained(self.longer, self._alike)
+        read_in = stretches(np.zeros_like(kinds), np.round((moves.time - moves.time.min()) / period))
+        self._own_and_period = [crossed(moves.arm, moves.state), read_in]
+        short, long = np.quantile(centred(np.log(self.waits), kinds), [0.1, 0.9])
         self.ratio = float(np.exp(long - short))
 
     def trend(self, values: Array, among: Array | bool = True) -> float:
         """In standard errors, and negative if the values are lower after longer waits."""
-        surprise = _centred(values, self._kinds)
-        if self.is_by_arm:
-            surprise = _centred(surprise, self._arm)
+        surprise = unexplained(values, self._alike)
         return _in_errors(np.bincount(self._arm, among * self.longer * surprise))
+
+    def trend_within_arms(self, values: Array) -> float:
+        """Likewise, among an arm's waits that start in one state, allowing for the period of each reading."""
+        longer, surprise = (unexplained(own, self._own_and_period) for own in (self.waits, values))
+        return _in_errors(np.bincount(self._arm, longer * surprise))
 
     def fall(self, values: Array) -> float:
         """From the short waits to the long ones."""
         short, long = np.quantile(self.longer, [0.1, 0.9])
-        return -_slope(self.longer, _centred(values, self._kinds)) * float(long - short)
+        return -_slope(self.longer, centred(values, self._kinds)) * float(long - short)
 
 
 def waiting_of(sample: Sample, period: float) -> Waiting:
@@ -118,6 +127,8 @@ def _doubt_of_a_learned_effect(
         return Doubt.CHOSEN_BY_ARM if contrast.is_by_arm else Doubt.NO_FALL
     if contrast.trend(found + _DECLINE_MARGIN * decline * contrast.waits) > -CLEAR:
         return Doubt.STEADY_DECLINE
+    if contrast.trend_within_arms(found) > -CLEAR:
+        return Doubt.NOT_WITHIN_ARMS
     return None
 
 
@@ -127,9 +138,9 @@ def _doubt_of_a_stated_effect(sample: Sample, contrast: _Contrast, follows_readi
         return None
     found = sample.rewards[sample.moves.successor]
     rows, of_move = sample.outlook()
-    unexplained = found - (rows @ sample.rewards)[of_move]
-    is_large = abs(contrast.fall(unexplained)) > _TELLING_FALL * np.ptp(sample.rewards)
-    if is_large and abs(contrast.trend(unexplained)) > CLEAR + 1:
+    surprise = found - (rows @ sample.rewards)[of_move]
+    is_large = abs(contrast.fall(surprise)) > _TELLING_FALL * np.ptp(sample.rewards)
+    if is_large and abs(contrast.trend(surprise)) > CLEAR + 1:
         return Doubt.CONTRADICTED
     trend = abs(contrast.trend(found))
     if sample.problem.group[0].only_looks or trend > CLEAR:
@@ -181,7 +192,7 @@ def _decline(sample: Sample, band: Array, period: float) -> float:
     change = (found - sample.rewards[moves.state]).sum() / moves.periods.sum()
     if band.any():  # a kind re-check at the end hides it, so compare an arm's visits of one kind too
         alike = moves.arm.astype(int) * (band.max() + 1) + band
-        change = min(change, _slope(_centred(moves.time / period, alike), found))
+        change = min(change, _slope(centred(moves.time / period, alike), found))
     return float(max(-change, 0))
 
 
@@ -198,7 +209,3 @@ def _in_errors(terms: Array) -> float:
 
 def _slope(x: Array, y: Array) -> float:
     return float(x @ y / (x @ x + 1e-300))
-
-
-def _centred(values: Array, kinds: Array) -> Array:
-    return np.asarray(values - (np.bincount(kinds, values) / np.maximum(np.bincount(kinds), 1))[kinds])

@@ -28,8 +28,10 @@ from rb_distributed.programme.fitting.verdict import (
     counting_once,
     shift_in_words,
     verdict_of,
+    why_acting_cannot_be_told,
     why_too_soon,
     why_visits_cannot_be_told,
+    within_arms_alone,
 )
 from rb_distributed.programme.nouns import state_in_words
 
@@ -65,6 +67,8 @@ def answer_of(findings: Findings, warnings: Sequence[str]) -> Answer:
     figures = [read]
     if kind in (Kind.HELPS, Kind.NO_BETTER, Kind.UNCLEAR_GAIN):
         sentences, figures = _on_the_gain(findings, kind)
+    elif kind is Kind.CONFOUNDED:
+        sentences = why_acting_cannot_be_told(findings)
     elif kind is Kind.KNOWN_CASES and (state := findings.known_cases):
         sentences = [
             f"It would keep going back to {nouns.arms} that were already found in “{state}”, and count each "
@@ -219,7 +223,7 @@ def _on_the_effect(findings: Findings, kind: Kind) -> tuple[list[str], list[tupl
 
 
 def _cautions(findings: Findings, kind: Kind, warnings: Sequence[str]) -> list[str]:
-    cautions = beyond_the_log(findings)
+    cautions = beyond_the_log(findings) + within_arms_alone(findings)
     period = nouns_in(findings).period
     if (
         kind is Kind.HELPS
@@ -240,7 +244,7 @@ def _cautions(findings: Findings, kind: Kind, warnings: Sequence[str]) -> list[s
         cautions.append(
             f"The log's later {period}s differ somewhat from its earlier ones, so the future may too."
         )
-    if kind not in (Kind.NO_COMPARISON, Kind.INSEPARABLE, Kind.HARMS):
+    if kind not in (Kind.NO_COMPARISON, Kind.CONFOUNDED, Kind.INSEPARABLE, Kind.HARMS):
         chosen = "visits were timed" if findings.waiting else "those acted on were chosen"
         cautions.append(
             f"If {chosen} by judgement, not by chance, the true effect may differ. "

@@ -13,7 +13,6 @@ from rb_distributed.programme.fitting.evidence import checks
 from rb_distributed.programme.fitting.evidence.checks import CLEAR, Differences, Prediction
 from rb_distributed.programme.fitting.evidence.estimates import PERIODS, Estimate, best_chances, given_rows
 from rb_distributed.programme.fitting.findings import Findings
-from rb_distributed.programme.fitting.verdict import acting_matters
 
 _MOST_STATES_LISTED = 12
 
@@ -121,6 +120,8 @@ def add_effects(page: Page, findings: Findings) -> None:
         f"What acting once adds to an arm's total reward over the next {PERIODS} periods, if acting "
         "otherwise goes on as in the log. Where a line crosses zero, the log cannot tell whether it helps.",
     )
+    if findings.confounder:
+        page.text("Each arm is compared with itself here, as those acted on may fare differently anyway.")
     if unknown:
         page.text(f"The log cannot compare acting with not acting in these states: {some(unknown)}.")
     _add_intervals(page, "Effect of acting in each state", known, "state", "added reward")
@@ -242,7 +243,7 @@ def add_projection(page: Page, findings: Findings) -> None:
         )
     if findings.history.moves.has_gaps and not findings.waiting:
         page.text("It assumes that every arm is read in every period from now on.")
-    if not (findings.waiting or acting_matters(findings)):
+    if not (findings.waiting or findings.acting_matters):
         page.text("As no effect of acting is clear, a gain here may be chance.")
     with page.figure("Projected gain by budget", 1, 1, (NARROW, 3.0)) as ((axes,),):
         places = np.arange(len(findings.gains))

@@ -167,6 +167,7 @@ def _add_method(page: Page, findings: Findings) -> None:
     )
     if not findings.waiting:
         page.text(
-            "If the log's actions were not randomised, it can mislead: whatever made someone choose an arm, "
-            f"beyond its state, passes here for an effect of acting. {evidence.how_actions_fell(findings)}"
+            "An effect of acting is believed only if it shows when each arm is compared with itself, in the "
+            "same state, allowing for the period. The log can still mislead if arms were chosen for a "
+            f"passing reason that it does not hold, such as illness. {evidence.how_actions_fell(findings)}"
         )

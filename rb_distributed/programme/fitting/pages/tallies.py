@@ -71,7 +71,7 @@ def reaching_the_best(findings: Findings) -> Array:
     model = findings.model
     weights = comparison_weights(model.moves.sum(axis=-1))
     return np.asarray(
-        np.einsum("gs,gas->a", weights, model.rows[..., best_state(findings)[0]]) / weights.sum()
+        np.einsum("gs,gas->a", weights, model.mean[..., best_state(findings)[0]]) / weights.sum()
     )
 
 
