@@ -23,6 +23,7 @@ from rb_distributed.problem.numbers import (
 from rb_distributed.problem.rules import Rules
 from rb_distributed.problem.scales import DUST, centre_of, check_range
 
+VERSION = 5  # of the problem files that are written
 ENDING_DISCOUNT = 0.98  # which looks about 50 periods ahead
 
 

@@ -8,10 +8,9 @@ from rb_distributed.algorithm.observation import observation_of
 from rb_distributed.common.numerics.arrays import MISSING, Array
 from rb_distributed.common.spellings import some
 from rb_distributed.problem.group import ACTIONS
-from rb_distributed.problem.model import Problem
+from rb_distributed.problem.model import VERSION
 from rb_distributed.programme.fitting.evidence.estimates import shares
 from rb_distributed.programme.fitting.findings import Findings
-from rb_distributed.programme.logs.codes import is_blank_state
 
 _DECIMALS = 6
 _MOST_ROWS_NAMED = 20
@@ -41,7 +40,7 @@ def problem_text(findings: Findings) -> str:
     assert problem.log
     lines = [
         _HEADING,
-        f"version = {_version(problem)}",
+        f"version = {VERSION}",
         f"budget = {problem.budget}  # arms to act on per period",
     ]
     if (observation := observation_of(problem)).has_gaps:
@@ -56,16 +55,6 @@ def problem_text(findings: Findings) -> str:
     for g in range(len(problem.group)):
         lines += ["", "[[group]]", *_group_lines(findings, g), *_transition_lines(findings, g)]
     return "\n".join([*lines, ""])
-
-
-def _version(problem: Problem) -> int:
-    """The earliest that has all it needs. Version 4 added codes and blanks as states, and `missing`."""
-    assert problem.log
-    if problem.log.passive or problem.log.as_written:
-        return 5
-    names = problem.group[0].state_names
-    has_coded_states = problem.log.bins and len(names) > len(problem.log.bins) + 1
-    return 4 if has_coded_states or problem.log.missing or any(map(is_blank_state, names)) else 3
 
 
 def unseen_rows(findings: Findings) -> list[str]:
