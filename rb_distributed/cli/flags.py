@@ -77,9 +77,7 @@ Timeout = Annotated[
 Resume = Annotated[bool, Option("--resume", help="Continue the job in --out, or start it if that is empty.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Store = Annotated[Path, Argument(help="The scheduler's SQLite file.")]
-Encoding = Annotated[
-    str | None, Option(help="The file's code page, if it is not UTF-8, UTF-16 or Windows-1252.")
-]
+Encoding = Annotated[str | None, Option(help="The file's encoding, such as cp1250. Default: detect it.")]
 DateOrder = Annotated[options.DateOrder | None, Option(help="For dates such as 01/02/2024.")]
 Period = Annotated[float | None, Option(help="Time between readings (days). Default: the usual gap.")]
 

@@ -1,6 +1,6 @@
 """Users' text: how it is decoded, compared, and kept from becoming a formula."""
 
-import codecs
+import json
 import math
 import os
 import re
@@ -9,25 +9,6 @@ import unicodedata
 from pathlib import Path
 
 from rb_distributed.errors import InputError
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-
-
-def marked_encoding(start: bytes) -> str:
-    """The encoding that a file's first bytes show: by a byte-order mark, by UTF-16's zeros, else UTF-8."""
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    even = start[0:200:2].count(0)
-    odd = start[1:200:2].count(0)
-    if max(even, odd) > len(start[:200]) / 4:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return "utf-8-sig"
 
 
 def read_text(path: Path, max_bytes: int) -> str:
@@ -40,7 +21,7 @@ def read_text(path: Path, max_bytes: int) -> str:
     if len(data) > max_bytes:
         raise InputError(f"{path}: is past the limit of {max_bytes // 2**20} MiB")
     try:
-        text = data.decode(marked_encoding(data))
+        text = data.decode(json.detect_encoding(data))
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(

@@ -4,7 +4,6 @@ import codecs
 import csv
 import gzip
 import io
-import logging
 import re
 import zlib
 from collections.abc import Iterable, Iterator
@@ -13,8 +12,9 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 
+import chardet
+
 from rb_distributed.common.progress import Progress
-from rb_distributed.common.text import marked_encoding
 from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_CSV_BYTES, MAX_PACKING
 from rb_distributed.programme.tables.columns import Columns, Wanted
@@ -26,7 +26,10 @@ _LONGEST_HEADER = 2**20
 _LONGEST_CELL = 2**26
 _MOST_HEADER_LINES = 30
 _DELIMITERS = ",;\t|"
-log = logging.getLogger("rb_distributed")
+_MARKS = codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE
+_DETECTED_BYTES = 2**16
+_LATIN = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+_ANY_SCRIPT = [*_LATIN, "cp1251", "cp1253", "cp1255", "cp1256", "cp932", "cp949", "gb18030"]
 
 
 def read_csv(path: Path, wanted: Wanted, encoding: str | None, progress: Progress) -> Columns:
@@ -35,20 +38,29 @@ def read_csv(path: Path, wanted: Wanted, encoding: str | None, progress: Progres
     with _opened(path) as (raw, content):
         if content is not raw:
             _check_packed(path, content)
-        start = content.read(200)
-    marked = marked_encoding(start)
-    is_marked = marked != "utf-8-sig" or start.startswith(codecs.BOM_UTF8)
+        detected = None
+        # One file may have a byte-order mark although the programme's usual files have a code page.
+        if not encoding or content.peek(3).startswith(_MARKS):
+            encoding = detected = _detected_encoding(content)
     try:
-        try:
-            return _read(path, marked if is_marked else encoding or marked, wanted, progress)
-        except UnicodeDecodeError:
-            if is_marked or encoding:
-                raise
-        return _read_as_western(path, wanted, progress)
+        table = _read(path, encoding, wanted, progress)
     except UnicodeError as error:
         raise InputError(
             f"{path}: cannot be decoded ({error}); save it as UTF-8, or give --encoding"
         ) from None
+    if detected and not detected.startswith("utf"):
+        table.warnings.append(f"the text was read as {detected}; if names look wrong, give --encoding")
+    return table
+
+
+def _detected_encoding(content: io.BufferedIOBase) -> str:
+    """Going by the first part that is not plain ASCII, which may come late."""
+    parts = iter(partial(content.read, _DETECTED_BYTES), b"")
+    sample = next((part for part in parts if not part.isascii() or b"\0" in part), b"")
+    sample += content.read(_DETECTED_BYTES)  # the part may end within its first accent
+    # A few accents cannot tell code pages apart, and the id "Muñoz" must not be "Muńoz" in next week's file.
+    candidates = _ANY_SCRIPT if re.search(rb"[\x80-\xff]{3}", sample) else _LATIN
+    return chardet.detect(sample, include_encodings=candidates, compat_names=False)["encoding"] or "utf-8"
 
 
 @contextmanager
@@ -71,20 +83,6 @@ def _check_packed(path: Path, content: io.BufferedIOBase) -> None:
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise InputError(f"{path}: is a damaged gzip file: {error}") from None
     content.seek(0)
-
-
-def _read_as_western(path: Path, wanted: Wanted, progress: Progress) -> Columns:
-    """Windows-1252, unless the text then looks like another script or like damaged UTF-8."""
-    table = _read(path, "cp1252", wanted, progress)
-
-    def check(text: str) -> None:
-        if re.search(r"[^\x00-\x7f]{3}|[ÂÃ][\xa0-\xbf]", text):
-            raise ValueError(f"{text!r:.60} is not UTF-8 or Windows-1252; give --encoding, such as cp1251")
-
-    for name in table.by_name:
-        table.parsed(name, check)
-    log.warning("%s is not UTF-8 and was read as Windows-1252; if names look wrong, give --encoding", path)
-    return table
 
 
 def _read(path: Path, encoding: str, wanted: Wanted, progress: Progress) -> Columns:

@@ -103,13 +103,6 @@ def test_options_settle_what_a_file_leaves_open(tmp_path, problem):
     assert counted(problem, log, encoding="cp850", date_order="dmy") == tally(ROWS)
 
 
-def test_another_script_s_code_page_is_not_guessed(tmp_path, problem):
-    log = save(tmp_path / "log.csv", [["Иван", time, 0, 0] for time in (1, 2)], encoding="cp1251")
-    with pytest.raises(rb.InputError, match=r"line 2: .* give --encoding"):
-        counted(problem, log)
-    assert counted(problem, log, encoding="cp1251") == {("Иван", 0, 0, 0): 1}
-
-
 def test_a_two_digit_year_that_may_lead_is_not_guessed(tmp_path, problem):
     log = save(
         tmp_path / "log.csv", **respelled(1, lambda day: day.replace(year=day.year + 24).strftime("%y-%m-%d"))
