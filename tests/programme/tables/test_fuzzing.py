@@ -3,8 +3,8 @@
 import itertools
 import math
 import re
+from functools import partial
 
-import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from support import MACHINES, ROOT
@@ -15,6 +15,7 @@ from rb_distributed.problem.files import load_arm_or_problem
 FUZZ = settings(
     max_examples=300, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
+FEWEST_ACCEPTED = 5  # or else a reader that refuses everything would pass
 ODD = "nan inf -1 0 1 2 0.5 1e999 1e-320 true null [] [[]] {} [1]"
 ODD += ' [[1]] [[[1]]] [1,[2]] \'\' "reset" "x" 1979-05-27 ² ٣'
 ODD += (
@@ -36,55 +37,61 @@ def mangled(draw, text):
     return draw(st.sampled_from([data] * 8 + [data[:-1], draw(st.binary(max_size=50))]))
 
 
-def accepted(read, path, data):
-    path.write_bytes(data)
-    try:
-        return read(path)
-    except rb.InputError as error:
-        message = str(error)
-    assert message.startswith(str(path))
-    return None
+def fuzz(text, path, read, check):
+    """`check` gets each result, or None after a refusal."""
+    results = []
+
+    @FUZZ
+    @given(data=mangled(text))
+    def attempt(data):
+        path.write_bytes(data)
+        result = refusal = None
+        try:
+            result = read(path)
+        except rb.InputError as error:
+            refusal = str(error)
+        assert refusal is None or refusal.startswith(str(path))
+        check(result)
+        results.append(refusal is None)
+
+    attempt()
+    assert FEWEST_ACCEPTED <= sum(results) < len(results)
 
 
-@FUZZ
-@given(data=mangled(MACHINES.read_text()))
-def test_problem_files(tmp_path, data):
-    result = accepted(lambda path: rb.run(path, horizon=2, engine="local"), tmp_path / "problem.toml", data)
-    assert result is None or math.isfinite(result.regret)
+def test_problem_files(tmp_path):
+    def check(result):
+        assert result is None or math.isfinite(result.regret)
+
+    fuzz(MACHINES.read_text(), tmp_path / "problem.toml", partial(rb.run, horizon=2, engine="local"), check)
 
 
-@FUZZ
-@given(data=mangled((ROOT / "examples" / "arm.json").read_text()))
-def test_arm_files(tmp_path, data):
-    if arm := accepted(load_arm_or_problem, tmp_path / "arm.json", data):
-        assert all(map(math.isfinite, rb.whittle_indices(arm.transitions, arm.rewards, arm.discount).indices))
+def test_arm_files(tmp_path):
+    def check(arm):
+        if arm:
+            found = rb.whittle_indices(arm.transitions, arm.rewards, arm.discount)
+            assert all(map(math.isfinite, found.indices))
+
+    fuzz((ROOT / "examples" / "arm.json").read_text(), tmp_path / "arm.json", load_arm_or_problem, check)
 
 
-@pytest.fixture
-def new_stores(tmp_path):
-    return (tmp_path / f"{number}.db" for number in itertools.count())
+def test_histories(tmp_path):
+    store = tmp_path / "store.db"
+
+    def check(created):
+        assert store.exists() == (created is not None)
+        store.unlink(missing_ok=True)
+
+    fuzz(HISTORY, tmp_path / "log.csv", lambda log: rb.Scheduler.create(store, MACHINES, history=log), check)
 
 
-@FUZZ
-@given(data=mangled(HISTORY))
-def test_histories(tmp_path, new_stores, data):
-    store = next(new_stores)
-    created = accepted(
-        lambda path: rb.Scheduler.create(store, MACHINES, history=path), tmp_path / "log.csv", data
-    )
-    assert store.exists() == (created is not None)
-
-
-@pytest.fixture
-def scheduler(tmp_path):
+def test_states_files(tmp_path):
     rb.Scheduler.create(tmp_path / "store.db", MACHINES)
-    with rb.Scheduler(tmp_path / "store.db") as opened:
-        yield opened
+    keys = map(str, itertools.count())
+    with rb.Scheduler(tmp_path / "store.db") as scheduler:
+        steps = [scheduler.status().step]
 
+        def check(decision):
+            steps.append(scheduler.status().step)
+            assert steps[-1] == steps[-2] + (decision is not None)
 
-@FUZZ
-@given(data=mangled(STATES))
-def test_states_files(tmp_path, scheduler, data):
-    before = scheduler.status().step
-    decision = accepted(scheduler.decide_from_csv, tmp_path / "states.csv", data)
-    assert scheduler.status().step == before + (decision is not None)
+        fuzz(STATES, tmp_path / "s.csv", lambda path: scheduler.decide_from_csv(path, key=next(keys)), check)
