@@ -8,8 +8,8 @@ from typer import Argument, Option
 import rb_distributed as rb
 from rb_distributed.cli import flags
 from rb_distributed.cli.console import print_facts, print_json, showing_progress, warn, warn_briefly
-from rb_distributed.common.text import command_line
 from rb_distributed.errors import InputError
+from rb_distributed.programme.shell import command_line
 
 
 def _option(metavar: str, help: str) -> object:

@@ -1,10 +1,15 @@
-"""Typed cells as a CSV file would have them."""
+"""Typed cells as a CSV file would have them, and how blanks and dates look there."""
 
 import math
+import re
 from datetime import date, timedelta
 from decimal import Decimal
 
 import numpy as np
+
+BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?", ".", "..", "--", "–", "—"}
+BLANKS |= {"n.a.", "<na>", "nat", "nil", "missing", "unknown", "#null!", "#value!", "\\n"}
+SPELLED_DATE = re.compile(r"\d{1,4}([./ -])\w{1,9}\1\d{2,4}\b.*|[A-Za-z]{3,9}\.? \d\d?, \d{4}")
 
 
 def cell_text(value: object) -> str:
@@ -28,15 +33,6 @@ def cell_text(value: object) -> str:
     if isinstance(value, np.floating):  # widened, a float32's 0.9 would fall below a bin's edge of 0.9
         return cell_text(float(str(value)))
     return "" if value is None else str(value)
-
-
-def sheet_text(value: object) -> str:
-    """A spreadsheet shows 15 digits of a number."""
-    if type(value) is str:
-        return value
-    if type(value) is float and abs(value) < 1e15:
-        return f"{value:.15g}" if value else "0"
-    return cell_text(value)
 
 
 def _hours(duration: timedelta) -> str:

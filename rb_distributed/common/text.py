@@ -2,10 +2,9 @@
 
 import json
 import math
-import os
 import re
-import shlex
 import unicodedata
+from collections.abc import Sequence
 from pathlib import Path
 
 from rb_distributed.errors import InputError
@@ -47,23 +46,8 @@ def from_text(cell: str) -> str:
     return cell[1:] if cell and as_text(cell[1:]) == cell else cell
 
 
-def is_portable(word: str) -> bool:
-    """Whether sh, cmd.exe and PowerShell all take it as it is between double quotes."""
-    return word.isprintable() and not re.search(r'["“”„$`%!\\]', word)
-
-
-def shell_word(word: str) -> str:
-    """For a command that may be typed on another system. What is not portable is quoted for sh."""
-    if re.fullmatch(r"[\w./:+-]+", word):
-        return word
-    return f'"{word}"' if is_portable(word) else shlex.quote(word)
-
-
-def command_line(words: list[str]) -> str:
-    """For the shell of this system. To cmd.exe, a single quote is an ordinary character."""
-    if os.name != "nt":
-        return shlex.join(words)
-    return " ".join(word if re.fullmatch(r"[\w./:+\\-]+", word) else f'"{word}"' for word in words)
+def some(names: Sequence[str]) -> str:
+    return ", ".join(names if len(names) <= 12 else [*names[:10], "...", names[-1]])
 
 
 def counted(count: int, thing: str) -> str:

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from rb_distributed.common.spellings import SPELLED_DATE, some
+from rb_distributed.common.cells import SPELLED_DATE
+from rb_distributed.common.text import some
 from rb_distributed.problem.features import Value
 
 _LEAST_ARMS = 20

@@ -4,15 +4,16 @@ import os
 import re
 from collections.abc import Iterable, Mapping
 
-from rb_distributed.common.spellings import BLANKS, SPELLED_DATE, yes_or_no
-from rb_distributed.common.text import command_line
+from rb_distributed.common.cells import BLANKS, SPELLED_DATE
 from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_FITTED_STATES
 from rb_distributed.programme.fitting.states import FEW_VALUES, as_numbers, distinct
 from rb_distributed.programme.logs.actions import says_no_action
+from rb_distributed.programme.shell import command_line
 from rb_distributed.programme.tables.bands import evident_order
 from rb_distributed.programme.tables.columns import Columns, Wanted
 from rb_distributed.programme.tables.reading import Table, read_columns
+from rb_distributed.programme.tables.spellings import yes_or_no
 
 _HINTS = {
     "arm": r"^arm|(^|[\W_])id$|user|patient|subject|machine|unit|name",

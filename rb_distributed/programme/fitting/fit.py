@@ -15,7 +15,7 @@ from rb_distributed.common.checking import explained
 from rb_distributed.common.folders import claimed_folder
 from rb_distributed.common.numerics.arrays import plain_scalar
 from rb_distributed.common.progress import Progress, notebook_bar
-from rb_distributed.common.spellings import some
+from rb_distributed.common.text import some
 from rb_distributed.errors import InputError
 from rb_distributed.options import DateOrder
 from rb_distributed.problem.log_layout import LogLayout, Repeats

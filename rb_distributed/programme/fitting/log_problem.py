@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rb_distributed.common.cells import cell_text
+from rb_distributed.common.cells import BLANKS, cell_text
 from rb_distributed.common.checking import explained
 from rb_distributed.common.numerics.arrays import Array
-from rb_distributed.common.spellings import BLANKS, some
-from rb_distributed.common.text import folded, shell_word
+from rb_distributed.common.text import folded, some
 from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_FITTED_GROUPS, MAX_FITTED_STATES
 from rb_distributed.problem.log_layout import LogLayout
@@ -36,6 +35,7 @@ from rb_distributed.programme.logs.history import History, history_of
 from rb_distributed.programme.logs.readings import Readings, readings_of
 from rb_distributed.programme.logs.sampling import check_rows_are_readings
 from rb_distributed.programme.logs.standard import OWN_ACTION
+from rb_distributed.programme.shell import shell_word
 from rb_distributed.programme.tables.columns import Columns
 from rb_distributed.programme.tables.times import read_times, usual_gap
 

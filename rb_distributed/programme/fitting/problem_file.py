@@ -6,7 +6,7 @@ import numpy as np
 
 from rb_distributed.algorithm.observation import observation_of
 from rb_distributed.common.numerics.arrays import MISSING, Array
-from rb_distributed.common.spellings import some
+from rb_distributed.common.text import some
 from rb_distributed.problem.group import ACTIONS
 from rb_distributed.problem.model import VERSION
 from rb_distributed.programme.fitting.evidence.estimates import shares

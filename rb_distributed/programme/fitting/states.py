@@ -6,10 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from rb_distributed.common.cells import cell_text
+from rb_distributed.common.cells import BLANKS, cell_text
 from rb_distributed.common.numerics.arrays import MISSING, Array
-from rb_distributed.common.spellings import BLANKS, natural_order, some
-from rb_distributed.common.text import folded
+from rb_distributed.common.text import folded, some
 from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_FITTED_STATES, MAX_NAME_LENGTH
 from rb_distributed.problem.log_layout import LogLayout
@@ -19,6 +18,7 @@ from rb_distributed.programme.logs.readings import Readings
 from rb_distributed.programme.tables.bands import evident_order
 from rb_distributed.programme.tables.columns import Columns
 from rb_distributed.programme.tables.decimals import number_reader, without_noise
+from rb_distributed.programme.tables.spellings import natural_order
 
 MEANS = {"mean": 1, "-mean": -1}  # as `rewards`, with the sign that each gives the measurements
 FEW_VALUES = 10  # more numbers than this are a measurement

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rb_distributed.common.reports.page import plain, signed
-from rb_distributed.common.text import shell_word
 from rb_distributed.programme.fitting.evidence.estimates import PERIODS, Estimate, comparison_weights
 from rb_distributed.programme.fitting.evidence.projection import RANDOM, RANDOM_OF_THE_REST, WORST_FIRST
 from rb_distributed.programme.fitting.evidence.visit_projection import FIXED
 from rb_distributed.programme.fitting.evidence.waiting import Doubt
 from rb_distributed.programme.fitting.evidence.within_arms import Confounder
 from rb_distributed.programme.fitting.findings import Findings
+from rb_distributed.programme.shell import shell_word
 
 _NEGLIGIBLE = 0.075  # of the span of the rewards
 _RARE = 0.05  # of the readings: a state that needs no comparison of its own

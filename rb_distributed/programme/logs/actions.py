@@ -7,14 +7,15 @@ import re
 from collections.abc import Collection, Sequence
 from difflib import get_close_matches
 
+from rb_distributed.common.cells import BLANKS
 from rb_distributed.common.numerics.arrays import MISSING
-from rb_distributed.common.spellings import BLANKS, NO, SHEET_ERROR, YES, some, yes_or_no
-from rb_distributed.common.text import folded
+from rb_distributed.common.text import folded, some
 from rb_distributed.errors import InputError
 from rb_distributed.problem.log_layout import STANDARD, LogLayout
 from rb_distributed.programme.logs.codes import BLANK
 from rb_distributed.programme.tables.columns import Column, Columns, Wanted
 from rb_distributed.programme.tables.reading import Table, read_columns
+from rb_distributed.programme.tables.spellings import NO, SHEET_ERROR, YES, yes_or_no
 
 _NOTHING = re.compile(r"none|nothing|not?[ _-](action|acted|call(ed)?|contact(ed)?|treat(ment|ed))")
 _NAME_OF_ACTIONS = re.compile(

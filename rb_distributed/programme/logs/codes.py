@@ -6,10 +6,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from rb_distributed.common.cells import cell_text
+from rb_distributed.common.cells import BLANKS, cell_text
 from rb_distributed.common.numerics.arrays import Array
-from rb_distributed.common.spellings import BLANKS, some
-from rb_distributed.common.text import counted, folded
+from rb_distributed.common.text import counted, folded, some
 from rb_distributed.errors import InputError
 from rb_distributed.problem.log_layout import LogLayout, as_written_advice
 from rb_distributed.programme.tables.columns import Column, Columns

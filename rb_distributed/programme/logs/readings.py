@@ -7,7 +7,6 @@ import numpy as np
 from rb_distributed.algorithm.observation import observation_of
 from rb_distributed.common.machine import free_memory
 from rb_distributed.common.numerics.arrays import MISSING, Array
-from rb_distributed.common.spellings import arm_id, natural_order, spreadsheet_warnings, yes_or_no
 from rb_distributed.common.text import folded
 from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_ARMS
@@ -18,6 +17,7 @@ from rb_distributed.programme.logs.bins import MEASUREMENT
 from rb_distributed.programme.logs.codes import check_none_is_meant
 from rb_distributed.programme.logs.vocabulary import Vocabulary
 from rb_distributed.programme.tables.columns import Columns
+from rb_distributed.programme.tables.spellings import arm_id, natural_order, spreadsheet_warnings, yes_or_no
 from rb_distributed.programme.tables.times import (
     OpenOrderError,
     doubt_of_order,

@@ -8,8 +8,8 @@ from typing import TypeVar
 
 import numpy as np
 
+from rb_distributed.common.cells import BLANKS, SPELLED_DATE
 from rb_distributed.common.progress import Progress, silent
-from rb_distributed.common.spellings import BLANKS, SHEET_ERROR, SPELLED_DATE, are_plain_ids, arm_id
 from rb_distributed.common.text import folded, from_text
 from rb_distributed.errors import InputError
 from rb_distributed.problem.log_layout import STANDARD, LogLayout
@@ -19,6 +19,7 @@ from rb_distributed.programme.logs.bins import binned, check_scale
 from rb_distributed.programme.tables.columns import Column, Columns, NoHeaderError, Wanted
 from rb_distributed.programme.tables.decimals import are_plain_numbers, number_reader
 from rb_distributed.programme.tables.reading import Table, read_columns
+from rb_distributed.programme.tables.spellings import SHEET_ERROR, are_plain_ids, arm_id
 from rb_distributed.programme.tables.time_parts import joined_times
 from rb_distributed.programme.tables.times import times_of
 

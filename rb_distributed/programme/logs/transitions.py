@@ -8,7 +8,6 @@ import numpy as np
 from rb_distributed.algorithm.learning.gaps.pairs import Pairs, tallied
 from rb_distributed.algorithm.observation import observation_of
 from rb_distributed.common.numerics.arrays import MISSING, Array
-from rb_distributed.common.spellings import spreadsheet_warnings
 from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_GAP, MAX_PERIODS_PER_READING
 from rb_distributed.problem.arrays import final_states
@@ -17,6 +16,7 @@ from rb_distributed.problem.log_layout import LogLayout
 from rb_distributed.problem.model import Problem
 from rb_distributed.problem.numbers import PROBABILITY_DUST
 from rb_distributed.programme.logs.readings import Readings
+from rb_distributed.programme.tables.spellings import spreadsheet_warnings
 
 _MOST_LISTED = 10
 

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from rb_distributed.common.cells import BLANKS
 from rb_distributed.common.numerics.arrays import MISSING, Array
-from rb_distributed.common.spellings import BLANKS, some
-from rb_distributed.common.text import folded
+from rb_distributed.common.text import folded, some
 from rb_distributed.problem.group import Group
 from rb_distributed.problem.model import Problem
 from rb_distributed.programme.logs.codes import is_blank_state

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Sequence
 
-from rb_distributed.common.spellings import NO, YES, natural_order
 from rb_distributed.common.text import folded
 from rb_distributed.programme.tables.decimals import number_reader
+from rb_distributed.programme.tables.spellings import NO, YES, natural_order
 
 _NUMBER = re.compile(r"(?:(?<![\w%])-)?(?:\d+(?:[.,]\d+)*|\.\d+|\binf\b)")
 _BELOW = re.compile(r"<|\b(under|below|(less|fewer) than)\b")

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from rb_distributed.common.numerics.arrays import Array
-from rb_distributed.common.spellings import TOTAL
 from rb_distributed.common.text import folded
 from rb_distributed.errors import InputError
+from rb_distributed.programme.tables.spellings import TOTAL
 
 T = TypeVar("T")
 GLANCE_ROWS = 2000

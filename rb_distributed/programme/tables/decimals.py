@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any, TypeGuard
 
-from rb_distributed.common.spellings import BLANKS
+from rb_distributed.common.cells import BLANKS
 from rb_distributed.common.text import folded
 
 _AROUND = re.compile(r"[\s'’$€£¥%]")

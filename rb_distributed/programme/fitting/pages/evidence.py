@@ -8,7 +8,7 @@ import numpy as np
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.reports.page import Page
 from rb_distributed.common.reports.plots import NARROW, draw_intervals, short
-from rb_distributed.common.spellings import some
+from rb_distributed.common.text import some
 from rb_distributed.programme.fitting.evidence import checks
 from rb_distributed.programme.fitting.evidence.checks import CLEAR, Differences, Prediction
 from rb_distributed.programme.fitting.evidence.estimates import PERIODS, Estimate, best_chances, given_rows

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from rb_distributed.common.reports.page import EVIDENCE, METHOD, NEXT, Page, plain
-from rb_distributed.common.text import is_portable, shell_word
 from rb_distributed.programme.fitting.evidence.estimates import PERIODS
 from rb_distributed.programme.fitting.findings import Findings
 from rb_distributed.programme.fitting.pages import evidence
@@ -15,6 +14,7 @@ from rb_distributed.programme.fitting.pages.answer import answer_of
 from rb_distributed.programme.fitting.pages.picture import add_picture
 from rb_distributed.programme.fitting.pages.tallies import nouns_in
 from rb_distributed.programme.fitting.verdict import Kind, verdict_of
+from rb_distributed.programme.shell import is_portable, shell_word
 from rb_distributed.programme.tables.reading import Table
 
 _MOST_ARMS = 10

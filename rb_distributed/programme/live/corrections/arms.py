@@ -8,7 +8,6 @@ import numpy as np
 from rb_distributed.algorithm.learning.gaps.pairs import renumbered
 from rb_distributed.common.cells import cell_text
 from rb_distributed.common.numerics.arrays import MISSING, Array
-from rb_distributed.common.spellings import yes_or_no
 from rb_distributed.common.text import counted
 from rb_distributed.programme.live.deciding.readings import recount
 from rb_distributed.programme.live.requests.feature_values import differing, feature_matrix, within_limits
@@ -16,6 +15,7 @@ from rb_distributed.programme.live.requests.given import Given
 from rb_distributed.programme.live.requests.roster import Numbering, Roster
 from rb_distributed.programme.live.store.contents import Store
 from rb_distributed.programme.live.store.entries import Members
+from rb_distributed.programme.tables.spellings import yes_or_no
 
 # These mark the warnings that quote a table's cells without saying whose they are.
 _QUOTING_CELLS = {

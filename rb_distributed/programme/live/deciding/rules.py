@@ -8,7 +8,7 @@ from rb_distributed.algorithm.selection.rota import LONG_AGO, Rota, note_actions
 from rb_distributed.algorithm.selection.rules import COOLING, OVERDUE
 from rb_distributed.algorithm.selection.selector import Selector
 from rb_distributed.common.numerics.arrays import MISSING, Array
-from rb_distributed.common.spellings import some
+from rb_distributed.common.text import some
 from rb_distributed.problem.model import Problem
 from rb_distributed.programme.live.protocol.period import SAME_AS_HISTORY, UNDATED, Period, Ranking
 from rb_distributed.programme.live.store.entries import Entry, plain_reasons

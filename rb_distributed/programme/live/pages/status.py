@@ -8,11 +8,11 @@ import numpy as np
 
 from rb_distributed.algorithm.learning.gaps.pairs import Pairs
 from rb_distributed.algorithm.observation import Observation, observation_of
+from rb_distributed.common.cells import SPELLED_DATE
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.reports.page import EVIDENCE, METHOD, NEXT, Page, plain, signed
 from rb_distributed.common.reports.parts import Field, Form
 from rb_distributed.common.reports.plots import NARROW, ordered_colours, short
-from rb_distributed.common.spellings import SPELLED_DATE
 from rb_distributed.common.text import counted
 from rb_distributed.problem.group import ACTIONS
 from rb_distributed.problem.model import Problem

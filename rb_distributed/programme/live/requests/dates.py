@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rb_distributed.common.cells import cell_text
+from rb_distributed.common.cells import BLANKS, cell_text
 from rb_distributed.common.numerics.arrays import Array
-from rb_distributed.common.spellings import BLANKS, some
-from rb_distributed.common.text import counted, folded
+from rb_distributed.common.text import counted, folded, some
 from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_GAP, MAX_NAME_LENGTH
 from rb_distributed.programme.live.protocol.observation import Reports

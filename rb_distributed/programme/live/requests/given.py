@@ -8,7 +8,7 @@ from numpy.typing import DTypeLike
 
 from rb_distributed.common.cells import cell_text
 from rb_distributed.common.numerics.arrays import Array
-from rb_distributed.common.spellings import some
+from rb_distributed.common.text import some
 from rb_distributed.errors import ArmInputError, InputError
 from rb_distributed.problem.model import Problem
 from rb_distributed.programme.logs.bins import Bins

@@ -7,7 +7,7 @@ from itertools import repeat
 import numpy as np
 
 from rb_distributed.common.numerics.arrays import MISSING, Array
-from rb_distributed.common.spellings import are_plain_ids, arm_id, natural_order, some
+from rb_distributed.common.text import some
 from rb_distributed.errors import ArmInputError, UnknownArmError
 from rb_distributed.problem.features import Features
 from rb_distributed.problem.model import Problem
@@ -15,6 +15,7 @@ from rb_distributed.programme.live.protocol.period import Updated
 from rb_distributed.programme.live.store.arms import Former
 from rb_distributed.programme.live.store.entries import Members
 from rb_distributed.programme.logs.vocabulary import Vocabulary
+from rb_distributed.programme.tables.spellings import are_plain_ids, arm_id, natural_order
 
 
 class Roster:

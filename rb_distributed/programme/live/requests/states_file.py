@@ -11,8 +11,7 @@ import numpy as np
 
 from rb_distributed.algorithm.observation import observation_of
 from rb_distributed.common.numerics.arrays import MISSING, Array
-from rb_distributed.common.spellings import are_plain_ids, arm_id, some, spreadsheet_warnings, yes_or_no
-from rb_distributed.common.text import folded
+from rb_distributed.common.text import folded, some
 from rb_distributed.errors import ArmInputError, InputError
 from rb_distributed.problem.log_layout import STANDARD, LogLayout, Repeats
 from rb_distributed.problem.model import Problem
@@ -23,6 +22,7 @@ from rb_distributed.programme.logs.standard import FEATURE, error_warnings, own_
 from rb_distributed.programme.logs.vocabulary import Vocabulary
 from rb_distributed.programme.tables.columns import Column, Columns, NoHeaderError, NoSheetError, Wanted
 from rb_distributed.programme.tables.reading import Table, read_columns
+from rb_distributed.programme.tables.spellings import are_plain_ids, arm_id, spreadsheet_warnings, yes_or_no
 from rb_distributed.programme.tables.time_parts import joined_times
 
 _OF_A_READING = "state", "last_action"

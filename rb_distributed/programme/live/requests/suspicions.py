@@ -6,8 +6,7 @@ import numpy as np
 
 from rb_distributed.algorithm.observation import observation_of
 from rb_distributed.common.numerics.arrays import MISSING, Array
-from rb_distributed.common.spellings import some, spreadsheet_warnings
-from rb_distributed.common.text import counted, folded
+from rb_distributed.common.text import counted, folded, some
 from rb_distributed.problem.feature_doubts import kind_warnings, stray_text_warnings
 from rb_distributed.problem.group import ACTIONS, Group
 from rb_distributed.problem.model import Problem
@@ -15,6 +14,7 @@ from rb_distributed.programme.live.requests.feature_values import differing
 from rb_distributed.programme.live.requests.resolving import Resolved
 from rb_distributed.programme.live.requests.roster import Roster
 from rb_distributed.programme.live.store.entries import UNKNOWN, Entry
+from rb_distributed.programme.tables.spellings import spreadsheet_warnings
 
 _MOST_LOOKALIKES = 5
 _RECENTLY = 26  # periods, after which an absent arm is taken to have left

@@ -13,12 +13,12 @@ import numpy as np
 
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.common.numerics.arrays import MISSING, Array
-from rb_distributed.common.spellings import natural_order
 from rb_distributed.problem.features import Value, as_value
 from rb_distributed.problem.model import Problem
 from rb_distributed.programme.live.store.contents import Store
 from rb_distributed.programme.live.store.database import Database
 from rb_distributed.programme.live.store.entries import Calendar, Members
+from rb_distributed.programme.tables.spellings import natural_order
 
 VERSION = 3
 _FIRST = """

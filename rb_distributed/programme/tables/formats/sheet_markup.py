@@ -12,7 +12,7 @@ from itertools import islice
 from typing import NamedTuple
 from xml.etree import ElementTree
 
-from rb_distributed.common.cells import sheet_text
+from rb_distributed.common.cells import cell_text
 
 UNCALCULATED = "#uncalculated "  # and the cell's name
 _MOST_FORMATS_CHECKED = 20_000
@@ -159,3 +159,12 @@ def _disguised(xml: bytes, formats: dict[bytes, str]) -> dict[int, str]:
         if float(shown) != float(held) or (not decimals and len(shown) > len(held)):
             warnings[cell.column] = f"cell {cell} shows {shown}, but holds {held} and was read so"
     return warnings
+
+
+def sheet_text(value: object) -> str:
+    """A spreadsheet shows 15 digits of a number."""
+    if type(value) is str:
+        return value
+    if type(value) is float and abs(value) < 1e15:
+        return f"{value:.15g}" if value else "0"
+    return cell_text(value)

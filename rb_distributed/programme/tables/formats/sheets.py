@@ -5,11 +5,10 @@ from itertools import chain, islice, repeat
 
 from python_calamine import CalamineSheet
 
-from rb_distributed.common.cells import sheet_text
 from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_WORKBOOK_CELLS
 from rb_distributed.programme.tables.columns import Columns, Wanted
-from rb_distributed.programme.tables.formats.sheet_markup import UNCALCULATED, Markup
+from rb_distributed.programme.tables.formats.sheet_markup import UNCALCULATED, Markup, sheet_text
 from rb_distributed.programme.tables.rows import ROWS_BEFORE_HEADER, collect, header_among
 
 

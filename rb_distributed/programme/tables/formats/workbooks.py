@@ -10,8 +10,7 @@ import numpy as np
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from rb_distributed.common.progress import Progress
-from rb_distributed.common.spellings import some
-from rb_distributed.common.text import folded
+from rb_distributed.common.text import folded, some
 from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_WORKBOOK_BYTES, MAX_WORKBOOK_CELLS
 from rb_distributed.programme.tables.columns import (

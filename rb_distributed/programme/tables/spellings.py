@@ -1,21 +1,19 @@
-"""Ids, yes and no, and blanks as people write them. Each parser raises ValueError with the cause."""
+"""Ids, and yes and no, as people write them. Each parser raises ValueError with the cause."""
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any, TypeGuard
 
+from rb_distributed.common.cells import BLANKS
 from rb_distributed.common.numerics.arrays import MISSING
-from rb_distributed.common.text import folded
+from rb_distributed.common.text import folded, some
 from rb_distributed.limits import MAX_NAME_LENGTH
 
-BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?", ".", "..", "--", "–", "—"}
-BLANKS |= {"n.a.", "<na>", "nat", "nil", "missing", "unknown", "#null!", "#value!", "\\n"}
 SHEET_ERROR = re.compile(
     r"#(N/A|(REF|DIV/0|VALUE|NUM|NULL|SPILL|CALC|FIELD|BLOCKED|CONNECT|BUSY|UNKNOWN|ERROR|BEZUG|WERT|ZAHL)!"
     r"|NAME\?|GETTING_DATA|NV|##+)|Err:\d{3}"
 )
-SPELLED_DATE = re.compile(r"\d{1,4}([./ -])\w{1,9}\1\d{2,4}\b.*|[A-Za-z]{3,9}\.? \d\d?, \d{4}")
 _ROUNDED = re.compile(r"\d([.,]\d+)?[Ee]\+\d{2,3}|[1-9]\d{14}0+")
 _MONTHS = "jan|feb|m[aä]r|mrz|apr|ma[yi]|jun|jul|aug|sept?|o[ck]t|nov|de[cz]"
 _DATE = re.compile(
@@ -64,10 +62,6 @@ def spreadsheet_warnings(ids: Iterable[str]) -> list[str]:
         if damaged := [repr(arm) for arm in suspects if pattern.fullmatch(arm)]:
             warnings.append(f"the ids {some(damaged)} look like {cause}; keep the id column as text")
     return warnings
-
-
-def some(names: Sequence[str]) -> str:
-    return ", ".join(names if len(names) <= 12 else [*names[:10], "...", names[-1]])
 
 
 def natural_order(arm: str) -> str:
