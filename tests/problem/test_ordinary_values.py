@@ -251,12 +251,14 @@ def test_no_value_raises_anything_but_an_input_error():
         (rb.Problem, {"budget": 1, "group": [machines()]}),
         (rb.Network, {}),
     ]
-    refused = 0
+    accepted = refused = 0
     for make, good in makers:
         for key in make.model_fields:
             for value in [*odd, *({"passive": each} for each in odd)]:
                 try:
                     make(**good | {key: value})
+                    accepted += 1
                 except rb.InputError:
                     refused += 1
     assert refused > 1000
+    assert accepted > 5
