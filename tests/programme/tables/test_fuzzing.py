@@ -22,6 +22,7 @@ ODD += (
     ' 31/12/99 00/00/0000 9999-12-31T23:59:59-23:59 0001-01-01 2024Q1 0000Q1 May-24 1,234 12:00 " ; \0 \r =1'
 )
 WORDS = st.sampled_from([*ODD.split(" "), "9" * 5000, "[" * 3000, "", "\n"]) | st.text(max_size=6)
+NUMBERS = st.sampled_from(["-1", "0", "1", "2", "0.5", "0.999999", "1e-320", "1e9", "-1e300", "1e999"])
 HISTORY = "arm,group,time,state,action\na,lathes,2024-01-01,good,0\na,lathes,2024-01-02,worn,1\n"
 HISTORY += "b,presses,2024-01-01,0,no\n"
 STATES = "arm,group,state,last_action,eligible\na,lathes,good,0,yes\nb,presses,1,,no\n"
@@ -30,9 +31,14 @@ STATES = "arm,group,state,last_action,eligible\na,lathes,good,0,yes\nb,presses,1
 @st.composite
 def mangled(draw, text):
     """The text with a few values swapped for odd ones, in some encoding, or else any bytes at all."""
-    pieces = re.split(r'(\[[^\[\]\n]*\]|"[^"\n]*"|[\w.-]+)', re.sub("#.*", "", text))
-    for _ in range(draw(st.integers(1, 3))):
-        pieces[draw(st.integers(0, len(pieces) - 1))] = draw(WORDS)
+    text = re.sub("#.*", "", text)
+    if draw(st.booleans()):  # numbers for numbers, which gets past the syntax
+        pieces = re.split(r"(-?\d[\d.]*)", text)
+        pieces[draw(st.sampled_from(range(1, len(pieces), 2)))] = draw(NUMBERS)
+    else:
+        pieces = re.split(r'(\[[^\[\]\n]*\]|"[^"\n]*"|[\w.-]+)', text)
+        for _ in range(draw(st.integers(1, 3))):
+            pieces[draw(st.integers(0, len(pieces) - 1))] = draw(WORDS)
     data = "".join(pieces).encode(draw(st.sampled_from(["utf-8", "utf-8", "utf-16", "cp1252"])), "replace")
     return draw(st.sampled_from([data] * 8 + [data[:-1], draw(st.binary(max_size=50))]))
 
