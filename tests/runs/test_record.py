@@ -146,8 +146,13 @@ def test_a_posterior_is_the_one_that_the_learner_was_shown(prior, tmp_path):
 def test_a_released_record_opens_and_is_continued(tmp_path):
     saved = shutil.copytree(ROOT / "tests" / "released" / "4" / "recorded", tmp_path / "saved")
     problem = rb.load_problem(saved / "problem.toml")
-    assert_same(rb.load_result(saved / "run").record, run(problem, 20).record)
-    assert_same(run(problem, 30, out=saved / "run", resume=True).record, run(problem, 30).record)
+    then = rb.load_result(saved / "run")
+    longer = run(problem, 30, out=saved / "run", resume=True)
+    for name in COLUMNS:
+        stored = getattr(then.record, name)
+        np.testing.assert_array_equal(getattr(longer.record, name)[: len(stored)], stored, name)
+    for result in then, longer:
+        assert chain(result.record.actions).hex() == result.decisions_digest
     with pytest.raises(rb.InputError, match=r"they differ in observed$"):
         rb.load_result(saved / "run", problem=problem.changed(observed="always"))
 

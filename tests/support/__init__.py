@@ -22,6 +22,7 @@ DOSES_READING = {
     "action": "Contact",
     "active": "call",
 }
+RELEASED = ROOT / "tests" / "released"
 SAMPLES = ROOT / "tests" / "samples"
 PROBLEMS = SAMPLES / "problems"
 TABLES = SAMPLES / "tables"
