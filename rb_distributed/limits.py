@@ -15,6 +15,7 @@ MAX_CONCENTRATION = 1e12
 MAX_PROBLEM_BYTES = 128 * 2**20
 MAX_TABLE_CELLS = 50_000_000  # groups × (largest number of states)²
 MAX_CANDIDATES = 10_000  # of a group; all groups' candidates × states² count against MAX_TABLE_CELLS too
+MAX_ACTORS = 10_000
 MAX_SHARDS = 100_000
 MAX_DELAY = 1_000  # steps, of a report
 MAX_JITTER = 100  # steps, on average

@@ -2,14 +2,13 @@
 
 import csv
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from rb_distributed import options
-from rb_distributed.algorithm.learning.catalog import LEARNERS
-from rb_distributed.algorithm.protocols.catalog import PROTOCOLS
 from rb_distributed.errors import InputError
+from rb_distributed.runs.options import RunOptions
 
 ProblemFile = Annotated[
     Path | None, Argument(metavar="[PROBLEM.toml]", help="A problem file, unless --env is given.")
@@ -18,63 +17,21 @@ Env = Annotated[
     options.EnvironmentName | None,
     Option(metavar="NAME", help=f"A built-in problem: {', '.join(options.ENVIRONMENTS)}."),
 ]
-Simulator = Annotated[
-    str | None,
-    Option(
-        metavar="FILE.py:NAME|MODULE:NAME",
-        help="Your class or function that makes a simulator for each arm. These then move the arms, in "
-        "place of the problem's transitions.",
-    ),
-]
-Budget = Annotated[int | None, Option(help="Arms to activate per step, in place of the problem's budget.")]
-Horizon = Annotated[int, Option(help="Steps to simulate.")]
-Seed = Annotated[int, Option(help="The same seed gives the same decisions, wherever they are computed.")]
-Doubling = Annotated[
-    options.Doubling,
-    Option(
-        help="Who samples a new model when an arm has been in some state and action twice as often as at its "
-        "last sample: all arms (the paper's rule), that arm alone, or none. The last two are faster."
-    ),
-]
-Prior = Annotated[options.Prior, Option(help="'pooled' lets the arms of a group learn from each other.")]
-Protocol = Annotated[
-    str,
-    Option(
-        metavar="|".join(PROTOCOLS),
-        help="What the coordinator and the arms send each other. On a perfect network, all decide alike.",
-    ),
-]
-Learner = Annotated[
-    str,
-    Option(
-        metavar="NAME",
-        help=f"How the arms learn their indices: {', '.join(LEARNERS)}. qwi and wiql take settings, as in "
-        "'qwi(q_rate=0.3,period=1)'.",
-    ),
-]
-Engine = Annotated[options.EngineName, Option(help="'local' runs in this process, without Ray.")]
-Actors = Annotated[
-    str, Option(metavar="auto|per-arm|K", help="How many Ray actors hold the arms. It changes no decision.")
-]
-Transport = Annotated[
-    options.TransportName,
-    Option(
-        help="How Ray's actors send each other the steps: over sockets, or by Ray's calls, which are slower. "
-        "'auto' takes sockets where they can connect."
-    ),
-]
-Address = Annotated[
-    str | None,
-    Option(
-        help="The host:port of a Ray cluster's head, or 'auto'. Default: RAY_ADDRESS, or else a private Ray "
-        "on this machine."
-    ),
-]
-Timeout = Annotated[
-    float,
-    Option(help="Seconds after which a silent actor is replaced. A simulator may take three times as long."),
-]
-Resume = Annotated[bool, Option("--resume", help="Continue the job in --out, or start it if that is empty.")]
+
+
+def _as_for_run(name: str) -> Any:
+    return Option(help=RunOptions.model_fields[name].description)
+
+
+Budget = Annotated[int | None, _as_for_run("budget")]
+Seed = Annotated[int, _as_for_run("seed")]
+Doubling = Annotated[options.Doubling, _as_for_run("doubling")]
+Prior = Annotated[options.Prior, _as_for_run("prior")]
+Engine = Annotated[options.EngineName, _as_for_run("engine")]
+Actors = Annotated[str, _as_for_run("actors")]
+Transport = Annotated[options.TransportName, _as_for_run("transport")]
+Address = Annotated[str | None, _as_for_run("address")]
+Timeout = Annotated[float, _as_for_run("timeout")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Store = Annotated[Path, Argument(help="The scheduler's SQLite file.")]
 Encoding = Annotated[str | None, Option(help="The file's encoding, such as cp1250. Default: detect it.")]

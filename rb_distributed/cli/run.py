@@ -9,98 +9,34 @@ from typer import Option
 import rb_distributed as rb
 from rb_distributed.cli import flags
 from rb_distributed.cli.console import print_facts, print_json, say, showing_progress, warn
+from rb_distributed.cli.derived_flags import with_flags_of
 from rb_distributed.common.text import counted, duration
 from rb_distributed.errors import InputError
+from rb_distributed.runs.options import RunOptions
 
 if TYPE_CHECKING:
     from rb_distributed.runs.result import Result
 
 
-def _of_network(text: str, metavar: str | None = None) -> Any:
-    return Option(help=text, metavar=metavar, rich_help_panel="The arms' links")
-
-
+@with_flags_of(RunOptions)
 def run(
     problem: flags.ProblemFile = None,
     env: flags.Env = None,
     arms: Annotated[int | None, Option(help="The number of arms of --env. Default: 10.")] = None,
-    simulator: flags.Simulator = None,
-    budget: flags.Budget = None,
-    horizon: flags.Horizon = 1000,
-    seed: flags.Seed = 0,
-    learner: flags.Learner = "tsde",
-    doubling: flags.Doubling = "global",
-    prior: flags.Prior = "independent",
-    shards: Annotated[
-        int, Option(help="Sets of arms that each run alone, on their share of the budget.")
-    ] = 1,
-    engine: flags.Engine = "ray",
-    actors: flags.Actors = "auto",
-    protocol: flags.Protocol = "gather",
-    delay: Annotated[str, _of_network("Steps that a report takes.", "D|D,D,...")] = "0",
-    loss: Annotated[str, _of_network("The share of reports that are lost.", "P|P,P,...")] = "0",
-    jitter: Annotated[float, _of_network("The mean of a random further delay, in steps.")] = 0.0,
-    outage: Annotated[
-        float | None, _of_network("The mean number of steps for which a link stays down.")
-    ] = None,
-    command_loss: Annotated[float, _of_network("The share of commands that are lost.")] = 0.0,
-    capacity: Annotated[int | None, _of_network("Reports a step that the shared uplink carries.")] = None,
-    bits: Annotated[int | None, _of_network("Bits per index in a report.")] = None,
-    transport: flags.Transport = "auto",
-    address: flags.Address = None,
-    timeout: flags.Timeout = 60.0,
-    out: Annotated[Path | None, Option(help="An empty folder for checkpoints and results.")] = None,
-    resume: flags.Resume = False,
-    checkpoint_seconds: Annotated[float, Option(help="The least time between two snapshots.")] = 10.0,
-    trace: Annotated[
-        Path | None, Option(help="A file for a timeline of the first steps, for Perfetto.")
-    ] = None,
-    record: Annotated[
-        bool, Option("--record", help="Save every arm's state, action and index at every step in --out.")
-    ] = False,
     json: flags.Json = False,
+    **options: Any,
 ) -> None:
     """Simulate a problem under a learner, and measure its regret and traffic."""
     from rb_distributed.runs.hints import hint_for  # --help needs no NumPy
 
     check_one_source(problem, env, arms)
-    if record and out is None:
+    if "record" in options and "out" not in options:
         raise InputError("record: needs --out, the folder in which it is saved")
-    network = rb.Network(
-        delay=flags.by_arm("delay", delay),
-        loss=flags.by_arm("loss", loss),
-        jitter=jitter,
-        outage=outage,
-        command_loss=command_loss,
-        capacity=capacity,
-        bits=bits,
-    )
+    seed = options.get("seed", RunOptions.model_fields["seed"].default)
     with showing_progress() as progress:
         progress("Reading the problem", 0, 0)
-        result = rb.run(
-            problem or rb.environment(str(env), 10 if arms is None else arms, seed),
-            simulator=simulator,
-            budget=budget,
-            horizon=horizon,
-            seed=seed,
-            learner=learner,
-            doubling=doubling,
-            prior=prior,
-            shards=shards,
-            trace=trace,
-            record=record,
-            engine=engine,
-            actors=actors,
-            protocol=protocol,
-            network=network,
-            transport=transport,
-            address=address,
-            timeout=timeout,
-            out=out,
-            resume=resume,
-            checkpoint_seconds=checkpoint_seconds,
-            progress=progress,
-        )
+        model = problem or rb.environment(str(env), 10 if arms is None else arms, seed)
+        result = rb.run(model, **options, progress=progress)
     warn(result.warnings)
     hint = hint_for(result)
     if json:
@@ -108,7 +44,12 @@ def run(
         if hint:
             say(f"hint: {hint}")
     else:
-        facts = [*_facts(result), ("results", out), ("trace", trace), ("hint", hint)]
+        facts = [
+            *_facts(result),
+            ("results", options.get("out")),
+            ("trace", options.get("trace")),
+            ("hint", hint),
+        ]
         print_facts((name, str(value)) for name, value in facts if value)
 
 

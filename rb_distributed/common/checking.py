@@ -3,12 +3,10 @@
 import difflib
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, model_validator
 
-from rb_distributed.common.numerics.arrays import plain_scalar
 from rb_distributed.errors import InputError
 
 _PLAIN_CAUSES = {"model_type": "should be a table of keys", "tuple_type": "should be a list"}
@@ -47,7 +45,7 @@ class Checked(BaseModel):
 
     def __hash__(self) -> int:
         """Arrays and tables are left out, which is quick, and still gives equal models one hash."""
-        return hash(tuple(value for _, value in self if not isinstance(value, np.ndarray | Mapping)))
+        return hash(tuple(value for _, value in self if not (_is_array(value) or isinstance(value, Mapping))))
 
     @model_validator(mode="before")
     @classmethod
@@ -62,13 +60,23 @@ class Checked(BaseModel):
         return {key: plain_scalar(value) for key, value in data.items()}
 
 
-def are_equal(one: object, other: object) -> bool:
+def are_equal(one: Any, other: Any) -> bool:
     """As `==`, but for arrays, also those in dictionaries, it gives one answer."""
     if isinstance(one, Mapping) and isinstance(other, Mapping):
         return one.keys() == other.keys() and all(are_equal(one[key], other[key]) for key in one)
-    if isinstance(one, np.ndarray) and isinstance(other, np.ndarray):
-        return np.array_equal(one, other)
-    return not isinstance(one, np.ndarray) and not isinstance(other, np.ndarray) and one == other
+    if _is_array(one) and _is_array(other):
+        return bool(one.shape == other.shape and (one == other).all())
+    return not _is_array(one) and not _is_array(other) and one == other
+
+
+def plain_scalar(value: Any) -> Any:
+    """A NumPy scalar as Python's own."""
+    return value.item() if _is_array(value) and value.shape == () else value
+
+
+def _is_array(value: object) -> bool:
+    """`--help` reads this file, so it does not import NumPy."""
+    return type(value).__module__ == "numpy" and hasattr(value, "shape")
 
 
 @contextmanager

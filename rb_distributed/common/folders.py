@@ -10,23 +10,29 @@ from filelock import FileLock, Timeout
 
 from rb_distributed.common.atomic import write_json
 from rb_distributed.common.code_identity import Code
-from rb_distributed.common.names import ANY_PARTIAL
+from rb_distributed.common.names import ANY_PARTIAL, name_of
 from rb_distributed.errors import InputError
 
 RESUME = "--resume (in Python, resume=True)"
-_ONCE_UNSAID = {"shards": 1}  # what the folders of earlier releases mean by leaving a setting out
 
 
 @contextmanager
 def claimed_folder(
-    out: Path, version: int, identity: Mapping[str, object], extra: Mapping[str, object], resume: bool
+    out: Path,
+    version: int,
+    identity: Mapping[str, object],
+    extra: Mapping[str, object],
+    resume: bool,
+    defaults: Mapping[str, object] = {},
 ) -> Iterator[None]:
     """Hold `out` against other jobs, and record the job's settings in it.
 
     The folder must be empty, or with `resume` hold a job of the same `identity`. `extra` may differ.
+    A setting that the folder lacks has its value in `defaults`.
     """
     code = {name: value for name, value in identity.items() if isinstance(value, Code)}
-    identity = {**identity, **{name: value.digests for name, value in code.items()}}
+    identity = {name: name_of(value) if callable(value) else value for name, value in identity.items()}
+    identity |= {name: value.digests for name, value in code.items()}
     try:
         out.mkdir(parents=True, exist_ok=True)
         lock = FileLock(out / ".lock")
@@ -47,10 +53,10 @@ def claimed_folder(
                     f"{out}: is not empty, and nothing is overwritten; {advice}choose another folder"
                 )
             dropped = dict.fromkeys(saved.keys() - extra.keys() - {"version"})
-            now = dropped | _ONCE_UNSAID | json.loads(json.dumps(identity))
+            now = dropped | json.loads(json.dumps(identity))
             if code and code.keys().isdisjoint(saved):
                 saved = _known_by_name_alone(saved, now) | {name: now[name] for name in code}
-            _check_same_job(settings, _ONCE_UNSAID | saved, version, now)
+            _check_same_job(settings, json.loads(json.dumps(defaults)) | saved, version, now)
         write_json(settings, {"version": version, **identity, **extra})
         yield
     finally:

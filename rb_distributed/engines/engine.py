@@ -1,19 +1,16 @@
 """What the jobs above see of the place where a plan runs."""
 
 from collections.abc import Callable
-from typing import Annotated, Generic, NamedTuple, Protocol, TypeVar
-
-from pydantic import Field, PlainValidator
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 from rb_distributed.algorithm.plan import Plan
 from rb_distributed.algorithm.roles.coordinator import Coordinator
 from rb_distributed.algorithm.roles.recorder import Notes
-from rb_distributed.common.checking import Checked
 from rb_distributed.engines.layout import Layout
 from rb_distributed.engines.meter import Meter
 from rb_distributed.engines.snapshot import Snapshot
 from rb_distributed.engines.trace import Trace
-from rb_distributed.options import EngineName, TransportName
+from rb_distributed.options import TransportName
 
 COMPILING = "Loading kernels (the first run on a machine compiles them)"
 TRYING_OUT = "Trying out the simulator"
@@ -54,22 +51,3 @@ class Engine(Protocol[Side]):
 
     def release(self) -> None:
         """Give back the actors and the arms' memory, before the job goes on to other work."""
-
-
-def _actors(value: object) -> str | int:
-    if value in ("auto", "per-arm"):
-        return str(value)
-    text = str(value)
-    if text.isdecimal() and len(text) < 10 and int(text) > 0:
-        return int(text)
-    raise ValueError(f"must be auto, per-arm or a number from 1, got {value!r}")
-
-
-class Where(Checked):
-    """Where the arms run. None of this changes a decision."""
-
-    engine: EngineName
-    actors: Annotated[str | int, PlainValidator(_actors)] = "auto"
-    address: str | None = None
-    transport: TransportName = "auto"
-    timeout: float = Field(default=60.0, gt=0, le=1e6)

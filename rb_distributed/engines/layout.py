@@ -9,13 +9,13 @@ from rb_distributed.algorithm.roles.coordinator import Coordinator
 from rb_distributed.algorithm.worlds.simulators.tryout import Tryout
 from rb_distributed.engines.memory import arm_bytes, process_bytes
 from rb_distributed.errors import InputError
+from rb_distributed.limits import MAX_ACTORS
 
 _WORK_PER_ACTOR = 2000  # its two frames of a step over sockets, in the unit of `work_per_sample`
 _SECONDS_PER_WORK = 2e-8
 _ARMS_PER_CPU = 10_000  # that are worth asking an autoscaler for
 _SIMULATED_SECONDS_PER_CPU = 0.01  # of a step, likewise
 MOST_ARMS_WITH_OWN_ACTOR = 16
-MAX_ACTORS = 10_000
 Side = TypeVar("Side", bound=Coordinator)
 
 

@@ -7,10 +7,11 @@ from rb_distributed.algorithm.plan import Plan
 from rb_distributed.algorithm.worlds.simulators.tryout import Tryout, try_out
 from rb_distributed.common.machine import free_memory
 from rb_distributed.common.progress import Progress, silent
-from rb_distributed.engines.engine import COMPILING, TRYING_OUT, Engine, Side, Where
+from rb_distributed.engines.engine import COMPILING, TRYING_OUT, Engine, Side
 from rb_distributed.engines.layout import choose_actors, heeding
 from rb_distributed.engines.local import LocalEngine
 from rb_distributed.engines.memory import check_memory
+from rb_distributed.engines.where import Where
 
 
 def staying_connected(engine: str, address: str | None, progress: Progress) -> AbstractContextManager[None]:

@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rb_distributed.common.cells import BLANKS
-from rb_distributed.common.numerics.arrays import Array, plain_scalar
+from rb_distributed.common.checking import plain_scalar
+from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.text import folded
 from rb_distributed.limits import MAX_CATEGORIES, MAX_FEATURES, MAX_NAME_LENGTH
 

@@ -15,8 +15,8 @@ from pydantic import (
 )
 
 from rb_distributed import limits
-from rb_distributed.common.checking import Checked
-from rb_distributed.common.numerics.arrays import Array, plain_scalar
+from rb_distributed.common.checking import Checked, plain_scalar
+from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.reports.display import shown_as
 from rb_distributed.common.text import folded
 from rb_distributed.problem import overview

@@ -10,31 +10,26 @@ from time import perf_counter
 import numpy as np
 
 from rb_distributed.algorithm.episodes import TRIGGERS
-from rb_distributed.algorithm.learning.learner import IndexRule
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.misfits import misfits
 from rb_distributed.algorithm.network.settings import Network
 from rb_distributed.algorithm.protocols.catalog import protocol_of
-from rb_distributed.algorithm.protocols.reporting import Reporting
 from rb_distributed.algorithm.simulating import Simulation, cautions, simulating
-from rb_distributed.algorithm.worlds.simulators.fleet import MakeSimulator
 from rb_distributed.algorithm.worlds.simulators.world import simulators_of
-from rb_distributed.common.checking import explained
 from rb_distributed.common.code_identity import Code, digest_of
+from rb_distributed.common.declaring import taking
 from rb_distributed.common.folders import claimed_folder, saved_settings
 from rb_distributed.common.interrupts import finishing_imports
 from rb_distributed.common.names import name_of
-from rb_distributed.common.progress import Progress, notebook_bar
-from rb_distributed.engines.engine import Where
 from rb_distributed.engines.opening import open_engine
 from rb_distributed.engines.trace import check_trace_file
+from rb_distributed.engines.where import Where
 from rb_distributed.errors import InputError
-from rb_distributed.options import Doubling, EngineName, Prior, TransportName
 from rb_distributed.problem.files import simulable
 from rb_distributed.problem.fingerprint import fingerprint
-from rb_distributed.problem.model import Problem
 from rb_distributed.runs import checkpoint
 from rb_distributed.runs.folder import write_results
+from rb_distributed.runs.options import RunOptions
 from rb_distributed.runs.record.keeper import check_recording
 from rb_distributed.runs.record.record import Record, Timekeeping
 from rb_distributed.runs.result import (
@@ -54,117 +49,80 @@ _SIMULATOR_CODE = "simulator_code_sha256"
 log = logging.getLogger("rb_distributed")
 
 
-def run(
-    problem: Problem | str | Path,
-    *,
-    simulator: MakeSimulator | str | None = None,
-    budget: int | None = None,
-    horizon: int = 1000,
-    seed: int = 0,
-    learner: str | IndexRule = "tsde",
-    doubling: Doubling = "global",
-    prior: Prior = "independent",
-    shards: int = 1,
-    engine: EngineName = "ray",
-    actors: str | int = "auto",
-    transport: TransportName = "auto",
-    protocol: str | Reporting = "gather",
-    network: Network | None = None,
-    address: str | None = None,
-    timeout: float = 60.0,
-    out: str | Path | None = None,
-    resume: bool = False,
-    checkpoint_seconds: float = 10.0,
-    trace: str | Path | None = None,
-    record: bool = False,
-    progress: Progress = notebook_bar,
-) -> Result:
-    """Simulate `horizon` steps of a Problem or a problem file. The defaults are the paper's algorithm on Ray.
-
-    simulator: a function from an arm's number to an object with Gymnasium's `reset` and `step`, which then
-        moves that arm in place of the problem's transitions. Or its place: "module:name" or "file.py:name".
-    budget: replaces the problem's.
-    learner: a name, or a function from a `Belief` to indices. "qwi" and "wiql" take settings, as in
-        "qwi(q_rate=0.3,period=1)".
-    doubling: whether a doubled count resamples every arm ("global"), that arm alone ("local") or "none".
-    prior: "pooled" fits one prior to all the arms of a group.
-    shards: above 1, so many sets of arms each run by themselves, on their share of the budget.
-    protocol: what the arms and the coordinator tell each other, as a name or a `Reporting`. On a perfect
-        network, no decision depends on which name it is.
-    network: the arms' links, if they are not perfect. The oracle's always are.
-    engine, actors, address: where the arms run; no decision depends on these. `actors` is "auto", "per-arm"
-        or a number.
-    transport: what carries the steps between Ray's actors: "sockets", "ray" for its own calls, or "auto" for
-        sockets where they can be had. No decision depends on it either.
-    timeout: seconds after which a silent actor is replaced. A simulator's call may take three times as long.
-    out: an empty folder for checkpoints and results. With `resume`, the folder of a run to continue.
-    checkpoint_seconds: the least time between two snapshots.
-    trace: a file for a timeline of the first steps, which Perfetto opens.
-    record: keep every arm's state, action and index at every step, as `result.record` and in `out`.
-    progress: called with (stage, done, total). By default a notebook shows a bar.
+@taking(RunOptions)
+def run(options: RunOptions) -> Result:
+    """Simulate `horizon` steps of a problem. The defaults are the paper's algorithm on Ray.
 
     Raises InputError for bad input, and RunError if the machine or the cluster fails.
     """
     started = perf_counter()
-    with explained():
-        method = Method(seed=seed, learner=learner, doubling=doubling, prior=prior)
-        where = Where(engine=engine, actors=actors, transport=transport, address=address, timeout=timeout)
-    if not checkpoint_seconds > 0:
-        raise InputError(f"checkpoint_seconds: must be above 0, got {checkpoint_seconds}")
-    if resume and out is None:
+    method = Method(**options.given(Method))
+    where = Where(**options.given(Where))
+    progress = options.progress
+    if options.resume and options.out is None:
         raise InputError("resume: needs --out, the folder of the run to continue")
-    simulators = None if simulator is None else simulators_of(simulator, where.timeout)
-    model = simulable(problem, simulators is not None, budget=budget)
+    simulators = None if options.simulator is None else simulators_of(options.simulator, where.timeout)
+    model = simulable(options.problem, simulators is not None, budget=options.budget)
     plan = simulating(
-        model, method, horizon, protocol_of(protocol, shards), network=network, simulator=simulators
+        model,
+        method,
+        options.horizon,
+        protocol_of(options.protocol, options.shards),
+        network=options.network,
+        simulator=simulators,
     )
-    protocol = protocol if isinstance(protocol, str) else plan.protocol.name
-    folder = None if out is None else Path(out)
-    plan = replace(plan, records=bool(record))
+    protocol = options.protocol if isinstance(options.protocol, str) else plan.protocol.name
+    folder = None if options.out is None else Path(options.out)
+    trace = None if options.trace is None else Path(options.trace)
+    plan = replace(plan, records=options.record)
     check_recording(plan, folder)
 
     with finishing_imports(), ExitStack() as stack:
-        saved = _claim(stack, folder, plan, protocol, where, resume) if folder else None
-        if trace is not None:
-            check_trace_file(trace := Path(trace))
+        saved = _claim(stack, folder, plan, protocol, options) if folder else None
+        if trace:
+            check_trace_file(trace)
         opened = stack.enter_context(open_engine(plan, where, progress))
-        watch = Watch(opened, plan, saved, folder, checkpoint_seconds, trace)
+        watch = Watch(opened, plan, saved, folder, options.checkpoint_seconds, trace)
         watch.start()
         setup_seconds = perf_counter() - started
         watch.finish(progress)
         with watch.advising_to_resume():
-            comparison = Yardstick(opened, checkpoint_seconds, progress).compare(plan)
+            comparison = Yardstick(opened, options.checkpoint_seconds, progress).compare(plan)
         opened.release()
-        result = _result(watch, comparison, protocol, network or Network(), setup_seconds)
+        result = _result(watch, comparison, protocol, options.network or Network(), setup_seconds)
         # Resuming a finished run measures nothing, and must not wipe out what was measured.
-        if folder and not (watch.resumed_from == horizon and has_results(folder, result)):
+        if folder and not (watch.resumed_from == options.horizon and has_results(folder, result)):
             progress("Writing results", 0, 0)
             write_results(folder, result, plan)
     return result
 
 
 def _claim(
-    stack: ExitStack, out: Path, plan: Simulation, protocol: str, where: Where, resume: bool
+    stack: ExitStack, out: Path, plan: Simulation, protocol: str, options: RunOptions
 ) -> checkpoint.Checkpoint | None:
-    method = plan.method
-    if resume and (reached := checkpoint.steps_saved(out)) > plan.horizon:
+    if options.resume and (reached := checkpoint.steps_saved(out)) > plan.horizon:
         raise InputError(f"horizon: {plan.horizon:,} is below the {reached:,} steps that {out} already has")
-    identity: dict[str, object] = {"job": "run", "seed": method.seed, "learner": name_of(method.learner)}
-    identity |= {
-        "learner_code_sha256": Code({name_of(method.learner): method.learner}),
-        "doubling": method.doubling,
-        "prior": method.prior,
-        "shards": plan.protocol.shards,
+    identity = {
+        "job": "run",
+        **options.identity(),
+        "learner_code_sha256": Code({name_of(options.learner): options.learner}),
         **plan.protocol.identity(),
         **fingerprint(plan.problem),
     }
-    extra = {"horizon": plan.horizon, "protocol": protocol, "engine": where.engine, "actors": where.actors}
+    extra = {
+        "horizon": plan.horizon,
+        "protocol": protocol,
+        "engine": options.engine,
+        "actors": options.actors,
+    }
     if plan.simulators:
         # Its code may change, as when a fault in it is mended: a restore checks what it does instead.
         identity["simulator"] = name_of(plan.simulators.make)
         extra[_SIMULATOR_CODE] = digest_of(plan.simulators.make)
     before = saved_settings(out) or {}
-    stack.enter_context(claimed_folder(out, VERSION, identity, extra, resume))
+    stack.enter_context(
+        claimed_folder(out, VERSION, identity, extra, options.resume, options.default_identity())
+    )
     saved = starting_point(out, plan)
     if saved and before.get(_SIMULATOR_CODE) != extra.get(_SIMULATOR_CODE):
         log.warning("simulator: its code has changed, so the run goes on only if it repeats the saved steps")

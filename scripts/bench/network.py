@@ -21,9 +21,9 @@ import psutil
 import rb_distributed as rb
 from rb_distributed.algorithm.loop import Advance
 from rb_distributed.common.reports.rows import Row
-from rb_distributed.engines.engine import Where
 from rb_distributed.engines.local import LocalEngine
 from rb_distributed.engines.opening import open_engine
+from rb_distributed.engines.where import Where
 from rb_distributed.studies.overhead import cost_model
 from rb_distributed.studies.shared.timings import SHARDS, WEAR, Setting, Timer, variant_name
 from tests.support.clusters import WORKERS, Cluster

@@ -17,8 +17,9 @@ from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.loop import Advance
 from rb_distributed.algorithm.protocols.catalog import protocol_of
 from rb_distributed.algorithm.simulating import simulating
-from rb_distributed.engines.engine import Engine, Where
+from rb_distributed.engines.engine import Engine
 from rb_distributed.engines.opening import open_engine
+from rb_distributed.engines.where import Where
 from rb_distributed.runs.watch import Watch
 from scripts.bench import baselines
 

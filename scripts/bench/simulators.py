@@ -11,8 +11,8 @@ import rb_distributed as rb
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.protocols.catalog import protocol_of
 from rb_distributed.algorithm.simulating import simulating
-from rb_distributed.engines.engine import Where
 from rb_distributed.engines.opening import open_engine
+from rb_distributed.engines.where import Where
 from scripts.bench.transports import step_ms
 
 ROUNDS = 7

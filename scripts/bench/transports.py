@@ -21,8 +21,9 @@ from rb_distributed.algorithm.loop import Advance
 from rb_distributed.algorithm.protocols.catalog import protocol_of
 from rb_distributed.algorithm.simulating import Simulation, simulating
 from rb_distributed.engines import sockets
-from rb_distributed.engines.engine import Engine, Where
+from rb_distributed.engines.engine import Engine
 from rb_distributed.engines.opening import open_engine
+from rb_distributed.engines.where import Where
 from tests.support.clusters import actors_under
 
 ROUNDS = 7

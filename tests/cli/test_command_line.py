@@ -103,7 +103,7 @@ def test_index_of_one_arm(cli, tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "unwanted"),
     [
-        (["--help"], {"numpy", "pydantic", "ray"}),
+        (["--help"], {"numpy", "numba", "ray"}),
         (["run", "--help"], {"numpy", "ray"}),
         (["run", str(MACHINES), "--engine", "local"], {"ray", "matplotlib"}),
     ],

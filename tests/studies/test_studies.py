@@ -205,7 +205,7 @@ def test_the_cost_model_recovers_known_costs():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["regret", "--env", "maintenance", "--arms", "ten"], "arms: must be whole numbers"),
+        (["regret", "--env", "maintenance", "--arms", "ten"], "arms[0]: should be a valid integer"),
         (["regret", "--env", "maintenance", "--learners", "tsde+fast"], "has +fast"),
         (
             ["regret", "--env", "maintenance", "--learners", "optimal-tsde"],

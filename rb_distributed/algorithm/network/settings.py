@@ -1,15 +1,14 @@
-"""A network's settings, and their limits."""
+"""A network's settings, and their limits. `--help` reads this file, so it imports NumPy only when needed."""
 
 import hashlib
 import math
 from collections.abc import Callable
 from typing import Annotated, Any, Self
 
-import numpy as np
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, model_validator
 
-from rb_distributed.common.checking import Checked, explained
-from rb_distributed.common.numerics.arrays import plain_scalar
+from rb_distributed.common.checking import Checked, explained, plain_scalar
+from rb_distributed.common.declaring import described, option
 from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_DELAY, MAX_JITTER, MAX_REPORTS_UNDER_WAY
 
@@ -22,6 +21,8 @@ def _each_arm(most: int, kind: type[int] | type[float]) -> Callable[[object], An
     wanted = f"{'a whole number' if kind is int else 'a number'} from 0 to {most:,}"
 
     def validate(value: object) -> object:
+        import numpy as np
+
         try:
             values = np.asarray(value)
         except ValueError:
@@ -44,24 +45,31 @@ _Number = Annotated[float, Field(strict=True, allow_inf_nan=False), BeforeValida
 
 
 class Network(Checked):
-    """The links between the arms and the coordinator. By default they are perfect, as in the paper.
+    """The links between the arms and the coordinator. By default they are perfect, as in the paper."""
 
-    delay: the steps that a report takes; a number, or one for each arm.
-    loss: the share of reports that are lost; a number, or one for each arm.
-    jitter: the mean of a random further delay, in steps.
-    outage: the mean number of steps for which a link stays down. Without it, each loss is independent.
-    command_loss: the share of commands that are lost. An arm without a command takes the commoner action.
-    capacity: the reports a step that all arms together can send. The rest are lost, at random.
-    bits: those of an index in a report. Without it, indices arrive exactly.
-    """
-
-    delay: Annotated[int | tuple[int, ...], PlainValidator(_each_arm(MAX_DELAY, int)), _AS_LIST] = 0
-    loss: Annotated[float | tuple[float, ...], PlainValidator(_each_arm(1, float)), _AS_LIST] = 0.0
-    jitter: _Number = Field(default=0.0, ge=0, le=MAX_JITTER)
-    outage: _Number | None = Field(default=None, ge=1)
-    command_loss: _Number = Field(default=0.0, ge=0, le=1)
-    capacity: _Whole | None = Field(default=None, ge=0)
-    bits: _Whole | None = Field(default=None, ge=1, le=EXACT_BITS)
+    delay: Annotated[int | tuple[int, ...], PlainValidator(_each_arm(MAX_DELAY, int)), _AS_LIST] = option(
+        0, "The steps that a report takes: one number, or a list with one for each arm."
+    )
+    loss: Annotated[float | tuple[float, ...], PlainValidator(_each_arm(1, float)), _AS_LIST] = option(
+        0.0, "The share of reports that are lost: one number, or a list with one for each arm."
+    )
+    jitter: _Number = option(
+        0.0, "The mean of a report's random further delay, in steps.", ge=0, le=MAX_JITTER
+    )
+    outage: _Number | None = option(
+        None,
+        "The mean number of steps for which a link stays down. Without it, losses are independent.",
+        ge=1,
+    )
+    command_loss: _Number = option(
+        0.0, "The share of commands that are lost. An arm without one takes the commoner action.", ge=0, le=1
+    )
+    capacity: _Whole | None = option(
+        None, "The reports a step that all arms together can send. The rest are lost, at random.", ge=0
+    )
+    bits: _Whole | None = option(
+        None, "The bits of an index in a report. Without it, indices arrive exactly.", ge=1, le=EXACT_BITS
+    )
 
     def __init__(self, **settings: object) -> None:
         with explained("network"):
@@ -69,16 +77,23 @@ class Network(Checked):
 
     @model_validator(mode="after")
     def _check_outage(self) -> Self:
-        loss = np.atleast_1d(self.loss)
-        if self.outage and not loss.any():
+        loss = _as_tuple(self.loss)
+        if self.outage and not any(loss):
             raise ValueError("outage: says how long losses last, so it needs a loss above 0")
-        worst = loss[loss < 1].max(initial=0)
+        worst = max((each for each in loss if each < 1), default=0)
         if self.outage and self.outage < worst / (1 - worst) - 1e-9:
             raise ValueError(
                 f"outage: a link that loses {worst:g} of its reports is down for at least "
                 f"{worst / (1 - worst):.4g} steps at a time on average, got {self.outage:g}"
             )
         return self
+
+
+Network.__doc__ = f"{Network.__doc__}\n\n{described(Network)}"
+
+
+def _as_tuple(setting: float | tuple[float, ...]) -> tuple[float, ...]:
+    return setting if isinstance(setting, tuple) else (setting,)
 
 
 def network_for(network: Network | None, arms: int) -> Network:
@@ -116,7 +131,7 @@ def _check_fits(network: Network, arms: int) -> None:
 
 
 def loses_reports(network: Network, arms: int) -> bool:
-    return bool(np.any(network.loss)) or (network.capacity is not None and network.capacity < arms)
+    return any(_as_tuple(network.loss)) or (network.capacity is not None and network.capacity < arms)
 
 
 def longest_jitter(network: Network) -> int:
@@ -124,4 +139,4 @@ def longest_jitter(network: Network) -> int:
 
 
 def longest_delay(network: Network) -> int:
-    return int(np.max(network.delay)) + longest_jitter(network)
+    return int(max(_as_tuple(network.delay))) + longest_jitter(network)

@@ -40,8 +40,3 @@ def interleave(parts: Sequence[Array]) -> Array:
 def keep_freed_memory() -> None:
     """Until glibc has seen a large block freed, it gives each batch's memory back, and faults it in again."""
     np.empty(2**24, np.uint8)
-
-
-def plain_scalar(value: object) -> object:
-    """A NumPy number as Python's own, and anything else as it is."""
-    return value.item() if isinstance(value, np.generic) else value

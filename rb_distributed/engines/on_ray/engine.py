@@ -19,7 +19,7 @@ from rb_distributed.algorithm.worlds.simulators.tryout import Tryout
 from rb_distributed.common.machine import allowed_cpus, free_memory
 from rb_distributed.common.progress import Progress
 from rb_distributed.engines.encoding import MOST_GENERATIONS
-from rb_distributed.engines.engine import COMPILING, Answer, Answered, Side, Where
+from rb_distributed.engines.engine import COMPILING, Answer, Answered, Side
 from rb_distributed.engines.layout import (
     Layout,
     actors_that_fit,
@@ -42,6 +42,7 @@ from rb_distributed.engines.recovery import ActorLostError
 from rb_distributed.engines.rehearsal import rehearsal_of
 from rb_distributed.engines.snapshot import START, Snapshot
 from rb_distributed.engines.trace import COORDINATOR
+from rb_distributed.engines.where import Where
 
 _PING_SECONDS = 3
 _START_SECONDS = 30

@@ -11,9 +11,8 @@ from typing import Literal
 import numpy as np
 
 from rb_distributed.common.atomic import atomic
-from rb_distributed.common.checking import explained
+from rb_distributed.common.checking import explained, plain_scalar
 from rb_distributed.common.folders import claimed_folder
-from rb_distributed.common.numerics.arrays import plain_scalar
 from rb_distributed.common.progress import Progress, notebook_bar
 from rb_distributed.common.text import some
 from rb_distributed.errors import InputError

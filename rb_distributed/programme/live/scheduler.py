@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Literal, Self
 
 from rb_distributed.common.checking import explained
-from rb_distributed.engines.engine import Where
+from rb_distributed.engines.where import Where
 from rb_distributed.errors import InputError, RunError
 from rb_distributed.options import DateOrder, Doubling, EngineName, Prior, TransportName, Turns
 from rb_distributed.problem.files import as_problem

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
-from rb_distributed.engines.engine import Where
 from rb_distributed.engines.opening import open_engine
+from rb_distributed.engines.where import Where
 from rb_distributed.errors import RunError
 from rb_distributed.programme.live.corrections.arms import scrub
 from rb_distributed.programme.live.deciding.answers import answer

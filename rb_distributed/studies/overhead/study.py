@@ -8,20 +8,19 @@ import numpy as np
 
 from rb_distributed.algorithm.loop import SimulationCoordinator
 from rb_distributed.algorithm.protocols.catalog import PROTOCOLS, THRESHOLD
-from rb_distributed.algorithm.worlds.simulators.fleet import MakeSimulator
-from rb_distributed.common.folders import claimed_folder
-from rb_distributed.common.progress import Progress, notebook_bar
+from rb_distributed.common.declaring import taking
 from rb_distributed.common.reports.rows import Row, distinct, having, write_table
-from rb_distributed.engines.layout import MAX_ACTORS, MOST_ARMS_WITH_OWN_ACTOR
+from rb_distributed.engines.layout import MOST_ARMS_WITH_OWN_ACTOR
 from rb_distributed.engines.local import LocalEngine
 from rb_distributed.engines.opening import staying_connected
 from rb_distributed.errors import InputError
-from rb_distributed.options import SHARD_ARMS, Doubling, TransportName
+from rb_distributed.options import SHARD_ARMS
 from rb_distributed.studies.overhead import cost_model
 from rb_distributed.studies.overhead.report import write_overhead_report
-from rb_distributed.studies.shared.folder import VERSION
+from rb_distributed.studies.shared.folder import claimed
+from rb_distributed.studies.shared.options import OverheadOptions
 from rb_distributed.studies.shared.outcome import Study
-from rb_distributed.studies.shared.sources import ProblemSource, listed, source_of
+from rb_distributed.studies.shared.sources import source_of
 from rb_distributed.studies.shared.timings import (
     SHARDS,
     WEAR,
@@ -35,71 +34,47 @@ from rb_distributed.studies.shared.timings import (
 _MOST_ARMS_FOR_TABLES = 1000
 
 
-def study_overhead(
-    problem: ProblemSource | None = None,
-    *,
-    out: str | Path,
-    simulator: MakeSimulator | str | None = None,
-    arms: Sequence[int] = (10, 100, 1000, 10_000),
-    budget: int | None = None,
-    actors: Sequence[int] = (1, 2, 4),
-    horizon: int = 300,
-    doubling: Doubling = "global",
-    latency_ms: float = 0.5,
-    cluster_size: int = 16,
-    transport: TransportName = "auto",
-    address: str | None = None,
-    resume: bool = False,
-    progress: Progress = notebook_bar,
-) -> Study:
+@taking(OverheadOptions)
+def study_overhead(options: OverheadOptions) -> Study:
     """Time the protocols, and shards, on the local engine, on `actors` actors, and on one per arm up to 16.
 
-    It leaves out `threshold`, which saves reports on the arms' links and not time between processes.
-
-    problem: as for `study_regret`, and scaled to each of `arms`. By default maintenance with a budget of 2%.
-    simulator: as for `run`. It needs a `problem`, which names its states.
-    budget: the same for each of `arms`, in place of the problem's.
-    latency_ms, cluster_size: the model is projected to so many actors, each on a core of its own, and so far
-        apart there and back.
-    transport: "auto" times everything over sockets, and enough by Ray's calls to compare the two.
-    resume: keep the timings already in `out`.
+    It leaves out `threshold`, which saves reports on the arms' links and not time between processes. With the
+    transport "auto" it times everything over sockets, and enough by Ray's calls to compare the two.
     """
-    if not (0 <= latency_ms <= 1e6 and 1 <= cluster_size <= MAX_ACTORS):
-        raise InputError(f"latency_ms must be from 0 to 1,000,000, and cluster_size from 1 to {MAX_ACTORS:,}")
-    if simulator is not None and problem is None:
+    if options.simulator is not None and options.problem is None:
         raise InputError("simulator: needs a problem, which names its states and gives the budget")
-    arms, actors = listed(arms), listed(actors)
-    layouts = layouts_of(arms, actors) + [("ray", n, n) for n in arms if n <= MOST_ARMS_WITH_OWN_ACTOR]
+    arms, doubling, progress = options.arms, options.doubling, options.progress
+    layouts = layouts_of(arms, options.actors)
+    layouts += [("ray", n, n) for n in arms if n <= MOST_ARMS_WITH_OWN_ACTOR]
     # Under one rule alone, the model could not tell the cost of stepping an arm from that of sampling it.
     other_rule = "local" if doubling == "global" else "global"
-    source = WEAR if problem is None and budget is None else source_of(problem or "maintenance", simulator)
-    timer = Timer(source.with_budget(budget), horizon)
+    is_usual = options.problem is None and options.budget is None
+    source = WEAR if is_usual else source_of(options.problem or "maintenance", options.simulator)
+    timer = Timer(source.with_budget(options.budget), options.horizon)
     settings, refusals = _runnable(timer, layouts, doubling)
     settings += [Setting(*layout, "gather", other_rule) for layout in layouts if layout[0] == "ray"]
-    folder = Path(out)
-    transport = transport_for(folder, transport, resume)
+    folder = Path(options.out)
+    transport = transport_for(folder, options.transport, options.resume)
     compared = [setting for setting in settings if transport == "auto" and _is_compared(setting, doubling)]
     settings = over(transport, settings) + over("ray", compared)
-    identity: dict[str, object] = {"job": "overhead study", "arms": list(arms), "actors": list(actors)}
-    identity |= {"doubling": doubling, **timer.identity(settings)}
-    if budget is not None:
-        identity["budget"] = budget
-    extra: dict[str, object] = {
+    identity = {"job": "overhead study", **options.identity(), **timer.identity(settings)}
+    extra = {
         "budgets": timer.budgets(arms),
-        "latency_ms": latency_ms,
-        "cluster_size": cluster_size,
+        "latency_ms": options.latency_ms,
+        "cluster_size": options.cluster_size,
+        "transport": transport,
     }
-    extra["transport"] = transport
     with (
-        claimed_folder(folder, VERSION, identity, extra, resume),
-        staying_connected("ray", address, progress),
+        claimed(options, identity, extra),
+        staying_connected("ray", options.address, progress),
     ):
         rows = timer.time_all(settings, folder, progress)
         write_table(folder / "overhead.csv", rows)
         costs = _fit_and_check(folder, having(rows, engine="ray"))
         progress("Projecting", 0, 0)
-        targets = _runnable(timer, [("local", min(cluster_size, n), n) for n in arms], doubling)[0]
-        write_table(folder / "projection.csv", [_project(costs, timer, t, latency_ms) for t in targets])
+        targets = _runnable(timer, [("local", min(options.cluster_size, n), n) for n in arms], doubling)[0]
+        projected = [_project(costs, timer, target, options.latency_ms) for target in targets]
+        write_table(folder / "projection.csv", projected)
         report = write_overhead_report(folder, timer.source.name, doubling, refusals)
         return Study._of(report, "overhead.csv")
 

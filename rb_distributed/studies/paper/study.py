@@ -1,22 +1,21 @@
 """The experiments of Akbarzadeh and Mahajan, arXiv 2202.03463, with their figures beside ours."""
 
-from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from rb_distributed.common.declaring import taking
 from rb_distributed.common.numerics.arrays import Array
-from rb_distributed.common.progress import Progress, notebook_bar
 from rb_distributed.common.reports.rows import Row, column, distinct, having, read_table, write_table
-from rb_distributed.options import PAPER_ENVIRONMENTS, EngineName
+from rb_distributed.options import PAPER_ENVIRONMENTS
 from rb_distributed.problem.environments import environment
 from rb_distributed.studies.paper.report import write_paper_report
 from rb_distributed.studies.regret.learners import methods_of
 from rb_distributed.studies.regret.study import studied
+from rb_distributed.studies.shared.options import PaperOptions
 from rb_distributed.studies.shared.outcome import Study
 from rb_distributed.studies.shared.paths import Contest
-from rb_distributed.studies.shared.sources import listed
 
 ARMS = (10, 20, 30, 40, 50, 60, 70, 80)
 HORIZON = 5000
@@ -29,23 +28,14 @@ PUBLISHED = {
 }
 
 
-def study_paper(
-    *,
-    out: str | Path,
-    learners: Sequence[str] = (),
-    paths: int = 250,
-    seed: int = 0,
-    engine: EngineName = "ray",
-    address: str | None = None,
-    resume: bool = False,
-    progress: Progress = notebook_bar,
-) -> Study:
+@taking(PaperOptions)
+def study_paper(options: PaperOptions) -> Study:
     """Both environments, 10 to 80 arms and 5,000 steps, for RB-TSDE, QWI and any further `learners`."""
-    folder = Path(out)
-    methods = methods_of(list(dict.fromkeys(["tsde", "qwi", *listed(learners)])), "global", "independent")
+    folder = Path(options.out)
+    methods = methods_of(list(dict.fromkeys(["tsde", "qwi", *options.learners])), {})
     contest = Contest({name: partial(environment, name) for name in PAPER_ENVIRONMENTS}, methods, HORIZON)
     arms = dict.fromkeys(PAPER_ENVIRONMENTS, ARMS)
-    with studied(contest, arms, paths, seed, folder, engine, address, resume, progress):
+    with studied(contest, arms, options):
         summary = read_table(folder / "regret.csv")
         curves = read_table(folder / "curves.csv")
         write_table(folder / "comparison.csv", [_compared(row, summary) for row in summary])

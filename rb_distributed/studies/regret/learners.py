@@ -1,7 +1,7 @@
 """The learners of a regret study, from how the user names them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import get_args
 
 from rb_distributed.algorithm.learning.learner import IndexRule
@@ -18,7 +18,7 @@ _SUFFIXES = dict.fromkeys(get_args(Prior), "prior") | dict.fromkeys(get_args(Dou
 _BEFORE_SUFFIX = re.compile(r"\+(?![^(]*\)|.*:)")  # not among settings in brackets, nor in a file's path
 
 
-def methods_of(learners: Sequence[str | IndexRule], doubling: str, prior: str) -> dict[str, Method]:
+def methods_of(learners: Sequence[str | IndexRule], common: Mapping[str, object]) -> dict[str, Method]:
     """By the names that tables give them. "file.py:ucb+pooled" is called "ucb+pooled"."""
     learners = [_spelled_alike(each) if isinstance(each, str) else each for each in learners]
     if len({(name_of(learner), digest_of(learner)) for learner in learners}) < len(learners):
@@ -26,7 +26,7 @@ def methods_of(learners: Sequence[str | IndexRule], doubling: str, prior: str) -
     names = distinct_names([each.rpartition(":")[2] if isinstance(each, str) else each for each in learners])
     if RANDOM_PLAY in names:
         raise InputError(f"learners: the name {RANDOM_PLAY!r} is taken by the baseline; give yours another")
-    return {name: _method(each, doubling, prior) for name, each in zip(names, learners, strict=True)}
+    return {name: _method(each, common) for name, each in zip(names, learners, strict=True)}
 
 
 def _spelled_alike(learner: str) -> str:
@@ -38,8 +38,8 @@ def _spelled_alike(learner: str) -> str:
         return "+".join([str(Method(learner=base).learner), *suffixes])
 
 
-def _method(learner: str | IndexRule, doubling: str, prior: str) -> Method:
-    options: dict[str, object] = {"learner": learner, "doubling": doubling, "prior": prior}
+def _method(learner: str | IndexRule, common: Mapping[str, object]) -> Method:
+    options: dict[str, object] = {**common, "learner": learner}
     if isinstance(learner, str):
         base, *suffixes = _BEFORE_SUFFIX.split(learner)
         if unknown := [suffix for suffix in suffixes if suffix not in _SUFFIXES]:

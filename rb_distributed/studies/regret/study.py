@@ -4,25 +4,22 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from rb_distributed.algorithm.learning.learner import IndexRule
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.observation import observation_of
-from rb_distributed.algorithm.worlds.simulators.fleet import MakeSimulator
 from rb_distributed.algorithm.worlds.simulators.world import simulators_of
 from rb_distributed.common.code_identity import NO_CODE, Code
-from rb_distributed.common.folders import claimed_folder
-from rb_distributed.common.progress import Progress, notebook_bar
+from rb_distributed.common.declaring import taking
 from rb_distributed.common.reports.rows import read_table, write_table
 from rb_distributed.engines.opening import staying_connected
 from rb_distributed.errors import InputError
-from rb_distributed.options import Doubling, EngineName, Prior
 from rb_distributed.problem.fingerprint import fingerprint
 from rb_distributed.studies.regret.learners import methods_of
 from rb_distributed.studies.regret.ranking import ranking_of
 from rb_distributed.studies.regret.ranking_report import write_ranking_report
 from rb_distributed.studies.regret.report import write_regret_report
 from rb_distributed.studies.regret.tables import save_tables
-from rb_distributed.studies.shared.folder import VERSION
+from rb_distributed.studies.shared.folder import claimed
+from rb_distributed.studies.shared.options import PathsOptions, RegretOptions
 from rb_distributed.studies.shared.outcome import Study
 from rb_distributed.studies.shared.paths import (
     RANDOM_PLAY,
@@ -33,10 +30,7 @@ from rb_distributed.studies.shared.paths import (
 )
 from rb_distributed.studies.shared.sources import (
     ALL,
-    ProblemSource,
-    ProblemSources,
     by_name,
-    listed,
     simulator_identity,
     source_of,
 )
@@ -44,60 +38,35 @@ from rb_distributed.studies.shared.sources import (
 _USUAL_ARMS = 10
 
 
-def study_regret(
-    problem: ProblemSource | ProblemSources,
-    *,
-    out: str | Path,
-    simulator: MakeSimulator | str | None = None,
-    arms: Sequence[int] = (),
-    learners: Sequence[str | IndexRule] = (),
-    paths: int = 50,
-    horizon: int = 1000,
-    seed: int = 0,
-    doubling: Doubling = "global",
-    prior: Prior = "independent",
-    engine: EngineName = "ray",
-    address: str | None = None,
-    resume: bool = False,
-    progress: Progress = notebook_bar,
-) -> Study:
+@taking(RegretOptions)
+def study_regret(options: RegretOptions) -> Study:
     """Compare learners on the seeds `seed`, `seed` + 1, … Each path decides as `run` does with its seed.
 
-    problem: a Problem, a problem file, an environment's name, or a function from (arms, seed) to a Problem.
-        Several, as a list or a dictionary by name, give the study a `ranking` of the learners over them all.
-        "all" stands for every built-in environment.
-    simulator: as for `run`. If the problem has no true model, the tables give no regret, but the
-        `reward`, the `random_reward` of random play, and their difference, the `gain`.
-    arms: the numbers of arms to try. A Problem's counts and budget are scaled in proportion.
-    learners: names, functions, or where a function is, as "file.py:name" or "module:name". Text may end in
-        another `prior` and `doubling`, as in "tsde+pooled+local".
-        By default "tsde" and "qwi", or "tsde" and "round-robin" where only acting shows the state.
-    resume: keep the paths already in `out`. `paths` may then be larger than before.
+    If a simulator's problem has no true model, the tables give no regret, but the `reward`, the
+    `random_reward` of random play, and their difference, the `gain`.
     """
-    folder = Path(out)
-    arms, learners = listed(arms), listed(learners)
-    if problem == ALL:
-        problem = [ALL]
+    folder = Path(options.out)
+    problem = [ALL] if options.problem == ALL else options.problem
+    learners = options.learners
     if isinstance(problem, Sequence | Mapping) and not isinstance(problem, str):
         problems, ranks = by_name(problem), True
     else:
         problems, ranks = by_name([problem]), False
-    simulators = None if simulator is None else simulators_of(simulator)
+    simulators = None if options.simulator is None else simulators_of(options.simulator)
     sources = {name: source_of(each, simulators) for name, each in problems.items()}
-    counts = {name: arms or [source.arms or _USUAL_ARMS] for name, source in sources.items()}
-    check_paths(paths, seed)
+    counts = {name: options.arms or [source.arms or _USUAL_ARMS] for name, source in sources.items()}
+    check_paths(options.paths, options.seed)
     if not learners:
-        smallest = (source.make(int(min(counts[name])), seed) for name, source in sources.items())
+        smallest = (source.make(int(min(counts[name])), options.seed) for name, source in sources.items())
         sees_states = all(observation_of(each).sees_states for each in smallest)
         learners = "tsde", "qwi" if sees_states else "round-robin"
-    methods = methods_of(learners, doubling, prior)
+    methods = methods_of(learners, options.given(Method))
     if ranks:
         methods[RANDOM_PLAY] = Method(learner="random")
-    contest = Contest(
-        {name: source.make for name, source in sources.items()}, methods, horizon, simulators=simulators
-    )
+    makers = {name: source.make for name, source in sources.items()}
+    contest = Contest(makers, methods, options.horizon, simulators=simulators)
     code = Code({name: each for name, each in problems.items() if callable(each)})
-    with studied(contest, counts, paths, seed, folder, engine, address, resume, progress, code):
+    with studied(contest, counts, options, code):
         report = _rank(folder) if ranks else write_regret_report(folder)
         return Study._of(report, "regret.csv")
 
@@ -114,19 +83,12 @@ def _rank(out: Path) -> Path:
 def studied(
     contest: Contest,
     arms: Mapping[str, Sequence[int]],  # of each problem
-    paths: int,
-    seed: int,
-    out: Path,
-    engine: str,
-    address: str | None,
-    resume: bool,
-    progress: Progress,
+    options: PathsOptions,
     problem_code: Code = NO_CODE,
 ) -> Iterator[None]:
     """Play the paths and save their tables. The folder stays claimed while the block writes a report."""
+    out, seed, paths = Path(options.out), options.seed, options.paths
     check_paths(paths, seed)
-    if engine not in ("ray", "local"):
-        raise InputError(f"engine: must be ray or local, got {engine!r}")
     firsts = [
         PathKey(name, int(count), seed) for name in contest.problems for count in sorted(set(arms[name]))
     ]
@@ -136,7 +98,7 @@ def studied(
         "job": "regret study",
         "arms": [key.arms for key in firsts],
         "horizon": contest.horizon,
-        "seed": seed,
+        **options.identity(but=("doubling", "prior")),  # which each learner has for itself
         "learners": {name: [method.doubling, method.prior] for name, method in contest.methods.items()},
         "problems": list(contest.problems),
         "problem_sha256": fingerprints,
@@ -145,12 +107,12 @@ def studied(
         **simulator_identity(contest.simulators),
     }
     with (
-        claimed_folder(out, VERSION, identity, extra, resume),
-        staying_connected(engine, address, progress),
+        claimed(options, identity, extra),
+        staying_connected(options.engine, options.address, options.progress),
     ):
         keys = [first._replace(seed=seed + path) for path in range(paths) for first in firsts]
-        save_tables(out, contest, play_paths(contest, keys, out, engine, progress))
-        progress("Writing the report", 0, 0)
+        save_tables(out, contest, play_paths(contest, keys, out, options.engine, options.progress))
+        options.progress("Writing the report", 0, 0)
         yield
 
 

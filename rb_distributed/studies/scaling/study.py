@@ -1,18 +1,15 @@
 """Speed against the number of arms and of actors."""
 
-from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
 
-from rb_distributed.common.folders import claimed_folder
-from rb_distributed.common.progress import Progress, notebook_bar
+from rb_distributed.common.declaring import taking
 from rb_distributed.common.reports.rows import write_table
 from rb_distributed.engines.opening import staying_connected
-from rb_distributed.options import TransportName
 from rb_distributed.studies.scaling.report import DOUBLINGS, write_scaling_report
-from rb_distributed.studies.shared.folder import VERSION
+from rb_distributed.studies.shared.folder import claimed
+from rb_distributed.studies.shared.options import ScalingOptions
 from rb_distributed.studies.shared.outcome import Study
-from rb_distributed.studies.shared.sources import listed
 from rb_distributed.studies.shared.timings import (
     WEAR,
     Setting,
@@ -23,30 +20,19 @@ from rb_distributed.studies.shared.timings import (
 )
 
 
-def study_scaling(
-    *,
-    out: str | Path,
-    arms: Sequence[int] = (10, 100, 1000, 10_000, 100_000),
-    actors: Sequence[int] = (1, 2, 4),
-    horizon: int = 100,
-    protocol: str = "gather",
-    transport: TransportName = "auto",
-    address: str | None = None,
-    resume: bool = False,
-    progress: Progress = notebook_bar,
-) -> Study:
-    """Time two doubling rules on the local engine and on `actors` actors. `resume` keeps what `out` holds."""
-    folder = Path(out)
-    arms, actors = listed(arms), listed(actors)
-    transport = transport_for(folder, transport, resume)
-    grid = product(layouts_of(arms, actors), DOUBLINGS)
-    settings = over(transport, (Setting(*layout, protocol, rule) for layout, rule in grid))
-    timer = Timer(WEAR, horizon)
-    identity = {"job": "scaling study", "arms": list(arms), "actors": list(actors), "protocol": protocol}
-    extra = {"budgets": timer.budgets(arms), "transport": transport}
+@taking(ScalingOptions)
+def study_scaling(options: ScalingOptions) -> Study:
+    """Time two doubling rules on the local engine and on `actors` actors."""
+    folder = Path(options.out)
+    transport = transport_for(folder, options.transport, options.resume)
+    grid = product(layouts_of(options.arms, options.actors), DOUBLINGS)
+    settings = over(transport, (Setting(*layout, options.protocol, rule) for layout, rule in grid))
+    timer = Timer(WEAR, options.horizon)
+    identity = {"job": "scaling study", **options.identity(), **timer.identity(settings)}
+    extra = {"budgets": timer.budgets(options.arms), "transport": transport}
     with (
-        claimed_folder(folder, VERSION, identity | timer.identity(settings), extra, resume),
-        staying_connected("ray", address, progress),
+        claimed(options, identity, extra),
+        staying_connected("ray", options.address, options.progress),
     ):
-        write_table(folder / "scaling.csv", timer.time_all(settings, folder, progress))
+        write_table(folder / "scaling.csv", timer.time_all(settings, folder, options.progress))
         return Study._of(write_scaling_report(folder), "scaling.csv")

@@ -2,18 +2,27 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
-from rb_distributed.common.folders import RESUME
+from rb_distributed.common.folders import RESUME, claimed_folder
 from rb_distributed.common.reports.page import Page
 from rb_distributed.common.reports.parts import Answer
 from rb_distributed.common.reports.rows import Row, read_table, write_table
 from rb_distributed.errors import RunError
+from rb_distributed.studies.shared.options import StudyOptions
 
 VERSION = 1
 PATHS_JOURNAL = "journal.jsonl"
+
+
+def claimed(
+    options: StudyOptions, identity: Mapping[str, object], extra: Mapping[str, object]
+) -> AbstractContextManager[None]:
+    return claimed_folder(
+        Path(options.out), VERSION, identity, extra, options.resume, options.default_identity()
+    )
 
 
 def read_ranking(out: Path) -> list[Row]:
@@ -51,9 +60,13 @@ def read_settings(out: Path) -> dict[str, Any]:
 
 def add_settings(page: Page, out: Path) -> None:
     settings = read_settings(out)
-    shown = [name for name in settings if name not in ("version", "job") and not name.endswith("_sha256")]
+    given = (name for name, value in settings.items() if value is not None)
+    shown = [name for name in given if name not in ("version", "job") and not name.endswith("_sha256")]
     page.section("Settings", "As in settings.json. There is one budget for each number of arms.")
-    page.grid(["setting", "value"], ([name, _in_words(settings[name])] for name in shown))
+    page.grid(
+        ["setting", "value"],
+        ([name, _in_words(settings[name])] for name in shown),
+    )
 
 
 def _in_words(setting: object) -> str:

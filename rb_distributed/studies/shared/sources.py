@@ -1,9 +1,9 @@
 """A study's problem, at any number of arms."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,6 @@ from rb_distributed.problem.model import Problem
 
 ProblemSource = Problem | Environment | str | Path
 ProblemSources = Sequence[ProblemSource] | Mapping[str, ProblemSource]
-Value = TypeVar("Value")
 ALL = "all"  # the built-in environments
 
 
@@ -57,14 +56,6 @@ def simulator_identity(simulators: Simulators | None) -> dict[str, object]:
 
 def _name(problem: Problem | str | Path) -> str:
     return "problem" if isinstance(problem, Problem) else Path(problem).stem
-
-
-def listed(option: Sequence[Value]) -> list[Value]:
-    """The values to try. In Python, one may be given by itself, or several as an array."""
-    given: Any = option.tolist() if isinstance(option, np.ndarray | np.generic) else option
-    if given is None:
-        return []
-    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def by_name(problems: ProblemSources) -> dict[str, ProblemSource]:

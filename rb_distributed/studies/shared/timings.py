@@ -17,9 +17,10 @@ from rb_distributed.common.folders import saved_settings
 from rb_distributed.common.progress import Progress
 from rb_distributed.common.reports.rows import Row
 from rb_distributed.common.text import counted
-from rb_distributed.engines.engine import Engine, Where
+from rb_distributed.engines.engine import Engine
 from rb_distributed.engines.layout import Layout
 from rb_distributed.engines.opening import open_engine
+from rb_distributed.engines.where import Where
 from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_ARMS
 from rb_distributed.options import TransportName
@@ -60,8 +61,6 @@ def setting_of(row: Mapping[str, Any]) -> Setting:
 
 def transport_for(out: Path, wanted: TransportName, resume: bool) -> TransportName:
     """Under "auto", a resumed study goes on as it began. One that does not say began with Ray's calls."""
-    with explained():
-        Where(engine="ray", transport=wanted)
     saved = saved_settings(out) if resume and wanted == "auto" else None
     return cast(TransportName, saved.get("transport", "ray")) if saved else wanted
 
@@ -115,7 +114,6 @@ class Timer:
         return {
             **{name: value for identity in protocols for name, value in identity.items()},
             "problem": self.source.name,
-            "horizon": self.horizon,
             "problem_sha256": fingerprint(smallest.problem),
             "problem_code_sha256": self.source.code,
             **simulator_identity(self.source.simulators),

@@ -7,29 +7,26 @@ from typing import get_args
 
 import numpy as np
 
-from rb_distributed.algorithm.learning.learner import IndexRule
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.protocols.catalog import PROTOCOLS, THRESHOLD
-from rb_distributed.algorithm.protocols.reporting import Reporting
 from rb_distributed.algorithm.protocols.shards import checked_count
-from rb_distributed.algorithm.worlds.simulators.fleet import MakeSimulator
 from rb_distributed.common.checking import explained
 from rb_distributed.common.code_identity import Code
-from rb_distributed.common.folders import claimed_folder, saved_settings
+from rb_distributed.common.declaring import taking
+from rb_distributed.common.folders import saved_settings
 from rb_distributed.common.names import name_of
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.numerics.estimates import estimate
-from rb_distributed.common.progress import Progress, notebook_bar
 from rb_distributed.common.reports.rows import Row, write_table
-from rb_distributed.engines.engine import Where
 from rb_distributed.engines.opening import staying_connected
-from rb_distributed.options import Doubling, EngineName, Prior, TransportName
-from rb_distributed.studies.shared.folder import VERSION
+from rb_distributed.options import Doubling
+from rb_distributed.studies.shared.folder import claimed
 from rb_distributed.studies.shared.measures import (
     measure_of,
     measure_of_paths,
     rewards_of,
 )
+from rb_distributed.studies.shared.options import TradeoffOptions
 from rb_distributed.studies.shared.outcome import Study
 from rb_distributed.studies.shared.paths import (
     Contest,
@@ -40,7 +37,7 @@ from rb_distributed.studies.shared.paths import (
     play_paths,
 )
 from rb_distributed.studies.shared.rounds import COLUMNS, readings_of, speedup
-from rb_distributed.studies.shared.sources import ProblemSource, listed, source_of
+from rb_distributed.studies.shared.sources import source_of
 from rb_distributed.studies.shared.timings import (
     SHARDS,
     Setting,
@@ -56,73 +53,51 @@ _USUAL_ARMS = 400
 _SHOWN = "engine", "actors", "arms", "protocol", "doubling", "shards", "transport"
 
 
-def study_tradeoff(
-    problem: ProblemSource,
-    *,
-    out: str | Path,
-    simulator: MakeSimulator | str | None = None,
-    arms: int | None = None,
-    budget: int | None = None,
-    shards: Sequence[int] = (1, 2, 8),
-    protocols: Sequence[Reporting] = (),
-    paths: int = 10,
-    horizon: int = 1000,
-    seed: int = 0,
-    learner: str | IndexRule = "tsde",
-    prior: Prior = "independent",
-    engine: EngineName = "ray",
-    actors: int = 2,
-    transport: TransportName = "auto",
-    address: str | None = None,
-    resume: bool = False,
-    progress: Progress = notebook_bar,
-) -> Study:
-    """One point per protocol, doubling rule and number of shards. Its costs are those of the first path.
-
-    problem, simulator: as for `study_regret`.
-    arms: scales the problem. It is 400 by default for one without counts.
-    shards: the numbers to try, as far as there are arms for them. 1 is always among them.
-    protocols: your own, to be measured beside the built-in ones.
-    actors: how many hold the arms in the timed runs, as far as there are shards for them.
-    resume: keep the paths and timings already in `out`. `paths` may then be larger than before.
-    """
-    source = source_of(problem, simulator).with_budget(budget)
-    folder = Path(out)
-    count = (source.arms or _USUAL_ARMS) if arms is None else arms
-    check_paths(paths, seed)
+@taking(TradeoffOptions)
+def study_tradeoff(options: TradeoffOptions) -> Study:
+    """One point per protocol, doubling rule and number of shards. Its costs are those of the first path."""
+    source = source_of(options.problem, options.simulator).with_budget(options.budget)
+    folder = Path(options.out)
+    count = (source.arms or _USUAL_ARMS) if options.arms is None else options.arms
+    check_paths(options.paths, options.seed)
     with explained():
-        Where(engine=engine, actors=actors)
-        method = Method(seed=seed, learner=learner, prior=prior)
-    splits = sorted({1, *(checked_count(k) for k in listed(shards) if k <= count)})
-    layouts_of([count], [actors])
-    own, own_identity = own_protocols(protocols)
-    names = [*_built_in(folder, resume), *own]
+        method = Method(**options.given(Method))
+    splits = sorted({1, *(checked_count(k) for k in options.shards if k <= count)})
+    layouts_of([count], [options.actors])
+    own, own_identity = own_protocols(options.protocols)
+    names = [*_built_in(folder, options.resume), *own]
     settings = [
-        Setting(engine, min(actors, count if k == 1 else k), count, protocol, rule, k)
+        Setting(options.engine, min(options.actors, count if k == 1 else k), count, protocol, rule, k)
         for k, rule in product(splits, get_args(Doubling))
         for protocol in (names if k == 1 else [SHARDS])
     ]
-    timer = Timer(source, horizon, method, own)
-    transport = transport_for(folder, transport, resume)
+    timer = Timer(source, options.horizon, method, own)
+    transport = transport_for(folder, options.transport, options.resume)
     runnable, refusals = timer.runnable(over(transport, settings))
     settings = list(runnable)
     methods = {_decisions(timer, setting): runnable[setting] for setting in settings}
     talks = {_decisions(timer, s): timer.protocol(s) for s in settings if timer.protocol(s).changes_decisions}
-    contest = Contest({source.name: source.make}, methods, horizon, talks, simulators=source.simulators)
-    keys = [PathKey(source.name, count, seed + path) for path in range(paths)]
+    contest = Contest(
+        {source.name: source.make}, methods, options.horizon, talks, simulators=source.simulators
+    )
+    keys = [PathKey(source.name, count, options.seed + path) for path in range(options.paths)]
     contest.checked_problem(keys[0])
-    identity = {"job": "tradeoff study", "arms": count, "shards": splits, "seed": seed, "prior": prior}
-    identity |= {"learner": name_of(learner), "engine": engine, "actors": actors, **timer.identity(settings)}
-    identity["learner_code_sha256"] = Code({name_of(learner): learner})
-    identity |= own_identity
-    extra = {"budgets": timer.budgets([count]), "paths": paths, "transport": transport, "protocols": names}
+    identity = {"job": "tradeoff study", **options.identity(), "arms": count, "shards": splits}
+    identity |= timer.identity(settings) | own_identity
+    identity["learner_code_sha256"] = Code({name_of(method.learner): method.learner})
+    extra = {
+        "budgets": timer.budgets([count]),
+        "paths": options.paths,
+        "transport": transport,
+        "protocols": names,
+    }
     with (
-        claimed_folder(folder, VERSION, identity, extra, resume),
-        staying_connected(engine, address, progress),
+        claimed(options, identity, extra),
+        staying_connected(options.engine, options.address, options.progress),
     ):
-        played = play_paths(contest, keys, folder, engine, progress).values()
+        played = play_paths(contest, keys, folder, options.engine, options.progress).values()
         results = {name: [path[name] for path in played] for name in methods}
-        points = [_point(timer, row, results) for row in timer.time_all(settings, folder, progress)]
+        points = [_point(timer, row, results) for row in timer.time_all(settings, folder, options.progress)]
         write_table(folder / "tradeoff.csv", with_frontiers(points))
         report = write_tradeoff_report(folder, source.name, refusals)
         return Study._of(report, "tradeoff.csv")

@@ -10,8 +10,8 @@ import rb_distributed as rb
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.protocols.shards import Shards
 from rb_distributed.algorithm.simulating import simulating
-from rb_distributed.engines.engine import Where
 from rb_distributed.engines.opening import open_engine
+from rb_distributed.engines.where import Where
 
 
 def living_actors():

@@ -11,10 +11,10 @@ import rb_distributed as rb
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.protocols.shards import Shards
 from rb_distributed.algorithm.simulating import simulating
-from rb_distributed.engines.engine import Where
 from rb_distributed.engines.on_ray import engine as ray_engine
 from rb_distributed.engines.on_ray import nodes
 from rb_distributed.engines.opening import open_engine
+from rb_distributed.engines.where import Where
 
 
 def test_a_busy_actor_is_not_taken_for_a_dead_one(shared_ray, monkeypatch):

@@ -13,8 +13,8 @@ from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.loop import Advance
 from rb_distributed.algorithm.protocols.catalog import protocol_of
 from rb_distributed.algorithm.simulating import simulating
-from rb_distributed.engines.engine import Where
 from rb_distributed.engines.opening import open_engine
+from rb_distributed.engines.where import Where
 
 pytestmark = pytest.mark.usefixtures("shared_ray")
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 from numbers import Integral
 
-from rb_distributed.common.checking import explained
-from rb_distributed.common.numerics.arrays import MISSING, plain_scalar
+from rb_distributed.common.checking import explained, plain_scalar
+from rb_distributed.common.numerics.arrays import MISSING
 from rb_distributed.errors import InputError
 from rb_distributed.problem.group import Group
 from rb_distributed.problem.model import Problem
