@@ -19,6 +19,7 @@ from rb_distributed.cli.console import (
     warn,
     warn_briefly,
 )
+from rb_distributed.cli.privacy import keep_output_private
 from rb_distributed.common.csv_rows import write_rows
 from rb_distributed.errors import InputError
 
@@ -110,6 +111,7 @@ def decide(
             decision = scheduler.decide_from_csv(
                 states, budget=budget, key=key, encoding=encoding, dry_run=dry_run, time=time
             )
+    keep_output_private()
     if dry_run:
         say("This is a dry run: nothing was stored.")
     if json or as_csv:

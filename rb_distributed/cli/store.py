@@ -9,6 +9,7 @@ from typer import Argument, Option, Typer
 import rb_distributed as rb
 from rb_distributed.cli import flags
 from rb_distributed.cli.console import print_facts, print_json, say
+from rb_distributed.cli.privacy import keep_output_private, private_files
 from rb_distributed.errors import InputError
 from rb_distributed.options import Turns
 
@@ -163,6 +164,7 @@ def export(
     step: Annotated[int | None, Option(help="Export the decision of this period alone.")] = None,
 ) -> None:
     """Print a table as CSV."""
+    keep_output_private()
     with rb.Scheduler(store) as scheduler:
         sys.stdout.writelines(scheduler.export(table, step))
 
@@ -180,7 +182,7 @@ def page(
     check_replaceable(out, OPENING, "page")
     with rb.Scheduler(store) as scheduler:
         html = scheduler.page(arm)
-    with atomic(out) as file:
+    with private_files(), atomic(out) as file:
         file.write(html.encode(errors="replace"))
     print_facts([("page", str(out))])
 

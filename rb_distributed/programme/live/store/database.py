@@ -18,6 +18,7 @@ from rb_distributed.common.atomic import sync_folder
 from rb_distributed.errors import InputError, RunError
 
 _APPLICATION_ID = 0x52424453  # "RBDS"
+_PRIVATE = 0o600  # SQLite gives a journal the mode of its database
 WRITER_PATIENCE_SECONDS = 60.0  # another scheduler may be replacing a lost actor
 READER_PATIENCE_SECONDS = 5.0
 _GLANCE_SECONDS = 0.05
@@ -28,10 +29,10 @@ _WRITING = "another program or scheduler is writing to it"
 class Database:
     """One connection, for one thread at a time."""
 
-    def __init__(self, path: Path, mode: str = "rw", name: str | None = None) -> None:
+    def __init__(self, path: Path, name: str | None = None) -> None:
         self.name = name or str(path)
         self._connection = sqlite3.connect(
-            f"{without_host(path.resolve().as_uri())}?mode={mode}",
+            f"{without_host(path.resolve().as_uri())}?mode=rw",
             timeout=WRITER_PATIENCE_SECONDS,
             isolation_level=None,
             check_same_thread=False,
@@ -64,9 +65,13 @@ class Database:
         """In a transaction. The file appears only when it is whole, and replaces none."""
         partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
         try:
+            partial.touch(_PRIVATE, exist_ok=False)
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}; no store was made") from None
+        try:
             with (
                 _explained(str(path), InputError, "no store was made"),
-                closing(cls(partial, "rwc", str(path))) as database,
+                closing(cls(partial, str(path))) as database,
                 database.writing(),
             ):
                 database.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
