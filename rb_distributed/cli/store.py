@@ -20,7 +20,8 @@ app = Typer(no_args_is_help=True, help="Correct a store, change its problem, and
 def undo(
     store: flags.Store,
     step: Annotated[
-        int | None, Option(help="The period that you mean to take back. Refuse if it is not the last.")
+        int | None,
+        Option(help="The period that you mean, which must be the last. Needed straight after another undo."),
     ] = None,
     json: flags.Json = False,
 ) -> None:

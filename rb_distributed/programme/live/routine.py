@@ -147,7 +147,7 @@ class Routine:
         self._correct(version, lambda store: periods.correct(store, step, Given(), Cells.of(actions)))
 
     def undo(self, version: str) -> None:
-        self._correct(version, lambda store: periods.undo(store, None))
+        self._correct(version, lambda store: periods.undo(store, store.version()[1]))
 
     def _correct(self, version: str, correction: Callable[[Store], object]) -> None:
         def unless_overtaken(store: Store) -> None:

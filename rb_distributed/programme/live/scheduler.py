@@ -219,9 +219,9 @@ class Scheduler:
             return self._shared.correct(lambda store: _warn(arm_changes.update(store, file.given)))
 
     def undo(self, step: int | None = None) -> Status:
-        """Take back the last period, with the arms that joined in it. This can be repeated back to the first.
+        """Take back the last period, with the arms that joined in it.
 
-        step: refuse unless this is the last period, which makes a repeated request safe.
+        step: refuse unless this is the last period. An undo straight after another needs it.
         """
         return self._shared.correct(partial(periods.undo, expected=step))
 

@@ -28,6 +28,11 @@ def undo(store: Store, expected: int | None) -> None:
         raise InputError("undo: there is no period to take back")
     if expected not in (None, step):
         raise KeyConflictError(f"step: the last period is {step}, not {expected}; nothing was taken back")
+    if expected is None and store.record.last_undone() == step + 1:
+        raise KeyConflictError(
+            f"step: is missing. Period {step + 1} has been taken back already; to take back period {step} "
+            f"too, name it (--step {step})"
+        )
     known = store.arms_at(step - 1)
     if store.arms_at(step) > known:
         store.arms().drop_from(known)

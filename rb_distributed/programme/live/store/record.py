@@ -20,6 +20,11 @@ class Record:
         rows = ((made, step, kind, arm, what) for arm, what in lines)
         self._db.execute_many("INSERT INTO changes VALUES (NULL, ?, ?, ?, ?, ?)", rows)
 
+    def last_undone(self) -> int | None:
+        """The period that the latest undo took back."""
+        row = self._db.execute("SELECT step FROM changes WHERE kind = 'undo' ORDER BY number DESC").fetchone()
+        return row[0] if row else None
+
     def keep_only(self, kept: Array) -> None:
         """The lines about other arms stay, but say nothing of them. The later arms move up."""
         numbers = (kept.cumsum() - 1).tolist()
