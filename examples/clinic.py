@@ -61,11 +61,7 @@ def main(folder: Path) -> tuple[float, float]:
     store = folder / "clinic.db"
     adherence = []
     at_random = write_history(folder / "history.csv", patients)
-    print(
-        rb.Scheduler.create(
-            store, Path(__file__).with_name("clinic.toml"), history=folder / "history.csv", prior="pooled"
-        )
-    )
+    print(rb.Scheduler.create(store, Path(__file__).with_name("clinic.toml"), history=folder / "history.csv"))
 
     with rb.Scheduler(store) as scheduler:
         unreached: dict[str, str] = {}

@@ -31,12 +31,13 @@ def test_our_learner_s_choices_earn_what_they_do_in_a_run(tmp_path, problem):
     environment = make(problem, 60)
     states, _ = environment.reset(seed=5)
     groups = dict(enumerate(group.name for group in problem.group for _ in range(group.count)))
-    rb.Scheduler.create(tmp_path / "s.db", problem, seed=5)
+    rb.Scheduler.create(tmp_path / "s.db", problem, seed=5, learner="tsde", prior="independent")
     rewards = []
     over = False
     with rb.Scheduler(tmp_path / "s.db") as scheduler:
         while not over:
-            selected = scheduler.decide(dict(enumerate(states.tolist())), groups=groups).selected
+            seen = dict(enumerate(states.tolist()))
+            selected = scheduler.decide(seen, groups=groups, time=len(rewards)).selected
             scores = np.array([str(arm) in selected for arm in groups], np.float32)
             states, reward, _, over, _ = environment.step(scores)
             rewards.append(reward)

@@ -43,9 +43,9 @@ def init(
     learner: Annotated[
         str,
         Option(metavar="|".join(LIVE_LEARNERS), help="How indices are learned. It cannot be changed later."),
-    ] = "tsde",
+    ] = "optimistic",
     doubling: flags.Doubling = "global",
-    prior: flags.Prior = "independent",
+    prior: flags.Prior = "pooled",
     encoding: flags.Encoding = None,
     date_order: flags.DateOrder = None,
     period: flags.Period = None,

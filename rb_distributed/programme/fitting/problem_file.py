@@ -91,9 +91,7 @@ def _group_lines(findings: Findings, g: int) -> list[str]:
     if group.final:
         lines.append(f"final = {_toml(group.final)}  # nothing leaves these, and no arm in one is selected")
     if group.features:
-        lines.append(
-            f"features = {_toml(group.features)}  # the scheduler uses them with `init --prior pooled`"
-        )
+        lines.append(f"features = {_toml(group.features)}")
     if group.categories:
         lines.append(f"categories = {_toml(group.categories)}  # the features whose numbers are codes")
     last = history.last_state[(history.group == g) & (history.last_state != MISSING)]

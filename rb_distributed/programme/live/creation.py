@@ -35,7 +35,7 @@ _TIMES_KEPT = 400  # enough days to show whether the day or the month comes firs
 class LiveMethod(Method):
     """Fixed for the life of a store."""
 
-    learner: Annotated[str, one_of(LIVE_LEARNERS)] = "tsde"
+    learner: Annotated[str, one_of(LIVE_LEARNERS)]
 
 
 def create_store(

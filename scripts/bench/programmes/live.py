@@ -29,6 +29,7 @@ transitions.active = "reset"
 rewards.passive = [81, 80, 77, 72, 65, 56, 45, 32, 17, 0]
 rewards.active = [40.5, 40.5, 40.5, 40.5, 40.5, 40.5, 40.5, 40.5, 40.5, 40.5]
 """
+AS_RUN = {"learner": "tsde", "prior": "independent"}  # so that a decision compares with a step of `run`
 bare = FastAPI()
 
 
@@ -59,7 +60,7 @@ def http() -> None:
     times = {ours: [], theirs: []}
     bare_line = ["-m", "uvicorn", f"{__spec__.name}:bare", "--port", theirs, "--log-level", "warning"]
     with tempfile.TemporaryDirectory() as folder:
-        rb.Scheduler.create(f"{folder}/store.db", problem_in(folder))
+        rb.Scheduler.create(f"{folder}/store.db", problem_in(folder), **AS_RUN)
         with (
             serving(f"{folder}/store.db", ours),
             running(bare_line, theirs, cwd=Path(__file__).parents[3]),
@@ -97,7 +98,9 @@ def rules() -> None:
 
     with tempfile.TemporaryDirectory() as folder:
         for name, keys in (("plain", {}), ("ruled", ruled)):
-            rb.Scheduler.create(f"{folder}/{name}.db", rb.load_problem(problem_in(folder)).changed(**keys))
+            rb.Scheduler.create(
+                f"{folder}/{name}.db", rb.load_problem(problem_in(folder)).changed(**keys), **AS_RUN
+            )
         with rb.Scheduler(f"{folder}/plain.db") as plain, rb.Scheduler(f"{folder}/ruled.db") as with_rules:
             times = alternate(80, plain=lambda: deciding(plain), ruled=lambda: deciding(with_rules))
             report_ratio("a decision with all rules / with none", times["ruled"], times["plain"], "ms")
@@ -144,7 +147,7 @@ def history() -> None:
 def opening() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for periods in (100, 5000):
-            rb.Scheduler.create(f"{folder}/{periods}.db", problem_in(folder))
+            rb.Scheduler.create(f"{folder}/{periods}.db", problem_in(folder), **AS_RUN)
             with rb.Scheduler(f"{folder}/{periods}.db") as scheduler:
                 for _ in range(periods):
                     scheduler.decide(dict(enumerate(RANDOM.integers(0, 10, 200).tolist())), budget=0)

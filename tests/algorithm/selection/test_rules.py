@@ -55,12 +55,13 @@ def test_rules_decide_alike_in_every_protocol_after_resuming_and_live(tmp_path):
     members = [(group, position) for group in RULED.group for position in range(group.count)]
     arms = {str(n): Arm(n, *member, 1, 1.0) for n, member in enumerate(members)}
     rewards = []
-    rb.Scheduler.create(tmp_path / "s.db", RULED, seed=1)
+    rb.Scheduler.create(tmp_path / "s.db", RULED, seed=1, learner="tsde", prior="independent")
     with rb.Scheduler(tmp_path / "s.db") as scheduler:
         for step in range(1, 61):
             decision = scheduler.decide(
                 {n: arm.state for n, arm in arms.items()},
                 groups={n: arm.group.name for n, arm in arms.items()},
+                time=step,
             )
             rewards.append(sum(arm.act(int(n in decision.selected), step) for n, arm in arms.items()))
     np.testing.assert_allclose(rewards, whole.curves.reward, atol=1e-12)
