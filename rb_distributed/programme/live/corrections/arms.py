@@ -1,7 +1,7 @@
 """Changing arms' groups and features, retiring them, and removing them for good."""
 
 from collections.abc import Iterator, Sequence
-from itertools import chain
+from functools import partial
 
 import numpy as np
 
@@ -10,20 +10,13 @@ from rb_distributed.common.cells import cell_text
 from rb_distributed.common.numerics.arrays import MISSING, Array
 from rb_distributed.common.text import counted
 from rb_distributed.programme.live.deciding.readings import recount
+from rb_distributed.programme.live.requests.bars import stated
 from rb_distributed.programme.live.requests.feature_values import differing, feature_matrix, within_limits
 from rb_distributed.programme.live.requests.given import Given
 from rb_distributed.programme.live.requests.roster import Numbering, Roster
 from rb_distributed.programme.live.store.contents import Store
 from rb_distributed.programme.live.store.entries import Members
 from rb_distributed.programme.tables.spellings import yes_or_no
-
-# These mark the warnings that quote a table's cells without saying whose they are.
-_QUOTING_CELLS = {
-    "looks like a code",
-    "and was read so",
-    "were all read as passive",
-    "so the period is not dated",
-}
 
 
 def update(store: Store, given: Given) -> list[str]:
@@ -35,16 +28,16 @@ def update(store: Store, given: Given) -> list[str]:
     group = _with(
         old.group, arms.of(given.groups.ids), given.groups.parsed(roster.vocabulary.group, np.int32)
     )
-    retiring = given.retired.parsed(lambda value: yes_or_no(value, "retired"), np.int8)
+    retiring = given.retired.parsed(partial(stated, "retired"), np.int8)
     retired = _with(old.retired, arms.of(given.retired.ids), retiring)
     carried = _carried_over(roster, group)
-    values, warnings = feature_matrix(given.features, arms, group, roster)
+    values, unreadable = feature_matrix(given.features, arms, group, roster)
     is_new = differing(values, carried)
 
     matters_to_learner = (group != old.group) | is_new.any(axis=1)
     changed = np.flatnonzero(matters_to_learner | (retired != old.retired))
     new = Members(old.ids, group, np.where(is_new, values, carried), retired).at(changed)
-    warnings += within_limits(new, roster)
+    warnings = [notice.text for notice in unreadable] + within_limits(new, roster)
     step = store.version()[1]
     store.arms().update(step, changed, new, matters_to_learner[changed])
     lines = _in_words(roster, old.at(changed), new)
@@ -90,20 +83,15 @@ def forget(store: Store, arms: Sequence[object]) -> None:
     roster = Roster(store.settings()[0], members)
     kept = np.ones(len(members.ids), bool)
     kept[[roster.number(arm) for arm in arms]] = False
-    gone = members.at(np.flatnonzero(~kept))
-    former = (was.features[~kept[was.arms]].flat for was in store.arms().former(0).values())
-    mentions = {repr(text) for text in chain(gone.ids, gone.features.flat, *former) if isinstance(text, str)}
     store.drop_clocks()
     store.restart_from({name: _of_arms(name, array, kept) for name, array in store.history().items()})
     store.arms().keep_only(members, kept)
     store.record.keep_only(kept)
     for entry in store.entries(after=0):
-        stay = kept[: len(entry.reasons)]
-        traces = mentions if stay.all() else mentions | _QUOTING_CELLS
-        warnings = [warning for warning in entry.warnings if not any(trace in warning for trace in traces)]
-        store.put_entry(entry.of_arms(stay)._replace(warnings=warnings))
+        store.put_entry(entry.of_arms(kept[: len(entry.reasons)]))
     recount(store)
-    store.record.add(store.version()[1], "forget", [(None, f"{counted(len(gone.ids), 'arm')} erased")])
+    erased = counted(int((~kept).sum()), "arm")
+    store.record.add(store.version()[1], "forget", [(None, f"{erased} erased")])
     store.revise(unscrubbed=1)
 
 

@@ -76,7 +76,7 @@ def correct(store: Store, step: int, given: Given, actions: Cells) -> list[str]:
         store.drop_learned(step)
         recount(store, check_from=step)
     store.revise()
-    return request.warnings
+    return [notice.text for notice in request.notices]
 
 
 def _make_room(store: Store, current: CurrentState, step: int, arms: int) -> None:

@@ -8,10 +8,10 @@ from rb_distributed.algorithm.selection.rota import LONG_AGO, Rota, note_actions
 from rb_distributed.algorithm.selection.rules import COOLING, OVERDUE
 from rb_distributed.algorithm.selection.selector import Selector
 from rb_distributed.common.numerics.arrays import MISSING, Array
-from rb_distributed.common.text import some
 from rb_distributed.problem.model import Problem
 from rb_distributed.programme.live.protocol.period import SAME_AS_HISTORY, UNDATED, Period, Ranking
-from rb_distributed.programme.live.store.entries import Entry, plain_reasons
+from rb_distributed.programme.live.requests.roster import Numbering
+from rb_distributed.programme.live.store.entries import Entry, Notice, plain_reasons
 
 
 class RuleKeeper:
@@ -73,12 +73,9 @@ class RuleKeeper:
         return ranking, reasons, [late] if short else []
 
 
-def treated_controls(last: Entry | None, period: Period, ids: Sequence[str]) -> list[str]:
+def treated_controls(last: Entry | None, period: Period, arms: Numbering) -> list[Notice]:
     """A warning if control arms were acted on after the last period."""
     if last is None:
         return []
     treated = np.flatnonzero(last.controls & (period.last_actions[: len(last.reasons)] == 1))
-    if not len(treated):
-        return []
-    names = some([repr(ids[arm]) for arm in treated.tolist()])
-    return [f"{len(treated):,} control arms were acted on ({names}), which blurs the comparison with them"]
+    return arms.notices("control arms were acted on, which blurs the comparison with them: {arms}", treated)

@@ -10,13 +10,13 @@ from rb_distributed.limits import MAX_CATEGORIES
 from rb_distributed.problem.features import Value, as_value, category_of
 from rb_distributed.programme.live.requests.given import Cells
 from rb_distributed.programme.live.requests.roster import Numbering, Roster
-from rb_distributed.programme.live.store.entries import Members
+from rb_distributed.programme.live.store.entries import Members, Notice
 from rb_distributed.programme.tables.decimals import are_plain_numbers
 
 
 def feature_matrix(
     given: Mapping[str, Cells], arms: Numbering, group: Array, roster: Roster
-) -> tuple[Array, list[str]]:
+) -> tuple[Array, list[Notice]]:
     """The values as `Members` has them, with None for those that were not given; and warnings."""
     matrix = np.full((arms.count, roster.features.shape[1]), None, object)
     warnings = []
@@ -26,11 +26,10 @@ def feature_matrix(
         places = roster.feature_places(name)[group[numbers]]
         has_it = places != MISSING
         matrix[numbers[has_it], places[has_it]] = values[cells.codes[has_it]]
-        if len(unreadable := numbers[is_unreadable[cells.codes]]):
-            warnings.append(
-                f"feature {name!r} of {arms.named(unreadable)} is no finite number, date or short name, and "
-                "counts as missing"
-            )
+        warnings += arms.notices(
+            f"feature {name!r} of {{arms}} is no finite number, date or short name, and counts as missing",
+            numbers[is_unreadable[cells.codes]],
+        )
     return matrix, warnings
 
 

@@ -7,13 +7,13 @@ from itertools import repeat
 import numpy as np
 
 from rb_distributed.common.numerics.arrays import MISSING, Array
-from rb_distributed.common.text import some
+from rb_distributed.common.text import counted, some
 from rb_distributed.errors import ArmInputError, UnknownArmError
 from rb_distributed.problem.features import Features
 from rb_distributed.problem.model import Problem
 from rb_distributed.programme.live.protocol.period import Updated
 from rb_distributed.programme.live.store.arms import Former
-from rb_distributed.programme.live.store.entries import Members
+from rb_distributed.programme.live.store.entries import Members, Notice
 from rb_distributed.programme.logs.vocabulary import Vocabulary
 from rb_distributed.programme.tables.spellings import are_plain_ids, arm_id, natural_order
 
@@ -68,10 +68,11 @@ class Numbering:
         known = self._roster.ids
         return known[number] if number < len(known) else self.joining[number - len(known)]
 
-    def named(self, numbers: Array) -> str:
-        """Some of these arms' ids, for a message."""
-        shown = numbers if len(numbers) <= 13 else [*numbers[:12], numbers[-1]]
-        return some([repr(self.id(number)) for number in shown])
+    def notices(self, text: str, numbers: Array) -> list[Notice]:
+        """A warning about these arms, if there are any. The text has a place, {arms}, for some of the ids."""
+        shown = (numbers if len(numbers) <= 13 else np.append(numbers[:12], numbers[-1])).tolist()
+        named = f"{counted(len(numbers), 'arm')} ({some([repr(self.id(number)) for number in shown])})"
+        return [Notice(text.replace("{arms}", named), shown)] if shown else []
 
     def _look_up(self, ids: Sequence[object]) -> tuple[Array, Array, list[str]]:
         """The numbers in the roster; and the places and the cleaned ids of those that it lacks."""

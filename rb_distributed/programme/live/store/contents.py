@@ -23,7 +23,14 @@ from rb_distributed.programme.live.protocol.period import Period, Ranking
 from rb_distributed.programme.live.results import Status
 from rb_distributed.programme.live.store.arms import ArmTable
 from rb_distributed.programme.live.store.database import Database
-from rb_distributed.programme.live.store.entries import Calendar, Entry, Marks, Sightings, plain_reasons
+from rb_distributed.programme.live.store.entries import (
+    Calendar,
+    Entry,
+    Marks,
+    Notice,
+    Sightings,
+    plain_reasons,
+)
 from rb_distributed.programme.live.store.record import Record
 
 _ARRAY_TYPES = {
@@ -140,6 +147,7 @@ class Store:
             "chosen": entry.ranking.chosen,
             "transitions": entry.transitions,
             "warnings": json.dumps(entry.warnings),
+            "quoted_arms": json.dumps([notice.arms for notice in entry.notices]),
         }
         arrays = period.states, period.last_actions, period.eligible, *entry.ranking[:2], entry.reasons
         for (name, kind), array in zip(_ARRAY_TYPES.items(), arrays, strict=True):
@@ -244,7 +252,7 @@ def _entry(row: sqlite3.Row, observation: Reports) -> Entry:
         row["key"],
         row["request_sha256"],
         row["transitions"],
-        json.loads(row["warnings"]),
+        list(map(Notice, json.loads(row["warnings"]), json.loads(row["quoted_arms"]))),
         row["time"],
         sightings,
         said_done,

@@ -1,5 +1,6 @@
 """What the store's rows hold."""
 
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,17 @@ class Sightings(NamedTuple):
     chances: Array  # (n, S)
 
 
+class Notice(NamedTuple):
+    """A warning, with the arms whose ids or cells it quotes. It is erased with any of them."""
+
+    text: str
+    arms: Sequence[int] | None  # None if it may quote any arm of its period
+
+
+def quoting(arms: Sequence[int] | None, warnings: Iterable[str]) -> list[Notice]:
+    return [Notice(text, arms) for text in warnings]
+
+
 class Entry(NamedTuple):
     """One decision, as stored. `transitions` counts all that were learned up to it."""
 
@@ -29,10 +41,14 @@ class Entry(NamedTuple):
     key: str | None
     request_digest: bytes  # empty once arms have been renumbered
     transitions: int
-    warnings: list[str]
+    notices: list[Notice]
     time: str | None
     sightings: Sightings | None
     said_done: Array  # what a correction says was done after it: 0, 1, UNKNOWN or MISSING
+
+    @property
+    def warnings(self) -> list[str]:
+        return [notice.text for notice in self.notices]
 
     @property
     def selected(self) -> Array:
@@ -61,13 +77,21 @@ class Entry(NamedTuple):
 
     def of_arms(self, kept: Array) -> "Entry":
         """With the arms that are marked, and the later ones moved up."""
+        if kept.all():
+            return self
         ranked, indices, chosen = self.ranking
         stays = kept[ranked]
+        numbers = kept.cumsum() - 1
         return self._replace(
             period=self.period.of_arms(kept),
-            ranking=Ranking((kept.cumsum() - 1)[ranked[stays]], indices[stays], int(stays[:chosen].sum())),
+            ranking=Ranking(numbers[ranked[stays]], indices[stays], int(stays[:chosen].sum())),
             reasons=self.reasons[kept],
-            request_digest=self.request_digest if kept.all() else b"",
+            request_digest=b"",
+            notices=[
+                Notice(text, numbers[list(arms)].tolist())
+                for text, arms in self.notices
+                if arms is not None and kept[list(arms)].all()
+            ],
             sightings=Sightings(*(part[kept] for part in self.sightings)) if self.sightings else None,
             said_done=self.said_done[kept],
         )
@@ -110,7 +134,6 @@ class Calendar(NamedTuple):
     period: float | None = None  # in their own unit, or days; None if nothing has stated it
     date_order: str | None = None
     history: tuple[str, ...] = ()  # the history's latest times as it spells them, in order
-    heeds_files: bool = False  # in an earlier release's store, a file's time column changes no decision
 
 
 class Marks(NamedTuple):

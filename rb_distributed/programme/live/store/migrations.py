@@ -20,7 +20,7 @@ from rb_distributed.programme.live.store.database import Database
 from rb_distributed.programme.live.store.entries import Calendar, Members
 from rb_distributed.programme.tables.spellings import natural_order
 
-VERSION = 3
+VERSION = 4
 _FIRST = """
 CREATE TABLE settings (json TEXT NOT NULL);
 CREATE TABLE arms (number INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, group_number INTEGER NOT NULL);
@@ -81,6 +81,11 @@ CREATE TABLE changes (
 CREATE TABLE clocks (step INTEGER PRIMARY KEY, npz BLOB NOT NULL);
 CREATE TABLE past_problems (until INTEGER PRIMARY KEY, json TEXT NOT NULL)
 """
+_TO_FOURTH = """
+ALTER TABLE periods ADD COLUMN quoted_arms TEXT;
+UPDATE periods SET quoted_arms = (SELECT json_group_array(NULL) FROM json_each(warnings));
+UPDATE settings SET json = json_remove(json, '$.calendar.heeds_files')
+"""
 
 
 def new_store(
@@ -124,7 +129,7 @@ def _migrate(store: Store) -> None:
 
 
 def _migrate_tables(database: Database) -> None:
-    for script in (_FIRST, _TO_SECOND, _TO_THIRD)[database.pragma("user_version") :]:
+    for script in (_FIRST, _TO_SECOND, _TO_THIRD, _TO_FOURTH)[database.pragma("user_version") :]:
         for statement in script.split(";"):
             database.execute(statement)
     database.execute(f"PRAGMA user_version = {VERSION}")

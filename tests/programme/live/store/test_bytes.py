@@ -1,11 +1,14 @@
 """What the store's files hold, whatever the build and the journal mode of SQLite."""
 
+import os
+import re
+import shutil
 import sqlite3
 from contextlib import closing
 
 import openpyxl
 import pytest
-from support import programme, said
+from support import ROOT, programme, said
 
 import rb_distributed as rb
 from rb_distributed.programme.live.store.database import without_host
@@ -65,28 +68,69 @@ def test_no_value_that_a_forgotten_arm_ever_had_stays(tmp_path):
 
 def test_nor_do_its_cells_that_a_warning_quoted(tmp_path):
     book = openpyxl.Workbook()
-    book.active.append(["arm", "state", "last_action", "time", "age"])
-    book.active.append(["a", "on", "Zzyzx's wife", "Zzyzx's day", 0.987654])
-    book.active.append(["b", "on", "voicemail", "2025-01-06", 0.5])
-    book.active["A4"], book.active["B4"] = 9876, "on"
-    book.active["A4"].number_format = "000000"
+    for row in ["arm", "state"], ["b", "on"], [9876, "on"]:
+        book.active.append(row)
+    book.active["A3"].number_format = "000000"
     book.save(tmp_path / "week.xlsx")
-    log = {"arm": "arm", "time": "time", "state": "state", "action": "last_action", "active": ["call"]}
-    with programme(tmp_path, 1, ["age"], log=log) as scheduler:
+    with programme(tmp_path, 1) as scheduler:
         decision = scheduler.decide_from_csv(tmp_path / "week.xlsx")
-        assert [said(decision, text) for text in ("Zzyzx's wife", "Zzyzx's day", "9876")] == [True] * 3
+        assert said(decision, "9876")
         scheduler.forget(*(set(decision.states) - {"b"}))
         assert not said(scheduler.decision(), "9876")
-    assert b"Zzyzx" not in (tmp_path / "0.db").read_bytes()
+    assert b"9876" not in (tmp_path / "0.db").read_bytes()
 
 
-def test_nor_a_measurement_that_looked_like_a_code(tmp_path):
-    log = {"arm": "arm", "time": "time", "state": "state", "bins": [5]}
+def test_nor_its_reading(tmp_path):
+    (tmp_path / "week.csv").write_text("patient,adherence\nJaneDoe,13.37%\na,90%\nb,85%\n")
+    log = {"arm": "patient", "time": "week", "state": "adherence", "bins": [0.8]}
     with programme(tmp_path, 1, log=log) as scheduler:
-        measurements = {arm: arm % 10 for arm in range(100)} | {"odd": 9999}
-        assert said(scheduler.decide(measurements, measured=True), "9999")
-        scheduler.forget("odd")
-        assert not said(scheduler.decision(), "9999")
+        scheduler.decide_from_csv(tmp_path / "week.csv")
+        scheduler.forget("JaneDoe")
+        assert "13.37" not in scheduler.page()
+    assert not re.search(b"13\\.37|JaneDoe", (tmp_path / "0.db").read_bytes())
+
+
+def test_a_warning_follows_its_arms_through_erasures_of_others(tmp_path):
+    with programme(tmp_path, 9) as scheduler:
+        scheduler.decide({"a": 0, "b": 0, "zelda": 0})
+        scheduler.decide({"a": 1, "b": 0, "zelda": 0}, last_actions={"zelda": "?"})
+        for arm, stays in ("a", True), ("b", True), ("zelda", False):
+            scheduler.forget(arm)
+            assert said(scheduler.decision(), "zelda") == stays
+            assert said(scheduler.decision(), "the budget is 9")
+
+
+def test_an_earlier_release_s_warnings_go_with_any_arm_of_their_period(tmp_path):
+    path = shutil.copy(ROOT / "tests" / "released" / "3" / "gaps.db", tmp_path / "old.db")
+    with closing(sqlite3.connect(path)) as database, database:
+        database.execute("""UPDATE periods SET warnings = '["one", "Zzyzx was read"]'""")
+    with rb.Scheduler(path) as scheduler:
+        assert scheduler.decision(1).warnings == ["one", "Zzyzx was read"]
+        scheduler.forget(scheduler.models().arms[0])
+    assert b"Zzyzx" not in path.read_bytes()
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no modes")
+def test_a_store_its_journal_and_its_exports_are_private(tmp_path, monkeypatch, cli):
+    usual = os.umask(0)
+    try:
+        with programme(tmp_path, 1) as scheduler:
+            scheduler.decide({"a": 0})
+        store = tmp_path / "0.db"
+        cli("store", "page", store, "--out", tmp_path / "page.html")
+        for name, *words in (
+            ("models", "store", "export", store, "models"),
+            ("list", "decide", store, "--time", 2),
+        ):
+            with (tmp_path / name).open("w") as file, monkeypatch.context() as patch:
+                patch.setattr("sys.stdout", file)
+                assert cli(*words).code == 0
+        with closing(sqlite3.connect(store)) as database:
+            database.execute("DELETE FROM arms")
+            modes = {path.name: path.stat().st_mode & 0o777 for path in tmp_path.iterdir()}
+    finally:
+        os.umask(usual)
+    assert modes == dict.fromkeys(["0.db", "0.db-journal", "page.html", "models", "list"], 0o600)
 
 
 def test_a_store_on_a_windows_network_drive_gets_an_address_that_sqlite_takes(tmp_path):
