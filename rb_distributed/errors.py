@@ -38,4 +38,4 @@ class UnknownStepError(InputError):
 
 
 class KeyConflictError(InputError):
-    """A key was used before for another request, a time has passed, or the step to undo is not the last."""
+    """A key, a time or the last states were used for another request, or an undo needs the last step."""

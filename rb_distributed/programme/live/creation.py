@@ -55,7 +55,7 @@ def create_store(
     layout = (problem.log or STANDARD).model_copy(
         update={name: value for name, value in options.items() if value}
     )
-    calendar = Calendar(layout.period, layout.date_order, (), heeds_files=True)
+    calendar = Calendar(layout.period, layout.date_order, ())
     if log is None:
         check_turns(problem, method.seed, planned)
         counts = np.zeros((0, 2, problem.width, problem.width), np.int32)

@@ -90,7 +90,7 @@ class Routine:
             with path.open("wb") as copy:
                 shutil.copyfileobj(upload, copy)
             try:
-                file = read_states(path, self.problem, None)
+                file = read_states(path, self.problem, None, is_dated=terms.time is not None)
                 given = file.given._replace(
                     warnings=[text.replace(str(path), name) for text in file.given.warnings]
                 )

@@ -133,6 +133,7 @@ class Scheduler:
         ineligible: arms to learn from but not to select this time.
         budget: for this period, in place of the problem's.
         key: repeating a request with the same key returns the same decision and learns nothing twice.
+            Without a key or a time, so does repeating the last request.
         dry_run: return the decision, warnings included, and change nothing.
         time: the period's date, number or label. With it a skipped period is noticed, an old one is refused,
             and the first follows on the history.
@@ -159,7 +160,7 @@ class Scheduler:
         The standard names serve too: arm and state, and perhaps time, group, last_action, eligible and the
         features.
         """
-        file = read_states(states, self._problem(), encoding)
+        file = read_states(states, self._problem(), encoding, is_dated=time is not None)
         with file.naming_rows():
             return self._shared.answer(file.given, checked_terms(budget, key, time), dry_run)
 
@@ -181,7 +182,7 @@ class Scheduler:
         actions: what was done after that period's decision.
         """
         _check_alone(table, states, groups, features)
-        file = None if table is None else read_states(table, self._problem(), None)
+        file = None if table is None else read_states(table, self._problem(), None, is_dated=True)
         given = (
             file.given if file else self._given({} if states is None else states, groups, features, measured)
         )

@@ -4,7 +4,7 @@ A column comes back with the spellings "1", "0", "?" for an action that nobody k
 """
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from difflib import get_close_matches
 
 from rb_distributed.common.cells import BLANKS
@@ -25,11 +25,19 @@ _NAME_OF_ACTIONS = re.compile(
 _MOST_ACTIONS = 5  # different values in a column of them
 
 
-def last_action(value: object, active: Collection[str], what: str = "action") -> int:
-    """1, 0 or MISSING. `active` are the log's folded words for acting, and "no" comes before them."""
-    if folded(value) in active and folded(value) not in NO:
+def last_action(value: object, layout: LogLayout) -> int:
+    """1, 0 or MISSING, for yes, no or a word of the log's. "no" is passive, whatever it was in the log."""
+    word = folded(value)
+    if word in YES or (word in map(folded, layout.active) and word not in NO):
         return 1
-    return yes_or_no(value, what)
+    if says_no_action(word) or word in map(folded, layout.passive):
+        return 0
+    if _is_unknown(str(value)):
+        return MISSING
+    words = some(["yes", "no", *(word for word in (*layout.active, *layout.passive) if word != BLANK)])
+    raise ValueError(
+        f'action {value!r:.60} may mean acting or not; write one of {words}, or "?" if nobody knows'
+    )
 
 
 def logged_actions(table: Columns, name: str, layout: LogLayout) -> tuple[Column, list[str]]:
@@ -103,24 +111,6 @@ def _is_unknown(text: str) -> bool:
     return folded(text) in BLANKS - {"none"} or bool(SHEET_ERROR.fullmatch(text))
 
 
-def last_actions(table: Columns, layout: LogLayout) -> tuple[Column, list[str]]:
-    """A period's column `last_action`, and warnings."""
-    name = "last_action"
-    active = set(map(folded, layout.active))
-
-    def parse(text: str) -> str:
-        try:
-            return _spelled(last_action(text, active, name), text)
-        except ValueError as error:
-            return _another_word(text, error, active)
-
-    column = table.by_name[name]
-    read = table.parsed(name, parse)
-    passive = {plain: word for plain, word in _passive_words(column, read).items() if plain not in NO}
-    is_doubtful = len(passive) > 1 or any(get_close_matches(plain, active) for plain in passive)
-    return column.respelled(read), [_all_passive(name, passive)] if is_doubtful else []
-
-
 def unseen_active(table: Columns, layout: LogLayout) -> list[str]:
     """A warning if a word for acting is in no row."""
     found = table.by_name[layout.action].values if layout.action else []
@@ -132,24 +122,7 @@ def unseen_active(table: Columns, layout: LogLayout) -> list[str]:
     return [f"no row has the active value {some(unseen)}; column {layout.action!r} holds {values}"]
 
 
-def _another_word(text: str, error: ValueError, active: Collection[str]) -> str:
-    if not active:
-        raise ValueError(f"{error}; `fit --active` takes other values") from None
-    return "?" if SHEET_ERROR.fullmatch(text) else "0"
-
-
 def _spelled(action: int, text: str) -> str:
     if action != MISSING:
         return str(action)
     return "?" if text else ""
-
-
-def _passive_words(column: Column, read: list[str]) -> dict[str, str]:
-    """One spelling of each, by its folded form."""
-    pairs = sorted(zip(column.values, read, strict=True))
-    return {folded(word): word for word, action in pairs if action == "0"}
-
-
-def _all_passive(name: str, words: dict[str, str]) -> str:
-    listed = some([f"{word!r:.40}" for word in words.values()])
-    return f"these values of {name!r} were all read as passive: {listed}"

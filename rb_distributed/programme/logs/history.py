@@ -73,10 +73,17 @@ def history_of(readings: Readings, problem: Problem, layout: LogLayout) -> Histo
 def _impossible_moves(readings: Readings, problem: Problem, moves: LoggedMoves, ends_in: Array) -> list[str]:
     short = np.flatnonzero(moves.periods == 1)
     arm = moves.arm[short]
-    return PossibleMoves(problem).warnings(
-        (readings.group[arm], moves.first[short], moves.state[short], moves.successor[short]),
-        lambda i: f"{readings.place(ends_in[short[i]])}: arm {readings.ids[arm[i]]!r}",
+    found = readings.group[arm], moves.first[short], moves.state[short], moves.successor[short]
+
+    def place(move: int) -> str:
+        return f"{readings.place(ends_in[short[move]])}: arm {readings.ids[arm[move]]!r}"
+
+    remedy = "Mend its state or its action, or allow that move in the group's `prior`"
+    possible = PossibleMoves(problem)
+    possible.check(
+        found, lambda move, cause: InputError(f"{readings.table.source}: {place(move)}: {cause}. {remedy}")
     )
+    return possible.warnings(found, place)
 
 
 def _first_values(readings: Readings, name: str, coded: bool) -> tuple[list[Value], list[str]]:

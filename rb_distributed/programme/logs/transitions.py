@@ -206,18 +206,27 @@ def _timing_warnings(readings: Readings, early: Array, gaps: int, period: float)
 
 
 class PossibleMoves:
-    """Finds the transitions that the problem calls impossible. They are counted all the same."""
+    """Finds the transitions that the problem calls impossible, and refuses any that a model would learn."""
 
     def __init__(self, problem: Problem) -> None:
         self._groups = problem.group
+        self._is_learned = np.zeros((len(problem.group), 2), bool)
         self._possible = np.zeros((len(problem.group), 2, problem.width, problem.width), bool)
-        for possible, group in zip(self._possible, problem.group, strict=True):
+        for g, group in enumerate(problem.group):
             for action in range(2):
                 own = 0 if group.only_looks else action
                 weights = group.matrices(own) if ACTIONS[own] in group.known else group.concentrations(own)
                 if (candidates := group.candidate_matrices(own)) is not None:
                     weights = candidates.max(axis=0) > PROBABILITY_DUST
-                possible[action, : group.size, : group.size] = np.asarray(weights) > 0
+                self._possible[g, action, : group.size, : group.size] = np.asarray(weights) > 0
+                self._is_learned[g, action] = ACTIONS[own] not in group.known and candidates is None
+
+    def check(
+        self, moves: tuple[Array, Array, Array, Array], error: Callable[[int, str], InputError]
+    ) -> None:
+        """Raise the `error` of the first move that a prior rules out, given its position and the cause."""
+        for i in np.flatnonzero(~self._possible[moves] & self._is_learned[moves[:2]]).tolist():
+            raise error(i, self._describe(*(part[i] for part in moves)))
 
     def warnings(self, moves: tuple[Array, Array, Array, Array], place: Callable[[int], str]) -> list[str]:
         """`moves` are the groups, actions, states and next states. `place` names the i-th of them."""
@@ -234,8 +243,8 @@ class PossibleMoves:
         group = self._groups[g]
         word = ACTIONS[action]
         move = f"moved from state {group.state_names[state]} to {group.state_names[successor]} while {word}"
-        if word in group.known:
-            return f"{move}, which is impossible under the known transitions; counted, but they stay as given"
+        if self._is_learned[g, action]:
+            return f"{move}, which is impossible under the prior"
         if group.has_candidates(action):
             return f"{move}, which no candidate allows; counted, but it teaches nothing"
-        return f"{move}, which is impossible under the prior; counted, so this arm's model now allows it"
+        return f"{move}, which is impossible under the known transitions; counted, but they stay as given"

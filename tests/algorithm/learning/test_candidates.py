@@ -202,7 +202,7 @@ def fed(scheduler, periods):
 
 
 def test_the_live_scheduler_holds_the_exact_posterior(tmp_path):
-    rb.Scheduler.create(tmp_path / "s.db", problem_of([0] * 9))
+    rb.Scheduler.create(tmp_path / "s.db", problem_of([0] * 9), prior="independent")
     with rb.Scheduler(tmp_path / "s.db") as scheduler:
         fed(scheduler, range(6))
         model = scheduler.model("4")
@@ -224,7 +224,7 @@ def test_a_pooled_store_decides_alike_when_it_is_reopened_or_undone(tmp_path):
         model = scheduler.model("4")
         assert not np.allclose(model.weights, bayes(np.array(model.counts)))
         for _ in range(5):
-            scheduler.undo()
+            scheduler.undo(scheduler.status().step)
     for period in range(7, 12):
         with rb.Scheduler(tmp_path / "s.db") as scheduler:
             assert fed(scheduler, [period])[0].indices == first[period].indices

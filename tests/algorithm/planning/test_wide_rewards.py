@@ -50,7 +50,7 @@ def test_the_live_scheduler_takes_a_penalty_of_any_size(tmp_path):
     for penalty in (1e3, 1e20, 1e30, 1e99):
         rb.Scheduler.create(tmp_path / f"{penalty}.db", with_penalty(tmp_path, penalty))
         with rb.Scheduler(tmp_path / f"{penalty}.db") as scheduler:
-            indices.append([scheduler.decide({"a": 1, "b": 2}).indices[arm] for arm in "abab"])
+            indices.append([scheduler.decide({"a": "worn", "b": "broken"}).indices[arm] for arm in "abab"])
     np.testing.assert_allclose(indices, [indices[0]] * 4, rtol=1e-8)
 
 

@@ -49,5 +49,6 @@ def test_a_call_that_was_not_made_can_leave_the_arm_due(tmp_path, turns, called_
     with programme(tmp_path, 1, max_wait=3) as scheduler:
         scheduler.change(turns=turns)
         states = {"a": 0, "b": 0, "c": 0}
-        *_, (last,) = (scheduler.decide(states).selected for _ in range(3))
-        assert (scheduler.decide(states, last_actions={last: "no"}).selected == [last]) == called_again
+        *_, (last,) = (scheduler.decide(states, time=week).selected for week in range(3))
+        decision = scheduler.decide(states, last_actions={last: "no"}, time=3)
+        assert (decision.selected == [last]) == called_again

@@ -74,24 +74,27 @@ def test_a_second_sheet_is_not_passed_over(fit, tmp_path):
     assert fit(tmp_path / "log.xlsx", sheet="2025").counts == COUNTS
 
 
-def test_an_old_column_of_a_wide_log_is_pointed_out(fit, tmp_path):
+def test_an_old_column_of_a_wide_log_is_not_read(fit, tmp_path):
     sheet = pandas.DataFrame({"id": ["a", "b"], "w1": [1, 7], "w2": [7, 1]})
     found = fit(sheet, wide=["w1", "w2"], time=None, state=None, action=None, active=())
     rb.Scheduler.create(tmp_path / "store.db", found.problem)
     with rb.Scheduler(tmp_path / "store.db") as scheduler:
-        assert said(scheduler.decide_from_csv(sheet.assign(w3=1), dry_run=True), "read from column 'w2'")
+        with pytest.raises(rb.InputError, match="missing: state"):
+            scheduler.decide_from_csv(sheet.assign(w3=1))
         assert scheduler.decide_from_csv(sheet.assign(state=1)).warnings == []
 
 
-def test_a_measurement_that_passes_for_a_state_is_pointed_out(scheduler):
-    assert said(scheduler.decide({"a": 1, "b": 0}), "numbers were read as states")
+def test_a_measurement_that_passes_for_a_state_is_refused(scheduler):
+    with pytest.raises(rb.InputError, match="numbers were read as states"):
+        scheduler.decide({"a": 1, "b": 0})
     with pytest.raises(rb.InputError, match="Measurements go into the bins only with `measured`"):
         scheduler.decide({"a": 7})
 
 
-def test_a_mistyped_action_is_pointed_out(scheduler):
+def test_a_mistyped_action_is_refused(scheduler):
     week = pandas.DataFrame({"id": ["a", "b"], "s": [7, 1]})
-    assert said(scheduler.decide_from_csv(week.assign(last_action=["cal", "no"]), dry_run=True), "'cal'")
+    with pytest.raises(rb.InputError, match="'cal' may mean acting or not"):
+        scheduler.decide_from_csv(week.assign(last_action=["cal", "no"]))
     assert scheduler.decide_from_csv(week.assign(last_action=["call", "none"])).warnings == []
 
 

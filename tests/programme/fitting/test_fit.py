@@ -53,13 +53,10 @@ def test_from_a_log_to_a_decision_in_three_commands(tmp_path, cli):
     )
     assert found["verdict"].startswith("Scheduling would help.")
 
-    assert (
-        json.loads(cli("init", tmp_path / "s.db", found["problem"], "--history", DOSES, "--json").out)[
-            "transitions"
-        ]
-        == 1500
-    )
-    week = save(tmp_path / "week.csv", [*ROWS[-60:], ["new", "", 4, "", 70, "west"]])
+    options = "--history", DOSES, "--prior", "independent", "--json"
+    assert json.loads(cli("init", tmp_path / "s.db", found["problem"], *options).out)["transitions"] == 1500
+    undecided = [[*row[:3], "", *row[4:]] for row in ROWS[-60:]]
+    week = save(tmp_path / "week.csv", [*undecided, ["new", "", 4, "", 70, "west"]])
     decision = json.loads(cli("decide", tmp_path / "s.db", week, "--json").out)
     assert (len(decision["selected"]), decision["joined"], decision["warnings"]) == (8, 1, [])
     with rb.Scheduler(tmp_path / "s.db") as scheduler:

@@ -73,8 +73,8 @@ def test_clocks_that_an_earlier_release_saved_are_made_again(tmp_path):
     path = with_x_scrapped(tmp_path / "s.db", "on-action")
     with rb.Scheduler(path) as scheduler:
         scheduler.update("x", group="other end")
-        for _ in range(4):
-            scheduler.decide({"y": "good"})
+        for week in range(4):
+            scheduler.decide({"y": "good"}, key=f"again {week}")
     with closing(sqlite3.connect(path)) as database, database:
         ((npz,),) = database.execute("SELECT npz FROM clocks")
         trails = {name: array for name, array in unpack(npz).items() if name.startswith("trail_")}

@@ -61,11 +61,12 @@ def test_on_the_simulator_s_states_it_decides_as_run_does(tmp_path, problem, opt
     arms = {f"arm-{n}": Arm(n, *member, 9, 1.0) for n, member in enumerate(members)}
     groups = {name: arm.group.name for name, arm in arms.items()}
     rewards = []
+    options = {"learner": "tsde", "prior": "independent", **options}
     rb.Scheduler.create(tmp_path / "s.db", problem, seed=9, **options)
     with rb.Scheduler(tmp_path / "s.db") as scheduler:
         for step in range(1, 201):
             selected = scheduler.decide(
-                {name: arm.state for name, arm in arms.items()}, groups=groups
+                {name: arm.state for name, arm in arms.items()}, groups=groups, time=step
             ).selected
             rewards.append(sum(arm.act(int(name in selected), step) for name, arm in arms.items()))
     result = rb.run(problem, horizon=200, seed=9, engine="local", **options)
@@ -88,7 +89,10 @@ def test_it_learns_the_action_taken_and_nothing_across_a_gap(scheduler):
     assert vars(scheduler.status()) == {"step": 4, "arms": 3, "transitions": 3}
 
 
-def test_the_model_grows_surer(scheduler):
+def test_the_model_grows_surer(tmp_path, request):
+    rb.Scheduler.create(tmp_path / "s.db", PROBLEM, prior="independent")
+    scheduler = rb.Scheduler(tmp_path / "s.db")
+    request.addfinalizer(scheduler.close)
     scheduler.decide({"a": "good"})
     before = scheduler.model("a")
     for step in range(1, 181):  # three steps round the states under each action
@@ -103,8 +107,8 @@ def test_the_model_grows_surer(scheduler):
 def test_under_the_pooled_prior_a_new_arm_starts_from_the_others(tmp_path):
     rb.Scheduler.create(tmp_path / "s.db", PROBLEM, prior="pooled")
     with rb.Scheduler(tmp_path / "s.db") as scheduler:
-        for _ in range(10):
-            scheduler.decide(dict.fromkeys(range(30), "good"), budget=0)
+        for week in range(10):
+            scheduler.decide(dict.fromkeys(range(30), "good"), budget=0, time=week)
         scheduler.decide({"new": "good"})
         assert scheduler.model("new").transitions[0][0][0] > 0.95
 
@@ -131,7 +135,7 @@ def test_a_key_is_applied_once(scheduler):
         ({"states": {"": 0}}, "1 to 200 characters"),
         ({"states": {7: 0, "7": 1}}, "is given twice"),
         ({"states": {"new": 0}, "last_actions": {"typo": 1}}, "arm 'typo': is not known"),
-        ({"states": {"new": 0}, "last_actions": {"a": "maybe"}}, "action 'maybe' is not 1 or 0"),
+        ({"states": {"new": 0}, "last_actions": {"a": "maybe"}}, "action 'maybe' may mean acting or not"),
         ({"states": {"new": 0}, "groups": {"new": "other"}}, "group 'other' is not one of arms"),
         ({"states": {"new": 0}, "budget": -1}, "budget: must be a whole number"),
     ],
@@ -155,27 +159,18 @@ def test_a_write_that_fails_is_undone_in_memory_too(scheduler, store):
     assert scheduler.status().arms == 1
 
 
-def test_an_impossible_transition_is_reported_and_counted(tmp_path):
+def test_an_impossible_move_is_refused_unless_it_teaches_nothing(tmp_path):
     rb.Scheduler.create(tmp_path / "s.db", MACHINES, prior="pooled")
     with rb.Scheduler(tmp_path / "s.db") as scheduler:
         with pytest.raises(rb.InputError, match="a new arm needs a group: one of lathes, presses"):
             scheduler.decide({"a": "worn"})
         scheduler.decide({"a": "worn", "b": "worn"}, groups={"a": "lathes", "b": "Lathes"})
-        warnings = scheduler.decide({"a": "good", "b": "worn"}, last_actions={"a": 0, "b": 1}).warnings
-        assert warnings[0].startswith(
-            "arm 'a': moved from state worn to good while passive, which is impossible"
-        )
-        assert warnings[1].startswith(
-            "arm 'b': moved from state worn to worn while active, which is impossible"
-        )
-        assert seen(scheduler, "a") == {(0, 1, 0): 1}
-        assert np.isfinite(list(scheduler.decide({"a": "worn"}).indices.values())).all()
-        assert "another group is given" in scheduler.decide({"a": 0}, groups={"a": "presses"}).warnings[0]
-
-
-def test_an_id_that_a_spreadsheet_changed_is_pointed_out(scheduler):
-    scheduler.decide({"007": "good"})
-    assert "resembles the absent '007'" in scheduler.decide({"7": "good"}).warnings[0]
+        states = {"a": "good", "b": "worn"}
+        with pytest.raises(rb.InputError, match="arm 'a': moved from state worn to good while passive"):
+            scheduler.decide(states, last_actions={"a": 0, "b": 1})
+        decision = scheduler.decide(states, last_actions={"a": "?", "b": 1})
+        assert decision.warnings[0].startswith("arm 'b': moved from state worn to worn while active")
+        assert (decision.step, seen(scheduler, "a")) == (2, {})
 
 
 def undisturbed(folder, asked, **options):

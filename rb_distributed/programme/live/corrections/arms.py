@@ -16,7 +16,6 @@ from rb_distributed.programme.live.requests.given import Given
 from rb_distributed.programme.live.requests.roster import Numbering, Roster
 from rb_distributed.programme.live.store.contents import Store
 from rb_distributed.programme.live.store.entries import Members
-from rb_distributed.programme.tables.spellings import yes_or_no
 
 
 def update(store: Store, given: Given) -> list[str]:

@@ -1,16 +1,19 @@
 """Answering a request: with a new period, or with the stored one that it repeats."""
 
 from dataclasses import replace
+from itertools import compress
 from numbers import Integral
 
+from rb_distributed.common.numerics.arrays import MISSING
 from rb_distributed.errors import InputError, KeyConflictError
 from rb_distributed.limits import MAX_ARMS, MAX_NAME_LENGTH
 from rb_distributed.programme.live.deciding.current_state import CurrentState
 from rb_distributed.programme.live.deciding.decider import Decider, Terms
 from rb_distributed.programme.live.exports import decision_of
 from rb_distributed.programme.live.requests.dates import time_text
-from rb_distributed.programme.live.requests.given import Given
-from rb_distributed.programme.live.requests.resolving import resolve
+from rb_distributed.programme.live.requests.given import Cells, Given
+from rb_distributed.programme.live.requests.repeats import NAME_IT
+from rb_distributed.programme.live.requests.resolving import Resolved, resolve
 from rb_distributed.programme.live.requests.suspicions import changed_features
 from rb_distributed.programme.live.results import Decision
 from rb_distributed.programme.live.store.contents import Store
@@ -42,27 +45,48 @@ def answer(decider: Decider, store: Store, given: Given, terms: Terms, dry_run: 
         )
     if terms.version not in (None, current.version):
         raise KeyConflictError("the store has changed since this preview, so nothing was stored")
-    dating = current.dates().of_request(terms.time, given.times)
+    request = resolve(given, current.roster)
+    dating = current.dates().of_request(terms.time, _times_read(given, request), is_keyed=bool(terms.key))
     if dating.repeats_last and current.last:
-        again = _repeated(
-            store,
-            current,
-            given,
-            terms._replace(time=None),
-            current.last,
-            f"{dating.clash}, which had another request",
-        )
+        clash = f"{dating.clash}, which had another request"
+        again = _repeated(store, current, given, terms._replace(time=None), current.last, clash)
         return replace(again, warnings=[*again.warnings, f"{dating.clash}, so this is its decision again"])
     if dating.clash:
         raise KeyConflictError(f"{dating.clash}; is this an old file? `correct` mends a past period")
+    if not (terms.key or dating.time) and current.last and request.has_states_of(current.last):
+        return _last_again(store, current, given, terms, current.last)
     known = len(current.roster.ids)
-    entry, joining = decider.decide(resolve(given, current.roster), terms, dating)
+    entry, joining = decider.decide(request, terms, dating)
     current = decider.current
     if not dry_run:
         store.arms().replace_from(known, joining)
         store.put_entry(entry)
         current.save_clocks_if_due()
     return decision_of(entry, current.roster, known)
+
+
+def _times_read(given: Given, request: Resolved) -> Cells:
+    """A row without a reading may have any time, unless no row has one."""
+    times = given.times
+    is_read = request.states[request.arms.of(times.ids)] != MISSING
+    if is_read.all() or not is_read.any():
+        return times
+    return Cells(list(compress(times.ids, is_read.tolist())), times.values, times.codes[is_read])
+
+
+def _last_again(store: Store, current: CurrentState, given: Given, terms: Terms, last: Entry) -> Decision:
+    """For a request that has the last one's states, and no key or time to set it apart."""
+    same = "these states repeat the last request's"
+    if (last.selected & current.roster.retired).any():
+        raise KeyConflictError(
+            f"{same}, whose list holds an arm that has been retired since. For a new list, `undo` that "
+            f"period first. {NAME_IT}"
+        )
+    try:
+        again = _repeated(store, current, given, terms, last, f"{same}, but the rest differs from that")
+    except KeyConflictError as error:
+        raise KeyConflictError(f"{error}. {NAME_IT}") from None
+    return replace(again, warnings=[*again.warnings, f"{same}, so this is its decision again. {NAME_IT}"])
 
 
 def _repeated(

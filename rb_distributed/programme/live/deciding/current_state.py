@@ -7,6 +7,7 @@ import numpy as np
 from rb_distributed.algorithm.learning.gaps.pairs import Pairs
 from rb_distributed.algorithm.selection.rules import FINAL, INELIGIBLE, RETIRED
 from rb_distributed.common.numerics.arrays import MISSING, Array, fill_from
+from rb_distributed.errors import ArmInputError
 from rb_distributed.programme.live.deciding.readings import ENDED, Readings
 from rb_distributed.programme.live.deciding.rules import RuleKeeper, treated_controls
 from rb_distributed.programme.live.protocol.period import UNDATED, Period, Ranking
@@ -14,12 +15,18 @@ from rb_distributed.programme.live.requests.dates import TIMES_COMPARED, Dates
 from rb_distributed.programme.live.requests.repeats import repeat_warnings
 from rb_distributed.programme.live.requests.resolving import Resolved
 from rb_distributed.programme.live.requests.roster import Past, Roster
-from rb_distributed.programme.live.requests.suspicions import one_sided_warnings, suspicions
+from rb_distributed.programme.live.requests.suspicions import (
+    check_numbers_are_states,
+    one_sided_warnings,
+    strangers,
+    suspicions,
+)
 from rb_distributed.programme.live.store.contents import Store
-from rb_distributed.programme.live.store.entries import Members, overruled
+from rb_distributed.programme.live.store.entries import Members, Notice, overruled, quoting
 from rb_distributed.programme.logs.transitions import PossibleMoves
 
 _MOST_REPLAYED = 4  # periods, after which the clocks are stored again
+_MEND_IT = "Mend its state or its last action. If you cannot tell which is wrong, leave its state blank"
 
 
 class CurrentState:
@@ -71,7 +78,7 @@ class CurrentState:
         """For the next period."""
         with self._store.db.reading():
             earlier = self._store.times(TIMES_COMPARED)
-            return Dates(self._store.calendar(), earlier, self.step + 1, self.observation)
+            return Dates(self._store.calendar(), earlier, self.step + 1, self.problem)
 
     def join(self, arms: Members) -> None:
         if arms.ids:
@@ -97,22 +104,38 @@ class CurrentState:
         actions = self._last_actions(request, skipped)
         return Period(self.step + 1, wanted, request.states, actions, eligible, self.observation, skipped)
 
-    def doubts(self, request: Resolved, period: Period, is_named: bool) -> list[str]:
-        """Warnings about a request, before its arms join. A key or a time names a period."""
-        warnings = suspicions(request, self.roster, self.last, self.readings.last_readings.age)
+    def doubts(self, request: Resolved, period: Period, is_named: bool) -> list[Notice]:
+        """Warnings about a request, or its refusal, before its arms join. A key or a time names a period."""
+        check_numbers_are_states(request, self.roster, is_first=self.last is None)
+        warnings = []
+        if self.observation.sees_states:
+            has_bars = self._has_bars() and not self.observation.has_gaps  # or any few may be read
+            warnings += strangers(request, len(self.roster.ids), self.last, has_bars)
         if self.last:
             warnings += repeat_warnings(self._store, self.last, period.states, is_named)
-        return warnings + treated_controls(self.last, period, self.roster.ids)
+        notices = quoting((), warnings) + suspicions(request, self.roster, self.last)
+        return notices + treated_controls(self.last, period, request.arms)
 
     def advance(self, period: Period, group: Array) -> Pairs:
         """Move the clocks on to this period. Returns the pairs of readings that it completes."""
         self.rules.advance(self.last, period)
         return self.readings.advance(period, group)
 
-    def impossible_moves(self, pairs: Pairs) -> list[str]:
+    def impossible_moves(self, pairs: Pairs) -> list[Notice]:
+        """Warnings of those that teach nothing. One that a model would learn is refused."""
         short = pairs.at(pairs.periods == 1)
         moves = self.roster.group[short.owner], short.first, short.state, short.successor
-        return self._moves.warnings(moves, lambda i: f"arm {self.roster.ids[short.owner[i]]!r}")
+        ids = self.roster.ids
+        self._moves.check(
+            moves, lambda move, cause: ArmInputError(ids[short.owner[move]], f"{cause}. {_MEND_IT}")
+        )
+        quoted: list[int] = []
+
+        def place(move: int) -> str:
+            quoted.append(int(short.owner[move]))
+            return f"arm {ids[quoted[-1]]!r}"
+
+        return quoting(quoted, self._moves.warnings(moves, place))
 
     def unseen_actions(self, ranking: Ranking) -> list[str]:
         """Warnings, if the list gives arms an action of which their group has seen nothing."""
@@ -132,6 +155,12 @@ class CurrentState:
         if self.step - self._clocks_step >= _MOST_REPLAYED:
             self._store.set_clocks(self.step, self.rules.arrays() | self.readings.arrays())
             self._clocks_step = self.step
+
+    def _has_bars(self) -> bool:
+        """Whether some arms may not be selected, whatever a request says."""
+        has_ended = self.readings.have_ended(self.roster.group, np.full(len(self.roster.ids), MISSING))
+        is_out = self.roster.retired | has_ended
+        return bool(self.problem.cooldown or self.problem.control_share or is_out.any())
 
     def _last_actions(self, request: Resolved, skipped: int) -> Array:
         """By default as recommended, or as the history has them."""

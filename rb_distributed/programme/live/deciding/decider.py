@@ -37,7 +37,7 @@ from rb_distributed.programme.live.requests.dates import TIMES_COMPARED, Dating
 from rb_distributed.programme.live.requests.resolving import Resolved
 from rb_distributed.programme.live.requests.roster import Past
 from rb_distributed.programme.live.store.contents import Store
-from rb_distributed.programme.live.store.entries import Entry, Members, Sightings
+from rb_distributed.programme.live.store.entries import Entry, Members, Sightings, quoting
 
 _MOST_REPLAY_SECONDS = 4.0
 _MOST_REPLAY_STEPS = 250
@@ -101,8 +101,7 @@ class Decider:
         current = self.current
         pairs = current.advance(period, current.roster.group)
         ranking, reasons, broken = current.keep_rules(period, by_index)
-        warnings = request.warnings + dating.warnings + current.impossible_moves(pairs) + doubts + broken
-        warnings += current.unseen_actions(ranking)
+        warnings = broken + current.unseen_actions(ranking)
         if len(ranking.arms) < period.budget:
             warnings.append(
                 f"the budget is {period.budget:,}, but only {len(ranking.arms):,} arms can be selected"
@@ -110,6 +109,8 @@ class Decider:
         with self._store.db.reading():
             times = self._store.times(TIMES_COMPARED)
         warnings += shift_warnings(review.surprises, period.step, times, period.observation)
+        notices = request.notices + quoting((), dating.warnings) + current.impossible_moves(pairs)
+        notices += doubts + quoting((), warnings)
         last_readings = current.readings.last_readings
         current.last = Entry(
             period=period,
@@ -118,7 +119,7 @@ class Decider:
             key=terms.key,
             request_digest=request.digest(terms.budget),
             transitions=current.transitions + len(pairs.owner),
-            warnings=warnings,
+            notices=notices,
             time=dating.time,
             sightings=None
             if review.chances is None

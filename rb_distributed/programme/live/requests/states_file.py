@@ -12,17 +12,20 @@ import numpy as np
 from rb_distributed.algorithm.observation import observation_of
 from rb_distributed.common.numerics.arrays import MISSING, Array
 from rb_distributed.common.text import folded, some
-from rb_distributed.errors import ArmInputError, InputError
+from rb_distributed.errors import ArmInputError, InputError, with_note
 from rb_distributed.problem.log_layout import STANDARD, LogLayout, Repeats
 from rb_distributed.problem.model import Problem
+from rb_distributed.programme.live.requests.bars import barred_rows
+from rb_distributed.programme.live.requests.dates import STATE_IT
 from rb_distributed.programme.live.requests.given import Cells, Given
-from rb_distributed.programme.logs.actions import last_actions, logged_actions
+from rb_distributed.programme.live.requests.other_names import OTHER_NAMES, check_none_ignored
+from rb_distributed.programme.logs.actions import last_action, logged_actions
 from rb_distributed.programme.logs.bins import binned
 from rb_distributed.programme.logs.standard import FEATURE, error_warnings, own_or_standard, shared_columns
 from rb_distributed.programme.logs.vocabulary import Vocabulary
 from rb_distributed.programme.tables.columns import Column, Columns, NoHeaderError, NoSheetError, Wanted
 from rb_distributed.programme.tables.reading import Table, read_columns
-from rb_distributed.programme.tables.spellings import are_plain_ids, arm_id, spreadsheet_warnings, yes_or_no
+from rb_distributed.programme.tables.spellings import are_plain_ids, arm_id, spreadsheet_warnings
 from rb_distributed.programme.tables.time_parts import joined_times
 
 _OF_A_READING = "state", "last_action"
@@ -42,12 +45,12 @@ class ArmsFile(NamedTuple):
             raise self.table.error(self.rows[self.given.groups.ids.index(error.arm)], str(error)) from None
 
 
-def read_states(source: Table, problem: Problem, encoding: str | None) -> ArmsFile:
-    table = own_or_standard(partial(_states_table, source, problem, encoding), problem)
+def read_states(source: Table, problem: Problem, encoding: str | None, is_dated: bool = False) -> ArmsFile:
+    """If the period `is_dated` already, the table's times are not read."""
+    table = own_or_standard(partial(_states_table, source, problem, encoding, is_dated), problem)
     if not len(table.lines) and observation_of(problem).sees_states:  # or there may have been no visit
         raise InputError(f"{table.source}: has a header but no arms")
-    is_barred = table.numbers("eligible", partial(yes_or_no, what="eligible"), np.int8) == 0
-    is_barred |= table.numbers("ineligible", partial(yes_or_no, what="ineligible"), np.int8) == 1
+    is_barred = barred_rows(table, problem)
     table.by_name["barred"] = Column(["no", "yes"], is_barred.astype(np.uint8))
     given, _, rows = _by_arm(table, problem, [*_OF_A_READING, "barred"], (problem.log or STANDARD).repeats)
     ids = given.groups.ids
@@ -144,47 +147,53 @@ def _updates_table(source: Table, problem: Problem, encoding: str | None, layout
     return replace(table, by_name=by_name, warnings=table.warnings + error_warnings(table, features, "blank"))
 
 
-def _states_table(source: Table, problem: Problem, encoding: str | None, layout: LogLayout) -> Columns:
-    """Where a log's action comes before its reading, that column is last period's action here."""
-    own_action = layout.action if layout.action_first else None
+def _states_table(
+    source: Table, problem: Problem, encoding: str | None, is_dated: bool, layout: LogLayout
+) -> Columns:
     features = problem.feature_names
-    candidates = [layout.state, *layout.wide[::-1]]
     named = [layout.group, None if layout is STANDARD else layout.action]  # so it passes for no misspelling
     optional = ["last_action", "eligible", "ineligible", *features, *filter(None, named)]
-    wanted = (
-        Wanted(layout.arm, optional + candidates)
-        if layout.wide
-        else Wanted([*layout.arm, layout.state], optional)
-    )
-    table = _read(source, replace(wanted, if_there=layout.time), encoding, layout)
-    present = [name for name in candidates if name not in table.lacking and any(table.by_name[name].values)]
-    if layout.wide and not present:
-        raise NoHeaderError(f"{table.source}: needs a column {layout.state!r}, or one of {some(layout.wide)}")
-    state = (present or candidates)[0]
-    warnings = table.warnings + error_warnings(table, ["eligible", "ineligible", *features], "blank")
-    if state in layout.wide:
-        warnings.append(
-            f"the states were read from column {state!r}, which the log had too; if a new period has a new "
-            f"column, name that {layout.state!r}"
-        )
-    if own_action and own_action not in table.lacking and "last_action" in table.lacking:
-        last_action, doubts = logged_actions(table, own_action, layout)
-    else:
-        last_action, doubts = last_actions(table, layout)
-    times, undated = _times(table, layout)
+    wanted = Wanted([*layout.arm, layout.state], optional, if_there=[*layout.time, *OTHER_NAMES])
+    table = _read(source, wanted, encoding, layout)
+    check_none_ignored(table, [*wanted.required, *optional])
+    warnings = table.warnings + error_warnings(table, features, "blank")
+    actions = table.by_name["last_action"]
+    if layout.action in optional and layout.action not in table.lacking and "last_action" in table.lacking:
+        actions = _own_actions(table, layout)
+    times = Column.of("", len(table.lines)) if is_dated else _times(table, layout)
     by_name = shared_columns(table, layout, features)
-    by_name |= {"state": table.by_name[state], "last_action": last_action, "time": times}
+    by_name |= {"state": table.by_name[layout.state], "last_action": actions, "time": times}
     by_name |= {name: table.by_name[name] for name in ("eligible", "ineligible")}
-    table = replace(table, by_name=by_name, warnings=warnings + doubts + undated)
+    table = replace(table, by_name=by_name, warnings=warnings)
     return binned(table, layout, problem.group[0].state_names)
 
 
-def _times(table: Columns, layout: LogLayout) -> tuple[Column, list[str]]:
-    """Blank, with a warning, where they cannot be read: a time is no reason to refuse a period."""
-    blank = Column.of("", len(table.lines))
+def _own_actions(table: Columns, layout: LogLayout) -> Column:
+    """The log's own column holds last period's actions only where those come before their readings."""
+    assert layout.action
+    if layout.action_first:
+        table.parsed(layout.action, partial(last_action, layout=layout))  # too few rows to infer a word from
+    actions, blanks_are_open = logged_actions(table, layout.action, layout)
+    if layout.action_first and blanks_are_open:
+        raise InputError(
+            f"{table.source}: a blank in column {layout.action!r} may mean that nothing was done, or that "
+            "the list was followed. Write no for the first, or rename it 'last_action' for the second"
+        )
+    if layout.action_first:
+        return actions
+    if "1" in actions.values:
+        raise table.error(
+            np.argmax(actions.codes == actions.values.index("1")),
+            f"in the log, {layout.action!r} is what was done after a reading, which is yet to be decided. If "
+            "here it is what was done last period, rename it 'last_action'; otherwise leave it blank",
+        )
+    return table.by_name["last_action"]
+
+
+def _times(table: Columns, layout: LogLayout) -> Column:
     if not len(table.lines) or not table.by_name.keys() >= set(layout.time):
-        return blank, []
+        return Column.of("", len(table.lines))
     try:
-        return joined_times(table, layout.time, layout.date_order), []
+        return joined_times(table, layout.time, layout.date_order)
     except InputError as error:
-        return blank, [f"{str(error).removeprefix(f'{table.source}: ')}, so the period is not dated"]
+        raise with_note(error, STATE_IT) from None

@@ -129,7 +129,7 @@ def test_a_new_arm_starts_from_those_like_it(tmp_path):
         assert young < 0.2 < 0.8 < old
         with pytest.raises(rb.InputError, match="arm 'x': there is no feature 'height'"):
             scheduler.decide({"x": 0}, features={"x": {"height": 2}})
-        many = {f"x{n}": {"site": f"site {n}"} for n in range(1001)}
+        many = {f"x{100 + n}": {"site": f"site {n}"} for n in range(1001)}
         crowded = scheduler.decide(dict.fromkeys(many, 0), features=many, dry_run=True)
         assert "has reached the limit of 1,000 categories" in crowded.warnings[0]
     with rb.Scheduler(tmp_path / "s.db", actors=3) as scheduler:

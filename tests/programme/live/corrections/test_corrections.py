@@ -103,6 +103,7 @@ def test_any_sequence_of_operations(tmp_path, seed):
             states = {arm: luck.randrange(3) for arm in known + new if arm in new or luck.random() < 0.95}
             request = {
                 "states": states,
+                "key": str(turn),
                 "ineligible": [arm for arm in states if luck.random() < 0.05],
                 "last_actions": {arm: luck.randrange(2) for arm in known if luck.random() < 0.05},
                 "features": {arm: {"site": f"near {arm}"} for arm in new if seed == 3},
@@ -121,9 +122,8 @@ def test_any_sequence_of_operations(tmp_path, seed):
                 )
             model.periods.append((request, list(decision.selected)))
         elif action == "undo" and model.periods:
+            scheduler.undo(len(model.periods))
             model.periods.pop()
-
-            scheduler.undo()
         elif action == "forget" and known:
             forgotten.append(luck.choice(known))
             assert forgotten[-1].encode() in path.read_bytes()
@@ -165,10 +165,10 @@ def test_an_undone_period_leaves_no_trace_in_later_decisions(tmp_path):
         )
         for week in range(25):
             with rb.Scheduler(tmp_path / name) as scheduler:
+                for n in range(mistake * (week % 3)):
+                    scheduler.decide({"a": 0, f"stray {week}": 1}, key=f"mistake {n}")
                 for _ in range(mistake * (week % 3)):
-                    scheduler.decide({"a": 0, f"stray {week}": 1})
-                for _ in range(mistake * (week % 3)):
-                    scheduler.undo()
+                    scheduler.undo(scheduler.status().step)
                 yield scheduler.decide({arm: (week * ord(arm)) % 3 for arm in "abcdefg"}, key=str(week))
 
     assert list(decisions("corrected.db", True)) == list(decisions("clean.db", False))
@@ -184,7 +184,7 @@ def test_keys_after_corrections(store):
         assert scheduler.decide({"b": 2}, key="two").indices == second.indices
         with pytest.raises(rb.InputError, match="the last period is 2, not 1"):
             scheduler.undo(1)
-        assert [scheduler.undo().arms for _ in range(2)] == [1, 0]
+        assert [scheduler.undo(step).arms for step in (2, 1)] == [1, 0]
         with pytest.raises(rb.InputError, match="no period to take back"):
             scheduler.undo()
 

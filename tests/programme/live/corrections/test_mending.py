@@ -41,7 +41,7 @@ def test_a_week_that_lacked_half_its_rows_is_mended_after_its_calls(tmp_path):
         mended = scheduler.decision(1)
         assert (mended.selected, mended.indices) == (called.selected, called.indices)
         assert mended.reasons["p15"] == "read later"
-        assert not set(scheduler.decide(everyone).selected) & set(called.selected)
+        assert not set(scheduler.decide(everyone, key="next").selected) & set(called.selected)
         models = scheduler.models()
         assert models.counts.sum() == 20
         assert {arm for arm, own in zip(models.arms, models.counts, strict=True) if own[1].any()} == set(
@@ -51,8 +51,8 @@ def test_a_week_that_lacked_half_its_rows_is_mended_after_its_calls(tmp_path):
 
 def test_a_correction_that_revives_an_arm_changes_nothing(tmp_path):
     with programme(tmp_path, 0, group={"final": "off"}) as scheduler:
-        for _ in range(3):
-            scheduler.decide({"a": "on"})
+        for week in range(3):
+            scheduler.decide({"a": "on"}, time=week)
         with pytest.raises(rb.InputError, match="arm 'a': was in the final state 'off' before period 3"):
             scheduler.correct(2, {"a": "off"})
         with pytest.raises(rb.InputError, match="no period 4"):
@@ -60,15 +60,12 @@ def test_a_correction_that_revives_an_arm_changes_nothing(tmp_path):
         assert (scheduler.decision(2).states, changes(scheduler)) == ({"a": "on"}, [])
 
 
-def test_an_arm_that_has_moved_refuses_nothing_and_is_named(store):
+def test_another_group_is_refused_and_other_features_are_named(store):
     with rb.Scheduler(store) as scheduler:
-        for state, read in [("off", {"a": "off"}), (1, {"a": "on"}), ("gone", {})]:
-            decision = scheduler.decide(
-                {"a": state, "b": "on"}, groups={"a": "hills"}, features={"b": {"age": 41}}
-            )
-            assert decision.states == read | {"b": "on"}
-            assert said(decision, "another group is given for 1 arm ('a')")
-            assert said(decision, "features of 1 arm ('b') differ")
+        with pytest.raises(rb.InputError, match=r"arm 'a': is in group 'town', not 'hills'.*`update`"):
+            scheduler.decide({"a": "off", "b": "off"}, groups={"a": "hills"})
+        decision = scheduler.decide({"a": "off", "b": "off"}, features={"b": {"age": 41}})
+        assert said(decision, "features of 1 arm ('b') differ")
 
 
 def test_a_move_keeps_what_the_arm_taught_and_its_past(store):

@@ -153,7 +153,7 @@ def test_any_sequence_of_changes(tmp_path, seed, prior):
             tally.learn_from = luck.choice([0, luck.randint(1, len(tally.weeks) + 1)])
             scheduler.change(learn_from=tally.learn_from)
         elif kind == "undo":
-            scheduler.undo()
+            scheduler.undo(len(tally.weeks))
             tally.weeks.pop()
             tally.learn_from = min(tally.learn_from, len(tally.weeks) + 1)
             for arm in joined.pop() & tally.groups.keys():

@@ -131,11 +131,11 @@ def test_the_page_counts_the_transitions_across_gaps_too(tmp_path, observed, col
 
 
 def test_an_upload_that_races_a_decision_is_previewed_after_it(tmp_path, monkeypatch):
-    def read_while_another_decides(*arguments, read=routine.read_states):
+    def read_while_another_decides(*arguments, read=routine.read_states, **options):
         other = threading.Thread(target=scheduler.decide, args=[{"a": "off"}])
         other.start()
         other.join()
-        return read(*arguments)
+        return read(*arguments, **options)
 
     monkeypatch.setattr(routine, "read_states", read_while_another_decides)
     with programme(tmp_path, 1) as scheduler, served(scheduler) as http:

@@ -15,7 +15,9 @@ def run(scheduler, weeks, arms, random, calls_help=True, is_silent=lambda on, ca
     states = {str(n): n % 2 for n in range(arms)}
     silent = set()
     for _ in range(weeks):
-        decision = scheduler.decide({arm: on for arm, on in states.items() if arm not in silent})
+        decision = scheduler.decide(
+            {arm: on for arm, on in states.items() if arm not in silent}, time=scheduler.status().step
+        )
         called = set(decision.selected)
         chances = {arm: 0.8 if on or (calls_help and arm in called) else 0.1 for arm, on in states.items()}
         states = {arm: int(random.random() < chance) for arm, chance in chances.items()}

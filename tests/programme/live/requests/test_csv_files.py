@@ -143,11 +143,18 @@ def test_what_is_ambiguous_or_wrong_is_named_with_its_line(tmp_path, problem, cl
 
 
 def test_month_by_month_gives_the_counts_of_the_history(tmp_path, problem, cli):
+    alone = "--prior", "independent"
     whole = cli(
-        "init", tmp_path / "whole.db", problem, "--history", save(tmp_path / "log.csv", ROWS), "--json"
+        "init",
+        tmp_path / "whole.db",
+        problem,
+        "--history",
+        save(tmp_path / "log.csv", ROWS),
+        *alone,
+        "--json",
     )
     assert json.loads(whole.out) == {"version": 1, "arms": 5, "transitions": 55, "warnings": []}
-    cli("init", tmp_path / "monthly.db", problem)
+    cli("init", tmp_path / "monthly.db", problem, *alone)
     taken = {}
     for step, day in enumerate(DAYS, start=1):
         month = [row for row in ROWS if row[1] == day]

@@ -43,16 +43,27 @@ def test_a_repeated_file_makes_one_period_and_an_old_one_is_refused(tmp_path):
             scheduler.decide_from_csv(week("2024-01-01"))
         with pytest.raises(rb.InputError, match="cannot be read like the earlier ones"):
             scheduler.decide({}, time="soon")
-        assert said(scheduler.decide_from_csv(week("soon")), "so the period is not dated")
-        assert scheduler.status().step == 3
+        with pytest.raises(rb.InputError, match=r"cannot be read like the earlier ones.*--time"):
+            scheduler.decide_from_csv(week("soon"))
+        assert scheduler.decide_from_csv(week("soon"), time="2024-01-15").step == 3
 
 
-def test_rows_that_are_a_period_old_are_named(tmp_path):
-    rows = pandas.DataFrame(
-        {"arm": list("abc"), "state": 0, "time": ["2024-01-08", "2024-01-09", "2024-01-01"]}
-    )
+def test_a_time_soon_after_the_last_makes_a_period_only_with_a_key(tmp_path):
     with programme(tmp_path, 1, method={"period": 7}) as scheduler:
-        assert said(scheduler.decide_from_csv(rows), "rows of 1 arm ('c') are a period or more before")
+        scheduler.decide_from_csv(week("2024-01-01"))
+        with pytest.raises(rb.InputError, match=r"less than half a period.*a key"):
+            scheduler.decide_from_csv(week("2024-01-02"))
+        assert scheduler.decide_from_csv(week("2024-01-02"), key="extra").step == 2
+
+
+@pytest.mark.parametrize("time", ["2024-01-01", "2024-01-16"])
+def test_a_reading_of_another_period_is_refused(tmp_path, time):
+    rows = pandas.DataFrame({"arm": list("abc"), "state": "on", "time": ["2024-01-08", "2024-01-09", time]})
+    with programme(tmp_path, 1, method={"period": 7}) as scheduler:
+        with pytest.raises(rb.InputError, match=f"row 3: arm 'c': its time '{time}' is a period or more"):
+            scheduler.decide_from_csv(rows)
+        assert len(scheduler.decide_from_csv(rows, time="2024-01-08", dry_run=True).states) == 3
+        assert len(scheduler.decide_from_csv(rows.assign(state=["on", "on", ""])).states) == 2
 
 
 HISTORY = pandas.DataFrame(
@@ -64,12 +75,9 @@ HISTORY = pandas.DataFrame(
 @pytest.mark.parametrize(
     ("observed", "time", "learned", "cooling"),
     [
-        ("always", None, 0, ""),
-        ("always", 2, 0, ""),
         ("always", 4, 0, "ab"),
         ("always", 5, 3, "ab"),
         ("always", 6, 0, "a"),
-        ("irregularly", None, 0, ""),
         ("irregularly", 7, 3, ""),
     ],
 )
@@ -81,18 +89,18 @@ def test_the_first_decision_follows_on_the_history_if_it_is_dated(tmp_path, obse
         assert scheduler.model("a").counts[1][0][1] == (time == 5)
 
 
-def test_in_an_earlier_release_s_store_a_time_column_changes_no_decision(tmp_path):
-    def indices(name, times):
-        with rb.Scheduler(
-            shutil.copy(ROOT / "tests" / "released" / "2" / "store.db", tmp_path / name)
-        ) as scheduler:
-            arms = scheduler.models().arms
-            weeks = (
-                pandas.DataFrame({"arm": arms, "state": n % 3, "time": time}) for n, time in enumerate(times)
-            )
-            return [scheduler.decide_from_csv(own) for own in weeks]
+@pytest.mark.parametrize(("time", "cause"), [(None, "still cooling down"), (2, "before the history's end")])
+def test_a_cooldown_is_not_lost_between_the_history_and_the_first_decision(tmp_path, time, cause):
+    scheduler = programme(tmp_path, 1, cooldown=2, method={"history": HISTORY})
+    with scheduler, pytest.raises(rb.InputError, match=cause):
+        scheduler.decide(dict.fromkeys("abc", 1), time=time)
 
-    dated = indices("dated.db", [1, 2, 5, 5])
-    assert [own.indices for own in dated] == [own.indices for own in indices("plain.db", [""] * 4)]
-    assert said(dated[2], "2 skipped periods")
-    assert said(dated[3], "is that of period")
+
+def test_a_time_column_counts_in_an_earlier_release_s_store_too(tmp_path):
+    with rb.Scheduler(shutil.copy(ROOT / "tests" / "released" / "2" / "store.db", tmp_path)) as scheduler:
+        arms = scheduler.models().arms
+        names = scheduler.model(arms[0]).states
+        weeks = [pandas.DataFrame({"arm": arms, "state": names[n % 3], "time": n}) for n in (1, 2, 6, 6)]
+        decisions = list(map(scheduler.decide_from_csv, weeks))
+    assert said(decisions[2], "3 periods passed")
+    assert [decision.step for decision in decisions] == [6, 7, 8, 8]

@@ -26,7 +26,7 @@ def test_no_single_value_refuses_a_week(tmp_path):
         assert scheduler.decide(dict.fromkeys(days, 0), features=days).warnings == []
         odd = {"a": {"enrolled": float("inf")}, "b": {"enrolled": "x" * 300}, "c": {"enrolled": [1]}}
         assert said(
-            scheduler.decide(dict.fromkeys(odd, 1), features=odd), "'a', 'b', 'c' is no finite number"
+            scheduler.decide(dict.fromkeys(odd, 1), features=odd), "('a', 'b', 'c') is no finite number"
         )
 
 

@@ -75,7 +75,8 @@ def test_states_counted_from_one(tmp_path, init, store):
     with rb.Scheduler(store) as scheduler:
         with pytest.raises(rb.InputError, match="numbers count from 0, so the last is 2"):
             scheduler.decide({"p1": 3})
-        assert "count from 0" in scheduler.decide({"p1": 1, "p2": 2}).warnings[0]
+        with pytest.raises(rb.InputError, match="if yours count from 1, give names"):
+            scheduler.decide({"p1": 1, "p2": 2})
 
 
 def test_a_column_that_resembles_an_optional_one(init, store):
@@ -97,20 +98,6 @@ def test_an_unknown_action_teaches_nothing(init, decide, store):
         assert scheduler.model("p2").counts == [[[0] * 3] * 3] * 2
         scheduler.decide({"p1": 0, "p2": 0, "p3": 0}, last_actions={"p1": "", "p2": None, "p3": "NA"})
         assert scheduler.status().transitions == 4
-
-
-def test_a_repeat_with_another_budget(init, decide):
-    init()
-    decide("week-1.csv")
-    assert "repeat the last request's" in decide("week-1.csv", "--budget", 2)["warnings"][0]
-
-
-def test_ids_that_a_spreadsheet_rewrote(init, decide):
-    init()
-    assert decide("ids-typed.csv")["warnings"] == []
-    rounded, dates, _ = decide("ids-saved.csv")["warnings"]
-    assert "'1.00E+05', '4.47701E+11' look like numbers that a spreadsheet has rounded" in rounded
-    assert "'12-Mar' look like dates" in dates
 
 
 def test_a_history_of_other_arms(init, decide):
