@@ -79,6 +79,7 @@ def test_clocks_that_an_earlier_release_saved_are_made_again(tmp_path):
         ((npz,),) = database.execute("SELECT npz FROM clocks")
         trails = {name: array for name, array in unpack(npz).items() if name.startswith("trail_")}
         database.execute("UPDATE clocks SET npz = ?", [pack(trails)])
+        database.executescript("ALTER TABLE periods DROP COLUMN quoted_arms; PRAGMA user_version = 3")
     with rb.Scheduler(path) as scheduler:
         assert scheduler.decide({}).selected == ["y"]
 

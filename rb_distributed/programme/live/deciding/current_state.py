@@ -8,7 +8,7 @@ from rb_distributed.algorithm.learning.gaps.pairs import Pairs
 from rb_distributed.algorithm.selection.rules import FINAL, INELIGIBLE, RETIRED
 from rb_distributed.common.numerics.arrays import MISSING, Array, fill_from
 from rb_distributed.errors import ArmInputError
-from rb_distributed.programme.live.deciding.readings import ENDED, Readings
+from rb_distributed.programme.live.deciding.readings import Readings
 from rb_distributed.programme.live.deciding.rules import RuleKeeper, treated_controls
 from rb_distributed.programme.live.protocol.period import UNDATED, Period, Ranking
 from rb_distributed.programme.live.requests.dates import TIMES_COMPARED, Dates
@@ -40,8 +40,6 @@ class CurrentState:
         self.roster = Roster(self.problem, store.arms().all())
         self._moves = PossibleMoves(self.problem)
         self._clocks_step, clocks = store.clocks()
-        if ENDED not in clocks:  # an earlier release left some out, so they are made again
-            self._clocks_step, clocks = 0, {}
         self.last = store.entry(self._clocks_step)
         saved = clocks or store.history()
         past = self.past(self._clocks_step)

@@ -14,8 +14,6 @@ from rb_distributed.programme.live.protocol.period import UNDATED, Period, Updat
 from rb_distributed.programme.live.requests.roster import Past, Roster
 from rb_distributed.programme.live.store.contents import Store
 
-ENDED = "ended"  # among the saved clocks
-
 
 class Readings:
     """`group` is always the arms' at the time, and may go on with arms that join later."""
@@ -33,7 +31,7 @@ class Readings:
         self._ended |= self._is_final(group, self.last_readings.seen)
 
     def arrays(self) -> dict[str, Array]:
-        return self.last_readings.arrays() | {ENDED: self._ended, "moves": self.moves}
+        return self.last_readings.arrays() | {"ended": self._ended, "moves": self.moves}
 
     def join(self, arms: int) -> None:
         self.last_readings = self.last_readings.extended(arms)

@@ -8,6 +8,7 @@ import json
 import sqlite3
 from collections.abc import Iterator, Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -23,14 +24,7 @@ from rb_distributed.programme.live.protocol.period import Period, Ranking
 from rb_distributed.programme.live.results import Status
 from rb_distributed.programme.live.store.arms import ArmTable
 from rb_distributed.programme.live.store.database import Database
-from rb_distributed.programme.live.store.entries import (
-    Calendar,
-    Entry,
-    Marks,
-    Notice,
-    Sightings,
-    plain_reasons,
-)
+from rb_distributed.programme.live.store.entries import Calendar, Entry, Marks, Notice, Sightings
 from rb_distributed.programme.live.store.record import Record
 
 _ARRAY_TYPES = {
@@ -81,8 +75,7 @@ class Store:
         self.set_marks(revision=self.marks().revision + 1, **marks)
 
     def settings(self) -> tuple[Problem, Method]:
-        stored = json.loads(self.db.execute("SELECT json FROM settings").fetchone()[0])
-        stored["method"].pop("shards", None)  # some stores name it, always as 1
+        stored = self._stored_settings()
         return Problem.model_validate(stored["problem"]), Method.model_validate(stored["method"])
 
     @cached_property
@@ -90,9 +83,7 @@ class Store:
         return live_observation_of(self.settings()[0])
 
     def calendar(self) -> Calendar:
-        return Calendar(
-            **json.loads(self.db.execute("SELECT json FROM settings").fetchone()[0]).get("calendar", {})
-        )
+        return Calendar(**self._stored_settings()["calendar"])
 
     def times(self, latest: int) -> dict[int, str]:
         """Those of the latest so many periods that have one, by step and in order."""
@@ -100,7 +91,7 @@ class Store:
         return dict(rows[::-1])
 
     def set_problem(self, problem: Problem) -> None:
-        stored = json.loads(self.db.execute("SELECT json FROM settings").fetchone()[0])
+        stored = self._stored_settings()
         stored["problem"] = problem.model_dump(mode="json", exclude_none=True)
         self.db.execute("UPDATE settings SET json = ?", [json.dumps(stored)])
 
@@ -226,6 +217,9 @@ class Store:
             history_transitions=int(arrays["counts"].sum() + arrays.get("gaps", NO_GAPS)[:, 1].sum())
         )
 
+    def _stored_settings(self) -> Any:
+        return json.loads(self.db.execute("SELECT json FROM settings").fetchone()[0])
+
     def _entry_with(self, column: str, value: object) -> Entry | None:
         rows = self.db.execute(
             f"SELECT * FROM periods LEFT JOIN times USING (step) WHERE {column} = ?", [value]
@@ -236,7 +230,7 @@ class Store:
 
 def _entry(row: sqlite3.Row, observation: Reports) -> Entry:
     states, actions, eligible, arms, indices, reasons = (
-        np.frombuffer(row[name] or b"", kind) for name, kind in _ARRAY_TYPES.items()
+        np.frombuffer(row[name], kind) for name, kind in _ARRAY_TYPES.items()
     )
     sightings = None
     if row["seen"] is not None:
@@ -248,7 +242,7 @@ def _entry(row: sqlite3.Row, observation: Reports) -> Entry:
     return Entry(
         Period(row["step"], row["budget"], states, actions, eligible, observation, row["skipped"]),
         Ranking(arms, indices, row["chosen"]),
-        plain_reasons(eligible) if row["reasons"] is None else reasons,
+        reasons,
         row["key"],
         row["request_sha256"],
         row["transitions"],

@@ -17,7 +17,7 @@ from rb_distributed.problem.features import Value, as_value
 from rb_distributed.problem.model import Problem
 from rb_distributed.programme.live.store.contents import Store
 from rb_distributed.programme.live.store.database import Database
-from rb_distributed.programme.live.store.entries import Calendar, Members
+from rb_distributed.programme.live.store.entries import Calendar, Members, plain_reasons
 from rb_distributed.programme.tables.spellings import natural_order
 
 VERSION = 4
@@ -84,7 +84,9 @@ CREATE TABLE past_problems (until INTEGER PRIMARY KEY, json TEXT NOT NULL)
 _TO_FOURTH = """
 ALTER TABLE periods ADD COLUMN quoted_arms TEXT;
 UPDATE periods SET quoted_arms = (SELECT json_group_array(NULL) FROM json_each(warnings));
-UPDATE settings SET json = json_remove(json, '$.calendar.heeds_files')
+UPDATE settings SET json = json_remove(json, '$.calendar.heeds_files', '$.method.shards');
+UPDATE settings SET json = json_insert(json, '$.calendar', json('{}'));
+DELETE FROM clocks
 """
 
 
@@ -121,6 +123,8 @@ def open_store(path: Path) -> Store:
 def _migrate(store: Store) -> None:
     version = store.db.pragma("user_version")  # another process may have come first
     _migrate_tables(store.db)
+    if version < 4:
+        _fill_in_reasons(store.db)
     if version < 2:
         _recover_history(store)
     if version < 3:
@@ -133,6 +137,15 @@ def _migrate_tables(database: Database) -> None:
         for statement in script.split(";"):
             database.execute(statement)
     database.execute(f"PRAGMA user_version = {VERSION}")
+
+
+def _fill_in_reasons(database: Database) -> None:
+    """Version 1 had no rules, and stored no reasons."""
+    for step, eligible in database.execute(
+        "SELECT step, eligible FROM periods WHERE reasons IS NULL"
+    ).fetchall():
+        reasons = plain_reasons(np.frombuffer(eligible, bool))
+        database.execute("UPDATE periods SET reasons = ? WHERE step = ?", [reasons.tobytes(), step])
 
 
 def _recover_history(store: Store) -> None:
