@@ -46,14 +46,15 @@ class Snapshot(NamedTuple):
     def all_arms(self, names: Iterable[str], observation: Observation) -> dict[str, Array]:
         """Those of these arrays that the learner keeps."""
         parts = [unpack(block) for block in self.blocks]
-        kept = (name for name in names if name in parts[0])
-        return {name: observation.joined(name, [part[name] for part in parts]) for name in kept}
+        kept = (name for name in names if any(name in part for part in parts))
+        return {name: observation.joined(name, _of_each(parts, name)) for name in kept}
 
     def split(self, blocks: int, observation: Observation) -> "Snapshot":
         """The same state for another number of blocks."""
         if len(self.blocks) in (0, blocks):
             return self
-        whole = self.all_arms(unpack(self.blocks[0]), observation)
+        names = dict.fromkeys(name for block in self.blocks for name in unpack(block))
+        whole = self.all_arms(names, observation)
         shares = (
             pack({name: observation.share(name, array, block, blocks) for name, array in whole.items()})
             for block in range(blocks)
@@ -75,6 +76,15 @@ class Snapshot(NamedTuple):
         if evidence := self.all_arms(evidence_of(setup), setup.observation):
             return mean_models(setup, evidence, unpack(self.coordinator))
         return own_indices(setup, self.all_arms(["table"], setup.observation)["table"])
+
+
+def _of_each(blocks: Sequence[Mapping[str, Array]], name: str) -> list[Array]:
+    """A block lacks an array of a `Memory` until its arms ask for it, which is as if it were zero."""
+    found = {number: block[name] for number, block in enumerate(blocks) if name in block}
+    row = next(iter(found.values())).shape[1:]
+    return [
+        found[b] if b in found else np.zeros((len(block["states"]), *row)) for b, block in enumerate(blocks)
+    ]
 
 
 START = Snapshot(b"", ())

@@ -8,6 +8,7 @@ import numpy as np
 
 from rb_distributed.algorithm.episodes import NEVER, look_up
 from rb_distributed.algorithm.learning.candidates.family import CandidateBelief, families_of
+from rb_distributed.algorithm.learning.memory import Memory
 from rb_distributed.algorithm.learning.pools import PoolMember, candidate_pool
 from rb_distributed.algorithm.learning.posterior import Belief, Posterior, empty_posterior, record
 from rb_distributed.algorithm.planning.whittle import Indices
@@ -76,7 +77,7 @@ class Learner(Saved):
 class EpisodicLearner(Learner):
     """Applies a rule to an arm's posterior at each episode, and whenever one of its counts doubles."""
 
-    saved: ClassVar[tuple[str, ...]] = "counts", "left", "due", "table", "tallies"
+    saved: ClassVar[tuple[str, ...]] = "counts", "left", "due", "table", "tallies", "memory"
 
     def __init__(self, arms: Arms, seed: int, rule: IndexRule) -> None:
         super().__init__(arms, seed)
@@ -86,6 +87,7 @@ class EpisodicLearner(Learner):
         self.counts = self.posterior.counts
         self.due = np.ones(len(arms), bool)
         self.tallies = np.zeros((len(arms), len(TALLIES)), np.int32)
+        self.memory = Memory("learner", len(arms))
         self._sizes = np.unique(arms.sizes).tolist()
         self._rewards = {size: np.ascontiguousarray(arms.rewards[:, :, :size]) for size in self._sizes}
         self.families = families_of(arms, self.posterior.counts)
@@ -106,6 +108,7 @@ class EpisodicLearner(Learner):
         if len(due):
             for which, belief in self.beliefs(due, step):
                 self.adopt(which, belief)
+                belief._memory.give_back()
             if self.heeds_doubling:
                 self.restart_counting(due)
             self.bar_final_states(due)
@@ -127,7 +130,9 @@ class EpisodicLearner(Learner):
             batch = max(16, _CELLS_AT_ONCE // size**2) if size <= 64 else 1
             for start in range(0, len(alike), batch):
                 which = alike[start : start + batch]
-                yield which, self.belief(which, step, size)
+                belief = self.belief(which, step, size)
+                belief._memory = self.memory.lend(which)
+                yield which, belief
 
     def belief(self, which: Array, step: int, size: int) -> Belief:
         rewards = self._rewards[size].take(self.arms.reward_rows.take(which), axis=0)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rb_distributed.algorithm.episodes import count_down
+from rb_distributed.algorithm.learning.memory import Loan, Shape
 from rb_distributed.algorithm.planning.whittle import Indices, batch_indices
 from rb_distributed.common.numerics.arrays import MISSING, Array, read_only
 from rb_distributed.common.numerics.compiled import kernel
@@ -65,7 +66,8 @@ class Belief:
     """What a learner knows about k arms with S states each, at the start of an episode.
 
     A learner is a function from a Belief to indices (k, S). So that decisions do not depend on the
-    layout, it should treat each arm alone and take its randomness from `sample` and `uniform`.
+    layout, it must treat each arm alone, take its randomness from `sample` and `uniform`, and keep
+    nothing between calls but in `memory`.
     Where rewards are learned, `rewards` is a draw from their posterior, to go with `sample`.
     """
 
@@ -76,6 +78,7 @@ class Belief:
     _which: Array
     _seed: int
     _mean_rewards: Array | None = field(default=None, kw_only=True)
+    _memory: Loan = field(init=False)
 
     def __repr__(self) -> str:
         arms, _, states = self.rewards.shape
@@ -86,6 +89,18 @@ class Belief:
         """The transitions seen so far, (k, 2, S, S)."""
         size = self.rewards.shape[-1]
         return self._posterior.counts[self._which, :, :size, :size]
+
+    @property
+    def arms(self) -> Array:
+        """The arms' numbers, (k,)."""
+        return self._posterior.numbers[self._which]
+
+    def memory(self, name: str, shape: Shape = ()) -> Array:
+        """An array of floats, (k, *shape), that is zero at first and keeps what the learner writes into it.
+
+        Each row belongs to its arm and to this run, and survives a recovery and resuming.
+        """
+        return self._memory.rows(name, shape)
 
     def parameters(self) -> Array:
         """Prior plus counts for a learned action, and the matrix itself for a known one, (k, 2, S, S).
@@ -110,7 +125,7 @@ class Belief:
 
     def uniform(self, draw: int = 0) -> Array:
         """One uniform number per arm, (k,), independent for each `draw` ≥ 0."""
-        return uniforms(self._seed, CUSTOM + draw, self._posterior.numbers[self._which], self.step)
+        return uniforms(self._seed, CUSTOM + draw, self.arms, self.step)
 
     def _indices_of(self, models: Array) -> Indices:
         return batch_indices(models, self.rewards, self.discount)
