@@ -24,6 +24,7 @@ _TIE = 1e-11  # between two charges, as a share of their size and the rewards' s
 _ZERO = 1e-11  # this and the next are shares of the terms that a number is the sum of
 _ROUNDING = 2e-15
 _ULPS = 1e-5  # times _ZERO, about the last bit of a reward
+_WIDENING = 1.25
 _MOST_ORDERS = 12
 _ROUNDS_PER_STATE = 20  # only rounding errors could make policy iteration go on for so long
 
@@ -69,8 +70,11 @@ def raise_charge_afresh(
         for s in range(size):
             if not was_passive[s]:
                 index[s] = 0.0 if is_zero else charge
+        before = active.copy()
         while due.any():
             rounds += 1
+            if (due & (active != before)).any():  # a tie at the very edge of `error` would go to and fro
+                error *= _WIDENING
             has_switched = _switch_safest_first(inverse, transitions, discount, singular, due, active)
             if not has_switched or rounds > _ROUNDS_PER_STATE * size:
                 return False, True

@@ -4,6 +4,8 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from support import random_arms
+from support.fleets import written_out
 from support.rational import exact_indices
 
 import rb_distributed as rb
@@ -73,3 +75,14 @@ def test_the_numbering_changes_neither_indices_nor_verdicts(size, count):
         other = renumbered(moves, 0.1 * rewards + 0.3, seed)  # which rounds otherwise too
         np.testing.assert_allclose(10 * other.indices, found.indices, atol=1e-9)
         np.testing.assert_array_equal(other[1:], found[1:])
+
+
+@pytest.mark.parametrize("arm", [30, 40])
+def test_indices_that_crowd_towards_a_limit_are_not_taken_for_several_classes(arm):
+    """The older a reading, the closer its index to the next, so some lie at the edge of any tolerance."""
+    models, rewards = random_arms(3, 75, 3)
+    models[:, 0] = 0.75 * models[:, 0] + 0.25 * np.eye(3)
+    chain = written_out(models[arm], rewards[arm], 40)
+    found = rb.whittle_indices(*chain)
+    assert (found.indexable, found.multichain) == (True, False)
+    np.testing.assert_allclose(found.indices, rb.whittle_indices(*chain, 1 - 1e-6).indices, atol=1e-4)
