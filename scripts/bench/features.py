@@ -92,9 +92,9 @@ def refit() -> None:
         extra = {f"noise {n}": random.normal(size=arms) for n in range(6)}
         problem = problem.changed(group=[dict(group) | {"features": group.features | extra}])
         coordinator = connect_directly(simulating(problem, Method(prior="pooled", doubling="none"), 50))
-        coordinator.next_refit = 10**9
+        coordinator.prior.next_refit = 10**9
         coordinator.advance(1e9)
-        return partial(seconds, coordinator.refit_prior)
+        return partial(seconds, coordinator.prior.refit)
 
     fitting(100)()
     times = alternate(5, large=fitting(100_000), small=fitting(25_000))
