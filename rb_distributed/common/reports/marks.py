@@ -5,12 +5,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from rb_distributed.common.numerics.arrays import Array
-from rb_distributed.common.reports.crowds import keep_apart
 from rb_distributed.common.reports.style import COLOURS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.lines import Line2D
 
 FILLS = "full", "none", "left"
 _MARKERS = "os^Dv<P>*X"
@@ -18,7 +16,7 @@ _DASHES = "-", "--", ":", "-."
 _SIZE = 6  # of a marker, in printer's points
 _MOST_MARKS_PER_CURVE = 5
 _MARKS_ACROSS = 20  # that fit side by side in a panel
-HALO: dict[str, Any] = {"marker": "o", "markersize": 12, "color": "#d4d4d4"}
+HALO: dict[str, Any] = {"marker": "o", "markersize": 16, "color": "#d4d4d4"}
 
 
 class Look(NamedTuple):
@@ -42,9 +40,7 @@ class Look(NamedTuple):
         return self.line_style() | {
             "marker": self.marker,
             "markersize": self.size,
-            "fillstyle": "left" if self.fill == "left" else "full",
-            "markerfacecolor": "white" if self.fill == "none" else self.colour,
-            "markerfacecoloralt": "white",
+            "fillstyle": self.fill,  # what is not filled shows the markers beneath
             "linestyle": self.dashes if joined else "none",
         }
 
@@ -62,16 +58,13 @@ def draw_points(
     interval: tuple[Array, Array] | None = None,
     joined: bool = False,
     halo: bool = False,
-    reads_x: bool = False,
 ) -> None:
-    """`interval` is the low and high ends of y. See `keep_apart` for `reads_x`."""
-    if joined:
-        axes.plot(x, y, **look.line_style())
-    bars = None if interval is None else _draw_bars(axes, x, *interval, look)
-    layers = axes.plot(x, y, zorder=4, clip_on=False, **look.style())
+    """`interval` is the low and high ends of y."""
+    if interval is not None:
+        _draw_bars(axes, x, *interval, look)
+    axes.plot(x, y, zorder=4, **look.style(joined))
     if halo:
-        layers += axes.plot(x, y, linestyle="none", zorder=1.9, **HALO)
-    keep_apart(axes, layers, bars, reads_x)
+        axes.plot(x, y, linestyle="none", zorder=1.9, **HALO)
     if label:
         add_to_legend(axes, look, label, joined)
 
@@ -90,8 +83,8 @@ def draw_curve(
     add_to_legend(axes, look, label, joined=True)
 
 
-def _draw_bars(axes: "Axes", x: Array, low: Array, high: Array, look: Look) -> "Line2D":
-    """As one line with a gap after each bar, so that they are easily moved. Caps show where each ends."""
+def _draw_bars(axes: "Axes", x: Array, low: Array, high: Array, look: Look) -> None:
+    """As one line with a gap after each bar. Caps show where each ends."""
     ends = np.column_stack([low, high, np.full(len(x), np.nan)])
     ends[low == high] = np.nan
-    return axes.plot(x.repeat(3), ends.ravel(), "_-", color=look.colour, markersize=4, linewidth=0.8)[0]
+    axes.plot(x.repeat(3), ends.ravel(), "_-", color=look.colour, markersize=4, linewidth=0.8)

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rb_distributed.common.numerics.arrays import Array
-from rb_distributed.common.reports.crowds import move_markers_apart
 from rb_distributed.common.reports.style import Key, label_of, own_style
 
 if TYPE_CHECKING:
@@ -51,7 +50,6 @@ class Drawing:
                     else:
                         _shorten_long_numbers(axis)
             self.description = _described(figure, self._add_legend(figure))
-            move_markers_apart(figure)
             image = io.BytesIO()
             figure.savefig(image, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
             self.svg = base64.b64encode(image.getvalue()).decode()

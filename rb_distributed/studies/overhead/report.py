@@ -158,12 +158,7 @@ def _add_model(page: Page, out: Path) -> None:
             own = having(checks, used_for=use)
             look = Look.of(number)._replace(size=3.5)
             draw_points(
-                panel,
-                column(own, "step_ms"),
-                column(own, "predicted_ms"),
-                look,
-                f"used for the {use}",
-                reads_x=True,
+                panel, column(own, "step_ms"), column(own, "predicted_ms"), look, f"used for the {use}"
             )
         ends = np.sort(column(checks, "step_ms"))[[0, -1]]
         panel.plot(ends, ends, "-", color="grey", linewidth=0.8, label="an exact prediction")

@@ -84,12 +84,13 @@ def write_tradeoff_report(out: Path, problem: str, refusals: Sequence[str]) -> P
 def _draw(panels: Array, means: Means, points: Sequence[Row], rules: Sequence[str]) -> None:
     """A row for each cost, and a column for each doubling rule. In one panel, too many points coincide."""
     points = sorted(points, key=_built_in_first)
-    looks = {talk: Look.of(number) for number, talk in enumerate(dict.fromkeys(map(talk_name, points)))}
+    looks = _nesting_looks(list(dict.fromkeys(map(talk_name, points))))
     for row, cost in zip(panels, COSTS, strict=True):
         for panel, rule in zip(row, rules, strict=True):
             panel.sharex(row[0])
             panel.sharey(panels[0, 0])
             logarithmic(panel, y=False)
+            panel.set_xmargin(0.1)
             for point in having(points, doubling=rule):
                 _draw_point(panel, means, point, cost, looks[talk_name(point)])
             panel.set_xlabel(COSTS[cost])
@@ -104,8 +105,14 @@ def _draw(panels: Array, means: Means, points: Sequence[Row], rules: Sequence[st
     panels[0, 0].plot([], [], label="on its row's frontier", linestyle="none", **HALO)
 
 
+def _nesting_looks(talks: Sequence[str]) -> dict[str, Look]:
+    """Open, and each smaller than the last, so that all show where protocols share a point."""
+    sizes = np.linspace(12, 4, len(talks)).tolist()
+    return {talk: Look.of(n)._replace(fill="none", size=sizes[n]) for n, talk in enumerate(talks)}
+
+
 def _built_in_first(point: Row) -> tuple[int, int]:
-    """So that `gather` and `threshold` look as they do in the network study."""
+    """So that `gather` and `threshold` have their colours and shapes of the network study."""
     order = list(dict.fromkeys([DEFAULT_PROTOCOL, THRESHOLD, *PROTOCOLS, SHARDS, point.protocol]))
     return order.index(point.protocol), point.shards
 

@@ -3,10 +3,8 @@ from itertools import pairwise
 import matplotlib
 import numpy as np
 import pytest
-from scipy.spatial.distance import pdist
 
 import rb_distributed as rb
-from rb_distributed.common.reports.crowds import MOVED, series_of
 from rb_distributed.common.reports.marks import Look, draw_points
 from rb_distributed.common.reports.page import Page
 from rb_distributed.common.reports.plots import logarithmic, short
@@ -62,21 +60,13 @@ def test_a_logarithmic_axis_has_a_few_labels_on_any_range(low, high):
     assert all(a.get_window_extent().x1 < b.get_window_extent().x0 for a, b in pairwise(labels))
 
 
-@pytest.mark.parametrize("reads_x", [False, True])
-def test_no_marker_hides_another_and_each_leads_back_to_its_place(reads_x):
+def test_markers_that_coincide_stay_on_their_data_and_differ_in_grey():
     with Page("test").figure("crowd", 1, 1) as ((axes,),):
         for number in range(18):
-            draw_points(axes, np.array([1.0, 50]), np.array([3.0, number]), Look.of(number), reads_x=reads_x)
+            draw_points(axes, np.array([1.0, 50]), np.array([3.0, number]), Look.of(number))
         logarithmic(axes, y=False)
-    markers = [series.layers[0] for series in series_of(axes)]
-    shown = np.concatenate([line.get_xydata() for line in markers])
-    pixels = axes.transData.transform(shown)
-    assert pdist(pixels, "chebyshev").min() > markers[0].get_markersize() * axes.figure.dpi / 72
-    assert len({(line.get_marker(), line.get_markerfacecolor() == "white") for line in markers}) == 18
-    np.testing.assert_allclose(shown[1::2], [[50, number] for number in range(18)], atol=1e-9)
-    leaders = np.array([line.get_xydata()[:2] for line in axes.lines if line not in markers])
-    np.testing.assert_allclose(leaders, [[[1, 3], place] for place in shown[2::2]])
-    assert axes.figure.get_supxlabel() == MOVED
+    assert [line.get_xydata().tolist() for line in axes.lines] == [[[1, 3], [50, n]] for n in range(18)]
+    assert len({(line.get_marker(), line.get_fillstyle()) for line in axes.lines}) == 18
 
 
 def test_a_figure_is_saved_as_a_pdf_that_publishers_take(tmp_path):
