@@ -141,9 +141,22 @@ def test_a_tradeoff_study_keeps_its_rows_and_adds_paths(saved):
 def test_a_timing_study_resumes_with_its_timings(tmp_path, name, arms):
     folder = shutil.copytree(RELEASED / "2/studies" / name, tmp_path / name)
     stored = read_table(folder / f"{name}.csv")
-    resumed = getattr(rb, f"study_{name}")(out=folder, arms=arms, actors=[1, 2], horizon=20, resume=True)
+    resumed = getattr(rb, f"study_{name}")(
+        out=folder, arms=arms, actors=[1, 2], horizon=20, transport="ray", resume=True
+    )
     for then, now in zip(stored, resumed.rows, strict=True):
         assert vars(now).items() >= vars(then).items()
+
+
+@pytest.mark.usefixtures("shared_ray")
+def test_a_timing_study_goes_on_over_sockets_and_keeps_what_it_timed(saved):
+    folder = saved / "2/studies/scaling"
+    stored = {row.step_ms for row in read_table(folder / "scaling.csv")}
+    rows = rb.study_scaling(out=folder, arms=[20, 40], actors=[1, 2], horizon=20, resume=True).rows
+    assert {(row.transport, row.step_ms in stored) for row in rows} == {("local", True), ("sockets", False)}
+    assert stored <= {
+        json.loads(line)["step_ms"] for line in (folder / "timings.jsonl").read_text().splitlines()
+    }
 
 
 def test_the_paper_study_resumes(saved):

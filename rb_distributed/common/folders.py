@@ -10,7 +10,8 @@ from filelock import FileLock, Timeout
 
 from rb_distributed.common.atomic import write_json
 from rb_distributed.common.code_identity import Code
-from rb_distributed.common.names import ANY_PARTIAL, name_of
+from rb_distributed.common.names import name_of
+from rb_distributed.common.old_folders import upgrade_journals, upgraded_settings
 from rb_distributed.errors import InputError
 
 RESUME = "--resume (in Python, resume=True)"
@@ -53,31 +54,16 @@ def claimed_folder(
                     f"{out}: is not empty, and nothing is overwritten; {advice}choose another folder"
                 )
             dropped = dict.fromkeys(saved.keys() - extra.keys() - {"version"})
-            now = dropped | json.loads(json.dumps(identity))
-            if code and code.keys().isdisjoint(saved):
-                saved = _known_by_name_alone(saved, now) | {name: now[name] for name in code}
-            _check_same_job(settings, json.loads(json.dumps(defaults)) | saved, version, now)
+            now = json.loads(json.dumps(identity))
+            then = json.loads(json.dumps(defaults)) | upgraded_settings(saved, now)
+            _check_same_job(settings, then, version, dropped | now)
+            upgrade_journals(out, saved, now)
         write_json(settings, {"version": version, **identity, **extra})
         yield
     finally:
         lock.release()
         for value in code.values():
             value.note_end_of_job()
-
-
-def _known_by_name_alone(saved: dict[str, object], now: Mapping[str, object]) -> dict[str, object]:
-    """The settings of a release that kept no digest of code, with today's name for a partial."""
-
-    def as_it_was(setting: object) -> object:
-        if isinstance(setting, dict):
-            renamed = {as_it_was(name): value for name, value in setting.items()}
-            return renamed if len(renamed) == len(setting) else setting
-        if isinstance(setting, list):
-            return list(map(as_it_was, setting))
-        return ANY_PARTIAL if str(setting).endswith(")") else setting
-
-    named = now.keys() & {"learner", "learners", "problem", "problems"}
-    return saved | {name: now[name] for name in named if as_it_was(now[name]) == saved.get(name)}
 
 
 def saved_settings(out: Path) -> dict[str, Any] | None:

@@ -12,8 +12,6 @@ import numpy as np
 
 from rb_distributed.common.user_code import closure_of
 
-ANY_PARTIAL = "partial"  # what releases up to 0.3 called each of them
-
 
 def name_of(thing: object) -> str:
     """A name itself, or that of a function. A partial is named as it was made, such as "ucb(bonus=1)"."""

@@ -55,7 +55,7 @@ def test_a_real_difference_is_found():
 
 def test_a_single_timing_shows_no_difference():
     rows = timed({1000: [9, 1, 2, 3]}, 0)
-    once = [Row(**{name: value for name, value in vars(row).items() if name not in COLUMNS}) for row in rows]
+    once = [Row(**vars(row) | dict.fromkeys(COLUMNS)) for row in rows]
     assert all("cannot tell" in finding for finding in timing_findings(once, "global"))
 
 

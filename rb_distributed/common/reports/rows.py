@@ -19,10 +19,12 @@ Row = SimpleNamespace
 
 
 def write_table(path: Path, rows: Sequence[Row]) -> None:
-    cells = (
-        [as_text(value) if isinstance(value, str) else value for value in vars(row).values()] for row in rows
-    )
-    write_csv(path, list(vars(rows[0])), cells)
+    header = list(vars(rows[0]))
+    write_csv(path, header, ([_cell(getattr(row, name)) for name in header] for row in rows))
+
+
+def _cell(value: object) -> object:
+    return as_text(value) if isinstance(value, str) else value
 
 
 def read_table(path: Path) -> list[Row]:

@@ -28,7 +28,6 @@ from rb_distributed.studies.shared.timings import (
     Timer,
     layouts_of,
     over,
-    transport_for,
 )
 
 _MOST_ARMS_FOR_TABLES = 1000
@@ -54,7 +53,7 @@ def study_overhead(options: OverheadOptions) -> Study:
     settings, refusals = _runnable(timer, layouts, doubling)
     settings += [Setting(*layout, "gather", other_rule) for layout in layouts if layout[0] == "ray"]
     folder = Path(options.out)
-    transport = transport_for(folder, options.transport, options.resume)
+    transport = options.transport
     compared = [setting for setting in settings if transport == "auto" and _is_compared(setting, doubling)]
     settings = over(transport, settings) + over("ray", compared)
     identity = {"job": "overhead study", **options.identity(), **timer.identity(settings)}

@@ -16,7 +16,6 @@ from rb_distributed.studies.shared.timings import (
     Timer,
     layouts_of,
     over,
-    transport_for,
 )
 
 
@@ -24,12 +23,11 @@ from rb_distributed.studies.shared.timings import (
 def study_scaling(options: ScalingOptions) -> Study:
     """Time two doubling rules on the local engine and on `actors` actors."""
     folder = Path(options.out)
-    transport = transport_for(folder, options.transport, options.resume)
     grid = product(layouts_of(options.arms, options.actors), DOUBLINGS)
-    settings = over(transport, (Setting(*layout, options.protocol, rule) for layout, rule in grid))
+    settings = over(options.transport, (Setting(*layout, options.protocol, rule) for layout, rule in grid))
     timer = Timer(WEAR, options.horizon)
     identity = {"job": "scaling study", **options.identity(), **timer.identity(settings)}
-    extra = {"budgets": timer.budgets(options.arms), "transport": transport}
+    extra = {"budgets": timer.budgets(options.arms), "transport": options.transport}
     with (
         claimed(options, identity, extra),
         staying_connected("ray", options.address, options.progress),

@@ -32,7 +32,7 @@ def read_ranking(out: Path) -> list[Row]:
 
 def new_warnings(path: Mapping[str, Any], warned: set[str]) -> list[str]:
     """One path speaks for its problem, which is then added to `warned`. The others would repeat it."""
-    warnings: list[str] = path.get("warnings", [])
+    warnings: list[str] = path["warnings"]
     if not warnings or path["key"][0] in warned:
         return []
     warned.add(path["key"][0])

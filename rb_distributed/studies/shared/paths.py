@@ -23,7 +23,7 @@ from rb_distributed.algorithm.worlds.simulators.tryout import Tryout, try_out
 from rb_distributed.algorithm.worlds.simulators.world import Simulators
 from rb_distributed.common.code_identity import Code
 from rb_distributed.common.machine import free_memory
-from rb_distributed.common.names import ANY_PARTIAL, distinct_names, name_of
+from rb_distributed.common.names import distinct_names, name_of
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.progress import Progress
 from rb_distributed.engines.direct import play_through, playing
@@ -63,7 +63,7 @@ class PathResult(TypedDict):
 class Played(TypedDict):
     key: tuple[str, int, int]
     learners: dict[str, PathResult]
-    warnings: NotRequired[list[str]]  # which earlier releases did not keep
+    warnings: list[str]
 
 
 @dataclass(frozen=True)
@@ -164,7 +164,7 @@ def play_paths(
     """Play the paths that `out` does not hold yet, and return all of `keys`."""
     journal = Journal(out / PATHS_JOURNAL)
     saved = list(journal.read())
-    played = dict(_under_todays_names(contest, path) for path in saved)
+    played = {PathKey(*path["key"]): path["learners"] for path in saved}
     missing = [key for key in keys if key not in played]
     progress("Playing paths", len(keys) - len(missing), len(keys))
     warned: set[str] = set()
@@ -182,17 +182,6 @@ def play_paths(
 def _warn(path: Played, warned: set[str]) -> None:
     for warning in new_warnings(path, warned):
         log.warning("seed %d: %s", PathKey(*path["key"]).seed, warning)
-
-
-def _under_todays_names(contest: Contest, path: Played) -> tuple[PathKey, dict[str, PathResult]]:
-    """A study begun by an earlier release may have one problem and one learner that are called "partial"."""
-    key = PathKey(*path["key"])
-    learners = path["learners"]
-    if key.problem == ANY_PARTIAL and ANY_PARTIAL not in contest.problems:
-        key = key._replace(problem=next(iter(contest.problems)))
-    if ANY_PARTIAL in learners:
-        learners = {name: learners.get(name, learners[ANY_PARTIAL]) for name in contest.methods}
-    return key, learners
 
 
 def _play(

@@ -36,8 +36,8 @@ class Speedup(NamedTuple):
 
 
 def readings_of(row: Row) -> Array:
-    """Milliseconds per step in each round. An earlier release's row has none."""
-    return np.array([reading for name in COLUMNS if (reading := getattr(row, name, None))], float)
+    """Milliseconds per step in each round."""
+    return np.array([reading for name in COLUMNS if (reading := getattr(row, name))], float)
 
 
 def spread(readings: Array, tries: int = 1) -> float:

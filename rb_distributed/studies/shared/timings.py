@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from itertools import groupby, product
 from pathlib import Path
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.loop import SimulationCoordinator
@@ -13,7 +13,6 @@ from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL, PROTOCO
 from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
 from rb_distributed.algorithm.simulating import Simulation, simulating
 from rb_distributed.common.checking import explained
-from rb_distributed.common.folders import saved_settings
 from rb_distributed.common.progress import Progress
 from rb_distributed.common.reports.rows import Row
 from rb_distributed.common.text import counted
@@ -52,17 +51,11 @@ class Setting(NamedTuple):
     protocol: str
     doubling: str
     shards: int = 1
-    wanted_transport: TransportName = "ray"  # which is all that timings without this field had
+    wanted_transport: TransportName = "ray"
 
 
 def setting_of(row: Mapping[str, Any]) -> Setting:
-    return Setting(**{name: row[name] for name in Setting._fields if name in row})
-
-
-def transport_for(out: Path, wanted: TransportName, resume: bool) -> TransportName:
-    """Under "auto", a resumed study goes on as it began. One that does not say began with Ray's calls."""
-    saved = saved_settings(out) if resume and wanted == "auto" else None
-    return cast(TransportName, saved.get("transport", "ray")) if saved else wanted
+    return Setting(**{name: row[name] for name in Setting._fields})
 
 
 def over(transport: TransportName, settings: Iterable[Setting]) -> list[Setting]:
@@ -126,7 +119,7 @@ class Timer:
         """One row per setting, on the connected Ray. Settings with one layout share their actors."""
         journal = Journal(out / "timings.jsonl")
         wanted = sorted(set(settings))
-        rows = {setting_of(row): row | _unsaid(row) for row in journal.read()}
+        rows = {setting_of(row): row for row in journal.read()}
         missing = sorted(set(wanted) - rows.keys(), key=lambda setting: (setting[2:], setting))
         played = ROUNDS * (len(wanted) - len(missing))
         engines: dict[tuple[str, int], Engine[SimulationCoordinator]] = {}
@@ -152,19 +145,13 @@ class Timer:
                         setting._asdict() | {"cores": _cores(trial.engine.layout)} | trial.figures()
                     )
                     journal.append(rows[setting])
-        names = dict.fromkeys(name for row in rows.values() for name in row)  # an earlier release had fewer
-        return [Row(**names | rows[setting]) for setting in wanted]
+        return [Row(**rows[setting]) for setting in wanted]
 
     def time(self, engine: Engine[SimulationCoordinator], setting: Setting, cores: int) -> Row:
         """Once, and so without an interval."""
         trial = Trial(engine, self.plan(setting), setting.wanted_transport)
         trial.play_whole()
         return Row(**setting._asdict(), cores=cores, **trial.figures())
-
-
-def _unsaid(row: Mapping[str, Any]) -> dict[str, str]:
-    """What a timing means by leaving the transport out."""
-    return {} if "transport" in row else {"wanted_transport": "ray", "transport": row["engine"]}
 
 
 def _cores(layout: Layout) -> int:

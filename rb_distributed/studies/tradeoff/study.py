@@ -8,12 +8,11 @@ from typing import get_args
 import numpy as np
 
 from rb_distributed.algorithm.learning.method import Method
-from rb_distributed.algorithm.protocols.catalog import PROTOCOLS, THRESHOLD
+from rb_distributed.algorithm.protocols.catalog import PROTOCOLS
 from rb_distributed.algorithm.protocols.shards import checked_count
 from rb_distributed.common.checking import explained
 from rb_distributed.common.code_identity import Code
 from rb_distributed.common.declaring import taking
-from rb_distributed.common.folders import saved_settings
 from rb_distributed.common.names import name_of
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.numerics.estimates import estimate
@@ -45,7 +44,6 @@ from rb_distributed.studies.shared.timings import (
     layouts_of,
     over,
     setting_of,
-    transport_for,
 )
 from rb_distributed.studies.tradeoff.report import COSTS, write_tradeoff_report
 
@@ -65,15 +63,14 @@ def study_tradeoff(options: TradeoffOptions) -> Study:
     splits = sorted({1, *(checked_count(k) for k in options.shards if k <= count)})
     layouts_of([count], [options.actors])
     own, own_identity = own_protocols(options.protocols)
-    names = [*_built_in(folder, options.resume), *own]
+    names = [*PROTOCOLS, *own]
     settings = [
         Setting(options.engine, min(options.actors, count if k == 1 else k), count, protocol, rule, k)
         for k, rule in product(splits, get_args(Doubling))
         for protocol in (names if k == 1 else [SHARDS])
     ]
     timer = Timer(source, options.horizon, method, own)
-    transport = transport_for(folder, options.transport, options.resume)
-    runnable, refusals = timer.runnable(over(transport, settings))
+    runnable, refusals = timer.runnable(over(options.transport, settings))
     settings = list(runnable)
     methods = {_decisions(timer, setting): runnable[setting] for setting in settings}
     talks = {_decisions(timer, s): timer.protocol(s) for s in settings if timer.protocol(s).changes_decisions}
@@ -88,7 +85,7 @@ def study_tradeoff(options: TradeoffOptions) -> Study:
     extra = {
         "budgets": timer.budgets([count]),
         "paths": options.paths,
-        "transport": transport,
+        "transport": options.transport,
         "protocols": names,
     }
     with (
@@ -101,14 +98,6 @@ def study_tradeoff(options: TradeoffOptions) -> Study:
         write_table(folder / "tradeoff.csv", with_frontiers(points))
         report = write_tradeoff_report(folder, source.name, refusals)
         return Study._of(report, "tradeoff.csv")
-
-
-def _built_in(out: Path, resume: bool) -> list[str]:
-    """A resumed study that does not list its protocols began without `threshold`, and goes on so."""
-    saved = saved_settings(out) if resume else None
-    return [
-        name for name in PROTOCOLS if name != THRESHOLD or not saved or name in saved.get("protocols", ())
-    ]
 
 
 def _decisions(timer: Timer, setting: Setting) -> str:
@@ -130,20 +119,14 @@ def _point(timer: Timer, timed: Row, results: Mapping[str, Sequence[PathResult]]
         **estimate(measure.extra_column, _losses(own) - _losses(papers)),
         round_trips=round(timed.round_trips * horizon),
         payload_bytes=round(timed.payload_bytes * horizon),
-        reports=round(_reports_per_step(timed) * horizon),
+        reports=round(timed.reports * horizon),
         loop_seconds=timed.step_ms * horizon / 1e3,
-        **{name: getattr(timed, name, None) for name in ("step_ms", *COLUMNS)},
+        **{name: getattr(timed, name) for name in ("step_ms", *COLUMNS)},
     )
 
 
 def _losses(paths: Sequence[PathResult]) -> Array:
     return np.array([path["curve"][-1] for path in paths])
-
-
-def _reports_per_step(timed: Row) -> float:
-    """A timing without them is of a protocol in which every arm speaks."""
-    reports = getattr(timed, "reports", None)
-    return float(timed.arms if reports is None else reports)
 
 
 def with_frontiers(points: Sequence[Row]) -> list[Row]:
