@@ -8,8 +8,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
-from rich.cells import cell_len
-from rich.console import Console
+from rb_distributed.common.reports.display import aligned_lines
 
 _PLAIN_PROGRESS_SECONDS = 10
 
@@ -56,22 +55,15 @@ def print_json(value: object) -> None:
 
 
 def print_facts(facts: Iterable[tuple[str, str]]) -> None:
-    rows = list(facts)
-    width = max(len(name) for name, _ in rows)
-    for name, value in rows:
-        print(printable(f"{name:<{width}}  {value}"))
+    _print_aligned(facts)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
-    lines = [list(header), *([printable(_cell(value)) for value in row] for row in rows)]
-    columns = [_padded(column) for column in zip(*lines, strict=True)]
-    print("\n".join(map("  ".join, zip(*columns, strict=True))))
+    _print_aligned([header, *(map(_cell, row) for row in rows)])
 
 
-def _padded(cells: Sequence[str]) -> list[str]:
-    widths = [len(cell) if cell.isascii() else cell_len(cell) for cell in cells]
-    widest = max(widths)
-    return [cell + " " * (widest - width) for cell, width in zip(cells, widths, strict=True)]
+def _print_aligned(rows: Iterable[Iterable[str]]) -> None:
+    print("\n".join(aligned_lines(list(map(printable, row)) for row in rows)))
 
 
 def _cell(value: object) -> str:
@@ -86,6 +78,7 @@ def showing_progress() -> Iterator[Callable[[str, int, int], None]]:
     if not sys.stderr.isatty():
         yield progress_in_lines()
         return
+    from rich.console import Console
     from rich.progress import Progress, SpinnerColumn
 
     columns = SpinnerColumn(), *Progress.get_default_columns()

@@ -2,7 +2,7 @@
 
 import html
 import importlib
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from numbers import Integral, Real
 from typing import Any, NamedTuple, TypeVar
 
@@ -122,14 +122,19 @@ def _html(table: Table) -> str:
 
 
 def _plain_text(table: Table) -> str:
-    numeric = _numeric_columns(table)
     rows = [*([list(map(cell_text, table.header))] if table.header else []), *_shown_rows(table)]
-    columns = [_aligned(column, c in numeric) for c, column in enumerate(zip(*rows, strict=True))]
-    lines = ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
+    lines = aligned_lines(rows, _numeric_columns(table))
     return "\n".join([*([cell_text(table.title)] if table.title else []), *lines, *_shown_notes(table)])
 
 
+def aligned_lines(rows: Iterable[Sequence[str]], to_the_right: Container[int] = ()) -> list[str]:
+    """A line for each row, however wide. The tables of `rich` would wrap or cut a user's names."""
+    columns = [_aligned(column, c in to_the_right) for c, column in enumerate(zip(*rows, strict=True))]
+    return ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
+
+
 def _aligned(cells: Sequence[str], to_the_right: bool) -> list[str]:
-    widest = max(map(cell_len, cells))
-    gaps = (" " * (widest - cell_len(cell)) for cell in cells)
+    widths = [len(cell) if cell.isascii() else cell_len(cell) for cell in cells]
+    widest = max(widths)
+    gaps = (" " * (widest - width) for width in widths)
     return [gap + cell if to_the_right else cell + gap for cell, gap in zip(cells, gaps, strict=True)]
