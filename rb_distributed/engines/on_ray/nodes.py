@@ -9,6 +9,7 @@ import ray
 from ray._private.state import available_resources_per_node, state
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
+from rb_distributed.common.units import byte_size
 from rb_distributed.engines.on_ray.start import greet
 from rb_distributed.engines.recovery import ActorLostError
 from rb_distributed.errors import RunError
@@ -97,7 +98,7 @@ def least_loaded(nodes: list[Node], taken: Counter[str], each: int, avoid: Colle
     """Where one more actor of `each` bytes goes: fewest actors per CPU, and not in `avoid` if possible."""
     with_room = [node for node in nodes if (taken[node.id] + 1) * each <= node.memory]
     if not with_room:
-        raise RunError(f"no node of the Ray cluster has memory for another actor of {each / 2**30:.1f} GiB")
+        raise RunError(f"no node of the Ray cluster has memory for another actor of {byte_size(each)}")
     return min(with_room, key=lambda node: (node.id in avoid, taken[node.id] / node.cpus, -node.cpus))
 
 
