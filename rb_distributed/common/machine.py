@@ -28,7 +28,10 @@ _OWN_GROUPS = Path("/proc/self/cgroup")
 
 
 def allowed_cpus() -> int:
-    """The CPUs that this process may use, by its affinity or cpuset, its quota and its batch system."""
+    """The CPUs that this process may use, by its affinity or cpuset, its quota and its batch system.
+
+    Python's own count, and psutil's, know neither quotas nor batch systems.
+    """
     bound = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     stated = (os.environ.get(name, "") for name in _BATCH_CPUS)
     granted = [int(text) for text in stated if text.isdecimal() and int(text) > 0]

@@ -1,4 +1,7 @@
-"""How a job tells its caller what it is doing."""
+"""How a job tells its caller what it is doing.
+
+The command line's bar is that of `rich`. A notebook's is ours, since `rich` and tqdm need ipywidgets there.
+"""
 
 import html
 import secrets

@@ -1,4 +1,8 @@
-"""L-BFGS (Nocedal, 1980). Unlike SciPy's it uses no BLAS, whose sums change with the number of threads."""
+"""L-BFGS (Nocedal, 1980), for the fits that a run repeats at every episode.
+
+SciPy's finds tops as high, but with more evaluations. Its import would slow every such actor and `decide`,
+and its sums go through BLAS, whose last bits may differ between the CPUs of a cluster.
+"""
 
 from collections.abc import Callable
 
