@@ -2,6 +2,7 @@ import itertools
 import json
 import re
 import sys
+from dataclasses import replace
 
 import numpy as np
 import own_learner
@@ -286,8 +287,7 @@ def test_a_study_shows_as_a_short_table_and_becomes_a_frame(tmp_path, monkeypatc
     frame = study.to_frame()
     assert frame["regret"].tolist() == [row.regret for row in study.rows]
     assert frame["optimal_regret"].dtype == float
-    (tmp_path / "<i>" / "ranking.csv").unlink()
-    shown = study._repr_html_()
+    shown = replace(study, ranking=[])._repr_html_()
     assert (shown.count("<tr>"), "<b>" in shown, "<i>" in shown, "&lt;b&gt;" in shown) == (
         21,
         False,

@@ -470,7 +470,7 @@ def test_the_command_line_takes_a_file_or_a_module(cli, tmp_path, monkeypatch):
     (digest,) = {json.loads(cli(*job, place, "--json").out)["decisions_digest"] for place in places}
     printed = cli(*job, places[0]).out
     assert digest in printed
-    assert "on the same simulators; no true model, so no regret" in printed
+    assert "none, since the true model is not known" in printed
     (tmp_path / "broken.py").write_text("x = 1\nx / 0\n")
     failed = cli(*job, "broken.py:make")
     assert (failed.code, "ZeroDivisionError: division by zero (line 2)" in failed.err) == (2, True)
