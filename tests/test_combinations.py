@@ -190,6 +190,15 @@ def test_layout_protocol_and_resuming_change_no_decision(seed, tmp_path):
     check_one_outcome(problem, options, drawn_layouts(problem, options), outcome, tmp_path)
 
 
+@pytest.mark.parametrize("seed", seeds(5, 20))
+def test_nor_do_they_change_those_of_arms_with_their_own_rewards(seed, tmp_path):
+    problem, options = drawn_run(seed)
+    *others, last = problem.group
+    own = np.random.default_rng([seed, 3]).normal(size=(last.count, last.size))
+    problem = problem.changed(group=[*others, dict(last) | {"rewards": dict(last.rewards) | {"active": own}}])
+    check_one_outcome(problem, options, drawn_layouts(problem, options), outcome, tmp_path)
+
+
 @pytest.mark.parametrize("seed", seeds(6, 18))
 def test_nor_do_they_change_those_of_a_rival_with_settings(seed, tmp_path):
     problem, options = next(

@@ -48,7 +48,9 @@ def simulator_bytes(plan: Plan[Coordinator]) -> int:
 def process_bytes(plan: Plan[Coordinator]) -> int:
     """What each actor takes whatever its share of the arms."""
     imported = plan.simulators.bytes_per_process if plan.simulators else 0
-    return ACTOR_BYTES + imported + len(plan.problem.group) * plan.problem.width**2 * 64
+    groups, width = plan.problem.group, plan.problem.width
+    own_rewards = sum(group.count or 0 for group in groups if group.rewards_differ)
+    return ACTOR_BYTES + imported + (len(groups) * width + own_rewards) * width * 64
 
 
 def check_memory(plan: Plan[Coordinator], processes: int, free: int, cpus: int = 1) -> None:

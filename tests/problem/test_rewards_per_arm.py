@@ -49,6 +49,13 @@ def test_a_run_its_oracle_and_its_bound(keys, options):
         assert getattr(together, name) == pytest.approx(getattr(apart, name))
 
 
+@pytest.mark.usefixtures("shared_ray")
+def test_ray_decides_as_the_local_engine_does():
+    together, apart = together_and_apart()
+    on_ray, local = rb.run(together, horizon=30, actors=2), rb.run(apart, horizon=30, engine="local")
+    assert (on_ray.decisions_digest, on_ray.reward) == (local.decisions_digest, local.reward)
+
+
 def test_the_optimal_policy():
     together, apart = together_and_apart(2)
     assert rb.analyse(together).optimal_gain == pytest.approx(rb.analyse(apart).optimal_gain)
