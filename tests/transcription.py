@@ -101,10 +101,11 @@ class Trace:
         return digest.hex()
 
 
-def rb_tsde(problem, horizon, seed, doubling="global", only=slice(None), budgets=None):
-    """`only` picks the arms of one shard, and `budgets` has its budget at each step."""
+def rb_tsde(problem, horizon, seed, doubling="global", only=None, budgets=None):
+    """`only` has the numbers of the arms of one shard, and `budgets` has its budget at each step."""
     members = [(group, position) for group in problem.group for position in range(group.count)]
-    arms = [Arm(number, *member, seed, problem.discount) for number, member in enumerate(members)][only]
+    arms = [Arm(number, *member, seed, problem.discount) for number, member in enumerate(members)]
+    arms = arms if only is None else [arms[number] for number in only]
     trace = Trace(arms)
     start = 1
     previous_length = 1

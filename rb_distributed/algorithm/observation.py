@@ -5,13 +5,14 @@ from typing import ClassVar
 
 import numpy as np
 
+from rb_distributed.algorithm.dealing import Dealing
 from rb_distributed.algorithm.learning.catalog import LearnerKind
 from rb_distributed.algorithm.learning.gaps import pairs
 from rb_distributed.algorithm.learning.gaps.gap_learner import GapLearner
 from rb_distributed.algorithm.learning.gaps.visit_learner import VisitLearner
 from rb_distributed.algorithm.learning.learner import EpisodicLearner, Learner
 from rb_distributed.algorithm.planning.by_age.tables import AGES, at_age
-from rb_distributed.common.numerics.arrays import MISSING, Array, interleave
+from rb_distributed.common.numerics.arrays import MISSING, Array
 from rb_distributed.options import Observed
 from rb_distributed.problem.arrays import Arms
 from rb_distributed.problem.model import Problem
@@ -56,9 +57,9 @@ class Observation:
         """In steps of one arm."""
         return 10 + width**2 // 3 + width**3 // 100
 
-    def joined(self, name: str, parts: list[Array]) -> Array:
+    def joined(self, name: str, parts: list[Array], dealing: Dealing) -> Array:
         """One of the learner's arrays for all arms, from each block's."""
-        return interleave(parts)
+        return dealing.joined(parts)
 
     def share(self, name: str, whole: Array, block: int, blocks: int) -> Array:
         """Undoes `joined`."""
@@ -79,8 +80,8 @@ class Irregular(Observation):
     def bytes_per_arm(self, width: int) -> int:
         return 16 * width**2 + 500  # effective counts, and some dozens of gaps
 
-    def joined(self, name: str, parts: list[Array]) -> Array:
-        return pairs.joined(parts) if name == "gaps" else interleave(parts)
+    def joined(self, name: str, parts: list[Array], dealing: Dealing) -> Array:
+        return pairs.joined(parts) if name == "gaps" else dealing.joined(parts)
 
     def share(self, name: str, whole: Array, block: int, blocks: int) -> Array:
         return whole[pairs.owners(whole) % blocks == block] if name == "gaps" else whole[block::blocks]

@@ -8,6 +8,7 @@ from typing import Generic, Self
 
 import numpy as np
 
+from rb_distributed.algorithm.dealing import Dealing
 from rb_distributed.algorithm.episodes import NEVER
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.observation import Observation, observation_of
@@ -40,6 +41,15 @@ class Plan(Generic[C]):
         return self.protocol.blocks(self.actors)
 
     @property
+    def shards(self) -> Dealing:
+        return self.protocol.dealing(self.arms, self.method.seed)
+
+    @property
+    def dealing(self) -> Dealing:
+        """Of the arms to the blocks."""
+        return self.shards._replace(blocks=self.blocks)
+
+    @property
     def observation(self) -> Observation:
         return observation_of(self.problem)
 
@@ -64,7 +74,7 @@ class Plan(Generic[C]):
 
     def blocks_of(self, actor: int) -> list[Setup]:
         """An actor's blocks share their tables, so that those are built, sent and held only once."""
-        numbers = [np.arange(b, self.arms, self.blocks) for b in range(actor, self.blocks, self.actors)]
+        numbers = list(map(self.dealing.arms_of, range(actor, self.blocks, self.actors)))
         ends = np.cumsum([len(own) for own in numbers]).tolist()
         parts = [slice(start, end) for start, end in pairwise([0, *ends])]
         arms = self._known_of(np.concatenate(numbers))
@@ -113,7 +123,7 @@ class Plan(Generic[C]):
             method=self.method,
             observation=self.observation,
             horizon=self.horizon,
-            blocks=self.blocks,
+            dealing=self.dealing,
             actors=self.actors,
             budget=problem.budget,
             at_most=problem.at_most,

@@ -53,7 +53,7 @@ class ArmSide(Block, Generic[End]):
         self.world = setup.world
         self.policy = policy_of(method)
         self.offering = self.policy.offering(setup, learner)
-        self.recorder = Recorder(learner, self.offering.offer, setup.blocks) if setup.records else None
+        self.recorder = Recorder(learner, self.offering.offer) if setup.records else None
         self.end = make_end(self)
 
     def open(self) -> Message:

@@ -7,11 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rb_distributed.algorithm.dealing import Dealing
 from rb_distributed.algorithm.learned import Learned, evidence_of, mean_models, own_indices
 from rb_distributed.algorithm.observation import Observation
 from rb_distributed.algorithm.roles.links import LinkCounts
 from rb_distributed.algorithm.roles.setup import Setup
 from rb_distributed.common.numerics.arrays import Array
+
+_IN_TURN = Dealing(0, 1)  # without a seed, it joins any number of arms and blocks
 
 
 def pack(arrays: dict[str, Array]) -> bytes:
@@ -39,15 +42,17 @@ class Snapshot(NamedTuple):
         blocks = range(sum(map(len, actors)))
         return cls(coordinator, tuple(actors[b % len(actors)][b // len(actors)] for b in blocks))
 
-    def of_arms(self, name: str) -> Array | None:
+    def of_arms(self, name: str, dealing: Dealing = _IN_TURN) -> Array | None:
         """An array with a row per arm, or None if the learner keeps no such thing."""
-        return self.all_arms([name], Observation()).get(name)
+        return self.all_arms([name], Observation(), dealing).get(name)
 
-    def all_arms(self, names: Iterable[str], observation: Observation) -> dict[str, Array]:
+    def all_arms(
+        self, names: Iterable[str], observation: Observation, dealing: Dealing = _IN_TURN
+    ) -> dict[str, Array]:
         """Those of these arrays that the learner keeps."""
         parts = [unpack(block) for block in self.blocks]
         kept = (name for name in names if any(name in part for part in parts))
-        return {name: observation.joined(name, _of_each(parts, name)) for name in kept}
+        return {name: observation.joined(name, _of_each(parts, name), dealing) for name in kept}
 
     def split(self, blocks: int, observation: Observation) -> "Snapshot":
         """The same state for another number of blocks."""
@@ -73,9 +78,9 @@ class Snapshot(NamedTuple):
 
     def learned(self, setup: Setup) -> Learned:
         """What the arms know, given the coordinator's setup."""
-        if evidence := self.all_arms(evidence_of(setup), setup.observation):
+        if evidence := self.all_arms(evidence_of(setup), setup.observation, setup.dealing):
             return mean_models(setup, evidence, unpack(self.coordinator))
-        return own_indices(setup, self.all_arms(["table"], setup.observation)["table"])
+        return own_indices(setup, self.all_arms(["table"], setup.observation, setup.dealing)["table"])
 
 
 def _of_each(blocks: Sequence[Mapping[str, Array]], name: str) -> list[Array]:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from rb_distributed.algorithm.dealing import Dealing
 from rb_distributed.algorithm.episodes import TRIGGERS
 from rb_distributed.algorithm.learned import Learned
 from rb_distributed.algorithm.learning.method import Method
@@ -16,6 +17,7 @@ from rb_distributed.algorithm.network.settings import Network
 from rb_distributed.algorithm.observation import observation_of
 from rb_distributed.algorithm.plan import Plan
 from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL, protocol_of
+from rb_distributed.algorithm.protocols.shards import SHUFFLED
 from rb_distributed.algorithm.simulating import Simulation
 from rb_distributed.common.folders import RESUME, saved_settings
 from rb_distributed.common.machine import free_memory
@@ -164,10 +166,10 @@ def _record(out: Path, result: Result, plan: Simulation | None) -> Record:
             f"{out / files.FOLDER}: takes {byte_size(size)}, and {byte_size(free)} of memory is "
             "free; move it away to open the run without it, and read its files one by one with NumPy"
         )
-    files.check(out, (result.horizon, result.arms), result.shards, result.decisions_digest)
+    is_shuffled = SHUFFLED in _settings_of_finished_run(out)
+    shards = Dealing(result.arms, result.shards, result.seed if is_shuffled else None)
+    files.check(out, result.horizon, shards, result.decisions_digest)
     keeper = Keeper(result.horizon, result.arms)
     keeper.load(out, result.horizon)
-    timekeeping = Timekeeping(
-        result.episodes > 0, result.doubling, result.shards, result.network, result.seed
-    )
+    timekeeping = Timekeeping(result.episodes > 0, result.doubling, shards, result.network, result.seed)
     return Record._of(keeper.columns, timekeeping, plan)

@@ -5,7 +5,9 @@ import logging
 from collections.abc import Mapping
 from pathlib import Path
 
+from rb_distributed.algorithm.protocols.shards import SHUFFLED
 from rb_distributed.algorithm.simulating import Simulation
+from rb_distributed.common.folders import saved_settings
 from rb_distributed.errors import InputError
 from rb_distributed.runs import checkpoint, checksums
 from rb_distributed.runs.checkpoint import Checkpoint
@@ -32,6 +34,12 @@ def starting_point(out: Path, plan: Simulation) -> Checkpoint | None:
     return saved
 
 
+def shuffles_shards(out: Path) -> bool:
+    """A run that an earlier release began keeps its shards, whose clocks and digests it has stored."""
+    saved = saved_settings(out) or {}
+    return saved.get("shards", 1) == 1 or SHUFFLED in saved
+
+
 def has_results(out: Path, result: Result) -> bool:
     """Whether the folder holds sound results of just these decisions."""
     try:
@@ -56,7 +64,7 @@ def _has_its_record(out: Path, plan: Simulation, saved: Checkpoint, changed: lis
     steps = len(saved.rewards)
     try:
         if plan.records:
-            files.check(out, (steps, plan.arms), plan.protocol.shards, saved.digest, changed)
+            files.check(out, steps, plan.shards, saved.digest, changed)
     except DamagedError:
         log.warning("%s is damaged, so the checkpoint of step %d is passed over", out / files.FOLDER, steps)
         return False

@@ -41,7 +41,7 @@ from rb_distributed.runs.result import (
     Samples,
     Seconds,
 )
-from rb_distributed.runs.resuming import has_results, starting_point
+from rb_distributed.runs.resuming import has_results, shuffles_shards, starting_point
 from rb_distributed.runs.watch import Watch
 from rb_distributed.runs.yardstick import Comparison, Yardstick
 
@@ -63,16 +63,17 @@ def run(options: RunOptions) -> Result:
         raise InputError("resume: needs --out, the folder of the run to continue")
     simulators = None if options.simulator is None else simulators_of(options.simulator, where.timeout)
     model = simulable(options.problem, simulators is not None, budget=options.budget)
+    folder = None if options.out is None else Path(options.out)
+    shuffled = not (folder and options.resume) or shuffles_shards(folder)
     plan = simulating(
         model,
         method,
         options.horizon,
-        protocol_of(options.protocol, options.shards),
+        protocol_of(options.protocol, options.shards, shuffled),
         network=options.network,
         simulator=simulators,
     )
     protocol = options.protocol if isinstance(options.protocol, str) else plan.protocol.name
-    folder = None if options.out is None else Path(options.out)
     trace = None if options.trace is None else Path(options.trace)
     plan = replace(plan, records=options.record)
     check_recording(plan, folder)
@@ -154,7 +155,7 @@ def _result(
     shortfall = comparison.shortfall
     acted = final.snapshot.really_acted() if network.command_loss else None
     kept_plan = plan.without_function()
-    timekeeping = Timekeeping(any(episodes), method.doubling, plan.protocol.shards, network, method.seed)
+    timekeeping = Timekeeping(any(episodes), method.doubling, plan.shards, network, method.seed)
     return Result(
         arms=plan.arms,
         budget=plan.problem.budget,
@@ -183,7 +184,7 @@ def _result(
             *shortfall.warnings,
             *([] if acted is None else [_lost_commands(acted, problem.budget)]),
             *cautions(plan),
-            *misfits(plan, partial(final.snapshot.of_arms, "counts")),
+            *misfits(plan, partial(final.snapshot.of_arms, "counts", plan.dealing)),
             *watch.layout.warnings,
         ],
         episodes=sum(episodes),

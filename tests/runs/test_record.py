@@ -10,6 +10,7 @@ import pytest
 from support import MACHINES, RESTART, ROOT, copies_of, mixed_problem
 
 import rb_distributed as rb
+from rb_distributed.algorithm.dealing import Dealing
 
 COLUMNS = "states", "actions", "next_states", "indices", "doubled", "episodes"
 
@@ -58,7 +59,8 @@ def test_a_plain_tally_gives_the_rewards_the_counts_and_the_digest(options):
     np.add.at(counts, (np.arange(problem.arms), actions, states, record.next_states), 1)
     np.testing.assert_array_equal(counts, result.learned().counts)
 
-    chains = [chain(record.actions[:, shard :: result.shards]) for shard in range(result.shards)]
+    dealing = Dealing(result.arms, result.shards, result.seed)
+    chains = [chain(record.actions[:, dealing.arms_of(shard)]) for shard in range(result.shards)]
     digest = chains[0] if result.shards == 1 else hashlib.sha256(b"".join(chains)).digest()
     assert digest.hex() == result.decisions_digest
 
@@ -73,9 +75,10 @@ def test_a_plain_tally_gives_the_rewards_the_counts_and_the_digest(options):
     [("always", "tsde", 2), ("always", "qwi", 1), ("always", "round-robin", 1), ("on-action", "tsde", 2)],
 )
 def test_the_arms_that_acted_offered_the_highest_indices(observed, learner, shards):
-    record = run(mixed_problem().changed(observed=observed), learner=learner, shards=shards).record
-    for shard in range(shards):
-        actions, indices = record.actions[:, shard::shards], record.indices[:, shard::shards]
+    result = run(mixed_problem().changed(observed=observed), learner=learner, shards=shards)
+    record = result.record
+    for own in map(Dealing(result.arms, shards, result.seed).arms_of, range(shards)):
+        actions, indices = record.actions[:, own], record.indices[:, own]
         lowest_active = np.where(actions, indices, np.inf).min(axis=1)
         highest_passive = np.where(actions, -np.inf, indices).max(axis=1)
         assert (lowest_active >= highest_passive).all()

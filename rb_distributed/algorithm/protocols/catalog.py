@@ -22,7 +22,7 @@ PROTOCOLS = {
 }
 
 
-def protocol_of(choice: str | Reporting, shards: int = 1) -> SimulationProtocol:
+def protocol_of(choice: str | Reporting, shards: int = 1, shuffled: bool = True) -> SimulationProtocol:
     """The protocol that the options `protocol` and `shards` stand for."""
     from rb_distributed.algorithm.protocols.reporting import ByFunctions, Reporting
     from rb_distributed.algorithm.protocols.shards import Shards, checked_count
@@ -45,4 +45,4 @@ def protocol_of(choice: str | Reporting, shards: int = 1) -> SimulationProtocol:
         raise InputError(
             f"shards: send no message per step, so protocol {protocol.name!r} has no part; leave it out"
         )
-    return Shards(count)
+    return Shards(count, shuffled)

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass
 from typing import ClassVar, Generic, Self, TypeVar
 
+from rb_distributed.algorithm.dealing import Dealing
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.loop import RoundTrips, SimulationCoordinator
 from rb_distributed.algorithm.network.settings import Network
@@ -45,6 +46,10 @@ class Protocol(ABC, Generic[C]):
     def shards(self) -> int:
         """The sets of arms that each decide by themselves."""
         return 1
+
+    def dealing(self, arms: int, seed: int) -> Dealing:
+        """Of the arms to the shards."""
+        return Dealing(arms, self.shards)
 
     def blocks(self, actors: int) -> int:
         """How many the arms are split into."""

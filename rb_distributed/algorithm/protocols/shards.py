@@ -14,10 +14,10 @@ from typing import Self
 import numpy as np
 from pydantic import Field
 
+from rb_distributed.algorithm.dealing import Dealing
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.loop import RoundTrips, Steps
 from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
-from rb_distributed.algorithm.protocols.unlike_shards import unlike_shards
 from rb_distributed.algorithm.rb_tsde import ArmSide, CoordinatorSide
 from rb_distributed.algorithm.roles.block import Open
 from rb_distributed.algorithm.roles.direct import DirectLink
@@ -31,8 +31,9 @@ from rb_distributed.common.checking import Checked, explained
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_SHARDS
-from rb_distributed.problem.arrays import simulated_groups
 from rb_distributed.problem.model import Problem
+
+SHUFFLED = "shuffled_shards"  # in the settings of a run
 
 # Work is counted in arm-steps, not timed, so that the messages are the same on every machine.
 _WORK_PER_STRETCH = 2**24
@@ -170,6 +171,7 @@ class Stretches(RoundTrips):
 @dataclass(frozen=True)
 class Shards(SimulationProtocol):
     count: int
+    shuffled: bool = True  # but not in the stored runs of earlier releases
 
     name = "shards"
     messages = Play, ShardSteps
@@ -188,11 +190,14 @@ class Shards(SimulationProtocol):
     def shards(self) -> int:
         return self.count
 
+    def dealing(self, arms: int, seed: int) -> Dealing:
+        return Dealing(arms, self.count, seed if self.shuffled else None)
+
     def blocks(self, actors: int) -> int:
         return self.count
 
     def identity(self) -> dict[str, object]:
-        return {"shards": self.count}
+        return {SHUFFLED: True} if self.shuffled else {}
 
     def check(self, problem: Problem, method: Method) -> None:
         if self.count > problem.arms:
@@ -210,8 +215,7 @@ class Shards(SimulationProtocol):
 
     def cautions(self, problem: Problem, method: Method) -> list[str]:
         surplus = problem.rules.surplus(min(self._selectable(problem, method)), problem.budget / self.count)
-        unlike = unlike_shards(problem, simulated_groups(problem), self.count)
-        return list(filter(None, [surplus and f"{surplus} in the emptiest shard", unlike]))
+        return [f"{surplus} in the emptiest shard"] if surplus else []
 
     def for_two_arms(self) -> Self:
         return replace(self, count=2)
@@ -219,7 +223,8 @@ class Shards(SimulationProtocol):
     def _selectable(self, problem: Problem, method: Method) -> list[int]:
         """How many arms of each shard are no controls."""
         arms = problem.rules.selectable(method.seed, problem.arms)
-        return list(map(int, np.bincount(arms % self.count, minlength=self.count)))
+        shards = self.dealing(problem.arms, method.seed).blocks_of(arms)
+        return list(map(int, np.bincount(shards, minlength=self.count)))
 
 
 class _Option(Checked):

@@ -188,12 +188,14 @@ class PooledPrior(Saved):
             self.link.exchange([Prior(self.shared.reshape(-1))] * blocks)
         if self.regressions:
             groups = self._marking(self.regressions)
+            is_fitted = groups[self.arms.group]
+            held = list(map(self.setup.dealing.arms_of, range(blocks)))
             at_once = max(_CELLS_AT_ONCE // self.arms.prior[0].size, 1)
             for first in range(0, math.ceil(len(self.arms) / blocks), at_once):
                 arms = slice(first * blocks, (first + at_once) * blocks)
                 priors = self.of_arms(arms)
-                own = groups[self.arms.group[arms]]
-                shares = [priors[b::blocks][own[b::blocks]].ravel() for b in range(blocks)]
+                pieces = (own[first : first + at_once] for own in held)
+                shares = [priors[own[is_fitted[own]] - arms.start].ravel() for own in pieces]
                 if len(priors) == len(self.arms):
                     self.link.exchange([ArmPriors(groups, share) for share in shares])
                 else:
@@ -237,7 +239,8 @@ class PooledPrior(Saved):
         for block, reply in enumerate(self.link.exchange([Census(groups)] * blocks)):
             cells = np.zeros(len(reply.seen), np.int32)
             cells[reply.seen] = reply.counts
-            counts[block::blocks][groups[arms.group[block::blocks]]] = cells.reshape(-1, *counts.shape[1:])
+            own = self.setup.dealing.arms_of(block)
+            counts[own[groups[arms.group[own]]]] = cells.reshape(-1, *counts.shape[1:])
         return counts
 
     def _marking(self, groups: Collection[int]) -> Array:

@@ -26,15 +26,14 @@ class Notes(NamedTuple):
     """L steps of the k arms of one block. The columns are (L, k)."""
 
     first_step: int
-    arms: slice
+    arms: Array
     columns: dict[str, Array]
 
 
 class Recorder:
-    def __init__(self, learner: Learner, offer: Callable[[Array], tuple[Array, Array]], blocks: int) -> None:
+    def __init__(self, learner: Learner, offer: Callable[[Array], tuple[Array, Array]]) -> None:
         self._offer = offer
         self._learner = learner
-        self._arms = slice(int(learner.arms.numbers[0]), None, blocks)
         self._first_step = 0
         self._columns: defaultdict[str, bytearray] = defaultdict(bytearray)
 
@@ -65,7 +64,7 @@ class Recorder:
         columns: dict[str, Array] = {
             name: np.frombuffer(noted, COLUMNS[name]).reshape(shape) for name, noted in self._columns.items()
         }
-        notes = Notes(self._first_step, self._arms, columns)
+        notes = Notes(self._first_step, self._learner.arms.numbers, columns)
         self._first_step = 0
         self._columns.clear()
         return notes

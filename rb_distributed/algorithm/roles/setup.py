@@ -1,12 +1,13 @@
 """What each side is told before the first step.
 
-Of K blocks, block b holds the arms b, b + K, b + 2K, … Every block then gets its share of each group,
-and arms that join later extend the blocks at their ends.
+Of K blocks, block b holds the arms b, b + K, b + 2K, …, and arms that join later extend the blocks at
+their ends. Only shards are dealt otherwise, so what also serves them asks `dealing`.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from rb_distributed.algorithm.dealing import Dealing
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.observation import Observation
 from rb_distributed.algorithm.selection.rota import Rota
@@ -24,7 +25,7 @@ class Setup:
     method: Method
     observation: Observation
     horizon: int
-    blocks: int
+    dealing: Dealing
     actors: int  # which hold the blocks in turn
     budget: int
     at_most: bool
@@ -35,6 +36,10 @@ class Setup:
     features: Mapping[int, Features]  # by group, for the coordinator alone
     runs_users_code: bool = False  # a learner or simulators, whose work is unknown
     records: bool = False  # the blocks note what their arms do
+
+    @property
+    def blocks(self) -> int:
+        return self.dealing.blocks
 
     @property
     def interval(self) -> int:

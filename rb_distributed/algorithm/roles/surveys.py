@@ -107,12 +107,13 @@ class Surveyor:
         self.numbers_sent = sum(map(len, unread))
         started = perf_counter()
         for pool, asked in _asked(arms, self.setup.method.seed, shares):
+            holders = self.setup.dealing.blocks_of(asked)
             parts = []
-            for block, count in enumerate(np.bincount(asked % blocks, minlength=blocks).tolist()):
+            for block, count in enumerate(np.bincount(holders, minlength=blocks).tolist()):
                 part, unread[block] = np.split(unread[block], [count * pool.columns])
                 parts.append(part)
             summaries = np.empty((len(asked), pool.columns))
-            by_block = np.argsort(asked % blocks, kind="stable")
+            by_block = np.argsort(holders, kind="stable")
             summaries[by_block] = np.concatenate(parts).reshape(summaries.shape)
             self.fitted[pool.name] = pool.fit(summaries)
         self.numbers_sent += sum(map(len, self.fitted.values()))

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rb_distributed.algorithm.dealing import Dealing
 from rb_distributed.algorithm.episodes import TRIGGERS, EpisodeClock
 from rb_distributed.algorithm.network.links import Uplink
 from rb_distributed.algorithm.network.settings import Network
@@ -12,14 +13,14 @@ from rb_distributed.common.numerics.arrays import MISSING, Array
 _FIELDS = [("step", np.int64), ("cause", "U8"), ("arm", np.int64), ("shard", np.int64)]
 
 
-def episodes_of(doubled: Array | None, horizon: int, shards: int, network: Network, seed: int) -> Array:
+def episodes_of(doubled: Array | None, horizon: int, shards: Dealing, network: Network, seed: int) -> Array:
     """Every shard's, by step. `doubled` is (steps, arms), or None if doubling ends no episode."""
     rows = []
-    for shard in range(shards):
+    for shard in range(shards.blocks):
         if doubled is None:
             signals = {}
         elif network == Network():
-            signals = _signals_at_once(doubled, shard, shards)
+            signals = _signals_at_once(doubled, shards.arms_of(shard))
         else:
             signals = _signals_over(network, doubled, seed)
         rows += [(*episode, shard) for episode in _episodes(signals, horizon)]
@@ -31,12 +32,12 @@ def no_episodes() -> Array:
     return np.empty(0, _FIELDS)
 
 
-def _signals_at_once(doubled: Array, shard: int, shards: int) -> dict[int, int]:
+def _signals_at_once(doubled: Array, members: Array) -> dict[int, int]:
     """For each step at which the coordinator hears of a doubling, the lowest of the arms that it hears of."""
-    own = doubled[:, shard::shards]
+    own = doubled[:, members]
     rows = np.flatnonzero(own.any(axis=1))
     steps = rows + 2  # the step after that of the row
-    arms = own.argmax(axis=1)[rows] * shards + shard
+    arms = members[own.argmax(axis=1)[rows]]
     return dict(zip(steps.tolist(), arms.tolist(), strict=True))
 
 

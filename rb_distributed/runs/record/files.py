@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from rb_distributed.algorithm.dealing import Dealing
 from rb_distributed.algorithm.roles.digest import Digest
 from rb_distributed.algorithm.roles.recorder import COLUMNS
 from rb_distributed.common.atomic import atomic
@@ -51,18 +52,16 @@ def read_parts(out: Path, steps: int, arms: int) -> Iterator[tuple[int, dict[str
         step += len(columns["states"])
 
 
-def check(
-    out: Path, shape: tuple[int, int], shards: int, digest: str, changed: Collection[Path] = ()
-) -> None:
-    """Raise DamagedError unless the record has (steps, arms) actions, and they give the run's digest."""
-    chains = [Digest() for _ in range(shards)]
-    for first_step, columns in read_parts(out, *shape):
+def check(out: Path, steps: int, shards: Dealing, digest: str, changed: Collection[Path] = ()) -> None:
+    """Raise DamagedError unless the record has so many steps of actions, and they give the run's digest."""
+    chains = [Digest() for _ in range(shards.blocks)]
+    for first_step, columns in read_parts(out, steps, shards.arms):
         if (path := out / FOLDER / _name(first_step)) in changed:
             raise damaged(path, "it does not match its checksum")
         for shard, chain in enumerate(chains):
-            chain.add(columns["actions"][:, shard::shards])
+            chain.add(columns["actions"].take(shards.arms_of(shard), axis=1))
     found = chains[0]
-    if shards > 1:
+    if shards.blocks > 1:
         found.combine(chain.digest for chain in chains)
     if found.hex() != digest:
         raise damaged(out / FOLDER, "its actions are not this run's decisions")

@@ -47,7 +47,7 @@ class Keeper:
             self._fill(first_step, slice(None), columns)
         self._collected = steps
 
-    def _fill(self, first_step: int, arms: slice, columns: Mapping[str, Array]) -> None:
+    def _fill(self, first_step: int, arms: Array | slice, columns: Mapping[str, Array]) -> None:
         for name, rows in columns.items():
             if name not in self.columns:
                 self.columns[name] = np.zeros(self._shape, rows.dtype)

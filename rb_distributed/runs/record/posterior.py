@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rb_distributed.algorithm.dealing import Dealing
 from rb_distributed.algorithm.learned import mean_learner
 from rb_distributed.algorithm.learning.learner import EpisodicLearner
 from rb_distributed.algorithm.learning.posterior import Belief
@@ -22,7 +23,7 @@ def posterior_after(
     """The arm's, after the steps (L, n) of a run whose coordinator had this setup."""
     is_pooled = setup.method.pooled
     own = slice(None) if is_pooled else slice(arm, arm + 1)  # a pooled prior rests on all arms
-    setup = replace(setup, arms=setup.arms.part(own), blocks=1)
+    setup = replace(setup, arms=setup.arms.part(own), dealing=Dealing(setup.arms.total, 1))
     learner = mean_learner(setup)
     history: tuple[Array, ...] = states[:, own], actions[:, own], successors[:, own]
     if rewards is not None and setup.arms.learns_rewards.any():

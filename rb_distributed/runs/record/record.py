@@ -6,6 +6,7 @@ from functools import cached_property
 from numbers import Integral
 from typing import NamedTuple, Self
 
+from rb_distributed.algorithm.dealing import Dealing
 from rb_distributed.algorithm.learning.posterior import Belief
 from rb_distributed.algorithm.network.settings import Network
 from rb_distributed.algorithm.roles.setup import Setup
@@ -21,7 +22,7 @@ class Timekeeping(NamedTuple):
 
     has_episodes: bool
     doubling: str
-    shards: int
+    shards: Dealing
     network: Network
     seed: int
 

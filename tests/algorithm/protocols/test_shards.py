@@ -7,6 +7,7 @@ from support import mixed_problem
 from transcription import rb_tsde
 
 import rb_distributed as rb
+from rb_distributed.algorithm.dealing import Dealing
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.protocols.shards import Shards, budget_shares
 from rb_distributed.algorithm.simulating import simulating
@@ -32,8 +33,9 @@ def test_the_shares_make_the_budget_fit_their_shards_and_even_out():
 )
 def test_each_shard_is_the_plain_algorithm_on_its_share(problem, doubling):
     budgets = [budget_shares(problem.budget, 7, 3, shard, np.arange(1, 201)) for shard in range(3)]
-    traces = [rb_tsde(problem, 200, 2, doubling, slice(shard, None, 3), budgets[shard]) for shard in range(3)]
-    result = rb.run(problem, horizon=200, seed=2, doubling=doubling, shards=3, engine="local")
+    held = Dealing(7, 3, seed=1).arms_of
+    traces = [rb_tsde(problem, 200, 1, doubling, held(shard), budgets[shard]) for shard in range(3)]
+    result = rb.run(problem, horizon=200, seed=1, doubling=doubling, shards=3, engine="local")
     assert (
         result.decisions_digest
         == hashlib.sha256(b"".join(bytes.fromhex(t.digest()) for t in traces)).hexdigest()
