@@ -36,5 +36,6 @@ MAX_FEATURES = 100  # of a group
 MAX_CATEGORIES = 1_000  # of a feature
 MAX_STATES_WITH_FEATURES = 50
 MAX_STATES_ON_ACTION = 30
+MAX_STATES_WITH_PRICES = 256
 MAX_REWARD_ON_ACTION = 1e20  # and its inverse is the least span, as those indices have single precision
 MAX_NAME_LENGTH = 200  # of an arm's id, a group's name or a request's key

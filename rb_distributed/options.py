@@ -11,11 +11,13 @@ Observed = Literal["always", "irregularly", "on-action"]
 Turns = Literal["selected", "acted"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 PaperEnvironment = Literal["maintenance", "link-scheduling"]
-EnvironmentName = Literal[
+OrdinaryEnvironment = Literal[  # on which the Whittle policy does well
     PaperEnvironment, "circulant", "restart", "mentoring", "deadline", "recovering", "age-of-information"
 ]
+EnvironmentName = Literal[OrdinaryEnvironment, "three-states", "conveyor"]
 
 PAPER_ENVIRONMENTS: tuple[str, ...] = get_args(PaperEnvironment)
+ORDINARY_ENVIRONMENTS: tuple[str, ...] = get_args(OrdinaryEnvironment)
 ENVIRONMENTS: tuple[str, ...] = get_args(EnvironmentName)
 
 

@@ -63,7 +63,7 @@ def drawn_run(seed):
     learners = [
         name
         for name, kind in LEARNERS.items()
-        if kind.policy == "whittle"
+        if kind.policy != "optimal-tsde"
         and (kind.on_action if observed == "on-action" else Trait.FIXED_TABLES in kind.gives or shards == 1)
     ]
     options = {
@@ -117,7 +117,7 @@ def drawn_layouts(problem, options):
     random = np.random.default_rng(options["seed"])
     if options["shards"] > 1:
         return [{"actors": actors} for actors in range(1, options["shards"] + 1)]
-    method = Method(learner=options["learner"])
+    method = Method(**{name: options[name] for name in ("learner", "policy") if name in options})
     choices = Choices(problem, method, protocol_of("gather"), rb.Network(), "simulator" in options)
     protocols = [name for name, other in choices.alternatives("protocol") if not other.unmet_needs()]
     return [{"protocol": name, "actors": one_of(random, 2, 3, "per-arm")} for name in protocols]
@@ -141,7 +141,7 @@ def recorded(result):
     causes = np.zeros(result.horizon, np.uint8)
     np.maximum.at(causes, record.episodes["step"] - 1, list(map(TRIGGERS.index, record.episodes["cause"])))
     np.testing.assert_array_equal(causes, result.curves.trigger)
-    if result.episodes:
+    if result.episodes and result.learner != "oracle":
         (mean,) = record.posterior(1, result.horizon + 1).mean()
         size = mean.shape[-1]
         np.testing.assert_array_equal(mean, result.learned().transitions[1, :, :size, :size])
@@ -246,3 +246,33 @@ def test_on_a_network_layout_and_resuming_change_no_decision_and_no_count(seed, 
         problem = problem.changed(budget=problem.arms - 2)  # so that resting is the rarer action
     layouts = [{"actors": 3}, {"actors": "per-arm", "checkpoint_seconds": 1e-9}]
     check_one_outcome(problem, options, layouts, outcome_and_counts, tmp_path)
+
+
+PRICE_POLICIES = "lp-index", "id", "lookahead(steps=4,rounds=3)", "lookahead(steps=8,smoothing=0.02)"
+
+
+@pytest.mark.parametrize("seed", seeds(12, 60))
+def test_nor_do_they_change_those_of_a_policy_by_prices(seed, tmp_path):
+    policy = PRICE_POLICIES[seed % 4]
+    truth, options = next(
+        (problem, options)
+        for problem, options in map(drawn_run, range(100 * seed, 100 * seed + 50))
+        if problem.observed != "on-action" and not (policy == "id" and problem.arms_end)
+    )
+    random = np.random.default_rng([seed, 3])
+    problem = truth.changed(discount=one_of(random, 1.0, 1.0, 0.9))
+    learners = ["tsde", "optimistic", "posterior-mean", "oracle"]
+    if seed % 5 < 2:
+        problem = with_own_models(seed, problem, learns_rewards=seed % 5)
+    if problem.learns_rewards:
+        options["simulator"] = partial(Chain, truth, noise=1, ending=0.05)
+        learners.remove("oracle")
+    options |= {"policy": policy, "learner": one_of(random, *learners)}
+    layouts = drawn_layouts(problem, options)
+    if seed % 3 == 0 and policy != "id" and not problem.learns_rewards:
+        options |= {"shards": 1, **drawn_links(seed, problem)}
+        layouts = [{"actors": 3}, {"actors": "per-arm"}]
+    has_one_protocol = len({layout.get("protocol") for layout in layouts}) == 1
+    check_one_outcome(
+        problem, options, layouts, outcome_and_counts if has_one_protocol else outcome, tmp_path
+    )

@@ -7,7 +7,8 @@ from rb_distributed.algorithm.learning.catalog import LEARNERS
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.network.settings import EXACT_BITS, Network
 from rb_distributed.algorithm.observation import observation_of
-from rb_distributed.algorithm.policies.catalog import policy_of
+from rb_distributed.algorithm.policies.catalog import policy_named, policy_of
+from rb_distributed.algorithm.policy_names import POLICIES
 from rb_distributed.algorithm.protocols.catalog import PROTOCOLS, protocol_of
 from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
 from rb_distributed.algorithm.traits import Part, Trait, those
@@ -27,7 +28,8 @@ class Choices:
     def parts(self) -> list[Part]:
         method = self.method
         learner = name_of(method.learner)
-        policy = policy_of(method)
+        chosen = policy_named(method.policy)
+        played = policy_of(method)
         protocol = self.protocol
         return [
             _part_of_problem(self.problem),
@@ -36,7 +38,8 @@ class Choices:
                 "doubling", method.doubling, gives=those({Trait.COMMON_EPISODES: method.doubling != "local"})
             ),
             Part("learner", learner, method.kind.needs, method.kind.gives),
-            Part("policy", policy.name, policy.needs, policy.gives),
+            Part("policy", played.name, played.needs, played.gives),
+            Part("policy", chosen.name, chosen.needs),
             Part(protocol.option, "each" if protocol.shards > 1 else protocol.name, protocol.needs),
             *_parts_of_network(self.network),
         ]
@@ -51,9 +54,8 @@ class Choices:
         if option == "protocol":
             for name in PROTOCOLS:
                 yield name, replace(self, protocol=protocol_of(name))
-        if option == "learner":
-            for name in LEARNERS:
-                yield name, replace(self, method=self.method.model_copy(update={"learner": name}))
+        for name in {"learner": list(LEARNERS), "policy": list(POLICIES)}.get(option, []):
+            yield name, replace(self, method=self.method.model_copy(update={option: name}))
 
 
 def refuse_what_does_not_fit(choices: Choices) -> None:

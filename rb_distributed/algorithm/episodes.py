@@ -90,6 +90,6 @@ def look_up(table: Array, left: Array, states: Array) -> tuple[Array, Array]:
 def any_doubles(doubles: Array, actions: Array) -> bool:
     """Whether these actions double any count, given the bits of `look_up`."""
     found = 0
-    for i in range(len(actions)):
+    for i in range(len(doubles)):
         found |= doubles[i] & (2 if actions[i] else 1)
     return found != 0

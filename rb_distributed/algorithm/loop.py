@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rb_distributed.algorithm.episodes import NEVER, later_episodes
+from rb_distributed.algorithm.policies.policy import Seat
 from rb_distributed.algorithm.rb_tsde import CoordinatorSide
 from rb_distributed.algorithm.roles.coordinator import Coordinator
 from rb_distributed.algorithm.roles.ends import Channel
@@ -80,9 +81,9 @@ class SimulationCoordinator(Coordinator):
     def __init__(self, setup: Setup, link: Link, make_round_trips: MakeRoundTrips) -> None:
         self.setup = setup
         self.link = link
-        self.side = CoordinatorSide(setup, link, setup.selector(setup.budget))
-        self.prior = PooledPrior(setup, link)
         self.link_counts = LinkCounts()
+        self.side = CoordinatorSide(Seat(setup, link, setup.selector(setup.budget), self.link_counts))
+        self.prior = PooledPrior(setup, link)
         self.round_trips = make_round_trips(setup, link, self.link_counts)
         self._is_open = False
         self._under_way: deque[Callable[[], Steps]] = deque()

@@ -124,6 +124,7 @@ class Plan(Generic[C]):
             observation=self.observation,
             horizon=self.horizon,
             dealing=self.dealing,
+            shards=self.protocol.shards,
             actors=self.actors,
             budget=problem.budget,
             at_most=problem.at_most,

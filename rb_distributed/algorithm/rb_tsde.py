@@ -25,14 +25,14 @@ from typing import Generic, TypeVar
 
 from rb_distributed.algorithm.episodes import EpisodeClock
 from rb_distributed.algorithm.policies.catalog import policy_of
+from rb_distributed.algorithm.policies.policy import Seat
 from rb_distributed.algorithm.roles.block import Block
 from rb_distributed.algorithm.roles.digest import Digest
 from rb_distributed.algorithm.roles.ends import ArmsEnd, Channel
-from rb_distributed.algorithm.roles.messages import Link, Message, Outcome
+from rb_distributed.algorithm.roles.messages import Earned, Message, Outcome
 from rb_distributed.algorithm.roles.recorder import Recorder
 from rb_distributed.algorithm.roles.setup import Setup
 from rb_distributed.algorithm.saved import Saved
-from rb_distributed.algorithm.selection.selector import Selector
 from rb_distributed.algorithm.selection.tables import Tables
 from rb_distributed.algorithm.worlds.world import Played, World
 from rb_distributed.common.numerics.arrays import Array
@@ -47,22 +47,20 @@ class ArmSide(Block, Generic[End]):
 
     def __init__(self, setup: Setup, make_end: Callable[["ArmSide[End]"], End]) -> None:
         assert setup.world
-        method = setup.method
-        learner = setup.observation.learner(method.kind, setup.arms, method.seed)
-        super().__init__(setup, learner, setup.world.start())
+        self.policy = policy_of(setup.method)
+        self.offering = self.policy.offering(setup)
+        super().__init__(setup, self.offering.learner, setup.world.start())
         self.world = setup.world
-        self.policy = policy_of(method)
-        self.offering = self.policy.offering(setup, learner)
-        self.recorder = Recorder(learner, self.offering.offer) if setup.records else None
+        self.recorder = Recorder(self.learner, self.offering.offer) if setup.records else None
         self.end = make_end(self)
 
     def open(self) -> Message:
         self.sample_where_due()
-        return self.end.report(points=0)
+        return self._report(points=0)
 
     def offer(self) -> tuple[Array, Array]:
         """Each arm's offer, and its two bits. The protocol's end asks for them."""
-        return self.offering.offer(self.setup.observation.visible(self.states))  # line 8
+        return self.offering.offer(self.step, self.setup.observation.visible(self.states))  # line 8
 
     def act(self, step: int, actions: Array, new_episode: bool) -> Message:
         """One step, and the report for the next. Rewards are whole points, so that their sum is exact."""
@@ -70,7 +68,7 @@ class ArmSide(Block, Generic[End]):
         successors, points = self.world.step(step, self.states, actions)
         self.stopwatch.charge("stepping", started)
         self.learn(step, actions[None], successors[None], new_episode)
-        return self.end.report(points)
+        return self._report(points)
 
     def learn(self, step: int, actions: Array, successors: Array, new_episode: bool) -> Array:
         """From L steps that began at `step`, (L, k). Returns which arms then took a new sample."""
@@ -91,8 +89,11 @@ class ArmSide(Block, Generic[End]):
         self.step = step + len(actions)
         self.stopwatch.charge("stepping", started)
         if new_episode:
-            self.learner.end_episode()  # the coordinator's signal of line 5
+            self.offering.end_episode()  # the coordinator's signal of line 5
         return self.sample_where_due()  # line 6
+
+    def _report(self, points: int) -> Message:
+        return self.end.report(points) if self.offering.is_ready(self.step) else Earned(points)
 
 
 class CoordinatorSide(Saved):
@@ -100,18 +101,20 @@ class CoordinatorSide(Saved):
 
     saved = "clock", "selector", "choosing", "digest"
 
-    def __init__(self, setup: Setup, link: Link, selector: Selector) -> None:
-        self.method = setup.method
-        self.link = link
-        self.clock = EpisodeClock.starting(self.method.kind.has_posterior)
-        self.selector = selector
-        self.choosing = policy_of(self.method).choosing(setup, link, selector)
+    def __init__(self, seat: Seat) -> None:
+        self.method = seat.setup.method
+        self.policy = policy_of(self.method)
+        self.link = seat.link
+        self.clock = EpisodeClock.starting(self.method.kind.has_posterior or self.policy.confers)
+        self.selector = seat.selector
+        self.choosing = self.policy.choosing(seat)
         self.digest = Digest()
 
     def step(self, arms: Channel, budget: int) -> Callable[[], Outcome]:
         """Decide one step, and send the actions. What it returns waits for the arms' replies."""
         step = self.clock.step
-        self.choosing.confer(self.clock)
+        if self.choosing.confer(self.clock):  # never under the paper's policy
+            arms.open(step)
         offers = arms.offers(step)  # line 8
         started = perf_counter()
         actions = self.choosing.choose(offers, budget, step)  # line 9: the m highest

@@ -10,7 +10,7 @@ from rb_distributed.algorithm.loop import SimulationCoordinator
 from rb_distributed.algorithm.network.settings import Network, network_for
 from rb_distributed.algorithm.observation import observation_of
 from rb_distributed.algorithm.plan import Plan
-from rb_distributed.algorithm.policies.catalog import policy_of
+from rb_distributed.algorithm.policies.catalog import policy_named, policy_of
 from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL, protocol_of
 from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
 from rb_distributed.algorithm.worlds.matrices import MatrixWorld
@@ -64,13 +64,14 @@ def simulating(
             raise InputError(shortage)
     protocol.check(problem, method)
     policy_of(method).check(problem)
+    policy_named(method.policy).check(problem)
     features = simulated_features(problem) if method.pooled else {}
     return Plan(problem, method, protocol, simulated_groups(problem), horizon, features, world=world)
 
 
 def as_oracle(plan: Simulation) -> Simulation:
-    """The Whittle policy of the true model, in the same world and on the same random numbers."""
-    oracle = Method(seed=plan.method.seed, learner="oracle")
+    """Its policy on the true model, in the same world and on the same random numbers."""
+    oracle = Method(seed=plan.method.seed, learner="oracle", policy=plan.method.policy)
     return simulating(plan.problem, oracle, plan.horizon, world=plan.world)
 
 

@@ -17,7 +17,10 @@ class Trait(Enum):
     PERFECT_LINKS = "network", "every message to arrive at once", "the network is imperfect"
     COMMON_EPISODES = "doubling", "all arms to sample together", "doubling is 'local'"
     FIXED_TABLES = "learner", "fixed index tables", "{} changes its indices at every step"
-    INDICES = "policy", "an index from each arm", "{} needs every arm's state and sampled model"
+    MODELS = "learner", "a model from each arm", "{} gives it none"
+    INDICES = "policy", "an index from each arm", "{} has none"
+    LEARNERS_TABLES = "policy", "the learner's own index tables", "{} does not follow them"
+    ANY_BUDGET = "policy", "to choose among some of the arms", "{} solves all together"
 
     def __init__(self, option: str, needed: str, lacking: str) -> None:
         self.option = option

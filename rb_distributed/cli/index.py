@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 import rb_distributed as rb
+from rb_distributed.algorithm.policy_names import DEFAULT_POLICY, in_words
 from rb_distributed.cli import flags
 from rb_distributed.cli.console import print_facts, print_json, print_table
+from rb_distributed.errors import InputError
 
 if TYPE_CHECKING:
     from rb_distributed.problem.files import Arm
@@ -26,6 +28,9 @@ def index(
     horizon: Annotated[
         int, Option(help="The number of steps for which the paper's bounds are computed.")
     ] = 5000,
+    policy: Annotated[
+        str, Option(metavar="NAME", help="A policy by prices, whose price, bids and reward are shown too.")
+    ] = DEFAULT_POLICY,
     json: flags.Json = False,
 ) -> None:
     """Compute exact Whittle or Gittins indices, and check a problem against the paper's assumptions."""
@@ -33,10 +38,12 @@ def index(
 
     loaded = load_arm_or_problem(file)
     if not isinstance(loaded, rb.Problem):
+        if policy != DEFAULT_POLICY:
+            raise InputError(f"policy: needs a problem with a budget, but {file} holds one arm")
         _show_arm(loaded, loaded.discount if discount is None else discount, json)
         return
     with blaming(file):
-        analysis = rb.analyse(loaded, discount=discount, horizon=horizon)
+        analysis = rb.analyse(loaded, discount=discount, horizon=horizon, policy=policy)
     if json:
         print_json({"version": 1, **asdict(analysis)})
     else:
@@ -84,6 +91,8 @@ def _show_problem(analysis: "Analysis") -> None:
         if by_age := group.indices_by_age:
             rows = ([age, *(indices[age - 1] for indices in by_age)] for age in _AGES_SHOWN)
             print_table(["age", *(f"last seen {state}" for state in group.states)], rows)
+        elif analysis.policy and (bids := analysis.policy.bids.get(group.name)):
+            print_table(["state", "index", "bid"], zip(group.states, group.indices, bids, strict=True))
         else:
             print_table(["state", "index"], zip(group.states, group.indices, strict=True))
         print()
@@ -97,6 +106,9 @@ def _show_problem(analysis: "Analysis") -> None:
         ("reward per step of the optimal policy", analysis.optimal_gain, too_large),
         ("reward per step of any policy, at most", analysis.relaxation_bound, ""),
     ]
+    if policy := analysis.policy:
+        facts.append((f"reward per step of {in_words(policy.name)}, simulated", policy.gain, ""))
+        facts.append(("its clearing price", policy.price, ""))
     theory = analysis.theory
     assert theory
     unknown = "not known"

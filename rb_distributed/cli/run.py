@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 import rb_distributed as rb
+from rb_distributed.algorithm.policy_names import DEFAULT_POLICY
 from rb_distributed.cli import flags
 from rb_distributed.cli.console import print_facts, print_json, say, showing_progress, warn
 from rb_distributed.cli.derived_flags import with_flags_of
@@ -76,6 +77,8 @@ def _facts(result: "Result") -> Iterator[tuple[str, str]]:
         "learner",
         f"{result.learner} ({result.doubling.replace('none', 'no')} doubling, {result.prior} prior)",
     )
+    follows_indices = result.policy == DEFAULT_POLICY
+    yield "policy", "" if follows_indices else result.policy
     yield from standing(result)
     if result.episodes:
         time, doubling = (result.episodes_by_trigger[name] for name in ("time", "doubling"))
@@ -86,11 +89,11 @@ def _facts(result: "Result") -> Iterator[tuple[str, str]]:
             f"{result.episodes:,}{what}: the first, {time:,} by time{by_doubling.get(result.doubling, '')}",
         )
     if samples.drawn:
-        sees_states = result.observed != "on-action"
+        is_tested = follows_indices and result.observed != "on-action"
         multichain = (
             f", {samples.multichain:,} multichain (solved at discount 0.9999)" if samples.multichain else ""
         )
-        tested = f", {samples.not_indexable:,} not indexable" if sees_states else ""
+        tested = f", {samples.not_indexable:,} not indexable" if is_tested else ""
         yield "samples", f"{samples.drawn:,} models{tested}{multichain}"
     yield "layout", _layout(result)
     if len(result.nodes) > 1:

@@ -44,7 +44,10 @@ def regret(
     ] = None,
     env: Annotated[
         list[str] | None,
-        Option(metavar="NAME,...", help=f"Built-in problems: {', '.join(ENVIRONMENTS)}. 'all' is every one."),
+        Option(
+            metavar="NAME,...",
+            help=f"Built-in problems: {', '.join(ENVIRONMENTS)}. 'all' is the first eight.",
+        ),
     ] = None,
     json: flags.Json = False,
     **options: Any,

@@ -17,7 +17,7 @@ from rb_distributed.algorithm.policies.policy import Policy
 from rb_distributed.algorithm.protocols.protocol import Protocol
 from rb_distributed.algorithm.roles.block import Block, Open
 from rb_distributed.algorithm.roles.coordinator import Coordinator
-from rb_distributed.algorithm.roles.messages import Done, Message, Request
+from rb_distributed.algorithm.roles.messages import Done, Earned, Message, Request
 from rb_distributed.algorithm.roles.pooled import POOLING_MESSAGES
 from rb_distributed.algorithm.roles.timing import Span, Stopwatch
 from rb_distributed.common.numerics.arrays import Array
@@ -60,7 +60,7 @@ class Encoding:
     """Both ends must be made from the same protocol and policy."""
 
     def __init__(self, protocol: Protocol[Coordinator], policy: Policy) -> None:
-        kinds = Open, Done, *POOLING_MESSAGES, policy.report, *policy.messages, *protocol.messages
+        kinds = Open, Done, Earned, *POOLING_MESSAGES, policy.report, *policy.messages, *protocol.messages
         self._kinds = kinds
         self._layouts = {kind: _layout(number, kind) for number, kind in enumerate(kinds)}
 

@@ -1,6 +1,7 @@
 """How much memory a plan takes, estimated generously before it starts."""
 
 from rb_distributed.algorithm.plan import Plan
+from rb_distributed.algorithm.policies.catalog import policy_of
 from rb_distributed.algorithm.roles.coordinator import Coordinator
 from rb_distributed.common.units import byte_size
 from rb_distributed.errors import InputError
@@ -18,6 +19,7 @@ def bytes_per_arm(plan: Plan[Coordinator]) -> int:
     own += 96 * width * problem.learns_rewards  # three numbers for each cell, and their snapshot
     if plan.method.kind.has_posterior:  # the result's weights
         own += 8 * max(group.candidate_count for group in problem.group)
+    own += policy_of(plan.method).bytes_per_arm(width, plan.method)
     return own + plan.observation.bytes_per_arm(width) + plan.protocol.bytes_per_arm()
 
 

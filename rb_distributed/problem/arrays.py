@@ -56,6 +56,7 @@ class Arms:
     final: Array  # (G, S) booleans
     initial: Array  # (G, S), which is all that is known of an arm that was never seen
     only_looks: Array  # (G,) whether acting changes nothing
+    are_alike: Array  # (G,) whether all of a group's arms have one true model, which only the oracle may heed
     candidates: Mapping[int, Candidates]  # of the groups that have any
     learns_rewards: Array  # (G,) booleans. Such a group's `rewards` are zeros
     most_act: bool = False  # whether the budget makes resting the rarer action
@@ -144,6 +145,7 @@ def no_arms(problem: Problem) -> Arms:
         final=final_states(problem),
         initial=_initial(problem),
         only_looks=np.array([each.only_looks for each in problem.group]),
+        are_alike=np.array([each.are_alike for each in problem.group]),
         candidates={g: Candidates.of(each) for g, each in enumerate(problem.group) if each.candidates},
         learns_rewards=np.array([each.learns_rewards for each in problem.group]),
         total=0,

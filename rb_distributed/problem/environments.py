@@ -1,4 +1,4 @@
-"""The built-in environments by name, and the paper's two. `benchmarks.py` has the others.
+"""The built-in environments by name, and the paper's two. Two other files have the rest.
 
 In the paper's, arms have 10 states and start in state 0, and q(s) = 81 - s².
 """
@@ -11,7 +11,7 @@ from rb_distributed.common.machine import free_memory
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_ARMS, MAX_SEED
-from rb_distributed.problem import benchmarks
+from rb_distributed.problem import benchmarks, hard_benchmarks
 from rb_distributed.problem.model import Problem
 
 Environment = Callable[[int, int], Problem]
@@ -33,7 +33,8 @@ def environment(name: str, arms: int, seed: int = 0) -> Problem:
     """A built-in problem with `arms` arms.
 
     The paper's are "maintenance" and "link-scheduling". The others are "circulant", "restart", "mentoring",
-    "deadline", "recovering" and "age-of-information".
+    "deadline", "recovering" and "age-of-information". On "three-states" and "conveyor" the Whittle policy
+    falls short.
 
     `seed` draws maintenance's true matrices; the command line passes the run's seed.
     """
@@ -117,4 +118,6 @@ _ENVIRONMENTS: dict[str, Environment] = {
     "deadline": benchmarks.deadline,
     "recovering": benchmarks.recovering,
     "age-of-information": benchmarks.age_of_information,
+    "three-states": hard_benchmarks.three_states,
+    "conveyor": hard_benchmarks.conveyor,
 }

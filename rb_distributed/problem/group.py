@@ -281,6 +281,12 @@ class Group(Checked):
         return _has_rows(self.rewards.passive) or _has_rows(self.rewards.active)
 
     @property
+    def are_alike(self) -> bool:
+        """Whether one true model is given for all its arms."""
+        has_stack = any(getattr(self.transitions[action], "ndim", 0) == 3 for action in range(2))
+        return not (has_stack or self.rewards_differ)
+
+    @property
     def candidate_count(self) -> int:
         stacks = dict(self.candidates or {}).values()
         return max((len(stack) for stack in stacks if stack is not None), default=0)

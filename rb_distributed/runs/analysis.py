@@ -15,6 +15,7 @@ from rb_distributed.algorithm.planning.joint import JointModel
 from rb_distributed.algorithm.planning.kinds import Kind, kinds_of
 from rb_distributed.algorithm.planning.relaxation import relax
 from rb_distributed.algorithm.policies.joint import Joint
+from rb_distributed.algorithm.policy_names import DEFAULT_POLICY, in_words
 from rb_distributed.algorithm.simulating import simulating
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.reports.display import Table, cell_text, shown_as
@@ -23,6 +24,7 @@ from rb_distributed.errors import InputError
 from rb_distributed.problem.files import simulable
 from rb_distributed.problem.group import Group
 from rb_distributed.problem.model import Problem
+from rb_distributed.runs.policy_analysis import PolicyAnalysis, analyse_policy
 from rb_distributed.runs.theory import Facts, Theory, theory_of
 
 _OLDEST = 100  # of the ages whose indices are given
@@ -64,6 +66,7 @@ class Analysis:
     optimal_gain: float | None
     relaxation_bound: float
     theory: Theory | None = None
+    policy: PolicyAnalysis | None = None  # of a policy by prices, if one was asked for
 
     def __repr__(self) -> str:
         verdict = "indexable" if self.indexable else "not indexable"
@@ -74,6 +77,8 @@ class Analysis:
 def _table_of_gains(analysis: Analysis) -> Table:
     gains = {"the Whittle policy": analysis.whittle_gain, "the optimal policy": analysis.optimal_gain}
     rows = [[name, "not solved exactly" if gain is None else gain] for name, gain in gains.items()]
+    if analysis.policy:
+        rows.append([f"{in_words(analysis.policy.name)}, simulated", analysis.policy.gain])
     return Table(
         "Reward per step in the long run", [*rows, ["any policy, at most", analysis.relaxation_bound]]
     )
@@ -96,14 +101,22 @@ def _table_of_indices(groups: list[GroupAnalysis]) -> Table:
     return Table("Whittle indices of each group's first arm", rows, header, notes, len(groups))
 
 
-def analyse(problem: Problem | str | Path, *, discount: float | None = None, horizon: int = 5000) -> Analysis:
+def analyse(
+    problem: Problem | str | Path,
+    *,
+    discount: float | None = None,
+    horizon: int = 5000,
+    policy: str = DEFAULT_POLICY,
+) -> Analysis:
     """The indices of a problem's true model, the paper's assumptions and bounds, and what policies can earn.
 
     `discount` replaces the problem's. `horizon` is the T of the bounds. The problem's rules play no part.
+    A `policy` by prices adds its clearing price, its bids and what it earns, for which it is simulated.
     """
     model = simulable(problem, discount=discount).without_rules()
     if not 1 <= horizon <= 1e30:
         raise InputError(f"horizon: must be from 1 to 1e30, got {horizon}")
+    of_policy = None if policy == DEFAULT_POLICY else analyse_policy(model, policy)
     kinds = [kinds_of(group) for group in model.group]
     groups = [_analyse_group(group, own, model) for group, own in zip(model.group, kinds, strict=True)]
     present = [kind for own in kinds for kind in own if kind.copies]
@@ -134,6 +147,7 @@ def analyse(problem: Problem | str | Path, *, discount: float | None = None, hor
         optimal_gain=optimal_gain,
         relaxation_bound=relax(present, model.budget, model.at_most or model.arms_end).bound,
         theory=theory_of(facts, horizon),
+        policy=of_policy,
     )
 
 

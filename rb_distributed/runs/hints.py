@@ -1,12 +1,14 @@
 """Options that would serve a run better: by earning more, by sampling less, or by sending less.
 
-`scripts/bench/hints.py` measures the first two. A hint of the third kind says what the option does to the
-messages, and leaves its speed and its regret to the studies.
+`hints.py` and `policies.py` in `scripts/bench` measure the first two. A hint of the third kind says what the
+option does to the messages, and leaves its speed and its regret to the studies.
 """
 
 import math
 
+from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.policies.catalog import policy_of
+from rb_distributed.algorithm.policy_names import in_words
 from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL, protocol_of
 from rb_distributed.algorithm.simulating import Simulation, simulating
 from rb_distributed.algorithm.traits import Trait
@@ -14,6 +16,7 @@ from rb_distributed.errors import InputError
 from rb_distributed.options import SHARD_ARMS
 from rb_distributed.runs.result import Result
 
+_LOOKAHEAD = "lookahead"
 _LOW_SHARE = 0.8
 _ARMS_TO_POOL = 5
 _TIMES_THE_EPISODES = 4
@@ -22,12 +25,29 @@ _OTHER = "with other decisions; `rb-distributed study tradeoff` measures what th
 
 
 def hint_for(result: Result) -> str | None:
-    if hint := learning_hint(result):
+    if hint := policy_hint(result) or learning_hint(result):
         return hint
     if result.seconds.communication <= result.loop_seconds / 2:
         return None
     option = option_that_sends_less(result)
     return option and f"most of the time went on communication; {option}"
+
+
+def policy_hint(result: Result) -> str | None:
+    """A short-sighted discount would hold any policy below the bound."""
+    plan = result._plan
+    assert plan is not None
+    looks_ahead = result.policy.startswith(_LOOKAHEAD)
+    if not result._oracle_falls_short or looks_ahead or plan.problem.discount < 1:
+        return None
+    try:
+        simulating(plan.problem, Method(learner="oracle", policy=_LOOKAHEAD), plan.horizon)
+    except InputError:
+        return None
+    return (
+        f"even on the true model, {in_words(result.policy)} falls short of the bound; --policy {_LOOKAHEAD} "
+        "comes near it as the arms grow in number, and learns best with --prior pooled"
+    )
 
 
 def learning_hint(result: Result) -> str | None:
@@ -54,7 +74,10 @@ def _better_learning(result: Result) -> list[str]:
     can_pool = any((group.count or 0) >= _ARMS_TO_POOL for group in plan.problem.group)
     if is_a_yardstick or links_may_be_the_cause or not can_pool:
         return []
-    learner = [] if result.learner == "optimistic" else ["--learner optimistic"]
+    keeps_its_learner = (
+        result.learner == "optimistic" or policy_of(method).confers
+    )  # as optimism gains nothing
+    learner = [] if keeps_its_learner else ["--learner optimistic"]
     prior = [] if result.prior == "pooled" else ["--prior pooled"]
     has_the_best = not prior and result.learner in ("optimistic", "posterior-mean")
     return [] if has_the_best else learner + prior

@@ -9,6 +9,7 @@ import numpy as np
 from rb_distributed.algorithm.episodes import TRIGGERS
 from rb_distributed.algorithm.learned import Learned
 from rb_distributed.algorithm.network.settings import Network
+from rb_distributed.algorithm.policy_names import DEFAULT_POLICY, in_words
 from rb_distributed.algorithm.roles.links import LinkCounts
 from rb_distributed.algorithm.simulating import Simulation
 from rb_distributed.common.numerics.arrays import Array
@@ -40,9 +41,9 @@ class Communication:
 
     The others are what would cross one link per arm in the whole run, whatever the layout.
 
-    reports: all that arms send, with signals of doubling.
+    reports: all that arms send, with signals of doubling and answers to prices.
     commands: messages that tell one arm its action.
-    broadcasts: messages to all arms, which are a new episode, threshold or pooled prior.
+    broadcasts: messages to all arms, which are a new episode, threshold, pooled prior or prices.
     lost: the reports and commands that the network lost.
     bits: the contents of all three kinds.
     """
@@ -143,7 +144,9 @@ class Result:
     clear gain. With a `simulator` only one of the two is played: the oracle, if the problem gives the true
     model. What needs the other is None.
 
-    The oracle keeps the problem's rules, and `price_of_rules` is the reward that it loses by them.
+    The oracle plays `policy` on the true model. It keeps the problem's rules, and `price_of_rules` is the
+    reward that it loses by them.
+
     `relaxation_bound` is the most that any policy can earn per step in the long run, or None for arms that
     end, or that have many hundreds of states. With many unlike arms, `bound_is_estimate`. Where commands can
     be lost, `acted` is the mean number of arms that really acted in a step.
@@ -188,7 +191,9 @@ class Result:
     random_reward: float | None = None
     bound_is_estimate: bool = False
     acted: float | None = None
+    policy: str = DEFAULT_POLICY
     record: Record | None = None
+    _oracle_falls_short: bool = False  # of the bound
     _learned: Learned | None = None
 
     @property
@@ -250,6 +255,8 @@ def _facts(result: Result) -> Iterator[tuple[str, str]]:
         yield "simulator", result.simulator
     learning = f" ({result.doubling.replace('none', 'no')} doubling, {result.prior} prior)"
     yield "learner", result.learner + (learning if result.episodes else "")
+    if result.policy != DEFAULT_POLICY:
+        yield "policy", result.policy
     yield from standing(result)
     if result.episodes:
         causes = (f"{result.episodes_by_trigger[cause]:,} by {cause}" for cause in ("time", "doubling"))
@@ -283,7 +290,7 @@ def standing(result: Result) -> Iterator[tuple[str, str]]:
         yield "share", f"{round(result.share, 2) + 0.0:.2f} of the oracle's gain over random play"
     elif result.random_reward is not None:
         yield "share", "none, since the oracle does not clearly beat random play"
-    yield "regret", f"{_number(result.regret)} against the Whittle policy of the true model"
+    yield "regret", f"{_number(result.regret)} against {in_words(result.policy)} of the true model"
     if result.price_of_rules:
         yield "rules", f"cost the oracle {_number(result.price_of_rules)} of reward; regret is on top of that"
 

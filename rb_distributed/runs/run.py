@@ -162,6 +162,7 @@ def _result(
         horizon=plan.horizon,
         seed=method.seed,
         learner=name_of(method.learner),
+        policy=method.policy,
         doubling=method.doubling,
         prior=method.prior,
         shards=plan.protocol.shards,
@@ -207,4 +208,5 @@ def _result(
         record=Record._of(watch.keeper.columns, timekeeping, kept_plan) if watch.keeper else None,
         _plan=kept_plan,
         _snapshot=final.snapshot,
+        _oracle_falls_short=bool(shortfall.warnings),
     )

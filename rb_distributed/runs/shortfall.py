@@ -1,4 +1,4 @@
-"""Whether the Whittle policy falls further below the relaxation's bound than any policy would have to.
+"""Whether the oracle's policy falls further below the relaxation's bound than any policy would have to.
 
 Regret is measured against that policy, so it cannot show this. Three things keep even the best policy from
 the bound, and a shortfall is reported only beyond their sum:
@@ -18,6 +18,7 @@ import numpy as np
 from rb_distributed.algorithm.observation import observation_of
 from rb_distributed.algorithm.planning.kinds import Kind
 from rb_distributed.algorithm.planning.relaxation import Relaxed, relax
+from rb_distributed.algorithm.policy_names import DEFAULT_POLICY, in_words
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.errors import RunError
 from rb_distributed.problem.model import Problem
@@ -39,8 +40,8 @@ class Shortfall(NamedTuple):
     is_estimate: bool = False
 
 
-def judge_oracle(problem: Problem, rewards: Array, random: Array) -> Shortfall:
-    """`rewards` (T,) are those of the Whittle policy of the true model, and `random` those of random play."""
+def judge_oracle(problem: Problem, rewards: Array, random: Array, policy: str = DEFAULT_POLICY) -> Shortfall:
+    """`rewards` (T,) are those of that policy of the true model, and `random` those of random play."""
     arms = None if problem.arms_end else stand_ins(problem, len(rewards))
     if arms is None:
         return Shortfall(None, [])
@@ -57,9 +58,9 @@ def judge_oracle(problem: Problem, rewards: Array, random: Array) -> Shortfall:
         return Shortfall(None, [])
     discounted = f", or its discount of {problem.discount:g} is short-sighted" if problem.discount < 1 else ""
     warning = (
-        f"the Whittle policy of the true model earns {rewards.mean():,.6g} a step, further below the bound "
-        f"of {bound:,.6g} than {problem.arms:,} arms and {len(rewards):,} steps explain. Index policies may "
-        f"suit these arms poorly{discounted}; regret is measured against that policy, and does not show it"
+        f"{in_words(policy)} of the true model earns {rewards.mean():,.6g} a step, further below the bound "
+        f"of {bound:,.6g} than {problem.arms:,} arms and {len(rewards):,} steps explain. That policy may "
+        f"suit these arms poorly{discounted}; regret is measured against it, and does not show it"
     )
     return Shortfall(bound, [warning], arms.are_a_sample)
 

@@ -49,7 +49,7 @@ class Yardstick:
             return Comparison(earned[0], None, float((earned[-1] - earned[0]).sum()))
         self.engine.release()
         random, *earned = self._here([at_random(plan), *oracles])
-        shortfall = judge_oracle(plan.problem, earned[-1], random)
+        shortfall = judge_oracle(plan.problem, earned[-1], random, plan.method.policy)
         return Comparison(earned[0], random, float((earned[-1] - earned[0]).sum()), shortfall)
 
     def _on_engine(self, plan: Simulation, stage: str) -> Array:

@@ -9,7 +9,7 @@ from scripts.bench.measuring import alternate, report_ratio, run_parts, seconds
 
 # isort: split
 import rb_distributed as rb
-from rb_distributed.options import ENVIRONMENTS
+from rb_distributed.options import ORDINARY_ENVIRONMENTS
 from rb_distributed.runs import yardstick
 
 BETTER = {"learner": "optimistic", "prior": "pooled", "doubling": "local"}
@@ -17,7 +17,9 @@ BETTER = {"learner": "optimistic", "prior": "pooled", "doubling": "local"}
 
 def flags() -> None:
     """The defaults, the doubling rule alone, and all three flags."""
-    small = [(name, 200) for name in ENVIRONMENTS if name != "deadline"]  # its samples would take an hour
+    small = [
+        (name, 200) for name in ORDINARY_ENVIRONMENTS if name != "deadline"
+    ]  # its samples would take an hour
     for name, arms in [*small, ("link-scheduling", 5000)]:
         run = partial(rb.run, rb.environment(name, arms), engine="local")
         results = run(), run(doubling="local"), run(**BETTER)

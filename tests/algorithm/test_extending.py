@@ -8,8 +8,9 @@ import pytest
 import rb_distributed as rb
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.loop import Advance, OneStepEach
-from rb_distributed.algorithm.policies import catalog as policies
+from rb_distributed.algorithm.policies import whittle
 from rb_distributed.algorithm.policies.whittle import OfferIndices, Whittle
+from rb_distributed.algorithm.policy_names import POLICIES, Entry
 from rb_distributed.algorithm.protocols.catalog import PROTOCOLS, protocol_of
 from rb_distributed.algorithm.protocols.gather import Gather, GatherChannel
 from rb_distributed.algorithm.simulating import as_oracle, simulating
@@ -23,21 +24,23 @@ PROBLEM = rb.environment("link-scheduling", 8)
 
 
 class OfferStatesAsIndices(OfferIndices):
-    def offer(self, states):
-        _, doubles = super().offer(states)
+    def offer(self, step, states):
+        _, doubles = super().offer(step, states)
         return states.astype(float), doubles
 
 
 class HighestStateFirst(Whittle):
-    def offering(self, setup, learner):
-        return OfferStatesAsIndices(learner)
+    def offering(self, setup):
+        return OfferStatesAsIndices(setup.learner())
 
 
 @pytest.mark.parametrize("protocol", ["gather", "top-m", "threshold"])
 def test_another_policy_is_carried_by_the_protocols_as_they_are(protocol, monkeypatch):
-    monkeypatch.setattr(policies, "Added", HighestStateFirst, raising=False)
-    monkeypatch.setitem(policies.POLICIES, "whittle", f"{policies.__name__}:Added")
-    record = rb.run(PROBLEM, horizon=30, engine="local", actors=3, protocol=protocol, record=True).record
+    monkeypatch.setattr(whittle, "Added", HighestStateFirst, raising=False)
+    monkeypatch.setitem(POLICIES, "by-state", Entry("whittle:Added"))
+    record = rb.run(
+        PROBLEM, policy="by-state", horizon=30, engine="local", actors=3, protocol=protocol, record=True
+    ).record
     for states, actions in zip(record.states, record.actions, strict=True):
         assert states[actions].min() >= states[~actions].max()
 

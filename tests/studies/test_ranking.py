@@ -11,7 +11,7 @@ from support.fleets import wear
 
 import rb_distributed as rb
 from rb_distributed.common.reports.rows import Row, having
-from rb_distributed.options import ENVIRONMENTS
+from rb_distributed.options import ORDINARY_ENVIRONMENTS
 from rb_distributed.studies.regret.ranking import ranking_of
 
 SCALES = {"small": 1, "middling": 300, "large": 1e6}
@@ -94,9 +94,9 @@ def test_one_command_ranks_over_files_and_environments(tmp_path, cli):
     flags = ["--arms", 5, "--paths", 4, "--horizon", 50, "--engine", "local", "--out", tmp_path]
     flags += ["--learners", "oracle,random"]
     done = json.loads(cli("study", "regret", MACHINES, "--env", "all", "--json", *flags).out)
-    assert {row["problem"] for row in done["rows"]} == {"machines", *ENVIRONMENTS}
+    assert {row["problem"] for row in done["rows"]} == {"machines", *ORDINARY_ENVIRONMENTS}
     assert [row["best_rank"] for row in done["ranking"]] == [1, 2]
-    shown = cli("study", "regret", MACHINES, "--env", ",".join(ENVIRONMENTS), "--resume", *flags).out
+    shown = cli("study", "regret", MACHINES, "--env", ",".join(ORDINARY_ENVIRONMENTS), "--resume", *flags).out
     assert "oracle is clearly ahead of every other learner" in shown
 
 

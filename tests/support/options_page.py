@@ -25,6 +25,9 @@ ROWS = {
     "a record": [(KNOWN, {"record": True})],
     "qwi, wiql or round-robin": [(KNOWN, {"learner": name}) for name in ("qwi", "wiql", "round-robin")],
     "optimal-tsde": [(KNOWN, {"learner": "optimal-tsde"})],
+    "lp-index or lookahead": [(KNOWN, {"policy": name}) for name in ("lp-index", "lookahead")],
+    "id": [(KNOWN, {"policy": "id"})],
+    "a policy by prices": [(KNOWN, {"policy": name}) for name in ("lp-index", "id", "lookahead")],
 }
 TALKING = {
     "your own": {"protocol": rb.Reporting(speaks=lambda report: report.age > 1)},

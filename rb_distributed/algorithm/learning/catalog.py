@@ -20,6 +20,11 @@ if TYPE_CHECKING:
     from rb_distributed.common.numerics.arrays import Array
     from rb_distributed.problem.arrays import Arms
 
+    ModelRule = Callable[[Belief], tuple[Array, Array]]
+    """Gives the arms' transitions and rewards."""
+
+_TABLES_AND_MODELS = Trait.FIXED_TABLES, Trait.MODELS
+
 
 @dataclass(frozen=True)
 class LearnerKind:
@@ -27,7 +32,8 @@ class LearnerKind:
 
     make: Callable[[Arms, int], Learner]
     has_posterior: bool = False  # and so episodes, a doubling rule and a prior that can be pooled
-    policy: str = "whittle"  # that it plays
+    models: tuple[ModelRule, ...] = ()  # for a policy that needs one: of several, an arm takes the best
+    policy: str | None = None  # its own, whichever is chosen
     needs: Traits = (Trait.SEEN_STATES,)
     gives: Traits = (Trait.FIXED_TABLES,)
     rule: IndexRule | None = None  # that it applies to a posterior
@@ -41,7 +47,7 @@ class LearnerKind:
     @property
     def live(self) -> bool:
         """Whether the live scheduler can use it."""
-        return self.has_posterior and self.policy == "whittle"
+        return self.has_posterior and not self.policy
 
 
 def each_episode(rule: IndexRule) -> LearnerKind:
@@ -55,9 +61,9 @@ def each_episode(rule: IndexRule) -> LearnerKind:
     return LearnerKind(make, has_posterior=True, rule=rule)
 
 
-def from_models(rule: IndexRule) -> LearnerKind:
-    """As `each_episode`, for a rule that asks the belief for indices, however arms are observed."""
-    return replace(each_episode(rule), on_action=rule, needs=())
+def from_models(rule: IndexRule, *models: ModelRule) -> LearnerKind:
+    """As `each_episode`, for a rule that asks the belief for these models' indices, however arms are seen."""
+    return replace(each_episode(rule), on_action=rule, models=models, needs=(), gives=_TABLES_AND_MODELS)
 
 
 def once(rule: IndexRule) -> LearnerKind:
@@ -69,6 +75,19 @@ def once(rule: IndexRule) -> LearnerKind:
         return FixedLearner(arms, seed, rule)
 
     return LearnerKind(make)
+
+
+def baseline(kind: LearnerKind) -> LearnerKind:
+    """One that plays alike under any policy, which is then only that of the oracle it is compared with."""
+    return replace(kind, policy="whittle", gives=(*kind.gives, Trait.MODELS))
+
+
+def sampled_model(belief: Belief) -> tuple[Array, Array]:
+    return belief.sample(), belief.rewards
+
+
+def mean_model(belief: Belief) -> tuple[Array, Array]:
+    return belief.mean(), belief.mean_rewards()
 
 
 def thompson(belief: Belief) -> Indices:
@@ -143,25 +162,21 @@ def _wiql(arms: Arms, seed: int, **settings: float) -> Learner:
     return Wiql(arms, seed, WiqlSettings.model_validate(settings))
 
 
-def _model_sampler(arms: Arms, seed: int) -> Learner:
-    from rb_distributed.algorithm.learning.learner import ModelSampler
-
-    return ModelSampler(arms, seed)
-
-
 _SEES_AND_KNOWS = Trait.SEEN_STATES, Trait.GIVEN_REWARDS
 LEARNERS = {
-    "tsde": from_models(thompson),
-    "optimistic": from_models(optimistic),
-    "posterior-mean": from_models(posterior_mean),
+    "tsde": from_models(thompson, sampled_model),
+    "optimistic": from_models(optimistic, sampled_model, mean_model),
+    "posterior-mean": from_models(posterior_mean, mean_model),
     "qwi": LearnerKind(_qwi, gives=(), bytes_per_cell=16),
     "wiql": LearnerKind(_wiql, gives=()),
-    "optimal-tsde": LearnerKind(
-        _model_sampler, has_posterior=True, policy="optimal-tsde", needs=_SEES_AND_KNOWS
+    "optimal-tsde": replace(
+        each_episode(thompson), models=(sampled_model,), policy="optimal-tsde", needs=_SEES_AND_KNOWS
     ),
-    "oracle": replace(once(posterior_mean), on_action=posterior_mean, needs=(Trait.TRUE_MODEL,)),
-    "myopic": replace(once(myopic), needs=_SEES_AND_KNOWS),
-    "random": replace(once(indifferent), on_action=indifferent_to_age, needs=()),
-    "round-robin": LearnerKind(_round_robin, on_action=oldest_first, needs=(), gives=()),
+    "oracle": replace(
+        once(posterior_mean), on_action=posterior_mean, needs=(Trait.TRUE_MODEL,), gives=_TABLES_AND_MODELS
+    ),
+    "myopic": baseline(replace(once(myopic), needs=_SEES_AND_KNOWS)),
+    "random": baseline(replace(once(indifferent), on_action=indifferent_to_age, needs=())),
+    "round-robin": baseline(LearnerKind(_round_robin, on_action=oldest_first, needs=(), gives=())),
 }
 LIVE_LEARNERS = [name for name, kind in LEARNERS.items() if kind.live]

@@ -208,21 +208,6 @@ class RoundRobin(Learner):
         return self._everyone
 
 
-class ModelSampler(EpisodicLearner):
-    """For a policy that needs the models themselves: it keeps each sample, and has no indices."""
-
-    saved = ("models",)
-
-    def __init__(self, arms: Arms, seed: int) -> None:
-        super().__init__(arms, seed, lambda belief: np.zeros(belief.rewards.shape[::2]))
-        self.models = np.zeros(self.posterior.counts.shape)
-
-    def adopt(self, which: Array, belief: Belief) -> None:
-        super().adopt(which, belief)
-        size = belief.rewards.shape[-1]
-        self.models[which, :, :size, :size] = belief.sample()
-
-
 @kernel
 def _settle(posterior: Posterior, which: Array, indices: Array, spans: Array, table: Array) -> bool:
     """Store indices rounded to 30 bits, and those that are zero but for rounding as zero.

@@ -7,10 +7,12 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import PlainValidator
+from pydantic import PlainValidator, model_validator
 
 from rb_distributed.algorithm.learning.catalog import LEARNERS, LearnerKind, each_episode
-from rb_distributed.algorithm.learning.settings import read_name
+from rb_distributed.algorithm.learning.settings import LEARNER_SETTINGS
+from rb_distributed.algorithm.named_settings import read_name
+from rb_distributed.algorithm.policy_names import DEFAULT_POLICY, POLICIES, POLICY_SETTINGS
 from rb_distributed.common.declaring import Options, option
 from rb_distributed.limits import MAX_SEED
 from rb_distributed.options import Doubling, Prior
@@ -24,12 +26,36 @@ else:
 def _learner(value: object) -> object:
     if callable(value):
         return value
-    if not (isinstance(value, str) and read_name(value).base in LEARNERS):
+    if not (isinstance(value, str) and read_name(value, LEARNER_SETTINGS).base in LEARNERS):
         raise ValueError(f"must be one of {', '.join(LEARNERS)} or a function, got {value!r}")
-    return str(read_name(value))
+    return str(read_name(value, LEARNER_SETTINGS))
 
 
-class Method(Options):
+def _policy(value: object) -> str:
+    if not (isinstance(value, str) and read_name(value, POLICY_SETTINGS).base in POLICIES):
+        raise ValueError(f"must be one of {', '.join(POLICIES)}, got {value!r:.60}")
+    return str(read_name(value, POLICY_SETTINGS))
+
+
+class PolicyOption(Options):
+    """For any job that takes a policy. If it takes a doubling rule too, that one's default follows."""
+
+    policy: Annotated[str, PlainValidator(_policy)] = option(
+        DEFAULT_POLICY,
+        f"How models become actions: {', '.join(POLICIES)}. The last three plan by prices, and take "
+        "settings, as in 'lookahead(steps=30,rounds=20)'. The oracle plays the same policy.",
+        fixed=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _prices_go_by_the_time_rule(cls, given: Any) -> Any:
+        """Each new sample takes a new search for prices."""
+        has_prices = isinstance(given, dict) and given.get("policy", DEFAULT_POLICY) != DEFAULT_POLICY
+        return {"doubling": "none", **given} if has_prices and "doubling" in cls.model_fields else given
+
+
+class Method(PolicyOption):
     seed: int = option(
         0,
         "The same seed gives the same decisions, wherever they are computed.",
@@ -47,7 +73,7 @@ class Method(Options):
         "global",
         "Who samples a new model when an arm has been in some state and action twice as often as at its last "
         "sample: all arms ('global', the paper's rule), that arm alone ('local') or 'none'. The last two are "
-        "faster.",
+        "faster. A policy by prices takes 'none' unless it is told otherwise.",
         fixed=True,
     )
     prior: Prior = option(
@@ -58,7 +84,7 @@ class Method(Options):
     def kind(self) -> LearnerKind:
         if not isinstance(self.learner, str):
             return each_episode(self.learner)
-        base, settings = read_name(self.learner)
+        base, settings = read_name(self.learner, LEARNER_SETTINGS)
         kind = LEARNERS[base]
         return replace(kind, make=partial(kind.make, **dict(settings))) if settings else kind
 

@@ -8,13 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from rb_distributed.algorithm.episodes import EpisodeClock
-from rb_distributed.algorithm.learning.learner import Learner
 from rb_distributed.algorithm.planning.joint import JointModel, check_joint_size
-from rb_distributed.algorithm.policies.policy import Choosing, Offering, Policy
-from rb_distributed.algorithm.roles.block import Block
-from rb_distributed.algorithm.roles.messages import Floats, Link, Message, Offered, Offers, Request, States
+from rb_distributed.algorithm.policies.models import LearnedModels
+from rb_distributed.algorithm.policies.policy import Choosing, Offering, OfferingBlock, Policy, Seat
+from rb_distributed.algorithm.roles.messages import Floats, Message, Offered, Offers, Request, States
 from rb_distributed.algorithm.roles.setup import Setup
-from rb_distributed.algorithm.selection.selector import Selector
 from rb_distributed.algorithm.traits import Trait
 from rb_distributed.common.numerics.arrays import Array, interleave
 from rb_distributed.common.numerics.streams import TIE, uniforms
@@ -34,34 +32,43 @@ class Models(Message):
     transitions: Floats
 
 
-@dataclass
-class Share(Request[Block, Models]):
-    def serve(self, block: Block) -> Models:
-        return Models(block.learner.arrays()["models"].reshape(-1))
-
-
 class OfferStates(Offering):
-    def offer(self, states: Array) -> tuple[Array, Array]:
+    saved = ("own",)
+
+    def __init__(self, setup: Setup) -> None:
+        self.own = LearnedModels(setup)
+        super().__init__(self.own.learner)
+
+    def offer(self, step: int, states: Array) -> tuple[Array, Array]:
         _, doubles = self.learner.offer(states)
         return states, doubles
+
+
+@dataclass
+class Share(Request[OfferingBlock[OfferStates], Models]):
+    def serve(self, block: OfferingBlock[OfferStates]) -> Models:
+        return Models(block.offering.own.models.reshape(-1))
 
 
 class ChooseOptimally(Choosing):
     _solved_at = 0
 
-    def confer(self, clock: EpisodeClock) -> None:
-        if self._solved_at == clock.episode_start:
-            return
+    def confer(self, clock: EpisodeClock) -> bool:
+        if self._solved_at != clock.episode_start:
+            self._solve()
+            self._solved_at = clock.episode_start
+        return False
+
+    def _solve(self) -> None:
         setup = self.setup
         arms = setup.arms
-        replies = self.link.exchange([Share()] * setup.blocks)
+        replies = self.ask_all(Share())
         models = interleave([reply.transitions.reshape(-1, 2, arms.width, arms.width) for reply in replies])
         sizes = arms.sizes[arms.group]
         transitions = [model[:, :size, :size] for model, size in zip(models, sizes, strict=True)]
         rewards = [arms.rewards[row, :, :size] for row, size in zip(arms.reward_rows, sizes, strict=True)]
         self._joint = JointModel(transitions, rewards, setup.budget, setup.at_most)
         self._optimal = self._joint.optimal_policy(arms.discount, _INDIFFERENCE)
-        self._solved_at = clock.episode_start
 
     def choose(self, offers: Offers, budget: int, step: int) -> Array:
         state = np.ravel_multi_index(tuple(offers.values), self._joint.shape)
@@ -76,11 +83,11 @@ class Joint(Policy):
     messages = Share, Models
     needs = Trait.NO_RULES, Trait.LASTING_ARMS, Trait.COMMON_EPISODES
 
-    def offering(self, setup: Setup, learner: Learner) -> Offering:
-        return OfferStates(learner)
+    def offering(self, setup: Setup) -> Offering:
+        return OfferStates(setup)
 
-    def choosing(self, setup: Setup, link: Link, selector: Selector) -> Choosing:
-        return ChooseOptimally(setup, link, selector)
+    def choosing(self, seat: Seat) -> Choosing:
+        return ChooseOptimally(seat)
 
     def check(self, problem: Problem) -> None:
         sizes = np.array([group.size for group in problem.group])[simulated_groups(problem)]

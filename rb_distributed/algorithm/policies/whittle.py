@@ -2,11 +2,9 @@
 
 from dataclasses import dataclass
 
-from rb_distributed.algorithm.learning.learner import Learner
-from rb_distributed.algorithm.policies.policy import Choosing, Offering, Policy
-from rb_distributed.algorithm.roles.messages import Floats, Link, Offered, Offers
+from rb_distributed.algorithm.policies.policy import Choosing, Offering, Policy, Seat
+from rb_distributed.algorithm.roles.messages import Floats, Offered, Offers
 from rb_distributed.algorithm.roles.setup import Setup
-from rb_distributed.algorithm.selection.selector import Selector
 from rb_distributed.algorithm.traits import Trait
 from rb_distributed.common.numerics.arrays import Array
 
@@ -17,7 +15,7 @@ class IndexReport(Offered):
 
 
 class OfferIndices(Offering):
-    def offer(self, states: Array) -> tuple[Array, Array]:
+    def offer(self, step: int, states: Array) -> tuple[Array, Array]:
         return self.learner.offer(states)
 
 
@@ -29,10 +27,10 @@ class ChooseHighest(Choosing):
 class Whittle(Policy):
     name = "whittle"
     report = IndexReport
-    gives = (Trait.INDICES,)
+    gives = Trait.INDICES, Trait.LEARNERS_TABLES, Trait.ANY_BUDGET
 
-    def offering(self, setup: Setup, learner: Learner) -> Offering:
-        return OfferIndices(learner)
+    def offering(self, setup: Setup) -> Offering:
+        return OfferIndices(setup.learner())
 
-    def choosing(self, setup: Setup, link: Link, selector: Selector) -> Choosing:
-        return ChooseHighest(setup, link, selector)
+    def choosing(self, seat: Seat) -> Choosing:
+        return ChooseHighest(seat)

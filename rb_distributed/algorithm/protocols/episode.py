@@ -123,7 +123,7 @@ class EpisodeTrips(RoundTrips):
 class Episode(SimulationProtocol):
     name = "episode"
     messages = Tables, Transitions
-    needs = Trait.INDICES, Trait.FIXED_TABLES, Trait.SEEN_STATES, Trait.MATRICES, Trait.PERFECT_LINKS
+    needs = Trait.LEARNERS_TABLES, Trait.FIXED_TABLES, Trait.SEEN_STATES, Trait.MATRICES, Trait.PERFECT_LINKS
     plays_tables = True
     coordinator_simulates = True
 

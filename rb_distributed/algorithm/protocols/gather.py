@@ -7,6 +7,7 @@ from functools import partial
 from rb_distributed.algorithm.episodes import any_doubles
 from rb_distributed.algorithm.loop import OneStepEach, RoundTrips
 from rb_distributed.algorithm.network.settings import Network
+from rb_distributed.algorithm.policies.catalog import policy_of
 from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
 from rb_distributed.algorithm.protocols.reporting import ByFunctions
 from rb_distributed.algorithm.rb_tsde import ArmSide
@@ -24,7 +25,8 @@ class GatherArms(ArmsEnd):
 
     def report(self, points: int) -> Offered:
         offers, doubles = self.arms.offer()
-        return self.arms.policy.report(points, doubles, offers)
+        is_heeded = self.arms.setup.method.doubling == "global"
+        return self.arms.policy.report(points, doubles if is_heeded else doubles[:0], offers)
 
 
 @dataclass
@@ -43,11 +45,17 @@ class GatherChannel(Channel):
     _reports: list[Offered]
     _actions: Array
 
+    def __init__(self, setup: Setup, link: Link, counts: LinkCounts) -> None:
+        super().__init__(setup, link, counts)
+        self._policy = policy_of(setup.method)
+
     def open(self, step: int) -> None:
         self._reports = self.link.exchange([Open[Offered](step)] * self.setup.blocks)
 
     def offers(self, step: int) -> Offers:
-        return Offers(interleave([report.offers for report in self._reports]))
+        offers = interleave([report.offers for report in self._reports])
+        self.counts.add_offers(*self._policy.reports_and_bits(offers))
+        return Offers(offers)
 
     def assign(self, step: int, actions: Array) -> bool:
         self._actions = actions
@@ -55,7 +63,7 @@ class GatherChannel(Channel):
 
     def command(self, step: int, new_episode: bool) -> Callable[[], Outcome]:
         blocks = self.setup.blocks
-        self.counts.add_full_steps(len(self._actions), 1)
+        self.counts.add_commands(len(self._actions), lost=0)
         requests = [Actions(step, new_episode, self._actions[block::blocks]) for block in range(blocks)]
         return partial(self._receive, self.link.post(requests))
 

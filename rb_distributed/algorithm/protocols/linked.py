@@ -17,13 +17,23 @@ import numpy as np
 from rb_distributed.algorithm.learning.learner import ENDED
 from rb_distributed.algorithm.network.links import Uplink, as_sent, lost_commands
 from rb_distributed.algorithm.network.settings import EXACT_BITS, Network, identity_of, longest_delay
+from rb_distributed.algorithm.policies.catalog import policy_of
 from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
 from rb_distributed.algorithm.protocols.turns import Turns
 from rb_distributed.algorithm.rb_tsde import ArmSide
 from rb_distributed.algorithm.roles.block import Open
 from rb_distributed.algorithm.roles.ends import ArmsEnd, Channel
 from rb_distributed.algorithm.roles.links import LinkCounts
-from rb_distributed.algorithm.roles.messages import Bits, Floats, Link, Message, Offers, Outcome, Request
+from rb_distributed.algorithm.roles.messages import (
+    Bits,
+    Earned,
+    Floats,
+    Link,
+    Message,
+    Offers,
+    Outcome,
+    Request,
+)
 from rb_distributed.algorithm.roles.setup import Setup
 from rb_distributed.algorithm.traits import Trait
 from rb_distributed.common.numerics.arrays import Array, interleave
@@ -122,7 +132,8 @@ class LinkedChannel(Channel):
         arms = setup.arms.total
         self.network = network
         self.is_perfect = network == Network()
-        self.ahead = min(int(np.min(network.delay)), _MOST_AHEAD)
+        self.least_delay = int(np.min(network.delay))
+        self.ahead = 0 if policy_of(setup.method).confers else min(self.least_delay, _MOST_AHEAD)
         self.usual_action = setup.usual_action
         self.back_of_the_line = BEYOND_ANY_INDEX if self.usual_action else -BEYOND_ANY_INDEX
         self.uplink = Uplink(network, arms, setup.method.seed)
@@ -210,6 +221,8 @@ class LinkedChannel(Channel):
 
     def _receive(self, step: int, reports: list[Reports]) -> None:
         """Put the reports of that step on the uplink."""
+        if isinstance(reports[0], Earned):  # they are asked for again, once the policy has conferred
+            return
         blocks = len(reports)
         arms = np.concatenate([r.speaking.nonzero()[0] * blocks + block for block, r in enumerate(reports)])
         indices = np.concatenate([report.indices for report in reports])

@@ -17,13 +17,15 @@ from pydantic import Field
 from rb_distributed.algorithm.dealing import Dealing
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.loop import RoundTrips, Steps
+from rb_distributed.algorithm.policies.policy import Seat
+from rb_distributed.algorithm.protocols.gather import GatherArms, GatherChannel
 from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
 from rb_distributed.algorithm.rb_tsde import ArmSide, CoordinatorSide
 from rb_distributed.algorithm.roles.block import Open
 from rb_distributed.algorithm.roles.direct import DirectLink
 from rb_distributed.algorithm.roles.ends import ArmsEnd
 from rb_distributed.algorithm.roles.links import LinkCounts
-from rb_distributed.algorithm.roles.messages import Bytes, Done, Integers, Link, Message, Request
+from rb_distributed.algorithm.roles.messages import Bytes, Integers, Link, Message, Request
 from rb_distributed.algorithm.roles.setup import Setup
 from rb_distributed.algorithm.traits import Trait
 from rb_distributed.algorithm.worlds.points import Points
@@ -58,58 +60,74 @@ def budget_shares(budget: int, arms: int, shards: int, shard: int, steps: Array)
 
 @dataclass
 class ShardSteps(Message):
-    """A shard's steps: their points, what started an episode at each, and its digest so far."""
+    """A shard's steps: their points, what began an episode at each, its digest so far, and link counts."""
 
     work: int
     microseconds: int
     points: Integers
     triggers: Bytes
     digest: Bytes
+    links: Integers
 
 
-class Shard(ArmsEnd):
+class Shard(GatherArms):
     """A block with a coordinator's side of its own."""
 
     saved = ("side",)
 
     def __init__(self, arms: ArmSide[ArmsEnd]) -> None:
+        super().__init__(arms)
         setup = arms.setup
-        self.arms = arms
-        self.side = CoordinatorSide(setup, DirectLink([arms]), setup.selector(setup.budget // setup.blocks))
+        alone = replace(setup, dealing=Dealing(len(setup.arms), blocks=1))
+        link = DirectLink([arms])
+        selector = setup.selector(setup.budget // setup.blocks)
+        self._counts = LinkCounts()
+        self._channel = GatherChannel(alone, link, self._counts)
+        self.side = CoordinatorSide(Seat(alone, link, selector, self._counts))
         self._work_per_sample = setup.observation.work_per_sample(setup.arms.width)
 
-    def report(self, points: int) -> Done:
-        return Done()
-
     def play(self, steps: int) -> ShardSteps:
-        arms = self.arms
-        setup = arms.setup
-        count = len(arms.states)
-        first = arms.step
+        setup = self.arms.setup
+        first = self.arms.step
         began = perf_counter()
         number = int(setup.arms.numbers[0])
-        batch = max(1, _ARM_STEPS_IN_CACHE // count)
         budgets = budget_shares(
             setup.budget, setup.arms.total, setup.blocks, number, first + np.arange(steps)
         )
+        follows_tables = Trait.LEARNERS_TABLES in self.side.policy.gives
+        play_some = self._follow_tables if follows_tables else self._take_a_step
+        if not follows_tables:
+            self._channel.open(first)
         points = []
         triggers = np.zeros(steps, np.uint8)
-        work = steps * (count + _WORK_PER_STEP)
-        while (done := arms.step - first) < steps:
-            started = perf_counter()
+        work = steps * (len(setup.arms) + _WORK_PER_STEP)
+        while (done := self.arms.step - first) < steps:
             triggers[done] = self.side.clock.trigger
-            tables = arms.learner.index_tables()
-            played, new_episode = self.side.play(
-                arms.world, tables, arms.states, budgets[done : done + batch]
-            )
-            points.append(played.points)
-            arms.stopwatch.charge("stepping", started)
-            sampled = arms.learn(arms.step, played.actions, played.successors, new_episode)
-            work += _WORK_PER_CALL + len(sampled) * self._work_per_sample
+            earned, more_work = play_some(budgets[done:])
+            points.append(earned)
+            work += _WORK_PER_CALL + more_work
         microseconds = int(1e6 * (perf_counter() - began))
-        return ShardSteps(
-            work, microseconds, Points.flattened(points), triggers, self.side.digest.digest.copy()
-        )
+        digest = self.side.digest.digest.copy()
+        return ShardSteps(work, microseconds, Points.flattened(points), triggers, digest, self._counts.take())
+
+    def _follow_tables(self, budgets: Array) -> tuple[Points, int]:
+        """Some steps' points, and the work of the samples that follow."""
+        arms = self.arms
+        started = perf_counter()
+        batch = max(1, _ARM_STEPS_IN_CACHE // len(arms.states))
+        tables = arms.learner.index_tables()
+        played, new_episode = self.side.play(arms.world, tables, arms.states, budgets[:batch])
+        self._counts.add_full_steps(len(arms.states), len(played.actions))
+        arms.stopwatch.charge("stepping", started)
+        sampled = arms.learn(arms.step, played.actions, played.successors, new_episode)
+        return played.points, len(sampled) * self._work_per_sample
+
+    def _take_a_step(self, budgets: Array) -> tuple[Points, int]:
+        """Each of a policy's own rounds counts as a sample of every arm."""
+        reports_before = self._counts.reports
+        outcome = self.side.step(self._channel, int(budgets[0]))()
+        work = (self._counts.reports - reports_before) * self._work_per_sample
+        return Points.of_step(outcome.points, self.arms.world.point_digits), work
 
 
 @dataclass
@@ -131,7 +149,7 @@ class Stretches(RoundTrips):
         self._under_way = 0
 
     def open(self, step: int) -> None:
-        self.link.exchange([Open[Done](step)] * self.setup.blocks)
+        self.link.exchange([Open[Message](step)] * self.setup.blocks)
 
     def has_room(self, under_way: int) -> bool:
         return bool(self._lengths)
@@ -139,7 +157,6 @@ class Stretches(RoundTrips):
     def start(self, side: CoordinatorSide, most: int) -> Callable[[], Steps]:
         steps = min(self._lengths.popleft(), most)
         side.clock.step += steps  # each shard keeps its episodes by itself
-        self.counts.add_full_steps(self.setup.arms.total, steps)
         self._under_way += 1
         return partial(self._add_up, side, steps, self.link.post([Play(steps)] * self.setup.blocks))
 
@@ -147,6 +164,7 @@ class Stretches(RoundTrips):
         outcomes = fetch()
         self._under_way -= 1
         side.digest.combine(outcome.digest for outcome in outcomes)
+        self.counts.add(np.sum([outcome.links for outcome in outcomes], axis=0))
         self._plan_more(steps, outcomes)
         points = Points.of_blocks([outcome.points for outcome in outcomes], steps)
         triggers = np.max([outcome.triggers for outcome in outcomes], axis=0)
@@ -178,7 +196,7 @@ class Shards(SimulationProtocol):
     changes_decisions = True
     plays_tables = True
     option = "shards"
-    needs = Trait.INDICES, Trait.FIXED_TABLES, Trait.PERFECT_LINKS
+    needs = Trait.ANY_BUDGET, Trait.FIXED_TABLES, Trait.PERFECT_LINKS
 
     def arms_end(self, arms: ArmSide[ArmsEnd]) -> ArmsEnd:
         return Shard(arms)

@@ -85,7 +85,7 @@ class ThresholdChannel(LinkedChannel):
     def listen(self, step: int) -> None:
         super().listen(step)
         stride = 1.0
-        while self._lower(claims := self._claims(step), stride) and not self.ahead:
+        while self._lower(claims := self._claims(step), stride) and not self.least_delay:
             self.open(step)
             super().listen(step)
             stride *= 2

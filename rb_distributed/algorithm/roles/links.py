@@ -1,6 +1,8 @@
 """The count of what would cross one link per arm, however the arms are really split into blocks."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
+
+import numpy as np
 
 from rb_distributed.algorithm.saved import Saved
 from rb_distributed.common.numerics.arrays import Array
@@ -23,9 +25,28 @@ class LinkCounts(Saved):
 
     def add_full_steps(self, arms: int, steps: int) -> None:
         """The paper's: every arm sends its index, and is told its action."""
-        self.add_reports(arms * steps, lost=0)
+        self.add_offers(arms * steps, arms * steps * NUMBER_BITS)
         self.add_commands(arms * steps, lost=0)
-        self.bits += arms * steps * NUMBER_BITS
+
+    def add_offers(self, reports: int, bits: int) -> None:
+        self.reports += reports
+        self.bits += bits
+
+    def add_round(self, arms: int, asked: int, answered: int) -> None:
+        """A broadcast of so many numbers, to which the arms answer with so many in all."""
+        self.add_broadcast(asked)
+        self.add_offers(arms, answered * NUMBER_BITS)
+
+    def add(self, counts: Array) -> None:
+        """In the order of the fields."""
+        for name, count in zip(self.saved, counts.tolist(), strict=True):
+            setattr(self, name, getattr(self, name) + count)
+
+    def take(self) -> Array:
+        """The counts, which then start from zero."""
+        counts = np.array(astuple(self))
+        self.add(-counts)
+        return counts
 
     def add_reports(self, sent: int, lost: int) -> None:
         self.reports += sent

@@ -45,11 +45,18 @@ class Done(Message):
 
 
 @dataclass
+class Earned(Message):
+    """What a block says in place of its report, if its offers must wait until the policy has conferred."""
+
+    points: int
+
+
+@dataclass
 class Offered(Message):
     """A block's report in the paper's protocol. A policy's subclass gives the offers their type."""
 
     points: int
-    doubles: Bytes  # for each arm, bit a is set if action a would double one of its counts
+    doubles: Bytes  # under global doubling, for each arm: bit a is set if action a would double a count
     offers: Array
 
 

@@ -31,7 +31,7 @@ class Notes(NamedTuple):
 
 
 class Recorder:
-    def __init__(self, learner: Learner, offer: Callable[[Array], tuple[Array, Array]]) -> None:
+    def __init__(self, learner: Learner, offer: Callable[[int, Array], tuple[Array, Array]]) -> None:
         self._offer = offer
         self._learner = learner
         self._first_step = 0
@@ -46,7 +46,7 @@ class Recorder:
         self._add("states", successors[:-1])
         self._add("next_states", successors)
         self._add("actions", actions)
-        self._note_indices(states, actions, successors)
+        self._note_indices(step, states, actions, successors)
         if earned is not None:
             self._add("rewards", earned)
 
@@ -69,9 +69,9 @@ class Recorder:
         self._columns.clear()
         return notes
 
-    def _note_indices(self, states: Array, actions: Array, successors: Array) -> None:
+    def _note_indices(self, step: int, states: Array, actions: Array, successors: Array) -> None:
         if len(actions) == 1:
-            self._add("indices", self._offer(states)[0])
+            self._add("indices", self._offer(step, states)[0])
             return
         tables = self._learner.index_tables()  # as the side that played these steps followed them
         for before, taken in zip([states, *successors[:-1]], actions, strict=True):

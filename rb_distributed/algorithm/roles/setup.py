@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from rb_distributed.algorithm.dealing import Dealing
+from rb_distributed.algorithm.learning.learner import Learner
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.observation import Observation
 from rb_distributed.algorithm.selection.rota import Rota
@@ -26,6 +27,7 @@ class Setup:
     observation: Observation
     horizon: int
     dealing: Dealing
+    shards: int  # the coordinators that share the budget
     actors: int  # which hold the blocks in turn
     budget: int
     at_most: bool
@@ -50,6 +52,10 @@ class Setup:
     def usual_action(self) -> bool:
         """The commoner of the two, which an arm takes unless it is told otherwise."""
         return 2 * self.budget > self.arms.total
+
+    def learner(self) -> Learner:
+        """Of these arms' indices."""
+        return self.observation.learner(self.method.kind, self.arms, self.method.seed)
 
     def selector(self, budget: int) -> Selector:
         """Among these simulated arms, whose numbers are their ids, for this usual budget."""

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import overload
+from numba.extending import intrinsic, overload
 
 from rb_distributed.common.numerics.kernel_cache import KernelCache
 
@@ -49,3 +49,19 @@ def dispatched(function: F) -> F:
 
     overload(function, jit_options={"error_model": "numpy", "forceinline": True}, strict=False)(method_of)
     return function
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def borrowed(typing: Any, arrays: Any) -> Any:
+    """In a kernel: a named tuple whose arrays are not reference counted, as the caller keeps them alive."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        (members,) = arguments
+        for place, kind in enumerate(arrays.types):
+            if isinstance(kind, numba.types.Array):
+                array = context.make_array(kind)(context, builder, builder.extract_value(members, place))
+                array.meminfo = array.meminfo.type(None)
+                members = builder.insert_value(members, array._getvalue(), place)
+        return members
+
+    return arrays(arrays), generate

@@ -107,6 +107,11 @@ def where(condition: Any, if_true: Any, if_false: Any) -> Any:
     raise NotImplementedError
 
 
+def anywhere(condition: Any) -> bool:
+    """In a kernel: whether it holds in any lane. Use it only to skip work that would change no lane."""
+    raise NotImplementedError
+
+
 def pick(values: Any, position: Any) -> Any:
     """In a kernel: `values[position]`, where each lane has its own position, held as a float."""
     raise NotImplementedError
@@ -152,6 +157,7 @@ _define(operator.truediv, _floats, _floats, ir.IRBuilder.fdiv)
 _define(operator.lt, _floats, _flags, lambda builder, a, b: builder.fcmp_ordered("<", a, b))
 _define(operator.gt, _floats, _flags, lambda builder, a, b: builder.fcmp_ordered(">", a, b))
 _define(operator.eq, _floats, _flags, lambda builder, a, b: builder.fcmp_ordered("==", a, b))
+_define(operator.ne, _floats, _flags, lambda builder, a, b: builder.fcmp_unordered("!=", a, b))
 _define(operator.and_, _flags, _flags, ir.IRBuilder.and_)
 _select = intrinsic(lambda typing, c, a, b: _lanewise(_floats, ir.IRBuilder.select, c, a, b))
 _everywhere = intrinsic(lambda typing, value: _lanewise(_floats, lambda builder, lanes: lanes, value))
@@ -168,6 +174,20 @@ def _where(condition: Any, if_true: Any, if_false: Any) -> Any:
     if condition == _flags:
         return lambda condition, if_true, if_false: _select(condition, if_true, if_false)
     return lambda condition, if_true, if_false: float(if_true) if condition else float(if_false)
+
+
+@intrinsic
+def _any_flag(typing: Any, flags: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits = builder.bitcast(arguments[0], ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(flags), generate
+
+
+@overload(anywhere, jit_options=_INLINE, strict=False)
+def _anywhere(condition: Any) -> Any:
+    return (lambda condition: _any_flag(condition)) if condition == _flags else lambda condition: condition
 
 
 @overload(like, jit_options=_INLINE, strict=False)

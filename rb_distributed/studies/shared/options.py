@@ -72,7 +72,7 @@ class RegretOptions(PathsOptions):
     problem: SkipValidation[ProblemSource | ProblemSources] = Field(
         kw_only=False,
         description=f"{_PROBLEM} Several, as a list or a dictionary by name, give the study a ranking of the "
-        "learners over them all. 'all' stands for every built-in environment.",
+        "learners over them all. 'all' stands for the eight ordinary built-in problems.",
     )
     simulator: MakeSimulator | str | None = same_as(RunOptions, "simulator")
     arms: Several[int] = option(

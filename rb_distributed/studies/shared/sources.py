@@ -12,7 +12,7 @@ from rb_distributed.algorithm.worlds.simulators.world import Simulators, simulat
 from rb_distributed.common.code_identity import NO_CODE, Code
 from rb_distributed.common.names import distinct_names, name_of
 from rb_distributed.errors import InputError
-from rb_distributed.options import ENVIRONMENTS
+from rb_distributed.options import ENVIRONMENTS, ORDINARY_ENVIRONMENTS
 from rb_distributed.problem.environments import Environment, environment
 from rb_distributed.problem.files import simulable
 from rb_distributed.problem.group import ACTIONS, Group
@@ -20,7 +20,7 @@ from rb_distributed.problem.model import Problem
 
 ProblemSource = Problem | Environment | str | Path
 ProblemSources = Sequence[ProblemSource] | Mapping[str, ProblemSource]
-ALL = "all"  # the built-in environments
+ALL = "all"  # the ordinary built-in environments
 
 
 class Source(NamedTuple):
@@ -66,7 +66,7 @@ def by_name(problems: ProblemSources) -> dict[str, ProblemSource]:
         if not all(isinstance(name, str) and name for name in problems):
             raise InputError(f"problem: the names must be text, got {list(problems)!r:.60}")
         return dict(problems)
-    spelled = [each for given in problems for each in (ENVIRONMENTS if given == ALL else [given])]
+    spelled = [each for given in problems for each in (ORDINARY_ENVIRONMENTS if given == ALL else [given])]
     for each in spelled:
         if isinstance(each, str | Path) and spelled.count(each) > 1:
             raise InputError(f"problem: {each} is given twice")

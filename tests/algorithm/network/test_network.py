@@ -250,7 +250,7 @@ def test_a_wrong_setting_is_named(settings, message):
         ({"protocol": "top-m"}, "top-m needs every message to arrive at once"),
         ({"protocol": "episode"}, "use gather, threshold"),
         ({"shards": 2}, "shards: each needs every message to arrive at once"),
-        ({"learner": "optimal-tsde"}, "needs every arm's state and sampled model"),
+        ({"learner": "optimal-tsde"}, "needs an index from each arm, but optimal-tsde has none"),
         ({"network": {"delay": 1}}, "must be an rb.Network"),
         ({"problem": mixed_problem().changed(max_wait=5)}, "rules that a lost command cannot break"),
         ({"problem": patients(200_000, 0), "network": rb.Network(delay=501)}, "reports under way"),

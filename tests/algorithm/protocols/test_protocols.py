@@ -26,7 +26,9 @@ def test_every_protocol_and_layout_decides_alike(budget, budget_rule, doubling):
 
 
 @pytest.mark.parametrize("prior", ["independent", "pooled"])
-@pytest.mark.parametrize("learner", [name for name, kind in LEARNERS.items() if kind.policy == "whittle"])
+@pytest.mark.parametrize(
+    "learner", [name for name, kind in LEARNERS.items() if kind.policy != "optimal-tsde"]
+)
 def test_every_learner_decides_alike_everywhere(learner, prior):
     protocols = [
         name
@@ -126,10 +128,13 @@ def test_time_is_accounted_for():
     ("options", "reason"),
     [
         ({"learner": "qwi", "protocol": "episode"}, "changes its indices at every step"),
-        ({"learner": "optimal-tsde", "protocol": "top-m"}, "needs every arm's state"),
+        (
+            {"learner": "optimal-tsde", "protocol": "top-m"},
+            "needs an index from each arm, but optimal-tsde has none",
+        ),
         ({"learner": "optimal-tsde", "doubling": "local"}, "needs all arms to sample together"),
         ({"learner": "qwi", "shards": 2}, "shards: each needs fixed index tables"),
-        ({"learner": "optimal-tsde", "shards": 2}, "shards: each needs an index from each arm"),
+        ({"learner": "optimal-tsde", "shards": 2}, "shards: each needs to choose among some of the arms"),
         ({"protocol": "top-m", "shards": 2}, "shards: send no message per step"),
         ({"shards": 11}, "shards: 11 is more than the 10 arms"),
         ({"shards": 2, "actors": 3}, "actors: 3 is more than the 2 shards"),

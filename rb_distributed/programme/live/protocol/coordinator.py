@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from rb_distributed.algorithm.learning.priors import pooling
+from rb_distributed.algorithm.policies.policy import Seat
 from rb_distributed.algorithm.protocols.protocol import Protocol
 from rb_distributed.algorithm.rb_tsde import CoordinatorSide
 from rb_distributed.algorithm.roles.block import Open
 from rb_distributed.algorithm.roles.coordinator import Coordinator
+from rb_distributed.algorithm.roles.links import LinkCounts
 from rb_distributed.algorithm.roles.messages import Done, Link, Reply, Request, Served
 from rb_distributed.algorithm.roles.pooled import PooledPrior
 from rb_distributed.algorithm.roles.setup import Setup
@@ -49,7 +51,7 @@ class LiveCoordinator(Coordinator):
         self.link = link
         # The rules need the arms' ids, and so are kept by the driver.
         selector = Selector(setup.arms.numbers, setup.at_most, setup.method.seed)
-        self.side = CoordinatorSide(setup, link, selector)
+        self.side = CoordinatorSide(Seat(setup, link, selector, LinkCounts()))
         self.prior = PooledPrior(setup, link)
         self.surprises: Array = np.zeros((0, *TALLY_SHAPE), np.int64)
         self._is_open = False

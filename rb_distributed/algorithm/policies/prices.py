@@ -1,0 +1,229 @@
+"""What the policies by prices share: at each episode, the prices at which the arms spend just the budget.
+
+The coordinator quotes prices, and the blocks reply with sums. docs/policies.md describes the method.
+"""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from time import perf_counter
+from typing import ClassVar
+
+import numpy as np
+
+from rb_distributed.algorithm.episodes import EpisodeClock
+from rb_distributed.algorithm.learning.method import Method
+from rb_distributed.algorithm.planning.prices.noise import perturbed
+from rb_distributed.algorithm.planning.prices.planner import Models, Planner, Values, heat_of
+from rb_distributed.algorithm.planning.prices.search import Market
+from rb_distributed.algorithm.planning.prices.sums import Sums
+from rb_distributed.algorithm.planning.whittle import MULTICHAIN_DISCOUNT
+from rb_distributed.algorithm.policies.models import ArmModels, LearnedModels, TrueModels, reward_scales
+from rb_distributed.algorithm.policies.policy import Offering, OfferingBlock, Policy, Seat
+from rb_distributed.algorithm.policies.whittle import ChooseHighest
+from rb_distributed.algorithm.roles.messages import Floats, Integers, Message, Request
+from rb_distributed.algorithm.roles.setup import Setup
+from rb_distributed.algorithm.traits import Trait, Traits
+from rb_distributed.common.numerics.arrays import Array, read_only
+from rb_distributed.errors import InputError
+from rb_distributed.limits import MAX_REWARD, MAX_STATES_WITH_PRICES
+from rb_distributed.problem.model import Problem
+from rb_distributed.problem.scales import finest
+
+_MOST_ROUNDS = 100
+_TOLERANCE = 0.02  # times √n, which is about how much n arms' spending varies from step to step
+_FIRST_REACH = 4  # times the smoothing
+
+
+def discount_of(setup: Setup) -> float:
+    """The long run is a discount near 1, which also serves arms that are multichain."""
+    return min(setup.arms.discount, MULTICHAIN_DISCOUNT)
+
+
+class PricedArms(Offering):
+    """Each arm knows its values at the last prices that were quoted."""
+
+    saved: ClassVar[tuple[str, ...]] = "models", "terms", "is_priced"
+
+    def __init__(self, setup: Setup, smoothing: float) -> None:
+        count = len(setup.arms)
+        self.setup = setup
+        self.smoothing = smoothing
+        self.models: ArmModels = (
+            TrueModels(setup) if setup.method.kind.sees_truth else LearnedModels(setup, self._appraise)
+        )
+        super().__init__(self.models.learner)
+        self._scales = reward_scales(setup.arms)
+        # All arms hold the same, but a snapshot has a row for each.
+        self.terms = np.tile([finest(self._scales), 0.0], (count, 1))  # the unit, and the prices
+        self.is_priced = np.zeros(count, bool)
+        shape = len(self.models.is_new), *setup.arms.rewards.shape[1:]
+        self._values = Values(np.empty(shape), np.empty(shape[::2]))
+
+    @property
+    def unit(self) -> float:
+        return float(self.terms[0, 0])
+
+    @property
+    def prices(self) -> Array:
+        return self.terms[0, 1:].copy()
+
+    def end_episode(self) -> None:
+        super().end_episode()
+        self.is_priced.fill(False)
+
+    def is_ready(self, step: int) -> bool:
+        return bool(self.is_priced[0])
+
+    def demand(self, terms: Array, states: Array) -> Array:
+        """The arms' sums at these terms, which hold until the next."""
+        if self.models.is_new.any() or terms[0] != self.unit:
+            vars(self).pop("planner", None)
+        self.terms[:] = terms
+        self.is_priced.fill(True)
+        self.models.is_new.fill(False)
+        cases, _ = self.planner.cases(self.models.kind_of_arm, states, np.ones(len(states), np.int64))
+        sums, self._values = self.planner.long_run(self.prices, cases)
+        return sums
+
+    def values(self) -> Values:
+        """Those arms are solved first that have sampled since the last quote, or all after a restore."""
+        if self.models.is_new.any():
+            (kinds,) = self.models.is_new.nonzero()
+            self._values.q[kinds], self._values.values[kinds] = self._solved(self.models.of(kinds))
+            self.models.is_new.fill(False)
+            vars(self).pop("planner", None)
+        return self._values
+
+    @cached_property
+    def planner(self) -> Planner:
+        return self._planner_of(self.models.of())
+
+    def offer(self, step: int, states: Array) -> tuple[Array, Array]:
+        forced, doubles = self.learner.offer(states)
+        return self.offers(step, states, np.where(np.abs(forced) >= MAX_REWARD, forced, 0.0)), doubles
+
+    @abstractmethod
+    def offers(self, step: int, states: Array, forced: Array) -> Array:
+        """`forced` is 0 but for arms that have ended, or that must try an action to learn its reward."""
+
+    def q_now(self, step: int, states: Array) -> Array:
+        """Each arm's Q (A,) in its state, before this step's charge."""
+        return np.asarray(self.values().q[self.models.kind_of_arm, :, states])
+
+    def perturbed(self, q: Array, step: int) -> Array:
+        """So that the best action at some prices is a draw from the arm's policy at those."""
+        arms = self.setup.arms
+        heat = heat_of(self._scales, self.unit, self.smoothing)[arms.group]
+        return perturbed(q, heat, self.setup.method.seed, read_only(arms.numbers), step)
+
+    def _planner_of(self, models: Models) -> Planner:
+        return Planner(models, discount_of(self.setup), self.unit, self.smoothing)
+
+    def _solved(self, models: Models) -> Values:
+        return self._planner_of(models).values(self.prices)
+
+    def _appraise(self, models: Models) -> Array:
+        exists = models.is_allowed[:, 0]
+        values = np.where(exists, self._solved(models).values, 0).cumsum(axis=1)[:, -1] / exists.sum(axis=1)
+        return np.asarray((1 - discount_of(self.setup)) * values + models.highest_rewards() / self.unit)
+
+
+@dataclass
+class Demand(Message):
+    """The value, spending and curvature of `planning/prices/sums.py`."""
+
+    sums: Integers
+
+
+@dataclass
+class Quote(Request[OfferingBlock[PricedArms], Demand]):
+    """The unit of reward, and then a price in it for each budget."""
+
+    terms: Floats
+
+    def serve(self, block: OfferingBlock[PricedArms]) -> Demand:
+        started = perf_counter()
+        sums = block.offering.demand(self.terms, block.states)
+        block.stopwatch.charge("sampling", started)
+        return Demand(sums)
+
+
+@dataclass
+class Span(Message):
+    """The widest that any arm's rewards are apart."""
+
+    span: Floats
+
+
+@dataclass
+class AskSpan(Request[OfferingBlock[PricedArms], Span]):
+    def serve(self, block: OfferingBlock[PricedArms]) -> Span:
+        return Span(np.array([block.offering.models.of().widest_span()]))
+
+
+class Clearing(ChooseHighest):
+    """Finds the prices anew at each episode, from the last ones."""
+
+    saved: ClassVar[tuple[str, ...]] = "unit", "prices"
+
+    def __init__(self, seat: Seat, smoothing: float) -> None:
+        super().__init__(seat)
+        setup = seat.setup
+        self.smoothing = smoothing
+        self.budgets = np.array([setup.budget / setup.shards])
+        # Where arms end, too few may be left to spend the budget.
+        self.lowest = 0.0 if setup.at_most or setup.arms.final.any() else -np.inf
+        self.unit = finest(reward_scales(setup.arms))
+        self.prices = np.zeros(len(self.budgets))
+
+    def confer(self, clock: EpisodeClock) -> bool:
+        if clock.step != clock.episode_start:
+            return False
+        if self.setup.arms.learns_rewards.any():
+            unit = self._widest_span() or self.unit
+            self.prices *= self.unit / unit
+            self.unit = unit
+        market = self.market(self._quote, self.budgets, _TOLERANCE)
+        self.prices = market.search(self.prices, _FIRST_REACH * self.smoothing, _MOST_ROUNDS).prices
+        market.end_at(self.prices)
+        return True
+
+    def market(self, ask: Callable[[Array], Sums], budgets: Array, tolerance: float) -> Market:
+        return Market(ask, budgets, self.lowest, tolerance * math.sqrt(len(self.setup.arms)))
+
+    def _quote(self, prices: Array) -> Sums:
+        replies = self.ask_all(Quote(np.array([self.unit, *prices])))
+        arms = len(self.setup.arms)
+        sums = Sums.of([reply.sums for reply in replies], len(prices))
+        self.counts.add_round(
+            arms, asked=1 + len(prices), answered=arms * (1 + len(prices) + len(sums.curvature))
+        )
+        return sums
+
+    def _widest_span(self) -> float:
+        arms = len(self.setup.arms)
+        self.counts.add_round(arms, asked=0, answered=arms)
+        return max(float(reply.span[0]) for reply in self.ask_all(AskSpan()))
+
+
+@dataclass(frozen=True)
+class PricePolicy(Policy):
+    smoothing: float
+
+    messages: ClassVar[tuple[type[Message], ...]] = Quote, Demand, AskSpan, Span
+    needs: ClassVar[Traits] = Trait.MODELS, Trait.SEEN_STATES
+    confers = True
+
+    def bytes_per_arm(self, width: int, method: Method) -> int:
+        """A model and its two copies in a snapshot, and rewards, costs and values."""
+        return 48 * width**2 * method.kind.has_posterior + 160 * width
+
+    def check(self, problem: Problem) -> None:
+        if problem.width > MAX_STATES_WITH_PRICES:
+            raise InputError(
+                f"policy: {self.name} plans for arms of at most {MAX_STATES_WITH_PRICES} states, and these "
+                f"have {problem.width:,}; use whittle"
+            )
