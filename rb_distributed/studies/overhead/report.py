@@ -79,7 +79,7 @@ def write_overhead_report(out: Path, problem: str, doubling: str, refusals: Sequ
     page.chapter(METHOD)
     add_settings(page, out)
     add_timing_method(page)
-    page.text(f"The learner is RB-TSDE on {problem}; doubling: {doubling}.")
+    page.text(f"The learner is tsde on {problem}; doubling: {doubling}.")
     return page.save(out)
 
 

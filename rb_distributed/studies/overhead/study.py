@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.loop import SimulationCoordinator
 from rb_distributed.algorithm.protocols.catalog import PROTOCOLS, THRESHOLD
 from rb_distributed.common.declaring import taking
@@ -49,7 +50,7 @@ def study_overhead(options: OverheadOptions) -> Study:
     other_rule = "local" if doubling == "global" else "global"
     is_usual = options.problem is None and options.budget is None
     source = WEAR if is_usual else source_of(options.problem or "maintenance", options.simulator)
-    timer = Timer(source.with_budget(options.budget), options.horizon)
+    timer = Timer(source.with_budget(options.budget), options.horizon, Method(policy=options.policy))
     settings, refusals = _runnable(timer, layouts, doubling)
     settings += [Setting(*layout, "gather", other_rule) for layout in layouts if layout[0] == "ray"]
     folder = Path(options.out)

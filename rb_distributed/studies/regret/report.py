@@ -24,9 +24,9 @@ _ERRORS = (
 )
 DEFINITIONS = (
     "Regret is the oracle's reward less the learner's on the same random numbers; the oracle plays the "
-    "Whittle policy of the true model. Paper regret is T·J less the learner's reward, with the oracle's gain "
-    "J exact on small problems and otherwise estimated from the last four fifths of its path. Optimal regret "
-    f"uses the optimal policy's exact gain. {_ERRORS}"
+    "same policy on the true model. Paper regret is T·J less the learner's reward, with the oracle's gain "
+    "J exact for whittle on small problems, and otherwise from the last four fifths of its path. Optimal "
+    f"regret uses the optimal policy's exact gain. {_ERRORS}"
 )
 
 

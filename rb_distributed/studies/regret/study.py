@@ -6,6 +6,7 @@ from pathlib import Path
 
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.observation import observation_of
+from rb_distributed.algorithm.policy_names import DEFAULT_POLICY
 from rb_distributed.algorithm.worlds.simulators.world import simulators_of
 from rb_distributed.common.code_identity import NO_CODE, Code
 from rb_distributed.common.declaring import taking
@@ -59,7 +60,7 @@ def study_regret(options: RegretOptions) -> Study:
     if not learners:
         smallest = (source.make(int(min(counts[name])), options.seed) for name, source in sources.items())
         sees_states = all(observation_of(each).sees_states for each in smallest)
-        learners = "tsde", "qwi" if sees_states else "round-robin"
+        learners = "tsde", "qwi" if sees_states and options.policy == DEFAULT_POLICY else "round-robin"
     methods = methods_of(learners, options.given(Method))
     if ranks:
         methods[RANDOM_PLAY] = Method(learner="random")

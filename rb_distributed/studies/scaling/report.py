@@ -33,7 +33,7 @@ def write_scaling_report(out: Path) -> Path:
     )
     page.bullets(fastest_in_words(rows, DOUBLINGS[0]))
     page.chapter(EVIDENCE)
-    page.section("Arms", f"RB-TSDE on {WEAR.name}.")
+    page.section("Arms", f"The learner is tsde on {WEAR.name}.")
     with page.figure("arms", 2, 2) as grid:
         for doubling, (time, speed) in zip(DOUBLINGS, grid, strict=True):
             draw_layouts(time, having(rows, doubling=doubling), "step_ms", rows)

@@ -3,6 +3,7 @@
 from itertools import product
 from pathlib import Path
 
+from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.common.declaring import taking
 from rb_distributed.common.reports.rows import write_table
 from rb_distributed.engines.opening import staying_connected
@@ -25,7 +26,7 @@ def study_scaling(options: ScalingOptions) -> Study:
     folder = Path(options.out)
     grid = product(layouts_of(options.arms, options.actors), DOUBLINGS)
     settings = over(options.transport, (Setting(*layout, options.protocol, rule) for layout, rule in grid))
-    timer = Timer(WEAR, options.horizon)
+    timer = Timer(WEAR, options.horizon, Method(policy=options.policy))
     identity = {"job": "scaling study", **options.identity(), **timer.identity(settings)}
     extra = {"budgets": timer.budgets(options.arms), "transport": options.transport}
     with (

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from pydantic import BeforeValidator, Field, SkipValidation
 
-from rb_distributed.algorithm.learning.method import Method
+from rb_distributed.algorithm.learning.method import Method, PolicyOption
 from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL, PROTOCOLS
 from rb_distributed.common.declaring import Options, option, same_as
 from rb_distributed.common.progress import Progress
@@ -68,7 +68,7 @@ class PaperOptions(PathsOptions):
     paths: int = option(250, _PATHS)
 
 
-class RegretOptions(PathsOptions):
+class RegretOptions(PathsOptions, PolicyOption):
     problem: SkipValidation[ProblemSource | ProblemSources] = Field(
         kw_only=False,
         description=f"{_PROBLEM} Several, as a list or a dictionary by name, give the study a ranking of the "
@@ -81,14 +81,14 @@ class RegretOptions(PathsOptions):
     learners: Several[str | IndexRule] = option(
         (),
         f"The learners to compare. {_LEARNERS} Default: tsde and qwi, or tsde and round-robin if only acting "
-        "shows an arm's state.",
+        "shows an arm's state, or if the policy plans by prices.",
     )
     horizon: int = option(1000, _HORIZON, fixed=True)
     doubling: Doubling = same_as(Method, "doubling")
     prior: Prior = same_as(Method, "prior")
 
 
-class _OneProblemOptions(PathsOptions):
+class _OneProblemOptions(PathsOptions, PolicyOption):
     problem: SkipValidation[ProblemSource] = Field(kw_only=False, description=_PROBLEM)
     simulator: MakeSimulator | str | None = same_as(RunOptions, "simulator")
     budget: int | None = same_as(RunOptions, "budget")
@@ -125,7 +125,7 @@ class NetworkOptions(_OneProblemOptions):
     doubling: Doubling = same_as(Method, "doubling")
 
 
-class _TimingOptions(StudyOptions):
+class _TimingOptions(StudyOptions, PolicyOption):
     actors: Several[int] = option((1, 2, 4), "The numbers of actors to share the arms among.", fixed=True)
     transport: TransportName = same_as(RunOptions, "transport")
 

@@ -14,6 +14,7 @@ import numpy as np
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.misfits import misfits
 from rb_distributed.algorithm.network.settings import Network
+from rb_distributed.algorithm.policy_names import DEFAULT_POLICY
 from rb_distributed.algorithm.protocols.catalog import protocol_of
 from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
 from rb_distributed.algorithm.protocols.reporting import Reporting
@@ -154,8 +155,10 @@ def _long_run_gains(rival: Simulation, rewards: Array) -> tuple[float | None, fl
         return None, None
     # The exact gains are those of the matrices, which a simulator need not follow.
     exact = None if any(problem.rules) or rival.simulators else exact_gains(problem)
+    if exact and rival.method.policy == DEFAULT_POLICY:
+        return exact
     # The first fifth is left out of the estimate, as the oracle's start-up transient.
-    return exact or (float(rewards[len(rewards) // 5 :].mean()), None)
+    return float(rewards[len(rewards) // 5 :].mean()), exact[1] if exact else None
 
 
 def play_paths(

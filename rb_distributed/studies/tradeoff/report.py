@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 
+from rb_distributed.algorithm.policy_names import DEFAULT_POLICY, in_words
 from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL, PROTOCOLS, THRESHOLD
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.numerics.estimates import CLEAR, is_clear
@@ -50,7 +51,10 @@ def write_tradeoff_report(out: Path, problem: str, refusals: Sequence[str]) -> P
     means = Means.of(out, points)
     measure = means.measure
     page = Page(titled("What talking less costs", problem))
-    save_findings(out, page, tradeoff_answer(points, read_settings(out))._replace(cautions=refusals))
+    settings = read_settings(out)
+    if settings["policy"] != DEFAULT_POLICY:
+        refusals = [f"The paper's algorithm plays {in_words(settings['policy'])} here, as all do.", *refusals]
+    save_findings(out, page, tradeoff_answer(points, settings)._replace(cautions=refusals))
     rules = [rule for rule in get_args(Doubling) if having(points, doubling=rule)]
     with page.figure("tradeoff", len(COSTS), len(rules), inches=(2.8 * max(len(rules), 2), 8.4)) as panels:
         _draw(panels, means, points, rules)
