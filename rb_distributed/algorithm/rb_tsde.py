@@ -18,6 +18,7 @@ A step takes one round trip. An arm's report has two extra bits, one per action,
 would double a count. So the coordinator can settle line 4 for the next step, and send the answer at once.
 """
 
+import weakref
 from collections.abc import Callable
 from functools import partial
 from time import perf_counter
@@ -52,7 +53,7 @@ class ArmSide(Block, Generic[End]):
         super().__init__(setup, self.offering.learner, setup.world.start())
         self.world = setup.world
         self.recorder = Recorder(self.learner, self.offering.offer) if setup.records else None
-        self.end = make_end(self)
+        self.end = make_end(weakref.proxy(self))  # a cycle would keep the arms in memory after a run
 
     def open(self) -> Message:
         self.sample_where_due()

@@ -1,5 +1,6 @@
 """A container's or a service's limits on memory and CPUs, from files as the kernel writes them."""
 
+import gc
 import os
 
 import numpy as np
@@ -7,6 +8,8 @@ import pytest
 
 import rb_distributed as rb
 from rb_distributed.algorithm.learning.method import Method
+from rb_distributed.algorithm.protocols.catalog import PROTOCOLS
+from rb_distributed.algorithm.rb_tsde import ArmSide
 from rb_distributed.algorithm.simulating import simulating
 from rb_distributed.common.machine import _cpus_in_control_groups, _room_in_control_groups, allowed_cpus
 from rb_distributed.engines.layout import actors_that_fit, choose_actors
@@ -112,3 +115,17 @@ def test_the_weights_of_very_many_candidates_count_against_the_memory():
     plan = simulating(rb.Problem(budget=1, group=[group]), Method(), 1)
     with pytest.raises(rb.InputError, match="GiB of memory"):
         check_memory(plan, 0, 2**35)
+
+
+@pytest.mark.parametrize("options", [*({"protocol": name} for name in PROTOCOLS), {"shards": 2}], ids=str)
+def test_the_arms_are_freed_when_a_run_ends_and_not_at_some_later_collection(options):
+    def living():
+        return sum(type(thing) is ArmSide for thing in gc.get_objects())
+
+    gc.disable()
+    try:
+        before = living()
+        rb.run(rb.environment("maintenance", 4), horizon=5, engine="local", **options)
+        assert living() <= before
+    finally:
+        gc.enable()
