@@ -42,7 +42,7 @@ def test_the_overhead_study_leaves_out_what_needs_the_states(tmp_path):
         lambda arms, seed: wear(seed, arms), out=tmp_path, arms=[25], actors=[1], horizon=5
     )
     assert {row.protocol for row in study.rows} == {"gather", "top-m", "shards"}
-    assert study.findings[-1].startswith("Left out, protocol: 'episode'")
+    assert study.findings[-1].startswith("Left out, protocol: episode needs every arm's state")
 
 
 def test_the_state_of_an_arm_that_is_never_visited_changes_no_decision():

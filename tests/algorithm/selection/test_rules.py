@@ -92,7 +92,7 @@ def test_shards_keep_the_rules_and_resume(tmp_path):
             "7 arms cannot each be selected in 2 periods, as a budget of 3 × 2 periods = 6 turns",
         ),
         ({"max_wait": 5}, {"shards": 2}, "3 / 2 is not whole"),
-        ({"cooldown": 1}, {"learner": "optimal-tsde"}, "knows nothing of the rules"),
+        ({"cooldown": 1}, {"learner": "optimal-tsde"}, "needs a free choice.*the problem has rules"),
     ],
 )
 def test_rules_that_cannot_be_met_are_refused(keys, options, message):

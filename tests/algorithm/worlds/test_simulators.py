@@ -368,7 +368,7 @@ def test_a_simulator_that_cannot_start_is_named(make, complaint):
         ({"simulator": Walk(0)}, "simulator: must be a function or class"),
         (
             {"protocol": "episode"},
-            "'episode' has the coordinator simulate all arms.*use gather or top-m or threshold",
+            "episode needs to simulate all arms itself.*use gather, top-m, threshold",
         ),
         ({"learner": "oracle"}, "oracle needs the true model"),
         ({"simulator": None}, "transitions.passive: is missing.*or else a simulator"),
