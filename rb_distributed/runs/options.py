@@ -7,7 +7,7 @@ from pydantic import Field, SkipValidation
 
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.network.settings import Network
-from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL, PROTOCOLS
+from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL, NAMED_PROTOCOLS
 from rb_distributed.common.declaring import option
 from rb_distributed.common.progress import Progress, notebook_bar
 from rb_distributed.engines.where import Where
@@ -41,8 +41,8 @@ class RunOptions(Where, Method):
     )
     protocol: SkipValidation[str | Reporting] = option(
         DEFAULT_PROTOCOL,
-        f"What the coordinator and the arms send each other: {', '.join(PROTOCOLS)}, which on a perfect "
-        "network all decide alike. Python also takes a Reporting.",
+        f"What the coordinator and the arms send each other: {', '.join(NAMED_PROTOCOLS)}, which on a "
+        "perfect network all decide alike. Python also takes a Reporting.",
     )
     network: SkipValidation[Network | None] = option(
         None, "The arms' links, if they are not perfect. The oracle's always are."

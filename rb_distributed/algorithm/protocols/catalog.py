@@ -13,13 +13,15 @@ if TYPE_CHECKING:
 
 DEFAULT_PROTOCOL = "gather"
 THRESHOLD = "threshold"
-LITERAL = "literal"  # in the network study: the paper's, which ranks the last index heard, however old
+LITERAL = "literal"
 PROTOCOLS = {
     "gather": f"{__package__}.gather:Gather",
     "top-m": f"{__package__}.top_m:TopM",
     "episode": f"{__package__}.episode:Episode",
     "threshold": f"{__package__}.threshold:Threshold",
 }
+# On a perfect network it is `gather`, and on another a warning example, so no study or advice picks it.
+NAMED_PROTOCOLS = PROTOCOLS | {LITERAL: f"{__package__}.literal:Literal"}
 
 
 def protocol_of(choice: str | Reporting, shards: int = 1, shuffled: bool = True) -> SimulationProtocol:
@@ -29,14 +31,14 @@ def protocol_of(choice: str | Reporting, shards: int = 1, shuffled: bool = True)
 
     protocol: SimulationProtocol
     if isinstance(choice, Reporting):
-        if choice.name in (*PROTOCOLS, LITERAL, "shards"):
+        if choice.name in (*NAMED_PROTOCOLS, "shards"):
             raise InputError(f"protocol: name: {choice.name!r} is that of a built-in protocol")
         protocol = protocol_of(DEFAULT_PROTOCOL) if choice == Reporting() else ByFunctions(rules=choice)
-    elif isinstance(choice, str) and choice in PROTOCOLS:
-        protocol = resolve_name(PROTOCOLS[choice])()
+    elif isinstance(choice, str) and choice in NAMED_PROTOCOLS:
+        protocol = resolve_name(NAMED_PROTOCOLS[choice])()
     else:
         raise InputError(
-            f"protocol: must be one of {', '.join(PROTOCOLS)}, or in Python an rb.Reporting; "
+            f"protocol: must be one of {', '.join(NAMED_PROTOCOLS)}, or in Python an rb.Reporting; "
             f"got {choice!r:.60}"
         )
     if (count := checked_count(shards)) == 1:
