@@ -18,6 +18,7 @@ MAX_CANDIDATES = 10_000  # of a group; all groups' candidates × states² count 
 MAX_ACTORS = 10_000
 MAX_SHARDS = 100_000
 MAX_DELAY = 1_000  # steps, of a report
+MAX_SLOTS = 10**12  # of an uplink
 MAX_JITTER = 100  # steps, on average
 MAX_REPORTS_UNDER_WAY = 100_000_000  # arms × steps that a report can take; 12 bytes each
 MAX_RULE_PERIODS = 1_000  # of `cooldown` and `max_wait`

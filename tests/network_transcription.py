@@ -1,6 +1,7 @@
 """RB-TSDE over a network, written down plainly: one object per arm, and a list of the messages under way.
 
-It follows the order of events in docs/network.md, for problems without rules or final states.
+It follows the order of events in docs/network.md, for problems without rules or final states. Where
+the uplink has a capacity or slots, it knows only `gather`.
 """
 
 import math
@@ -12,6 +13,7 @@ import numpy as np
 from transcription import TIE, Arm, Trace, uniform
 
 LOSS, JITTER, CONTENTION, COMMAND_LOSS = range(2**62 + 2, 2**62 + 6)
+SLOT = 2**62 + 7
 
 
 @dataclass
@@ -20,6 +22,7 @@ class Report:
     made: int
     arrives: float  # infinite if it is lost
     is_signal: bool = False
+    has_collided: bool = False
     index: float | None = None
 
 
@@ -60,6 +63,14 @@ class Links:
             self.counts.update(reports=1, lost=arrives == math.inf)
         return [made[arm.number] for arm in senders]
 
+    def collide(self, t):
+        on_air = [report for report in self.reports if report.made == t and report.arrives < math.inf]
+        slots = [int(uniform(self.seed, SLOT, t, report.arm) * self.network.slots) for report in on_air]
+        for report, slot in zip(on_air, slots, strict=True):
+            if slots.count(slot) > 1:
+                report.has_collided = True
+                self.counts["lost"] += 1
+
     def delay(self, t, arm):
         jitter = self.network.jitter
         luck = uniform(self.seed, JITTER, t, arm.number)
@@ -94,7 +105,7 @@ class Run:
         self.sign = -1 if self.usual else 1
         self.wanted = len(self.arms) - problem.budget if self.usual else problem.budget
         self.is_perfect = network == type(network)()
-        self.may_lose = np.any(network.loss) or network.capacity is not None or network.command_loss
+        self.may_lose = np.any(network.loss) or network.command_loss
         self.newest = {}
         self.commanded_at = {}
         self.threshold = -math.inf
@@ -112,6 +123,8 @@ class Run:
                 if new_episode or (arm.doubled() and self.doubling != "none"):
                     arm.sample(t)
             self.speak(t)
+            if self.network.slots:
+                self.links.collide(t)
             self.listen(t)
             if self.protocol == "threshold":
                 self.adjust_threshold(t)
@@ -151,7 +164,7 @@ class Run:
     def listen(self, t):
         for report in self.links.arriving(t):
             is_newer = report.arm not in self.newest or self.newest[report.arm].made < report.made
-            if report.index is not None and is_newer:
+            if report.index is not None and is_newer and not report.has_collided:
                 self.newest[report.arm] = report
 
     def is_fresh(self, arm):

@@ -108,8 +108,12 @@ def drawn_links(seed, problem):
         command_loss=0 if any(problem.rules) else one_of(random, 0, 0.2),
         capacity=one_of(random, None, problem.arms // 3),
         bits=one_of(random, None, 3),
+        slots=one_of(random, None, None, problem.arms),
     )
-    return {"network": network, "protocol": one_of(random, "gather", "threshold", "threshold", OWN_PROTOCOL)}
+    return {
+        "network": network,
+        "protocol": one_of(random, "gather", "literal", "threshold", "threshold", OWN_PROTOCOL),
+    }
 
 
 def drawn_layouts(problem, options):

@@ -13,6 +13,7 @@ import rb_distributed as rb
 from examples.own_learner import patients
 from tests.support import ROOT
 from tests.support.clusters import Cluster
+from tests.support.uplinks import UPLINKS, fixed_cuts
 
 SEEDS = range(3)
 EVERYTHING = {"delay": 2, "loss": 0.1, "jitter": 1, "outage": 3, "command_loss": 0.05, "bits": 8}
@@ -36,7 +37,7 @@ def gain() -> None:
     protocols = {
         "gather": "gather",
         "threshold": "threshold",
-        "literal": rb.Reporting(ranks=lambda h: h.index),
+        "literal": "literal",
     }
     cases = {
         "link-scheduling, 4 steps late": (
@@ -62,6 +63,22 @@ def gain() -> None:
             regrets["perfect network"] = regret(**learner)
             shares = ", ".join(f"{name} {1 - lost / whole:.2f}" for name, lost in regrets.items())
             print(f"{case}, {' '.join(learner.values())}: {shares}", flush=True)
+
+
+def congestion() -> None:
+    """Regret over that of the best fixed cut, and reports over what the uplink takes."""
+    for name, (problem, network) in UPLINKS.items():
+        seeds = 1, 2  # the protocol was tuned on 0
+        play = partial(run, problem, learner="oracle", horizon=200, network=network)
+        limit = network.capacity or network.slots
+        cuts = [
+            np.mean([play(protocol=each, seed=seed).regret for seed in seeds]) for each in fixed_cuts(problem)
+        ]
+        for protocol in "threshold", "gather":
+            results = [play(protocol=protocol, seed=seed) for seed in seeds]
+            regret = np.mean([each.regret for each in results]) / min(cuts)
+            load = np.mean([each.communication.reports for each in results]) / 200 / limit
+            print(f"{name}, {protocol}: regret {regret:.2f}, load {load:.2f}", flush=True)
 
 
 def speed() -> None:
@@ -121,4 +138,4 @@ def staleness() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(silence, gain, speed, memory, staleness)
+    run_parts(silence, gain, congestion, speed, memory, staleness)

@@ -13,6 +13,7 @@ from rb_distributed.common.numerics.streams import (
     CONTENTION,
     JITTER,
     LOSS,
+    SLOT,
     branch,
     step_key,
     uniform,
@@ -31,6 +32,7 @@ class _Queue(NamedTuple):
     signalled: Array  # (rows,)
     arrival: Array  # (n,): the step at which each arm's report of the open step arrives
     is_down: Array  # (n,): whether its link is down in that step
+    loads: Array  # (rows,): the reports that were sent at each step, whether or not they arrive
 
 
 class _Links(NamedTuple):
@@ -46,12 +48,14 @@ class Uplink(Saved):
     """The reports under way from all arms. An arm sends one a step at most, with a signal, an index or both.
 
     A step is opened with its signals, which come first where the capacity is short. Its indices follow.
+    All signals say the same, so one is heard even if its report collides with another.
     """
 
     saved = ("queue_by_name",)
 
     def __init__(self, network: Network, arms: int, seed: int) -> None:
         self._capacity = arms if network.capacity is None else network.capacity
+        self._slots = network.slots
         failing = lasting = loss = np.full(arms, network.loss, float)
         if network.outage:  # a two-state chain (Gilbert's model), which is down for `loss` of the time
             failing = loss / (network.outage * np.maximum(1 - loss, 1e-300))
@@ -67,12 +71,17 @@ class Uplink(Saved):
             signalled=np.zeros(rows, bool),
             arrival=np.full(arms, _UNSENT, np.int32),
             is_down=uniforms(seed, LOSS, np.arange(arms), 1) < loss,
+            loads=np.zeros(rows, np.int64),
         )
 
     def sent_and_lost(self) -> tuple[int, int]:
         """The reports of the open step."""
         arrival = self._queue.arrival
         return int(np.count_nonzero(arrival != _UNSENT)), int(np.count_nonzero(arrival == _LOST))
+
+    def load(self, step: int) -> int:
+        """The reports of a step no older than the longest delay."""
+        return int(self._queue.loads[step % len(self._queue.loads)])
 
     def open_step(self, step: int, signalling: Array) -> None:
         """Begin a step after the first, with the signals of these arms."""
@@ -86,8 +95,12 @@ class Uplink(Saved):
 
     def send(self, step: int, arms: Array, indices: Array) -> None:
         """Indices of the open step."""
-        self._transmit(step, arms[self._queue.arrival[arms] == _UNSENT])
-        _enqueue(self._queue, step, arms, indices)
+        queue = self._queue
+        self._transmit(step, arms[queue.arrival[arms] == _UNSENT])
+        if self._slots:
+            self._collide(step, self._slots)
+        queue.loads[step % len(queue.loads)] = np.count_nonzero(queue.arrival != _UNSENT)
+        _enqueue(queue, step, arms, indices)
 
     def deliver(self, step: int, indices: Array, made: Array) -> None:
         """Write what arrives at `step` into `indices` and `made`, unless they hold a newer report."""
@@ -103,6 +116,13 @@ class Uplink(Saved):
     @property
     def queue_by_name(self) -> dict[str, Array]:
         return {f"uplink_{name}": array for name, array in self._queue._asdict().items()}
+
+    def _collide(self, step: int, slots: int) -> None:
+        """A report that is lost in another way takes no slot."""
+        (arms,) = (self._queue.arrival >= 0).nonzero()
+        chosen = np.floor(uniforms(self._links.seed, SLOT, arms, step) * slots)
+        _, slot_of_arm, sharing = np.unique(chosen, return_inverse=True, return_counts=True)
+        self._queue.arrival[arms[sharing[slot_of_arm] > 1]] = _LOST
 
     def _transmit(self, step: int, arms: Array) -> None:
         room = max(self._capacity - self.sent_and_lost()[0], 0)

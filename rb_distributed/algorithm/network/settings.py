@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, mo
 from rb_distributed.common.checking import Checked, explained, plain_scalar
 from rb_distributed.common.declaring import described, option
 from rb_distributed.errors import InputError
-from rb_distributed.limits import MAX_DELAY, MAX_JITTER, MAX_REPORTS_UNDER_WAY
+from rb_distributed.limits import MAX_DELAY, MAX_JITTER, MAX_REPORTS_UNDER_WAY, MAX_SLOTS
 
 EXACT_BITS = 64
 _JITTER_REACH = 10  # how many times its mean a further delay is cut off at, about
@@ -66,6 +66,12 @@ class Network(Checked):
     )
     capacity: _Whole | None = option(
         None, "The reports a step that all arms together can send. The rest are lost, at random.", ge=0
+    )
+    slots: _Whole | None = option(
+        None,
+        "Each report picks one of so many slots at random, and those that share a slot are lost.",
+        ge=1,
+        le=MAX_SLOTS,
     )
     bits: _Whole | None = option(
         None, "The bits of an index in a report. Without it, indices arrive exactly.", ge=1, le=EXACT_BITS
@@ -131,7 +137,13 @@ def _check_fits(network: Network, arms: int) -> None:
 
 
 def loses_reports(network: Network, arms: int) -> bool:
-    return any(_as_tuple(network.loss)) or (network.capacity is not None and network.capacity < arms)
+    has_collisions = network.slots is not None and arms > 1
+    return any(_as_tuple(network.loss)) or has_collisions or best_load(network) < arms
+
+
+def best_load(network: Network) -> float:
+    """The reports a step at which most get through."""
+    return min((limit for limit in (network.capacity, network.slots) if limit is not None), default=math.inf)
 
 
 def longest_jitter(network: Network) -> int:

@@ -154,11 +154,15 @@ class LinkedChannel(Channel):
         scores = self.heard.copy()
         scores[self.made_at == 0] = -BEYOND_ANY_INDEX if self.setup.at_most else self.back_of_the_line
         if not self.is_perfect:
-            (spent,) = self.turns.since(self.made_at).nonzero()
+            (spent,) = self.is_spent(scores).nonzero()
             # An arm that has ended, or gains nothing by acting, takes nobody's turn by resting.
             spent = spent[scores[spent] > (0 if self.setup.at_most else ENDED)]
             scores[spent] = self._at_the_back(spent)
         return scores
+
+    def is_spent(self, scores: Array) -> Array:
+        """For each arm, whether its report no longer gives it a place in the line."""
+        return self.turns.since(self.made_at)
 
     def _at_the_back(self, arms: Array) -> Array:
         """The later an arm's turn was, the further back it goes."""
@@ -226,7 +230,8 @@ class LinkedChannel(Channel):
         blocks = len(reports)
         arms = np.concatenate([r.speaking.nonzero()[0] * blocks + block for block, r in enumerate(reports)])
         indices = np.concatenate([report.indices for report in reports])
-        self.uplink.send(step, arms, indices)
+        if step <= self.setup.horizon:  # or else no arm has spoken yet, as it will in a resumed run
+            self.uplink.send(step, arms, indices)
         self.counts.bits += len(arms) * (self.network.bits or EXACT_BITS)
         self._latest = reports
 

@@ -4,6 +4,8 @@ An arm's claim is its index, or the negative of that where resting is the rarer 
 claim if the new one, or the last one sent, reaches the coordinator's threshold. So the coordinator knows
 every claim at or above that. If too few are there, it broadcasts a lower threshold and listens again; if far
 too many, a higher one. This is top-k monitoring with filters (Babcock and Olston, 2003).
+
+Where the uplink cannot carry every report, `rationed.py` takes over.
 """
 
 from dataclasses import dataclass
@@ -11,13 +13,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from rb_distributed.algorithm.loop import OneStepEach, RoundTrips
-from rb_distributed.algorithm.network.settings import Network, loses_reports
+from rb_distributed.algorithm.network.settings import Network, best_load, loses_reports
 from rb_distributed.algorithm.protocols.linked import (
     BEYOND_ANY_INDEX,
     LinkedArms,
     LinkedChannel,
     LinkedProtocol,
 )
+from rb_distributed.algorithm.protocols.rationed import RationedArms, RationedChannel
 from rb_distributed.algorithm.rb_tsde import ArmSide
 from rb_distributed.algorithm.roles.ends import ArmsEnd
 from rb_distributed.algorithm.roles.links import LinkCounts
@@ -137,7 +140,11 @@ class Threshold(LinkedProtocol):
     name = "threshold"
 
     def arms_end(self, arms: ArmSide[ArmsEnd]) -> ArmsEnd:
-        return ThresholdArms(arms, self.network)
+        return (RationedArms if self._is_rationed(arms.setup) else ThresholdArms)(arms, self.network)
 
     def round_trips(self, setup: Setup, link: Link, counts: LinkCounts) -> RoundTrips:
-        return OneStepEach(ThresholdChannel(setup, link, counts, self.network))
+        channel = RationedChannel if self._is_rationed(setup) else ThresholdChannel
+        return OneStepEach(channel(setup, link, counts, self.network))
+
+    def _is_rationed(self, setup: Setup) -> bool:
+        return self.network.slots is not None or best_load(self.network) < setup.arms.total

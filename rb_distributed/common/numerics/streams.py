@@ -8,6 +8,7 @@ import numpy as np
 
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.numerics.compiled import inlined, kernel
+from rb_distributed.common.numerics.elementary import log
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
@@ -44,10 +45,19 @@ def uniforms(seed: int, purpose: int, arms: Array, step: int) -> Array:
     return out
 
 
+@kernel
+def exponentials(seed: int, purpose: int, arms: Array, step: int) -> Array:
+    """Likewise, with a mean of 1."""
+    out = uniforms(seed, purpose, arms, step)
+    for i in range(len(out)):
+        out[i] = -log(out[i])
+    return out
+
+
 INITIAL_STATE, TRANSITION, TIE, EXPLORATION, PASSIVE_MODEL, ACTIVE_MODEL, CUSTOM = range(7)
 
 
 # These are clear of the custom streams, which count on from CUSTOM.
-ROUNDING, WATCHING, LOSS, JITTER, CONTENTION, COMMAND_LOSS, SPEAKING = range(2**62, 2**62 + 7)
+ROUNDING, WATCHING, LOSS, JITTER, CONTENTION, COMMAND_LOSS, SPEAKING, SLOT = range(2**62, 2**62 + 8)
 CANDIDATE, MEAN_REWARD, SURVEY = range(2**62 + 64, 2**62 + 67)
 BID, ID_ORDER, CURVATURE = range(2**62 + 96, 2**62 + 99)

@@ -17,6 +17,8 @@ NETWORKS = {
     "stragglers": {"delay": [0, 0, 3] * 8, "jitter": 0.8},
     "lossy": {"loss": 0.3, "command_loss": 0.2},
     "narrow": {"capacity": 7, "bits": 3},
+    "slotted": {"slots": 30},
+    "slotted and more": {"slots": 12, "delay": [1, 2, 4] * 8, "loss": 0.2, "capacity": 15},
     "everything": {
         "delay": [1, 2, 4] * 8,
         "loss": [0.1, 0.5] * 12,
@@ -48,7 +50,8 @@ def outcome(result):
 def test_it_agrees_with_a_plain_queue_of_messages(name, protocol, budget, doubling):
     (transitions,), (rewards,) = random_arms(5, 1, 3)
     problem = copies_of(transitions, rewards - 0.5, 24, budget)
-    network = rb.Network(**NETWORKS[name])
+    unrationed = {"capacity": None, "slots": None} if protocol == "threshold" else {}
+    network = rb.Network(**NETWORKS[name] | unrationed)
     result = run(problem, 40, seed=3, network=network, protocol=protocol, doubling=doubling, actors=5)
     plain = Run(problem, 3, network, protocol, doubling).play(40)
     assert result.decisions_digest == plain.trace.digest()
@@ -88,7 +91,7 @@ def kept(problem, **options):
 
 def test_passing_over_served_arms_mends_a_slow_link():
     late = partial(kept, rb.environment("link-scheduling", 40), network=rb.Network(delay=4))
-    assert late(protocol=rb.Reporting(ranks=lambda heard: heard.index)) < 0
+    assert late(protocol="literal") < 0
     for protocol in ("gather", "threshold", rb.Reporting(ranks=fresh_first)):
         assert late(protocol=protocol) > 0.85
 
