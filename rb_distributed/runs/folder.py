@@ -6,7 +6,6 @@ import numpy as np
 
 from rb_distributed.algorithm.simulating import Simulation
 from rb_distributed.common.atomic import atomic, write_csv, write_json
-from rb_distributed.common.reports.style import own_style
 from rb_distributed.common.text import as_text
 from rb_distributed.engines.snapshot import pack
 from rb_distributed.runs import checkpoint, checksums
@@ -39,7 +38,6 @@ def write_results(out: Path, result: Result, plan: Simulation) -> None:
     checksums.write(out, checksums.checksums_of(out, results + steps))
 
 
-@own_style(font_size=10)
 def _plot_regret(path: Path, result: Result) -> None:
     with atomic(path) as file:
         result.plot().savefig(file, format="png", dpi=120)

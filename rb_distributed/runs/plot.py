@@ -1,6 +1,5 @@
 """The figure of a run. Importing this file imports Matplotlib."""
 
-import io
 import math
 
 import numpy as np
@@ -10,22 +9,14 @@ from matplotlib.ticker import MaxNLocator
 
 from rb_distributed.algorithm.episodes import TRIGGERS
 from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.reports.figure import OwnFigure, letter
+from rb_distributed.common.reports.plots import PAGE
 from rb_distributed.common.reports.style import COLOURS, own_style
 
-_FONT_SIZE = 10
+_FONT_SIZE = 9
 _MOST_POINTS = 2000
 _MOST_COLUMNS, _MOST_ROWS = 600, 200  # of who was acted on, so that each has a pixel
 _CAUSES = {"time": COLOURS[2], "doubling": COLOURS[3]}
-
-
-class RunFigure(Figure):
-    """It shows in a notebook without pyplot, which would keep it alive and show it twice."""
-
-    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
-        image = io.BytesIO()
-        with own_style(_FONT_SIZE):
-            self.savefig(image, format="png", dpi=200)
-        return image.getvalue(), {"width": round(100 * self.get_figwidth())}
 
 
 def plot_run(title: str, curve: Array, label: str, triggers: Array, actions: Array | None) -> Figure:
@@ -33,9 +24,10 @@ def plot_run(title: str, curve: Array, label: str, triggers: Array, actions: Arr
     has_episodes = any(TRIGGERS.index(cause) in triggers for cause in _CAUSES)
     heights = [3.0, *([0.45] if has_episodes else []), *([] if actions is None else [2.2])]
     with own_style(_FONT_SIZE):
-        figure = RunFigure(figsize=(7, sum(heights) + 0.9), layout="constrained")
+        figure = OwnFigure((PAGE, sum(heights) + 0.9), _FONT_SIZE)
         panels = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
-        _draw_curve(panels[0], curve, label)
+        draw_curve(panels[0], curve, label)
+        panels[0].yaxis.set_major_formatter("{x:,.10g}")
         if has_episodes:
             _draw_episodes(panels[1], triggers)
         if actions is not None:
@@ -44,15 +36,16 @@ def plot_run(title: str, curve: Array, label: str, triggers: Array, actions: Arr
         panels[-1].set(xlabel="step", xlim=(0.5, len(curve) + 0.5))
         panels[-1].xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
         panels[-1].xaxis.set_major_formatter("{x:,.0f}")
+        letter(list(panels))
         figure.align_ylabels()
     return figure
 
 
-def _draw_curve(axes: Axes, curve: Array, label: str) -> None:
+def draw_curve(axes: Axes, curve: Array, label: str, name: str = "") -> None:
+    """In the style of the axes. `name` is for a legend."""
     steps = np.unique(np.linspace(1, len(curve), _MOST_POINTS).astype(int))
-    axes.plot(steps, curve[steps - 1], marker="o" if len(steps) == 1 else "")
+    axes.plot(steps, curve[steps - 1], marker="o" if len(steps) == 1 else "", label=name)
     axes.set_ylabel(label)
-    axes.yaxis.set_major_formatter("{x:,.10g}")
 
 
 def _draw_episodes(axes: Axes, triggers: Array) -> None:

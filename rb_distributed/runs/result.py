@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from rb_distributed.runs.record.record import Record
 from rb_distributed.runs.share import share_of_gain
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 VERSION = 1
@@ -227,20 +228,33 @@ class Result:
         """A pandas frame with a row for each step, and the columns of `curves.csv`."""
         return pandas_frame(self.curves._columns())
 
-    def plot(self) -> "Figure":
+    @overload
+    def plot(self) -> "Figure": ...
+
+    @overload
+    def plot(self, ax: "Axes", label: str | None = None) -> "Axes": ...
+
+    def plot(self, ax: "Axes | None" = None, label: str | None = None) -> "Figure | Axes":
         """The regret over time, where episodes began, and with a record who was acted on when.
 
-        Without an oracle, the reward gained over random play takes the regret's place.
+        Without an oracle, the reward gained over random play takes the regret's place. Given `ax`, it draws
+        only the curve, on those axes and in your style, and returns them. `label` names it in place of the
+        learner.
         """
-        from rb_distributed.runs.plot import plot_run
+        from rb_distributed.runs.plot import draw_curve, plot_run
 
         curves = self.curves
-        curve, label = curves.regret, "regret against the oracle"
+        curve, measure = curves.regret, "regret against the oracle"
         if curve is None:
-            curve, label = np.cumsum(curves.reward - curves.random_reward), "reward gained over random play"
-        name = f"{shortened(self.learner)}: " if is_drawable(self.learner) else ""
+            curve, measure = np.cumsum(curves.reward - curves.random_reward), "reward gained over random play"
+        if ax is not None:
+            draw_curve(ax, curve, measure, label or self.learner.replace("$", r"\$"))
+            ax.set_xlabel("step")
+            return ax
+        label = label or self.learner
+        name = f"{shortened(label)}: " if is_drawable(label) else ""
         title = f"{name}{counted(self.arms, 'arm')}, budget {self.budget:,}"
-        return plot_run(title, curve, label, curves.trigger, self.record.actions if self.record else None)
+        return plot_run(title, curve, measure, curves.trigger, self.record.actions if self.record else None)
 
     def __repr__(self) -> str:
         name, value = ("reward", self.reward) if self.regret is None else ("regret", self.regret)

@@ -13,10 +13,10 @@ if TYPE_CHECKING:
 FILLS = "full", "none", "left"
 _MARKERS = "os^Dv<P>*X"
 _DASHES = "-", "--", ":", "-."
-_SIZE = 6  # of a marker, in printer's points
+_SIZE = 5  # of a marker, in printer's points
 _MOST_MARKS_PER_CURVE = 5
 _MARKS_ACROSS = 20  # that fit side by side in a panel
-HALO: dict[str, Any] = {"marker": "o", "markersize": 16, "color": "#d4d4d4"}
+HALO: dict[str, Any] = {"marker": "o", "markersize": 13, "color": "#d4d4d4"}
 
 
 class Look(NamedTuple):

@@ -3,18 +3,22 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rb_distributed.common.atomic import atomic
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.reports.parts import Answer, Card, Chapter, Form
-from rb_distributed.common.reports.plots import Drawing
-from rb_distributed.common.reports.rows import Row
+from rb_distributed.common.reports.plots import COLUMN, PAGE, Drawing
+
+if TYPE_CHECKING:
+    from rb_distributed.common.reports.figure import OwnFigure
 
 OPENING = b'<!doctype html>\n<html lang="en" class="rb-distributed">'
 NEXT, EVIDENCE, METHOD = "What to do next", "The evidence", "The method"
 _WIDE_INCHES = 6
+_FILES: dict[str, dict[str, Any]] = {"png": {"dpi": 200}, "pdf": {"metadata": {"CreationDate": None}}}
 _MOST_ROWS_UNBOXED = 16
 
 
@@ -27,7 +31,7 @@ class Page:
         self.menu: list[Form] = []
         self.opening = self._card = Card()
         self.chapters: list[Chapter] = []
-        self.images: dict[str, bytes] = {}  # for the folder, by file name
+        self.figures: dict[str, OwnFigure] = {}  # if it keeps them, for print
         self._keeps_images = keeps_images
         self._name_numbers: dict[str, int] = {}
 
@@ -58,7 +62,7 @@ class Page:
     def form(self, form: Form) -> None:
         self._add("form", form=form)
 
-    def table(self, rows: Sequence[Row]) -> None:
+    def table(self, rows: Sequence[object]) -> None:
         names = [name for name in vars(rows[0]) if any(getattr(row, name) is not None for row in rows)]
         self.grid(
             [name.replace("_", " ") for name in names],
@@ -97,11 +101,13 @@ class Page:
         self, name: str, rows: int, columns: int, inches: tuple[float, float] | None = None, alt: str = ""
     ) -> Iterator[Array]:
         """Axes (rows, columns) to draw on. Without `alt`, the titles and labels describe it."""
-        width, height = inches or (max(5.5, 3.7 * columns), 3.3 * rows)
+        width, height = inches or (COLUMN if columns == 1 else PAGE, (2.4 if columns < 3 else 2.0) * rows)
         drawing = Drawing(self._name_numbers, self._keeps_images)
         with drawing.axes(rows, columns, width, height) as axes:
             yield axes
-        self.images |= {f"{name}.{suffix}": content for suffix, content in drawing.files.items()}
+        if self._keeps_images:
+            self.figures[name] = drawing.figure
+        width = drawing.figure.get_figwidth()
         is_wide = width > _WIDE_INCHES
         self._card.wide |= is_wide
         alt = alt or f"{name.replace('_', ' ').capitalize()}. {drawing.description}"
@@ -117,9 +123,12 @@ class Page:
         return jinja.get_template("page.html.jinja").render(page=self)
 
     def save(self, folder: Path) -> Path:
-        for name, content in (self.images | {"report.html": self.html().encode(errors="replace")}).items():
-            with atomic(folder / name) as file:
-                file.write(content)
+        for name, figure in self.figures.items():
+            for suffix, options in _FILES.items():
+                with atomic(folder / f"{name}.{suffix}") as file:
+                    figure.savefig(file, format=suffix, **options)
+        with atomic(folder / "report.html") as file:
+            file.write(self.html().encode(errors="replace"))
         return folder / "report.html"
 
     def _add(self, kind: str, **content: object) -> None:

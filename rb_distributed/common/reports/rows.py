@@ -1,11 +1,11 @@
-"""Saved tables. Reports are drawn from these alone."""
+"""Tables, as lists of rows whose attributes are the columns."""
 
 import csv
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,9 +16,10 @@ from rb_distributed.common.text import as_text, from_text
 _TEXT_COLUMNS = ("problem", "learner", "protocol", "decisions_digest")
 
 Row = SimpleNamespace
+AnyRow = TypeVar("AnyRow")
 
 
-def write_table(path: Path, rows: Sequence[Row]) -> None:
+def write_table(path: Path, rows: Sequence[object]) -> None:
     header = list(vars(rows[0]))
     write_csv(path, header, ([_cell(getattr(row, name)) for name in header] for row in rows))
 
@@ -42,13 +43,13 @@ def _value(name: str, cell: str) -> float | str | None:
     return from_text(cell) or None
 
 
-def having(rows: Iterable[Row], **values: object) -> list[Row]:
+def having(rows: Iterable[AnyRow], **values: object) -> list[AnyRow]:
     return [row for row in rows if all(getattr(row, name) == value for name, value in values.items())]
 
 
-def column(rows: Iterable[Row], name: str) -> Array:
+def column(rows: Iterable[object], name: str) -> Array:
     return np.array([getattr(row, name) for row in rows], float)
 
 
-def distinct(rows: Iterable[Row], name: str) -> list[Any]:
+def distinct(rows: Iterable[object], name: str) -> list[Any]:
     return list(dict.fromkeys(getattr(row, name) for row in rows))

@@ -7,8 +7,8 @@ from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL
 from rb_distributed.common.numerics.estimates import CLEAR, is_clear
 from rb_distributed.common.reports.page import EVIDENCE, METHOD, NEXT, Page, plain
 from rb_distributed.common.reports.parts import Answer
-from rb_distributed.common.reports.plots import logarithmic
 from rb_distributed.common.reports.rows import Row, distinct, having, read_table
+from rb_distributed.common.reports.ticks import logarithmic
 from rb_distributed.studies.shared.figures import Means
 from rb_distributed.studies.shared.folder import add_settings, read_settings, save_findings, titled
 from rb_distributed.studies.shared.measures import (

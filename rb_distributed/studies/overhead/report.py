@@ -9,8 +9,8 @@ import numpy as np
 from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL
 from rb_distributed.common.reports.marks import Look, draw_points
 from rb_distributed.common.reports.page import EVIDENCE, METHOD, NEXT, Page
-from rb_distributed.common.reports.plots import logarithmic
 from rb_distributed.common.reports.rows import Row, column, distinct, having, read_table
+from rb_distributed.common.reports.ticks import logarithmic
 from rb_distributed.common.text import counted
 from rb_distributed.studies.shared.folder import add_settings
 from rb_distributed.studies.shared.rounds import speedup

@@ -8,8 +8,8 @@ import numpy as np
 from rb_distributed.common.reports.marks import Look, draw_curve, draw_points
 from rb_distributed.common.reports.page import EVIDENCE, METHOD, Page, plain
 from rb_distributed.common.reports.parts import Answer
-from rb_distributed.common.reports.plots import logarithmic
 from rb_distributed.common.reports.rows import Row, column, distinct, having, read_table
+from rb_distributed.common.reports.ticks import logarithmic
 from rb_distributed.options import PAPER_ENVIRONMENTS
 from rb_distributed.studies.regret.report import DEFINITIONS
 from rb_distributed.studies.shared.figures import Means

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from rb_distributed.common.numerics.estimates import CLEAR, is_clear
 from rb_distributed.common.reports.page import EVIDENCE, METHOD, NEXT, Page, plain, signed
 from rb_distributed.common.reports.parts import Answer
-from rb_distributed.common.reports.plots import logarithmic
 from rb_distributed.common.reports.rows import Row, distinct, having, read_table
+from rb_distributed.common.reports.ticks import logarithmic
 from rb_distributed.studies.shared.figures import Means
 from rb_distributed.studies.shared.folder import add_settings, save_findings
 from rb_distributed.studies.shared.measures import (

@@ -10,8 +10,8 @@ from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL
 from rb_distributed.common.reports.marks import Look, draw_points
 from rb_distributed.common.reports.page import Page, about, plain
 from rb_distributed.common.reports.parts import Answer
-from rb_distributed.common.reports.plots import logarithmic
 from rb_distributed.common.reports.rows import Row, column, distinct, having
+from rb_distributed.common.reports.ticks import logarithmic
 from rb_distributed.common.text import counted
 from rb_distributed.studies.shared.folder import write_findings
 from rb_distributed.studies.shared.rounds import ROUNDS, fastest, readings_of, speedup, spread

@@ -13,8 +13,9 @@ from rb_distributed.common.numerics.estimates import CLEAR, is_clear
 from rb_distributed.common.reports.marks import HALO, Look, add_to_legend, draw_points
 from rb_distributed.common.reports.page import EVIDENCE, METHOD, NEXT, Page, plain, signed
 from rb_distributed.common.reports.parts import Answer
-from rb_distributed.common.reports.plots import logarithmic, whole
+from rb_distributed.common.reports.plots import whole
 from rb_distributed.common.reports.rows import Row, column, having, read_table
+from rb_distributed.common.reports.ticks import logarithmic
 from rb_distributed.common.text import counted
 from rb_distributed.options import Doubling
 from rb_distributed.studies.shared.figures import Means

@@ -3,11 +3,13 @@ from itertools import pairwise
 import matplotlib
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import rb_distributed as rb
 from rb_distributed.common.reports.marks import Look, draw_points
 from rb_distributed.common.reports.page import Page
-from rb_distributed.common.reports.plots import logarithmic, short
+from rb_distributed.common.reports.plots import short
+from rb_distributed.common.reports.ticks import logarithmic, spread_out
 
 HABITS = {"text.usetex": True, "axes.formatter.use_mathtext": True, "font.size": 30, "savefig.bbox": "tight"}
 
@@ -24,7 +26,8 @@ def drawn(names):
 def test_a_matplotlibrc_changes_no_figure(tmp_path):
     def images(folder):
         rb.run(rb.environment("maintenance", 3), horizon=5, engine="local", out=folder)
-        return drawn(["a"])[0].images, (folder / "regret.png").read_bytes()
+        drawn(["a"])[0].save(folder)
+        return [(folder / name).read_bytes() for name in ("lines.png", "lines.pdf", "regret.png")]
 
     with matplotlib.rc_context(HABITS):
         with_habits = images(tmp_path / "habits")
@@ -73,3 +76,47 @@ def test_a_figure_is_saved_as_a_pdf_that_publishers_take(tmp_path):
     drawn(["a"])[0].save(tmp_path)
     pdf = (tmp_path / "lines.pdf").read_bytes()
     assert (pdf[:4], b"/Type3" in pdf, b"/FontFile2" in pdf) == (b"%PDF", False, True)
+
+
+def shown_ticks(axis):
+    low, high = axis.get_view_interval()
+    labels = zip(axis.get_majorticklocs(), axis.get_ticklabels(), strict=True)
+    return [label.get_text() for place, label in labels if low <= place <= high]
+
+
+def test_panels_are_lettered_fit_a_page_and_share_one_style_of_ticks():
+    page = Page("test")
+    with page.figure("two", 1, 2) as (panels,):
+        for panel in panels:
+            panel.plot([1, 2], [1e3, 1e6])
+        logarithmic(panels[1])
+    assert page.figures["two"].get_figwidth() == 7
+    assert [panel.get_title("left") for panel in panels] == ["(a)", "(b)"]
+    assert all("1,000,000" in shown_ticks(panel.yaxis) for panel in panels)
+
+
+@pytest.mark.parametrize(
+    ("means", "least_gap"),
+    [([10, 20, 1e4], 0.05), ([-10, 10, 1e4], 0.05), ([10, 20, 30], 0.4), ([0, 0, 0], 0)],
+)
+def test_an_outlier_does_not_flatten_the_rest(means, least_gap):
+    with Page("test").figure("points", 1, 1) as ((axes,),):
+        axes.plot(means)
+        spread_out(axes, np.outer([0.9, 1.1], means))
+    heights = (axes.transData + axes.transAxes.inverted()).transform(list(enumerate(means)))[:, 1]
+    assert heights[1] - heights[0] >= least_gap
+    assert (axes.get_yscale() == "linear") == (max(means) < 100)
+    assert len(shown_ticks(axes.yaxis)) >= 3
+
+
+def test_runs_are_drawn_on_the_users_axes_in_the_users_style():
+    results = [
+        rb.run(rb.environment("maintenance", 3), learner=learner, horizon=9, engine="local")
+        for learner in ("tsde", "random")
+    ]
+    with matplotlib.rc_context({"lines.linewidth": 5}):
+        axes = Figure().subplots()
+        assert results[0].plot(ax=axes) is results[1].plot(axes, label="chance") is axes
+    assert [(line.get_label(), line.get_linewidth()) for line in axes.lines] == [("tsde", 5), ("chance", 5)]
+    for line, result in zip(axes.lines, results, strict=True):
+        np.testing.assert_array_equal(line.get_ydata(), result.curves.regret)
