@@ -15,14 +15,25 @@ def shared_ray():
         yield
 
 
+@pytest.fixture
+def blank_figures(monkeypatch):
+    """Figures are made but not rendered, which would take longer than the rest of the test."""
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
+        # One process starts the shared Ray, and the tests of a file share their fixtures.
+        group = item.module.__name__
         if "shared_ray" in item.fixturenames:
+            group = "shared_ray"
             item.add_marker(pytest.mark.ray)
-        # One process starts Ray, and the tests of a file share their fixtures and compiled kernels.
-        group = "ray" if item.get_closest_marker("ray") else item.module.__name__
         item.add_marker(pytest.mark.xdist_group(group))
+        if item.get_closest_marker("ray") and not item.get_closest_marker("quick"):
+            item.add_marker(pytest.mark.slow)
+    # The longest groups come first, so that neither process is left alone with one at the end.
+    items.sort(key=lambda item: not item.get_closest_marker("ray"))
 
 
 class Done(NamedTuple):

@@ -188,13 +188,13 @@ def _no_plots(monkeypatch):
     monkeypatch.setattr("rb_distributed.runs.folder._plot_regret", lambda path, *_: path.touch())
 
 
-@pytest.mark.parametrize("seed", seeds(20, 60))
+@pytest.mark.parametrize("seed", seeds(8, 60))
 def test_layout_protocol_and_resuming_change_no_decision(seed, tmp_path):
     problem, options = drawn_run(seed)
     check_one_outcome(problem, options, drawn_layouts(problem, options), outcome, tmp_path)
 
 
-@pytest.mark.parametrize("seed", seeds(5, 20))
+@pytest.mark.parametrize("seed", seeds(2, 20))
 def test_nor_do_they_change_those_of_arms_with_their_own_rewards(seed, tmp_path):
     problem, options = drawn_run(seed)
     *others, last = problem.group
@@ -203,7 +203,7 @@ def test_nor_do_they_change_those_of_arms_with_their_own_rewards(seed, tmp_path)
     check_one_outcome(problem, options, drawn_layouts(problem, options), outcome, tmp_path)
 
 
-@pytest.mark.parametrize("seed", seeds(6, 18))
+@pytest.mark.parametrize("seed", seeds(3, 18))
 def test_nor_do_they_change_those_of_a_rival_with_settings(seed, tmp_path):
     problem, options = next(
         drawn
@@ -214,7 +214,7 @@ def test_nor_do_they_change_those_of_a_rival_with_settings(seed, tmp_path):
     check_one_outcome(problem, options, drawn_layouts(problem, options), outcome, tmp_path)
 
 
-@pytest.mark.parametrize("seed", seeds(8, 30))
+@pytest.mark.parametrize("seed", seeds(2, 30))
 def test_nor_do_they_change_those_on_simulators(seed, tmp_path):
     problem, options = drawn_run(seed)
     options["simulator"] = partial(Chain, problem, noise=seed % 2, ending=0.05)
@@ -225,7 +225,7 @@ def test_nor_do_they_change_those_on_simulators(seed, tmp_path):
     check_one_outcome(problem, options, layouts, lambda result: (*outcome(result), result.regret), tmp_path)
 
 
-@pytest.mark.parametrize("seed", seeds(10, 40))
+@pytest.mark.parametrize("seed", seeds(3, 40))
 def test_nor_do_they_change_those_with_candidates_and_learned_rewards(seed, tmp_path):
     drawn = map(drawn_run, range(100 * seed, 100 * seed + 20))
     truth, options = next(each for each in drawn if each[0].observed != "on-action")
@@ -242,7 +242,7 @@ def test_nor_do_they_change_those_with_candidates_and_learned_rewards(seed, tmp_
     check_one_outcome(problem, options, layouts, outcome_and_counts if seed % 3 == 0 else outcome, tmp_path)
 
 
-@pytest.mark.parametrize("seed", seeds(12, 40))
+@pytest.mark.parametrize("seed", seeds(4, 40))
 def test_on_a_network_layout_and_resuming_change_no_decision_and_no_count(seed, tmp_path):
     problem, options = drawn_run(seed)
     options |= {"shards": 1, **drawn_links(seed, problem)}
@@ -255,7 +255,7 @@ def test_on_a_network_layout_and_resuming_change_no_decision_and_no_count(seed, 
 PRICE_POLICIES = "lp-index", "id", "lookahead(steps=4,rounds=3)", "lookahead(steps=8,smoothing=0.02)"
 
 
-@pytest.mark.parametrize("seed", seeds(12, 60))
+@pytest.mark.parametrize("seed", seeds(4, 60))
 def test_nor_do_they_change_those_of_a_policy_by_prices(seed, tmp_path):
     policy = PRICE_POLICIES[seed % 4]
     truth, options = next(

@@ -15,6 +15,7 @@ from support import RELEASED, ROOT, SAMPLES
 import rb_distributed as rb
 from rb_distributed.common.reports.rows import read_table
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
 # Each run's folder, with its problem and its options.
 RUNS = {
     "1/run": ("1", {"prior": "pooled"}),
@@ -138,6 +139,7 @@ def test_a_tradeoff_study_keeps_its_rows_and_adds_paths(saved):
 
 @pytest.mark.usefixtures("shared_ray")
 @pytest.mark.parametrize(("name", "arms"), [("overhead", [20, 40, 80]), ("scaling", [20, 40])])
+@pytest.mark.quick
 def test_a_timing_study_resumes_with_its_timings(tmp_path, name, arms):
     folder = shutil.copytree(RELEASED / "2/studies" / name, tmp_path / name)
     stored = read_table(folder / f"{name}.csv")

@@ -20,4 +20,4 @@ grep == "$scratch/lowest.txt"
 "$uv" venv --quiet --python "${PYTHON:-$venv/bin/python}" "$scratch/venv"
 # Under PYTHONDONTWRITEBYTECODE, each of Ray's processes would otherwise compile all that it imports.
 "$uv" pip install --quiet --compile-bytecode --python "$scratch/venv" --requirements "$scratch/lowest.txt" --editable .
-OPENBLAS_NUM_THREADS=1 NUMBA_CACHE_DIR=$scratch "$scratch/venv/bin/python" -m pytest --numprocesses=2 --dist=loadgroup "$@"
+OPENBLAS_NUM_THREADS=1 NUMBA_CACHE_DIR=$scratch "$scratch/venv/bin/python" -m pytest --numprocesses=2 --dist=loadgroup --no-loadscope-reorder "$@"

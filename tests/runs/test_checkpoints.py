@@ -13,6 +13,7 @@ from support.clusters import actors_under, wait_until
 import rb_distributed as rb
 from rb_distributed.runs.checkpoint import steps_saved
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
 run = partial(rb.run, mixed_problem(), engine="local", horizon=200)
 
 

@@ -12,6 +12,7 @@ from support import MACHINES, RESTART, ROOT, copies_of, mixed_problem
 import rb_distributed as rb
 from rb_distributed.algorithm.dealing import Dealing
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
 COLUMNS = "states", "actions", "next_states", "indices", "doubled", "episodes"
 
 
@@ -195,7 +196,10 @@ def test_collecting_notes_between_snapshots_changes_nothing(options, monkeypatch
     assert_same(result.record, expected.record)
 
 
-@pytest.mark.parametrize("options", [{"transport": "ray", "protocol": "top-m"}, {"shards": 2}])
+@pytest.mark.parametrize(
+    "options",
+    [pytest.param({"transport": "ray", "protocol": "top-m"}, marks=pytest.mark.quick), {"shards": 2}],
+)
 def test_on_ray_it_survives_the_loss_of_an_actor(shared_ray, options, monkeypatch):
     import ray
 

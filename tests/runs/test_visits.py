@@ -6,6 +6,7 @@ from support.fleets import COSTS, adherence, channels, wear
 
 import rb_distributed as rb
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
 POOLED = {"learner": "optimistic", "prior": "pooled"}
 
 

@@ -8,6 +8,7 @@ import pytest
 import rb_distributed as rb
 from rb_distributed.common.names import distinct_names
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
 SMALL = {"paths": 8, "horizon": 100, "engine": "local"}
 
 

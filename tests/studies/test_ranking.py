@@ -59,6 +59,7 @@ def futile(arms, seed):
     return rb.Problem(budget=1, group=[rb.Group(count=arms, states=2, **both)])
 
 
+@pytest.mark.slow
 def test_shares_are_those_of_single_runs_and_a_problem_without_gain_is_left_out(tmp_path):
     problems = {"patients": own_learner.patients, "futile": futile, "worn": "maintenance"}
     learners = ["random", own_learner.optimist, "oracle"]
@@ -84,12 +85,14 @@ def test_shares_are_those_of_single_runs_and_a_problem_without_gain_is_left_out(
     assert study.findings[-1].startswith("The ranking leaves out futile")
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_problems_without_gain_give_no_ranking(tmp_path):
     study = rb.study_regret([futile], out=tmp_path, paths=3, horizon=20, engine="local")
     assert study.ranking == []
     assert "cannot rank" in study.report.read_text()
 
 
+@pytest.mark.slow
 def test_one_command_ranks_over_files_and_environments(tmp_path, cli):
     flags = ["--arms", 5, "--paths", 4, "--horizon", 50, "--engine", "local", "--out", tmp_path]
     flags += ["--learners", "oracle,random"]
@@ -114,6 +117,7 @@ def test_bad_sets_of_problems_are_refused(tmp_path, problems, message):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_each_problem_gets_its_own_warning_once(tmp_path, caplog, monkeypatch):
     monkeypatch.setattr(logging.getLogger("rb_distributed"), "handlers", [caplog.handler])
     monkeypatch.setattr(logging.getLogger("rb_distributed"), "propagate", False)

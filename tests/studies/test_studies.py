@@ -55,6 +55,7 @@ def test_each_path_decides_as_run_does(tmp_path):
     assert is_self_contained(study.report)
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_an_interrupted_study_resumes(tmp_path):
     def interrupt(stage, done, total):
         if done == 4:
@@ -225,6 +226,7 @@ def test_bad_options_are_refused_before_anything_is_written(tmp_path, cli, argum
 
 
 @pytest.mark.parametrize("learner", ["qwi", "optimal-tsde"])
+@pytest.mark.usefixtures("blank_figures")
 def test_a_tradeoff_leaves_out_what_its_learner_cannot_do(tmp_path, learner):
     study = rb.study_tradeoff(MACHINES, out=tmp_path, learner=learner, horizon=10, paths=2, engine="local")
     others = {"top-m", "threshold"} if learner == "qwi" else set()
@@ -267,6 +269,7 @@ def test_a_setting_that_is_timed_in_parts_has_the_counts_of_a_run(
 
 
 @pytest.mark.usefixtures("shared_ray")
+@pytest.mark.usefixtures("blank_figures")
 def test_the_overhead_study_takes_a_budget(tmp_path):
     def study(**options):
         return rb.study_overhead(out=tmp_path, arms=[20], actors=[1], horizon=5, cluster_size=2, **options)
@@ -279,6 +282,7 @@ def test_the_overhead_study_takes_a_budget(tmp_path):
         study(budget=8, resume=True)
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_study_shows_as_a_short_table_and_becomes_a_frame(tmp_path, monkeypatch):
     options = {"arms": range(10, 21), "paths": 2, "horizon": 5, "engine": "local"}
     study = rb.study_regret({"<b>": MACHINES, "other": "maintenance"}, out=tmp_path / "<i>", **options)

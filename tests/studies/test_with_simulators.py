@@ -92,6 +92,7 @@ def test_the_tradeoff_study_leaves_out_episode_and_prefers_more_reward(tmp_path)
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("shared_ray")
+@pytest.mark.usefixtures("blank_figures")
 def test_the_overhead_study_times_simulators(tmp_path):
     grid = {"arms": [20, 40], "actors": [1], "horizon": 5, "cluster_size": 2}
     study = rb.study_overhead(DESKS, simulator=Desk, out=tmp_path, **grid)

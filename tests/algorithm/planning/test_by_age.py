@@ -28,6 +28,7 @@ def test_they_are_those_of_the_chain_written_out(size, discount):
     assert compared >= 2
 
 
+@pytest.mark.slow
 def test_an_arm_that_is_not_indexable_is_told():
     models, rewards = random_arms(0, 400, 3, concentration=0.2)
     found = exact_indices(models, rewards, 0.9, 20)

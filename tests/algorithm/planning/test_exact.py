@@ -60,6 +60,7 @@ def test_whittle_is_below_optimal_is_below_the_relaxation(budget_rule):
         rb.load_problem(MACHINES),
     ],
 )
+@pytest.mark.slow
 def test_the_simulated_oracle_earns_the_exact_gain(problem):
     rewards = rb.run(
         problem, horizon=100_000, learner="oracle", protocol="episode", engine="local"

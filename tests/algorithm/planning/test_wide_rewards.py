@@ -107,6 +107,7 @@ def test_an_arm_with_many_states_and_a_penalty():
 
 
 @pytest.mark.parametrize("protocol", ["gather", "top-m", "episode"])
+@pytest.mark.slow
 def test_a_penalty_does_not_coarsen_the_rewards_of_many_arms(protocol):
     (transitions,), (rewards,) = random_arms(3, 1, 3)
     results = []

@@ -25,7 +25,7 @@ def test_every_protocol_and_layout_decides_alike(budget, budget_rule, doubling):
     assert len({outcome(problem, doubling=doubling, protocol=p, actors=k) for p, k in layouts}) == 1
 
 
-@pytest.mark.parametrize("prior", ["independent", "pooled"])
+@pytest.mark.parametrize("prior", ["independent", pytest.param("pooled", marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     "learner", [name for name, kind in LEARNERS.items() if kind.policy != "optimal-tsde"]
 )
@@ -51,9 +51,9 @@ def test_every_learner_decides_alike_everywhere(learner, prior):
         (1, "gather", "at-most", {"learner": "qwi"}),
         (2, "gather", "at-most", {"doubling": "local"}),
         (3, "top-m", "exactly", {"doubling": "local", "learner": "posterior-mean"}),
-        (2, "top-m", "at-most", {"prior": "pooled"}),
+        pytest.param(2, "top-m", "at-most", {"prior": "pooled"}, marks=pytest.mark.quick),
         (3, "episode", "at-most", {"prior": "pooled", "learner": "optimistic"}),
-        (2, "episode", "exactly", {"doubling": "local"}),
+        pytest.param(2, "episode", "exactly", {"doubling": "local"}, marks=pytest.mark.quick),
         (2, "gather", "exactly", {"learner": "optimal-tsde"}),
         (3, "gather", "exactly", {"shards": 4, "doubling": "none", "prior": "pooled"}),
     ],

@@ -29,6 +29,7 @@ from rb_distributed.engines.encoding import Encoding
 from rb_distributed.engines.layout import actors_that_fit, choose_actors, cpus_wanted, heeding
 from rb_distributed.engines.memory import check_memory
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
 run = partial(rb.run, engine="local", horizon=50)
 
 

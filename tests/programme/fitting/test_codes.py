@@ -7,6 +7,7 @@ import pytest
 import rb_distributed as rb
 from rb_distributed.programme.logs.codes import suspected_codes
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
 PUMPS = {"arm": "pump", "time": "week", "state": "output", "budget": 2}
 NEVER_NEGATIVE = {
     "counts": lambda rng, n: rng.poisson(6, n),

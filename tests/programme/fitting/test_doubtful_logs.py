@@ -8,6 +8,7 @@ import pytest
 
 import rb_distributed as rb
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
 LOG = {"id": list("aaabbb"), "t": [1, 2, 3] * 2, "s": [1, 7, 7, 2, 1, 9], "did": ["call", "none", "none"] * 2}
 READING = {"arm": "id", "time": "t", "state": "s", "bins": [3], "action": "did", "active": "call"}
 COUNTS = [[[0, 1], [0, 1]], [[1, 1], [0, 0]]]

@@ -8,6 +8,7 @@ import pytest
 
 import rb_distributed as rb
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
 COLUMNS = {"arm": "patient", "time": "week", "state": "status", "action": "called", "budget": 0}
 ARMS, WEEKS = 40, 15
 

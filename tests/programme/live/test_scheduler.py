@@ -204,6 +204,7 @@ def test_two_writers_take_turns(tmp_path, store):
 
 
 @pytest.mark.usefixtures("shared_ray")
+@pytest.mark.quick
 def test_on_ray_a_killed_actor_costs_only_a_delay(tmp_path):
     rb.Scheduler.create(tmp_path / "s.db", PROBLEM, prior="pooled")
     decisions = []
