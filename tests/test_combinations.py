@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from forgetting import forgetful
 from support.simulators import Chain
 
 import rb_distributed as rb
@@ -223,6 +224,15 @@ def test_nor_do_they_change_those_on_simulators(seed, tmp_path):
         options |= {"shards": 1, **drawn_links(seed, problem)}
         layouts = [{"actors": 3}, {"actors": "per-arm"}]
     check_one_outcome(problem, options, layouts, lambda result: (*outcome(result), result.regret), tmp_path)
+
+
+@pytest.mark.parametrize("seed", seeds(3, 12))
+def test_nor_do_they_or_the_comparison_change_those_of_a_learner_that_remembers(seed, tmp_path):
+    drawn = map(drawn_run, range(100 * seed, 100 * seed + 20))
+    problem, options = next(each for each in drawn if each[0].observed != "on-action")
+    options["learner"] = forgetful
+    layouts = [{**layout, "compare": False} for layout in drawn_layouts(problem, options)]
+    check_one_outcome(problem, options, layouts, outcome, tmp_path)
 
 
 @pytest.mark.parametrize("seed", seeds(3, 40))

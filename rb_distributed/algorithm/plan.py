@@ -11,12 +11,15 @@ import numpy as np
 from rb_distributed.algorithm.dealing import Dealing
 from rb_distributed.algorithm.episodes import NEVER
 from rb_distributed.algorithm.learning.method import Method
+from rb_distributed.algorithm.learning.probe import LearnerProbe
 from rb_distributed.algorithm.observation import Observation, observation_of
 from rb_distributed.algorithm.protocols.protocol import C, Protocol
 from rb_distributed.algorithm.roles.setup import Setup
+from rb_distributed.algorithm.tryout import Probe
 from rb_distributed.algorithm.worlds.matrices import MatrixWorld
 from rb_distributed.algorithm.worlds.points import ANY_REWARD_UNIT, in_points
-from rb_distributed.algorithm.worlds.simulators.world import Simulators, SimulatorWorld
+from rb_distributed.algorithm.worlds.simulators.tryout import SimulatorProbe
+from rb_distributed.algorithm.worlds.simulators.world import Simulators
 from rb_distributed.algorithm.worlds.world import World, WorldMaker
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.problem.arrays import Arms, arms_of, no_arms, true_matrices
@@ -92,12 +95,20 @@ class Plan(Generic[C]):
     def all_arms(self) -> Arms:
         return arms_of(self.problem, np.arange(self.arms), self.group, self._group_tables)
 
-    def few_simulators(self) -> SimulatorWorld:
-        """The world of the first, middle and last arm, to be tried out."""
-        assert self.simulators
-        numbers = np.unique([0, self.arms // 2, self.arms - 1])
-        arms = arms_of(self.problem, numbers, self.group, self._group_tables)
-        return self.simulators(self.problem, arms, self.method.seed)
+    def probes(self) -> list[Probe]:
+        """One for each function of the user's."""
+        seed = self.method.seed
+        probes: list[Probe] = []
+        if self.simulators:
+            probes.append(SimulatorProbe(self.simulators.roster(self.problem, self._few_arms(3), seed)))
+        if callable(self.method.learner):
+            probes.append(LearnerProbe(self.method.learner, self._few_arms(16), seed, self.horizon))
+        return probes + self.protocol.probes(self.arms, self.horizon)
+
+    def _few_arms(self, most: int) -> Arms:
+        """Spread evenly from the first to the last."""
+        numbers = np.unique(np.ceil(np.linspace(0, self.arms - 1, most)))
+        return arms_of(self.problem, numbers.astype(int), self.group, self._group_tables)
 
     @cached_property
     def _group_tables(self) -> Arms:
@@ -110,7 +121,7 @@ class Plan(Generic[C]):
 
     def _worlds(self, arms: Arms, parts: Sequence[slice]) -> Sequence[World]:
         seed = self.method.seed
-        # The built-in worlds are cut into parts, which share their tables or their thread.
+        # The built-in worlds are cut into parts, which share their tables.
         if self.simulators:
             return list(map(self.simulators(self.problem, arms, seed).part, parts))
         if self.world == MatrixWorld.of:

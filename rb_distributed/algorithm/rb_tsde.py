@@ -87,6 +87,9 @@ class ArmSide(Block, Generic[End]):
         if self.recorder:
             self.recorder.note_doubling(len(actions))
         self.states = successors[-1]
+        if (restarts := self.world.restarts) is not None:
+            self.learner.lose_track(restarts != self.states)
+            self.states = restarts
         self.step = step + len(actions)
         self.stopwatch.charge("stepping", started)
         if new_episode:

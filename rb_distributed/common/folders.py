@@ -1,6 +1,7 @@
 """An output folder belongs to one job at a time, and remembers that job's settings."""
 
 import json
+import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -9,12 +10,13 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from rb_distributed.common.atomic import write_json
-from rb_distributed.common.code_identity import Code
 from rb_distributed.common.names import name_of
 from rb_distributed.common.old_folders import upgrade_journals, upgraded_settings
 from rb_distributed.errors import InputError
+from rb_distributed.version import __version__
 
 RESUME = "--resume (in Python, resume=True)"
+log = logging.getLogger("rb_distributed")
 
 
 @contextmanager
@@ -31,9 +33,7 @@ def claimed_folder(
     The folder must be empty, or with `resume` hold a job of the same `identity`. `extra` may differ.
     A setting that the folder lacks has its value in `defaults`.
     """
-    code = {name: value for name, value in identity.items() if isinstance(value, Code)}
     identity = {name: name_of(value) if callable(value) else value for name, value in identity.items()}
-    identity |= {name: value.digests for name, value in code.items()}
     try:
         out.mkdir(parents=True, exist_ok=True)
         lock = FileLock(out / ".lock")
@@ -46,6 +46,7 @@ def claimed_folder(
         settings = out / "settings.json"
         contents = {e.name for e in out.iterdir() if e.name[0] != "."}
         saved = saved_settings(out)
+        release = __version__  # that began the job
         # Our own settings file alone is what a job leaves that failed before its first step.
         if contents - ({settings.name} if saved else set()):
             if not (resume and saved):
@@ -53,17 +54,33 @@ def claimed_folder(
                 raise InputError(
                     f"{out}: is not empty, and nothing is overwritten; {advice}choose another folder"
                 )
-            dropped = dict.fromkeys(saved.keys() - extra.keys() - {"version"})
+            then = upgraded_settings(saved, identity)
+            release = then.pop("release")
+            dropped = dict.fromkeys(then.keys() - extra.keys() - {"version"})
             now = json.loads(json.dumps(identity))
-            then = json.loads(json.dumps(defaults)) | upgraded_settings(saved, now)
-            _check_same_job(settings, then, version, dropped | now)
+            _check_same_job(settings, json.loads(json.dumps(defaults)) | then, version, dropped | now)
             upgrade_journals(out, saved, now)
-        write_json(settings, {"version": version, **identity, **extra})
+        write_json(settings, {"version": version, "release": release, **identity, **extra})
         yield
     finally:
         lock.release()
-        for value in code.values():
-            value.note_end_of_job()
+
+
+def check_replay(out: Path, difference: str | None) -> None:
+    """Raise InputError if some of the folder's work was done again, and came out with a `difference`."""
+    if not difference:
+        return
+    if (saved_settings(out) or {}).get("release") == __version__:
+        raise InputError(
+            f"{out}: cannot resume, as your code now gives other answers: {difference}. Undo the change to "
+            "it or to what it reads, or choose another folder"
+        )
+    log.warning(
+        "%s: %s. Another release began this folder, and may have decided otherwise, so the job goes on. If "
+        "your code has changed, choose another folder",
+        out,
+        difference,
+    )
 
 
 def saved_settings(out: Path) -> dict[str, Any] | None:

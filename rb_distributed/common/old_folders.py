@@ -7,21 +7,45 @@ import json
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from rb_distributed.common.atomic import atomic
 
 Record = dict[str, Any]
 
 _PARTIAL = "partial"  # what releases up to 0.3 called any functools.partial
+_NAMED_BY_DIGESTS = {"reporting_code_sha256": "reporting", "protocol_code_sha256": "own_protocols"}
 _LATER_FIGURES = "episodes", "step_ms_low", "step_ms_high", *(f"round_{n}_ms" for n in range(1, 6))
 
 
+class Hash(str):
+    """Of numbers without their last bits. `exact` gives that of earlier releases, with all bits."""
+
+    exact: Callable[[], str]
+
+    def with_exact(self, exact: Callable[[], str]) -> Self:
+        self.exact = exact
+        return self
+
+
 def upgraded_settings(saved: Record, identity: Mapping[str, Any]) -> Record:
-    """A folder that kept no digest of its functions is taken to have had today's."""
+    """Without digests of the user's code, and with today's hashes of a problem that has not changed."""
+    if "release" in saved:
+        return dict(saved)
     for setting, name in _names_of_partials(saved, identity).items():
         saved = saved | {setting: _renamed(saved[setting], name)}
-    return saved if _digest_keys(saved) else saved | {key: identity[key] for key in _digest_keys(identity)}
+    kept = {key: value for key, value in saved.items() if key not in _digest_keys(saved)}
+    kept |= {now: list(saved[then]) for then, now in _NAMED_BY_DIGESTS.items() if then in saved}
+    same = {key: now for key, now in identity.items() if key in kept and _with_all_bits(now) == kept[key]}
+    return kept | dict(json.loads(json.dumps(same))) | {"release": "earlier"}
+
+
+def _with_all_bits(setting: object) -> object:
+    if isinstance(setting, dict):
+        return {key: _with_all_bits(part) for key, part in setting.items()}
+    if isinstance(setting, list):
+        return list(map(_with_all_bits, setting))
+    return setting.exact() if isinstance(setting, Hash) else setting
 
 
 def upgrade_journals(out: Path, saved: Record, identity: Mapping[str, Any]) -> None:
@@ -53,7 +77,8 @@ def _rewrite(journal: Path, upgraded: Callable[[Record], Record]) -> None:
 
 def _names_of_partials(saved: Record, identity: Mapping[str, Any]) -> dict[str, str]:
     """By setting, today's name for what it calls "partial", such as "ucb(bonus=1)"."""
-    settings = () if _digest_keys(saved) else identity.keys() & {"learner", "learners", "problem", "problems"}
+    named_them = "release" in saved or _digest_keys(saved)
+    settings = () if named_them else identity.keys() & {"learner", "learners", "problem", "problems"}
     return {
         setting: name
         for setting in settings

@@ -3,12 +3,14 @@
 import functools
 import sys
 import sysconfig
+import traceback
 from contextlib import suppress
+from itertools import takewhile
 from pathlib import Path
-from types import FunctionType, ModuleType
+from types import FrameType, FunctionType, ModuleType
 
 _PACKAGE = __name__.partition(".")[0]
-_STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
+_STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib")).resolve()
 
 
 def is_ours(module_name: object) -> bool:
@@ -25,8 +27,9 @@ def is_users_module(module: object) -> bool:
         return False
     if file := contents.get("__file__"):
         return _is_users_file(str(file), name)
-    if folders := contents.get("__path__"):  # a package without an __init__.py
-        return all(_is_users_file(f"{folder}/__init__.py", name) for folder in folders)
+    with suppress(KeyError):  # a package without an __init__.py looks for its parent, which may be gone
+        if folders := contents.get("__path__"):
+            return all(_is_users_file(f"{folder}/__init__.py", name) for folder in folders)
     return name == "__main__"
 
 
@@ -46,6 +49,25 @@ def closure_of(function: FunctionType) -> dict[str, object]:
     return variables
 
 
+def users_stack(innermost: FrameType | None) -> str:
+    """Where a thread stands, from the last frame of this package on."""
+    frames = traceback.walk_stack(innermost) if innermost else ()
+    users = list(takewhile(lambda entry: not _is_our_frame(entry[0]), frames))
+    return "".join(traceback.StackSummary.extract(reversed(users)).format()).rstrip()
+
+
+def users_traceback(error: BaseException) -> str:
+    """As Python prints it, from the first frame that is not this package's."""
+    entry = error.__traceback__
+    while entry and _is_our_frame(entry.tb_frame):
+        entry = entry.tb_next
+    return "".join(traceback.format_exception(type(error), error, entry)).rstrip()
+
+
+def _is_our_frame(frame: FrameType) -> bool:
+    return is_ours(frame.f_globals.get("__name__"))
+
+
 @functools.cache
 def _is_users_file(file: str, module_name: str) -> bool:
     path = Path(file)
@@ -53,7 +75,7 @@ def _is_users_file(file: str, module_name: str) -> bool:
         return False
     depth = module_name.count(".") + (path.stem == "__init__")
     import_folder = path.parents[min(depth, len(path.parents) - 1)]
-    return import_folder != _STANDARD_LIBRARY and not _holds_installed_packages(import_folder)
+    return import_folder.resolve() != _STANDARD_LIBRARY and not _holds_installed_packages(import_folder)
 
 
 @functools.cache

@@ -13,7 +13,7 @@ from rb_distributed.engines.trace import Trace
 from rb_distributed.options import TransportName
 
 COMPILING = "Loading kernels (the first run on a machine compiles them)"
-TRYING_OUT = "Trying out the simulator"
+TRYING_OUT = "Trying out your code"
 Side = TypeVar("Side", bound=Coordinator)
 Answer = TypeVar("Answer")
 

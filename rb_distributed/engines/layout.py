@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from rb_distributed.algorithm.plan import Plan
 from rb_distributed.algorithm.roles.coordinator import Coordinator
-from rb_distributed.algorithm.worlds.simulators.tryout import Tryout
+from rb_distributed.algorithm.tryout import Tryout
 from rb_distributed.engines.memory import arm_bytes, process_bytes
 from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_ACTORS
@@ -36,7 +36,15 @@ class Layout:
 
 def heeding(tryout: Tryout, plan: Plan[Side]) -> Plan[Side]:
     """The plan, with what its simulators were seen to take in time and memory."""
-    return replace(plan, world=tryout.noted_in(plan.simulators)) if plan.simulators else plan
+    if not plan.simulators:
+        return plan
+    simulators = replace(
+        plan.simulators,
+        seconds_per_step=tryout.seconds_per_step,
+        bytes_per_arm=tryout.bytes_per_arm,
+        bytes_per_process=tryout.bytes_per_process,
+    )
+    return replace(plan, world=simulators)
 
 
 def cpus_wanted(plan: Plan[Coordinator]) -> int:

@@ -24,6 +24,12 @@ class Transport(ABC):
     def send(self, frames: list[bytes]) -> Callable[[], list[bytes]]:
         """Send frame a to actor a. What it returns waits for the replies, and is called in the order sent."""
 
+    def pause(self) -> None:  # noqa: B027
+        """With no frame under way: let the actors do other work than waiting for one."""
+
+    def resume(self) -> None:  # noqa: B027
+        """Undo `pause`, as the next `send` otherwise does."""
+
     def close(self) -> None:  # noqa: B027
         """Give up what it holds. Frames under way are dropped."""
 

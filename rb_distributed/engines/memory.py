@@ -43,8 +43,8 @@ def arm_bytes(plan: Plan[Coordinator]) -> int:
 
 
 def simulator_bytes(plan: Plan[Coordinator]) -> int:
-    """The objects, and a bit for each action, which a snapshot holds in up to four copies."""
-    return plan.arms * (plan.simulators.bytes_per_arm + plan.horizon // 2) if plan.simulators else 0
+    """The objects, and a byte for each action, which a snapshot holds in up to three copies."""
+    return plan.arms * (plan.simulators.bytes_per_arm + 3 * plan.horizon) if plan.simulators else 0
 
 
 def process_bytes(plan: Plan[Coordinator]) -> int:

@@ -23,7 +23,18 @@ def upgraded(snapshot: Snapshot) -> Snapshot:
     arms = sum(len(unpack(block)["states"]) for block in snapshot.blocks)
     counts.add_full_steps(arms, int(unpack(snapshot.coordinator)["counters"][0]) - 1)
     coordinator = counts.arrays() | dict(unpack(_with_names(snapshot.coordinator)))
-    return Snapshot(pack(coordinator), tuple(map(_with_names, snapshot.blocks)))
+    return Snapshot(pack(coordinator), tuple(_with_whole_actions(_with_names(b)) for b in snapshot.blocks))
+
+
+def _with_whole_actions(packed: bytes) -> bytes:
+    """A simulator's actions were bits. Its checksum counted the last bits of rewards, and is dropped."""
+    if "simulator_checksums" not in unpack(packed):
+        return packed
+    arrays = dict(unpack(packed))
+    del arrays["simulator_checksums"]
+    steps = int(arrays.pop("simulator_steps")[0])
+    arrays["simulator_actions"] = np.unpackbits(arrays["simulator_actions"], 1, steps, bitorder="little")
+    return pack(arrays)
 
 
 def _with_names(packed: bytes) -> bytes:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 from rb_distributed.algorithm.plan import Plan
-from rb_distributed.algorithm.worlds.simulators.tryout import Tryout, try_out
+from rb_distributed.algorithm.tryout import try_out
 from rb_distributed.common.machine import free_memory
 from rb_distributed.common.progress import Progress, silent
 from rb_distributed.engines.engine import COMPILING, TRYING_OUT, Engine, Side
@@ -12,6 +12,7 @@ from rb_distributed.engines.layout import choose_actors, heeding
 from rb_distributed.engines.local import LocalEngine
 from rb_distributed.engines.memory import check_memory
 from rb_distributed.engines.where import Where
+from rb_distributed.engines.workers import Workers
 
 
 def staying_connected(engine: str, address: str | None, progress: Progress) -> AbstractContextManager[None]:
@@ -24,15 +25,23 @@ def staying_connected(engine: str, address: str | None, progress: Progress) -> A
     return ray_session(address)
 
 
+def workers_on(engine: str, progress: Progress) -> Workers:
+    """For Ray, within `staying_connected`."""
+    if engine == "local":
+        return Workers()
+    from rb_distributed.engines.on_ray.tasks import RayWorkers
+
+    return RayWorkers(progress)
+
+
 @contextmanager
 def open_engine(plan: Plan[Side], where: Where, progress: Progress = silent) -> Iterator[Engine[Side]]:
     """An engine on which `plan` fits, not yet loaded. Nothing that it started outlives the block."""
     if where.engine == "local":
         actors = 1 if where.actors == "auto" else choose_actors(plan, where.actors, cpus=1)
-        tryout = Tryout()
-        if plan.simulators:
+        if probes := plan.probes():
             progress(TRYING_OUT, 0, 0)
-            tryout = try_out(plan.few_simulators())
+        tryout = try_out(probes)
         check_memory(heeding(tryout, plan), processes=0, free=free_memory())
         progress(COMPILING, 0, 0)
         engine = LocalEngine[Side](actors, tryout.warnings)

@@ -156,18 +156,22 @@ def dial(invitation: Invitation) -> Connection:
     raise OSError("what answers there is not the coordinator")
 
 
-def serve(connection: Connection, answer: Callable[[bytes], bytes]) -> None:
-    """Answer each frame in turn, until the coordinator hangs up or is lost."""
+def serve(connection: Connection, answer: Callable[[bytes], bytes], greets: bool = False) -> None:
+    """Answer each frame in turn, until the coordinator sends an empty one, hangs up or is lost.
+
+    One that `greets` begins with an empty frame.
+    """
+    reply = b"" if greets else None
     while True:
         try:
+            if reply is not None:
+                connection.send(reply)
             frame = connection.receive()
         except OSError:
             return
-        reply = answer(frame)
-        try:
-            connection.send(reply)
-        except OSError:
+        if not frame:
             return
+        reply = answer(frame)
 
 
 class Sockets(Transport):

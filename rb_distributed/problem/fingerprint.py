@@ -2,14 +2,18 @@
 
 import hashlib
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.old_folders import Hash
 from rb_distributed.problem.arrays import simulated_features
 from rb_distributed.problem.group import Group
 from rb_distributed.problem.model import Problem
 
+_BITS_DROPPED = 16  # of 52, which leaves eleven digits
+_NUMBERS_AT_ONCE = 2**16
 _PARTS: dict[str, Callable[[Group], list[Array | None]]] = {
     "groups": lambda group: [np.array([group.count or 0, group.size])],
     "rewards": lambda group: [group.arm_rewards()],
@@ -47,9 +51,20 @@ def fingerprint(problem: Problem) -> dict[str, object]:
     return found
 
 
-def _digest(problem: Problem, arrays_of: Callable[[Group], list[Array | None]]) -> str:
+def _digest(problem: Problem, arrays_of: Callable[[Group], list[Array | None]]) -> Hash:
+    """The last bits do not count, as the same formula rounds otherwise on another CPU."""
+    of_all = partial(_hashed, problem, arrays_of)
+    return Hash(of_all(_BITS_DROPPED)).with_exact(partial(of_all, 0))
+
+
+def _hashed(problem: Problem, arrays_of: Callable[[Group], list[Array | None]], dropped: int) -> str:
     digest = hashlib.sha256()
     for group in problem.group:
         for array in arrays_of(group):
-            digest.update(b"none" if array is None else np.ascontiguousarray(array, "<f8").data)
+            if array is None:
+                digest.update(b"none")
+                continue
+            bits = np.ascontiguousarray(array, "<f8").reshape(-1).view("<u8")
+            for start in range(0, len(bits), _NUMBERS_AT_ONCE):
+                digest.update((bits[start : start + _NUMBERS_AT_ONCE] + 2**dropped // 2) >> dropped)
     return digest.hexdigest()

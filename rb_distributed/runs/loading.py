@@ -22,6 +22,7 @@ from rb_distributed.algorithm.simulating import Simulation
 from rb_distributed.common.folders import RESUME, saved_settings
 from rb_distributed.common.machine import free_memory
 from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.old_folders import upgraded_settings
 from rb_distributed.common.units import byte_size
 from rb_distributed.errors import InputError
 from rb_distributed.problem.arrays import simulated_features, simulated_groups
@@ -150,7 +151,9 @@ def _plan_of(problem: Problem | str | Path, result: Result, settings: Mapping[st
     )
     model = simulable(problem, has_simulator, budget=result.budget)
     model = observation_of(model).simulated(model)
-    now = json.loads(json.dumps(fingerprint(model)))
+    identity = fingerprint(model)
+    settings = upgraded_settings(dict(settings), identity)
+    now = json.loads(json.dumps(identity))
     names = dict.fromkeys([*now, *_SAID_ONLY_IF_USED])
     if changed := [name.removesuffix("_sha256") for name in names if settings.get(name) != now.get(name)]:
         raise InputError(f"problem: is not the one of this run; they differ in {', '.join(changed)}")

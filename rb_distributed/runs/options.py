@@ -47,6 +47,9 @@ class RunOptions(Where, Method):
     network: SkipValidation[Network | None] = option(
         None, "The arms' links, if they are not perfect. The oracle's always are."
     )
+    compare: bool = option(
+        True, "Also play the oracle or at random, for comparison. With simulators that doubles the time."
+    )
     out: str | Path | None = option(None, "An empty folder for checkpoints and results.")
     resume: bool = option(False, "Continue the job in the output folder, or start it if that is empty.")
     checkpoint_seconds: float = option(10.0, "The least time between two snapshots.", gt=0)

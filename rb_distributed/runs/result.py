@@ -245,7 +245,9 @@ class Result:
 
         curves = self.curves
         curve, measure = curves.regret, "regret against the oracle"
-        if curve is None:
+        if curve is None and curves.random_reward is None:
+            curve, measure = np.cumsum(curves.reward), "reward"
+        elif curve is None:
             curve, measure = np.cumsum(curves.reward - curves.random_reward), "reward gained over random play"
         if ax is not None:
             draw_curve(ax, curve, measure, label or self.learner.replace("$", r"\$"))
@@ -296,7 +298,12 @@ def standing(result: Result) -> Iterator[tuple[str, str]]:
     if result.acted is not None:
         yield "acted", f"{_number(result.acted)} arms a step really did, for a budget of {result.budget:,}"
     if result.regret is None:
-        yield "oracle", "none, since the true model is not known"
+        cause = (
+            "nothing was played for comparison"
+            if result.random_reward is None
+            else "the true model is not known"
+        )
+        yield "oracle", f"none, since {cause}"
         return
     if result.relaxation_bound is not None:
         yield "bound", _bound(result, result.relaxation_bound)

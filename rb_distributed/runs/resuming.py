@@ -3,11 +3,20 @@
 import json
 import logging
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
+from time import perf_counter
 
+import numpy as np
+
+from rb_distributed.algorithm.loop import Advance, SimulationCoordinator
 from rb_distributed.algorithm.protocols.shards import SHUFFLED
 from rb_distributed.algorithm.simulating import Simulation
 from rb_distributed.common.folders import saved_settings
+from rb_distributed.common.numerics.alike import alike
+from rb_distributed.common.progress import Progress
+from rb_distributed.engines.engine import Engine
+from rb_distributed.engines.recovery import Recovery
 from rb_distributed.errors import InputError
 from rb_distributed.runs import checkpoint, checksums
 from rb_distributed.runs.checkpoint import Checkpoint
@@ -17,6 +26,9 @@ from rb_distributed.runs.loading import load_without_record
 from rb_distributed.runs.record import files
 from rb_distributed.runs.result import Result
 
+_REPLAY_SECONDS = 5
+_LEAST_REPLAYED = 20  # steps, however long they take
+_STRETCH_SECONDS = 0.25
 log = logging.getLogger("rb_distributed")
 
 
@@ -38,6 +50,30 @@ def shuffles_shards(out: Path) -> bool:
     """A run that an earlier release began keeps its shards, whose clocks and digests it has stored."""
     saved = saved_settings(out) or {}
     return saved.get("shards", 1) == 1 or SHUFFLED in saved
+
+
+def first_difference(
+    engine: Engine[SimulationCoordinator], plan: Simulation, saved: Checkpoint, progress: Progress
+) -> str | None:
+    """Play the saved steps again, for some seconds at most, and tell how they come out otherwise."""
+    steps = len(saved.rewards)
+
+    def replay() -> str | None:
+        rewards: list[float] = []
+        ends = perf_counter() + _REPLAY_SECONDS
+        while len(rewards) < steps and (len(rewards) < _LEAST_REPLAYED or perf_counter() < ends):
+            progress("Checking the saved steps", len(rewards), steps)
+            stretch = engine.ask(Advance(_STRETCH_SECONDS, until=steps)).answer
+            rewards += stretch.rewards.tolist()
+        before = saved.rewards[: len(rewards)]
+        for t in np.flatnonzero(~alike(before, rewards))[:1]:
+            return f"step {t + 1:,} earned {before[t]:.7g}, and now earns {rewards[t]:.7g}"
+        is_same = len(rewards) < steps or stretch.digest == saved.digest
+        return None if is_same else f"it decides otherwise within the {steps:,} steps that are saved"
+
+    recovery = Recovery(partial(engine.load, plan, None))
+    recovery.restore_now()
+    return recovery.attempt(replay)
 
 
 def has_results(out: Path, result: Result) -> bool:

@@ -1,6 +1,5 @@
 """The main job: simulate a problem under a learner, and compare it with the oracle."""
 
-import logging
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -16,9 +15,8 @@ from rb_distributed.algorithm.network.settings import Network
 from rb_distributed.algorithm.protocols.catalog import protocol_of
 from rb_distributed.algorithm.simulating import Simulation, cautions, simulating
 from rb_distributed.algorithm.worlds.simulators.world import simulators_of
-from rb_distributed.common.code_identity import Code, digest_of
 from rb_distributed.common.declaring import taking
-from rb_distributed.common.folders import claimed_folder, saved_settings
+from rb_distributed.common.folders import check_replay, claimed_folder
 from rb_distributed.common.interrupts import finishing_imports
 from rb_distributed.common.names import name_of
 from rb_distributed.engines.opening import open_engine
@@ -41,12 +39,9 @@ from rb_distributed.runs.result import (
     Samples,
     Seconds,
 )
-from rb_distributed.runs.resuming import has_results, shuffles_shards, starting_point
+from rb_distributed.runs.resuming import first_difference, has_results, shuffles_shards, starting_point
 from rb_distributed.runs.watch import Watch
 from rb_distributed.runs.yardstick import Comparison, Yardstick
-
-_SIMULATOR_CODE = "simulator_code_sha256"
-log = logging.getLogger("rb_distributed")
 
 
 @taking(RunOptions)
@@ -83,12 +78,20 @@ def run(options: RunOptions) -> Result:
         if trace:
             check_trace_file(trace)
         opened = stack.enter_context(open_engine(plan, where, progress))
+        if folder and saved and plan.probes():
+            check_replay(folder, first_difference(opened, plan, saved, progress))
+        setup_seconds = perf_counter() - started
+        yardstick = Yardstick(opened, options.checkpoint_seconds, progress)
+        comparison = None if options.compare else Comparison(None)
+        if plan.simulators:  # theirs comes first, so that what they write down is of the learner's play
+            comparison = comparison or yardstick.compare(plan)
+        started = perf_counter()
         watch = Watch(opened, plan, saved, folder, options.checkpoint_seconds, trace)
         watch.start()
-        setup_seconds = perf_counter() - started
+        setup_seconds += perf_counter() - started
         watch.finish(progress)
         with watch.advising_to_resume():
-            comparison = Yardstick(opened, options.checkpoint_seconds, progress).compare(plan)
+            comparison = comparison or yardstick.compare(plan)
         opened.release()
         result = _result(watch, comparison, protocol, options.network or Network(), setup_seconds)
         # Resuming a finished run measures nothing, and must not wipe out what was measured.
@@ -106,7 +109,6 @@ def _claim(
     identity = {
         "job": "run",
         **options.identity(),
-        "learner_code_sha256": Code({name_of(options.learner): options.learner}),
         **plan.protocol.identity(),
         **fingerprint(plan.problem),
     }
@@ -117,17 +119,11 @@ def _claim(
         "actors": options.actors,
     }
     if plan.simulators:
-        # Its code may change, as when a fault in it is mended: a restore checks what it does instead.
         identity["simulator"] = name_of(plan.simulators.make)
-        extra[_SIMULATOR_CODE] = digest_of(plan.simulators.make)
-    before = saved_settings(out) or {}
     stack.enter_context(
         claimed_folder(out, VERSION, identity, extra, options.resume, options.default_identity())
     )
-    saved = starting_point(out, plan)
-    if saved and before.get(_SIMULATOR_CODE) != extra.get(_SIMULATOR_CODE):
-        log.warning("simulator: its code has changed, so the run goes on only if it repeats the saved steps")
-    return saved
+    return starting_point(out, plan)
 
 
 def _lost_commands(acted: float, budget: int) -> str:

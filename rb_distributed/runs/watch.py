@@ -12,6 +12,7 @@ from rb_distributed.algorithm.loop import Advance, SimulationCoordinator
 from rb_distributed.algorithm.simulating import Simulation
 from rb_distributed.algorithm.worlds.simulators.world import REPEATING
 from rb_distributed.common.folders import RESUME
+from rb_distributed.common.numerics.alike import alike
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.progress import Progress
 from rb_distributed.common.signals import deferred_stop
@@ -124,7 +125,7 @@ class Watch:
     def _check_repeated(self, rewards: Array) -> None:
         """Checksums reach only to the last snapshot. Steps that are played again beyond it show here."""
         before = self._rewards[self._done : self._furthest][: len(rewards)]
-        (differing,) = np.nonzero(rewards[: len(before)] != before)
+        (differing,) = np.nonzero(~alike(before, rewards[: len(before)]))
         if len(differing):
             raise InputError(
                 f"step {self._done + differing[0] + 1:,}: the simulator does not repeat itself: after a "

@@ -60,7 +60,7 @@ class Yardstick:
             watch.start()
             return watch.finish(self.progress, stage).rewards
         except RunError as error:
-            note = f"This was after the learner's last step, while {stage.lower()} for comparison"
+            note = f"This was before the learner's play, while {stage.lower()} for comparison"
             raise with_note(error, note) from error.__cause__
 
     def _here(self, plans: list[Simulation]) -> list[Array]:

@@ -84,7 +84,7 @@ def test_a_ticket_serves_once_and_only_the_coordinator_knows_the_countersign():
 
 def test_the_actor_whose_connection_ends_is_named():
     with connected([bytes.upper, lambda frame: 1 / 0]) as transport, pytest.raises(LostError, match="1"):
-        transport.send([b"", b""])()
+        transport.send([b"a", b"b"])()
 
 
 def test_a_frame_past_the_limit_is_neither_sent_nor_read(monkeypatch):

@@ -117,18 +117,18 @@ def test_only_the_same_simulator_resumes_a_study(tmp_path, cli):
         )
 
     assert list(map(vars, resumed(f"{code}:Desk").rows)) == rows
-    with pytest.raises(rb.InputError, match="simulator_code changed"):
+    with pytest.raises(rb.InputError, match="now gives other answers"):
         resumed(type("Desk", (Desk,), {"step": lambda self, action: Desk.step(self, 0)}))
 
 
-def test_a_simulator_that_does_not_repeat_itself_is_named(tmp_path, cli):
-    code = tmp_path / "careless.py"
-    code.write_text(QUEUES.with_suffix(".py").read_text().replace("Random(seed)", "Random()"))
+@pytest.mark.parametrize(("seed", "code", "said"), [("", 2, "not repeat"), ("7", 0, "the same luck")])
+def test_a_simulator_that_is_careless_with_its_seed_is_named(seed, code, said, tmp_path, cli):
+    file = tmp_path / "careless.py"
+    file.write_text(QUEUES.with_suffix(".py").read_text().replace("Random(seed)", f"Random({seed})"))
     flags = ["--paths", 2, "--horizon", 5, "--engine", "local", "--out", tmp_path / "out"]
-    assert cli("study", "regret", QUEUES, "--simulator", f"{code}:Desk", *flags).err.count("not repeat") == 1
-    assert all(
-        "not repeat" in (tmp_path / "out" / file).read_text() for file in ("findings.csv", "report.html")
-    )
+    done = cli("study", "regret", QUEUES, "--simulator", f"{file}:Desk", *flags)
+    assert (done.code, done.err.count(said)) == (code, 1)
+    assert code or all(said in (tmp_path / "out" / f).read_text() for f in ("findings.csv", "report.html"))
 
 
 @pytest.mark.parametrize(

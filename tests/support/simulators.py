@@ -2,6 +2,7 @@
 
 import random
 
+import gymnasium
 import numpy as np
 
 import rb_distributed as rb
@@ -56,3 +57,31 @@ def walks(count=6, budget=2, **group):
     """The problem of `Walk`, without its transitions."""
     group = {"states": 4, "rewards": [0.5, 1.5, 2.5, 3.5], **group}
     return rb.Problem(budget=budget, group=[rb.Group(count=count, **group)])
+
+
+class Valve(gymnasium.Env):
+    """Is broken (0) or works (1), until it is acted on. Its spaces may begin at any number."""
+
+    def __init__(self, arm=0, failing=0.2, first_state=0, first_action=0):
+        self.arm = arm
+        self.failing = failing
+        self.observation_space = gymnasium.spaces.Discrete(2, start=first_state)
+        self.action_space = gymnasium.spaces.Discrete(2, start=first_action)
+
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        self.works = 1
+        return self.observation_space.start + 1, {}
+
+    def draw(self):
+        return self.np_random.random()
+
+    def step(self, action):
+        assert action in self.action_space
+        reward, lasts = self.works, self.draw() >= self.failing
+        self.works = int(action > self.action_space.start or (self.works and lasts))
+        return self.observation_space.start + self.works, reward, False, False, {}
+
+
+def valves(**group):
+    return rb.Problem(budget=1, group=[rb.Group(count=6, **{"states": 2, "rewards": [0, 1], **group})])

@@ -46,6 +46,9 @@ class Learner(Saved):
     def observe_rewards(self, states: Array, actions: Array, rewards: Array) -> None:
         """What each arm earned in the step that `observe` is told of next, (k,). Only if some are learned."""
 
+    def lose_track(self, arms: Array) -> None:
+        """These arms, (k,) booleans, have been put into another state than their last step led to."""
+
     def offer(self, states: Array) -> tuple[Array, Array]:
         """Each arm's index now, and the bits of `look_up`. `states` are those that can be seen."""
         return look_up(self.table, self.left, states)

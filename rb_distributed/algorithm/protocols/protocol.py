@@ -16,6 +16,7 @@ from rb_distributed.algorithm.roles.links import LinkCounts
 from rb_distributed.algorithm.roles.messages import Link, Message
 from rb_distributed.algorithm.roles.setup import Setup
 from rb_distributed.algorithm.traits import Traits
+from rb_distributed.algorithm.tryout import Probe
 from rb_distributed.problem.model import Problem
 
 C = TypeVar("C", bound=Coordinator, covariant=True)
@@ -62,6 +63,10 @@ class Protocol(ABC, Generic[C]):
     def without_functions(self) -> Self:
         """Itself without the user's code, which a result must not need in order to be pickled."""
         return self
+
+    def probes(self, arms: int, horizon: int) -> list[Probe]:
+        """One for each function of the user's that it holds, in a run of this size."""
+        return []
 
     def for_two_arms(self) -> Self:
         """Itself, with settings that suit a rehearsal."""

@@ -1,6 +1,6 @@
 """A protocol from two functions of the user's: who speaks, and how what was heard is ranked."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Self, TypeVar
 
@@ -20,11 +20,14 @@ from rb_distributed.algorithm.roles.ends import ArmsEnd
 from rb_distributed.algorithm.roles.links import LinkCounts
 from rb_distributed.algorithm.roles.messages import Link
 from rb_distributed.algorithm.roles.setup import Setup
-from rb_distributed.common.code_identity import Code
+from rb_distributed.algorithm.tryout import Probe
 from rb_distributed.common.names import name_of
 from rb_distributed.common.numerics.arrays import Array, read_only
 from rb_distributed.common.numerics.streams import SPEAKING, uniforms
 from rb_distributed.errors import InputError
+
+_ARMS_TRIED = 16
+_STEPS_TRIED = range(2, 122, 3)
 
 
 @dataclass(frozen=True)
@@ -71,7 +74,7 @@ class Heard:
 class Reporting:
     """A protocol of your own. Either function may be left out, and then does what `gather` does.
 
-    speaks: from a `Report` to one boolean for each of its arms. It runs at the arms, so it should treat each
+    speaks: from a `Report` to one boolean for each of its arms. It runs at the arms, so it must treat each
         alone, keep nothing between calls, and take its randomness from `report.uniform()`.
     ranks: from `Heard` to one score for each arm. It runs at the coordinator, which acts on the highest.
     name: what results, tables and figures call it, in place of the functions' names.
@@ -151,6 +154,61 @@ def _answer(role: str, rule: Callable[[Shown], Array], shown: Shown, kinds: str,
     return answer
 
 
+def _made_up(arms: int, horizon: int, is_repeat: bool) -> Iterator[tuple[int, Array, Array, Array]]:
+    """Steps, each with two rows of indices, ages and turns. A repeat has the same in the other order."""
+    steps = [min(step, horizon) for step in _STEPS_TRIED]
+    for case, step in list(enumerate(steps))[:: -1 if is_repeat else 1]:
+        generator = np.random.default_rng(case)
+        indices = 10.0 ** (case % 5 - 2) * generator.normal(size=(2, arms))
+        yield step, indices, generator.integers(1, step + 1, arms), generator.random(arms) < 0.2
+
+
+class _SpeaksProbe(Probe):
+    role = "protocol: speaks"
+    advice = (
+        "It must treat each arm alone, keep nothing between calls, and take its randomness from "
+        "`report.uniform`. To compare arms, use `ranks`, which sees them all"
+    )
+
+    def __init__(self, rule: Callable[[Report], Array], arms: int, horizon: int) -> None:
+        self.arms = arms
+        self.function = rule
+        self._horizon = horizon
+
+    def play(self, own: slice, is_repeat: bool = False) -> Array:
+        numbers = read_only(np.arange(self.arms)[own])
+        answers = [
+            _answer(
+                "speaks",
+                self.function,
+                Report(step, now[own], sent[own], age[own], acted[own], numbers, 0),
+                "b",
+                "booleans",
+            )
+            for step, (now, sent), age, acted in _made_up(self.arms, self._horizon, is_repeat)
+        ]
+        return np.array(answers[:: -1 if is_repeat else 1])
+
+
+class _RanksProbe(Probe):
+    role = "protocol: ranks"
+    advice = (
+        "It must keep nothing between calls, and draw no random numbers but from a seed such as `heard.step`"
+    )
+    arms = 1
+
+    def __init__(self, rule: Callable[[Heard], Array], arms: int, horizon: int) -> None:
+        self.function = rule
+        self._size = arms, horizon
+
+    def play(self, own: slice, is_repeat: bool = False) -> Array:
+        answers = [
+            _answer("ranks", self.function, Heard(step, indices[0], age, acted, 1), "biuf", "numbers")
+            for step, indices, age, acted in _made_up(*self._size, is_repeat)
+        ]
+        return np.array(answers[:: -1 if is_repeat else 1])
+
+
 @dataclass(frozen=True)
 class ByFunctions(LinkedProtocol):
     """Without functions, this is `gather` over a network."""
@@ -167,8 +225,16 @@ class ByFunctions(LinkedProtocol):
         return super().changes_decisions or self.rules != Reporting()
 
     def identity(self) -> dict[str, object]:
-        functions = _functions(self.rules)
-        return super().identity() | ({"reporting_code_sha256": Code(functions)} if functions else {})
+        return super().identity() | (
+            {"reporting": list(functions)} if (functions := _functions(self.rules)) else {}
+        )
+
+    def probes(self, arms: int, horizon: int) -> list[Probe]:
+        speaks, ranks = self.rules.speaks, self.rules.ranks
+        return [
+            *([_SpeaksProbe(speaks, min(arms, _ARMS_TRIED), horizon)] if speaks else []),
+            *([_RanksProbe(ranks, arms, horizon)] if ranks else []),
+        ]
 
     def arms_end(self, arms: ArmSide[ArmsEnd]) -> ArmsEnd:
         if self.rules.speaks is None:

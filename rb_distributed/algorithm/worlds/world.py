@@ -32,6 +32,7 @@ class World(Saved, ABC):
 
     point_digits: ClassVar[int] = 2
     earned: Array | None = None  # each arm's reward in the last step, (k,), unless the problem's table has it
+    restarts: Array | None = None  # the states from which arms go on, if the last step cut any arm's path off
 
     @abstractmethod
     def start(self) -> Array:

@@ -2,10 +2,9 @@
 
 import atexit
 import os
-from collections.abc import Sequence
-from contextlib import ExitStack, closing
-from contextvars import copy_context
-from threading import RLock, Thread
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 import ray
@@ -17,11 +16,12 @@ from rb_distributed.algorithm.roles.coordinator import Coordinator
 from rb_distributed.algorithm.roles.setup import Setup
 from rb_distributed.engines import sockets
 from rb_distributed.engines.encoding import Encoding
+from rb_distributed.engines.engine import Answer, Answered
 from rb_distributed.engines.hosts import ArmHost, CoordinatorHost
 from rb_distributed.engines.link import FramedLink
 from rb_distributed.engines.on_ray.caller import Caller, reporting
+from rb_distributed.engines.on_ray.copies import Keeper
 from rb_distributed.engines.on_ray.parcels import Parcel
-from rb_distributed.engines.on_ray.simulators import Keeper
 from rb_distributed.engines.on_ray.transports import Handle, reach
 from rb_distributed.engines.rehearsal import rehearse
 from rb_distributed.options import TransportName
@@ -29,7 +29,6 @@ from rb_distributed.options import TransportName
 
 class _Actor:
     def __init__(self, caller: Caller) -> None:
-        self._turn = RLock()  # between Ray's calls and the thread that serves a socket
         self._for_life = ExitStack()
         self._for_life.enter_context(caller.imitated())
         # Ray leaves a process behind that hangs while Python shuts down, as one with threads can.
@@ -37,13 +36,11 @@ class _Actor:
 
     def call(self, method: str, arguments: Parcel, *handles: object) -> Any:
         """Any method whose arguments may hold the user's code. Actor handles stay where Ray sees them."""
-        with self._turn, reporting():
+        with reporting():
             return getattr(self, method)(*arguments.open(), *handles)
 
     def ping(self) -> None:
         """Answers if the process is alive and not stuck."""
-        with self._turn:
-            pass
 
     def rehearse(self, rehearsal: Plan[Coordinator]) -> None:
         rehearse(rehearsal)
@@ -61,10 +58,7 @@ class ArmActor(ArmHost, _Actor):
     `ArmHost.answer` hands each frame to the arms' side of Algorithm 1: `ArmSide` in `algorithm/rb_tsde.py`.
     """
 
-    def __init__(self, caller: Caller) -> None:
-        super().__init__(caller)
-        self._caller = caller
-        self._failure: Exception | None = None
+    _connection: sockets.Connection | None = None
 
     def load(
         self,
@@ -74,38 +68,34 @@ class ArmActor(ArmHost, _Actor):
         generation: int,
         copies: Sequence[bytes] = (),
     ) -> None:
-        self._keeper = Keeper(setups, copies, self._caller)
+        self._keeper = Keeper(setups, copies)
         ArmHost.load(self, protocol, setups, saved, generation)
 
     def exchange_copies(self) -> list[bytes]:
         return self._keeper.exchange_copies()
 
     def answer(self, frame: bytes) -> bytes:
-        with self._turn, reporting():
+        with reporting():
             return ArmHost.answer(self, frame)
 
     def dial(self, invitation: sockets.Invitation) -> str | None:
-        """Connect to the coordinator, and answer its frames from a thread. Returns what stood in the way."""
-        self._failure = None
+        """Connect to the coordinator. Returns what stood in the way."""
+        if self._connection:
+            self._connection.close()
         try:
-            connection = sockets.dial(invitation)
+            self._connection = sockets.dial(invitation)
         except OSError as error:
             here = ray.util.get_node_ip_address()
             return f"an actor on {here} cannot reach port {invitation.port} of {invitation.host} ({error})"
-        Thread(target=copy_context().run, args=(self._serve, connection), daemon=True).start()
         return None
 
-    def raise_failure(self) -> None:
-        """The error that ended the connection, if one did."""
-        if self._failure:
-            raise self._failure
-
-    def _serve(self, connection: sockets.Connection) -> None:
-        with closing(connection):
-            try:
-                sockets.serve(connection, self.answer)
-            except Exception as error:
-                self._failure = error
+    def serve(self) -> None:
+        """Answer the connection's frames, on the main thread. Other calls wait for a pause."""
+        assert self._connection
+        with reporting(), ExitStack() as on_failure:
+            on_failure.callback(self._connection.close)
+            sockets.serve(self._connection, partial(ArmHost.answer, self), greets=True)
+            on_failure.pop_all()
 
 
 @ray.remote(**_OPTIONS)
@@ -125,9 +115,21 @@ class CoordinatorActor(CoordinatorHost[Coordinator], _Actor):
         arms: Sequence[Handle],
     ) -> tuple[str, str | None]:
         """Returns the transport's name, and the rest of what `reach` does."""
-        if "link" in vars(self):
-            self.link.transport.close()
+        self.hang_up()
         transport, obstacle = reach(arms, wanted)
         link = FramedLink(Encoding(protocol, policy_of(setup.method)), transport, generation)
         self.connect(protocol, setup, saved, link)
         return transport.name, obstacle
+
+    def ask(self, order: Callable[[Coordinator], Answer], traced: int) -> Answered[Answer]:
+        self.link.transport.resume()  # before the clock runs
+        return CoordinatorHost.ask(self, order, traced)
+
+    def pause(self) -> None:
+        """Free the arm actors for the driver's calls, until the next order."""
+        self.link.transport.pause()
+
+    def hang_up(self) -> None:
+        """Free them for good, whatever is under way."""
+        if "link" in vars(self):
+            self.link.transport.close()

@@ -1,10 +1,9 @@
 """Making a Ray worker behave as a part of the program that started the job.
 
-Three things serve any code of the user's, in an actor or a task. A `Parcel` brings the code, the worker
-runs it within `Caller.imitated()`, and each call ends with `reporting()`.
+Three things serve any code of the user's, in an actor or a task. A `Parcel` names the code, the worker
+imports and runs it within `Caller.imitated()`, and each call ends with `reporting()`.
 """
 
-import importlib
 import os
 import sys
 import time
@@ -14,10 +13,11 @@ from typing import TypeVar
 
 import ray
 
-from rb_distributed.common.user_code import is_users_module
+from rb_distributed.algorithm.worlds.simulators.watchdog import watchdog
+from rb_distributed.engines.on_ray.imports import Modules
 from rb_distributed.engines.on_ray.output import Channel, send_output
 from rb_distributed.engines.on_ray.pulse import Pulse
-from rb_distributed.engines.on_ray.settings import import_path, with_variables
+from rb_distributed.engines.on_ray.settings import import_path, patched, with_variables
 from rb_distributed.engines.on_ray.start import variables_for_workers
 from rb_distributed.engines.recovery import ActorLostError
 from rb_distributed.errors import InputError, RunError
@@ -27,11 +27,12 @@ LOOK_SECONDS = 0.5  # how often a waiting driver shows the workers' output
 
 
 class Caller:
-    """The driver's import path, working folder and environment as the job starts, and the way back to it."""
+    """The driver's modules, import path, folder and environment as the job starts, and the way back to it."""
 
     def __init__(self) -> None:
         self.output = Channel()
         self.pulse = Pulse()
+        self.modules = Modules()
         self._path = import_path()
         self._variables = variables_for_workers()
         self._folder = None
@@ -65,40 +66,11 @@ class Caller:
             if self._folder:
                 with suppress(OSError):
                     stack.enter_context(chdir(self._folder))
-            stack.enter_context(_imports.of_job(self.output.name, self._path))
+            stack.enter_context(patched(sys, path=_merged(sys.path, self._path)))
+            stack.enter_context(patched(watchdog, on_progress=self.pulse.beat, on_stuck=self.output.give_up))
             stack.enter_context(self.output.capturing())
+            stack.enter_context(self.modules.offered(self.output.name))
             yield
-
-
-class _Imports:
-    """A worker serves one job after another, and the user may edit files in between."""
-
-    def __init__(self) -> None:
-        self._job = ""
-        self._imported: set[str] = set()
-
-    @contextmanager
-    def of_job(self, job: str, path: list[str]) -> Iterator[None]:
-        if job != self._job:
-            self._job = job
-            self._forget_users_modules()
-        own_path = sys.path
-        before = set(sys.modules)
-        sys.path = _merged(own_path, path)
-        try:
-            yield
-        finally:
-            sys.path = own_path
-            self._imported |= sys.modules.keys() - before
-
-    def _forget_users_modules(self) -> None:
-        for name in [name for name in self._imported if is_users_module(sys.modules.get(name))]:
-            del sys.modules[name]
-        self._imported.clear()
-        importlib.invalidate_caches()
-
-
-_imports = _Imports()  # of this worker
 
 
 def _merged(own: list[str], callers: list[str]) -> list[str]:

@@ -15,7 +15,7 @@ import ray
 
 from rb_distributed.algorithm.plan import Plan
 from rb_distributed.algorithm.roles.recorder import Notes
-from rb_distributed.algorithm.worlds.simulators.tryout import Tryout
+from rb_distributed.algorithm.tryout import Tryout
 from rb_distributed.common.machine import allowed_cpus, free_memory
 from rb_distributed.common.progress import Progress
 from rb_distributed.engines.encoding import MOST_GENERATIONS
@@ -35,19 +35,21 @@ from rb_distributed.engines.on_ray.caller import Caller, explain
 from rb_distributed.engines.on_ray.demand import RESTART_SECONDS, Demand, await_nodes
 from rb_distributed.engines.on_ray.names import ActorNames
 from rb_distributed.engines.on_ray.parcels import Parcel
-from rb_distributed.engines.on_ray.simulators import silence_allowed, try_out_on_a_worker
 from rb_distributed.engines.on_ray.start import check_connected, connected, starts_private_ray
 from rb_distributed.engines.on_ray.transports import Handle
+from rb_distributed.engines.on_ray.tryout import try_out_twice
 from rb_distributed.engines.recovery import ActorLostError
 from rb_distributed.engines.rehearsal import rehearsal_of
 from rb_distributed.engines.snapshot import START, Snapshot
 from rb_distributed.engines.trace import COORDINATOR
 from rb_distributed.engines.where import Where
+from rb_distributed.errors import RunError
 
 _PING_SECONDS = 3
 _START_SECONDS = 30
 _COMPILE_SECONDS = 240
 _CLOSE_SECONDS = 3
+_NAMING_SECONDS = 3
 _COPIES_HELD = 4  # of each simulator at worst, in its actor and here
 log = logging.getLogger("rb_distributed")
 
@@ -70,7 +72,9 @@ class _Copies(NamedTuple):
 class RayEngine(Generic[Side]):
     """On a `private` Ray the memory was checked before it started, and nobody else competes for it."""
 
-    def __init__(self, actors: int, where: Where, progress: Progress, private: bool, tryout: Tryout) -> None:
+    def __init__(
+        self, actors: int, where: Where, progress: Progress, private: bool, caller: Caller, tryout: Tryout
+    ) -> None:
         self.layout = Layout("ray", actors, {}, where.transport, tryout.warnings)
         self._tryout = tryout
         self._has_fallen_back = False  # from sockets
@@ -78,7 +82,7 @@ class RayEngine(Generic[Side]):
         self.wanted_transport = where.transport
         self._progress = progress
         self._private = private
-        self._caller = Caller()
+        self._caller = caller
         self._timeout = self._usual_timeout = where.timeout
         self._is_overdue = False  # a call has had its time, and no actor has been replaced since
         self._actors: dict[int, _Placed] = {}  # by number, and the coordinator
@@ -92,7 +96,8 @@ class RayEngine(Generic[Side]):
         check_connected()
         plan = self._plan = heeding(self._tryout, plan.split(self.layout.actors))
         if plan.simulators:
-            self._timeout = self._usual_timeout = silence_allowed(plan.simulators)
+            # A call in C may keep Python's lock, and so stop the pulse. Any other hang is to be named first.
+            self._timeout = self._usual_timeout = plan.simulators.patience + _NAMING_SECONDS
         saved, parts = (snapshot or START).split(plan.blocks, plan.observation)
         self._drop_silent_actors()
         self._start_missing_actors(plan)
@@ -117,7 +122,7 @@ class RayEngine(Generic[Side]):
     def grow(self, plan: Plan[Side]) -> None:
         plan = plan.split(self.layout.actors)
         calls = [_call(arm, "grow", plan.blocks_of(a)) for a, arm in enumerate(self._arms)]
-        self._wait([*calls, _call(self._coordinator, "grow", plan.coordinator())])
+        self._wait([self._pause(), *calls, _call(self._coordinator, "grow", plan.coordinator())])
 
     def ask(self, order: Callable[[Side], Answer], traced: int = 0) -> Answered[Answer]:
         started = time.monotonic()
@@ -127,14 +132,15 @@ class RayEngine(Generic[Side]):
         return answered[0]
 
     def snapshot(self) -> Snapshot:
-        coordinator, *arms = self._wait([actor.save.remote() for actor in (self._coordinator, *self._arms)])
+        saves = [actor.save.remote() for actor in (self._coordinator, *self._arms)]
+        _, coordinator, *arms = self._wait([self._pause(), *saves])
         if self._plan.simulators and _COPIES_HELD * simulator_bytes(self._plan) < free_memory():
             by_actor = self._wait([_call(arm, "exchange_copies") for arm in self._arms])
             self._copies = _Copies(coordinator, by_actor)
         return Snapshot.of_actors(coordinator, arms)
 
     def collect_notes(self) -> list[Notes]:
-        by_actor: list[list[Notes]] = self._wait([arm.hand_over_notes.remote() for arm in self._arms])
+        _, *by_actor = self._wait([self._pause(), *(arm.hand_over_notes.remote() for arm in self._arms)])
         return [notes for own in by_actor for notes in own]
 
     def release(self) -> None:
@@ -146,7 +152,7 @@ class RayEngine(Generic[Side]):
                 ray.kill(actor.handle)
         if self._actors:
             self._actors.clear()
-            with suppress(ray.exceptions.RayError):
+            with suppress(ray.exceptions.RayError, RunError):
                 self._caller.output.show()
 
     @property
@@ -158,6 +164,9 @@ class RayEngine(Generic[Side]):
     def _coordinator(self) -> Handle:
         check_connected()
         return self._actors[COORDINATOR].handle
+
+    def _pause(self) -> Any:
+        return self._coordinator.pause.remote()
 
     def _wait(self, calls: "list[ray.ObjectRef[Answer]]", extra_seconds: float = 0.0) -> list[Answer]:
         seconds = self._timeout + extra_seconds
@@ -173,6 +182,7 @@ class RayEngine(Generic[Side]):
     def _close_simulators(self) -> None:
         """They get a moment to give back their files and processes."""
         with suppress(Exception):  # some actors, or the cluster itself, may be gone
+            ray.kill(self._coordinator)  # for which they may be waiting
             closing = [
                 _call(actor.handle, "unload") for slot, actor in self._actors.items() if slot != COORDINATOR
             ]
@@ -192,19 +202,25 @@ class RayEngine(Generic[Side]):
             log.warning("%s", warning)
 
     def _drop_silent_actors(self) -> None:
-        pings = {slot: actor.handle.ping.remote() for slot, actor in self._actors.items()}
-        # A dead actor's ping fails at once, but a healthy one's waits behind the work that it was given.
-        deadline = time.monotonic() + _PING_SECONDS + (0 if self._is_overdue else self._timeout)
+        # A dead actor's call fails at once, but a healthy one's waits behind the work that it was given.
+        seconds = _PING_SECONDS + (0 if self._is_overdue else self._timeout)
         self._is_overdue = False
-        for slot, ping in pings.items():
+        if COORDINATOR in self._actors:  # first, since the arms answer only once it has let go of them
+            self._drop_unless_answered({COORDINATOR: self._coordinator.hang_up.remote()}, seconds)
+        arms = {slot: actor.handle for slot, actor in self._actors.items() if slot != COORDINATOR}
+        self._drop_unless_answered({slot: arm.ping.remote() for slot, arm in arms.items()}, seconds)
+        # Ray takes up to a minute to declare a silent node dead, and would place actors there.
+        self._silent_nodes = nodes.silent_among(self._silent_nodes, _PING_SECONDS)
+
+    def _drop_unless_answered(self, calls: dict[int, Any], seconds: float) -> None:
+        deadline = time.monotonic() + seconds
+        for slot, call in calls.items():
             try:
-                ray.get(ping, timeout=max(deadline - time.monotonic(), 0.1))
+                ray.get(call, timeout=max(deadline - time.monotonic(), 0.1))
             except ray.exceptions.RayError:
                 actor = self._actors.pop(slot)
                 ray.kill(actor.handle)
                 self._silent_nodes.add(actor.node.id)
-        # Ray takes up to a minute to declare a silent node dead, and would place actors there.
-        self._silent_nodes = nodes.silent_among(self._silent_nodes, _PING_SECONDS)
 
     def _start_missing_actors(self, plan: Plan[Side]) -> None:
         if COORDINATOR not in self._actors:
@@ -263,7 +279,8 @@ def open_ray_engine(plan: Plan[Side], where: Where, progress: Progress) -> Itera
     else:  # the oracle and the results are computed here
         check_memory(plan, 0, free_memory())
     with connected(address, workers=int(actors) + 1 if private else 0):
-        tryout = try_out_on_a_worker(plan, progress, private)
+        caller = Caller()
+        tryout = try_out_twice(plan.probes(), caller, progress)
         plan = heeding(tryout, plan)
         if private and plan.simulators:
             actors = _actors_here(plan, where.actors, free_memory())
@@ -279,7 +296,7 @@ def open_ray_engine(plan: Plan[Side], where: Where, progress: Progress) -> Itera
             free = int(ray.available_resources().get("memory", 0))
             count = actors_that_fit(plan, actors, cpus, free)
             check_memory(plan, count + 1, free, cpus)
-        engine = RayEngine[Side](count, where, progress, private, tryout)
+        engine = RayEngine[Side](count, where, progress, private, caller, tryout)
         try:
             yield engine
         finally:

@@ -5,7 +5,6 @@ import os
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from types import ModuleType
 from typing import Any
 
 import ray
@@ -33,7 +32,7 @@ def _set_variables(values: Mapping[str, str | None]) -> None:
 
 
 @contextmanager
-def patched(module: ModuleType, **values: object) -> Iterator[None]:
+def patched(module: object, **values: object) -> Iterator[None]:
     """Ray reads its constants from the environment on import, and the caller may have imported it already."""
     before = {name: getattr(module, name) for name in values}
     vars(module).update(values)

@@ -3,14 +3,13 @@
 import os
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import partial
 from typing import Any, NoReturn, TypeAlias
 
 import ray
 
 from rb_distributed.engines.link import Transport
 from rb_distributed.engines.recovery import ActorLostError
-from rb_distributed.engines.sockets import Reception, Sockets
+from rb_distributed.engines.sockets import Connection, Reception, Sockets
 from rb_distributed.errors import RunError
 from rb_distributed.options import TransportName
 
@@ -35,6 +34,38 @@ class RayCalls(Transport):
             call(frame) for call, frame in zip(self.calls, frames, strict=True)
         ]
         return lambda: ray.get(replies)
+
+
+class _ServedSockets(Sockets):
+    """An actor waits for frames within one long call of Ray's, so that users' code has the main thread."""
+
+    def __init__(self, connections: list[Connection], arms: Sequence[Handle]) -> None:
+        super().__init__(connections, self._explain)
+        self._arms = arms
+        self._serving: list[ray.ObjectRef[None]] = []
+
+    def send(self, frames: list[bytes]) -> Callable[[], list[bytes]]:
+        if not self._serving:
+            self.resume()
+        return super().send(frames)
+
+    def resume(self) -> None:
+        if not self._serving:
+            self._serving = [arm.serve.remote() for arm in self._arms]
+            self._unanswered.append(0)
+            self._read()  # their greetings
+
+    def pause(self) -> None:
+        for connection in self._connections if self._serving else ():
+            with suppress(OSError):  # the driver's own call finds that it is lost
+                connection.send(b"")
+        self._serving = []
+
+    def _explain(self, actor: int) -> NoReturn:
+        """The long call ends with the actor's death, or with the error of its code."""
+        with suppress(ray.exceptions.GetTimeoutError):
+            ray.get(self._serving[actor], timeout=_DIAGNOSIS_SECONDS)
+        raise ActorLostError("the connection to an actor was lost") from None
 
 
 def reach(arms: Sequence[Handle], wanted: TransportName) -> tuple[Transport, str | None]:
@@ -62,11 +93,4 @@ def _by_sockets(arms: Sequence[Handle]) -> Sockets:
             )
             if obstacle := next(filter(None, ray.get(done)), None):
                 raise OSError(obstacle)
-    return Sockets(connections, partial(_diagnose, arms))
-
-
-def _diagnose(arms: Sequence[Handle], actor: int) -> NoReturn:
-    """Ray knows if the actor has died and why, and the actor if its own code has failed."""
-    with suppress(ray.exceptions.GetTimeoutError):
-        ray.get(arms[actor].raise_failure.remote(), timeout=_DIAGNOSIS_SECONDS)
-    raise ActorLostError("the connection to an actor was lost") from None
+    return _ServedSockets(connections, arms)

@@ -103,7 +103,7 @@ def _bytes_of_other_files(plan: Simulation) -> int:
     # Counts pack so well that the checkpoints and the model together take less than the learner's memory.
     learned = bytes_per_arm(plan) * (1 if plan.method.kind.has_posterior else 3)
     indices = 32 + 16 * plan.problem.width
-    actions = plan.horizon // 2 if plan.simulators else 0
+    actions = plan.horizon if plan.simulators else 0
     per_arm = learned + indices + actions
     return _BYTES_OF_ANY_FOLDER + plan.horizon * _OTHER_BYTES_PER_STEP + plan.arms * per_arm
 

@@ -42,7 +42,8 @@ def posterior_after(
 
 def _show(setup: Setup, learner: EpisodicLearner, history: tuple[Array, ...], start: int, stop: int) -> None:
     observation = setup.observation
-    batch = max(1, _ARM_STEPS_AT_ONCE // len(setup.arms))
+    restarted = history[0][1:] != history[2][:-1]  # after a simulator's truncation
+    batch = 1 if restarted.any() else max(1, _ARM_STEPS_AT_ONCE // len(setup.arms))
     for row in range(start, stop, batch):
         states, actions, successors, *rewards = (
             np.array(part[row : min(row + batch, stop)]) for part in history
@@ -52,3 +53,4 @@ def _show(setup: Setup, learner: EpisodicLearner, history: tuple[Array, ...], st
                 learner.observe_rewards(*step)
         readings = observation.readings(states[0], actions, successors)
         learner.observe(row + 1, observation.visible(states[0]), actions, readings)
+        learner.lose_track(restarted[row : row + 1].any(axis=0))

@@ -12,9 +12,7 @@ from rb_distributed.algorithm.network.settings import Network
 from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL, LITERAL, THRESHOLD, protocol_of
 from rb_distributed.algorithm.protocols.reporting import Heard, Reporting
 from rb_distributed.common.checking import explained
-from rb_distributed.common.code_identity import Code
 from rb_distributed.common.declaring import taking
-from rb_distributed.common.names import name_of
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.numerics.estimates import estimate, shares_by_path
 from rb_distributed.common.reports.rows import Row, write_table
@@ -87,12 +85,12 @@ def study_network(options: NetworkOptions) -> Study:
         {name: talks[point.protocol] for name, point in points.items()},
         {name: point.network for name, point in points.items()},
         source.simulators,
+        source.is_function,
     )
     keys = [PathKey(source.name, count, seed + path) for path in range(options.paths)]
     first = contest.checked_problem(keys[0])
     identity = {"job": "network study", "problem": source.name, "arms": count, **tried, **options.identity()}
-    identity |= {"problem_sha256": fingerprint(first), "problem_code_sha256": source.code}
-    identity |= {"learner_code_sha256": Code({name_of(method.learner): method.learner}), **own_identity}
+    identity |= {"problem_sha256": fingerprint(first), **own_identity}
     identity |= simulator_identity(source.simulators)
     folder = Path(options.out)
     with (

@@ -7,9 +7,8 @@ from typing import get_args
 from rb_distributed.algorithm.learning.learner import IndexRule
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.common.checking import explained
-from rb_distributed.common.code_identity import digest_of
 from rb_distributed.common.loading import named_object
-from rb_distributed.common.names import distinct_names, name_of
+from rb_distributed.common.names import distinct_names
 from rb_distributed.errors import InputError
 from rb_distributed.options import Doubling, Prior
 from rb_distributed.studies.shared.paths import RANDOM_PLAY
@@ -21,7 +20,7 @@ _BEFORE_SUFFIX = re.compile(r"\+(?![^(]*\)|.*:)")  # not among settings in brack
 def methods_of(learners: Sequence[str | IndexRule], common: Mapping[str, object]) -> dict[str, Method]:
     """By the names that tables give them. "file.py:ucb+pooled" is called "ucb+pooled"."""
     learners = [_spelled_alike(each) if isinstance(each, str) else each for each in learners]
-    if len({(name_of(learner), digest_of(learner)) for learner in learners}) < len(learners):
+    if len({each if isinstance(each, str) else id(each) for each in learners}) < len(learners):
         raise InputError("learners: give none twice")
     names = distinct_names([each.rpartition(":")[2] if isinstance(each, str) else each for each in learners])
     if RANDOM_PLAY in names:

@@ -8,7 +8,6 @@ from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.observation import observation_of
 from rb_distributed.algorithm.policy_names import DEFAULT_POLICY
 from rb_distributed.algorithm.worlds.simulators.world import simulators_of
-from rb_distributed.common.code_identity import NO_CODE, Code
 from rb_distributed.common.declaring import taking
 from rb_distributed.common.reports.rows import read_table, write_table
 from rb_distributed.engines.opening import staying_connected
@@ -65,9 +64,9 @@ def study_regret(options: RegretOptions) -> Study:
     if ranks:
         methods[RANDOM_PLAY] = Method(learner="random")
     makers = {name: source.make for name, source in sources.items()}
-    contest = Contest(makers, methods, options.horizon, simulators=simulators)
-    code = Code({name: each for name, each in problems.items() if callable(each)})
-    with studied(contest, counts, options, code):
+    is_function = any(source.is_function for source in sources.values())
+    contest = Contest(makers, methods, options.horizon, simulators=simulators, has_own_problem=is_function)
+    with studied(contest, counts, options):
         report = _rank(folder) if ranks else write_regret_report(folder)
         return Study._of(report, "regret.csv")
 
@@ -85,7 +84,6 @@ def studied(
     contest: Contest,
     arms: Mapping[str, Sequence[int]],  # of each problem
     options: PathsOptions,
-    problem_code: Code = NO_CODE,
 ) -> Iterator[None]:
     """Play the paths and save their tables. The folder stays claimed while the block writes a report."""
     out, seed, paths = Path(options.out), options.seed, options.paths
@@ -103,8 +101,6 @@ def studied(
         "learners": {name: [method.doubling, method.prior] for name, method in contest.methods.items()},
         "problems": list(contest.problems),
         "problem_sha256": fingerprints,
-        "learner_code_sha256": Code({name: method.learner for name, method in contest.methods.items()}),
-        "problem_code_sha256": problem_code,
         **simulator_identity(contest.simulators),
     }
     with (

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import asdict, dataclass, field
 from functools import partial
@@ -20,15 +20,18 @@ from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
 from rb_distributed.algorithm.protocols.reporting import Reporting
 from rb_distributed.algorithm.roles.block import Block
 from rb_distributed.algorithm.simulating import Simulation, simulating, yardstick
-from rb_distributed.algorithm.worlds.simulators.tryout import Tryout, try_out
+from rb_distributed.algorithm.tryout import Probe
 from rb_distributed.algorithm.worlds.simulators.world import Simulators
-from rb_distributed.common.code_identity import Code
+from rb_distributed.common.folders import check_replay
 from rb_distributed.common.machine import free_memory
 from rb_distributed.common.names import distinct_names, name_of
+from rb_distributed.common.numerics.alike import alike
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.progress import Progress
 from rb_distributed.engines.direct import play_through, playing
 from rb_distributed.engines.memory import bytes_per_arm, check_memory
+from rb_distributed.engines.opening import workers_on
+from rb_distributed.engines.workers import Workers
 from rb_distributed.errors import InputError, RunError, with_note
 from rb_distributed.limits import MAX_PATHS, MAX_SEED
 from rb_distributed.problem.environments import Environment
@@ -77,6 +80,7 @@ class Contest:
     protocols: Mapping[str, SimulationProtocol] = field(default_factory=dict)  # that change the decisions
     networks: Mapping[str, Network] = field(default_factory=dict)
     simulators: Simulators | None = None
+    has_own_problem: bool = False  # which a function of the user's makes
 
     @property
     def curve_steps(self) -> Array:
@@ -128,10 +132,16 @@ class Contest:
                 learners[name]["random_reward"] = float(rival_rewards.sum())
             if name in self.networks:
                 learners[name]["links"] = asdict(coordinator.link_counts)
-        tryout = try_out(rival.few_simulators()) if self.simulators else Tryout()
+        return {"key": key, "learners": learners, "warnings": self.placed(key, warnings)}
+
+    def placed(self, key: PathKey, warnings: Sequence[str]) -> list[str]:
         place = f"{key.problem}: " if len(self.problems) > 1 else ""
-        warnings = [place + warning for warning in (*tryout.warnings, *warnings)]
-        return {"key": key, "learners": learners, "warnings": warnings}
+        return [place + warning for warning in warnings]
+
+    def probes(self, key: PathKey) -> list[Probe]:
+        """One for each function of the user's, however many methods share it."""
+        probes = (probe for plan in self.plans(key).values() for probe in plan.probes())
+        return list({(probe.role, id(probe.function)): probe for probe in probes}.values())
 
     @contextmanager
     def _naming(self, key: PathKey, player: str) -> Iterator[None]:
@@ -169,15 +179,23 @@ def play_paths(
     saved = list(journal.read())
     played = {PathKey(*path["key"]): path["learners"] for path in saved}
     missing = [key for key in keys if key not in played]
+    workers = workers_on(engine, progress)
+    last_of_problems = {key.problem: key for key in keys}
+    probes = {problem: contest.probes(key) for problem, key in last_of_problems.items()}
+    cautions = {problem: workers.try_out(own).warnings for problem, own in probes.items()}
+    if contest.has_own_problem or any(probes.values()):
+        check_replay(out, _difference(contest, {key: played[key] for key in keys if key in played}, workers))
     progress("Playing paths", len(keys) - len(missing), len(keys))
     warned: set[str] = set()
     for path in saved:
         _warn(path, warned)
-    with journal.interruptible(), closing(_play(contest.play, missing, engine, progress)) as paths:
+    with journal.interruptible(), closing(workers.map(contest.play, missing)) as paths:
         for done, path in enumerate(paths, start=len(keys) - len(missing) + 1):
+            key = PathKey(*path["key"])
+            path["warnings"] = contest.placed(key, cautions[key.problem]) + path["warnings"]
             journal.append(path)
             _warn(path, warned)
-            played[PathKey(*path["key"])] = path["learners"]
+            played[key] = path["learners"]
             progress("Playing paths", done, len(keys))
     return {key: played[key] for key in keys}
 
@@ -187,15 +205,24 @@ def _warn(path: Played, warned: set[str]) -> None:
         log.warning("seed %d: %s", PathKey(*path["key"]).seed, warning)
 
 
-def _play(
-    play: Callable[[PathKey], Played], keys: list[PathKey], engine: str, progress: Progress
-) -> Generator[Played]:
-    if engine == "local" or not keys:
-        yield from map(play, keys)
-    else:
-        from rb_distributed.engines.on_ray.tasks import spread
-
-        yield from spread(play, keys, progress)
+def _difference(
+    contest: Contest, saved: Mapping[PathKey, Mapping[str, PathResult]], workers: Workers
+) -> str | None:
+    """Play the last saved path of each problem and size again, and tell how one comes out otherwise."""
+    last = {(key.problem, key.arms): key for key in saved}
+    with closing(workers.map(contest.play, list(last.values()))) as paths:
+        for path in paths:
+            key = PathKey(*path["key"])
+            for name, now in path["learners"].items():
+                then = saved[key][name]
+                if then["decisions_digest"] != now["decisions_digest"] or not alike(
+                    then["reward"], now["reward"]
+                ):
+                    return (
+                        f"with {key.arms:,} arms and the seed {key.seed}, {name} earned "
+                        f"{then['reward']:.7g}, and now plays otherwise and earns {now['reward']:.7g}"
+                    )
+    return None
 
 
 def own_protocols(protocols: Sequence[Reporting]) -> tuple[dict[str, SimulationProtocol], dict[str, object]]:
@@ -205,8 +232,7 @@ def own_protocols(protocols: Sequence[Reporting]) -> tuple[dict[str, SimulationP
     given = [each for each in protocols if each != Reporting()]
     talks = list(map(protocol_of, given))
     named = dict(zip(distinct_names([talk.name for talk in talks]), talks, strict=True))
-    code = Code(dict(zip(named, given, strict=True)))
-    return named, {"protocol_code_sha256": code} if named else {}
+    return named, {"own_protocols": list(named)} if named else {}
 
 
 def check_paths(paths: int, seed: int) -> None:

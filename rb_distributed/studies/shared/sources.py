@@ -9,7 +9,6 @@ import numpy as np
 
 from rb_distributed.algorithm.worlds.simulators.fleet import MakeSimulator
 from rb_distributed.algorithm.worlds.simulators.world import Simulators, simulators_of
-from rb_distributed.common.code_identity import NO_CODE, Code
 from rb_distributed.common.names import distinct_names, name_of
 from rb_distributed.errors import InputError
 from rb_distributed.options import ENVIRONMENTS, ORDINARY_ENVIRONMENTS
@@ -27,7 +26,7 @@ class Source(NamedTuple):
     name: str
     make: Environment
     arms: int | None  # its own number, if it has one
-    code: Code = NO_CODE  # of the user's function, if it is one
+    is_function: bool = False  # of the user's
     simulators: Simulators | None = None
 
     def with_budget(self, budget: int | None) -> "Source":
@@ -38,7 +37,7 @@ class Source(NamedTuple):
 def source_of(problem: ProblemSource, simulator: MakeSimulator | Simulators | str | None = None) -> Source:
     simulators = None if simulator is None else simulators_of(simulator)
     if callable(problem):
-        return Source(name_of(problem), problem, None, Code({name_of(problem): problem}), simulators)
+        return Source(name_of(problem), problem, None, True, simulators)
     if isinstance(problem, str) and problem in ENVIRONMENTS:
         return Source(problem, partial(environment, problem), None, simulators=simulators)
     model = simulable(problem, simulators is not None)
@@ -48,10 +47,7 @@ def source_of(problem: ProblemSource, simulator: MakeSimulator | Simulators | st
 
 def simulator_identity(simulators: Simulators | None) -> dict[str, object]:
     """What a resumed study must share with its start."""
-    if simulators is None:
-        return {}
-    name = name_of(simulators.make)
-    return {"simulator": name, "simulator_code_sha256": Code({name: simulators.make})}
+    return {"simulator": name_of(simulators.make)} if simulators else {}
 
 
 def _name(problem: Problem | str | Path) -> str:

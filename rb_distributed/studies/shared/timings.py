@@ -13,9 +13,12 @@ from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL, PROTOCO
 from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
 from rb_distributed.algorithm.simulating import Simulation, simulating
 from rb_distributed.common.checking import explained
+from rb_distributed.common.folders import check_replay
+from rb_distributed.common.numerics.alike import alike
 from rb_distributed.common.progress import Progress
 from rb_distributed.common.reports.rows import Row
 from rb_distributed.common.text import counted
+from rb_distributed.engines.direct import play_through
 from rb_distributed.engines.engine import Engine
 from rb_distributed.engines.layout import Layout
 from rb_distributed.engines.opening import open_engine
@@ -108,7 +111,6 @@ class Timer:
             **{name: value for identity in protocols for name, value in identity.items()},
             "problem": self.source.name,
             "problem_sha256": fingerprint(smallest.problem),
-            "problem_code_sha256": self.source.code,
             **simulator_identity(self.source.simulators),
         }
 
@@ -120,6 +122,9 @@ class Timer:
         journal = Journal(out / "timings.jsonl")
         wanted = sorted(set(settings))
         rows = {setting_of(row): row for row in journal.read()}
+        rewards = {setting: row.pop("reward") for setting, row in rows.items() if "reward" in row}
+        if self.source.simulators or self.source.is_function:
+            check_replay(out, self._difference({each: rewards[each] for each in wanted if each in rewards}))
         missing = sorted(set(wanted) - rows.keys(), key=lambda setting: (setting[2:], setting))
         played = ROUNDS * (len(wanted) - len(missing))
         engines: dict[tuple[str, int], Engine[SimulationCoordinator]] = {}
@@ -127,13 +132,13 @@ class Timer:
             for layout, largest in {setting[:2]: setting for setting in missing}.items():
                 where = Where.model_validate({"engine": layout[0], "actors": layout[1], "timeout": _TIMEOUT})
                 engines[layout] = stack.enter_context(open_engine(self.plan(largest), where))
-            for arms, alike in groupby(missing, key=lambda setting: setting.arms):
+            for arms, equally_large in groupby(missing, key=lambda setting: setting.arms):
                 problem = self.source.make(arms, self.method.seed)
                 trials = {
                     setting: Trial(
                         engines[setting[:2]], self.plan(setting, problem), setting.wanted_transport
                     )
-                    for setting in alike
+                    for setting in equally_large
                 }
                 for number in range(ROUNDS):
                     for trial in list(trials.values())[:: -1 if number % 2 else 1]:
@@ -144,8 +149,16 @@ class Timer:
                     rows[setting] = (
                         setting._asdict() | {"cores": _cores(trial.engine.layout)} | trial.figures()
                     )
-                    journal.append(rows[setting])
+                    journal.append(rows[setting] | {"reward": trial.reward})
         return [Row(**rows[setting]) for setting in wanted]
+
+    def _difference(self, rewards: Mapping[Setting, float]) -> str | None:
+        """How the smallest of the settings that are saved comes out otherwise now."""
+        for setting in sorted(rewards, key=lambda setting: setting.arms)[:1]:
+            now = play_through(self.plan(setting)).rewards.sum()
+            if not alike(rewards[setting], now):
+                return f"{setting.arms:,} arms earned {rewards[setting]:.7g}, and now earn {now:.7g}"
+        return None
 
     def time(self, engine: Engine[SimulationCoordinator], setting: Setting, cores: int) -> Row:
         """Once, and so without an interval."""

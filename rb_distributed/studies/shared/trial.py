@@ -30,6 +30,7 @@ class Trial:
     engine: Engine[SimulationCoordinator]
     plan: Simulation
     wanted_transport: TransportName
+    reward: float = 0.0  # over the horizon, or its parts so far
     _transport: str = ""  # that was had
     _readings: list[float] = field(default_factory=list)
     _meter: Meter = field(default_factory=Meter)  # of the horizon, or of its parts so far
@@ -58,7 +59,7 @@ class Trial:
 
     def play_whole(self) -> None:
         self._meter = Meter()
-        self._done = self._episodes = 0
+        self.reward = self._done = self._episodes = 0
         self._readings.append(self._play(self.plan.horizon))
 
     def figures(self) -> dict[str, str | float | None]:
@@ -106,6 +107,7 @@ class Trial:
             stretch, meter, _ = self.engine.ask(Advance(1.0, until, goes_on=True))
             self._meter.add(meter)
             seconds += meter.timing.loop
+            self.reward += float(stretch.rewards.sum())
             self._done += len(stretch.rewards)
             self._episodes += int(np.count_nonzero(stretch.triggers))
         if self._in_parts or len(self._readings) < 1:

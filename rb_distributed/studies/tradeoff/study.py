@@ -11,9 +11,7 @@ from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.protocols.catalog import PROTOCOLS
 from rb_distributed.algorithm.protocols.shards import checked_count
 from rb_distributed.common.checking import explained
-from rb_distributed.common.code_identity import Code
 from rb_distributed.common.declaring import taking
-from rb_distributed.common.names import name_of
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.numerics.estimates import estimate
 from rb_distributed.common.reports.rows import Row, write_table
@@ -75,13 +73,12 @@ def study_tradeoff(options: TradeoffOptions) -> Study:
     methods = {_decisions(timer, setting): runnable[setting] for setting in settings}
     talks = {_decisions(timer, s): timer.protocol(s) for s in settings if timer.protocol(s).changes_decisions}
     contest = Contest(
-        {source.name: source.make}, methods, options.horizon, talks, simulators=source.simulators
+        {source.name: source.make}, methods, options.horizon, talks, {}, source.simulators, source.is_function
     )
     keys = [PathKey(source.name, count, options.seed + path) for path in range(options.paths)]
     contest.checked_problem(keys[0])
     identity = {"job": "tradeoff study", **options.identity(), "arms": count, "shards": splits}
     identity |= timer.identity(settings) | own_identity
-    identity["learner_code_sha256"] = Code({name_of(method.learner): method.learner})
     extra = {
         "budgets": timer.budgets([count]),
         "paths": options.paths,

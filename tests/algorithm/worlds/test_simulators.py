@@ -4,7 +4,6 @@ import asyncio
 import json
 import math
 import pickle
-import random
 import sys
 import threading
 import time
@@ -23,8 +22,8 @@ from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.policies.whittle import IndexReport, Whittle
 from rb_distributed.algorithm.protocols.gather import Gather
 from rb_distributed.algorithm.simulating import simulating
+from rb_distributed.algorithm.tryout import try_out
 from rb_distributed.algorithm.worlds.points import ANY_REWARD_UNIT, exact_points
-from rb_distributed.algorithm.worlds.simulators.tryout import try_out
 from rb_distributed.engines.encoding import Encoding
 from rb_distributed.engines.layout import actors_that_fit, choose_actors, cpus_wanted, heeding
 from rb_distributed.engines.memory import check_memory
@@ -45,7 +44,7 @@ class Diary:
         return page
 
     def plays(self, horizon):
-        """The pages of each whole play, the learner's first."""
+        """The pages of each whole play, the learner's last."""
         whole = [page for page in self.pages if len(page.steps) == horizon]
         arms = len({page.arm for page in whole})
         return [whole[start : start + arms] for start in range(0, len(whole), arms)]
@@ -90,7 +89,7 @@ def test_rewards_and_counts_are_the_simulators_and_the_oracle_plays_the_same_one
     problem = mixed_problem()
     diary = Diary(partial(Chain, problem, noise=1, ending=0.1))
     result = run(problem, simulator=diary)
-    learner, oracle = diary.plays(50)
+    oracle, learner = diary.plays(50)
     assert result.curves.reward.tolist() == earned(learner)
     assert result.curves.oracle_reward.tolist() == earned(oracle)
     assert result.regret == pytest.approx(sum(earned(oracle)) - sum(earned(learner)))
@@ -98,7 +97,7 @@ def test_rewards_and_counts_are_the_simulators_and_the_oracle_plays_the_same_one
     assert [page.seeds[0] for page in learner] == [page.seeds[0] for page in oracle]
     seeds = [seed for page in learner for seed in page.seeds]
     assert len(set(seeds)) == len(seeds) > 20
-    assert all(page.closed == 1 and len(page.threads) == 1 for page in diary.pages)
+    assert all(page.closed == 1 and page.threads == {threading.get_ident()} for page in diary.pages)
     assert (result.simulator, result.random_reward) == ("Diary", None)
     (warning,) = result.warnings  # a reset is a move too, and the group's prior allows none back
     assert warning.startswith("group[1].prior.passive: rules out 1 move")
@@ -182,10 +181,10 @@ def test_an_arm_in_a_final_state_stays_there_and_its_simulator_is_left_alone():
 
 
 def test_someone_elses_gymnasium_environment(tmp_path):
-    """Passive is "down" and active is "right". It ends in a hole, at the goal, or when its time is up."""
+    """Passive is "down" and active is "right". It ends in a hole or at the goal."""
 
     def lake(arm):
-        environment = gymnasium.make("FrozenLake-v1", desc=["SFF", "FFF", "HFG"], max_episode_steps=7)
+        environment = gymnasium.make("FrozenLake-v1", desc=["SFF", "FFF", "HFG"], max_episode_steps=1000)
         return gymnasium.wrappers.TransformAction(
             environment, lambda action: action + 1, gymnasium.spaces.Discrete(2)
         )
@@ -195,7 +194,7 @@ def test_someone_elses_gymnasium_environment(tmp_path):
     )
     diary = Diary(lake)
     result = run(problem, simulator=diary, horizon=200)
-    learner, _ = diary.plays(200)
+    _, learner = diary.plays(200)
     assert result.reward == sum(earned(learner)) > 10
     assert (result.learned().counts == counted(learner, 9)).all()
     run(problem, simulator=lake, horizon=90, out=tmp_path, actors=2)
@@ -262,7 +261,8 @@ def test_a_mishap_ends_the_run_with_arm_and_step_and_leaves_the_checkpoint(misha
             arm, lambda walk: mishap() if (walk.arm, walk.steps) == (4, 17) and flag.exists() else None
         )
 
-    job = partial(run, walks(), simulator=make, timeout=0.2, out=tmp_path / "out", resume=True, actors=2)
+    options = {"timeout": 0.2, "resume": True, "actors": 2, "compare": False}
+    job = partial(run, walks(), simulator=make, out=tmp_path / "out", **options)
     job(horizon=16)
     flag.touch()
     with pytest.raises(
@@ -276,11 +276,9 @@ def test_a_mishap_ends_the_run_with_arm_and_step_and_leaves_the_checkpoint(misha
 
 def test_a_mishap_in_the_comparison_or_in_a_study_says_who_was_playing(tmp_path):
     def make(arm):
-        return Walk(
-            arm, lambda walk: walk.steps == 45 and (tmp_path / "checkpoint-000000050.rbc").exists() and 1 / 0
-        )
+        return Walk(arm, lambda walk: walk.steps == 45 and 1 / 0)
 
-    with pytest.raises(rb.RunError, match=r"(?s)step 45.*while playing at random.*step 50 is intact"):
+    with pytest.raises(rb.RunError, match=r"(?s)step 45.*before the learner's play, while playing at random"):
         run(walks(), simulator=make, out=tmp_path)
     with pytest.raises(rb.RunError, match=r"(?s)step 45.*under random, with 6 arms and the seed 3"):
         rb.study_regret(walks(), simulator=make, out=tmp_path / "study", seed=3, horizon=50, engine="local")
@@ -313,7 +311,7 @@ TO_THE_TOP = [[0, 0, 0, 1]] * 4
     ("group", "warned"),
     [
         ({"known": "active", "transitions": {"active": TO_THE_TOP}, "prior": {"passive": np.tri(4)}}, []),
-        ({"known": "active", "transitions": {"active": "reset"}}, ["group[0].transitions.active"]),
+        ({"known": "passive", "transitions": {"passive": "frozen"}}, ["group[0].transitions.passive"]),
         ({"prior": "upper-triangular"}, ["group[0].prior.passive"]),
     ],
 )
@@ -386,34 +384,24 @@ def test_what_cannot_be_supported_is_refused(options, complaint):
 
 class Unseeded(Walk):
     def reset(self, *, seed):
-        return super().reset(seed=None if self.arm in self.unseeded_arms else seed)
-
-
-def unseeded(*arms):
-    return type("Unseeded", (Unseeded,), {"unseeded_arms": arms})
-
-
-class SharesAGenerator(Walk):
-    def reset(self, *, seed):
-        super().reset(seed=seed)
-        self.random = random
-        random.seed(seed)
-        return self.state, {}
-
-
-@pytest.mark.parametrize(("make", "arm"), [(unseeded(3), 3), (SharesAGenerator, 0)])
-def test_a_simulator_that_does_not_repeat_itself_is_named_at_once(make, arm):
-    (warning,) = run(walks(), simulator=make).warnings
-    assert warning.startswith(f"arm {arm}: the simulator does not repeat itself")
+        return super().reset(seed=None if self.arm == 4 else seed)
 
 
 def test_one_that_the_tryout_misses_is_named_when_the_run_is_resumed(tmp_path):
-    job = partial(run, walks(), simulator=unseeded(4), out=tmp_path, resume=True)
+    job = partial(run, walks(), simulator=Unseeded, out=tmp_path, resume=True)
     assert not job(horizon=20).warnings
     saved = {path: path.read_bytes() for path in tmp_path.glob("*.rbc")}
-    with pytest.raises(rb.InputError, match=r"arm 4: the simulator does not repeat itself.* to step 20"):
+    with pytest.raises(rb.InputError, match=r"now gives other answers: step 1 earned"):
         job(horizon=30)
     assert saved == {path: path.read_bytes() for path in tmp_path.glob("*.rbc")}
+
+
+def test_an_edit_that_shows_only_after_the_steps_played_again_names_the_arm(tmp_path, monkeypatch):
+    monkeypatch.setattr("rb_distributed.runs.run.first_difference", lambda *_: None)
+    job = partial(run, walks(), out=tmp_path, resume=True)
+    job(simulator=lambda arm: Walk(arm))
+    with pytest.raises(rb.InputError, match=r"arm 2: the simulator does not repeat itself.* to step 50"):
+        job(simulator=lambda arm: Walk(arm, lambda w: (w.arm, w.steps) == (2, 45) and (w.state, 9, 0, 0, 0)))
 
 
 def test_another_simulator_does_not_resume_a_folder(tmp_path):
@@ -421,7 +409,7 @@ def test_another_simulator_does_not_resume_a_folder(tmp_path):
     job = partial(run, problem, out=tmp_path, resume=True)
     job(simulator=lambda arm: Chain(problem, arm, noise=1))
     others = {
-        "arm 0: the simulator does not repeat itself.*code changed": lambda arm: Chain(problem, arm, noise=2),
+        "now gives other answers: step 1 earned": lambda arm: Chain(problem, arm, noise=2),
         "simulator was '<lambda>' and is now 'Walk'": Walk,
         "simulator was '<lambda>' and is now left out": None,
     }
@@ -434,9 +422,8 @@ def test_a_mended_simulator_that_repeats_the_saved_steps_goes_on(tmp_path, caplo
     job = partial(run, walks(), out=tmp_path, resume=True)
     for _ in range(2):
         job(simulator=lambda arm: Walk(arm, lambda walk: walk.steps == 45 and 1 / 0), horizon=44)
-    assert not caplog.messages
     assert job(simulator=lambda arm: Walk(arm)).reward == run(walks(), simulator=Walk).reward
-    assert "its code has changed" in caplog.text
+    assert not caplog.messages
 
 
 class Heavy(Walk):
@@ -448,7 +435,7 @@ class Heavy(Walk):
 def test_the_layout_heeds_a_simulators_time_and_memory():
     def tried(make):
         plan = simulating(walks(400), Method(), 100, simulator=make)
-        return heeding(try_out(plan.few_simulators()), plan)
+        return heeding(try_out(plan.probes()), plan)
 
     light, heavy = tried(Walk), tried(Heavy)
     assert heavy.simulators.bytes_per_arm == pytest.approx(2**22, rel=0.2)

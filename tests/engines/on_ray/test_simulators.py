@@ -1,15 +1,18 @@
 """The user's simulators in real actors."""
 
 import os
+import pickle
 import signal
 import time
 from functools import partial
 from pathlib import Path
 
+import gymnasium
 import pytest
-from support.simulators import Walk, walks
+from support.simulators import Valve, Walk, walks
 
 import rb_distributed as rb
+from rb_distributed.engines.on_ray.copies import true_copy
 
 pytestmark = pytest.mark.usefixtures("shared_ray")
 HORIZON = 120
@@ -77,13 +80,12 @@ def fresh(kind, folder, arm):
 def test_a_killed_actors_simulators_come_back_and_from_a_copy_if_that_is_true(kind, tmp_path, monkeypatch):
     monkeypatch.setattr("rb_distributed.runs.watch._MOST_SNAPSHOT_SHARE", 100)
     make = partial(kind, tmp_path)
-    result = rb.run(
-        walks(), simulator=make, horizon=HORIZON, actors=2, checkpoint_seconds=0.1, out=tmp_path / "out"
-    )
+    options = {"checkpoint_seconds": 0.1, "out": tmp_path / "out", "compare": False}
+    result = rb.run(walks(), simulator=make, horizon=HORIZON, actors=2, **options)
     assert len(result.resilience.failures) == 1
-    assert outcome(result) == undisturbed()
+    assert outcome(result) == undisturbed(compare=False)
     starts = (tmp_path / "steps").read_text().split().count("1")
-    assert starts == (2 if kind is Doomed else 3)  # the learner's, random play's, and the recovery's
+    assert starts == (1 if kind is Doomed else 2)  # the learner's, and the recovery's
     for path in (tmp_path / "out").rglob("*.rbc"):
         assert kind.__name__.encode() not in path.read_bytes()
 
@@ -106,6 +108,38 @@ def test_a_recovery_before_any_snapshot_notices_a_simulator_that_does_not_repeat
         )
 
 
+class Easy(Valve, gymnasium.utils.EzPickle):
+    def __init__(self, arm):
+        Valve.__init__(self, arm)
+        gymnasium.utils.EzPickle.__init__(self, arm)
+
+
+class Forgets(Valve):
+    def __getstate__(self):
+        return {name: value for name, value in vars(self).items() if name != "_np_random"}
+
+
+def test_a_copy_is_trusted_only_if_it_holds_all_that_the_simulator_does():
+    def started(environment):
+        environment.reset(seed=0)
+        return gymnasium.wrappers.TimeLimit(environment, 1000)
+
+    for environment in map(started, (Valve(), gymnasium.make("FrozenLake-v1"))):
+        environment.reset(seed=1)
+        copy = pickle.loads(true_copy(environment))
+        assert [copy.step(0)[:2] for _ in range(50)] == [environment.step(0)[:2] for _ in range(50)]
+    for environment in Easy(0), Forgets(0):
+        with pytest.raises(pickle.PicklingError, match="is not the same"):
+            true_copy([started(environment)])
+
+
+def deaf_to_signals(walk):
+    """As a call into C is."""
+    if (walk.arm, walk.steps) == (4, 7):
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGURG])
+        time.sleep(1000)
+
+
 def stuck_in_the_mud(walk):
     if (walk.arm, walk.steps) == (4, 7):
         time.sleep(1000)
@@ -119,6 +153,7 @@ def divides_by_zero(walk):
     ("mishap", "transport", "complaint"),
     [
         (stuck_in_the_mud, "sockets", "has not returned in 3 s.*in stuck_in_the_mud"),
+        (deaf_to_signals, "sockets", "has not returned in 3 s.*in deaf_to_signals"),
         (divides_by_zero, "ray", "raised an error.*in divides_by_zero.*ZeroDivisionError"),
     ],
 )
@@ -137,6 +172,6 @@ def slow_once(folder, walk):
 
 def test_a_slow_block_is_not_taken_for_dead(tmp_path):
     make = partial(Walk, mishap=partial(slow_once, tmp_path))
-    result = rb.run(walks(), simulator=make, horizon=HORIZON, actors=1, timeout=1)
-    assert (result.resilience.failures, outcome(result)) == ([], undisturbed())
+    result = rb.run(walks(), simulator=make, horizon=HORIZON, actors=1, timeout=1, compare=False)
+    assert (result.resilience.failures, outcome(result)) == ([], undisturbed(compare=False))
     assert result.loop_seconds > 12

@@ -77,6 +77,11 @@ class VisitLearner(GapLearner):
         )
         return self.learn(Pairs.of(keys), successors)
 
+    def lose_track(self, arms: Array) -> None:
+        self.last_readings.seen[arms] = MISSING
+        self.last_readings.age[arms] = 0
+        self.due |= arms
+
     def index_tables(self) -> Tables:
         latest = self.last_readings
         return ByAge(self.table, self.left.copy(), latest.seen.copy(), latest.age.copy())

@@ -7,7 +7,7 @@ converted at once. Only if that fails are they looked at one by one.
 import re
 import struct
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from typing import Any, Self
 
@@ -20,7 +20,7 @@ from rb_distributed.problem.numbers import as_array, is_array_like
 from rb_distributed.problem.state_names import spelled_alike, spelling_among
 
 _NAMES_SHOWN = 8
-_WHOLE = re.compile(r"(-?\d+)(\.0*)?")
+_NUMBER = re.compile(r"-?\d+(\.\d*)?(e[-+]?\d+)?")
 _UNPACKABLE = struct.error, TypeError, ValueError, OverflowError
 
 
@@ -39,7 +39,7 @@ class StateNames:
     names: tuple[str, ...]
     numbers: dict[object, int]  # by the usual spellings
     are_positions: bool  # whether the number s stands for the s-th state
-    has_words: bool  # whether any name is no whole number
+    has_words: bool  # whether any name is no number
     final_rewards: dict[int, float]  # what an arm earns while it rests in each final state
 
     @classmethod
@@ -47,16 +47,24 @@ class StateNames:
         names = group.state_names
         positions = {state: state for state in range(group.size)}
         numbered = {
-            int(whole[1]): state for state, name in enumerate(names) if (whole := _WHOLE.fullmatch(name))
+            number: state for state, name in enumerate(names) if (number := _number_in(name)) is not None
         }
         if numbered.items() <= positions.items():  # as in 0, 1, 2, "3+"
-            numbered = positions
+            numbered = dict(positions.items())
         numbers: dict[object, int] = dict(numbered.items())
         for state, name in enumerate(names):
             numbers |= dict.fromkeys([name, spelled_alike(name)], state)
         final_rewards = {state: float(passive_rewards[state]) for state in group.final_numbers}
-        has_words = not all(map(_WHOLE.fullmatch, names))
+        has_words = None in map(_number_in, names)
         return cls(names, numbers, numbered == positions, has_words, final_rewards)
+
+    def within(self, space: range | None) -> Self:
+        """For a simulator that declares these observations. They number states that are not other numbers."""
+        if not (space and self.are_positions and len(space) == len(self.names) and space.start):
+            return self
+        spellings: dict[object, int] = {name: s for name, s in self.numbers.items() if isinstance(name, str)}
+        numbered: dict[object, int] = {observation: state for state, observation in enumerate(space)}
+        return replace(self, numbers=spellings | numbered, are_positions=False)
 
     def find(self, observation: object) -> int | None:
         value = observation
@@ -66,9 +74,12 @@ class StateNames:
             except ValueError:
                 return None
             value = array.flat[0] if array.size == 1 and not spelling_among(array, self.numbers) else array
+        is_number = isinstance(value, float | int | np.number | np.bool_)
+        if is_number and not isinstance(value, Enum) and value in self.numbers:
+            return self.numbers[value]
         if spelling := spelling_among(value, self.numbers):
             return self.numbers[spelling]
-        return self.numbers.get(value) if isinstance(value, float | int | np.number | np.bool_) else None
+        return self.numbers.get(value) if is_number else None
 
     def listed(self) -> str:
         if self.names == tuple(map(str, range(len(self.names)))):
@@ -80,7 +91,7 @@ class Reader:
     """Of the answers of one block's arms, each with the states of its group."""
 
     def __init__(self, states: list[StateNames]) -> None:
-        self._states = states
+        self.names = states
         self._numbers = [own.numbers for own in states]
         self._sizes = np.array([len(own.names) if own.are_positions else 0 for own in states], np.int16)
         self._has_words = any(own.has_words for own in states)
@@ -113,14 +124,26 @@ class Reader:
         return earned
 
     def _one_by_one(self, observations: list[Any]) -> Array:
-        return np.array([self._state(*numbered) for numbered in enumerate(observations)], np.int16)
+        return np.array([self.state(*numbered) for numbered in enumerate(observations)], np.int16)
 
-    def _state(self, position: int, observation: object) -> int:
-        own = self._states[position]
+    def state(self, position: int, observation: object) -> int:
+        own = self.names[position]
         if (state := own.find(observation)) is None:
             complaint = f"returned the state {observation!r:.80}, but the problem's are {own.listed()}"
             raise AnswerError(position, complaint)
         return state
+
+
+def discrete(space: Any) -> range | None:
+    """The members of one of Gymnasium's `Discrete` spaces, and None for anything else."""
+    if getattr(space, "shape", None) != () or not hasattr(space, "n"):
+        return None
+    start = int(getattr(space, "start", 0))
+    return range(start, start + int(space.n))
+
+
+def _number_in(name: str) -> float | None:
+    return float(name) if _NUMBER.fullmatch(name) else None
 
 
 def _packed(values: list[Any], kind: type[np.int16 | np.float64]) -> Array:

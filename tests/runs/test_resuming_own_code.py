@@ -1,94 +1,21 @@
-"""A function with other code or other settings is another learner, and another problem."""
+"""A function that answers otherwise is another learner, and another problem."""
 
 import json
-import os
-import subprocess
-import sys
+import shutil
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import partial
-from types import ModuleType
 
 import numpy as np
 import pytest
+from support import RELEASED
+from support.simulators import Walk, walks
 
 import rb_distributed as rb
-from rb_distributed.common.code_identity import digest_of
 from rb_distributed.common.names import distinct_names, name_of
 
-PROBLEM = rb.environment("maintenance", 4, 0)
+PROBLEM = rb.environment("circulant", 4, 0)
 STUDY = {"arms": [4], "paths": 2, "horizon": 30, "engine": "local"}
-
-# Each X stands for a number on which `rule` depends.
-HEAD = """
-import collections, dataclasses, enum, functools, logging, pathlib, re, threading, numba, numpy as np
-import rb_distributed as rb
-"""
-SOURCES = [
-    "def rule(b): return X",
-    "rule = lambda b, bonus=X: bonus",
-    "def rule(b, *, bonus=X): return bonus",
-    "BONUS = X\ndef rule(b): return [BONUS for _ in b if b in {'p', 'q', 'r'}]",
-    "def helper(b): return X * rule(b)\ndef rule(b): return helper(b)",
-    "rule = (lambda bonus: lambda b: bonus)(X)",
-    "rule = functools.partial(lambda b, w: w, w=np.arange(5000) == 2000 + X)",
-    "rule = functools.partial(np.multiply, X)",
-    "rule = functools.update_wrapper(functools.partial(min, X), min)",
-    "class R:\n def __init__(s): s.x = X; s.lock = threading.Lock()\n def __call__(s, b): pass\nrule = R()",
-    "class R:\n def __call__(s, b): return X\nclass S(R): pass\nrule = S()",
-    "class R:\n x = X\n def of(s, b): pass\nrule = R().of",
-    "class R:\n @property\n def x(s): return X\n def __call__(s, b): pass\nrule = R()",
-    "class R:\n @staticmethod\n def x(): return X\n def __call__(s, b): pass\nrule = R()",
-    "@dataclasses.dataclass(slots=True)\nclass R:\n x: int\n def __call__(s, b): pass\nrule = R(X)",
-    "class K(enum.Enum):\n A = 1\n B = 2\nKIND = K(X)\ndef rule(b): return KIND",
-    "@numba.njit\ndef fast(): return X\ndef rule(b): return fast()",
-    "@functools.cache\ndef kept(): return X\ndef rule(b): return kept()",
-    "@np.errstate(all='ignore')\ndef rule(b): return X",
-    "RANDOM = np.random.default_rng(X)\nLOG = logging.getLogger('a')\ndef rule(b): return RANDOM, LOG",
-    "S = {name: X for name in {'p', 'q', 'r'}}, collections.Counter('pq')\ndef rule(b): return S",
-    "S = collections.deque([X]), re.compile('p'), pathlib.Path('p'), object()\ndef rule(b): return S",
-    "P = rb.environment('maintenance', 3, X)\ndef rule(arms, seed): return P",
-]
-PROGRAM = """
-import json, sys
-from rb_distributed.common.code_identity import digest_of
-for source in json.load(sys.stdin):
-    exec(compile(source, "another file", "exec"), names := {"__name__": "__main__"})
-    print(digest_of(names["rule"]))
-"""
-
-
-def digest(source):
-    exec(source, names := {"__name__": "__main__"})
-    return digest_of(names["rule"])
-
-
-@pytest.mark.parametrize("source", SOURCES)
-def test_whatever_a_function_depends_on_changes_its_digest(source):
-    one, again, two = (digest(HEAD + source.replace("X", number)) for number in "112")
-    assert one == again != two
-
-
-def test_a_new_process_finds_the_same_digests_on_other_lines():
-    sources = [HEAD + source.replace("X", "1") for source in SOURCES]
-    moved = json.dumps([f"# a comment\nUNUSED = 3\n{source}" for source in sources])
-    environment = os.environ | {"PYTHONHASHSEED": "7"}
-    line = [sys.executable, "-c", PROGRAM]
-    done = subprocess.run(line, input=moved, capture_output=True, text=True, env=environment, check=True)
-    assert done.stdout.split() == list(map(digest, sources))
-
-
-def test_what_is_read_from_another_module_counts_and_the_rest_does_not(tmp_path):
-    helpers = ModuleType("helpers")
-    vars(helpers).update(__file__=str(tmp_path / "helpers.py"), bonus=1, unread=1)
-
-    def rule(belief):
-        return helpers.bonus
-
-    before = digest_of(rule)
-    helpers.unread = 2
-    assert digest_of(rule) == before
-    helpers.bonus = 2
-    assert digest_of(rule) != before
 
 
 def ucb(belief, bonus):
@@ -114,7 +41,7 @@ class Ucb:
 
 def wearing(arms, seed, shift):
     """The first path does not tell the shifts apart."""
-    return rb.environment("maintenance", arms, seed * shift)
+    return rb.environment("maintenance", 10 * arms, seed * shift)
 
 
 @pytest.mark.parametrize(
@@ -140,7 +67,7 @@ def test_a_study_compares_settings_and_refuses_one_learner_twice(tmp_path):
     assert regrets["ucb(bonus=0)"] == regrets["Ucb(bonus=0)"] != regrets["Ucb(bonus=500)"]
     assert regrets["ucb(bonus=500)"] == regrets["Ucb(bonus=500)"]
     with pytest.raises(rb.InputError, match="none twice"):
-        rb.study_regret("maintenance", out=tmp_path / "b", learners=[Ucb(1), Ucb(1)], **STUDY)
+        rb.study_regret("maintenance", out=tmp_path / "b", learners=[Ucb(1)] * 2, **STUDY)
 
 
 def run(learner, out, horizon=10):
@@ -159,8 +86,8 @@ def tradeoff_study(learner, out, problem="maintenance"):
 @pytest.mark.parametrize("job", [run, regret_study, pytest.param(tradeoff_study, marks=pytest.mark.slow)])
 def test_another_learner_of_the_same_name_does_not_resume(job, tmp_path):
     job(with_bonus(1), tmp_path)
-    with pytest.raises(rb.InputError, match="learner_code changed"):
-        job(with_bonus(2), tmp_path)
+    with pytest.raises(rb.InputError, match="now gives other answers"):
+        job(with_bonus(-900), tmp_path)
     job(with_bonus(1), tmp_path)
 
 
@@ -168,7 +95,7 @@ def test_another_learner_of_the_same_name_does_not_resume(job, tmp_path):
 def test_another_problem_of_the_same_name_does_not_resume(job, tmp_path):
     one, other = (lambda arms, seed, shift=shift: wearing(arms, seed, shift) for shift in (1, 2))
     job("tsde", tmp_path, one)
-    with pytest.raises(rb.InputError, match="problem_code changed"):
+    with pytest.raises(rb.InputError, match="now gives other answers"):
         job("tsde", tmp_path, other)
 
 
@@ -182,14 +109,14 @@ def test_what_a_learner_keeps_during_a_run_does_not_make_it_another(tmp_path):
 
     run(learner, tmp_path)
     assert run(learner, tmp_path, horizon=20).resilience.resumed_from == 10
-    settings["bonus"] = 2
-    with pytest.raises(rb.InputError, match="learner_code changed"):
+    settings["bonus"] = -900
+    with pytest.raises(rb.InputError, match="now gives other answers"):
         run(learner, tmp_path, horizon=30)
 
 
 def as_stored_earlier(out, *partials):
     settings = json.loads((out / "settings.json").read_text())
-    (out / "settings.json").write_text(json.dumps({k: v for k, v in settings.items() if "_code" not in k}))
+    (out / "settings.json").write_text(json.dumps({k: v for k, v in settings.items() if k != "release"}))
     for path in [out / "settings.json", *out.glob("journal.jsonl")]:
         for each in partials:
             path.write_text(path.read_text().replace(name_of(each), "partial"))
@@ -209,3 +136,90 @@ def test_a_folder_that_knows_a_function_by_name_alone_resumes(tmp_path):
     resumed = regret_study(learner, tmp_path / "study", problem, paths=3)
     assert resumed.rows == regret_study(learner, tmp_path / "new", problem, paths=3).rows
     assert len((tmp_path / "study" / "journal.jsonl").read_text().strip().splitlines()) == 3
+
+
+SIGNED = "def rule(b): return {} * rb.whittle_indices(b.mean(), b.rewards).indices"
+EDITS = {
+    "a file that it reads": "FILE.write_text('{}')\n" + SIGNED.format("float(FILE.read_text())"),
+    "a defaultdict's factory": "SIGNS = defaultdict(lambda: {})\n" + SIGNED.format("SIGNS[b.step]"),
+    "a cached call": "class Sign:\n @functools.cache\n def __call__(s): return {}\n"
+    + SIGNED.format("Sign()()"),
+}
+
+
+@pytest.mark.parametrize("job", [run, regret_study])
+@pytest.mark.parametrize("edit", EDITS)
+def test_an_edit_matters_if_it_changes_an_answer_and_only_then(job, edit, tmp_path):
+    def rule(sign):
+        names = {"rb": rb, "FILE": tmp_path / "sign.txt", "defaultdict": defaultdict}
+        exec("import functools\n" + EDITS[edit].format(sign), names)
+        return names["rule"]
+
+    job(rule("1"), tmp_path / "out")
+    job(rule("2.0"), tmp_path / "out")  # which ranks the arms alike
+    with pytest.raises(rb.InputError, match="cannot resume, as your code now gives other answers"):
+        job(rule("-1"), tmp_path / "out")
+
+
+def test_a_protocol_that_answers_otherwise_does_not_resume(tmp_path):
+    def job(sign):
+        protocol = rb.Reporting(ranks=lambda heard: sign * heard.index)
+        rb.run(PROBLEM, protocol=protocol, horizon=10, engine="local", out=tmp_path, resume=True)
+
+    job(1)
+    job(2)
+    with pytest.raises(rb.InputError, match="now gives other answers"):
+        job(-1)
+
+
+class Paying(Walk):
+    def __init__(self, factor, arm):
+        super().__init__(arm)
+        self.factor = factor
+
+    def step(self, action):
+        state, reward, *rest = super().step(action)
+        return state, reward * self.factor, *rest
+
+
+@pytest.mark.parametrize("job", [rb.run, partial(rb.study_regret, learners=["tsde"], paths=2)])
+def test_the_last_bits_of_rewards_do_not_count(job, tmp_path):
+    def resume(declared=1.0, paid=1.0):
+        problem = walks(rewards=np.exp(np.arange(4) / 3) * declared)
+        job(
+            problem,
+            simulator=lambda arm: Paying(paid, arm),
+            horizon=30,
+            engine="local",
+            out=tmp_path,
+            resume=True,
+        )
+
+    resume()
+    resume(declared=1 + 2**-52, paid=1 + 2**-23)
+    with pytest.raises(rb.InputError, match="now gives other answers"):
+        resume(paid=1.001)
+    with pytest.raises(rb.InputError, match=r"(rewards|problem) changed"):
+        resume(declared=1 + 1e-9)
+
+
+def test_a_folder_with_digests_of_code_goes_on_and_still_knows_its_problem(tmp_path, caplog):
+    saved = shutil.copytree(RELEASED / "4/own-models", tmp_path / "4")
+    options = {"simulator": f"{saved}/pump.py:Pump", "prior": "pooled", "engine": "local", "resume": True}
+    problem = rb.load_problem(saved / "problem.toml")
+    other = problem.changed(group=[dict(problem.group[0]) | {"initial": [0.25, 0.75]}])
+    with pytest.raises(rb.InputError, match="initial changed"):
+        rb.run(other, horizon=40, out=saved / "run", **options)
+    for before, horizon in (30, 40), (40, 50):
+        assert (
+            rb.run(problem, horizon=horizon, out=saved / "run", **options).resilience.resumed_from == before
+        )
+    assert "_code" not in (saved / "run/settings.json").read_text()
+
+
+def test_another_releases_steps_may_differ_without_an_edit(tmp_path, caplog):
+    run(with_bonus(1), tmp_path)
+    as_stored_earlier(tmp_path)
+    for before, horizon in (10, 20), (20, 30):
+        assert run(with_bonus(-900), tmp_path, horizon).resilience.resumed_from == before
+    assert "Another release began this folder" in caplog.text
