@@ -36,11 +36,12 @@ from .runs.result import Seconds as Seconds
 from .runs.result import Traffic as Traffic
 from .runs.run import run as run
 from .runs.theory import Theory as Theory
+from .studies.compare.study import study_compare as study_compare
 from .studies.network.study import study_network as study_network
 from .studies.overhead.study import study_overhead as study_overhead
+from .studies.overhead.study import study_scaling as study_scaling
 from .studies.paper.study import study_paper as study_paper
 from .studies.regret.study import study_regret as study_regret
-from .studies.scaling.study import study_scaling as study_scaling
 from .studies.shared.outcome import Study as Study
 from .studies.tradeoff.study import study_tradeoff as study_tradeoff
 

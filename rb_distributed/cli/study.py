@@ -17,11 +17,28 @@ from rb_distributed.studies.shared import options as declared
 
 app = Typer(
     no_args_is_help=True,
-    help="Answer one question with many simulated runs. Each study saves tables, figures and an HTML report.",
+    help="Answer one question with many simulated runs. With --out, it saves tables, figures and a report.",
 )
 _REGRET_COLUMNS = (
     "problem arms learner regret regret_error reward random_reward gain gain_error episodes share share_error"
 )
+
+
+@app.command()
+@with_flags_of(declared.CompareOptions)
+def compare(
+    problem: flags.ProblemFile = None, env: flags.Env = None, json: flags.Json = False, **options: Any
+) -> None:
+    """Compare any settings of `run` on the same seeds.
+
+    It gives each one's reward, regret and traffic. All meet one oracle, which plays the best of their
+    policies on the true model.
+    """
+    check_one_source(problem, env, None)
+    columns = (
+        "setting arms reward regret regret_error gain gain_error share over_bound reports bits round_trips"
+    )
+    _show(rb.study_compare, columns, json, problem=problem or env, **options)
 
 
 @app.command()
@@ -86,8 +103,8 @@ def network(
 ) -> None:
     """Find out what late, lost and rounded reports cost.
 
-    A report is the message in which an arm sends its index. The study tries one fault of the network at a
-    time, and says which protocol to use. To leave a fault out, give it an empty list, as in --bits ''.
+    A report is the message in which an arm sends its index. The study tries the network's faults alone and
+    together, and says which protocol to use. To leave one out, give it an empty list, as in --bits ''.
     """
     check_one_source(problem, env, None)
     _show(rb.study_network, "", json, problem=problem or env, **options)
@@ -119,13 +136,15 @@ def scaling(json: flags.Json = False, **options: Any) -> None:
     _show(rb.study_scaling, "", json, **options)
 
 
-def _show(job: Callable[..., "rb.Study"], columns: str, json: bool, **options: object) -> None:
+def _show(job: Callable[..., "rb.Study[Any]"], columns: str, json: bool, **options: object) -> None:
     with showing_progress() as progress:
         study = job(**options, progress=progress)
     if json:
         tables = {"rows": study.rows} | ({"ranking": study.ranking} if study.ranking else {})
         rows = {name: list(map(vars, table)) for name, table in tables.items()}
-        print_json({"version": 1, "report": str(study.report), "findings": study.findings, **rows})
+        print_json(
+            {"version": 1, "report": study.report and str(study.report), "findings": study.findings, **rows}
+        )
         return
     if columns:
         _print_rows(study.rows, columns.split())
@@ -133,7 +152,8 @@ def _show(job: Callable[..., "rb.Study"], columns: str, json: bool, **options: o
         print()
         _print_rows(study.ranking, list(vars(study.ranking[0])))
         print()
-    print(printable("\n".join([*study.findings, "", f"report: {study.report}"])))
+    report = study.report or "none; --out saves one, with tables and figures"
+    print(printable("\n".join([*study.findings, "", f"report: {report}"])))
 
 
 def _print_rows(rows: Sequence[object], columns: Sequence[str]) -> None:

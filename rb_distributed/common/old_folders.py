@@ -54,7 +54,7 @@ def upgrade_journals(out: Path, saved: Record, identity: Mapping[str, Any]) -> N
     def path(old: Record) -> Record:
         key = _renamed(old["key"], names.get("problem") or names.get("problems", _PARTIAL))
         learners = _renamed(old["learners"], names.get("learners", _PARTIAL))
-        return {"warnings": []} | old | {"key": key, "learners": learners}
+        return {"warnings": [], "oracles": {}} | old | {"key": key, "learners": learners}
 
     def timing(old: Record) -> Record:
         """Ray's calls were the only transport, and every arm reported at every step."""

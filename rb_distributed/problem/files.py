@@ -101,6 +101,10 @@ def _read(path: str | Path) -> str:
     return read_text(Path(path), MAX_PROBLEM_BYTES)
 
 
+def read_toml(path: str | Path) -> object:
+    return _parse(tomllib.loads, read_text(Path(path), MAX_PROBLEM_BYTES), f"{path}: is not valid TOML")
+
+
 def _problem(text: str, path: str | Path) -> Problem:
     with explained(str(path)):
         return Problem.model_validate(_parse(tomllib.loads, text, f"{path}: is not valid TOML"))

@@ -25,7 +25,7 @@ from rb_distributed.engines.local import LocalEngine
 from rb_distributed.engines.opening import open_engine
 from rb_distributed.engines.where import Where
 from rb_distributed.studies.overhead import cost_model
-from rb_distributed.studies.shared.timings import SHARDS, WEAR, Setting, Timer, variant_name
+from rb_distributed.studies.shared.timings import SHARDS, WEAR, TimedSetting, Timer, variant_name
 from tests.support.clusters import WORKERS, Cluster
 
 TALKS = [
@@ -37,8 +37,8 @@ TALKS = [
     (30_000, "gather", "local"),
     (30_000, "top-m", "local"),
 ]
-SETTINGS = [(Setting("ray", 2, *talk), 30) for talk in TALKS]
-SETTINGS += [(Setting("ray", 2, 10_000, SHARDS, "none", 10), 3000)]
+SETTINGS = [(TimedSetting("ray", 2, *talk), 30) for talk in TALKS]
+SETTINGS += [(TimedSetting("ray", 2, 10_000, SHARDS, "none", 10), 3000)]
 CASES = [(s._replace(wanted_transport=way), steps) for s, steps in SETTINGS for way in ("sockets", "ray")]
 DELAYS = (0, 1, 10)
 ROUNDS = 5
@@ -135,7 +135,9 @@ def report(readings: dict[float, list[list[dict]]]) -> None:
 
 def project(costs: cost_model.Costs, actors: int = 100, latency_ms: float = 2) -> None:
     """A million arms on each actor. One actor's work and traffic are counted, and only time is modelled."""
-    one = Timer(WEAR, 200).time(LocalEngine(1), Setting("local", 1, 10**6, SHARDS, "none", 1000), cores=1)
+    one = Timer(WEAR, 200).time(
+        LocalEngine(1), TimedSetting("local", 1, 10**6, SHARDS, "none", 1000), cores=1
+    )
     grown = "arms", "actors", "shards", "cores", "messages", "payload_bytes", "samples"
     one.transport = "sockets"
     whole = Row(**vars(one) | {name: actors * getattr(one, name) for name in grown})

@@ -19,7 +19,7 @@ from rb_distributed.studies.overhead import cost_model
 from rb_distributed.studies.paper import study as paper
 from rb_distributed.studies.regret.report import write_regret_report
 from rb_distributed.studies.shared.sources import source_of
-from rb_distributed.studies.shared.timings import Setting, Timer
+from rb_distributed.studies.shared.timings import TimedSetting, Timer
 
 SMALL = {
     "arms": [5, 10],
@@ -259,7 +259,7 @@ def test_a_setting_that_is_timed_in_parts_has_the_counts_of_a_run(
 ):
     monkeypatch.setattr("rb_distributed.studies.shared.trial._QUICK_SECONDS", 0.0)
     source = source_of(MACHINES)
-    setting = Setting("local", 2, 3, protocol, "global", shards)
+    setting = TimedSetting("local", 2, 3, protocol, "global", shards)
     (row,) = Timer(source, 120, Method(**method)).time_all([setting], tmp_path, silent)
     talk = {"shards": shards} if shards > 1 else {"protocol": protocol}
     run = rb.run(source.make(3, 0), horizon=120, engine="local", actors=2, **talk, **method)

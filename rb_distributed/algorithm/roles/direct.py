@@ -13,8 +13,10 @@ class DirectLink:
     def __init__(self, blocks: list[Block]) -> None:
         self.blocks = blocks
         self.timing = Timing()
+        self.round_trips = 0
 
     def exchange(self, requests: Sequence[Request[Served, Reply]]) -> list[Reply]:
+        self.round_trips += 1
         pairs = zip(requests, self.blocks, strict=True)
         return [cast(Reply, request.serve(cast(Served, block))) for request, block in pairs]
 

@@ -3,7 +3,7 @@
 import base64
 import io
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
@@ -83,6 +83,11 @@ def short(name: str) -> str:
 def whole(name: str) -> str:
     """As `short`, where there is room: a figure that is printed alone has no key beside it."""
     return label_of(name, _LONGEST_IN_LEGEND)
+
+
+def width_beside(names: Iterable[str]) -> float:
+    """A journal's column, if these names leave room in it for a plot."""
+    return COLUMN if max(map(len, names)) <= 18 else PAGE
 
 
 def draw_intervals(

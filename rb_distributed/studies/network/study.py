@@ -1,112 +1,84 @@
 """Regret against delay, loss, bits and capacity, for each protocol that can run over a network."""
 
 from collections.abc import Mapping, Sequence
-from itertools import product
-from pathlib import Path
-from typing import NamedTuple
-
-import numpy as np
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.network.settings import Network
 from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL, LITERAL, THRESHOLD, protocol_of
-from rb_distributed.algorithm.protocols.reporting import Heard, Reporting
 from rb_distributed.common.checking import explained
 from rb_distributed.common.declaring import taking
-from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.numerics.estimates import estimate, shares_by_path
-from rb_distributed.common.reports.rows import Row, write_table
-from rb_distributed.engines.opening import staying_connected
 from rb_distributed.errors import InputError
-from rb_distributed.problem.fingerprint import fingerprint
-from rb_distributed.studies.network.report import PERFECT, write_network_report
-from rb_distributed.studies.shared.folder import claimed
-from rb_distributed.studies.shared.measures import (
-    REGRET,
-    measure_of_paths,
-    rewards_of,
+from rb_distributed.studies.network.report import (
+    FAULTS,
+    PERFECT,
+    TOGETHER,
+    TURNS,
+    faults_in_words,
+    network_report,
 )
+from rb_distributed.studies.shared.contest import Contest, PathKey, Setting, own_protocols, runnable
+from rb_distributed.studies.shared.measures import GAIN
 from rb_distributed.studies.shared.options import NetworkOptions
 from rb_distributed.studies.shared.outcome import Study
-from rb_distributed.studies.shared.paths import (
-    RANDOM_PLAY,
-    Contest,
-    PathKey,
-    PathResult,
-    check_paths,
-    own_protocols,
-    play_paths,
-)
-from rb_distributed.studies.shared.sources import simulator_identity, source_of
+from rb_distributed.studies.shared.rows import NetworkRow
+from rb_distributed.studies.shared.runner import compared
+from rb_distributed.studies.shared.sample import Sample
+from rb_distributed.studies.shared.sources import source_of
 
 _USUAL_ARMS = 200
 _USUAL_BITS = 1, 2, 4
 _USUAL_CAPACITIES = 0.5, 0.2, 0.05  # as shares of the arms
+Networks = Mapping[tuple[str, float | None], Mapping[str, float]]
+"""The faults of each network, by its setting and value."""
 
 
 class Point(NamedTuple):
-    """A protocol on a network that is perfect but for one setting."""
-
     protocol: str
-    setting: str
-    value: float | None
+    setting: str = PERFECT
+    value: float | None = None
 
     @property
-    def network(self) -> Network:
-        return Network() if self.setting == PERFECT else Network(**{self.setting: self.value})
+    def name(self) -> str:
+        return str(list(self))
 
 
 @taking(NetworkOptions)
-def study_network(options: NetworkOptions) -> Study:
-    """Compare `gather`, `threshold` and the paper's protocol taken literally, one fault at a time."""
-    seed, bits, capacity = options.seed, options.bits, options.capacity
+def study_network(options: NetworkOptions) -> Study[NetworkRow]:
+    """Compare `gather`, `threshold`, `literal` and taking turns, with each fault alone and all together."""
     source = source_of(options.problem, options.simulator).with_budget(options.budget)
     count = (source.arms or _USUAL_ARMS) if options.arms is None else options.arms
-    check_paths(options.paths, seed)
-    with explained():
-        method = Method(**options.given(Method))
+    bits, capacity = options.bits, options.capacity
     if capacity is None:
         capacity = [max(round(share * count), 1) for share in _USUAL_CAPACITIES]
     if bits is None:
-        bits = () if source.make(count, seed).learns_rewards else _USUAL_BITS
+        bits = () if source.make(count, options.seed).learns_rewards else _USUAL_BITS
     tried = _checked({"delay": options.delay, "loss": options.loss, "bits": bits, "capacity": capacity})
+    networks = networks_of(tried)
     own, own_identity = own_protocols(options.protocols)
-    talks = {name: protocol_of(name) for name in (DEFAULT_PROTOCOL, THRESHOLD)}
-    talks |= {LITERAL: protocol_of(Reporting(ranks=_as_heard)), **own}
-    faults = [(PERFECT, None), *((setting, value) for setting in tried for value in tried[setting])]
-    points = {str([name, *fault]): Point(name, *fault) for name, fault in product(talks, faults)}
-    methods = dict.fromkeys(points, method)
-    if source.make(count, seed).has_truth:  # otherwise random play is the yardstick, and played anyway
-        methods[RANDOM_PLAY] = Method(learner="random")
-    contest = Contest(
-        {source.name: source.make},
-        methods,
-        options.horizon,
-        {name: talks[point.protocol] for name, point in points.items()},
-        {name: point.network for name, point in points.items()},
-        source.simulators,
-        source.is_function,
-    )
-    keys = [PathKey(source.name, count, seed + path) for path in range(options.paths)]
-    first = contest.checked_problem(keys[0])
-    identity = {"job": "network study", "problem": source.name, "arms": count, **tried, **options.identity()}
-    identity |= {"problem_sha256": fingerprint(first), **own_identity}
-    identity |= simulator_identity(source.simulators)
-    folder = Path(options.out)
-    with (
-        claimed(options, identity, {"budgets": [first.budget], "paths": options.paths}),
-        staying_connected(options.engine, options.address, options.progress),
-    ):
-        played = list(play_paths(contest, keys, folder, options.engine, options.progress).values())
-        by_point, by_protocol = tables_of(points, played, count * options.horizon)
-        write_table(folder / "network.csv", by_point)
-        write_table(folder / "protocols.csv", by_protocol)
-        options.progress("Writing the report", 0, 0)
-        return Study._of(write_network_report(folder), "network.csv")
-
-
-def _as_heard(heard: Heard) -> Array:
-    return heard.index
+    if TURNS in own:
+        raise InputError(f"protocols: the name {TURNS!r} is taken by the baseline; give yours another")
+    with explained():
+        method = Method(**options.given(Method))
+    contest = Contest({source.name: source}, {}, options.horizon, with_random=True)
+    first = PathKey(source.name, count, options.seed)
+    built_in = {name: protocol_of(name) for name in (THRESHOLD, LITERAL)}
+    fitting, refusals = runnable(built_in, lambda name: contest.alone(Setting(method, built_in[name]), first))
+    talks = {name: protocol_of(name) for name in (DEFAULT_PROTOCOL, *fitting)} | own
+    points = {
+        Point(name, *network): Setting(method, talk, Network(**faults))
+        for name, talk in talks.items()
+        for network, faults in networks.items()
+    }
+    points[Point(TURNS)] = Setting(method.model_copy(update={"learner": "round-robin"}))
+    contest = replace(contest, settings={point.name: setting for point, setting in points.items()})
+    identity = {"job": "network study", **tried, **options.identity(), **own_identity}
+    with compared(contest, count, options, identity) as (folder, (sample,)):
+        rows, alone, together = tables_of(sample, list(points), networks)
+        folder.save(network=rows, protocols=alone, together=together)
+        return network_report(folder, rows, alone, together, refusals)
 
 
 def _checked(tried: Mapping[str, Sequence[float]]) -> dict[str, list[float]]:
@@ -119,37 +91,48 @@ def _checked(tried: Mapping[str, Sequence[float]]) -> dict[str, list[float]]:
     return checked
 
 
+def networks_of(tried: Mapping[str, Sequence[float]]) -> Networks:
+    """Together, the faults go from their mildest values to their worst, where each stays once it is there."""
+    networks: dict[tuple[str, float | None], Mapping[str, float]] = {(PERFECT, None): {}}
+    networks |= {(fault, value): {fault: value} for fault in tried for value in tried[fault]}
+    rising = {fault: sorted(own, reverse=not FAULTS[fault].rises) for fault, own in tried.items() if own}
+    for level in range(1, max(map(len, rising.values())) + 1) if len(rising) > 1 else ():
+        networks[TOGETHER, level] = {fault: values[:level][-1] for fault, values in rising.items()}
+    return networks
+
+
 def tables_of(
-    points: Mapping[str, Point], played: Sequence[Mapping[str, PathResult]], arm_steps: int
-) -> tuple[list[Row], list[Row]]:
-    """A row for each point, and one for each protocol over all the imperfect networks."""
+    sample: Sample, points: Sequence[Point], networks: Networks
+) -> tuple[list[NetworkRow], list[NetworkRow], list[NetworkRow]]:
+    """A row for each point, and one for each protocol over the faults alone, and over them together."""
 
-    def results(names: Sequence[str]) -> list[PathResult]:
-        return [path[name] for path in played for name in names]
+    def means(setting: str, among: Sequence[Point]) -> list[NetworkRow]:
+        names = {point.protocol: [p.name for p in among if p.protocol == point.protocol] for point in among}
+        names[TURNS] = [Point(TURNS).name]
+        best = min(names.values(), key=lambda own: sample.losses(*own).mean())
+        return (
+            [_row(sample, Point(name, setting), None, names[name], best) for name in names] if among else []
+        )
 
-    def losses(names: Sequence[str]) -> Array:
-        return np.array([np.mean([path[name]["curve"][-1] for name in names]) for path in played])
+    rows = []
+    for point in points:
+        faults = faults_in_words(networks[point.setting, point.value])
+        rows.append(
+            _row(sample, point, faults, [point.name], [point._replace(protocol=DEFAULT_PROTOCOL).name])
+        )
+    alone = means("alone", [point for point in points if point.setting in FAULTS])
+    return rows, alone, means(TOGETHER, [point for point in points if point.setting == TOGETHER])
 
-    def figures(names: Sequence[str]) -> dict[str, float | None]:
-        counts = (result["links"] for result in results(names))
-        reports, lost, bits = np.mean([[own["reports"], own["lost"], own["bits"]] for own in counts], axis=0)
-        traffic = {"reports": reports / arm_steps, "lost": lost / arm_steps, "bits": bits / arm_steps}
-        kept = estimate("kept", shares_by_path(losses(names) - ideal, at_random - ideal))
-        return measure.estimate(losses(names)) | rewards_of(results(names)) | kept | traffic
 
-    measure = measure_of_paths(results(list(points)))
-    # What is kept is a share of the oracle's gain, or without one, of the learner's on a perfect network.
-    no_loss = np.zeros(len(played))
-    perfect = [name for name, point in points.items() if point[:2] == (DEFAULT_PROTOCOL, PERFECT)]
-    ideal, at_random = (no_loss, losses([RANDOM_PLAY])) if measure is REGRET else (losses(perfect), no_loss)
-    by_point = [Row(**point._asdict(), **figures([name])) for name, point in points.items()]
-    imperfect: dict[str, list[str]] = {}
-    for name, point in points.items():
-        if point.setting != PERFECT:
-            imperfect.setdefault(point.protocol, []).append(name)
-    least = min(map(losses, imperfect.values()), key=np.mean)
-    by_protocol = [
-        Row(protocol=protocol, **figures(names), **estimate(measure.extra_column, losses(names) - least))
-        for protocol, names in imperfect.items()
-    ]
-    return by_point, by_protocol
+def _row(
+    sample: Sample, point: Point, network: str | None, names: Sequence[str], against: Sequence[str]
+) -> NetworkRow:
+    """What is kept is a share of the oracle's gain, or without one, of the learner's on a perfect network."""
+    kept = sample.shares(*names)
+    if sample.measure is GAIN:
+        ideal = sample.losses(Point(DEFAULT_PROTOCOL).name)
+        kept = shares_by_path(sample.losses(*names) - ideal, -ideal)
+    figures: dict[str, Any] = sample.score(*names, against=against) | estimate("kept", kept)
+    traffic = sample.traffic(*names)
+    figures |= dict.fromkeys(traffic, 0.0) if point.protocol == TURNS else traffic  # arms can keep a rota
+    return NetworkRow(**point._asdict(), network=network, **figures)

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from rb_distributed.common.numerics.arrays import Array
-from rb_distributed.common.reports.rows import Row, column, distinct
+from rb_distributed.common.reports.rows import column, distinct
+from rb_distributed.studies.shared.rows import TimingRow
 from rb_distributed.studies.shared.timings import SHARDS, coordinator_simulates
 
 TERMS = (
@@ -27,7 +28,7 @@ _INLINE_BYTES = 100 * 2**10
 _OBJECT_STORE_TRIPS = 1.4  # measured by scripts/bench/network.py
 
 
-def _amounts(row: Row) -> list[float]:
+def _amounts(row: TimingRow) -> list[float]:
     """How much of each term lies on a step's critical path."""
     in_shards = row.protocol == SHARDS
     in_coordinator = coordinator_simulates(row)
@@ -45,14 +46,14 @@ def _amounts(row: Row) -> list[float]:
     ]
 
 
-def _batches(row: Row, blocks: int) -> float:
+def _batches(row: TimingRow, blocks: int) -> float:
     """How many blocks sample in a step: all arms at once, or under local doubling any arm by chance."""
     if row.doubling == "local":
         return blocks * -math.expm1(-row.samples / blocks)
     return float(blocks * row.samples / row.arms)
 
 
-def fit(rows: list[Row]) -> Costs:
+def fit(rows: list[TimingRow]) -> Costs:
     """With none negative, and the least relative error."""
     from scipy.optimize import nnls
 
@@ -67,7 +68,7 @@ def fit(rows: list[Row]) -> Costs:
     return {transport: np.append(costs, shared) for transport, costs in zip(transports, own, strict=True)}
 
 
-def predict(costs: Costs, row: Row, latency_ms: float = 0.0) -> float:
+def predict(costs: Costs, row: TimingRow, latency_ms: float = 0.0) -> float:
     """Milliseconds per step, over a network that takes `latency_ms` longer there and back."""
     reply_bytes = row.payload_bytes / (row.messages / 2)  # replies are nearly all of the payload
     is_stored = row.transport == "ray" and reply_bytes > _INLINE_BYTES

@@ -1,8 +1,9 @@
 """What distribution costs: protocols × layouts × arms, and a cost model fitted to them."""
 
 import math
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,32 +11,26 @@ from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.loop import SimulationCoordinator
 from rb_distributed.algorithm.protocols.catalog import PROTOCOLS, THRESHOLD
 from rb_distributed.common.declaring import taking
-from rb_distributed.common.reports.rows import Row, distinct, having, write_table
+from rb_distributed.common.reports.rows import Row, distinct, having
 from rb_distributed.engines.layout import MOST_ARMS_WITH_OWN_ACTOR
 from rb_distributed.engines.local import LocalEngine
 from rb_distributed.engines.opening import staying_connected
 from rb_distributed.errors import InputError
 from rb_distributed.options import SHARD_ARMS
 from rb_distributed.studies.overhead import cost_model
-from rb_distributed.studies.overhead.report import write_overhead_report
-from rb_distributed.studies.shared.folder import claimed
-from rb_distributed.studies.shared.options import OverheadOptions
+from rb_distributed.studies.overhead.report import timing_report
+from rb_distributed.studies.shared.folder import Folder, claimed
+from rb_distributed.studies.shared.options import OverheadOptions, ScalingOptions
 from rb_distributed.studies.shared.outcome import Study
+from rb_distributed.studies.shared.rows import TimingRow
 from rb_distributed.studies.shared.sources import source_of
-from rb_distributed.studies.shared.timings import (
-    SHARDS,
-    WEAR,
-    Setting,
-    Timer,
-    layouts_of,
-    over,
-)
+from rb_distributed.studies.shared.timings import SHARDS, WEAR, TimedSetting, Timer, layouts_of, over
 
 _MOST_ARMS_FOR_TABLES = 1000
 
 
 @taking(OverheadOptions)
-def study_overhead(options: OverheadOptions) -> Study:
+def study_overhead(options: OverheadOptions) -> Study[TimingRow]:
     """Time the protocols, and shards, on the local engine, on `actors` actors, and on one per arm up to 16.
 
     It leaves out `threshold`, which saves reports on the arms' links and not time between processes. With the
@@ -43,47 +38,66 @@ def study_overhead(options: OverheadOptions) -> Study:
     """
     if options.simulator is not None and options.problem is None:
         raise InputError("simulator: needs a problem, which names its states and gives the budget")
-    arms, doubling, progress = options.arms, options.doubling, options.progress
+    arms, doubling = options.arms, options.doubling
     layouts = layouts_of(arms, options.actors)
     layouts += [("ray", n, n) for n in arms if n <= MOST_ARMS_WITH_OWN_ACTOR]
-    # Under one rule alone, the model could not tell the cost of stepping an arm from that of sampling it.
-    other_rule = "local" if doubling == "global" else "global"
     is_usual = options.problem is None and options.budget is None
     source = WEAR if is_usual else source_of(options.problem or "maintenance", options.simulator)
-    timer = Timer(source.with_budget(options.budget), options.horizon, Method(policy=options.policy))
+    timer = Timer(source.with_budget(options.budget), options.horizon, Method(**options.given(Method)))
     settings, refusals = _runnable(timer, layouts, doubling)
-    settings += [Setting(*layout, "gather", other_rule) for layout in layouts if layout[0] == "ray"]
-    folder = Path(options.out)
-    transport = options.transport
-    compared = [setting for setting in settings if transport == "auto" and _is_compared(setting, doubling)]
-    settings = over(transport, settings) + over("ray", compared)
-    identity = {"job": "overhead study", **options.identity(), **timer.identity(settings)}
-    extra = {
-        "budgets": timer.budgets(arms),
-        "latency_ms": options.latency_ms,
-        "cluster_size": options.cluster_size,
-        "transport": transport,
-    }
-    with (
-        claimed(options, identity, extra),
-        staying_connected("ray", options.address, progress),
-    ):
-        rows = timer.time_all(settings, folder, progress)
-        write_table(folder / "overhead.csv", rows)
-        costs = _fit_and_check(folder, having(rows, engine="ray"))
-        progress("Projecting", 0, 0)
+    # Under one rule alone, the model could not tell the cost of stepping an arm from that of sampling it.
+    settings += [TimedSetting(*each, "gather", _other_than(doubling)) for each in layouts if each[0] == "ray"]
+    compared = [each for each in settings if options.transport == "auto" and _is_compared(each, doubling)]
+    settings = over(options.transport, settings) + over("ray", compared)
+    extra = {"latency_ms": options.latency_ms, "cluster_size": options.cluster_size}
+    with _timed("overhead", timer, settings, options, extra) as (folder, rows):
+        costs, model = _fit_and_check(having(rows, engine="ray"))
+        options.progress("Projecting", 0, 0)
         targets = _runnable(timer, [("local", min(options.cluster_size, n), n) for n in arms], doubling)[0]
-        projected = [_project(costs, timer, target, options.latency_ms) for target in targets]
-        write_table(folder / "projection.csv", projected)
-        report = write_overhead_report(folder, timer.source.name, doubling, refusals)
-        return Study._of(report, "overhead.csv")
+        model["projection"] = [_project(costs, timer, target, options.latency_ms) for target in targets]
+        folder.save(**model)
+        return timing_report(folder, rows, doubling, refusals, model)
+
+
+@taking(ScalingOptions)
+def study_scaling(options: ScalingOptions) -> Study[TimingRow]:
+    """The overhead study for one protocol, under two doubling rules, and without a cost model."""
+    layouts = layouts_of(options.arms, options.actors)
+    timer = Timer(WEAR, options.horizon, Method(**options.given(Method)))
+    rules = timer.method.doubling, _other_than(timer.method.doubling)
+    settings = [TimedSetting(*layout, options.protocol, rule) for layout in layouts for rule in rules]
+    with _timed("scaling", timer, over(options.transport, settings), options, {}) as (folder, rows):
+        return timing_report(folder, rows, rules[0])
+
+
+@contextmanager
+def _timed(
+    name: str,
+    timer: Timer,
+    settings: Sequence[TimedSetting],
+    options: OverheadOptions | ScalingOptions,
+    extra: Mapping[str, object],
+) -> Iterator[tuple[Folder, list[TimingRow]]]:
+    identity = {"job": f"{name} study", **options.identity(), **timer.identity(settings)}
+    extra = {"budgets": timer.budgets(options.arms), **extra, "transport": options.transport}
+    with (
+        claimed(options, identity, extra) as folder,
+        staying_connected("ray", options.address, options.progress),
+    ):
+        rows = timer.time_all(settings, folder, options.progress)
+        folder.save(**{name: rows})
+        yield folder, rows
+
+
+def _other_than(doubling: str) -> str:
+    return "local" if doubling == "global" else "global"
 
 
 def _runnable(
     timer: Timer, layouts: Sequence[tuple[str, int, int]], doubling: str
-) -> tuple[list[Setting], list[str]]:
+) -> tuple[list[TimedSetting], list[str]]:
     """The ways to talk that the problem allows in these layouts, and why it refuses others."""
-    settings: list[Setting] = []
+    settings: list[TimedSetting] = []
     refusals = []
     for layout in layouts:
         allowed, reasons = timer.runnable(_ways_to_talk(layout, doubling))
@@ -92,17 +106,19 @@ def _runnable(
     return settings, list(dict.fromkeys(refusals))
 
 
-def _ways_to_talk(layout: tuple[str, int, int], doubling: str) -> list[Setting]:
+def _ways_to_talk(layout: tuple[str, int, int], doubling: str) -> list[TimedSetting]:
     """Each protocol, and shards of about 1,000 arms, as many on each actor, with and without doubling."""
     _, actors, arms = layout
     shards = min(arms, max(2, actors * math.ceil(arms / SHARD_ARMS / actors)))
-    settings = [Setting(*layout, protocol, doubling) for protocol in PROTOCOLS if protocol != THRESHOLD]
+    settings = [TimedSetting(*layout, protocol, doubling) for protocol in PROTOCOLS if protocol != THRESHOLD]
     if shards > 1:
-        settings += [Setting(*layout, SHARDS, rule, shards) for rule in dict.fromkeys([doubling, "none"])]
+        settings += [
+            TimedSetting(*layout, SHARDS, rule, shards) for rule in dict.fromkeys([doubling, "none"])
+        ]
     return settings
 
 
-def _is_compared(setting: Setting, doubling: str) -> bool:
+def _is_compared(setting: TimedSetting, doubling: str) -> bool:
     """The paper's protocol shows what a message costs, and `episode` on few arms what its bytes do."""
     is_short = setting.protocol == "episode" and setting.arms <= _MOST_ARMS_FOR_TABLES and setting.actors <= 2
     return (
@@ -112,7 +128,7 @@ def _is_compared(setting: Setting, doubling: str) -> bool:
     )
 
 
-def _fit_and_check(folder: Path, rows: list[Row]) -> cost_model.Costs:
+def _fit_and_check(rows: list[TimingRow]) -> tuple[cost_model.Costs, dict[str, list[Row]]]:
     """Fit on two thirds of the settings, drawn with a fixed seed, and predict all."""
     held_out = np.zeros(len(rows), bool)
     for transport in distinct(rows, "transport"):
@@ -124,28 +140,24 @@ def _fit_and_check(folder: Path, rows: list[Row]) -> cost_model.Costs:
         for transport in costs
         for term, cost in zip(cost_model.TERMS, costs[transport], strict=True)
     ]
-    write_table(folder / "model.csv", terms)
+    kept = "actors", "arms", "protocol", "doubling", "shards", "transport", "step_ms"
     checks = [
         Row(
-            **{
-                name: getattr(row, name)
-                for name in ("actors", "arms", "protocol", "doubling", "shards", "transport", "step_ms")
-            },
+            **{name: getattr(row, name) for name in kept},
             predicted_ms=cost_model.predict(costs, row),
             used_for="check" if held else "fit",
         )
         for row, held in zip(rows, held_out, strict=True)
     ]
-    write_table(folder / "model_check.csv", checks)
-    return costs
+    return costs, {"model": terms, "model_check": checks}
 
 
-def _project(costs: cost_model.Costs, timer: Timer, target: Setting, latency_ms: float) -> Row:
+def _project(costs: cost_model.Costs, timer: Timer, target: TimedSetting, latency_ms: float) -> Row:
     """The counts are exact, since the local engine sends the same bytes. Only the time is modelled."""
     engine = LocalEngine[SimulationCoordinator](target.actors)
     counted = timer.time(engine, target, cores=target.actors)
     engine.release()  # which closes any simulators
-    counted.transport = "sockets" if "sockets" in costs else "ray"
+    counted = replace(counted, transport="sockets" if "sockets" in costs else "ray")
     kept = "transport", "actors", "arms", "protocol", "doubling", "shards", "round_trips", "payload_bytes"
     return Row(
         **{name: getattr(counted, name) for name in kept},

@@ -1,21 +1,23 @@
 """The experiments of Akbarzadeh and Mahajan, arXiv 2202.03463, with their figures beside ours."""
 
-from functools import partial
-from pathlib import Path
+from collections.abc import Sequence
 
 import numpy as np
 
 from rb_distributed.common.declaring import taking
 from rb_distributed.common.numerics.arrays import Array
-from rb_distributed.common.reports.rows import Row, column, distinct, having, read_table, write_table
+from rb_distributed.common.reports.rows import Row, column
 from rb_distributed.options import PAPER_ENVIRONMENTS
-from rb_distributed.problem.environments import environment
-from rb_distributed.studies.paper.report import write_paper_report
-from rb_distributed.studies.regret.learners import methods_of
-from rb_distributed.studies.regret.study import studied
+from rb_distributed.studies.paper.report import paper_report
+from rb_distributed.studies.regret.learners import settings_of
+from rb_distributed.studies.regret.study import regret_identity, regret_row, save_tables
+from rb_distributed.studies.shared.contest import Contest
 from rb_distributed.studies.shared.options import PaperOptions
 from rb_distributed.studies.shared.outcome import Study
-from rb_distributed.studies.shared.paths import Contest
+from rb_distributed.studies.shared.rows import PaperRow
+from rb_distributed.studies.shared.runner import compared
+from rb_distributed.studies.shared.sample import Sample
+from rb_distributed.studies.shared.sources import source_of
 
 ARMS = (10, 20, 30, 40, 50, 60, 70, 80)
 HORIZON = 5000
@@ -29,63 +31,43 @@ PUBLISHED = {
 
 
 @taking(PaperOptions)
-def study_paper(options: PaperOptions) -> Study:
+def study_paper(options: PaperOptions) -> Study[PaperRow]:
     """Both environments, 10 to 80 arms and 5,000 steps, for RB-TSDE, QWI and any further `learners`."""
-    folder = Path(options.out)
-    methods = methods_of(list(dict.fromkeys(["tsde", "qwi", *options.learners])), {})
-    contest = Contest({name: partial(environment, name) for name in PAPER_ENVIRONMENTS}, methods, HORIZON)
+    settings = settings_of(list(dict.fromkeys(["tsde", "qwi", *options.learners])), {})
+    contest = Contest({name: source_of(name) for name in PAPER_ENVIRONMENTS}, settings, HORIZON)
     arms = dict.fromkeys(PAPER_ENVIRONMENTS, ARMS)
-    with studied(contest, arms, options):
-        summary = read_table(folder / "regret.csv")
-        curves = read_table(folder / "curves.csv")
-        write_table(folder / "comparison.csv", [_compared(row, summary) for row in summary])
-        fits = [
-            _fits(summary, curves, name, learner)
-            for name in PAPER_ENVIRONMENTS
-            for learner in distinct(summary, "learner")
-        ]
-        write_table(folder / "fits.csv", fits)
-        return Study._of(write_paper_report(folder), "comparison.csv")
+    with compared(contest, arms, options, regret_identity(contest, options)) as (folder, samples):
+        rows = [_row(sample, learner) for sample in samples for learner in settings]
+        by_problem = {name: [each for each in samples if each.problem == name] for name in PAPER_ENVIRONMENTS}
+        fits = [_fits(own, learner) for own in by_problem.values() for learner in settings]
+        save_tables(folder, samples, rows)
+        folder.save(comparison=rows, fits=fits)
+        return paper_report(folder, by_problem, rows, fits)
 
 
-def _compared(row: Row, summary: list[Row]) -> Row:
-    published = PUBLISHED.get((row.problem, row.learner))
-    (qwi,) = having(summary, problem=row.problem, arms=row.arms, learner="qwi")
-    kept = (
-        "problem",
-        "arms",
-        "learner",
-        "regret",
-        "regret_error",
-        "paper_regret",
-        "paper_regret_error",
-        "episodes",
-    )
-    return Row(
-        **{name: getattr(row, name) for name in kept},
-        published=published[ARMS.index(row.arms)] if published else None,
-        share_of_qwi=row.regret / qwi.regret,
+def _row(sample: Sample, learner: str) -> PaperRow:
+    published = PUBLISHED.get((sample.problem, learner))
+    return PaperRow(
+        **vars(regret_row(sample, learner, against="tsde")),
+        published=published[ARMS.index(sample.arms)] if published else None,
+        share_of_qwi=float(sample.losses(learner).mean() / sample.losses("qwi").mean()),
     )
 
 
-def _fits(summary: list[Row], curves: list[Row], problem: str, learner: str) -> Row:
-    rows = having(summary, problem=problem, learner=learner)
-    arms = column(rows, "arms")
-    regret = column(rows, "regret")
+def _fits(samples: Sequence[Sample], learner: str) -> Row:
+    arms = column(samples, "arms")
+    regret = np.array([sample.losses(learner).mean() for sample in samples])
     (p0, p1, p2), curved_r2 = _least_squares(np.column_stack([arms**0, arms, arms**1.5]), regret)
     (linear_p0, linear_p1), linear_r2 = _least_squares(np.column_stack([arms**0, arms]), regret)
-    late = [
-        row
-        for row in having(curves, problem=problem, learner=learner, arms=ARMS[-1])
-        if row.step >= HORIZON / 2
-    ]
+    steps, curve = samples[-1].contest.curve_steps, samples[-1].curves(learner).mean(axis=0)
+    is_late = steps >= HORIZON / 2
     return Row(
-        problem=problem,
+        problem=samples[0].problem,
         learner=learner,
         **{"p0": p0, "p1": p1, "p2": p2, "r2": curved_r2},
         **{"linear_p0": linear_p0, "linear_p1": linear_p1, "linear_r2": linear_r2},
         exponent_in_n=_exponent(arms[3:], regret[3:]),
-        exponent_in_t=_exponent(column(late, "step"), column(late, "regret")),
+        exponent_in_t=_exponent(steps[is_late], curve[is_late]),
     )
 
 

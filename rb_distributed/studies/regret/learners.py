@@ -11,13 +11,13 @@ from rb_distributed.common.loading import named_object
 from rb_distributed.common.names import distinct_names
 from rb_distributed.errors import InputError
 from rb_distributed.options import Doubling, Prior
-from rb_distributed.studies.shared.paths import RANDOM_PLAY
+from rb_distributed.studies.shared.contest import RANDOM_PLAY, Setting
 
 _SUFFIXES = dict.fromkeys(get_args(Prior), "prior") | dict.fromkeys(get_args(Doubling), "doubling")
 _BEFORE_SUFFIX = re.compile(r"\+(?![^(]*\)|.*:)")  # not among settings in brackets, nor in a file's path
 
 
-def methods_of(learners: Sequence[str | IndexRule], common: Mapping[str, object]) -> dict[str, Method]:
+def settings_of(learners: Sequence[str | IndexRule], common: Mapping[str, object]) -> dict[str, Setting]:
     """By the names that tables give them. "file.py:ucb+pooled" is called "ucb+pooled"."""
     learners = [_spelled_alike(each) if isinstance(each, str) else each for each in learners]
     if len({each if isinstance(each, str) else id(each) for each in learners}) < len(learners):
@@ -25,7 +25,7 @@ def methods_of(learners: Sequence[str | IndexRule], common: Mapping[str, object]
     names = distinct_names([each.rpartition(":")[2] if isinstance(each, str) else each for each in learners])
     if RANDOM_PLAY in names:
         raise InputError(f"learners: the name {RANDOM_PLAY!r} is taken by the baseline; give yours another")
-    return {name: _method(each, common) for name, each in zip(names, learners, strict=True)}
+    return {name: Setting(_method(each, common)) for name, each in zip(names, learners, strict=True)}
 
 
 def _spelled_alike(learner: str) -> str:

@@ -1,57 +1,65 @@
 """The regret study's report on several problems."""
 
 import math
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from rb_distributed.common.numerics.estimates import t_quantile
+from rb_distributed.common.numerics.arrays import Array
+from rb_distributed.common.numerics.estimates import interval
 from rb_distributed.common.reports.marks import Look, draw_points
-from rb_distributed.common.reports.page import EVIDENCE, METHOD, Page
+from rb_distributed.common.reports.page import EVIDENCE, Page
 from rb_distributed.common.reports.parts import Answer
-from rb_distributed.common.reports.plots import draw_intervals, short, whole
-from rb_distributed.common.reports.rows import Row, column, distinct, having, read_table
+from rb_distributed.common.reports.plots import PAGE, draw_intervals, short, whole
+from rb_distributed.common.reports.rows import column, distinct, having
+from rb_distributed.common.reports.ticks import spread_out
 from rb_distributed.common.text import counted
-from rb_distributed.studies.regret.ranking import at_most_arms
-from rb_distributed.studies.regret.report import DEFINITIONS
-from rb_distributed.studies.shared.figures import Means
-from rb_distributed.studies.shared.folder import add_settings, read_ranking, save_findings
+from rb_distributed.studies.regret.ranking import mean_shares, ranking_of
+from rb_distributed.studies.shared.figures import draw_over_time
+from rb_distributed.studies.shared.folder import Folder
+from rb_distributed.studies.shared.measures import REGRET, intervals
+from rb_distributed.studies.shared.outcome import Study
+from rb_distributed.studies.shared.rows import RankRow, RegretRow
+from rb_distributed.studies.shared.sample import Sample
 
 _SHARE = "% of the oracle's gain over random play"
 _MOST_COLUMNS = 3
+KINDS_OF_REGRET = {
+    "Kinds of regret": "The oracle plays the learners' policy. Paper regret is T·J less the learner's reward, "
+    "with the oracle's gain J exact for whittle on small problems, and otherwise from the last four fifths "
+    "of its path. Optimal regret uses the optimal policy's exact gain."
+}
+_RANKING = (
+    "A learner's share is 100% if it earns as much as the oracle, and 0% if it earns as much as random "
+    "play. The ranking takes the mean share over the problems, each at its largest number of arms. "
+    "Learners are compared seed by seed, by a test that allows for the number of paths and of learners. "
+    "A range of ranks means that these paths cannot tell which of them the learner has. The intervals "
+    "are for these problems, and say nothing of others."
+)
 
 
-def write_ranking_report(out: Path) -> Path:
-    summary = read_table(out / "regret.csv")
-    largest = at_most_arms(summary)
-    ranking = read_ranking(out)
-    page = Page(f"Learners on {counted(len(distinct(summary, 'problem')), 'problem')}")
-    save_findings(out, page, ranking_answer(ranking, largest))
+def ranking_report(folder: Folder, samples: Sequence[Sample], rows: list[RegretRow]) -> Study[RegretRow]:
+    samples = list({sample.problem: sample for sample in samples}.values())  # each with its most arms
+    largest = [row for each in samples for row in having(rows, problem=each.problem, arms=each.arms)]
+    shares = mean_shares(samples)
+    ranking = ranking_of(shares)
+    folder.save(ranking=ranking)
+    page = Page(f"Learners on {counted(len(samples), 'problem')}")
     if ranking:
-        _draw_ranking(page, ranking)
+        _draw_ranking(page, {row.learner: 100 * shares[row.learner] for row in ranking})
     page.chapter(EVIDENCE)
     if ranking:
         _add_shares(page, ranking, largest)
     page.section("Regret over time")
-    _draw_curves(page, Means.of(out, summary), at_most_arms(read_table(out / "curves.csv")))
+    _draw_curves(page, samples)
     page.section("Regret at the end", "As in regret.csv.")
-    page.table(summary)
-    page.chapter(METHOD)
-    add_settings(page, out)
-    page.section(
-        "How learners are ranked",
-        "A learner's share is 100% if it earns as much as the oracle, and 0% if it earns as much as random "
-        "play. The ranking takes the mean share over the problems, each at its largest number of arms. "
-        "Learners are compared seed by seed, by a test that allows for the number of paths and of learners. "
-        "A range of ranks means that these paths cannot tell which of them the learner has. The intervals "
-        "are for these problems, and say nothing of others.",
-    )
-    page.section("What regret is", DEFINITIONS)
-    return page.save(out)
+    page.table(rows)
+    method = {"How learners are ranked": _RANKING, "What is measured": REGRET.definition, **KINDS_OF_REGRET}
+    return replace(folder.finish(page, ranking_answer(ranking, largest), rows, method), ranking=ranking)
 
 
-def ranking_answer(ranking: Sequence[Row], largest: Sequence[Row]) -> Answer:
+def ranking_answer(ranking: Sequence[RankRow], largest: Sequence[RegretRow]) -> Answer:
     cautions = [
         f"The ranking leaves out {problem}, where the oracle does not clearly earn more than random play."
         for problem in distinct(having(largest, share=None), "problem")
@@ -77,24 +85,26 @@ def ranking_answer(ranking: Sequence[Row], largest: Sequence[Row]) -> Answer:
     return Answer("No learner is clearly the best.", sentences, "unsure", figures, cautions)
 
 
-def _interval(row: Row) -> str:
+def _interval(row: RankRow) -> str:
     return f"{row.share_low:z.1%} to {row.share_high:z.1%}"
 
 
-def _ranks(row: Row) -> str:
+def _ranks(row: RankRow) -> str:
     return str(row.best_rank) if row.best_rank == row.worst_rank else f"{row.best_rank} to {row.worst_rank}"
 
 
-def _draw_ranking(page: Page, ranking: Sequence[Row]) -> None:
-    estimates = 100 * np.array([[row.share, row.share_low, row.share_high] for row in ranking])
-    learners = distinct(ranking, "learner")
-    width = 4 + 0.07 * min(max(map(len, learners)), 64)
-    with page.figure("ranking", 1, 1, inches=(width, 1 + 0.3 * len(ranking))) as ((panel,),):
-        draw_intervals(panel, learners, estimates, _SHARE, whole)
-        panel.set_ylabel("learner")
+def _draw_ranking(page: Page, percentages: Mapping[str, Array]) -> None:
+    shares = np.array(list(percentages.values()))
+    shown = {_SHARE: shares, "points behind the first, paired": shares[0] - shares}
+    with page.figure("ranking", 1, 2, inches=(PAGE, 0.9 + 0.25 * len(shares))) as (panels,):
+        for panel, (label, values) in zip(panels, shown.items(), strict=True):
+            estimates = np.array([[own.mean(), *interval("", own).values()] for own in values])
+            draw_intervals(panel, list(percentages), estimates, label, whole)
+            spread_out(panel, estimates.T[1:], along="x", from_zero=True)
+        panels[1].tick_params(labelleft=False)
 
 
-def _add_shares(page: Page, ranking: Sequence[Row], largest: Sequence[Row]) -> None:
+def _add_shares(page: Page, ranking: Sequence[RankRow], largest: Sequence[RegretRow]) -> None:
     shared = [row for row in largest if row.share is not None]
     page.section("The ranking", f"As a {_SHARE}. Each problem's share has its standard error.", wide=True)
     page.grid(
@@ -102,7 +112,7 @@ def _add_shares(page: Page, ranking: Sequence[Row], largest: Sequence[Row]) -> N
         (
             [_ranks(row), row.learner, f"{row.share:z.1%}", _interval(row)]
             + [
-                f"{own.share:z.0%} ± {100 * own.share_error:.1f}"
+                f"{own.share:z.0%} ± {100 * (own.share_error or 0):.1f}"
                 for own in having(shared, learner=row.learner)
             ]
             for row in ranking
@@ -111,19 +121,17 @@ def _add_shares(page: Page, ranking: Sequence[Row], largest: Sequence[Row]) -> N
     _draw_shares(page, shared)
 
 
-def _draw_shares(page: Page, shared: Sequence[Row]) -> None:
+def _draw_shares(page: Page, shared: Sequence[RegretRow]) -> None:
     problems = distinct(shared, "problem")
     learners = distinct(shared, "learner")
-    width = max(5.5, 1 + len(problems) * max(0.8, 0.12 * len(learners)))
-    with page.figure("shares", 1, 1, inches=(width, 3.6)) as ((panel,),):
+    with page.figure("shares", 1, 1, inches=(PAGE, 2.8)) as ((panel,),):
         for number, learner in enumerate(learners):
             own = having(shared, learner=learner)
             x = np.arange(len(problems)) + 0.8 * ((number + 0.5) / len(learners) - 0.5)
-            shares = 100 * column(own, "share")
-            margins = 100 * t_quantile(own[0].paths) * column(own, "share_error")
-            draw_points(
-                panel, x, shares, Look.of(number), whole(learner), (shares - margins, shares + margins)
-            )
+            low, high = 100 * intervals(own, "share")
+            draw_points(panel, x, 100 * column(own, "share"), Look.of(number), whole(learner), (low, high))
+        if column(shared, "share").min() < -1:
+            panel.set_yscale("symlog", linthresh=100)
         for level in (0, 100):
             panel.axhline(level, color="black", linewidth=0.8)
         panel.set_xticks(range(len(problems)), list(map(short, problems)), rotation=20, ha="right")
@@ -133,13 +141,11 @@ def _draw_shares(page: Page, shared: Sequence[Row]) -> None:
         panel.set(xlabel="problem", ylabel=_SHARE, xlim=(-0.5, len(problems) - 0.5))
 
 
-def _draw_curves(page: Page, means: Means, curves: Sequence[Row]) -> None:
-    problems = distinct(curves, "problem")
-    rows = math.ceil(len(problems) / _MOST_COLUMNS)
-    with page.figure("regret", rows, math.ceil(len(problems) / rows)) as panels:
-        for problem, panel in zip(problems, panels.flat, strict=False):
-            own = having(curves, problem=problem)
-            means.draw_over_time(panel, own)
-            panel.set_title(f"{short(problem)}, {own[0].arms:,} arms")
-        for panel in panels.flat[len(problems) :]:
+def _draw_curves(page: Page, samples: Sequence[Sample]) -> None:
+    rows = math.ceil(len(samples) / _MOST_COLUMNS)
+    with page.figure("regret", rows, math.ceil(len(samples) / rows)) as panels:
+        for sample, panel in zip(samples, panels.flat, strict=False):
+            draw_over_time(panel, sample)
+            panel.set_title(f"{short(sample.problem)}, {sample.arms:,} arms")
+        for panel in panels.flat[len(samples) :]:
             panel.remove()

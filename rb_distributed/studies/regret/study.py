@@ -1,128 +1,99 @@
 """Regret of several learners over many sample paths."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 from rb_distributed.algorithm.learning.method import Method
-from rb_distributed.algorithm.observation import observation_of
-from rb_distributed.algorithm.policy_names import DEFAULT_POLICY
 from rb_distributed.algorithm.worlds.simulators.world import simulators_of
 from rb_distributed.common.declaring import taking
-from rb_distributed.common.reports.rows import read_table, write_table
-from rb_distributed.engines.opening import staying_connected
+from rb_distributed.common.numerics.estimates import estimate
+from rb_distributed.common.reports.rows import Row
 from rb_distributed.errors import InputError
-from rb_distributed.problem.fingerprint import fingerprint
-from rb_distributed.studies.regret.learners import methods_of
-from rb_distributed.studies.regret.ranking import ranking_of
-from rb_distributed.studies.regret.ranking_report import write_ranking_report
-from rb_distributed.studies.regret.report import write_regret_report
-from rb_distributed.studies.regret.tables import save_tables
-from rb_distributed.studies.shared.folder import claimed
+from rb_distributed.studies.compare.report import comparison
+from rb_distributed.studies.regret.learners import settings_of
+from rb_distributed.studies.regret.ranking_report import KINDS_OF_REGRET, ranking_report
+from rb_distributed.studies.shared.contest import RANDOM_PLAY, Contest, PathKey, runnable
+from rb_distributed.studies.shared.folder import Folder
 from rb_distributed.studies.shared.options import PathsOptions, RegretOptions
 from rb_distributed.studies.shared.outcome import Study
-from rb_distributed.studies.shared.paths import (
-    RANDOM_PLAY,
-    Contest,
-    PathKey,
-    check_paths,
-    play_paths,
-)
-from rb_distributed.studies.shared.sources import (
-    ALL,
-    by_name,
-    simulator_identity,
-    source_of,
-)
+from rb_distributed.studies.shared.rows import RegretRow
+from rb_distributed.studies.shared.runner import compared
+from rb_distributed.studies.shared.sample import Sample
+from rb_distributed.studies.shared.sources import ALL, by_name, source_of
 
-_USUAL_ARMS = 10
+_FURTHER = "paper_regret", "optimal_regret", "episodes"
 
 
 @taking(RegretOptions)
-def study_regret(options: RegretOptions) -> Study:
+def study_regret(options: RegretOptions) -> Study[RegretRow]:
     """Compare learners on the seeds `seed`, `seed` + 1, … Each path decides as `run` does with its seed.
 
     If a simulator's problem has no true model, the tables give no regret, but the `reward`, the
     `random_reward` of random play, and their difference, the `gain`.
     """
-    folder = Path(options.out)
     problem = [ALL] if options.problem == ALL else options.problem
-    learners = options.learners
     if isinstance(problem, Sequence | Mapping) and not isinstance(problem, str):
         problems, ranks = by_name(problem), True
     else:
         problems, ranks = by_name([problem]), False
     simulators = None if options.simulator is None else simulators_of(options.simulator)
     sources = {name: source_of(each, simulators) for name, each in problems.items()}
-    counts = {name: options.arms or [source.arms or _USUAL_ARMS] for name, source in sources.items()}
-    check_paths(options.paths, options.seed)
-    if not learners:
-        smallest = (source.make(int(min(counts[name])), options.seed) for name, source in sources.items())
-        sees_states = all(observation_of(each).sees_states for each in smallest)
-        learners = "tsde", "qwi" if sees_states and options.policy == DEFAULT_POLICY else "round-robin"
-    methods = methods_of(learners, options.given(Method))
-    if ranks:
-        methods[RANDOM_PLAY] = Method(learner="random")
-    makers = {name: source.make for name, source in sources.items()}
-    is_function = any(source.is_function for source in sources.values())
-    contest = Contest(makers, methods, options.horizon, simulators=simulators, has_own_problem=is_function)
-    with studied(contest, counts, options):
-        report = _rank(folder) if ranks else write_regret_report(folder)
-        return Study._of(report, "regret.csv")
-
-
-def _rank(out: Path) -> Path:
-    if ranking := ranking_of(read_table(out / "paths.csv")):
-        write_table(out / "ranking.csv", ranking)
-    else:
-        (out / "ranking.csv").unlink(missing_ok=True)  # from before the study was resumed
-    return write_ranking_report(out)
-
-
-@contextmanager
-def studied(
-    contest: Contest,
-    arms: Mapping[str, Sequence[int]],  # of each problem
-    options: PathsOptions,
-) -> Iterator[None]:
-    """Play the paths and save their tables. The folder stays claimed while the block writes a report."""
-    out, seed, paths = Path(options.out), options.seed, options.paths
-    check_paths(paths, seed)
-    firsts = [
-        PathKey(name, int(count), seed) for name in contest.problems for count in sorted(set(arms[name]))
-    ]
-    fingerprints = [_checked_fingerprint(contest, key) for key in firsts]
-    extra = {"budgets": [each["budget"] for each in fingerprints], "paths": paths}
-    identity = {
-        "job": "regret study",
-        "arms": [key.arms for key in firsts],
-        "horizon": contest.horizon,
-        **options.identity(but=("doubling", "prior")),  # which each learner has for itself
-        "learners": {name: [method.doubling, method.prior] for name, method in contest.methods.items()},
-        "problems": list(contest.problems),
-        "problem_sha256": fingerprints,
-        **simulator_identity(contest.simulators),
-    }
-    with (
-        claimed(options, identity, extra),
-        staying_connected(options.engine, options.address, options.progress),
-    ):
-        keys = [first._replace(seed=seed + path) for path in range(paths) for first in firsts]
-        save_tables(out, contest, play_paths(contest, keys, out, options.engine, options.progress))
-        options.progress("Writing the report", 0, 0)
-        yield
-
-
-def _checked_fingerprint(contest: Contest, key: PathKey) -> dict[str, object]:
-    try:
-        problem = contest.checked_problem(key)
-        if RANDOM_PLAY in contest.methods and not problem.has_truth:
+    counts = {name: source.sizes(options.arms) for name, source in sources.items()}
+    smallest = [PathKey(name, min(counts[name]), options.seed) for name in sources]
+    common = options.given(Method)
+    contest = Contest(
+        sources, settings_of(options.learners or ["tsde", "qwi"], common), options.horizon, ranks
+    )
+    if not options.learners and runnable(smallest, lambda key: contest.plans(key)["qwi"])[1]:
+        contest = replace(contest, settings=settings_of(["tsde", "round-robin"], common))
+    for name, arms, seed in smallest:
+        if ranks and not sources[name].make(arms, seed).has_truth:
             raise InputError(
-                "problem: has no true model, and so no oracle whose gain the learners could be ranked by; "
-                "study it alone"
+                f"{name}: has no true model, and so no oracle to rank learners by; study it alone"
             )
-    except InputError as error:
-        if len(contest.problems) == 1:
-            raise
-        raise InputError(f"{key.problem}: {error}") from None
-    return fingerprint(problem)
+    with compared(contest, counts, options, regret_identity(contest, options)) as (folder, samples):
+        rows = [regret_row(sample, name, sample.best()) for sample in samples for name in contest.settings]
+        save_tables(folder, samples, rows)
+        if ranks:
+            return ranking_report(folder, samples, rows)
+        definitions = {"What is measured": samples[0].measure.definition, **KINDS_OF_REGRET}
+        return folder.finish(*comparison(samples[-1], rows, "learner"), rows, definitions)
+
+
+def regret_identity(contest: Contest, options: PathsOptions) -> dict[str, object]:
+    methods = {name: setting.method for name, setting in contest.settings.items()}
+    methods |= {RANDOM_PLAY: Method()} if contest.with_random else {}
+    learners = {name: [method.doubling, method.prior] for name, method in methods.items()}
+    return {"job": "regret study", **options.identity(but=("doubling", "prior")), "learners": learners}
+
+
+def regret_row(sample: Sample, learner: str, against: str) -> RegretRow:
+    figures = sample.score(learner, against=[against]) | estimate("share", sample.shares(learner))
+    for name in _FURTHER:
+        figures |= estimate(name, sample.column(name, learner))
+    return RegretRow(problem=sample.problem, arms=sample.arms, learner=learner, **figures)
+
+
+def save_tables(folder: Folder, samples: Sequence[Sample], rows: Sequence[RegretRow]) -> None:
+    """Beside the rows, one for each path and one for each point of a curve."""
+    paths: list[Row] = []
+    curves: list[Row] = []
+    for sample in samples:
+        for learner in sample.contest.settings:
+            label = {"problem": sample.problem, "arms": sample.arms, "learner": learner}
+            paths += [Row(**label, **_of_path(sample, path, learner)) for path in range(len(sample.paths))]
+            points = zip(sample.contest.curve_steps, sample.curves(learner).T, strict=True)
+            curves += [Row(**label, step=step, **sample.estimate(losses)) for step, losses in points]
+    folder.save(regret=rows, paths=paths, curves=curves)
+
+
+def _of_path(sample: Sample, number: int, learner: str) -> dict[str, Any]:
+    path, measure = sample.paths[number], sample.measure
+    own = path["learners"][learner]
+    columns: dict[str, Any] = {"seed": path["key"][2], "regret": None}
+    columns[measure.column] = measure.sign * own["curve"][-1] + 0.0
+    columns |= {name: value for name, value in own.items() if name not in ("curve", "links", "round_trips")}
+    if sample.has_random:
+        columns["oracle_gain"] = path["learners"][RANDOM_PLAY]["curve"][-1]
+    return columns

@@ -1,64 +1,58 @@
 """Means over sample paths, drawn with their 95% intervals."""
 
-from collections.abc import Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
-from rb_distributed.common.numerics.arrays import Array
+import numpy as np
+
 from rb_distributed.common.numerics.estimates import t_quantile
 from rb_distributed.common.reports.marks import Look, draw_curve, draw_points
-from rb_distributed.common.reports.plots import whole
-from rb_distributed.common.reports.rows import Row, column, distinct, having
-from rb_distributed.studies.shared.folder import read_settings
-from rb_distributed.studies.shared.measures import GAIN, Measure, measure_of
+from rb_distributed.common.reports.page import Page
+from rb_distributed.common.reports.plots import draw_intervals, whole, width_beside
+from rb_distributed.common.reports.rows import column, distinct, having
+from rb_distributed.common.reports.ticks import spread_out
+from rb_distributed.studies.shared.measures import GAIN, intervals, measure_of
+from rb_distributed.studies.shared.rows import Score
+from rb_distributed.studies.shared.sample import Sample
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Means(NamedTuple):
-    """How one study's regrets or gains are drawn."""
+def curve_of(sample: Sample, name: str) -> np.ndarray:
+    """The mean over time, and the ends of its interval: (3, points)."""
+    values = sample.measure.sign * sample.curves(name)
+    margins = t_quantile(len(values)) * values.std(axis=0, ddof=1) / np.sqrt(len(values))
+    return np.asarray(values.mean(axis=0) + np.outer([0, -1, 1], margins))
 
-    measure: Measure
-    paths: int
 
-    @classmethod
-    def of(cls, out: Path, rows: Sequence[Row]) -> "Means":
-        return cls(measure_of(rows), read_settings(out)["paths"])
+def draw_over_time(panel: "Axes", sample: Sample) -> None:
+    curves = {name: curve_of(sample, name) for name in sample.contest.settings}
+    for number, (name, (mean, low, high)) in enumerate(curves.items()):
+        draw_curve(panel, sample.contest.curve_steps, mean, (low, high), (number, len(curves)), whole(name))
+    spread_out(panel, np.array([curve[1:, -1] for curve in curves.values()]).T, from_zero=True)
+    panel.set(xlabel="step", ylabel=sample.measure.label)
+    if sample.measure is GAIN:
+        panel.axhline(0, color="black", linewidth=0.8, label="random play")
 
-    def values(self, rows: Sequence[Row]) -> Array:
-        return column(rows, self.measure.column)
 
-    def interval(self, rows: Sequence[Row]) -> tuple[Array, Array]:
-        margins = t_quantile(self.paths) * column(rows, f"{self.measure.column}_error")
-        return self.values(rows) - margins, self.values(rows) + margins
+def draw_against(panel: "Axes", rows: Sequence[Score], x: str, y: str, by: str, joined: bool = True) -> None:
+    """The column `y` against `x`, with a series for each value of the column `by`."""
+    for number, name in enumerate(distinct(rows, by)):
+        own = having(rows, **{by: name})
+        low, high = intervals(own, y)
+        draw_points(panel, column(own, x), column(own, y), Look.of(number), whole(name), (low, high), joined)
+    spread_out(panel, intervals(rows, y))
 
-    def draw_over_time(self, panel: "Axes", rows: Sequence[Row]) -> None:
-        """A curve for each learner."""
-        learners = distinct(rows, "learner")
-        for number, learner in enumerate(learners):
-            own = having(rows, learner=learner)
-            turn = number, len(learners)
-            draw_curve(panel, column(own, "step"), self.values(own), self.interval(own), turn, whole(learner))
-        panel.set_xlabel("step")
-        self.label(panel)
 
-    def draw_against(self, panel: "Axes", rows: Sequence[Row], x: str, by: str, joined: bool = True) -> None:
-        """Against the column `x`, a series for each value of the column `by`."""
-        for number, name in enumerate(distinct(rows, by)):
-            own = having(rows, **{by: name})
-            draw_points(
-                panel,
-                column(own, x),
-                self.values(own),
-                Look.of(number),
-                whole(name),
-                self.interval(own),
-                joined,
-            )
-        self.label(panel)
-
-    def label(self, panel: "Axes") -> None:
-        panel.set_ylabel(self.measure.label)
-        if self.measure is GAIN:
-            panel.axhline(0, color="black", linewidth=0.8, label="random play")
+def add_differences(page: Page, rows: Mapping[str, Score], against: str) -> None:
+    """A figure of each row's extra loss."""
+    scores = list(rows.values())
+    measure = measure_of(scores)
+    ends = intervals(scores, measure.extra_column)
+    estimates = np.column_stack([column(scores, measure.extra_column), *ends])
+    with page.figure("differences", 1, 1, (width_beside(rows), 0.8 + 0.25 * len(rows))) as ((panel,),):
+        draw_intervals(
+            panel, list(rows), estimates, f"{measure.extra_label} against {against}, paired", whole
+        )
+        spread_out(panel, ends, along="x", from_zero=True)

@@ -1,108 +1,104 @@
-"""A study's folder: the journal from which it resumes, its settings and its findings."""
+"""Where a study keeps its journals, tables and report. Without `out` it writes nothing."""
 
 import json
-from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from rb_distributed.common.folders import RESUME, claimed_folder
-from rb_distributed.common.reports.page import Page
+from rb_distributed.common.names import name_of
+from rb_distributed.common.reports.page import METHOD, Page
 from rb_distributed.common.reports.parts import Answer
-from rb_distributed.common.reports.rows import Row, read_table, write_table
-from rb_distributed.errors import RunError
+from rb_distributed.common.reports.rows import AnyRow, Row, write_table
+from rb_distributed.errors import InputError, RunError
 from rb_distributed.studies.shared.options import StudyOptions
+from rb_distributed.studies.shared.outcome import Study
 
 VERSION = 1
-PATHS_JOURNAL = "journal.jsonl"
 
 
-def claimed(
-    options: StudyOptions, identity: Mapping[str, object], extra: Mapping[str, object]
-) -> AbstractContextManager[None]:
-    return claimed_folder(
-        Path(options.out), VERSION, identity, extra, options.resume, options.default_identity()
-    )
+@dataclass
+class Folder:
+    path: Path | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)  # of the paths
 
+    def read(self, journal: str) -> Iterator[Any]:
+        if self.path and (self.path / journal).exists():
+            for line in (self.path / journal).read_bytes().splitlines():
+                with suppress(ValueError):  # torn by a crash; that piece is done again
+                    yield json.loads(line)
 
-def read_ranking(out: Path) -> list[Row]:
-    path = out / "ranking.csv"
-    return read_table(path) if path.exists() else []
-
-
-def new_warnings(path: Mapping[str, Any], warned: set[str]) -> list[str]:
-    """One path speaks for its problem, which is then added to `warned`. The others would repeat it."""
-    warnings: list[str] = path["warnings"]
-    if not warnings or path["key"][0] in warned:
-        return []
-    warned.add(path["key"][0])
-    return warnings
-
-
-def save_findings(out: Path, page: Page, answer: Answer) -> None:
-    """The page opens with them, and with the paths' warnings."""
-    paths = (path for path in Journal(out / PATHS_JOURNAL).read() if isinstance(path, dict))
-    warned: set[str] = set()
-    warnings = [warning for path in paths for warning in new_warnings(path, warned)]
-    answer = answer._replace(cautions=[*answer.cautions, *warnings])
-    write_findings(out, [*answer.sentences, *answer.cautions])
-    page.answer = answer
-
-
-def write_findings(out: Path, findings: list[str]) -> None:
-    write_table(out / "findings.csv", [Row(finding=finding) for finding in findings])
-
-
-def read_settings(out: Path) -> dict[str, Any]:
-    settings: dict[str, Any] = json.loads((out / "settings.json").read_bytes())
-    return settings
-
-
-def add_settings(page: Page, out: Path) -> None:
-    settings = read_settings(out)
-    given = (name for name, value in settings.items() if value is not None)
-    shown = [name for name in given if name not in ("version", "job") and not name.endswith("_sha256")]
-    page.section("Settings", "As in settings.json. There is one budget for each number of arms.")
-    page.grid(
-        ["setting", "value"],
-        ([name, _in_words(settings[name])] for name in shown),
-    )
-
-
-def _in_words(setting: object) -> str:
-    if isinstance(setting, dict):
-        return "; ".join(f"{name} ({_in_words(value)})" for name, value in setting.items())
-    return ", ".join(map(_in_words, setting)) if isinstance(setting, list) else str(setting)
-
-
-class Journal:
-    def __init__(self, path: Path) -> None:
-        self.path = path
-
-    def read(self) -> Iterator[Any]:
-        if not self.path.exists():
+    def append(self, journal: str, piece: object) -> None:
+        if not self.path:
             return
-        for line in self.path.read_bytes().splitlines():
-            try:
-                yield json.loads(line)
-            except ValueError:
-                continue  # torn by a crash; that piece is done again
-
-    def append(self, piece: object) -> None:
         try:
-            with self.path.open("ab") as file:
+            with (self.path / journal).open("ab") as file:
                 file.write(b"\n" + json.dumps(piece).encode())  # the line break first, to end a torn line
         except OSError as error:
-            raise RunError(f"{self.path}: cannot be written: {error.strerror}; {RESUME} continues") from None
+            cause = f"cannot be written: {error.strerror}; {RESUME} continues"
+            raise RunError(f"{self.path / journal}: {cause}") from None
 
     @contextmanager
     def interruptible(self) -> Iterator[None]:
         try:
             yield
         except KeyboardInterrupt:
-            raise KeyboardInterrupt(
-                f"The same command with {RESUME} continues in {self.path.parent}"
-            ) from None
+            advice = f"The same command with {RESUME} continues in {self.path}" if self.path else ""
+            raise KeyboardInterrupt(advice) from None
+
+    def save(self, **tables: Sequence[object]) -> None:
+        """An empty one is removed, as it may have had rows before the study was resumed."""
+        for name, rows in tables.items():
+            if self.path and rows:
+                write_table(self.path / f"{name}.csv", rows)
+            elif self.path:
+                (self.path / f"{name}.csv").unlink(missing_ok=True)
+
+    def finish(
+        self,
+        page: Page,
+        answer: Answer,
+        rows: list[AnyRow],
+        method: Mapping[str, str],
+        findings: Sequence[str] = (),
+    ) -> Study[AnyRow]:
+        """The page gets its answer, and ends with the `method`. Findings are by default the answer's."""
+        from rb_distributed.common.reports.figure import Figures
+
+        page.answer = answer._replace(cautions=[*answer.cautions, *self.warnings])
+        page.chapter(METHOD)
+        page.section("Settings", "As in settings.json. There is one budget for each number of arms.")
+        given = (name for name, value in self.settings.items() if value is not None)
+        shown = [name for name in given if name != "job" and not name.endswith("_sha256")]
+        page.grid(["setting", "value"], ([name, _in_words(self.settings[name])] for name in shown))
+        for heading, text in method.items():
+            page.section(heading, text)
+        findings = [*(findings or answer.sentences), *page.answer.cautions]
+        self.save(findings=[Row(finding=finding) for finding in findings])
+        return Study(page.save(self.path) if self.path else None, rows, findings, [], Figures(page.figures))
+
+
+@contextmanager
+def claimed(
+    options: StudyOptions, identity: Mapping[str, object], extra: Mapping[str, object]
+) -> Iterator[Folder]:
+    if options.resume and options.out is None:
+        raise InputError("resume: needs --out, the folder of the study to continue")
+    out = None if options.out is None else Path(options.out)
+    defaults = options.default_identity()
+    with claimed_folder(out, VERSION, identity, extra, options.resume, defaults) if out else nullcontext():
+        yield Folder(out, {**identity, **extra})
+
+
+def _in_words(setting: object) -> str:
+    if isinstance(setting, dict):
+        return "; ".join(f"{name} ({_in_words(value)})" for name, value in setting.items())
+    if isinstance(setting, list | tuple):
+        return ", ".join(map(_in_words, setting))
+    return name_of(setting) if callable(setting) else str(setting)
 
 
 def titled(subject: str, problem: str) -> str:

@@ -1,14 +1,14 @@
 """What a study compares by: regret, or where the true model is not known, reward above random play."""
 
-import math
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from rb_distributed.common.numerics.arrays import Array
-from rb_distributed.common.numerics.estimates import estimate, is_clear
-from rb_distributed.common.reports.rows import Row
+from rb_distributed.common.numerics.estimates import CLEAR, is_lead, t_quantile
+from rb_distributed.common.reports.rows import column
+from rb_distributed.studies.shared.rows import Score
 
 
 class Measure(NamedTuple):
@@ -19,48 +19,59 @@ class Measure(NamedTuple):
     noun: str
     worse: str
     best: str
+    definition: str
 
-    def value(self, row: Row) -> float:
+    @property
+    def extra_label(self) -> str:
+        return self.extra_column.replace("_", " ")
+
+    def value(self, row: Score) -> float:
         return float(getattr(row, self.column))
 
-    def error(self, row: Row) -> float:
+    def error(self, row: Score) -> float:
         return float(getattr(row, f"{self.column}_error"))
 
-    def loss(self, row: Row) -> float:
+    def loss(self, row: Score) -> float:
         return self.sign * self.value(row)
 
-    def extra_loss(self, row: Row) -> tuple[float, float]:
+    def extra_loss(self, row: Score) -> tuple[float, float]:
         """With its standard error."""
         return getattr(row, self.extra_column), getattr(row, f"{self.extra_column}_error")
 
-    def is_clearly_better(self, row: Row, other: Row) -> bool:
-        return is_clear(self.loss(other) - self.loss(row), math.hypot(self.error(row), self.error(other)))
-
-    def estimate(self, losses: Array) -> dict[str, float | None]:
-        """A table's columns. Every table has those of regret, which are blank where there is none."""
-        return estimate("regret", None) | estimate(self.column, self.sign * losses + 0.0)
+    def is_behind(self, row: Score, among: int) -> bool:
+        """Whether its extra loss is clear, where so many rows are compared."""
+        return is_lead(*self.extra_loss(row), row.paths, among)
 
 
-REGRET = Measure("regret", "regret", 1, "extra_regret", "regret", "more regret", "the least regret")
-GAIN = Measure(
-    "gain", "reward above random play", -1, "lost_reward", "reward", "less reward", "the most reward"
+_ERRORS = (
+    "Errors are standard errors, and bands and bars are 95% intervals. Differences are taken path by path, "
+    f"and none below {CLEAR} standard errors counts as clear."
 )
-NO_REGRET = (
+_REGRET = "Regret is the reward lost against an oracle that knows the true model, on the same random numbers."
+_GAIN = (
     "The problem does not give the true model, so there is no oracle and no regret. The gain is the reward "
     "less that of random play, on the same simulators with the same seeds."
 )
+REGRET = Measure(
+    "regret", "regret", 1, "extra_regret", "regret", "more regret", "the least regret", f"{_REGRET} {_ERRORS}"
+)
+GAIN = Measure(
+    "gain",
+    "reward above random play",
+    -1,
+    "lost_reward",
+    "reward",
+    "less reward",
+    "the most reward",
+    f"{_GAIN} {_ERRORS}",
+)
 
 
-def measure_of(rows: Sequence[Row]) -> Measure:
+def measure_of(rows: Sequence[Score]) -> Measure:
     return GAIN if rows[0].regret is None else REGRET
 
 
-def measure_of_paths(paths: Sequence[Mapping[str, Any]]) -> Measure:
-    return GAIN if "random_reward" in paths[0] else REGRET
-
-
-def rewards_of(paths: Sequence[Mapping[str, Any]]) -> dict[str, float | None]:
-    """The columns that a table without regret has beside the gain."""
-    if measure_of_paths(paths) is REGRET:
-        return {}
-    return {name: np.mean([path[name] for path in paths]) for name in ("reward", "random_reward")}
+def intervals(rows: Sequence[Score], name: str) -> Array:
+    """The low and high ends of a column's 95% intervals, (2, rows)."""
+    margins = t_quantile(rows[0].paths) * column(rows, f"{name}_error")
+    return np.array([column(rows, name) - margins, column(rows, name) + margins])

@@ -1,16 +1,17 @@
 """The options of the studies. `--help` reads this file, so it imports no numerical code."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Self, TypeVar
 
-from pydantic import BeforeValidator, Field, SkipValidation
+from pydantic import BeforeValidator, Field, SkipValidation, model_validator
 
 from rb_distributed.algorithm.learning.method import Method, PolicyOption
+from rb_distributed.algorithm.network.settings import Network
 from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL, PROTOCOLS
 from rb_distributed.common.declaring import Options, option, same_as
 from rb_distributed.common.progress import Progress
-from rb_distributed.limits import MAX_ACTORS
+from rb_distributed.limits import MAX_ACTORS, MAX_PATHS, MAX_SEED
 from rb_distributed.options import Doubling, EngineName, Prior, TransportName
 from rb_distributed.runs.options import RunOptions
 
@@ -36,6 +37,7 @@ Several = Annotated[Sequence[Value], BeforeValidator(_listed)]
 
 _PROBLEM = "A Problem, a problem file, an environment's name, or a function from (arms, seed) to a Problem."
 _ARMS = "The numbers of arms to try."
+_SCALED_ARMS = f"{_ARMS} A problem's counts and budget are scaled in proportion. Default: its own, or 10."
 _HORIZON = "Steps to simulate."
 _PATHS = "How often each setting is run, each time with the next seed. More give smaller errors."
 _LEARNERS = (
@@ -46,11 +48,8 @@ _LEARNERS = (
 
 
 class StudyOptions(Options):
-    out: str | Path = Field(description="An empty folder for the tables, the figures and the report.")
-    resume: bool = option(
-        False,
-        "Continue the study in the output folder, and keep what it has finished.",
-    )
+    out: str | Path | None = option(None, "An empty folder for the tables, the figures and the report.")
+    resume: bool = option(False, "Continue the study in the output folder, and keep what it has finished.")
     address: str | None = same_as(RunOptions, "address")
     progress: Progress = same_as(RunOptions, "progress")
 
@@ -61,6 +60,14 @@ class PathsOptions(StudyOptions):
     paths: int = option(50, _PATHS)
     seed: int = option(0, "The seed of the first path.", fixed=True)
     engine: EngineName = same_as(RunOptions, "engine")
+
+    @model_validator(mode="after")
+    def _check_seeds(self) -> Self:
+        if not 2 <= self.paths <= MAX_PATHS:
+            raise ValueError(f"paths: {self.paths:,} is outside the limits of 2 to {MAX_PATHS:,}")
+        if not 0 <= self.seed <= MAX_SEED - self.paths:
+            raise ValueError(f"seed: {self.seed} is outside the limits of 0 to {MAX_SEED - self.paths}")
+        return self
 
 
 class PaperOptions(PathsOptions):
@@ -75,30 +82,47 @@ class RegretOptions(PathsOptions, PolicyOption):
         "learners over them all. 'all' stands for the eight ordinary built-in problems.",
     )
     simulator: MakeSimulator | str | None = same_as(RunOptions, "simulator")
-    arms: Several[int] = option(
-        (), f"{_ARMS} A problem's counts and budget are scaled in proportion. Default: its own, or 10."
-    )
+    arms: Several[int] = option((), _SCALED_ARMS)
     learners: Several[str | IndexRule] = option(
         (),
-        f"The learners to compare. {_LEARNERS} Default: tsde and qwi, or tsde and round-robin if only acting "
-        "shows an arm's state, or if the policy plans by prices.",
+        f"The learners to compare. {_LEARNERS} Default: tsde and qwi, or round-robin where qwi cannot play.",
     )
     horizon: int = option(1000, _HORIZON, fixed=True)
     doubling: Doubling = same_as(Method, "doubling")
     prior: Prior = same_as(Method, "prior")
 
 
-class _OneProblemOptions(PathsOptions, PolicyOption):
+class _OneProblemOptions(PathsOptions):
     problem: SkipValidation[ProblemSource] = Field(kw_only=False, description=_PROBLEM)
     simulator: MakeSimulator | str | None = same_as(RunOptions, "simulator")
     budget: int | None = same_as(RunOptions, "budget")
-    protocols: Several[Reporting] = option((), "Your own, to measure beside the built-in ones.", flag=False)
     horizon: int = option(1000, _HORIZON, fixed=True)
+
+
+class SettingOptions(Method):
+    """The arguments of `run` in which settings may differ."""
+
+    protocol: SkipValidation[str | Reporting] = same_as(RunOptions, "protocol")
+    network: SkipValidation[Network | None] = same_as(RunOptions, "network")
+    shards: SkipValidation[int] = same_as(RunOptions, "shards")
+
+
+class CompareOptions(_OneProblemOptions):
+    settings: SkipValidation[str | Path | Mapping[str, Mapping[str, Any]]] = Field(
+        description="A TOML file with a table for each setting, or in Python a dictionary by name. Each has "
+        "any of run's learner, policy, prior, doubling, protocol, network and shards."
+    )
+    arms: Several[int] = option((), _SCALED_ARMS)
+    paths: int = option(20, _PATHS)
+
+
+class _ProtocolsOptions(_OneProblemOptions, PolicyOption):
+    protocols: Several[Reporting] = option((), "Your own, to measure beside the built-in ones.", flag=False)
     learner: str | IndexRule = same_as(Method, "learner")
     prior: Prior = same_as(Method, "prior")
 
 
-class TradeoffOptions(_OneProblemOptions):
+class TradeoffOptions(_ProtocolsOptions):
     arms: int | None = option(None, "The number of arms. Default: the problem's own, or 400.")
     shards: Several[int] = option(
         (1, 2, 8), "The numbers of shards to try, besides 1. A shard is a set of arms that decides alone."
@@ -109,7 +133,7 @@ class TradeoffOptions(_OneProblemOptions):
     transport: TransportName = same_as(RunOptions, "transport")
 
 
-class NetworkOptions(_OneProblemOptions):
+class NetworkOptions(_ProtocolsOptions):
     arms: int | None = option(None, "The number of arms. Default: the problem's own, or 200.")
     delay: Several[int] = option((1, 2, 4, 8), "The delays to try: the steps that a report takes.")
     loss: Several[float] = option((0.1, 0.3, 0.6), "The shares of lost reports to try.")

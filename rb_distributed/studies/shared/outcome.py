@@ -1,30 +1,34 @@
 """What a study returns, and how that is shown."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Generic
 
 from rb_distributed.common.reports.display import Table, pandas_frame, shown_as
-from rb_distributed.common.reports.rows import Row, distinct, read_table
+from rb_distributed.common.reports.rows import AnyRow, distinct
 from rb_distributed.common.text import counted
-from rb_distributed.studies.shared.folder import read_ranking
+from rb_distributed.studies.shared.rows import RankRow
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # Of these, a short table has the settings that vary and the figures that the study has.
 _SETTINGS = "problem arms learner engine actors transport protocol shards doubling setting value"
 _FIGURES = (
-    "regret regret_error reward gain gain_error published kept reports round_trips payload_bytes step_ms"
+    "regret regret_error reward gain gain_error published share kept reports bits round_trips payload_bytes "
+    "step_ms"
 )
 
 
-def _tables(study: "Study") -> list[Table]:
+def _tables(study: "Study[object]") -> list[Table]:
     rows = study.ranking or study.rows
     names = list(vars(rows[0])) if study.ranking else _main_columns(rows)
     cells = [[getattr(row, name) for name in names] for row in rows]
-    return [Table(f"Study in {study.report}", cells, names, study.findings)]
+    return [Table(f"Study in {study.report}" if study.report else "", cells, names, study.findings)]
 
 
-def _main_columns(rows: Sequence[Row]) -> list[str]:
+def _main_columns(rows: Sequence[object]) -> list[str]:
     present = vars(rows[0])
     settings = [name for name in _SETTINGS.split() if name in present and len(distinct(rows, name)) > 1]
     figures = [name for name in _FIGURES.split() if name in present and distinct(rows, name) != [None]]
@@ -33,26 +37,21 @@ def _main_columns(rows: Sequence[Row]) -> list[str]:
 
 @shown_as(_tables)
 @dataclass(frozen=True, repr=False)
-class Study:
-    """A finished study. It holds its tables, so they outlast its folder.
+class Study(Generic[AnyRow]):
+    """A finished study. It holds its tables and figures, so it needs no folder.
 
-    report: the HTML page.
+    report: the HTML page, if the study had `out`.
     rows: the main table, with the columns as attributes.
     findings: what the report concludes, in sentences.
     ranking: of a regret study on several problems, a row for each learner, best first. Otherwise empty.
+    figures: Matplotlib's, by name.
     """
 
-    report: Path
-    rows: list[Row]
+    report: Path | None
+    rows: list[AnyRow]
     findings: list[str]
-    ranking: list[Row]
-
-    @classmethod
-    def _of(cls, report: Path, main_table: str) -> Self:
-        """From the files beside the report."""
-        path = report.with_name("findings.csv")
-        findings = [row.finding for row in read_table(path)] if path.exists() else []
-        return cls(report, read_table(report.with_name(main_table)), findings, read_ranking(report.parent))
+    ranking: list[RankRow]
+    figures: Mapping[str, "Figure"] = field(compare=False)
 
     def to_frame(self) -> Any:
         """The `rows` as a pandas DataFrame, with NaN for a missing number. It needs pandas."""
@@ -60,4 +59,5 @@ class Study:
         return frame.astype(dict.fromkeys(frame.columns[frame.isna().all()], float))
 
     def __repr__(self) -> str:
-        return f"<Study: {counted(len(self.rows), 'row')}, report in {self.report}>"
+        place = f", report in {self.report}" if self.report else ""
+        return f"<Study: {counted(len(self.rows), 'row')}{place}>"

@@ -20,6 +20,7 @@ from rb_distributed.problem.model import Problem
 ProblemSource = Problem | Environment | str | Path
 ProblemSources = Sequence[ProblemSource] | Mapping[str, ProblemSource]
 ALL = "all"  # the ordinary built-in environments
+_USUAL_ARMS = 10
 
 
 class Source(NamedTuple):
@@ -33,6 +34,13 @@ class Source(NamedTuple):
         """The same budget at every number of arms. None keeps the problem's own."""
         return self._replace(make=partial(_with_budget, self.make, budget))
 
+    def sizes(self, arms: Sequence[int]) -> Sequence[int]:
+        return arms or [self.arms or _USUAL_ARMS]
+
+    def identity(self) -> dict[str, object]:
+        """What a resumed study must share with its start, beside the problem."""
+        return {"simulator": name_of(self.simulators.make)} if self.simulators else {}
+
 
 def source_of(problem: ProblemSource, simulator: MakeSimulator | Simulators | str | None = None) -> Source:
     simulators = None if simulator is None else simulators_of(simulator)
@@ -43,11 +51,6 @@ def source_of(problem: ProblemSource, simulator: MakeSimulator | Simulators | st
     model = simulable(problem, simulators is not None)
     scaled = _scaled_for_simulators if simulators else _scaled
     return Source(_name(problem), partial(scaled, model), model.arms, simulators=simulators)
-
-
-def simulator_identity(simulators: Simulators | None) -> dict[str, object]:
-    """What a resumed study must share with its start."""
-    return {"simulator": name_of(simulators.make)} if simulators else {}
 
 
 def _name(problem: Problem | str | Path) -> str:

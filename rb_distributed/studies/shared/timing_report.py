@@ -1,43 +1,26 @@
-"""What a table of timings says, in words and plots. It states only differences that the rounds support."""
+"""What a table of timings says, in words. It states only differences that the rounds support."""
 
 from collections.abc import Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING
-
-import numpy as np
 
 from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL
-from rb_distributed.common.reports.marks import Look, draw_points
-from rb_distributed.common.reports.page import Page, about, plain
+from rb_distributed.common.reports.page import about, plain
 from rb_distributed.common.reports.parts import Answer
-from rb_distributed.common.reports.rows import Row, column, distinct, having
-from rb_distributed.common.reports.ticks import logarithmic
+from rb_distributed.common.reports.rows import distinct, having
 from rb_distributed.common.text import counted
-from rb_distributed.studies.shared.folder import write_findings
-from rb_distributed.studies.shared.rounds import ROUNDS, fastest, readings_of, speedup, spread
+from rb_distributed.studies.shared.rounds import ROUNDS, fastest, speedup
+from rb_distributed.studies.shared.rows import Timed
 from rb_distributed.studies.shared.timings import coordinator_simulates, layout_name, variant_name
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 _MOST_NAMED = 3
+TIMING_METHOD = {
+    "How it was timed": f"The settings take turns in {ROUNDS} rounds. A quick one plays its whole horizon in "
+    "each, and a slow one a part, so its interval also holds how its parts differ. Round trips, messages and "
+    "bytes are always those of a run without stops. Bars and brackets are 95% intervals, and a difference is "
+    "stated only if it holds round by round. Times are this machine's, without start-up."
+}
 
 
-def open_with_timings(
-    out: Path,
-    page: Page,
-    rows: Sequence[Row],
-    doubling: str,
-    cautions: Sequence[str] = (),
-    more: Sequence[str] = (),
-) -> None:
-    """All findings are saved, but the page opens with whether Ray pays, and names the fastest later."""
-    write_findings(out, [*timing_findings(rows, doubling), *more, *cautions])
-    answer = _answer(rows, doubling)
-    page.answer = answer._replace(sentences=[*answer.sentences, *more], cautions=cautions)
-
-
-def _answer(rows: Sequence[Row], doubling: str) -> Answer:
+def timing_answer(rows: Sequence[Timed], doubling: str) -> Answer:
     largest = having(rows, arms=max(distinct(rows, "arms")))
     exact = having(largest, doubling=doubling, shards=1)
     local, on_ray = (fastest(having(exact, engine=engine))[0] for engine in ("local", "ray"))
@@ -58,22 +41,12 @@ def _answer(rows: Sequence[Row], doubling: str) -> Answer:
     return Answer(f"At {local.arms:,} arms here, {headline}.", sentences, "plain", figures)
 
 
-def add_timing_method(page: Page) -> None:
-    page.section(
-        "How it was timed",
-        f"The settings take turns in {ROUNDS} rounds. A quick one plays its whole horizon in each, and a "
-        "slow one a part, so its interval also holds how its parts differ. Round trips, messages and bytes "
-        "are always those of a run without stops. Bars and brackets are 95% intervals, and a "
-        "difference is stated only if it holds round by round. Times are this machine's, without start-up.",
-    )
-
-
-def timing_findings(rows: Sequence[Row], doubling: str) -> list[str]:
+def timing_findings(rows: Sequence[Timed], doubling: str) -> list[str]:
     """`doubling` is the rule whose decisions count as the reference."""
     return [*fastest_in_words(rows, doubling), *_whether_ray_pays(rows, doubling)]
 
 
-def fastest_in_words(rows: Sequence[Row], doubling: str) -> list[str]:
+def fastest_in_words(rows: Sequence[Timed], doubling: str) -> list[str]:
     largest = having(rows, arms=max(distinct(rows, "arms")))
     best = fastest(largest)
     exact = fastest(having(largest, doubling=doubling, shards=1))
@@ -83,7 +56,7 @@ def fastest_in_words(rows: Sequence[Row], doubling: str) -> list[str]:
     return findings
 
 
-def with_caveat(finding: str, named: Sequence[Row], rows: Sequence[Row]) -> str:
+def with_caveat(finding: str, named: Sequence[Timed], rows: Sequence[Timed]) -> str:
     """A finding that names a protocol whose coordinator simulates also says so, and what it sends."""
     row = next(filter(coordinator_simulates, named), None)
     if row is None:
@@ -99,11 +72,11 @@ def with_caveat(finding: str, named: Sequence[Row], rows: Sequence[Row]) -> str:
     return f"{finding} {caveat}"
 
 
-def _leaders_finding(opening: str, leaders: Sequence[Row], rows: Sequence[Row]) -> str:
+def _leaders_finding(opening: str, leaders: Sequence[Timed], rows: Sequence[Timed]) -> str:
     return with_caveat(f"{opening}, {leaders_in_words(leaders)}.", leaders[:_MOST_NAMED], rows)
 
 
-def _whether_ray_pays(rows: Sequence[Row], doubling: str) -> list[str]:
+def _whether_ray_pays(rows: Sequence[Timed], doubling: str) -> list[str]:
     findings = []
     for sharded, label in ((False, "Without shards"), (True, "With shards")):
         own = [row for row in rows if row.doubling == doubling and (row.shards > 1) == sharded]
@@ -111,7 +84,7 @@ def _whether_ray_pays(rows: Sequence[Row], doubling: str) -> list[str]:
     return findings
 
 
-def leaders_in_words(leaders: Sequence[Row]) -> str:
+def leaders_in_words(leaders: Sequence[Timed]) -> str:
     time = f"{plain(leaders[0].step_ms)} ms a step"
     if len(leaders) == 1:
         return f"the fastest is {_described(leaders[0])}, at {time}"
@@ -121,11 +94,11 @@ def leaders_in_words(leaders: Sequence[Row]) -> str:
     return f"the least time is {time}, and the timings cannot tell these apart: {'; '.join(names)}"
 
 
-def _described(row: Row) -> str:
+def _described(row: Timed) -> str:
     return f"{variant_name(row)} on {layout_name(row)}"
 
 
-def _where_ray_pays(rows: Sequence[Row]) -> list[str]:
+def _where_ray_pays(rows: Sequence[Timed]) -> list[str]:
     speedups = {}
     for arms in sorted(distinct(rows, "arms")):
         local, on_ray = (having(rows, arms=arms, engine=engine) for engine in ("local", "ray"))
@@ -143,15 +116,3 @@ def _where_ray_pays(rows: Sequence[Row]) -> list[str]:
         return [f"the timings cannot tell whether Ray pays: {there}"]
     last_doubt = max((n for n, found in speedups.items() if not found.is_gain), default=0)
     return [f"Ray pays from {min(n for n in speedups if n > last_doubt):,} arms on; {there}"]
-
-
-def draw_layouts(panel: "Axes", rows: list[Row], name: str, among: Sequence[Row]) -> None:
-    """A column of timings against the arms. A layout looks the same in all panels drawn from `among`."""
-    for number, layout in enumerate(dict.fromkeys(map(layout_name, among))):
-        if own := [row for row in rows if layout_name(row) == layout]:
-            y = column(own, name)
-            factors = np.nan_to_num([spread(readings_of(row)) for row in own], posinf=1.0)
-            interval = y / factors, y * factors
-            draw_points(panel, column(own, "arms"), y, Look.of(number), layout, interval, joined=True)
-    logarithmic(panel)
-    panel.set_xlabel("arms")

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from itertools import groupby, product
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from rb_distributed.algorithm.learning.method import Method
@@ -16,7 +15,6 @@ from rb_distributed.common.checking import explained
 from rb_distributed.common.folders import check_replay
 from rb_distributed.common.numerics.alike import alike
 from rb_distributed.common.progress import Progress
-from rb_distributed.common.reports.rows import Row
 from rb_distributed.common.text import counted
 from rb_distributed.engines.direct import play_through
 from rb_distributed.engines.engine import Engine
@@ -29,14 +27,17 @@ from rb_distributed.options import TransportName
 from rb_distributed.problem.environments import environment
 from rb_distributed.problem.fingerprint import fingerprint
 from rb_distributed.problem.model import Problem
-from rb_distributed.studies.shared.folder import Journal
+from rb_distributed.studies.shared.contest import runnable
+from rb_distributed.studies.shared.folder import Folder
 from rb_distributed.studies.shared.rounds import ROUNDS
-from rb_distributed.studies.shared.sources import Source, simulator_identity
+from rb_distributed.studies.shared.rows import Timed, TimingRow
+from rb_distributed.studies.shared.sources import Source
 from rb_distributed.studies.shared.trial import Trial
 
 SHARDS = "shards"  # in a table's column of protocols
 
 _TIMEOUT = 600.0
+_JOURNAL = "timings.jsonl"
 
 
 def wear(arms: int, seed: int) -> Problem:
@@ -47,7 +48,7 @@ def wear(arms: int, seed: int) -> Problem:
 WEAR = Source("maintenance with a budget of 2%", wear, None)
 
 
-class Setting(NamedTuple):
+class TimedSetting(NamedTuple):
     engine: str
     actors: int
     arms: int
@@ -57,11 +58,11 @@ class Setting(NamedTuple):
     wanted_transport: TransportName = "ray"
 
 
-def setting_of(row: Mapping[str, Any]) -> Setting:
-    return Setting(**{name: row[name] for name in Setting._fields})
+def setting_of(row: Mapping[str, Any]) -> TimedSetting:
+    return TimedSetting(**{name: row[name] for name in TimedSetting._fields})
 
 
-def over(transport: TransportName, settings: Iterable[Setting]) -> list[Setting]:
+def over(transport: TransportName, settings: Iterable[TimedSetting]) -> list[TimedSetting]:
     """The local engine's are left as they are, so that they are not timed again for another transport."""
     return [s._replace(wanted_transport=transport) if s.engine == "ray" else s for s in settings]
 
@@ -75,11 +76,11 @@ class Timer:
     method: Method = field(default_factory=Method)
     own_protocols: Mapping[str, SimulationProtocol] = field(default_factory=dict)  # the user's, by name
 
-    def protocol(self, setting: Setting) -> SimulationProtocol:
+    def protocol(self, setting: TimedSetting) -> SimulationProtocol:
         name = DEFAULT_PROTOCOL if setting.protocol == SHARDS else setting.protocol
         return self.own_protocols.get(name) or protocol_of(name, setting.shards)
 
-    def plan(self, setting: Setting, problem: Problem | None = None) -> Simulation:
+    def plan(self, setting: TimedSetting, problem: Problem | None = None) -> Simulation:
         with explained():
             method = Method.model_validate(dict(self.method) | {"doubling": setting.doubling})
         problem = problem or self.source.make(setting.arms, method.seed)
@@ -87,21 +88,13 @@ class Timer:
             problem, method, self.horizon, self.protocol(setting), simulator=self.source.simulators
         )
 
-    def runnable(self, settings: Sequence[Setting]) -> tuple[dict[Setting, Method], list[str]]:
-        """Of settings with the same arms, those that can run, with their methods, and why others cannot."""
-        first, *others = settings
-        problem = self.source.make(first.arms, self.method.seed)
-        methods = {first: self.plan(first, problem).method}  # it must run: all else is compared with it
-        refusals = []
-        for setting in others:
-            try:
-                methods[setting] = self.plan(setting, problem).method
-            except InputError as error:
-                cause = str(error).partition(";")[0]
-                refusals.append(f"Left out, {cause}.")
-        return methods, list(dict.fromkeys(refusals))
+    def runnable(self, settings: Sequence[TimedSetting]) -> tuple[dict[TimedSetting, Simulation], list[str]]:
+        """Of settings with the same arms, the plans of those that can run, and why others cannot."""
+        problem = self.source.make(settings[0].arms, self.method.seed)
+        self.plan(settings[0], problem)  # it must run: all else is compared with it
+        return runnable(settings, lambda setting: self.plan(setting, problem))
 
-    def identity(self, settings: Sequence[Setting]) -> dict[str, object]:
+    def identity(self, settings: Sequence[TimedSetting]) -> dict[str, object]:
         """What a resumed study must share with its start. Raises InputError if the settings cannot run."""
         smallest = self.plan(min(settings, key=lambda setting: (setting.arms, setting.shards)))
         protocols = (
@@ -111,24 +104,27 @@ class Timer:
             **{name: value for identity in protocols for name, value in identity.items()},
             "problem": self.source.name,
             "problem_sha256": fingerprint(smallest.problem),
-            **simulator_identity(self.source.simulators),
+            **self.source.identity(),
         }
 
     def budgets(self, arms: Sequence[int]) -> list[int]:
         return [self.source.make(count, self.method.seed).budget for count in arms]
 
-    def time_all(self, settings: Sequence[Setting], out: Path, progress: Progress) -> list[Row]:
+    def time_all(
+        self, settings: Sequence[TimedSetting], folder: Folder, progress: Progress
+    ) -> list[TimingRow]:
         """One row per setting, on the connected Ray. Settings with one layout share their actors."""
-        journal = Journal(out / "timings.jsonl")
         wanted = sorted(set(settings))
-        rows = {setting_of(row): row for row in journal.read()}
+        rows = {setting_of(row): row for row in folder.read(_JOURNAL)}
         rewards = {setting: row.pop("reward") for setting, row in rows.items() if "reward" in row}
-        if self.source.simulators or self.source.is_function:
-            check_replay(out, self._difference({each: rewards[each] for each in wanted if each in rewards}))
+        if folder.path and (self.source.simulators or self.source.is_function):
+            check_replay(
+                folder.path, self._difference({each: rewards[each] for each in wanted if each in rewards})
+            )
         missing = sorted(set(wanted) - rows.keys(), key=lambda setting: (setting[2:], setting))
         played = ROUNDS * (len(wanted) - len(missing))
         engines: dict[tuple[str, int], Engine[SimulationCoordinator]] = {}
-        with journal.interruptible(), ExitStack() as stack:
+        with folder.interruptible(), ExitStack() as stack:
             for layout, largest in {setting[:2]: setting for setting in missing}.items():
                 where = Where.model_validate({"engine": layout[0], "actors": layout[1], "timeout": _TIMEOUT})
                 engines[layout] = stack.enter_context(open_engine(self.plan(largest), where))
@@ -149,10 +145,10 @@ class Timer:
                     rows[setting] = (
                         setting._asdict() | {"cores": _cores(trial.engine.layout)} | trial.figures()
                     )
-                    journal.append(rows[setting] | {"reward": trial.reward})
-        return [Row(**rows[setting]) for setting in wanted]
+                    folder.append(_JOURNAL, rows[setting] | {"reward": trial.reward})
+        return [TimingRow(**rows[setting]) for setting in wanted]
 
-    def _difference(self, rewards: Mapping[Setting, float]) -> str | None:
+    def _difference(self, rewards: Mapping[TimedSetting, float]) -> str | None:
         """How the smallest of the settings that are saved comes out otherwise now."""
         for setting in sorted(rewards, key=lambda setting: setting.arms)[:1]:
             now = play_through(self.plan(setting)).rewards.sum()
@@ -160,11 +156,11 @@ class Timer:
                 return f"{setting.arms:,} arms earned {rewards[setting]:.7g}, and now earn {now:.7g}"
         return None
 
-    def time(self, engine: Engine[SimulationCoordinator], setting: Setting, cores: int) -> Row:
+    def time(self, engine: Engine[SimulationCoordinator], setting: TimedSetting, cores: int) -> TimingRow:
         """Once, and so without an interval."""
         trial = Trial(engine, self.plan(setting), setting.wanted_transport)
         trial.play_whole()
-        return Row(**setting._asdict(), cores=cores, **trial.figures())
+        return TimingRow(**setting._asdict() | {"cores": cores} | trial.figures())
 
 
 def _cores(layout: Layout) -> int:
@@ -183,15 +179,15 @@ def layouts_of(arms: Sequence[int], actors: Sequence[int]) -> list[tuple[str, in
     return [("local", 1, n) for n in arms] + [("ray", min(k, n), n) for k, n in product(actors, arms)]
 
 
-def layout_name(row: Row) -> str:
+def layout_name(row: Timed) -> str:
     return "the local engine" if row.engine == "local" else counted(row.actors, "actor")
 
 
-def coordinator_simulates(row: Row) -> bool:
+def coordinator_simulates(row: Timed) -> bool:
     return row.protocol in PROTOCOLS and protocol_of(row.protocol).coordinator_simulates
 
 
-def talk_name(row: Row) -> str:
+def talk_name(row: Timed) -> str:
     return f"{row.shards:,} shards" if row.protocol == SHARDS else str(row.protocol)
 
 
@@ -199,5 +195,5 @@ def doubling_name(rule: str) -> str:
     return f"{rule.replace('none', 'no')} doubling"
 
 
-def variant_name(row: Row) -> str:
+def variant_name(row: Timed) -> str:
     return f"{talk_name(row)} with {doubling_name(row.doubling)}"

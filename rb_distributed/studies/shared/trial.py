@@ -8,6 +8,7 @@ horizon is played once more without any, and that is what is counted.
 import math
 from dataclasses import dataclass, field
 from itertools import zip_longest
+from typing import Any
 
 import numpy as np
 
@@ -62,7 +63,7 @@ class Trial:
         self.reward = self._done = self._episodes = 0
         self._readings.append(self._play(self.plan.horizon))
 
-    def figures(self) -> dict[str, str | float | None]:
+    def figures(self) -> dict[str, Any]:
         """Counts and milliseconds are per step."""
         horizon = self.plan.horizon
         assert self._saved

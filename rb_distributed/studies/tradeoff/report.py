@@ -1,7 +1,6 @@
 """The tradeoff study's report."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
@@ -9,24 +8,21 @@ import numpy as np
 from rb_distributed.algorithm.policy_names import DEFAULT_POLICY, in_words
 from rb_distributed.algorithm.protocols.catalog import DEFAULT_PROTOCOL, PROTOCOLS, THRESHOLD
 from rb_distributed.common.numerics.arrays import Array
-from rb_distributed.common.numerics.estimates import CLEAR, is_clear
+from rb_distributed.common.numerics.estimates import is_clear
 from rb_distributed.common.reports.marks import HALO, Look, add_to_legend, draw_points
-from rb_distributed.common.reports.page import EVIDENCE, METHOD, NEXT, Page, plain, signed
+from rb_distributed.common.reports.page import EVIDENCE, NEXT, Page, plain, signed
 from rb_distributed.common.reports.parts import Answer
-from rb_distributed.common.reports.plots import whole
-from rb_distributed.common.reports.rows import Row, column, having, read_table
-from rb_distributed.common.reports.ticks import logarithmic
+from rb_distributed.common.reports.plots import PAGE, whole
+from rb_distributed.common.reports.rows import column, having
+from rb_distributed.common.reports.ticks import logarithmic, spread_out
 from rb_distributed.common.text import counted
 from rb_distributed.options import Doubling
-from rb_distributed.studies.shared.figures import Means
-from rb_distributed.studies.shared.folder import add_settings, read_settings, save_findings, titled
-from rb_distributed.studies.shared.measures import (
-    GAIN,
-    NO_REGRET,
-    measure_of,
-)
+from rb_distributed.studies.shared.folder import Folder, titled
+from rb_distributed.studies.shared.measures import intervals, measure_of
+from rb_distributed.studies.shared.outcome import Study
 from rb_distributed.studies.shared.rounds import Speedup, fastest, readings_of, speedup, spread
-from rb_distributed.studies.shared.timing_report import add_timing_method, with_caveat
+from rb_distributed.studies.shared.rows import TradeoffRow
+from rb_distributed.studies.shared.timing_report import TIMING_METHOD, with_caveat
 from rb_distributed.studies.shared.timings import (
     SHARDS,
     coordinator_simulates,
@@ -47,18 +43,14 @@ COSTS = {
 }
 
 
-def write_tradeoff_report(out: Path, problem: str, refusals: Sequence[str]) -> Path:
-    points = read_table(out / "tradeoff.csv")
-    means = Means.of(out, points)
-    measure = means.measure
-    page = Page(titled("What talking less costs", problem))
-    settings = read_settings(out)
-    if settings["policy"] != DEFAULT_POLICY:
-        refusals = [f"The paper's algorithm plays {in_words(settings['policy'])} here, as all do.", *refusals]
-    save_findings(out, page, tradeoff_answer(points, settings)._replace(cautions=refusals))
+def tradeoff_report(
+    folder: Folder, points: list[TradeoffRow], policy: str, refusals: Sequence[str]
+) -> Study[TradeoffRow]:
+    measure = measure_of(points)
+    page = Page(titled("What talking less costs", folder.settings["problem"]))
     rules = [rule for rule in get_args(Doubling) if having(points, doubling=rule)]
-    with page.figure("tradeoff", len(COSTS), len(rules), inches=(2.8 * max(len(rules), 2), 8.4)) as panels:
-        _draw(panels, means, points, rules)
+    with page.figure("tradeoff", len(COSTS), len(rules), inches=(PAGE, 7.4)) as panels:
+        _draw(panels, points, rules)
     page.chapter(NEXT)
     page.section(
         "Choosing a variant",
@@ -66,28 +58,23 @@ def write_tradeoff_report(out: Path, problem: str, refusals: Sequence[str]) -> P
         f"{measure.noun} allows.",
     )
     page.chapter(EVIDENCE)
-    extra = measure.extra_column.replace("_", " ")
-    page.section(
-        "All points", f"As in tradeoff.csv. The {extra} is against the paper's algorithm, path by path."
-    )
+    page.section("All points", "As in tradeoff.csv.")
     page.table(points)
-    page.chapter(METHOD)
-    add_settings(page, out)
-    page.section(
-        "The picture",
-        f"{points[0].arms:,} arms. Bars are 95% intervals, and the costs are those of the first path. "
-        f"Halos mark the frontier: the points that no other in their row beats in both {measure.noun} and "
-        f"cost. Protocols that change no decision share their {measure.noun}. A difference is clear above "
-        f"{CLEAR} standard errors.",
+    picture = (
+        f"{points[0].arms:,} arms. The {measure.extra_label} is against the paper's algorithm, and the costs "
+        "are those of the first path. Halos mark the frontier: the points that no other in their row beats "
+        f"in both {measure.noun} and cost. Protocols that change no decision share their {measure.noun}."
     )
-    if measure is GAIN:
-        page.text(NO_REGRET)
-    add_timing_method(page)
-    return page.save(out)
+    if policy != DEFAULT_POLICY:
+        refusals = [f"The paper's algorithm plays {in_words(policy)} here, as all do.", *refusals]
+    answer = tradeoff_answer(points, folder.settings)._replace(cautions=refusals)
+    method = {"What is measured": measure.definition, "The picture": picture, **TIMING_METHOD}
+    return folder.finish(page, answer, points, method)
 
 
-def _draw(panels: Array, means: Means, points: Sequence[Row], rules: Sequence[str]) -> None:
+def _draw(panels: Array, points: Sequence[TradeoffRow], rules: Sequence[str]) -> None:
     """A row for each cost, and a column for each doubling rule. In one panel, too many points coincide."""
+    measure = measure_of(points)
     points = sorted(points, key=_built_in_first)
     looks = _nesting_looks(list(dict.fromkeys(map(talk_name, points))))
     for row, cost in zip(panels, COSTS, strict=True):
@@ -97,12 +84,11 @@ def _draw(panels: Array, means: Means, points: Sequence[Row], rules: Sequence[st
             logarithmic(panel, y=False)
             panel.set_xmargin(0.1)
             for point in having(points, doubling=rule):
-                _draw_point(panel, means, point, cost, looks[talk_name(point)])
+                _draw_point(panel, point, cost, looks[talk_name(point)])
             panel.set_xlabel(COSTS[cost])
-            means.label(panel)
-            if panel is not row[0]:
-                panel.set_ylabel("")
-                panel.tick_params(labelleft=False)
+            panel.tick_params(labelleft=panel is row[0])
+        row[0].set_ylabel(f"{measure.extra_label}, paired")
+    spread_out(panels[0, 0], intervals(points, measure.extra_column), from_zero=True)
     for panel, rule in zip(panels[0], rules, strict=True):
         panel.set_title(doubling_name(rule))
     for talk, look in looks.items():
@@ -112,24 +98,26 @@ def _draw(panels: Array, means: Means, points: Sequence[Row], rules: Sequence[st
 
 def _nesting_looks(talks: Sequence[str]) -> dict[str, Look]:
     """Open, and each smaller than the last, so that all show where protocols share a point."""
-    sizes = np.linspace(12, 4, len(talks)).tolist()
+    sizes = np.linspace(10, 3.5, len(talks)).tolist()
     return {talk: Look.of(n)._replace(fill="none", size=sizes[n]) for n, talk in enumerate(talks)}
 
 
-def _built_in_first(point: Row) -> tuple[int, int]:
+def _built_in_first(point: TradeoffRow) -> tuple[int, int]:
     """So that `gather` and `threshold` have their colours and shapes of the network study."""
     order = list(dict.fromkeys([DEFAULT_PROTOCOL, THRESHOLD, *PROTOCOLS, SHARDS, point.protocol]))
     return order.index(point.protocol), point.shards
 
 
-def _draw_point(panel: "Axes", means: Means, point: Row, cost: str, look: Look) -> None:
-    x, y = column([point], cost), means.values([point])
-    draw_points(panel, x, y, look, interval=means.interval([point]), halo=getattr(point, f"frontier_{cost}"))
+def _draw_point(panel: "Axes", point: TradeoffRow, cost: str, look: Look) -> None:
+    extra = measure_of([point]).extra_column
+    x, y = column([point], cost), column([point], extra)
+    low, high = intervals([point], extra)
+    draw_points(panel, x, y, look, interval=(low, high), halo=getattr(point, f"frontier_{cost}"))
     if cost == "loop_seconds" and np.isfinite(factor := spread(readings_of(point))):
         panel.hlines(y, x / factor, x * factor, color=look.colour, linewidth=0.9)
 
 
-def tradeoff_answer(points: Sequence[Row], settings: Mapping[str, Any]) -> Answer:
+def tradeoff_answer(points: Sequence[TradeoffRow], settings: Mapping[str, Any]) -> Answer:
     measure = measure_of(points)
     paper = _papers(points)
     safe = [point for point in points if not is_clear(*measure.extra_loss(point))]
@@ -157,21 +145,21 @@ def tradeoff_answer(points: Sequence[Row], settings: Mapping[str, Any]) -> Answe
     return Answer(f"{winner} is faster here, without clearly {measure.worse}.", findings, "good", figures)
 
 
-def _papers(points: Sequence[Row]) -> Row:
+def _papers(points: Sequence[TradeoffRow]) -> TradeoffRow:
     return having(points, protocol=DEFAULT_PROTOCOL, doubling="global")[0]
 
 
-def _leader(points: Sequence[Row]) -> Row:
+def _leader(points: Sequence[TradeoffRow]) -> TradeoffRow:
     """The fastest of those on the plot's frontier."""
     return fastest(having(points, frontier_loop_seconds=1))[0]
 
 
-def _gain(point: Row, points: Sequence[Row]) -> Speedup:
+def _gain(point: TradeoffRow, points: Sequence[TradeoffRow]) -> Speedup:
     """Over the paper's algorithm, allowing for its being picked from all the others."""
     return speedup(point, over=_papers(points), among=max(len(points) - 1, 1))
 
 
-def _baseline(paper: Row, settings: Mapping[str, Any]) -> str:
+def _baseline(paper: TradeoffRow, settings: Mapping[str, Any]) -> str:
     measure = measure_of([paper])
     blocks = f", standing in for {counted(paper.actors, 'actor')}," if paper.engine == "local" else ""
     return (
@@ -183,7 +171,7 @@ def _baseline(paper: Row, settings: Mapping[str, Any]) -> str:
     )
 
 
-def _fastest_in_words(opening: str, among: Sequence[Row], points: Sequence[Row]) -> str:
+def _fastest_in_words(opening: str, among: Sequence[TradeoffRow], points: Sequence[TradeoffRow]) -> str:
     point = _leader(among)
     if not _gain(point, points).is_gain:
         return f"{opening}, the one with the least time does not clearly beat the paper's algorithm."
@@ -194,12 +182,12 @@ def _fastest_in_words(opening: str, among: Sequence[Row], points: Sequence[Row])
     return with_caveat(finding, [point, *rivals] if len(rivals) == 1 else [point], points)
 
 
-def _on_reports(safe: Sequence[Row], points: Sequence[Row]) -> list[str]:
+def _on_reports(safe: Sequence[TradeoffRow], points: Sequence[TradeoffRow]) -> list[str]:
     """What saves reports on the arms' links, if anything does, and how the user's own protocols fare."""
     measure = measure_of(points)
     paper = _papers(points)
 
-    def in_words(point: Row) -> str:
+    def in_words(point: TradeoffRow) -> str:
         return (
             f"the arms send {point.reports:,} reports against the paper's {paper.reports:,}, with "
             f"{_change(point)} ± {plain(measure.extra_loss(point)[1])} {measure.noun}"
@@ -214,7 +202,7 @@ def _on_reports(safe: Sequence[Row], points: Sequence[Row]) -> list[str]:
     return [f"{opening}: {in_words(quietest)}.", *findings]
 
 
-def _for_real_arms(safe: Sequence[Row], points: Sequence[Row]) -> str:
+def _for_real_arms(safe: Sequence[TradeoffRow], points: Sequence[TradeoffRow]) -> str:
     opening = f"Of the variants that real arms allow, and without clearly {measure_of(points).worse}"
     point = fastest([point for point in safe if not coordinator_simulates(point)])[0]
     if not _gain(point, points).is_gain:
@@ -222,13 +210,13 @@ def _for_real_arms(safe: Sequence[Row], points: Sequence[Row]) -> str:
     return f"{opening}, {variant_name(point)} is {_costs(point, points)}."
 
 
-def _change(point: Row) -> str:
+def _change(point: TradeoffRow) -> str:
     """In regret or reward, against the paper's algorithm."""
     measure = measure_of([point])
     return signed(measure.sign * measure.extra_loss(point)[0] + 0.0)
 
 
-def _costs(point: Row, points: Sequence[Row]) -> str:
+def _costs(point: TradeoffRow, points: Sequence[TradeoffRow]) -> str:
     measure = measure_of(points)
     return (
         f"{_gain(point, points)}, with {point.round_trips:,} round trips, {point.payload_bytes:,} bytes "

@@ -1,143 +1,91 @@
 """What talking less costs: regret against round trips, bytes, reports and wall time."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import fields, replace
 from itertools import product
-from pathlib import Path
-from typing import get_args
-
-import numpy as np
+from typing import Any, get_args
 
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.protocols.catalog import PROTOCOLS
 from rb_distributed.algorithm.protocols.shards import checked_count
 from rb_distributed.common.checking import explained
 from rb_distributed.common.declaring import taking
-from rb_distributed.common.numerics.arrays import Array
-from rb_distributed.common.numerics.estimates import estimate
-from rb_distributed.common.reports.rows import Row, write_table
-from rb_distributed.engines.opening import staying_connected
 from rb_distributed.options import Doubling
-from rb_distributed.studies.shared.folder import claimed
-from rb_distributed.studies.shared.measures import (
-    measure_of,
-    measure_of_paths,
-    rewards_of,
-)
+from rb_distributed.studies.shared.contest import Contest, Setting, own_protocols
+from rb_distributed.studies.shared.measures import measure_of
 from rb_distributed.studies.shared.options import TradeoffOptions
 from rb_distributed.studies.shared.outcome import Study
-from rb_distributed.studies.shared.paths import (
-    Contest,
-    PathKey,
-    PathResult,
-    check_paths,
-    own_protocols,
-    play_paths,
-)
-from rb_distributed.studies.shared.rounds import COLUMNS, readings_of, speedup
+from rb_distributed.studies.shared.rounds import readings_of, speedup
+from rb_distributed.studies.shared.rows import Timed, TimingRow, TradeoffRow
+from rb_distributed.studies.shared.runner import compared
+from rb_distributed.studies.shared.sample import Sample
 from rb_distributed.studies.shared.sources import source_of
-from rb_distributed.studies.shared.timings import (
-    SHARDS,
-    Setting,
-    Timer,
-    layouts_of,
-    over,
-    setting_of,
-)
-from rb_distributed.studies.tradeoff.report import COSTS, write_tradeoff_report
+from rb_distributed.studies.shared.timings import SHARDS, TimedSetting, Timer, layouts_of, over, setting_of
+from rb_distributed.studies.tradeoff.report import COSTS, tradeoff_report
 
 _USUAL_ARMS = 400
-_SHOWN = "engine", "actors", "arms", "protocol", "doubling", "shards", "transport"
 
 
 @taking(TradeoffOptions)
-def study_tradeoff(options: TradeoffOptions) -> Study:
+def study_tradeoff(options: TradeoffOptions) -> Study[TradeoffRow]:
     """One point per protocol, doubling rule and number of shards. Its costs are those of the first path."""
     source = source_of(options.problem, options.simulator).with_budget(options.budget)
-    folder = Path(options.out)
     count = (source.arms or _USUAL_ARMS) if options.arms is None else options.arms
-    check_paths(options.paths, options.seed)
     with explained():
         method = Method(**options.given(Method))
     splits = sorted({1, *(checked_count(k) for k in options.shards if k <= count)})
     layouts_of([count], [options.actors])
     own, own_identity = own_protocols(options.protocols)
     names = [*PROTOCOLS, *own]
-    settings = [
-        Setting(options.engine, min(options.actors, count if k == 1 else k), count, protocol, rule, k)
+    variants = [
+        TimedSetting(options.engine, min(options.actors, count if k == 1 else k), count, protocol, rule, k)
         for k, rule in product(splits, get_args(Doubling))
         for protocol in (names if k == 1 else [SHARDS])
     ]
     timer = Timer(source, options.horizon, method, own)
-    runnable, refusals = timer.runnable(over(options.transport, settings))
-    settings = list(runnable)
-    methods = {_decisions(timer, setting): runnable[setting] for setting in settings}
-    talks = {_decisions(timer, s): timer.protocol(s) for s in settings if timer.protocol(s).changes_decisions}
-    contest = Contest(
-        {source.name: source.make}, methods, options.horizon, talks, {}, source.simulators, source.is_function
-    )
-    keys = [PathKey(source.name, count, options.seed + path) for path in range(options.paths)]
-    contest.checked_problem(keys[0])
-    identity = {"job": "tradeoff study", **options.identity(), "arms": count, "shards": splits}
-    identity |= timer.identity(settings) | own_identity
-    extra = {
-        "budgets": timer.budgets([count]),
-        "paths": options.paths,
-        "transport": options.transport,
-        "protocols": names,
+    plans, refusals = timer.runnable(over(options.transport, variants))
+    settings = {
+        _decisions(timer, each): Setting(
+            plan.method, plan.protocol if plan.protocol.changes_decisions else None
+        )
+        for each, plan in plans.items()
     }
-    with (
-        claimed(options, identity, extra),
-        staying_connected(options.engine, options.address, options.progress),
-    ):
-        played = play_paths(contest, keys, folder, options.engine, options.progress).values()
-        results = {name: [path[name] for path in played] for name in methods}
-        points = [_point(timer, row, results) for row in timer.time_all(settings, folder, options.progress)]
-        write_table(folder / "tradeoff.csv", with_frontiers(points))
-        report = write_tradeoff_report(folder, source.name, refusals)
-        return Study._of(report, "tradeoff.csv")
+    contest = Contest({source.name: source}, settings, options.horizon)
+    identity = {"job": "tradeoff study", **options.identity(), "shards": splits}
+    identity |= timer.identity(list(plans)) | own_identity
+    extra = {"transport": options.transport, "protocols": names}
+    with compared(contest, count, options, identity, extra) as (folder, (sample,)):
+        timings = timer.time_all(list(plans), folder, options.progress)
+        points = with_frontiers([_point(timer, timed, sample) for timed in timings])
+        folder.save(tradeoff=points)
+        return tradeoff_report(folder, points, next(iter(plans.values())).method.policy, refusals)
 
 
-def _decisions(timer: Timer, setting: Setting) -> str:
+def _decisions(timer: Timer, setting: TimedSetting) -> str:
     """Settings with the same name here decide alike."""
     is_apart = timer.protocol(setting).changes_decisions and setting.protocol != SHARDS
     return f"{setting.doubling} {setting.shards}" + (f" {setting.protocol}" if is_apart else "")
 
 
-def _point(timer: Timer, timed: Row, results: Mapping[str, Sequence[PathResult]]) -> Row:
-    horizon = timer.horizon
-    setting = setting_of(vars(timed))
-    own = results[_decisions(timer, setting)]
-    papers = next(iter(results.values()))
-    measure = measure_of_paths(own)
-    return Row(
-        **{name: getattr(timed, name) for name in _SHOWN},
-        **measure.estimate(_losses(own)),
-        **rewards_of(own),
-        **estimate(measure.extra_column, _losses(own) - _losses(papers)),
-        round_trips=round(timed.round_trips * horizon),
-        payload_bytes=round(timed.payload_bytes * horizon),
-        reports=round(timed.reports * horizon),
-        loop_seconds=timed.step_ms * horizon / 1e3,
-        **{name: getattr(timed, name) for name in ("step_ms", *COLUMNS)},
-    )
+def _point(timer: Timer, timed: TimingRow, sample: Sample) -> TradeoffRow:
+    papers, *_ = sample.contest.settings
+    figures = sample.score(_decisions(timer, setting_of(vars(timed))), against=[papers])
+    figures |= {field.name: getattr(timed, field.name) for field in fields(Timed)}
+    for name in "round_trips", "payload_bytes", "reports":
+        figures[name] = round(figures[name] * timer.horizon)
+    return TradeoffRow(**figures, loop_seconds=timed.step_ms * timer.horizon / 1e3)
 
 
-def _losses(paths: Sequence[PathResult]) -> Array:
-    return np.array([path["curve"][-1] for path in paths])
-
-
-def with_frontiers(points: Sequence[Row]) -> list[Row]:
-    return [Row(**vars(point), **_frontiers(point, points)) for point in points]
-
-
-def _frontiers(point: Row, points: Sequence[Row]) -> dict[str, int]:
+def with_frontiers(points: Sequence[TradeoffRow]) -> list[TradeoffRow]:
     """For each cost, 1 unless another point is better in that or in regret, and worse in neither."""
-    return {
-        f"frontier_{cost}": int(not any(_beats(other, point, cost) for other in points)) for cost in COSTS
-    }
+
+    def frontiers(point: TradeoffRow) -> dict[str, Any]:
+        return {f"frontier_{c}": int(not any(_beats(other, point, c) for other in points)) for c in COSTS}
+
+    return [replace(point, **frontiers(point)) for point in points]
 
 
-def _beats(other: Row, point: Row, cost: str) -> bool:
+def _beats(other: TradeoffRow, point: TradeoffRow, cost: str) -> bool:
     saving = getattr(point, cost) - getattr(other, cost)
     loss = measure_of([point]).loss
     if saving < 0 or loss(other) > loss(point):

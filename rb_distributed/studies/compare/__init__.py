@@ -1,0 +1,1 @@
+"""Any settings against each other."""
