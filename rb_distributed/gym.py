@@ -28,12 +28,16 @@ _Step = tuple[Array, float, bool, bool, dict[str, Any]]
 class RestlessBandit(gymnasium.Env[Array, Array]):
     """An action is one score per arm. The highest act, as far as the budget and the rules allow.
 
+    With costs it is a bid for each arm and each action but the first, (n, A - 1), and the budgets buy nearly
+    the most that they can. `info["actions"]` has the actions' numbers, and `info["spent"]` each budget's use.
+
     An observation is each arm's state. Where only acting shows it, it is (2, n): each arm's last reading, or
     its number of states if it has none, and that reading's age. `info["acted"]` marks the arms that acted.
     The seed of `reset` is that of `run`, so the same choices earn the same rewards.
 
     With `flat`, an observation is one vector of numbers from 0 to 1, as a neural network takes it: arm after
-    arm, the state or last reading in one-hot form, and then any ages on a logarithmic scale.
+    arm, the state or last reading in one-hot form, and then any ages on a logarithmic scale. Bids are
+    then one vector too.
     """
 
     _states: Array
@@ -66,7 +70,8 @@ class RestlessBandit(gymnasium.Env[Array, Array]):
             self.observation_space = spaces.MultiDiscrete(
                 np.array([readings, np.full(arms, self._horizon + 2)])
             )
-        self.action_space = spaces.Box(-1.0, 1.0, (arms,))
+        others = self._setup.arms.actions - 1
+        self.action_space = spaces.Box(-1.0, 1.0, (arms * others,) if flat or others == 1 else (arms, others))
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -81,19 +86,31 @@ class RestlessBandit(gymnasium.Env[Array, Array]):
         """Scores beyond the action space's bounds serve as well."""
         setup = self._setup
         scores = np.array(action, float)
-        if scores.shape != self._states.shape or not np.isfinite(scores).all():
-            raise InputError(f"action: must be {len(self._states):,} finite scores, one for each arm")
+        if scores.shape != self.action_space.shape or not np.isfinite(scores).all():
+            each = "arm" if setup.arms.actions == 2 else f"arm and later action, as {self.action_space.shape}"
+            count = len(self._states) * (setup.arms.actions - 1)
+            raise InputError(f"action: must be {count:,} finite scores, one for each {each}")
         if self._step > self._horizon:
             raise InputError(f"action: the horizon of {self._horizon:,} steps is over; reset first")
-        is_final = np.pad(setup.arms.final, [(0, 0), (0, 1)])[setup.arms.group, self._readings()]
-        scores[is_final] = ENDED
-        acted = self._selector.select(scores, setup.budget, self._step)
+        actions = self._select(scores)
+        acted = actions > 0
+        info: dict[str, Any] = {"acted": acted}
+        if self._problem.has_costs:
+            costs = setup.arms.costs[setup.arms.cost_rows, :, actions.astype(int), self._states]
+            info |= {"actions": actions.astype(int), "spent": costs.sum(axis=0)}
         self._visits[1] += 1
         self._visits[:, acted] = self._states[acted], np.ones(acted.sum())
-        self._states, points = self._world.step(self._step, self._states, acted)
+        self._states, points = self._world.step(self._step, self._states, actions)
         reward = points * setup.reward_unit
         self._step += 1
-        return self._observation(), reward, False, self._step > self._horizon, {"acted": acted}
+        return self._observation(), reward, False, self._step > self._horizon, info
+
+    def _select(self, scores: Array) -> Array:
+        arms = self._setup.arms
+        allowed = np.pad(arms.allowed, [(0, 0), (0, 0), (0, 1)], constant_values=True)  # if never seen
+        bids = np.where(allowed[arms.group, 1:, self._readings()], scores.reshape(len(arms), -1), ENDED)
+        bids = bids.reshape(len(arms), *arms.bid_shape)
+        return self._selector.select(bids, self._setup.budget, self._step, states=self._states)
 
     def _start(self, seed: int) -> None:
         plan = simulating(self._problem, Method(seed=seed, learner="random"), self._horizon)

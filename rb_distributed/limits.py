@@ -2,6 +2,9 @@
 
 MAX_ARMS = 10_000_000
 MAX_STATES = 2_000
+MAX_ACTIONS = 16  # of a group
+MAX_BUDGETS = 8
+MAX_COST = 1e30  # and of a budget, of which its inverse is the least above zero
 MAX_GROUPS = 100_000
 MAX_HORIZON = 100_000_000
 MAX_SEED = 2**63 - 1

@@ -14,7 +14,7 @@ PaperEnvironment = Literal["maintenance", "link-scheduling"]
 OrdinaryEnvironment = Literal[  # on which the Whittle policy does well
     PaperEnvironment, "circulant", "restart", "mentoring", "deadline", "recovering", "age-of-information"
 ]
-EnvironmentName = Literal[OrdinaryEnvironment, "three-states", "conveyor"]
+EnvironmentName = Literal[OrdinaryEnvironment, "three-states", "conveyor", "two-process"]
 
 PAPER_ENVIRONMENTS: tuple[str, ...] = get_args(PaperEnvironment)
 ORDINARY_ENVIRONMENTS: tuple[str, ...] = get_args(OrdinaryEnvironment)

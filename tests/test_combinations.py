@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 from forgetting import forgetful
+from support.costs import tally
 from support.simulators import Chain
 
 import rb_distributed as rb
@@ -86,7 +87,7 @@ def with_own_models(seed, problem, learns_rewards):
         if learns_rewards and (g == 0 or random.random() < 0.5):
             fields["rewards"] = "learned"
         if (g == 0 and not learns_rewards) or random.random() < 0.5:
-            unknown = [word for word in ("passive", "active") if word not in group.known]
+            unknown = [word for word in group.actions if word not in group.known]
             shape = random.integers(1, 6), group.size
             stacks = {word: random.dirichlet(np.ones(group.size), shape) for word in unknown}
             for stack in stacks.values():  # so that some candidates are ruled out, and at times all
@@ -290,3 +291,58 @@ def test_nor_do_they_change_those_of_a_policy_by_prices(seed, tmp_path):
     check_one_outcome(
         problem, options, layouts, outcome_and_counts if has_one_protocol else outcome, tmp_path
     )
+
+
+def with_costs(seed, problem):
+    """Its groups get two to ten actions, with costs in whole tenths under one budget or several."""
+    random = np.random.default_rng([seed, 4])
+    budgets = {f"b{b}": int(random.integers(60, 120)) / 10 for b in range(random.integers(1, 4))}
+    groups = []
+    for g, group in enumerate(problem.group):
+        size = group.size
+        further = [f"a{a}" for a in range(one_of(random, 0, 1, 1, 8))]
+        actions = [*group.actions, *further]
+        shape = one_of(random, (), (size,), (group.count, size))
+        costs = {
+            name: {word: random.integers(0, 20, shape) / 10 for word in actions[1:]}
+            for name in list(budgets)[: 1 if g else None]
+        }
+        moves = {word: random.dirichlet(np.ones(size), size) for word in further}
+        rewards = {word: random.normal(size=size) for word in further}
+        tables = {"transitions": dict(group.transitions) | moves, "rewards": dict(group.rewards) | rewards}
+        groups.append(dict(group) | tables | {"actions": actions, "costs": costs})
+    return problem.without_rules().changed(
+        budget=budgets, budget_rule="at-most", observed="always", group=groups
+    )
+
+
+@pytest.mark.parametrize("seed", seeds(12, 72))
+def test_nor_do_they_change_those_with_costs_and_no_budget_is_exceeded(seed, tmp_path):
+    policy = ("lp-index", "id", "lookahead(steps=4,rounds=3)", "lp-index")[seed % 4]
+    plain, options = next(
+        (problem, options)
+        for problem, options in map(drawn_run, range(100 * seed, 100 * seed + 50))
+        if problem.observed != "on-action" and not (policy == "id" and problem.arms_end)
+    )
+    problem = truth = with_costs(seed, plain)
+    learners = ["tsde", "optimistic", "posterior-mean", "random", "oracle", "myopic"]
+    if seed % 5 < 2:
+        problem = with_own_models(seed, problem, learns_rewards=seed % 5)
+    if problem.learns_rewards:
+        options["simulator"] = partial(Chain, truth, noise=1, ending=0.05)
+        learners = learners[:4]
+    options |= {"policy": policy, "learner": one_of(np.random.default_rng(seed), *learners)}
+    layouts = drawn_layouts(problem, options)
+    if seed % 3 == 0 and policy != "id" and not problem.learns_rewards:
+        options |= {"shards": 1, "network": drawn_links(seed, problem)["network"]}
+        layouts = [{"actors": 3}, {"actors": "per-arm"}]
+
+    def outcome_within_budgets(result):
+        if result.record:
+            earned, spent = tally(truth, result.record)
+            assert (np.rint(10 * spent) <= np.rint(10 * truth.budgets)).all()
+            assert [each.used for each in result.budgets] == pytest.approx(spent.mean(axis=0))
+            assert result.simulator or earned == pytest.approx(result.curves.reward)
+        return *outcome_and_counts(result), result.budgets
+
+    check_one_outcome(problem, options, layouts, outcome_within_budgets, tmp_path)

@@ -5,7 +5,8 @@ import gymnasium
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
-from support import MACHINES, mixed_problem
+from support import MACHINES, ROOT, mixed_problem
+from support.costs import tally
 from support.fleets import wear
 
 import rb_distributed as rb
@@ -105,3 +106,19 @@ def test_a_flat_observation_holds_the_readings_and_their_ages():
         assert vector in flat.observation_space
         np.testing.assert_array_equal(vector[:-25].reshape(25, -1).argmax(axis=1), readings)
         np.testing.assert_allclose(9 ** vector[-25:], ages, rtol=1e-5)
+
+
+@pytest.mark.parametrize("flat", [False, True])
+def test_with_costs_the_same_bids_earn_and_spend_what_a_run_does(flat):
+    problem = rb.load_problem(ROOT / "tests" / "released" / "5" / "problem.toml")
+    result = rb.run(problem, horizon=30, seed=3, engine="local", record=True)
+    env = gymnasium.make("rb_distributed.gym:RestlessBandit-v0", problem=problem, horizon=30, flat=flat)
+    assert env.action_space.shape == ((10,) if flat else (5, 2))
+    env.reset(seed=3)
+    bids = np.nan_to_num(result.record.indices, neginf=99)  # for an action that the taps lack
+    _, rewards, _, _, infos = zip(
+        *(env.step(own.reshape(env.action_space.shape)) for own in bids), strict=True
+    )
+    assert list(rewards) == result.curves.reward.tolist()
+    np.testing.assert_array_equal([info["actions"] for info in infos], result.record.actions)
+    np.testing.assert_allclose([info["spent"] for info in infos], tally(problem, result.record)[1])

@@ -16,6 +16,8 @@ from rb_distributed.common.names import name_of
 from rb_distributed.errors import InputError
 from rb_distributed.problem.model import Problem
 
+_NEEDED_BY_COSTS = Trait.NO_RULES, Trait.SEEN_STATES
+
 
 @dataclass(frozen=True)
 class Choices:
@@ -33,6 +35,7 @@ class Choices:
         protocol = self.protocol
         return [
             _part_of_problem(self.problem),
+            Part("costs", "keeping to them", () if self.problem.counts_arms else _NEEDED_BY_COSTS),
             Part("simulator", "it", gives=those({Trait.MATRICES: not self.has_simulator})),
             Part(
                 "doubling", method.doubling, gives=those({Trait.COMMON_EPISODES: method.doubling != "local"})
@@ -70,13 +73,14 @@ def refuse_what_does_not_fit(choices: Choices) -> None:
 
 def _part_of_problem(problem: Problem) -> Part:
     sees_states = observation_of(problem).sees_states
-    keeps_arms_active = 2 * problem.budget > problem.arms and any(problem.rules)
+    keeps_arms_active = any(problem.rules) and problem.counts_arms and 2 * problem.budget > problem.arms
     gives = {
         Trait.TRUE_MODEL: problem.has_truth,
         Trait.GIVEN_REWARDS: not problem.learns_rewards,
         Trait.SEEN_STATES: sees_states,
         Trait.FIXED_TABLES: not sees_states,  # they then go by age, under any learner
         Trait.LASTING_ARMS: not problem.arms_end,
+        Trait.UNIT_COSTS: problem.counts_arms,
         Trait.NO_RULES: not any(problem.rules),
         Trait.OPTIONAL_TURNS: not (problem.max_wait or keeps_arms_active),
     }

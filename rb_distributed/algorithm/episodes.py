@@ -74,16 +74,31 @@ def count_visits(left: Array, due: Array, arms: Array, rows: Array) -> bool:
     return doubled
 
 
-@kernel
 def look_up(table: Array, left: Array, states: Array) -> tuple[Array, Array]:
-    """Each arm's index in its state, and two bits: bit a is set if action a would double a count."""
-    indices = np.empty(len(states))
-    doubles = np.empty(len(states), np.uint8)
+    """Each arm's entry of `table` in its state, and bits: bit a is set if action a would double a count."""
+    doubles = np.empty(len(states), doubles_type(left.shape[1]))
+    return _look_up(table, left, states, doubles), doubles
+
+
+def doubles_type(actions: int) -> type[np.generic]:
+    return np.uint8 if actions <= 8 else np.uint16
+
+
+@kernel
+def _look_up(table: Array, left: Array, states: Array, doubles: Array) -> Array:
+    found = np.empty((len(states), *table.shape[2:]))
     for i in range(len(states)):
         state = states[i]
-        indices[i] = table[i, state]
+        if table.ndim == 2:  # settled when compiling
+            found[i] = table[i, state]
+        else:
+            for a in range(table.shape[2]):
+                found[i, a] = table[i, state, a]
         doubles[i] = (left[i, 0, state] == 0) | (left[i, 1, state] == 0) << 1
-    return indices, doubles
+    for action in range(2, left.shape[1]):
+        for i in range(len(states)):
+            doubles[i] |= (left[i, action, states[i]] == 0) << action
+    return found
 
 
 @kernel
@@ -91,5 +106,5 @@ def any_doubles(doubles: Array, actions: Array) -> bool:
     """Whether these actions double any count, given the bits of `look_up`."""
     found = 0
     for i in range(len(doubles)):
-        found |= doubles[i] & (2 if actions[i] else 1)
-    return found != 0
+        found |= doubles[i] >> np.uint8(actions[i])
+    return found & 1 != 0

@@ -10,6 +10,7 @@ from rb_distributed.algorithm.learning.catalog import posterior_mean
 from rb_distributed.algorithm.learning.learner import EpisodicLearner
 from rb_distributed.algorithm.learning.posterior import with_own_priors, with_shared_priors
 from rb_distributed.algorithm.learning.rewards.learner import EARNINGS, RewardLearner
+from rb_distributed.algorithm.policies.prices import bids_at
 from rb_distributed.algorithm.roles.direct import DirectLink
 from rb_distributed.algorithm.roles.pooled import PooledPrior
 from rb_distributed.algorithm.roles.setup import Setup
@@ -28,16 +29,17 @@ class _Triple(NamedTuple):
 
 
 class Learned(_Triple):
-    """What the arms know at the end. S is the largest number of states; smaller arms are padded with 0.
+    """What the arms know at the end. A and S are the most actions and states; others are padded with 0.
 
-    counts and transitions, the posterior mean, are (n, 2, S, S), or None for a learner without a model.
+    counts and transitions, the posterior mean, are (n, A, S, S), or None for a learner without a model.
     indices (n, S) are those of the mean model, or else the learner's own; a final state's is 0. Where
     only acting shows the state, they are for a reading that is as old as fixed intervals would let it get.
+    With costs they are bids at the last prices, and with more than two actions (n, S, A - 1).
 
     It unpacks into those three. The others are None unless the problem and the learner have such a thing.
 
     weights (n, K) are each arm's posterior over its group's candidates, padded with 0.
-    rewards and reward_deviations (n, 2, S) are the posterior mean and standard deviation of the mean rewards.
+    rewards and reward_deviations (n, A, S) are the posterior mean and standard deviation of the mean rewards.
     Where all that an arm earned was the same, the deviation is infinite for what it has not tried.
     """
 
@@ -63,7 +65,10 @@ class Learned(_Triple):
 def evidence_of(setup: Setup) -> tuple[str, ...]:
     """The names of the learner's arrays that hold what the arms have shown."""
     learns_rewards = setup.arms.learns_rewards.any() and setup.method.kind.has_posterior
-    return setup.observation.evidence + (EARNINGS if learns_rewards else ())
+    has_prices = setup.method.kind.has_posterior and not setup.arms.counts_arms
+    return (
+        setup.observation.evidence + (EARNINGS if learns_rewards else ()) + (("terms",) if has_prices else ())
+    )
 
 
 def mean_models(setup: Setup, saved: Mapping[str, Array], coordinator: Mapping[str, Array]) -> Learned:
@@ -73,7 +78,15 @@ def mean_models(setup: Setup, saved: Mapping[str, Array], coordinator: Mapping[s
     for which, belief in learner.beliefs(np.arange(len(transitions)), 1):
         size = belief.rewards.shape[-1]
         transitions[which, :, :size, :size] = belief.mean()
-    indices = np.nan_to_num(learner.indices_by_state(setup.interval), neginf=0)
+    arms = setup.arms
+    if arms.counts_arms:
+        indices = np.nan_to_num(learner.indices_by_state(setup.interval), neginf=0)
+    else:
+        rewards = (
+            _rewards(learner)[0] if isinstance(learner, RewardLearner) else arms.rewards[arms.reward_rows]
+        )
+        indices = bids_at(setup, transitions, rewards, saved["terms"])
+    transitions[~arms.has_action[arms.group]] = 0
     learned = Learned(saved["counts"], transitions, indices)
     if learner.families:
         learned.weights = _weights(learner)

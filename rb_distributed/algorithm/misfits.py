@@ -9,11 +9,11 @@ from rb_distributed.algorithm.plan import Plan
 from rb_distributed.algorithm.roles.coordinator import Coordinator
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.text import counted
-from rb_distributed.problem.group import ACTIONS, Group
+from rb_distributed.problem.group import Group
 
 
 def misfits(plan: Plan[Coordinator], counts_of_arms: Callable[[], Array | None]) -> list[str]:
-    """The counts, (n, 2, S, S) if the learner keeps any, are fetched only where they are needed."""
+    """The counts, (n, A, S, S) if the learner keeps any, are fetched only where they are needed."""
     problem = plan.problem
     has_candidates = any(group.candidates for group in problem.group)
     if not plan.observation.sees_states or not (has_candidates or plan.simulators):
@@ -24,7 +24,7 @@ def misfits(plan: Plan[Coordinator], counts_of_arms: Callable[[], Array | None])
     first_arm = 0
     for g, group in enumerate(problem.group if plan.simulators else ()):
         own = counts[first_arm : first_arm + (group.count or 0), :, : group.size, : group.size]
-        found = (_ruled_out(group, action, own[:, action], first_arm) for action in range(2))
+        found = (_ruled_out(group, action, own[:, action], first_arm) for action in range(len(group.actions)))
         warnings += [f"group[{g}].{text}" for text in found if text]
         first_arm += len(own)
     return warnings
@@ -32,7 +32,7 @@ def misfits(plan: Plan[Coordinator], counts_of_arms: Callable[[], Array | None])
 
 def _ruled_out(group: Group, action: int, counts: Array, first_arm: int) -> str | None:
     """Matrices are checked against the prior before a run, but a simulator's moves show only later."""
-    word = ACTIONS[action]
+    word = group.actions[action]
     known = group.matrices(action) if word in group.known else None
     key, allowed = ("prior", group.concentrations(action)) if known is None else ("transitions", known)
     impossible = counts * (allowed == 0)

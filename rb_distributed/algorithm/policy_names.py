@@ -22,6 +22,7 @@ class Entry(NamedTuple):
 
 
 DEFAULT_POLICY = "whittle"
+DEFAULT_WITH_COSTS = "lp-index"
 POLICIES = {
     "whittle": Entry("whittle:Whittle"),
     "lp-index": Entry("lp_index:LpIndex", PriceSettings),

@@ -33,6 +33,7 @@ from rb_distributed.algorithm.roles.ends import ArmsEnd, Channel
 from rb_distributed.algorithm.roles.messages import Earned, Message, Outcome
 from rb_distributed.algorithm.roles.recorder import Recorder
 from rb_distributed.algorithm.roles.setup import Setup
+from rb_distributed.algorithm.roles.spending import Spending
 from rb_distributed.algorithm.saved import Saved
 from rb_distributed.algorithm.selection.tables import Tables
 from rb_distributed.algorithm.worlds.world import Played, World
@@ -44,7 +45,7 @@ End = TypeVar("End", bound=ArmsEnd, covariant=True)
 class ArmSide(Block, Generic[End]):
     """One arm, or a block of them, and beside it their world. On Ray it lives in an `ArmActor`."""
 
-    saved = "world", "offering", "end"
+    saved = "world", "offering", "end", "spending"
 
     def __init__(self, setup: Setup, make_end: Callable[["ArmSide[End]"], End]) -> None:
         assert setup.world
@@ -53,6 +54,7 @@ class ArmSide(Block, Generic[End]):
         super().__init__(setup, self.offering.learner, setup.world.start())
         self.world = setup.world
         self.recorder = Recorder(self.learner, self.offering.offer) if setup.records else None
+        self.spending = Spending(setup.arms) if setup.has_costs else None
         self.end = make_end(weakref.proxy(self))  # a cycle would keep the arms in memory after a run
 
     def open(self) -> Message:
@@ -80,6 +82,8 @@ class ArmSide(Block, Generic[End]):
         earned = self.world.earned
         if self.recorder:
             self.recorder.note_steps(step, self.states, actions, successors, earned)
+        if self.spending:
+            self.spending.add(self.states, actions, successors)
         if earned is not None:
             self.learner.observe_rewards(self.states, actions[0], earned)
         readings = observation.readings(self.states, actions, successors)

@@ -47,6 +47,7 @@ def simulating(
     `simulator` takes the place of `world`.
     """
     problem = observation_of(problem).simulated(problem)
+    method = method.suited_to(problem)
     with explained():
         horizon = _Running(horizon=horizon).horizon
     world = world if simulator is None else simulators_of(simulator)

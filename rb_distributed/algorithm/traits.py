@@ -11,6 +11,7 @@ class Trait(Enum):
     GIVEN_REWARDS = "problem", "to be given the rewards", "they are learned"
     SEEN_STATES = "problem", "every arm's state at every step", "these arms are observed on action"
     LASTING_ARMS = "problem", "arms that last", "these have final states"
+    UNIT_COSTS = "problem", "two actions at a cost of 1", "the problem has other actions or costs"
     NO_RULES = "problem", "a free choice among the arms", "the problem has rules"
     OPTIONAL_TURNS = "problem", "rules that a lost command cannot break", "this problem's would be broken"
     MATRICES = "simulator", "to simulate all arms itself", "a simulator lives in its arm's actor"

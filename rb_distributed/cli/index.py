@@ -46,6 +46,8 @@ def index(
         analysis = rb.analyse(loaded, discount=discount, horizon=horizon, policy=policy)
     if json:
         print_json({"version": 1, **asdict(analysis)})
+    elif analysis.budgets:
+        _show_plan(analysis)
     else:
         _show_problem(analysis)
 
@@ -71,6 +73,19 @@ def _verdict(indexable: bool, multichain: bool) -> str:
         if multichain
         else verdict
     )
+
+
+def _show_plan(analysis: "Analysis") -> None:
+    for group in analysis.groups:
+        assert group.plan
+        print_facts([("group", f"{group.name}: the arms that take each action, on average at the bound")])
+        print_table(["state", *group.plan], zip(group.states, *group.plan.values(), strict=True))
+        print()
+    bound = "bound", f"{analysis.relaxation_bound:.8g} a step for any policy in the long run"
+    facts = [bound, *(("budget", str(each)) for each in analysis.budgets)]
+    if policy := analysis.policy:
+        facts.append(("policy", f"{policy.name} earns {policy.gain:.8g} a step, simulated"))
+    print_facts(facts)
 
 
 def _show_problem(analysis: "Analysis") -> None:

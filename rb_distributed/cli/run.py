@@ -62,6 +62,7 @@ def check_one_source(problem: Path | None, env: str | None, arms: object) -> Non
 
 
 def _facts(result: "Result") -> Iterator[tuple[str, str]]:
+    from rb_distributed.problem.costs import budget_in_words
     from rb_distributed.runs.result import standing
 
     traffic = result.communication
@@ -70,7 +71,8 @@ def _facts(result: "Result") -> Iterator[tuple[str, str]]:
     resilience = result.resilience
     yield (
         "problem",
-        f"{result.arms:,} arms, budget {result.budget:,}, {result.horizon:,} steps, seed {result.seed}",
+        f"{result.arms:,} arms, budget {budget_in_words(result.budget)}, {result.horizon:,} steps, "
+        f"seed {result.seed}",
     )
     yield "simulator", result.simulator or ""
     yield (

@@ -54,10 +54,15 @@ class Checked(BaseModel):
             return data
         for key in data:
             if key not in cls.model_fields:
-                close = difflib.get_close_matches(str(key).lower(), cls.model_fields, n=1)
-                hint = f"did you mean {close[0]!r}?" if close else f"use {', '.join(cls.model_fields)}"
-                raise ValueError(f"unknown key {key!r}; {hint}")
+                raise ValueError(unknown_name("key", key, cls.model_fields))
         return {key: plain_scalar(value) for key, value in data.items()}
+
+
+def unknown_name(kind: str, name: object, names: Collection[str]) -> str:
+    """The complaint, with the name that was probably meant."""
+    close = difflib.get_close_matches(str(name).lower(), names, n=1)
+    hint = f"did you mean {close[0]!r}?" if close else f"use {', '.join(names)}"
+    return f"unknown {kind} {name!r}; {hint}"
 
 
 def are_equal(one: Any, other: Any) -> bool:

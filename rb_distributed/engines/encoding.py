@@ -60,7 +60,8 @@ class Encoding:
     """Both ends must be made from the same protocol and policy."""
 
     def __init__(self, protocol: Protocol[Coordinator], policy: Policy) -> None:
-        kinds = Open, Done, Earned, *POOLING_MESSAGES, policy.report, *policy.messages, *protocol.messages
+        reports = policy.report, policy.report_at_costs
+        kinds = Open, Done, Earned, *POOLING_MESSAGES, *reports, *policy.messages, *protocol.messages
         self._kinds = kinds
         self._layouts = {kind: _layout(number, kind) for number, kind in enumerate(kinds)}
 

@@ -15,21 +15,23 @@ def bytes_per_arm(plan: Plan[Coordinator]) -> int:
     """What the learner and the protocol keep of each."""
     problem = plan.problem
     width = problem.width
-    own = plan.method.kind.bytes_per_cell * width**2 + 48 * width + 100
-    own += 96 * width * problem.learns_rewards  # three numbers for each cell, and their snapshot
+    own = (plan.method.kind.bytes_per_cell * width**2 + 48 * width) * problem.actions // 2 + 100
+    own += (
+        48 * problem.actions * width * problem.learns_rewards
+    )  # three numbers for each cell, and their snapshot
     if plan.method.kind.has_posterior:  # the result's weights
         own += 8 * max(group.candidate_count for group in problem.group)
-    own += policy_of(plan.method).bytes_per_arm(width, plan.method)
-    return own + plan.observation.bytes_per_arm(width) + plan.protocol.bytes_per_arm()
+    own += policy_of(plan.method).bytes_per_arm(width, plan.method) * problem.actions // 2
+    if not problem.counts_arms:  # its costs, in the plans and in the purse
+        own += 48 * len(problem.budgets) * problem.actions * width
+    return own + plan.observation.bytes_per_arm(width) + plan.protocol.bytes_per_arm() * problem.actions // 2
 
 
 def arm_bytes(plan: Plan[Coordinator]) -> int:
     """A generous estimate of what the arms take in all processes together."""
     cells = plan.problem.width**2
     groups = plan.problem.group
-    own_models = sum(
-        g.count or 0 for g in groups for a in range(2) if getattr(g.transitions[a], "ndim", 0) == 3
-    )
+    own_models = sum(g.count or 0 for g in groups for _, own in g.transitions if getattr(own, "ndim", 0) == 3)
 
     priors = sum(own.numbers.size * 60 + len(own.numbers) * cells * 80 for own in plan.features.values())
     shards = (plan.protocol.shards - 1) * (_SHARD_BYTES + len(groups) * cells * 64)

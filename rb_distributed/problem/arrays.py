@@ -1,6 +1,7 @@
 """A problem as arrays: what a learner may know, and apart from that the true matrices.
 
-Shapes: k arms, G groups, S the largest number of states. Smaller groups are padded with zeros.
+Shapes: k arms, G groups, B budgets, A and S the largest numbers of actions and of states. Smaller groups are
+padded with zeros, and an action that a group lacks is known to leave the state as it is.
 """
 
 from collections.abc import Callable, Mapping
@@ -13,7 +14,7 @@ import numpy as np
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.problem.candidates import Candidates
 from rb_distributed.problem.features import Features
-from rb_distributed.problem.group import ACTIONS, Group
+from rb_distributed.problem.group import Group
 from rb_distributed.problem.model import Problem
 from rb_distributed.problem.scales import fine_span
 
@@ -28,7 +29,7 @@ class Matrices:
     """Transition matrices, stored once for all the arms that share them."""
 
     table: Array  # (M, S, S)
-    of_arm: Array  # (k, 2): the position in `table` per action, or -1 for none
+    of_arm: Array  # (k, A): the position in `table` per action, or -1 for none
 
     def have_equal_rows(self, action: int) -> Array:
         """For each arm, whether it has a matrix for this action, and that leads alike from every state."""
@@ -46,10 +47,16 @@ class Arms:
     numbers: Array  # (k,), which key the random streams
     group: Array  # (k,)
     sizes: Array  # (G,) numbers of states
-    rewards: Array  # (R, 2, S): those of the G groups, then those of all arms that have their own
+    rewards: Array  # (R, A, S): those of the G groups, then those of all arms that have their own
     reward_offsets: Mapping[int, int]  # for a group of such arms: an arm's row there, less its number
     fine_spans: Array  # (G,) the scale on which a group's rewards differ
-    prior: Array  # (G, 2, S, S)
+    costs: Array  # (C, B, A, S), in rows like those of `rewards`
+    cost_offsets: Mapping[int, int]
+    costs_go_by_state: bool
+    cost_scales: Array  # (B,) the greatest cost that each budget can pay, or 1
+    counts_arms: bool  # whether the budget is a number of arms
+    allowed: Array  # (G, A, S): false for an action that a group lacks, and for all but the first when final
+    prior: Array  # (G, A, S, S)
     known: Matrices
     discount: float
     total: int  # of arms in the whole problem
@@ -68,11 +75,38 @@ class Arms:
     def width(self) -> int:
         return int(self.rewards.shape[-1])
 
+    @property
+    def actions(self) -> int:
+        return int(self.rewards.shape[-2])
+
+    @property
+    def has_action(self) -> Array:
+        """(G, A) booleans."""
+        return np.asarray(self.allowed.any(axis=-1))
+
+    @property
+    def bid_shape(self) -> tuple[int, ...]:
+        """Of what an arm offers in a state: a number, or with more actions one for each but the first."""
+        return bid_shape(self.actions)
+
+    @property
+    def action_type(self) -> type[np.generic]:
+        """Of an array of actions. Two take a bit each, in a message and in the digest."""
+        return np.bool_ if self.actions == 2 else np.uint8
+
     @cached_property
     def reward_rows(self) -> Array:
         """Each arm's row in `rewards`, (k,)."""
+        return self._rows(self.reward_offsets)
+
+    @cached_property
+    def cost_rows(self) -> Array:
+        """Each arm's row in `costs`, (k,)."""
+        return self._rows(self.cost_offsets)
+
+    def _rows(self, offsets: Mapping[int, int]) -> Array:
         rows = self.group.copy()
-        for g, offset in self.reward_offsets.items():
+        for g, offset in offsets.items():
             members = self.group == g
             rows[members] = self.numbers[members] + offset
         return rows
@@ -81,6 +115,10 @@ class Arms:
         """Some of these arms. The tables of the groups and of the matrices are shared, not copied."""
         known = Matrices(self.known.table, self.known.of_arm[own])
         return replace(self, numbers=self.numbers[own], group=self.group[own], known=known)
+
+
+def bid_shape(actions: int) -> tuple[int, ...]:
+    return () if actions == 2 else (actions - 1,)
 
 
 def by_group(group: Array) -> dict[int, Array]:
@@ -108,10 +146,10 @@ def simulated_features(problem: Problem) -> dict[int, Features]:
 
 
 def reward_tables(problem: Problem) -> Array:
-    """(G, 2, S)."""
-    rewards = np.zeros((len(problem.group), 2, problem.width))
+    """(G, A, S)."""
+    rewards = np.zeros((len(problem.group), problem.actions, problem.width))
     for table, group in zip(rewards, problem.group, strict=True):
-        table[:, : group.size] = group.reward_table()
+        table[: len(group.actions), : group.size] = group.reward_table()
     return rewards
 
 
@@ -126,12 +164,14 @@ def final_states(problem: Problem) -> Array:
 def no_arms(problem: Problem) -> Arms:
     """The tables of the groups alone, which any of the problem's arms can share."""
     width = problem.width
-    prior = np.zeros((len(problem.group), 2, width, width))
+    actions = problem.actions
+    prior = np.zeros((len(problem.group), actions, width, width))
     for g, each in enumerate(problem.group):
-        for action, word in enumerate(ACTIONS):
+        for action, word in enumerate(each.actions):
             if word not in each.known and not each.has_candidates(action):
                 prior[g, action, : each.size, : each.size] = _prior(problem, each, action)
-    rewards, reward_offsets = _with_own_rewards(problem)
+    rewards, reward_offsets = _rewards(problem)
+    costs, cost_offsets = _costs(problem)
     return Arms(
         numbers=np.zeros(0, np.int64),
         group=np.zeros(0, np.int32),
@@ -139,8 +179,14 @@ def no_arms(problem: Problem) -> Arms:
         rewards=rewards,
         reward_offsets=reward_offsets,
         fine_spans=np.array([fine_span(each.arm_rewards()) for each in problem.group]),
+        costs=costs,
+        cost_offsets=cost_offsets,
+        costs_go_by_state=any(each.costs_go_by_state for each in problem.group),
+        cost_scales=_cost_scales(costs, problem.budgets),
+        counts_arms=problem.counts_arms,
+        allowed=_allowed(problem),
         prior=prior,
-        known=Matrices(np.zeros((0, width, width)), np.zeros((0, 2), np.int32)),
+        known=Matrices(np.zeros((0, width, width)), np.zeros((0, actions), np.int32)),
         discount=problem.index_discount,
         final=final_states(problem),
         initial=_initial(problem),
@@ -159,7 +205,7 @@ def arms_of(problem: Problem, numbers: Array, group_of_all: Array, tables: Arms 
         numbers=numbers.astype(np.int64),
         group=group_of_all[numbers].astype(np.int32),
         total=len(group_of_all),
-        most_act=2 * problem.budget > len(group_of_all) and not problem.at_most,
+        most_act=not problem.at_most and 2 * problem.budget > len(group_of_all),
     )
     return replace(arms, known=_matrices(problem, arms, Group.known_matrices))
 
@@ -168,20 +214,51 @@ def true_matrices(problem: Problem, arms: Arms) -> Matrices:
     return _matrices(problem, arms, Group.matrices)
 
 
-def _with_own_rewards(problem: Problem) -> tuple[Array, dict[int, int]]:
-    tables = [reward_tables(problem)]
+def _with_own_rows(problem: Problem, shared: Array, own: Mapping[int, Array]) -> tuple[Array, dict[int, int]]:
+    """The groups' tables and then the `own` ones of some groups' arms, with those groups' offsets."""
+    tables = [shared]
     offsets = {}
-    row = len(problem.group)
+    row = len(shared)
     first_arm = 0
     for g, group in enumerate(problem.group):
-        if group.rewards_differ:
+        if g in own:
             offsets[g] = row - first_arm
-            tables.append(
-                np.pad(group.arm_rewards(), [(0, 0), (0, 0), (0, tables[0].shape[-1] - group.size)])
-            )
-            row += len(tables[-1])
+            tables.append(_padded(own[g], *shared.shape[-2:]))
+            row += len(own[g])
         first_arm += group.count or 0
     return np.concatenate(tables), offsets
+
+
+def _padded(tables: Array, actions: int, width: int) -> Array:
+    padded = np.zeros((*tables.shape[:-2], actions, width))
+    padded[..., : tables.shape[-2], : tables.shape[-1]] = tables
+    return padded
+
+
+def _rewards(problem: Problem) -> tuple[Array, dict[int, int]]:
+    own = {g: group.arm_rewards() for g, group in enumerate(problem.group) if group.rewards_differ}
+    return _with_own_rows(problem, reward_tables(problem), own)
+
+
+def _costs(problem: Problem) -> tuple[Array, dict[int, int]]:
+    names = problem.budget_names
+    shape = problem.actions, problem.width
+    shared = np.array([_padded(group.arm_costs(names)[0], *shape) for group in problem.group])
+    own = {g: group.arm_costs(names) for g, group in enumerate(problem.group) if group.costs_differ}
+    return _with_own_rows(problem, shared, own)
+
+
+def _cost_scales(costs: Array, budgets: Array) -> Array:
+    greatest = costs.max(axis=(0, 2, 3), where=costs <= budgets[:, None, None], initial=0)
+    return np.where(greatest > 0, greatest, 1.0)
+
+
+def _allowed(problem: Problem) -> Array:
+    allowed = np.zeros((len(problem.group), problem.actions, problem.width), bool)
+    for table, group in zip(allowed, problem.group, strict=True):
+        table[: len(group.actions), : group.size] = True
+        table[1:, group.final_numbers] = False
+    return allowed
 
 
 def _prior(problem: Problem, group: Group, action: int) -> Array:
@@ -207,13 +284,14 @@ def _initial(problem: Problem) -> Array:
 
 
 def _matrices(problem: Problem, arms: Arms, stack_of: Callable[[Group, int], Array | None]) -> Matrices:
-    of_arm = np.full((len(arms), 2), -1, np.int32)
+    of_arm = np.full((len(arms), arms.actions), -1, np.int32)
     first_arms = np.cumsum([0, *(each.count or 0 for each in problem.group)])
     parts = []
     stored = 0
     for g, members in by_group(arms.group).items():
-        for action in range(2):
-            stack = stack_of(problem.group[g], action)
+        group = problem.group[g]
+        for action in range(arms.actions):
+            stack = stack_of(group, action) if action < len(group.actions) else np.eye(group.size)[None]
             if stack is not None:
                 rows = arms.numbers[members] - first_arms[g] if len(stack) > 1 else np.zeros(1, int)
                 of_arm[members, action] = stored + np.arange(len(rows))

@@ -1,6 +1,6 @@
-"""Six problems that recur in papers on restless bandits. In each, a fifth of the arms act per step.
+"""Problems that recur in papers on restless bandits. In most, a fifth of the arms act per step.
 
-Arms start in their first state. `docs/benchmarks.md` says what the learner knows in each, and why.
+`docs/benchmarks.md` says what the learner knows in each, and why.
 """
 
 import numpy as np
@@ -133,6 +133,33 @@ def age_of_information(arms: int, seed: int) -> Problem:
         "prior": {"active": _possible(fresh + older)},
     }
     return _a_fifth_acting(arms, [source])
+
+
+def two_process(arms: int, seed: int) -> Problem:
+    """Killian, Biswas, Shah and Tambe (2021): a quarter of the arms need dear care to stay well."""
+    fragile = _two_states("fragile", arms // 4, recovering=(0.2, 4 / 15, 0.3), staying=(0.25, 0.625, 0.99))
+    robust = _two_states(
+        "robust", arms - arms // 4, recovering=(0.05, 0.875, 0.99), staying=(0.75, 0.875, 0.99)
+    )
+    return Problem.model_validate({"budget": max(arms / 2, 2), "group": [fragile, robust]})
+
+
+def _two_states(
+    name: str, count: int, recovering: tuple[float, ...], staying: tuple[float, ...]
+) -> dict[str, object]:
+    """Given the chance of the good state under each action, from the bad state and from the good one."""
+    actions = "none", "cheap", "dear"
+    good = np.transpose([recovering, staying])
+    return {
+        "name": name,
+        "count": count,
+        "states": ["bad", "good"],
+        "initial": "good",
+        "actions": actions,
+        "costs": {"cheap": 1, "dear": 2},
+        "rewards": [0, 1],
+        "transitions": dict(zip(actions, np.stack([1 - good, good], axis=-1), strict=True)),
+    }
 
 
 def _a_fifth_acting(arms: int, groups: list[dict[str, object]], discount: float = 1.0) -> Problem:

@@ -15,17 +15,18 @@ class Candidates:
     """K models of an arm with S states. Only the C moves on whose chance they disagree tell them apart."""
 
     actions: tuple[int, ...]  # those that they describe
-    transitions: Array  # (K, 2, S, S). Another action has its known matrix if all arms share one, or else 0
+    transitions: Array  # (K, A, S, S). Another action has its known matrix if all arms share one, or else 0
     are_whole: bool  # whether an arm's candidate gives all of its transitions
     disputed: Array  # (3, C): the action, state and successor of each such move
     log_chances: Array  # (C, K), and -inf where a candidate rules the move out
 
     @classmethod
     def of(cls, group: Group) -> Self:
-        actions = tuple(filter(group.has_candidates, range(2)))
-        transitions = np.zeros((group.candidate_count, 2, group.size, group.size))
+        every_action = range(len(group.actions))
+        actions = tuple(filter(group.has_candidates, every_action))
+        transitions = np.zeros((group.candidate_count, len(every_action), group.size, group.size))
         are_whole = True
-        for action in range(2):
+        for action in every_action:
             known = group.known_matrices(action)
             if action in actions:
                 transitions[:, action] = group.candidate_matrices(action)
@@ -42,7 +43,7 @@ class Candidates:
         return len(self.transitions)
 
     def allowed_moves(self) -> Array:
-        """(K, 2, S, S) booleans. All moves of an action without candidates are allowed."""
+        """(K, A, S, S) booleans. All moves of an action without candidates are allowed."""
         allowed = np.ones(self.transitions.shape, bool)
         allowed[:, self.actions] = self.transitions[:, self.actions] > PROBABILITY_DUST
         return allowed

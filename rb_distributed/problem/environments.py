@@ -34,7 +34,7 @@ def environment(name: str, arms: int, seed: int = 0) -> Problem:
 
     The paper's are "maintenance" and "link-scheduling". The others are "circulant", "restart", "mentoring",
     "deadline", "recovering" and "age-of-information". On "three-states" and "conveyor" the Whittle policy
-    falls short.
+    falls short, and "two-process" has three actions with costs.
 
     `seed` draws maintenance's true matrices; the command line passes the run's seed.
     """
@@ -120,4 +120,5 @@ _ENVIRONMENTS: dict[str, Environment] = {
     "age-of-information": benchmarks.age_of_information,
     "three-states": hard_benchmarks.three_states,
     "conveyor": hard_benchmarks.conveyor,
+    "two-process": benchmarks.two_process,
 }

@@ -17,9 +17,9 @@ _NUMBERS_AT_ONCE = 2**16
 _PARTS: dict[str, Callable[[Group], list[Array | None]]] = {
     "groups": lambda group: [np.array([group.count or 0, group.size])],
     "rewards": lambda group: [group.arm_rewards()],
-    "transitions": lambda group: [group.matrices(0), group.matrices(1)],
-    "known": lambda group: [np.array(["passive" in group.known, "active" in group.known])],
-    "priors": lambda group: [group.concentrations(0), group.concentrations(1)],
+    "transitions": lambda group: _by_action(group, group.matrices),
+    "known": lambda group: [np.array([word in group.known for word in group.actions])],
+    "priors": lambda group: _by_action(group, group.concentrations),
     "initial": lambda group: [group.initial_distribution()],
 }
 
@@ -40,7 +40,12 @@ def fingerprint(problem: Problem) -> dict[str, object]:
     if problem.arms_end:
         found["final"] = [group.final_numbers for group in problem.group]
     if any(group.candidates for group in problem.group):
-        found["candidates_sha256"] = _digest(problem, lambda group: [*map(group.candidate_matrices, (0, 1))])
+        found["candidates_sha256"] = _digest(
+            problem, lambda group: _by_action(group, group.candidate_matrices)
+        )
+    if problem.has_costs:
+        found["actions"] = [len(group.actions) for group in problem.group]
+        found["costs_sha256"] = _digest(problem, lambda group: [group.arm_costs(problem.budget_names)])
     if problem.learns_rewards:
         found["learned_rewards"] = [group.learns_rewards for group in problem.group]
     if features := simulated_features(problem):
@@ -49,6 +54,10 @@ def fingerprint(problem: Problem) -> dict[str, object]:
         )
         found["features_sha256"] = hashlib.sha256(b"".join(parts)).hexdigest()
     return found
+
+
+def _by_action(group: Group, array_of: Callable[[int], Array | None]) -> list[Array | None]:
+    return list(map(array_of, range(len(group.actions))))
 
 
 def _digest(problem: Problem, arrays_of: Callable[[Group], list[Array | None]]) -> Hash:

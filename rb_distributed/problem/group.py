@@ -1,9 +1,9 @@
-"""A group of arms, as written in a file or in Python. Action 0 is passive and action 1 is active."""
+"""A group of arms, as written in a file or in Python. Action 0 is the passive one."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from enum import Enum, EnumType
-from typing import Annotated, Any, Generic, Literal, Self, TypeVar
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import (
@@ -11,15 +11,18 @@ from pydantic import (
     PlainSerializer,
     PlainValidator,
     StrictInt,
+    ValidationInfo,
+    field_validator,
     model_validator,
 )
 
 from rb_distributed import limits
-from rb_distributed.common.checking import Checked, plain_scalar
+from rb_distributed.common.checking import Checked, plain_scalar, unknown_name
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.reports.display import shown_as
 from rb_distributed.common.text import folded
 from rb_distributed.problem import overview
+from rb_distributed.problem.costs import Costs, as_costs, check_costs, costs_as_lists, entries
 from rb_distributed.problem.features import Value, as_features, check_categories
 from rb_distributed.problem.labels import ACTIONS as ACTIONS
 from rb_distributed.problem.labels import BY_ACTION, by_action, in_order_of
@@ -31,9 +34,8 @@ from rb_distributed.problem.numbers import (
     is_array_like,
     without_negative_dust,
 )
+from rb_distributed.problem.per_action import PerAction, as_actions, for_each_action
 from rb_distributed.problem.state_names import spelled_alike, spelling_among, state_name
-
-T = TypeVar("T")
 
 
 def _is_number(value: object) -> bool:
@@ -44,14 +46,33 @@ def _has_rows(value: object) -> bool:
     return isinstance(value, np.ndarray) and value.ndim == 2
 
 
-def _refuse_ambiguous_rewards(rewards: object, size: int) -> None:
+def _by_action(part: str, value: object, actions: tuple[str, ...], states: Sequence[str]) -> object:
+    """One of a group's tables, with an entry for each action."""
+    if isinstance(value, PerAction) and tuple(value.root) == actions:
+        return value
+    named = value.root if isinstance(value, PerAction) else by_action(value, actions)
+    if named is None and part == "rewards":
+        _refuse_ambiguous_rewards(value, len(actions), len(states))
+    if named is None and part in ("rewards", "prior"):
+        named = dict.fromkeys(actions, value)
+    if named is None:
+        is_listed = np.iterable(value) and not isinstance(value, str)
+        raise ValueError(BY_ACTION if is_listed else f"should be a table of keys, got {value!r:.60}")
+    return for_each_action(actions, in_order_of(states, named))
+
+
+def _is_same(transitions: object) -> bool:
+    return isinstance(transitions, str) and transitions == "same"
+
+
+def _refuse_ambiguous_rewards(rewards: object, actions: int, size: int) -> None:
     """Rows that are as many as the actions, or as the states, need not be the arms'."""
     try:
         shape = as_numbers(rewards).shape
     except ValueError:  # which the field's own check will say
         return
-    if shape == (2, size) or (size > 1 and shape == (size, size)):
-        raise ValueError(f"rewards: shape {shape} does not show what a row is for; {BY_ACTION}")
+    if shape == (actions, size) or (size > 1 and shape == (size, size)):
+        raise ValueError(f"shape {shape} does not show what a row is for; {BY_ACTION}")
 
 
 def _states(value: object) -> int | tuple[str, ...]:
@@ -138,46 +159,43 @@ _Prior = Annotated[str | Array, PlainValidator(_word_or(("upper-triangular",), _
 _Candidates = Annotated[Array, PlainValidator(_candidates), _as_lists]
 
 
-class PerAction(Checked, Generic[T]):
-    passive: T | None = None
-    active: T | None = None
-
-    def __getitem__(self, action: int) -> T | None:
-        return self.active if action else self.passive
-
-
 # Each has a name of its own, by which pickle can find it.
-class RewardsPerAction(PerAction[_Rewards]):
+class RewardsPerAction(PerAction[_Rewards], frozen=True):
     pass
 
 
-class TransitionsPerAction(PerAction[_Transitions]):
+class TransitionsPerAction(PerAction[_Transitions], frozen=True):
     pass
 
 
-class PriorPerAction(PerAction[_Prior]):
+class PriorPerAction(PerAction[_Prior], frozen=True):
     pass
 
 
-class CandidatesPerAction(PerAction[_Candidates]):
+class CandidatesPerAction(PerAction[_Candidates], frozen=True):
     pass
 
 
 @shown_as(lambda group: [overview.table_of_groups([group])])
 class Group(Checked):
-    """Arms that share their S states, rewards and prior.
+    """Arms that share their S states, actions, rewards and prior.
 
-    `rewards`, `transitions` and `prior` each map "passive" and "active" to a value:
+    `actions` are "passive" and "active", or up to 16 names. The first is what an arm does when told nothing.
+
+    `rewards`, `transitions` and `prior` each map an action's name to a value:
     rewards to (S,) numbers or (count, S) with a row per arm, zero if left out; transitions to an (S, S)
     matrix, a (count, S, S) stack with one matrix per arm, "reset" or "frozen", or for the active action
     "same" as the passive one; prior to a concentration, an (S, S) matrix of them or "upper-triangular".
-    Rewards and prior may also be one value for both actions. The learner sees only the transitions of the
+    Rewards and prior may also be one value for all actions. The learner sees only the transitions of the
     actions in `known`.
+
+    `costs` map each action but the first to a number, (S,) numbers or (count, S). Under several budgets they
+    map a budget's name to such a table, in which an action that is left out costs nothing.
 
     Arrays may be anything that NumPy takes, or sparse. `states` may also be an Enum, or a list of tuples.
 
     `candidates` take the place of an action's prior: a (K, S, S) stack, of which each arm follows one. If
-    both actions have them, the k-th go together. `rewards="learned"` learns those from a simulator.
+    several actions have them, the k-th go together. `rewards="learned"` learns those from a simulator.
 
     Nothing leaves a `final` state, whatever the transitions say, and an arm in one is never selected.
 
@@ -190,11 +208,13 @@ class Group(Checked):
     count: int | None = Field(default=None, ge=0, le=limits.MAX_ARMS, strict=True)
     states: Annotated[int | tuple[str, ...], PlainValidator(_states), _as_lists]
     final: tuple[StrictInt | str, ...] = ()
-    known: tuple[Literal["passive", "active"], ...] = ()
+    actions: Annotated[tuple[str, ...], PlainValidator(as_actions), _as_lists] = ACTIONS
+    known: tuple[str, ...] = ()
     rewards: RewardsPerAction
-    transitions: TransitionsPerAction = TransitionsPerAction()
-    prior: PriorPerAction = PriorPerAction()
+    transitions: TransitionsPerAction = Field(default=TransitionsPerAction({}), validate_default=True)
+    prior: PriorPerAction = Field(default=PriorPerAction({}), validate_default=True)
     candidates: CandidatesPerAction | None = None
+    costs: Annotated[Costs, PlainValidator(as_costs), PlainSerializer(costs_as_lists)] | None = None
     features: Annotated[
         tuple[str, ...] | dict[str, tuple[Value, ...]], PlainValidator(as_features), _as_lists
     ] = ()
@@ -209,18 +229,6 @@ class Group(Checked):
         data = dict(data)
         states: Any = data.get("states")
         names = _names_given(states)
-        for part in ("rewards", "transitions", "prior", "candidates"):
-            if data.get(part) is None or isinstance(data[part], PerAction):
-                continue
-            named = by_action(data[part])
-            if named is None and part == "rewards":
-                _refuse_ambiguous_rewards(data[part], len(names))
-            if named is None and part in ("rewards", "prior"):
-                named = dict.fromkeys(ACTIONS, data[part])
-            if named is not None:
-                data[part] = in_order_of(names, named)
-            elif np.iterable(data[part]) and not isinstance(data[part], str):
-                raise ValueError(f"{part}: {BY_ACTION}")
         for part in ("initial", "final"):
             if part in data:
                 data[part] = in_order_of(names, _by_name(data[part], names))
@@ -236,6 +244,19 @@ class Group(Checked):
         if names and _is_number(data.get("initial")) and np.iterable(states) and any(map(_is_number, states)):
             data["initial"] = str(data["initial"])  # a name, as the states' numbers are
         return data
+
+    @field_validator("rewards", "transitions", "prior", "candidates", mode="before")
+    @classmethod
+    def _name_the_actions(cls, value: object, info: ValidationInfo) -> object:
+        actions = info.data.get("actions", ACTIONS)
+        states = _names_given(info.data.get("states"))
+        return None if value is None else _by_action(str(info.field_name), value, actions, states)
+
+    @field_validator("costs", mode="before")
+    @classmethod
+    def _read_labels(cls, value: object, info: ValidationInfo) -> object:
+        named = by_action(value, info.data.get("actions", ACTIONS))
+        return in_order_of(_names_given(info.data.get("states")), named or value)
 
     def __repr__(self) -> str:
         return overview.group_in_brief(self)
@@ -269,7 +290,7 @@ class Group(Checked):
     @property
     def only_looks(self) -> bool:
         """Whether acting shows the state and changes nothing."""
-        return isinstance(self.transitions.active, str) and self.transitions.active == "same"
+        return any(_is_same(own) for _, own in self.transitions)
 
     @property
     def learns_rewards(self) -> bool:
@@ -278,18 +299,32 @@ class Group(Checked):
     @property
     def rewards_differ(self) -> bool:
         """Whether they are given for each arm."""
-        return _has_rows(self.rewards.passive) or _has_rows(self.rewards.active)
+        return any(_has_rows(own) for _, own in self.rewards)
+
+    @property
+    def costs_differ(self) -> bool:
+        """Whether they are given for each arm."""
+        return any(_has_rows(cost) for _, _, cost in entries(self.costs or {}))
+
+    @property
+    def costs_go_by_state(self) -> bool:
+        return any(cost.ndim and np.ptp(cost, axis=-1).any() for _, _, cost in entries(self.costs or {}))
+
+    @property
+    def has_unit_cost(self) -> bool:
+        """Whether there are two actions, of which the second always costs 1."""
+        acting = (cost for _, word, cost in entries(self.costs or {}) if word != self.actions[0])
+        return len(self.actions) == 2 and all((cost == 1).all() for cost in acting)
 
     @property
     def are_alike(self) -> bool:
         """Whether one true model is given for all its arms."""
-        has_stack = any(getattr(self.transitions[action], "ndim", 0) == 3 for action in range(2))
-        return not (has_stack or self.rewards_differ)
+        has_stack = any(getattr(own, "ndim", 0) == 3 for _, own in self.transitions)
+        return not (has_stack or self.rewards_differ or self.costs_differ)
 
     @property
     def candidate_count(self) -> int:
-        stacks = dict(self.candidates or {}).values()
-        return max((len(stack) for stack in stacks if stack is not None), default=0)
+        return max((len(stack) for _, stack in self.candidates or () if stack is not None), default=0)
 
     def has_candidates(self, action: int) -> bool:
         return self.candidates is not None and self.candidates[action] is not None
@@ -300,15 +335,25 @@ class Group(Checked):
         return None if stack is None else self._held_when_final(stack)
 
     def arm_rewards(self) -> Array:
-        """(1, 2, S), or (count, 2, S) if the arms differ. Zeros stand in for those that are learned."""
-        tables = np.zeros((self.count or 0 if self.rewards_differ else 1, 2, self.size))
-        for action in range(2):
-            if isinstance(own := self.rewards[action], np.ndarray):
+        """(1, A, S), or (count, A, S) if the arms differ. Zeros stand in for those that are learned."""
+        tables = np.zeros((self.count or 0 if self.rewards_differ else 1, len(self.actions), self.size))
+        for action, (_, own) in enumerate(self.rewards):
+            if isinstance(own, np.ndarray):
                 tables[:, action] = own
         return tables
 
+    def arm_costs(self, budgets: Sequence[str]) -> Array:
+        """(1, B, A, S) in the budgets with these names, or (count, B, A, S) if the arms differ."""
+        rows = self.count or 0 if self.costs_differ else 1
+        tables = np.zeros((rows, len(budgets), len(self.actions), self.size))
+        if self.costs is None:
+            tables[:, :, 1] = 1
+        for name, word, cost in entries(self.costs or {}):
+            tables[:, budgets.index(name), self.actions.index(word)] = cost
+        return tables
+
     def reward_table(self) -> Array:
-        """The rewards, (2, S). If the arms differ, their mean."""
+        """The rewards, (A, S). If the arms differ, their mean."""
         tables = self.arm_rewards()
         return np.asarray(tables.mean(axis=0) if len(tables) > 1 else tables[0])
 
@@ -328,9 +373,9 @@ class Group(Checked):
         """Those that a learner may see. A stand-in marks any other action that has no Dirichlet posterior."""
         if (candidates := self.candidate_matrices(action)) is not None:
             return candidates[:1]
-        if action and self.only_looks and "passive" not in self.known:
+        if action and self.only_looks and self.actions[0] not in self.known:
             return np.eye(self.size)[None]
-        return self.matrices(action) if ACTIONS[action] in self.known else None
+        return self.matrices(action) if self.actions[action] in self.known else None
 
     def concentrations(self, action: int) -> Array:
         """The Dirichlet prior under an action, (S, S)."""
@@ -360,7 +405,11 @@ class Group(Checked):
             "transitions": [square, (self.count, *square)],
             "prior": [square, ()],
         }
-        for action, word in enumerate(ACTIONS):
+        if unknown := [word for word in self.known if word not in self.actions]:
+            raise ValueError(f"known: {unknown_name('action', unknown[0], self.actions)}")
+        if self.costs is not None or len(self.actions) > 2:
+            check_costs(self.costs or {}, self.actions, self.count, self.size)
+        for action, word in enumerate(self.actions):
             for part, allowed in shapes.items():
                 value = getattr(self, part)[action]
                 if isinstance(value, np.ndarray) and value.shape not in allowed:
@@ -373,10 +422,11 @@ class Group(Checked):
             raise ValueError(
                 f"features: serve at most {limits.MAX_STATES_WITH_FEATURES} states, not {self.size:,}"
             )
-        if isinstance(self.transitions.passive, str) and self.transitions.passive == "same":
-            raise ValueError("transitions.passive: only the active action can be 'same' as the other")
-        if self.only_looks and "active" not in self.known:
-            raise ValueError("transitions.active: is 'same', so 'known' must list it")
+        for word in (word for word, own in self.transitions if _is_same(own)):
+            if (word,) != self.actions[1:]:
+                raise ValueError(f"transitions.{word}: only the active one of two actions can be 'same'")
+            if word not in self.known:
+                raise ValueError(f"transitions.{word}: is 'same', so 'known' must list it")
         if len(self.final_numbers) == self.size:
             raise ValueError("final: lists every state, so that no arm could be selected")
         for name in self.categories:
@@ -396,15 +446,13 @@ class Group(Checked):
 
     @model_validator(mode="after")
     def _check_what_is_learned(self) -> Self:
-        if isinstance(self.rewards.passive, str) != isinstance(self.rewards.active, str):
-            raise ValueError(
-                'rewards: are learned for both actions or for neither; write rewards = "learned"'
-            )
+        if len({isinstance(own, str) for _, own in self.rewards}) > 1:
+            raise ValueError('rewards: are learned for all actions or for none; write rewards = "learned"')
         if self.candidates is None:
             return self
         stacks = {word: stack for word, stack in self.candidates if stack is not None}
         if not stacks:
-            raise ValueError("candidates: needs 'passive', 'active' or both")
+            raise ValueError(f"candidates: needs at least one of {', '.join(self.actions)}")
         for word, stack in stacks.items():
             if stack.shape[1:] != (self.size, self.size):
                 raise ValueError(
@@ -413,11 +461,11 @@ class Group(Checked):
                 )
             if word in self.known:
                 raise ValueError(f"candidates.{word}: is not to be learned, since 'known' lists it")
-            if getattr(self.prior, word) is not None:
+            if self.prior.root[word] is not None:
                 raise ValueError(f"candidates.{word}: take the place of prior.{word}, so give only one")
         if len(counts := {len(stack) for stack in stacks.values()}) > 1:
             raise ValueError(
-                f"candidates: one action has {min(counts):,} and the other {max(counts):,}, but the "
+                f"candidates: one action has {min(counts):,} and another {max(counts):,}, but the "
                 "k-th of each go together"
             )
         return self

@@ -8,18 +8,19 @@ import numpy as np
 from rb_distributed.common.text import folded
 from rb_distributed.problem.state_names import spelled_alike, state_name
 
-ACTIONS = ("passive", "active")
+ACTIONS = ("passive", "active")  # unless a group names its own
 BY_ACTION = 'give them by action, as {"passive": ..., "active": ...}'
 
 
-def by_action(value: Any) -> Mapping[str, Any] | None:
+def by_action(value: Any, actions: Sequence[str] = ACTIONS) -> Mapping[str, Any] | None:
     """A dictionary as it is, and a frame whose columns or rows are the actions as one. Otherwise None."""
     if isinstance(value, Mapping):
         return value
+    by_spelling = {folded(word): word for word in actions}
     for axis, names in _labels(value).items():
-        if hasattr(value, "columns") and set(names) <= set(ACTIONS):
+        if hasattr(value, "columns") and set(names) <= set(by_spelling):
             frame = value if axis == -1 else value.T
-            return {folded(name): frame[name] for name in frame.columns}
+            return {by_spelling[folded(name)]: frame[name] for name in frame.columns}
     return None
 
 

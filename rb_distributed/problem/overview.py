@@ -5,6 +5,8 @@ from typing import Any
 
 from rb_distributed.common.reports.display import Table, cell_text, shortened
 from rb_distributed.common.text import counted
+from rb_distributed.problem.costs import budget_in_words
+from rb_distributed.problem.labels import ACTIONS
 
 _GROUPS_SHOWN = 10
 _NAMES_SHOWN = 6
@@ -23,12 +25,17 @@ def table_of_groups(groups: Sequence[Any]) -> Table:
     if any(group.candidates for group in groups[:_GROUPS_SHOWN]):
         header.append("candidates")
         rows = [[*row, group.candidate_count] for row, group in zip(rows, groups, strict=False)]
+    if any(group.actions != ACTIONS for group in groups[:_GROUPS_SHOWN]):
+        header.append("actions")
+        rows = [[*row, ", ".join(group.actions)] for row, group in zip(rows, groups, strict=False)]
     return Table("", rows, header, length=len(groups))
 
 
 def problem_in_brief(problem: Any) -> str:
     arms = f"{counted(problem.arms, 'arm')} in " if problem.arms else ""
-    return f"<Problem: {arms}{counted(len(problem.group), 'group')}, budget {problem.budget:,}>"
+    return (
+        f"<Problem: {arms}{counted(len(problem.group), 'group')}, budget {budget_in_words(problem.budget)}>"
+    )
 
 
 def group_in_brief(group: Any) -> str:
@@ -39,10 +46,13 @@ def group_in_brief(group: Any) -> str:
 def _facts(problem: Any) -> Iterator[tuple[str, str]]:
     if problem.arms:
         yield "arms", f"{problem.arms:,}"
-    yield "budget", f"{'at most' if problem.at_most else 'exactly'} {problem.budget:,} a step"
+    yield "budget", f"{'at most' if problem.at_most else 'exactly'} {budget_in_words(problem.budget)} a step"
     yield "observed", problem.observed
     discount = problem.index_discount
-    yield "indices", "for average reward" if discount == 1 else f"for discount {discount:g}"
+    yield (
+        "indices" if problem.counts_arms else "bids",
+        "for average reward" if discount == 1 else f"for discount {discount:g}",
+    )
     for name, value in problem.rules._asdict().items():
         if value:
             yield name, cell_text(value)

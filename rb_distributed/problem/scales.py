@@ -12,7 +12,7 @@ DUST = 1e-9  # a smaller difference beside ordinary numbers is a remainder of ro
 
 
 def fine_span(rewards: Array) -> float:
-    """The span of some arms' rewards (..., 2, S), leaving out a minority that lies far from the rest."""
+    """The span of some arms' rewards (..., A, S), leaving out a minority that lies far from the rest."""
     values = rewards.reshape(-1)
     while span := float(np.ptp(values)):
         clusters = (
@@ -36,7 +36,7 @@ def centre_of(rewards: Array) -> float:
 
 
 def check_range(rewards: Array) -> None:
-    """Raise ValueError if doubles cannot serve some arms' rewards (..., 2, S)."""
+    """Raise ValueError if doubles cannot serve some arms' rewards (..., A, S)."""
     largest = float(np.abs(rewards).max())
     fine = fine_span(rewards)
     if 0 < largest < MIN_REWARD:

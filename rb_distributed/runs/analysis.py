@@ -1,6 +1,6 @@
 """What can be said of a problem without simulating it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -24,8 +24,9 @@ from rb_distributed.errors import InputError
 from rb_distributed.problem.files import simulable
 from rb_distributed.problem.group import Group
 from rb_distributed.problem.model import Problem
+from rb_distributed.runs.budgets import BudgetUse, budget_uses
 from rb_distributed.runs.policy_analysis import PolicyAnalysis, analyse_policy
-from rb_distributed.runs.theory import Facts, Theory, theory_of
+from rb_distributed.runs.theory import Facts, Theory, none_applies, theory_of
 
 _OLDEST = 100  # of the ages whose indices are given
 _GROUPS_SHOWN = 10
@@ -34,7 +35,11 @@ _STATES_SHOWN = 12
 
 @dataclass(frozen=True)
 class GroupAnalysis:
-    """Where a group's arms differ, `indices` are its first arm's, and the rest hold for its worst."""
+    """Where a group's arms differ, `indices` are its first arm's, and the rest hold for its worst.
+
+    With costs there are no `indices`. `plan` then has, for each action and state, how many of its arms
+    take that action there on average, in the relaxation's optimum.
+    """
 
     name: str
     states: list[str]
@@ -45,14 +50,16 @@ class GroupAnalysis:
     reward_lipschitz: float
     transition_lipschitz: float
     indices_by_age: list[list[float]] | None = None  # [state last seen][age - 1], if only acting shows it
+    plan: dict[str, list[float]] | None = None
 
 
-@shown_as(lambda analysis: [_table_of_gains(analysis), _table_of_indices(analysis.groups)])
+@shown_as(lambda analysis: _tables(analysis))
 @dataclass(frozen=True, repr=False)
 class Analysis:
     """Gains are long-run rewards per step; the exact ones are None past the joint solver's limits.
 
-    A bound is None where it is vacuous. `ergodicity_coefficient` bounds that of the joint chain.
+    A bound is None where it is vacuous. `ergodicity_coefficient` bounds that of the joint chain. With
+    costs, `budgets` has what the relaxation's optimum uses of each, and its price.
     """
 
     groups: list[GroupAnalysis]
@@ -67,16 +74,25 @@ class Analysis:
     relaxation_bound: float
     theory: Theory | None = None
     policy: PolicyAnalysis | None = None  # of a policy by prices, if one was asked for
+    budgets: list[BudgetUse] = field(default_factory=list)
 
     def __repr__(self) -> str:
-        verdict = "indexable" if self.indexable else "not indexable"
+        verdict = "with costs" if self.budgets else "indexable" if self.indexable else "not indexable"
         bound = f"at most {cell_text(self.relaxation_bound)} a step"
         return f"<Analysis of {counted(len(self.groups), 'group')}: {verdict}, {bound}>"
+
+
+def _tables(analysis: Analysis) -> list[Table]:
+    if not analysis.budgets:
+        return [_table_of_gains(analysis), _table_of_indices(analysis.groups)]
+    rows = [[each.name, each.amount, each.used, each.price] for each in analysis.budgets]
+    return [_table_of_gains(analysis), Table("Budgets of a step", rows, ["name", "amount", "used", "price"])]
 
 
 def _table_of_gains(analysis: Analysis) -> Table:
     gains = {"the Whittle policy": analysis.whittle_gain, "the optimal policy": analysis.optimal_gain}
     rows = [[name, "not solved exactly" if gain is None else gain] for name, gain in gains.items()]
+    rows = [] if analysis.budgets else rows
     if analysis.policy:
         rows.append([f"{in_words(analysis.policy.name)}, simulated", analysis.policy.gain])
     return Table(
@@ -117,7 +133,9 @@ def analyse(
     if not 1 <= horizon <= 1e30:
         raise InputError(f"horizon: must be from 1 to 1e30, got {horizon}")
     of_policy = None if policy == DEFAULT_POLICY else analyse_policy(model, policy)
-    kinds = [kinds_of(group) for group in model.group]
+    kinds = [kinds_of(model, group) for group in model.group]
+    if not model.counts_arms:
+        return replace(_with_costs(model, kinds, horizon), policy=of_policy)
     groups = [_analyse_group(group, own, model) for group, own in zip(model.group, kinds, strict=True)]
     present = [kind for own in kinds for kind in own if kind.copies]
     is_covered = observation_of(model).sees_states  # by the paper's theorems
@@ -145,9 +163,46 @@ def analyse(
         else None,
         whittle_gain=whittle_gain,
         optimal_gain=optimal_gain,
-        relaxation_bound=relax(present, model.budget, model.at_most or model.arms_end).bound,
+        relaxation_bound=relax(present, model.budgets, model.at_most or model.arms_end).bound,
         theory=theory_of(facts, horizon),
         policy=of_policy,
+    )
+
+
+def _with_costs(problem: Problem, kinds: list[list[Kind]], horizon: int) -> Analysis:
+    if not observation_of(problem).sees_states:
+        raise InputError('observed: "on-action" needs two actions at a cost of 1')
+    present = [kind for own in kinds for kind in own if kind.copies]
+    relaxed = relax(present, problem.budgets, at_most=True)
+    ends = np.cumsum([len(kind.initial) for kind in present])
+    of_kinds = iter(np.split(relaxed.arms, ends[:-1], axis=1))
+    used = np.zeros(len(problem.budgets))
+    groups = []
+    for group, own in zip(problem.group, kinds, strict=True):
+        plan = np.zeros((len(group.actions), group.size))
+        for kind in (kind for kind in own if kind.copies):
+            arms = next(of_kinds)[: len(plan)]
+            plan += arms
+            used += (kind.costs * arms).sum(axis=(1, 2))
+        by_action = dict(zip(group.actions, plan.tolist(), strict=True))
+        groups.append(
+            GroupAnalysis(
+                group.name, list(group.state_names), [], False, False, *_smoothness(own), plan=by_action
+            )
+        )
+    return Analysis(
+        groups=groups,
+        discount=problem.index_discount,
+        horizon=horizon,
+        indexable=False,
+        ergodicity_coefficient=1 - Facts(problem, present, False, None, None).overlap,
+        episode_bound=None,
+        regret_bound=None,
+        whittle_gain=None,
+        optimal_gain=None,
+        relaxation_bound=relaxed.bound,
+        theory=none_applies("they are for two actions at a cost of 1"),
+        budgets=budget_uses(problem, used, relaxed.prices),
     )
 
 
@@ -168,16 +223,15 @@ class _Exact(NamedTuple):
 
 
 def _solved(problem: Problem) -> _Exact | None:
-    if (
-        problem.arms_end or not observation_of(problem).sees_states
-    ):  # the solver is for arms that last and are seen
+    suits_the_solver = problem.counts_arms and not problem.arms_end and observation_of(problem).sees_states
+    if not suits_the_solver:
         return None
     plan = simulating(problem, Method(learner="oracle"), horizon=1)
     try:
         Joint().check(problem)
     except InputError:
         return None
-    arms = [kind for group in problem.group for kind in kinds_of(group) for _ in range(kind.copies)]
+    arms = [kind for group in problem.group for kind in kinds_of(problem, group) for _ in range(kind.copies)]
     joint = JointModel(
         [arm.transitions for arm in arms], [arm.rewards for arm in arms], problem.budget, problem.at_most
     )
@@ -196,14 +250,17 @@ def _analyse_group(group: Group, kinds: list[Kind], problem: Problem) -> GroupAn
         found = found._replace(indices=found.indices[..., 0])
     else:
         found = whittle_indices(transitions, rewards, problem.index_discount)
+    verdicts = bool(found.indexable.all()), bool(found.multichain.any())
+    states = list(group.state_names)
     return GroupAnalysis(
-        name=group.name,
-        states=list(group.state_names),
-        indices=found.indices[0].tolist(),
-        indexable=bool(found.indexable.all()),
-        multichain=bool(found.multichain.any()),
-        ergodicity_coefficient=max(map(assumptions.ergodicity_coefficient, transitions)),
-        reward_lipschitz=max(map(assumptions.reward_lipschitz, rewards)),
-        transition_lipschitz=assumptions.transition_lipschitz(transitions),
-        indices_by_age=by_age,
+        group.name, states, found.indices[0].tolist(), *verdicts, *_smoothness(kinds), by_age
+    )
+
+
+def _smoothness(kinds: list[Kind]) -> tuple[float, float, float]:
+    """The worst ergodicity coefficient, and Lipschitz constants of the rewards and of the transitions."""
+    return (
+        max(assumptions.ergodicity_coefficient(kind.transitions) for kind in kinds),
+        max(assumptions.reward_lipschitz(kind.rewards) for kind in kinds),
+        max(assumptions.transition_lipschitz(kind.transitions) for kind in kinds),
     )

@@ -34,24 +34,34 @@ class StandIns(NamedTuple):
 def stand_ins(problem: Problem, horizon: int) -> StandIns | None:
     """None where even a few arms have too many states."""
     groups = [group for group in problem.group if group.count]
-    distinct = np.array([len(distinct_arms(group)[0]) for group in groups])
+    distinct = np.array([len(distinct_arms(problem, group).rewards) for group in groups])
     cells = np.array(list(map(_cells_of_an_arm, groups)))
     affordable = min(max(_FEW_CELLS, problem.arms * horizon / _ARM_STEPS_PER_CELL), _MANY_CELLS)
     size = max(int(affordable / cells.max()), _LEAST_SAMPLE)
     if min(size, distinct.sum()) * cells.max() > _MOST_CELLS:
         return None
     if distinct @ cells <= affordable or distinct.sum() <= size:
-        return StandIns([kind for group in groups for kind in kinds_of(group)])
-    return _sample(groups, distinct, min(size, _MOST_SAMPLE), problem.budget / problem.arms)
+        return StandIns([kind for group in groups for kind in kinds_of(problem, group)])
+    return _sample(problem, groups, distinct, min(size, _MOST_SAMPLE))
 
 
 def _cells_of_an_arm(group: Group) -> int:
-    moves = (np.count_nonzero(np.asarray(group.matrices(action))[0]) for action in range(2))
-    return int(sum(moves)) + 2 * group.size
+    moves = (np.count_nonzero(np.asarray(group.matrices(action))[0]) for action in range(len(group.actions)))
+    return int(sum(moves)) + len(group.actions) * group.size
 
 
-def _sample(groups: list[Group], distinct: Array, size: int, acting: float) -> StandIns:
-    earnings = np.concatenate([_earnings_at_random(group, acting) for group in groups])
+def _chance_of_acting(problem: Problem, groups: list[Group]) -> float:
+    """At which the budgets hold on average, if an arm that acts takes any action but the first alike."""
+    names = problem.budget_names
+    costs = np.sum(
+        [group.arm_costs(names)[:, :, 1:].mean(axis=(0, 2, 3)) * group.count for group in groups], axis=0
+    )
+    return float((problem.budgets[costs > 0] / costs[costs > 0]).min(initial=1))
+
+
+def _sample(problem: Problem, groups: list[Group], distinct: Array, size: int) -> StandIns:
+    acting = _chance_of_acting(problem, groups)
+    earnings = np.concatenate([_earnings_at_random(problem, group, acting) for group in groups])
     copies = np.repeat([group.count for group in groups] / distinct, distinct)
     order = earnings.argsort(kind="stable")
     each = copies.sum() / size
@@ -61,21 +71,23 @@ def _sample(groups: list[Group], distinct: Array, size: int, acting: float) -> S
     kinds = []
     for number, weight in zip(chosen, times * each, strict=True):
         g = np.searchsorted(starts, number, side="right") - 1
-        (kind,) = kinds_of(groups[g], slice(number - starts[g], number - starts[g] + 1))
+        (kind,) = kinds_of(problem, groups[g], slice(number - starts[g], number - starts[g] + 1))
         kinds.append(kind._replace(copies=weight))
     return StandIns(kinds, float(copies @ earnings - each * times @ earnings[chosen]), are_a_sample=True)
 
 
 @one_blas_thread()
-def _earnings_at_random(group: Group, acting: float) -> Array:
+def _earnings_at_random(problem: Problem, group: Group, acting: float) -> Array:
     """Per step in the long run, for each distinct arm, if it is acted on with this chance."""
-    passive, active, tables = distinct_arms(group)
-    rewards = np.average(tables, axis=1, weights=[1 - acting, acting])
+    transitions, tables, _ = distinct_arms(problem, group)
+    others = len(transitions) - 1
+    chances = [1 - acting, *[acting / others] * others]
+    rewards = np.average(tables, axis=1, weights=chances)
     at_once = _CELLS_AT_ONCE // group.size**2 + 1
     earnings = []
-    for first in range(0, len(passive), at_once):
+    for first in range(0, len(tables), at_once):
         arms = slice(first, first + at_once)
-        moves = (1 - acting) * passive[arms] + acting * active[arms]
+        moves = sum(chance * own[arms] for chance, own in zip(chances, transitions, strict=True))
         values = np.linalg.solve(np.eye(group.size) - _NEARLY_ONE * moves, rewards[arms, :, None])[..., 0]
         earnings.append((1 - _NEARLY_ONE) * values @ group.initial_distribution())
     return np.concatenate(earnings)

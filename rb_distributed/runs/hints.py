@@ -119,7 +119,7 @@ def _shards_for(plan: Simulation) -> int | None:
     most = plan.arms // SHARD_ARMS
     if most < 2:
         return None
-    shards = next((k for k in range(most, most // 2, -1) if plan.problem.budget % k == 0), most)
+    shards = next((k for k in range(most, most // 2, -1) if not (plan.problem.budgets % k).any()), most)
     return shards if _can_run(plan, DEFAULT_PROTOCOL, shards) else None
 
 

@@ -31,6 +31,7 @@ from rb_distributed.problem.fingerprint import fingerprint
 from rb_distributed.problem.model import Problem
 from rb_distributed.runs import checkpoint, checksums
 from rb_distributed.runs.agreement import check_agreement
+from rb_distributed.runs.budgets import BudgetUse
 from rb_distributed.runs.damage import arrays_in, damaged, reading
 from rb_distributed.runs.record import files
 from rb_distributed.runs.record.keeper import Keeper
@@ -46,7 +47,14 @@ from rb_distributed.runs.result import (
     Traffic,
 )
 
-_SAID_ONLY_IF_USED = "observed", "final", "candidates_sha256", "learned_rewards", "features_sha256"
+_SAID_ONLY_IF_USED = (
+    "observed",
+    "final",
+    "candidates_sha256",
+    "learned_rewards",
+    "features_sha256",
+    "costs_sha256",
+)
 
 
 def load_result(folder: str | Path, *, problem: Problem | str | Path | None = None) -> Result:
@@ -113,6 +121,7 @@ def _parts_of(summary: Mapping[str, Any]) -> dict[str, Any]:
         "seconds": Seconds(**_known(Seconds, summary["seconds"])),
         "resilience": Resilience(**_known(Resilience, summary["resilience"])),
         "communication": Communication(**_known(Communication, {**traffic, "by_kind": by_kind})),
+        "budgets": [BudgetUse(**_known(BudgetUse, each)) for each in summary.get("budgets", ())],
         "network": Network(**summary.get("network", {})),
         "transport": summary.get("transport", summary["engine"]),  # Ray's calls were once the only one
     }

@@ -32,8 +32,8 @@ class RunOptions(Where, Method):
         "place, as FILE.py:NAME or MODULE:NAME. These then move the arms, in place of the problem's "
         "transitions.",
     )
-    budget: SkipValidation[int | None] = option(
-        None, "Arms to activate per step, in place of the problem's budget."
+    budget: SkipValidation[float | None] = option(
+        None, "Arms to activate per step, or with costs the most to spend, in place of the problem's budget."
     )
     horizon: int = option(1000, "Steps to simulate.")
     shards: SkipValidation[int] = option(

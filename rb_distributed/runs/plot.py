@@ -1,6 +1,7 @@
 """The figure of a run. Importing this file imports Matplotlib."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,10 +20,16 @@ _MOST_COLUMNS, _MOST_ROWS = 600, 200  # of who was acted on, so that each has a 
 _CAUSES = {"time": COLOURS[2], "doubling": COLOURS[3]}
 
 
-def plot_run(title: str, curve: Array, label: str, triggers: Array, actions: Array | None) -> Figure:
-    """A `curve` over the steps, below it where episodes began, and below that who was acted on."""
+def plot_run(
+    title: str, curve: Array, label: str, triggers: Array, actions: Array | None, names: Sequence[str]
+) -> Figure:
+    """A `curve` over the steps, below it where episodes began, and below that who was acted on.
+
+    `names` are those of the actions but the first, each of which gets a panel.
+    """
+    shown = [] if actions is None else names
     has_episodes = any(TRIGGERS.index(cause) in triggers for cause in _CAUSES)
-    heights = [3.0, *([0.45] if has_episodes else []), *([] if actions is None else [2.2])]
+    heights = [3.0, *([0.45] if has_episodes else []), *(2.2 if len(shown) == 1 else 1.4 for _ in shown)]
     with own_style(_FONT_SIZE):
         figure = OwnFigure((PAGE, sum(heights) + 0.9), _FONT_SIZE)
         panels = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
@@ -30,8 +37,8 @@ def plot_run(title: str, curve: Array, label: str, triggers: Array, actions: Arr
         panels[0].yaxis.set_major_formatter("{x:,.10g}")
         if has_episodes:
             _draw_episodes(panels[1], triggers)
-        if actions is not None:
-            _draw_actions(figure, panels[-1], actions)
+        for action, name in enumerate(shown, start=1):
+            _draw_actions(figure, panels[action + has_episodes], np.asarray(actions == action), name)
         panels[0].set_title(title)
         panels[-1].set(xlabel="step", xlim=(0.5, len(curve) + 0.5))
         panels[-1].xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
@@ -60,7 +67,7 @@ def _draw_episodes(axes: Axes, triggers: Array) -> None:
     axes.grid(False)
 
 
-def _draw_actions(figure: Figure, axes: Axes, actions: Array) -> None:
+def _draw_actions(figure: Figure, axes: Axes, actions: Array, name: str) -> None:
     steps, arms = actions.shape
     wide = math.ceil(steps / _MOST_COLUMNS)
     tall = math.ceil(arms / _MOST_ROWS)
@@ -75,9 +82,9 @@ def _draw_actions(figure: Figure, axes: Axes, actions: Array) -> None:
     axes.yaxis.set_major_formatter("{x:,.0f}")
     axes.grid(False)
     if wide == tall == 1:
-        axes.set_ylabel("arm (dark: acted on)")
+        axes.set_ylabel(f"arm (dark: {name})")
     else:
-        figure.colorbar(image, ax=axes, label="share acted on", pad=0.02)
+        figure.colorbar(image, ax=axes, label=f"share {name}", pad=0.02)
 
 
 def _means(rows: Array, size: int) -> Array:

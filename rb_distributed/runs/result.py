@@ -18,6 +18,9 @@ from rb_distributed.common.reports.style import is_drawable
 from rb_distributed.common.text import counted, duration
 from rb_distributed.engines.meter import Meter
 from rb_distributed.engines.snapshot import Snapshot
+from rb_distributed.problem.costs import Budget, budget_in_words
+from rb_distributed.problem.labels import ACTIONS
+from rb_distributed.runs.budgets import BudgetUse
 from rb_distributed.runs.record.record import Record
 from rb_distributed.runs.share import share_of_gain
 
@@ -152,12 +155,14 @@ class Result:
     end, or that have many hundreds of states. With many unlike arms, `bound_is_estimate`. Where commands can
     be lost, `acted` is the mean number of arms that really acted in a step.
 
+    `actions` are their names, by number. Where they have costs, `budgets` has each budget's use and price.
+
     Times, and traffic between processes, cover this call alone, not the steps that a resumed run took over.
     `transport` is "sockets", "ray", or "local" on the local engine. `record` is None unless it was asked for.
     """
 
     arms: int
-    budget: int
+    budget: Budget
     horizon: int
     seed: int
     learner: str
@@ -195,6 +200,8 @@ class Result:
     policy: str = DEFAULT_POLICY
     record: Record | None = None
     _oracle_falls_short: bool = False  # of the bound
+    actions: list[str] = field(default_factory=lambda: list(ACTIONS))
+    budgets: list[BudgetUse] = field(default_factory=list)
     _learned: Learned | None = None
 
     @property
@@ -214,7 +221,8 @@ class Result:
         }
         derived = {"oracle_reward": self.oracle_reward, "share": self.share}
         network = self.network.model_dump(mode="json")
-        return {"version": VERSION, **shown, **parts, **derived, "network": network}
+        budgets = list(map(asdict, self.budgets))
+        return {"version": VERSION, **shown, **parts, **derived, "network": network, "budgets": budgets}
 
     def learned(self) -> Learned:
         """The learned model and indices of every arm."""
@@ -255,8 +263,10 @@ class Result:
             return ax
         label = label or self.learner
         name = f"{shortened(label)}: " if is_drawable(label) else ""
-        title = f"{name}{counted(self.arms, 'arm')}, budget {self.budget:,}"
-        return plot_run(title, curve, measure, curves.trigger, self.record.actions if self.record else None)
+        title = f"{name}{counted(self.arms, 'arm')}, budget {_drawn(budget_in_words(self.budget), 'by name')}"
+        later = [_drawn(name, f"action {a}") for a, name in enumerate(self.actions[1:], start=1)]
+        actions = self.record.actions if self.record else None
+        return plot_run(title, curve, measure, curves.trigger, actions, later if later[1:] else ["acted on"])
 
     def __repr__(self) -> str:
         name, value = ("reward", self.reward) if self.regret is None else ("regret", self.regret)
@@ -264,9 +274,13 @@ class Result:
         return f"<Result of {cell_text(shortened(self.learner))}: {size}, {name} {cell_text(value)}>"
 
 
+def _drawn(text: str, otherwise: str) -> str:
+    return shortened(text) if is_drawable(text) else otherwise
+
+
 def _facts(result: Result) -> Iterator[tuple[str, str]]:
-    size = f"{counted(result.arms, 'arm')}, budget {result.budget:,}, {counted(result.horizon, 'step')}"
-    yield "problem", f"{size}, seed {result.seed}"
+    size = f"{counted(result.arms, 'arm')}, budget {budget_in_words(result.budget)}"
+    yield "problem", f"{size}, {counted(result.horizon, 'step')}, seed {result.seed}"
     if result.simulator:
         yield "simulator", result.simulator
     learning = f" ({result.doubling.replace('none', 'no')} doubling, {result.prior} prior)"
@@ -295,6 +309,8 @@ def standing(result: Result) -> Iterator[tuple[str, str]]:
     for name, total in totals.items():
         if total is not None:
             yield name, f"{_number(total)}, or {_number(total / result.horizon)} a step"
+    for each in result.budgets:
+        yield "budget", str(each)
     if result.acted is not None:
         yield "acted", f"{_number(result.acted)} arms a step really did, for a budget of {result.budget:,}"
     if result.regret is None:

@@ -26,6 +26,7 @@ from rb_distributed.errors import InputError
 from rb_distributed.problem.files import simulable
 from rb_distributed.problem.fingerprint import fingerprint
 from rb_distributed.runs import checkpoint
+from rb_distributed.runs.budgets import uses_in_run
 from rb_distributed.runs.folder import write_results
 from rb_distributed.runs.options import RunOptions
 from rb_distributed.runs.record.keeper import check_recording
@@ -108,7 +109,7 @@ def _claim(
         raise InputError(f"horizon: {plan.horizon:,} is below the {reached:,} steps that {out} already has")
     identity = {
         "job": "run",
-        **options.identity(),
+        **options.suited_to(plan.problem).identity(),
         **plan.protocol.identity(),
         **fingerprint(plan.problem),
     }
@@ -149,7 +150,7 @@ def _result(
         final.snapshot.of_arms("tallies") if method.kind.has_posterior or method.kind.sees_truth else None
     )
     shortfall = comparison.shortfall
-    acted = final.snapshot.really_acted() if network.command_loss else None
+    acted = final.snapshot.really_acted() if network.command_loss and problem.counts_arms else None
     kept_plan = plan.without_function()
     timekeeping = Timekeeping(any(episodes), method.doubling, plan.shards, network, method.seed)
     return Result(
@@ -159,6 +160,8 @@ def _result(
         seed=method.seed,
         learner=name_of(method.learner),
         policy=method.policy,
+        actions=problem.action_names,
+        budgets=uses_in_run(plan, final.snapshot, shortfall.prices),
         doubling=method.doubling,
         prior=method.prior,
         shards=plan.protocol.shards,

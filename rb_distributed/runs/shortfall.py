@@ -38,6 +38,7 @@ class Shortfall(NamedTuple):
     bound: float | None
     warnings: list[str]
     is_estimate: bool = False
+    prices: Array | None = None  # of the budgets, at the bound
 
 
 def judge_oracle(problem: Problem, rewards: Array, random: Array, policy: str = DEFAULT_POLICY) -> Shortfall:
@@ -46,14 +47,17 @@ def judge_oracle(problem: Problem, rewards: Array, random: Array, policy: str = 
     if arms is None:
         return Shortfall(None, [])
     try:
-        own_bound = relax(arms.kinds, problem.budget, problem.at_most).bound
+        own_bound, *_, prices = relax(arms.kinds, problem.budgets, problem.at_most)
         bound = own_bound + arms.correction
         doubt = _SAMPLING_ERROR * abs(bound - random.mean()) if arms.are_a_sample else 0.0
-        # The bound is for arms that are seen, so it says little about the policy for others.
-        can_judge = len(rewards) >= _LEAST_STEPS and observation_of(problem).sees_states
+        # The bound is for arms that are seen, so it says little about the policy for others. And what
+        # keeping a budget at every step must cost is worked out only for a number of arms.
+        can_judge = (
+            len(rewards) >= _LEAST_STEPS and observation_of(problem).sees_states and problem.counts_arms
+        )
         as_theirs = rewards - arms.correction + doubt
         if not can_judge or unexplained_share(problem, arms.kinds, as_theirs, own_bound) <= 1:
-            return Shortfall(bound, [], arms.are_a_sample)
+            return Shortfall(bound, [], arms.are_a_sample, prices)
     except RunError:  # a finished run is worth more than its bound
         return Shortfall(None, [])
     discounted = f", or its discount of {problem.discount:g} is short-sighted" if problem.discount < 1 else ""
@@ -62,7 +66,7 @@ def judge_oracle(problem: Problem, rewards: Array, random: Array, policy: str = 
         f"of {bound:,.6g} than {problem.arms:,} arms and {len(rewards):,} steps explain. That policy may "
         f"suit these arms poorly{discounted}; regret is measured against it, and does not show it"
     )
-    return Shortfall(bound, [warning], arms.are_a_sample)
+    return Shortfall(bound, [warning], arms.are_a_sample, prices)
 
 
 def unexplained_share(problem: Problem, kinds: Sequence[Kind], rewards: Array, bound: float) -> float:
@@ -75,7 +79,7 @@ def unexplained_share(problem: Problem, kinds: Sequence[Kind], rewards: Array, b
     if -late.mean() <= slack:
         return float(-late.mean() / slack)
     discount = 1 - 1 / min(len(rewards), _LONGEST_MEMORY)
-    reachable = relax(kinds, problem.budget, problem.at_most, discount)
+    reachable = relax(kinds, problem.budgets, problem.at_most, discount)
     weights = (1 - discount) * discount ** np.arange(len(rewards))
     weighted = weights @ (rewards - bound) + (1 - weights.sum()) * late.mean()
     gap = min(-late.mean(), reachable.bound - bound - max(weighted, late.mean()))

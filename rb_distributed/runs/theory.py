@@ -73,11 +73,13 @@ class Facts:
         return np.concatenate([kind.rewards for kind in self.kinds], axis=1)
 
 
+def none_applies(reason: str) -> Theory:
+    return Theory(None, None, None, None, None, None, [f"None of the paper's theorems applies: {reason}."])
+
+
 def theory_of(facts: Facts, horizon: int) -> Theory:
     if outside := _outside_the_paper(facts):
-        return Theory(
-            None, None, None, None, None, None, [f"None of the paper's theorems applies: {outside}."]
-        )
+        return none_applies(outside)
     value_lipschitz = assumptions.value_lipschitz(
         max(assumptions.reward_lipschitz(kind.rewards) for kind in facts.kinds),
         max(assumptions.transition_lipschitz(kind.transitions) for kind in facts.kinds),

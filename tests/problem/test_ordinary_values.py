@@ -219,7 +219,7 @@ def test_problems_are_equal_by_value():
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: machines(cost=3), "unknown key 'cost'; did you mean 'count'?"),
+        (lambda: machines(cont=3), "unknown key 'cont'; did you mean 'count'?"),
         (lambda: machines(count=-1), "count: should be greater than or equal to 0, got -1"),
         (lambda: machines(transitions=[WEAR, REPAIR]), "transitions: give them by action"),
         (lambda: machines(states=set(NAMES)), "states: is a set, which has no order"),

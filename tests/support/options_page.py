@@ -21,6 +21,7 @@ ROWS = {
     "candidates": [(walks(4, candidates={"passive": [WEAR]}, **TRUTH), {})],
     "rules": [(KNOWN.changed(cooldown=1), {})],
     "arms observed on action": [(KNOWN.changed(observed="on-action"), {})],
+    "several actions or costs": [(rb.environment("two-process", 8), {})],
     "a pooled prior": [(KNOWN, {"prior": "pooled"})],
     "a record": [(KNOWN, {"record": True})],
     "qwi, wiql or round-robin": [(KNOWN, {"learner": name}) for name in ("qwi", "wiql", "round-robin")],
@@ -52,6 +53,7 @@ def cases(row, option, column):
 
 def fits(problem, options):
     method = Method(**{name: value for name, value in options.items() if name in Method.model_fields})
+    method = method.suited_to(problem)
     protocol = protocol_of(options.get("protocol", "gather"), options.get("shards", 1))
     network = options.get("network", rb.Network())
     return not Choices(problem, method, protocol, network, "simulator" in options).unmet_needs()

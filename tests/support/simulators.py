@@ -14,7 +14,7 @@ class Chain:
     def __init__(self, problem, arm, noise=0.0, ending=0.0):
         groups = [(group, row) for group in problem.group for row in range(group.count)]
         group, row = groups[arm]
-        stacks = [group.matrices(action) for action in range(2)]
+        stacks = [group.matrices(action) for action in range(len(group.actions))]
         self.cumulative = [stack[row % len(stack)].cumsum(axis=1) for stack in stacks]
         self.rewards = group.reward_table()
         self.noise = noise

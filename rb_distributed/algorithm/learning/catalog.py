@@ -34,7 +34,7 @@ class LearnerKind:
     has_posterior: bool = False  # and so episodes, a doubling rule and a prior that can be pooled
     models: tuple[ModelRule, ...] = ()  # for a policy that needs one: of several, an arm takes the best
     policy: str | None = None  # its own, whichever is chosen
-    needs: Traits = (Trait.SEEN_STATES,)
+    needs: Traits = Trait.SEEN_STATES, Trait.UNIT_COSTS
     gives: Traits = (Trait.FIXED_TABLES,)
     rule: IndexRule | None = None  # that it applies to a posterior
     on_action: IndexRule | None = None  # that gives its tables by age, if it can do without seeing the states
@@ -79,7 +79,7 @@ def once(rule: IndexRule) -> LearnerKind:
 
 def baseline(kind: LearnerKind) -> LearnerKind:
     """One that plays alike under any policy, which is then only that of the oracle it is compared with."""
-    return replace(kind, policy="whittle", gives=(*kind.gives, Trait.MODELS))
+    return replace(kind, policy="baseline", gives=(*kind.gives, Trait.MODELS))
 
 
 def sampled_model(belief: Belief) -> tuple[Array, Array]:
@@ -111,11 +111,17 @@ def optimistic(belief: Belief) -> Indices:
     return sampled._replace(indices=sampled.indices.clip(min=posterior_mean(belief).indices))
 
 
-def myopic(belief: Belief) -> Array:
-    """What activating gains in this step alone."""
+def no_bids(belief: Belief) -> Array:
+    """For a policy that makes its own from the models."""
     import numpy as np
 
-    return np.diff(belief.rewards, axis=1)[:, 0]
+    return np.zeros(belief._table_shape)
+
+
+def myopic(belief: Belief) -> Array:
+    """What each later action gains over the first in this step alone."""
+    gains: Array = belief.rewards[:, 1:] - belief.rewards[:, :1]
+    return gains.swapaxes(1, 2).reshape(belief._table_shape)
 
 
 def indifferent(belief: Belief) -> Array:
@@ -140,6 +146,12 @@ def indifferent_to_age(belief: Belief) -> Indices:
 
     ages = oldest_first(belief)
     return ages._replace(indices=np.ones(ages.indices.shape, np.float32))
+
+
+def _random(arms: Arms, seed: int) -> Learner:
+    from rb_distributed.algorithm.learning.random_bids import RandomBids
+
+    return once(indifferent).make(arms, seed) if arms.counts_arms else RandomBids(arms, seed)
 
 
 def _round_robin(arms: Arms, seed: int) -> Learner:
@@ -170,13 +182,18 @@ LEARNERS = {
     "qwi": LearnerKind(_qwi, gives=(), bytes_per_cell=16),
     "wiql": LearnerKind(_wiql, gives=()),
     "optimal-tsde": replace(
-        each_episode(thompson), models=(sampled_model,), policy="optimal-tsde", needs=_SEES_AND_KNOWS
+        each_episode(thompson),
+        models=(sampled_model,),
+        policy="optimal-tsde",
+        needs=(*_SEES_AND_KNOWS, Trait.UNIT_COSTS),
     ),
     "oracle": replace(
         once(posterior_mean), on_action=posterior_mean, needs=(Trait.TRUE_MODEL,), gives=_TABLES_AND_MODELS
     ),
     "myopic": baseline(replace(once(myopic), needs=_SEES_AND_KNOWS)),
-    "random": baseline(replace(once(indifferent), on_action=indifferent_to_age, needs=())),
-    "round-robin": baseline(LearnerKind(_round_robin, on_action=oldest_first, needs=(), gives=())),
+    "random": baseline(LearnerKind(_random, on_action=indifferent_to_age, needs=())),
+    "round-robin": baseline(
+        LearnerKind(_round_robin, on_action=oldest_first, needs=(Trait.UNIT_COSTS,), gives=())
+    ),
 }
 LIVE_LEARNERS = [name for name, kind in LEARNERS.items() if kind.live]

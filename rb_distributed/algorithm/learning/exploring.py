@@ -41,5 +41,5 @@ class EpsilonGreedy(Learner, ABC):
         self.table = self._all_tied if explores else self.estimates
         if self.arms.final.any():
             self.table = self.table.copy()
-            self.bar_final_states(self._everyone)
+            self.bar_what_is_not_allowed(self._everyone)
         return self._everyone

@@ -24,19 +24,21 @@ IndexRule = Callable[[Belief], Indices | Array]
 TALLIES = ("drawn", "not_indexable", "multichain")
 _CELLS_AT_ONCE = 76_800  # enough to hide Python's part, while a batch of models stays in the cache
 ENDED = -np.inf
-"""The index of a final state, in which no arm is selected."""
+"""The index of a final state, in which no arm is selected, and the bid for an action that an arm lacks."""
 _NOBODY = np.empty(0, np.int64)
 
 
 class Learner(Saved):
-    """A fixed table of indices. Subclasses change it."""
+    """A fixed table of indices, (k, S), or with more actions of bids, (k, S, A - 1). Subclasses change it."""
 
     def __init__(self, arms: Arms, seed: int) -> None:
         self.arms = arms
         self.seed = seed
         self.heeds_doubling = True  # whether a doubled count makes an arm due for a sample
-        self.table: Array = np.zeros((len(arms), arms.width))
-        self.left: Array = np.full((len(arms), 2, arms.width), NEVER, np.int32)
+        self.table: Array = np.zeros((len(arms), arms.width, *arms.bid_shape))
+        self.left: Array = np.full((len(arms), arms.actions, arms.width), NEVER, np.int32)
+        is_barred = (arms.allowed[:, :1] & ~arms.allowed[:, 1:]).swapaxes(1, 2)
+        self._is_barred = is_barred.reshape(-1, *self.table.shape[1:])  # by group
         self.pools: dict[str, PoolMember] = {}  # what takes a pooled prior other than a Dirichlet, by name
 
     def observe(self, step: int, states: Array, actions: Array, successors: Array) -> bool:
@@ -58,7 +60,7 @@ class Learner(Saved):
         return ByState(self.table, self.left.copy())
 
     def whole_counts(self) -> Array:
-        """What a pooled prior is fitted to, (k, 2, S, S)."""
+        """What a pooled prior is fitted to, (k, A, S, S)."""
         return np.zeros((len(self.arms), *self.arms.prior.shape[1:]), np.int32)
 
     def change_priors(self, change: Callable[[Posterior], Posterior]) -> None:
@@ -71,10 +73,10 @@ class Learner(Saved):
         """Bring `table` and `left` up to date for `step`. Returns the positions of the arms that changed."""
         return _NOBODY
 
-    def bar_final_states(self, positions: Array) -> None:
-        if self.arms.final.any():
-            is_final = self.arms.final[self.arms.group[positions]]
-            self.table[positions] = np.where(is_final, ENDED, self.table[positions])
+    def bar_what_is_not_allowed(self, positions: Array) -> None:
+        if self._is_barred.any():
+            is_barred = self._is_barred[self.arms.group[positions]]
+            self.table[positions] = np.where(is_barred, ENDED, self.table[positions])
 
 
 class EpisodicLearner(Learner):
@@ -114,7 +116,7 @@ class EpisodicLearner(Learner):
                 belief._memory.give_back()
             if self.heeds_doubling:
                 self.restart_counting(due)
-            self.bar_final_states(due)
+            self.bar_what_is_not_allowed(due)
             self.due.fill(False)
         return due
 
@@ -166,9 +168,10 @@ class EpisodicLearner(Learner):
         if not isinstance(answer, Indices):
             answer = Indices(answer, np.ones(len(which), bool), np.zeros(len(which), bool))
         indices = np.ascontiguousarray(answer.indices, np.float64)
-        if indices.shape != belief.rewards.shape[::2]:
-            raise InputError(f"learner: returned shape {indices.shape}, not {belief.rewards.shape[::2]}")
-        if not _settle(self.posterior, which, indices, self._spans, self.table):
+        if indices.shape != belief._table_shape:
+            raise InputError(f"learner: returned shape {indices.shape}, not {belief._table_shape}")
+        rows = self.table.reshape(len(self.table), -1)
+        if not _settle(self.posterior, which, indices.reshape(len(which), -1), self._spans, rows):
             raise InputError(f"learner: returned an index that is not a finite number at step {belief.step}")
         tally(self.tallies, which, answer.indexable, answer.multichain)
 
@@ -207,7 +210,7 @@ class RoundRobin(Learner):
         return False
 
     def refresh(self, step: int) -> Array:
-        self.bar_final_states(self._everyone)
+        self.bar_what_is_not_allowed(self._everyone)
         return self._everyone
 
 
@@ -240,7 +243,7 @@ def tally(tallies: Array, which: Array, indexable: Array, multichain: Array) -> 
 def _restart_counting(counts: Array, left: Array, which: Array) -> None:
     width = counts.shape[-1]
     for i in which:
-        for action in range(2):
+        for action in range(counts.shape[1]):
             for s in range(width):
                 visits = 0
                 for j in range(width):

@@ -5,20 +5,26 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import PlainValidator, model_validator
 
 from rb_distributed.algorithm.learning.catalog import LEARNERS, LearnerKind, each_episode
 from rb_distributed.algorithm.learning.settings import LEARNER_SETTINGS
 from rb_distributed.algorithm.named_settings import read_name
-from rb_distributed.algorithm.policy_names import DEFAULT_POLICY, POLICIES, POLICY_SETTINGS
+from rb_distributed.algorithm.policy_names import (
+    DEFAULT_POLICY,
+    DEFAULT_WITH_COSTS,
+    POLICIES,
+    POLICY_SETTINGS,
+)
 from rb_distributed.common.declaring import Options, option
 from rb_distributed.limits import MAX_SEED
 from rb_distributed.options import Doubling, Prior
 
 if TYPE_CHECKING:
     from rb_distributed.algorithm.learning.learner import IndexRule
+    from rb_distributed.problem.model import Problem
 else:
     IndexRule = Any
 
@@ -43,7 +49,8 @@ class PolicyOption(Options):
     policy: Annotated[str, PlainValidator(_policy)] = option(
         DEFAULT_POLICY,
         f"How models become actions: {', '.join(POLICIES)}. The last three plan by prices, and take "
-        "settings, as in 'lookahead(steps=30,rounds=20)'. The oracle plays the same policy.",
+        "settings, as in 'lookahead(steps=30,rounds=20)'. The oracle plays the same policy. Where actions "
+        f"have costs, {DEFAULT_WITH_COSTS} takes the default's place.",
         fixed=True,
     )
 
@@ -53,6 +60,12 @@ class PolicyOption(Options):
         """Each new sample takes a new search for prices."""
         has_prices = isinstance(given, dict) and given.get("policy", DEFAULT_POLICY) != DEFAULT_POLICY
         return {"doubling": "none", **given} if has_prices and "doubling" in cls.model_fields else given
+
+    def suited_to(self, problem: "Problem") -> Self:
+        """With the defaults for this problem, since only two actions at a cost of 1 have Whittle indices."""
+        if problem.counts_arms or "policy" in self.model_fields_set:
+            return self
+        return self.model_validate(self.given(type(self)) | {"policy": DEFAULT_WITH_COSTS})
 
 
 class Method(PolicyOption):

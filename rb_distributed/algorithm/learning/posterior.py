@@ -11,29 +11,29 @@ from rb_distributed.algorithm.planning.whittle import Indices, batch_indices
 from rb_distributed.common.numerics.arrays import MISSING, Array, read_only
 from rb_distributed.common.numerics.compiled import kernel
 from rb_distributed.common.numerics.dirichlet import dirichlet
-from rb_distributed.common.numerics.streams import CUSTOM, PASSIVE_MODEL, branch, step_key, uniforms
+from rb_distributed.common.numerics.streams import CUSTOM, branch, model_stream, step_key, uniforms
 from rb_distributed.common.text import counted
-from rb_distributed.problem.arrays import Arms
+from rb_distributed.problem.arrays import Arms, bid_shape
 
 
 class Posterior(NamedTuple):
     numbers: Array  # (k,)
     group: Array  # (k,)
     known: Array  # (M, S, S)
-    known_of_arm: Array  # (k, 2), -1 where the action is learned
-    prior: Array  # (G, 2, S, S), and then one for each arm that has its own
+    known_of_arm: Array  # (k, A), -1 where the action is learned
+    prior: Array  # (G, A, S, S), and then one for each arm that has its own
     prior_of_arm: Array  # (k,)
-    counts: Array  # (k, 2, S, S) transitions seen, under both actions and without the prior
+    counts: Array  # (k, A, S, S) transitions seen, under all actions and without the prior
 
 
 def empty_posterior(arms: Arms) -> Posterior:
     fixed = map(read_only, (arms.numbers, arms.group, arms.known.table, arms.known.of_arm, arms.prior))
-    counts = np.zeros((len(arms), 2, arms.width, arms.width), np.int32)
+    counts = np.zeros((len(arms), arms.actions, arms.width, arms.width), np.int32)
     return Posterior._make((*fixed, arms.group.copy(), counts))
 
 
 def with_shared_priors(posterior: Posterior, priors: Array) -> Posterior:
-    """`priors` are the groups', (G, 2, S, S) or flat."""
+    """`priors` are the groups', (G, A, S, S) or flat."""
     prior = posterior.prior.copy()
     prior.flat[: priors.size] = priors
     return posterior._replace(prior=read_only(prior))
@@ -63,7 +63,7 @@ def write_own_priors(posterior: Posterior, start: int, priors: Array) -> None:
 
 @dataclass(slots=True)
 class Belief:
-    """What a learner knows about k arms with S states each, at the start of an episode.
+    """What a learner knows about k arms with S states and A actions each, at the start of an episode.
 
     A learner is a function from a Belief to indices (k, S). So that decisions do not depend on the
     layout, it must treat each arm alone, take its randomness from `sample` and `uniform`, and keep
@@ -73,7 +73,7 @@ class Belief:
 
     step: int
     discount: float
-    rewards: Array  # (k, 2, S)
+    rewards: Array  # (k, A, S)
     _posterior: Posterior
     _which: Array
     _seed: int
@@ -86,7 +86,7 @@ class Belief:
 
     @property
     def counts(self) -> Array:
-        """The transitions seen so far, (k, 2, S, S)."""
+        """The transitions seen so far, (k, A, S, S)."""
         size = self.rewards.shape[-1]
         return self._posterior.counts[self._which, :, :size, :size]
 
@@ -103,29 +103,34 @@ class Belief:
         return self._memory.rows(name, shape)
 
     def parameters(self) -> Array:
-        """Prior plus counts for a learned action, and the matrix itself for a known one, (k, 2, S, S).
+        """Prior plus counts for a learned action, and the matrix itself for a known one, (k, A, S, S).
 
         For an action with candidates it is their posterior mean.
         """
         return _parameters(self._posterior, self._which, self.rewards.shape[-1])
 
     def mean(self) -> Array:
-        """The posterior mean of the transitions, (k, 2, S, S)."""
+        """The posterior mean of the transitions, (k, A, S, S)."""
         parameters = self.parameters()
         parameters /= parameters.sum(axis=-1, keepdims=True)
         return parameters
 
     def mean_rewards(self) -> Array:
-        """The posterior mean of rewards that are learned, and else `rewards`, (k, 2, S)."""
+        """The posterior mean of rewards that are learned, and else `rewards`, (k, A, S)."""
         return self.rewards if self._mean_rewards is None else self._mean_rewards
 
     def sample(self) -> Array:
-        """Transitions drawn from the posterior, (k, 2, S, S): the same draw if called again."""
+        """Transitions drawn from the posterior, (k, A, S, S): the same draw if called again."""
         return _sample(self._posterior, self._which, self.rewards.shape[-1], self._seed, self.step)
 
     def uniform(self, draw: int = 0) -> Array:
         """One uniform number per arm, (k,), independent for each `draw` ≥ 0."""
         return uniforms(self._seed, CUSTOM + draw, self.arms, self.step)
+
+    @property
+    def _table_shape(self) -> tuple[int, ...]:
+        arms, actions, states = self.rewards.shape
+        return arms, states, *bid_shape(actions)
 
     def _indices_of(self, models: Array) -> Indices:
         return batch_indices(models, self.rewards, self.discount)
@@ -166,24 +171,26 @@ def record(counts: Array, left: Array, due: Array, states: Array, actions: Array
 
 @kernel
 def _parameters(posterior: Posterior, which: Array, size: int) -> Array:
-    parameters = np.empty((len(which), 2, size, size))
+    actions = posterior.counts.shape[1]
+    parameters = np.empty((len(which), actions, size, size))
     everyone = np.arange(len(which))
-    for action in range(2):
-        _fill(posterior, which, action, parameters.reshape(-1, size, size), 2 * everyone + action)
+    for action in range(actions):
+        _fill(posterior, which, action, parameters.reshape(-1, size, size), actions * everyone + action)
     return parameters
 
 
 @kernel
 def _sample(posterior: Posterior, which: Array, size: int, seed: int, step: int) -> Array:
-    models = np.empty((2 * len(which), size, size))
-    for action in range(2):
+    actions = posterior.counts.shape[1]
+    models = np.empty((actions * len(which), size, size))
+    for action in range(actions):
         slots = np.empty(len(which), np.int64)
         arms = np.empty(len(which), np.int64)
         learned = 0
         for w in range(len(which)):  # the arms that learn this action first, the others from the end
             is_learned = posterior.known_of_arm[which[w], action] < 0
             place = learned if is_learned else len(which) - 1 - (w - learned)
-            slots[place] = 2 * w + action
+            slots[place] = actions * w + action
             arms[place] = which[w]
             learned += is_learned
         _fill(posterior, arms[learned:], action, models, slots[learned:])
@@ -191,7 +198,7 @@ def _sample(posterior: Posterior, which: Array, size: int, seed: int, step: int)
         concentrations = np.empty((learned, size, size))
         keys = np.empty(learned, np.uint64)
         _fill(posterior, arms[:learned], action, concentrations, np.arange(learned))
-        key = step_key(seed, PASSIVE_MODEL + action, step)
+        key = step_key(seed, model_stream(action), step)
         for d in range(learned):
             keys[d] = branch(key, posterior.numbers[arms[d]])
         draws = dirichlet(concentrations, keys).reshape(-1)
@@ -202,14 +209,14 @@ def _sample(posterior: Posterior, which: Array, size: int, seed: int, step: int)
             source = np.uint64(d * area)
             for j in range(np.uint64(area)):
                 cells[target + j] = draws[source + j]
-    return models.reshape(len(which), 2, size, size)
+    return models.reshape(len(which), actions, size, size)
 
 
 @kernel
 def _fill(posterior: Posterior, arms: Array, action: int, out: Array, slots: Array) -> None:
     """out[slots[i]] ← the parameters of arms[i]. Flat, unsigned offsets let these loops vectorise."""
     size = out.shape[-1]
-    width = posterior.counts.shape[-1]
+    _, actions, _, width = posterior.counts.shape
     runs, length = (1, size * size) if size == width else (size, size)
     cells = out.reshape(-1)
     known = posterior.known.reshape(-1)
@@ -225,7 +232,7 @@ def _fill(posterior: Posterior, arms: Array, action: int, out: Array, slots: Arr
                 for j in range(np.uint64(length)):
                     cells[target + j] = known[source + j]
             else:
-                shared = np.uint64(((2 * posterior.prior_of_arm[arm] + action) * width + run) * width)
-                own = np.uint64(((2 * arm + action) * width + run) * width)
+                shared = np.uint64(((actions * posterior.prior_of_arm[arm] + action) * width + run) * width)
+                own = np.uint64(((actions * arm + action) * width + run) * width)
                 for j in range(np.uint64(length)):
                     cells[target + j] = prior[shared + j] + counts[own + j]

@@ -27,7 +27,7 @@ _FINEST_BITS = 50  # beyond which a double cannot tell the levels apart
 class _Queue(NamedTuple):
     """What arrives at step t waits in row t mod the number of rows. Only an arm's newest report matters."""
 
-    indices: Array  # (rows, n)
+    indices: Array  # (rows, n), or with a further axis if a report holds several
     made: Array  # (rows, n): the step at which each was made, or 0 where nothing arrives
     signalled: Array  # (rows,)
     arrival: Array  # (n,): the step at which each arm's report of the open step arrives
@@ -53,7 +53,8 @@ class Uplink(Saved):
 
     saved = ("queue_by_name",)
 
-    def __init__(self, network: Network, arms: int, seed: int) -> None:
+    def __init__(self, network: Network, arms: int, seed: int, shape: tuple[int, ...] = ()) -> None:
+        """`shape` is that of one arm's report."""
         self._capacity = arms if network.capacity is None else network.capacity
         self._slots = network.slots
         failing = lasting = loss = np.full(arms, network.loss, float)
@@ -66,7 +67,7 @@ class Uplink(Saved):
         )
         rows = longest_delay(network) + 2
         self._queue = _Queue(
-            indices=np.zeros((rows, arms)),
+            indices=np.zeros((rows, arms, *shape)),
             made=np.zeros((rows, arms), np.int32),
             signalled=np.zeros(rows, bool),
             arrival=np.full(arms, _UNSENT, np.int32),
@@ -191,7 +192,8 @@ def as_sent(network: Network, indices: Array, scale: float) -> Array:
     """
     if network.bits in (None, EXACT_BITS):
         return indices
-    return _coarsened(indices, 2.0 ** (min(network.bits, _FINEST_BITS) - 1), scale)
+    ranges = 2.0 ** (min(network.bits, _FINEST_BITS) - 1)
+    return _coarsened(indices.reshape(-1), ranges, scale).reshape(indices.shape)
 
 
 @kernel

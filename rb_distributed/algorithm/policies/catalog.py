@@ -7,7 +7,7 @@ from rb_distributed.algorithm.named_settings import read_name
 from rb_distributed.algorithm.policies.policy import Policy
 from rb_distributed.algorithm.policy_names import POLICIES, POLICY_SETTINGS, Entry
 
-_OF_LEARNERS = {"optimal-tsde": Entry("joint:Joint")}
+_OF_LEARNERS = {"optimal-tsde": Entry("joint:Joint"), "baseline": Entry("whittle:Baseline")}
 
 
 def policy_of(method: Method) -> Policy:

@@ -1,5 +1,7 @@
 """The LP index: an arm bids what acting gains it at the clearing price, and the m highest bids act.
 
+With costs it bids for each action but the first, and the budgets buy what they can (Hawkins, 2003).
+
 Verloop (2016), and Gast, Gaujal and Yan (2023).
 """
 
@@ -13,12 +15,16 @@ from rb_distributed.algorithm.traits import Trait
 from rb_distributed.common.numerics.arrays import Array
 
 _GRID = 2.0**30  # bids that are equal in theory then tie, and the seeded key chooses
+_MOST_FORCED = 1e4  # units of reward. The knapsack adds bids up, and a larger one would drown the others
 
 
 class Bids(PricedArms):
     def offers(self, step: int, states: Array, forced: Array) -> Array:
         q = self.q_now(step, states)
-        bids = np.rint((q[:, 1] - q[:, 0]) * _GRID) * (self.unit / _GRID)
+        gains = (q[:, 1:] - q[:, :1]).reshape(forced.shape)
+        bids = np.rint(gains * _GRID) * (self.unit / _GRID)
+        if not self.setup.arms.counts_arms:
+            forced = forced.clip(max=_MOST_FORCED * self.unit)
         return np.where(forced, forced, bids)
 
 

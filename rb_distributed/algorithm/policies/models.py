@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rb_distributed.algorithm.learning.learner import Learner
+from rb_distributed.algorithm.learning.catalog import no_bids
+from rb_distributed.algorithm.learning.learner import FixedLearner, Learner
 from rb_distributed.algorithm.learning.posterior import Belief
 from rb_distributed.algorithm.learning.rewards.learner import episodic_learner
 from rb_distributed.algorithm.planning.prices.planner import Models
@@ -34,8 +35,8 @@ class TrueModels(ArmModels):
 
     def __init__(self, setup: Setup) -> None:
         arms = setup.arms
-        self.learner = setup.learner()
-        traits = np.column_stack([arms.known.of_arm, arms.reward_rows])
+        self.learner = setup.learner() if arms.counts_arms else FixedLearner(arms, setup.method.seed, no_bids)
+        traits = np.column_stack([arms.known.of_arm, arms.reward_rows, arms.cost_rows])
         _, self._first_arms, kind_of_arm = np.unique(traits, axis=0, return_index=True, return_inverse=True)
         self.kind_of_arm = kind_of_arm.reshape(-1)
         self.is_new = np.ones(len(self._first_arms), bool)
@@ -44,7 +45,7 @@ class TrueModels(ArmModels):
         arms = self.learner.arms
         which = self._first_arms[kinds]
         rewards = arms.rewards[arms.reward_rows[which]]
-        return _models(arms, which, arms.known.table, arms.known.of_arm[which], rewards)
+        return models_of(arms, which, arms.known.table, arms.known.of_arm[which], rewards)
 
 
 class LearnedModels(ArmModels):
@@ -63,11 +64,7 @@ class LearnedModels(ArmModels):
         self._appraise = appraise
 
     def of(self, kinds: Array | slice = slice(None)) -> Models:
-        transitions = self.models[kinds]
-        count, actions, width, _ = transitions.shape
-        own = np.arange(count * actions).reshape(count, actions)
-        matrices = transitions.reshape(-1, width, width)
-        return _models(self.learner.arms, kinds, matrices, own, self.model_rewards[kinds])
+        return own_models(self.learner.arms, kinds, self.models[kinds], self.model_rewards[kinds])
 
     def _keep(self, belief: Belief) -> Array:
         """The learner's rule. Its indices are zeros, where it does not force an action."""
@@ -77,7 +74,7 @@ class LearnedModels(ArmModels):
         for rule in others:
             self._keep_if_better(which, *rule(belief))
         self.is_new[which] = True
-        return np.zeros(belief.rewards.shape[::2])
+        return no_bids(belief)
 
     def _keep_if_better(self, which: Array, transitions: Array, rewards: Array) -> None:
         assert self._appraise
@@ -95,23 +92,31 @@ class LearnedModels(ArmModels):
 
 def reward_scales(arms: Arms) -> Array:
     """By group, the span of the rewards that matter, leaving out a penalty that another action avoids."""
-    is_allowed = _is_allowed(arms)
+    is_allowed = arms.allowed
     best = arms.rewards[: len(is_allowed)].max(axis=1, where=is_allowed, initial=-np.inf)
     spans = best.max(axis=1) - best.min(axis=1, where=is_allowed[:, 0], initial=np.inf)
     return np.asarray(np.maximum(spans, arms.fine_spans))
 
 
-def _is_allowed(arms: Arms) -> Array:
-    exists = np.arange(arms.width) < arms.sizes[:, None]
-    return np.stack([exists, exists & ~arms.final], axis=1)
-
-
-def _models(
+def models_of(
     arms: Arms, which: Array | slice, matrices: Array, matrix_of_kind: Array, rewards: Array
 ) -> Models:
+    """An action is not allowed where it alone would exceed a budget."""
     group = arms.group[which]
-    costs = np.zeros((len(group), 1, 2, arms.width))
-    costs[:, :, 1] = 1
+    costs = arms.costs[arms.cost_rows[which]] / arms.cost_scales[:, None, None]
+    is_allowed = arms.allowed[group] & (costs <= 1).all(axis=1)
     return Models(
-        matrices, matrix_of_kind, rewards, costs, _is_allowed(arms)[group], reward_scales(arms)[group]
+        matrices, matrix_of_kind, rewards, costs.clip(max=1), is_allowed, reward_scales(arms)[group]
     )
+
+
+def own_models(arms: Arms, which: Array | slice, transitions: Array, rewards: Array) -> Models:
+    """Of arms that each have their own transitions, (k, A, S, S)."""
+    count, actions, width, _ = transitions.shape
+    own = np.arange(count * actions).reshape(count, actions)
+    return models_of(arms, which, transitions.reshape(-1, width, width), own, rewards)
+
+
+def bids_by_state(q: Array, is_allowed: Array, unit: float) -> Array:
+    """From (K, A, S) to (K, S, A - 1), and 0 for an action that is not allowed."""
+    return np.where(is_allowed[:, 1:], (q[:, 1:] - q[:, :1]) * unit, 0.0).swapaxes(1, 2)

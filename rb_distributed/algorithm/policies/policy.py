@@ -11,7 +11,17 @@ from rb_distributed.algorithm.episodes import EpisodeClock
 from rb_distributed.algorithm.learning.learner import Learner
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.roles.links import NUMBER_BITS, LinkCounts
-from rb_distributed.algorithm.roles.messages import Link, Message, Offered, Offers, Reply, Request, Served
+from rb_distributed.algorithm.roles.messages import (
+    Floats,
+    Link,
+    Message,
+    Offered,
+    OfferedAtCosts,
+    Offers,
+    Reply,
+    Request,
+    Served,
+)
 from rb_distributed.algorithm.roles.setup import Setup
 from rb_distributed.algorithm.roles.timing import Stopwatch
 from rb_distributed.algorithm.saved import Saved
@@ -19,6 +29,11 @@ from rb_distributed.algorithm.selection.selector import Selector
 from rb_distributed.algorithm.traits import Traits
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.problem.model import Problem
+
+
+@dataclass
+class BidReport(OfferedAtCosts):
+    offers: Floats
 
 
 class Offering(Saved, ABC):
@@ -84,6 +99,7 @@ class Policy(ABC):
 
     name: ClassVar[str]
     report: ClassVar[type[Offered]]  # the message that holds a block's offers
+    report_at_costs: ClassVar[type[OfferedAtCosts]] = BidReport
     messages: ClassVar[tuple[type[Message], ...]] = ()  # of its own round trips
     confers: ClassVar[bool] = False  # offers wait for those, at each episode at least
     needs: ClassVar[Traits] = ()
@@ -95,7 +111,7 @@ class Policy(ABC):
     @abstractmethod
     def choosing(self, seat: Seat) -> Choosing: ...
 
-    def reports_and_bits(self, offers: Array) -> tuple[int, int]:
+    def reports_and_bits(self, offers: Array, actions: int) -> tuple[int, int]:
         """What these offers take on the arms' own links."""
         return len(offers), offers.size * NUMBER_BITS
 

@@ -20,7 +20,15 @@ from rb_distributed.algorithm.planning.prices.planner import Models, Planner, Va
 from rb_distributed.algorithm.planning.prices.search import Market
 from rb_distributed.algorithm.planning.prices.sums import Sums
 from rb_distributed.algorithm.planning.whittle import MULTICHAIN_DISCOUNT
-from rb_distributed.algorithm.policies.models import ArmModels, LearnedModels, TrueModels, reward_scales
+from rb_distributed.algorithm.policies.catalog import policy_of
+from rb_distributed.algorithm.policies.models import (
+    ArmModels,
+    LearnedModels,
+    TrueModels,
+    bids_by_state,
+    own_models,
+    reward_scales,
+)
 from rb_distributed.algorithm.policies.policy import Offering, OfferingBlock, Policy, Seat
 from rb_distributed.algorithm.policies.whittle import ChooseHighest
 from rb_distributed.algorithm.roles.messages import Floats, Integers, Message, Request
@@ -29,6 +37,7 @@ from rb_distributed.algorithm.traits import Trait, Traits
 from rb_distributed.common.numerics.arrays import Array, read_only
 from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_REWARD, MAX_STATES_WITH_PRICES
+from rb_distributed.problem.arrays import by_group
 from rb_distributed.problem.model import Problem
 from rb_distributed.problem.scales import finest
 
@@ -40,6 +49,21 @@ _FIRST_REACH = 4  # times the smoothing
 def discount_of(setup: Setup) -> float:
     """The long run is a discount near 1, which also serves arms that are multichain."""
     return min(setup.arms.discount, MULTICHAIN_DISCOUNT)
+
+
+def bids_at(setup: Setup, transitions: Array, rewards: Array, terms: Array) -> Array:
+    """Those of all arms in all states, with these models and each arm's row of `PricedArms.terms`."""
+    arms = setup.arms
+    policy = policy_of(setup.method)
+    assert isinstance(policy, PricePolicy)
+    bids = np.empty((len(arms), arms.width, arms.actions - 1))
+    distinct, of_arm = np.unique(terms, axis=0, return_inverse=True)  # only shards differ
+    for row, which in by_group(of_arm.ravel()).items():
+        unit, prices = distinct[row, 0], distinct[row, 1:].copy()
+        models = own_models(arms, which, transitions[which], rewards[which])
+        q = Planner(models, discount_of(setup), unit, policy.smoothing).values(prices).q
+        bids[which] = bids_by_state(q, models.is_allowed, unit)
+    return bids.reshape(len(arms), arms.width, *arms.bid_shape)
 
 
 class PricedArms(Offering):
@@ -57,7 +81,9 @@ class PricedArms(Offering):
         super().__init__(self.models.learner)
         self._scales = reward_scales(setup.arms)
         # All arms hold the same, but a snapshot has a row for each.
-        self.terms = np.tile([finest(self._scales), 0.0], (count, 1))  # the unit, and the prices
+        self.terms = np.tile(
+            [finest(self._scales), *np.zeros(len(setup.budgets))], (count, 1)
+        )  # the unit, and the prices
         self.is_priced = np.zeros(count, bool)
         shape = len(self.models.is_new), *setup.arms.rewards.shape[1:]
         self._values = Values(np.empty(shape), np.empty(shape[::2]))
@@ -119,6 +145,15 @@ class PricedArms(Offering):
         heat = heat_of(self._scales, self.unit, self.smoothing)[arms.group]
         return perturbed(q, heat, self.setup.method.seed, read_only(arms.numbers), step)
 
+    def arrays(self) -> dict[str, Array]:
+        """With costs the oracle has no indices to show, so its table is saved with its bids."""
+        arms = self.setup.arms
+        if arms.counts_arms or not self.setup.method.kind.sees_truth or self.models.is_new.any():
+            return super().arrays()
+        table = self.learner.table
+        bids = bids_by_state(self._values.q, self.planner.is_allowed, self.unit)[self.models.kind_of_arm]
+        return super().arrays() | {"table": np.where(table > -np.inf, bids.reshape(table.shape), table)}
+
     def _planner_of(self, models: Models) -> Planner:
         return Planner(models, discount_of(self.setup), self.unit, self.smoothing)
 
@@ -173,7 +208,7 @@ class Clearing(ChooseHighest):
         super().__init__(seat)
         setup = seat.setup
         self.smoothing = smoothing
-        self.budgets = np.array([setup.budget / setup.shards])
+        self.budgets = setup.budgets / setup.arms.cost_scales / setup.shards
         # Where arms end, too few may be left to spend the budget.
         self.lowest = 0.0 if setup.at_most or setup.arms.final.any() else -np.inf
         self.unit = finest(reward_scales(setup.arms))
@@ -192,7 +227,14 @@ class Clearing(ChooseHighest):
         return True
 
     def market(self, ask: Callable[[Array], Sums], budgets: Array, tolerance: float) -> Market:
-        return Market(ask, budgets, self.lowest, tolerance * math.sqrt(len(self.setup.arms)))
+        arms = self.setup.arms
+        # Costs count in shares of the greatest, beside which a whole budget may be small.
+        usual_spending = (
+            len(arms)
+            if arms.counts_arms
+            else min(len(arms), self.budgets[self.budgets > 0].min(initial=np.inf))
+        )
+        return Market(ask, budgets, self.lowest, tolerance * math.sqrt(usual_spending))
 
     def _quote(self, prices: Array) -> Sums:
         replies = self.ask_all(Quote(np.array([self.unit, *prices])))
@@ -225,5 +267,5 @@ class PricePolicy(Policy):
         if problem.width > MAX_STATES_WITH_PRICES:
             raise InputError(
                 f"policy: {self.name} plans for arms of at most {MAX_STATES_WITH_PRICES} states, and these "
-                f"have {problem.width:,}; use whittle"
+                f"have {problem.width:,}{'; use whittle' if problem.counts_arms else ''}"
             )

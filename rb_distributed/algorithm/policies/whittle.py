@@ -1,11 +1,12 @@
 """The paper's policy: an arm offers the index of its state, and the m highest act."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from rb_distributed.algorithm.policies.policy import Choosing, Offering, Policy, Seat
 from rb_distributed.algorithm.roles.messages import Floats, Offered, Offers
 from rb_distributed.algorithm.roles.setup import Setup
-from rb_distributed.algorithm.traits import Trait
+from rb_distributed.algorithm.traits import Trait, Traits
 from rb_distributed.common.numerics.arrays import Array
 
 
@@ -21,12 +22,14 @@ class OfferIndices(Offering):
 
 class ChooseHighest(Choosing):
     def choose(self, offers: Offers, budget: int, step: int) -> Array:
-        return self.selector.select(offers.values, budget - offers.acting_anyway, step, among=offers.arms)
+        budget -= offers.acting_anyway
+        return self.selector.select(offers.values, budget, step, offers.arms, offers.states)
 
 
 class Whittle(Policy):
     name = "whittle"
     report = IndexReport
+    needs: ClassVar[Traits] = (Trait.UNIT_COSTS,)
     gives = Trait.INDICES, Trait.LEARNERS_TABLES, Trait.ANY_BUDGET
 
     def offering(self, setup: Setup) -> Offering:
@@ -34,3 +37,9 @@ class Whittle(Policy):
 
     def choosing(self, seat: Seat) -> Choosing:
         return ChooseHighest(seat)
+
+
+class Baseline(Whittle):
+    """Of learners that have no model, and whose own tables may hold bids too."""
+
+    needs = ()

@@ -123,7 +123,14 @@ class EpisodeTrips(RoundTrips):
 class Episode(SimulationProtocol):
     name = "episode"
     messages = Tables, Transitions
-    needs = Trait.LEARNERS_TABLES, Trait.FIXED_TABLES, Trait.SEEN_STATES, Trait.MATRICES, Trait.PERFECT_LINKS
+    needs = (
+        Trait.UNIT_COSTS,
+        Trait.LEARNERS_TABLES,
+        Trait.FIXED_TABLES,
+        Trait.SEEN_STATES,
+        Trait.MATRICES,
+        Trait.PERFECT_LINKS,
+    )
     plays_tables = True
     coordinator_simulates = True
 

@@ -23,7 +23,7 @@ from rb_distributed.algorithm.protocols.turns import Turns
 from rb_distributed.algorithm.rb_tsde import ArmSide
 from rb_distributed.algorithm.roles.block import Open
 from rb_distributed.algorithm.roles.ends import ArmsEnd, Channel
-from rb_distributed.algorithm.roles.links import LinkCounts
+from rb_distributed.algorithm.roles.links import STATE_BITS, LinkCounts
 from rb_distributed.algorithm.roles.messages import (
     Bits,
     Earned,
@@ -33,10 +33,14 @@ from rb_distributed.algorithm.roles.messages import (
     Offers,
     Outcome,
     Request,
+    as_bits,
+    bits_per_action,
+    from_bits,
 )
 from rb_distributed.algorithm.roles.setup import Setup
 from rb_distributed.algorithm.traits import Trait
 from rb_distributed.common.numerics.arrays import Array, interleave
+from rb_distributed.problem.arrays import Arms
 
 _MOST_AHEAD = 64  # round trips that are not waited for
 _BYTES_UNDER_WAY = 24  # of a report, with its copy in a snapshot
@@ -50,10 +54,15 @@ class Reports(Message):
 
     points: int
     speaking: Bits
-    indices: Floats
+    indices: Floats  # a row for each, of `report_shape`
     passive_doubles: Bits
-    active_doubles: Bits
+    active_doubles: Bits  # for one later action after the other
     ended: Bits
+
+
+def report_shape(arms: Arms) -> tuple[int, ...]:
+    """An index or several bids, and then the state if costs go by that."""
+    return (arms.actions,) if arms.costs_go_by_state else arms.bid_shape
 
 
 class LinkedArms(ArmsEnd):
@@ -66,7 +75,7 @@ class LinkedArms(ArmsEnd):
         self.arms = arms
         self.network = network
         self.scale = float(arms.setup.arms.fine_spans.max()) or 1.0
-        self.last_sent = np.full(count, -np.inf)
+        self.last_sent = np.full((count, *arms.setup.arms.bid_shape), -np.inf)
         self.spoke_at = np.zeros(count, np.int32)
         self.acted_since = np.zeros(count, bool)  # whether it took the rarer action since it spoke
         self.ended = np.zeros(count, bool)
@@ -83,14 +92,18 @@ class LinkedArms(ArmsEnd):
         step = self.arms.step
         exact, doubles = self.arms.offer()
         indices = as_sent(self.network, exact, self.scale)
-        self.ended = indices == ENDED
+        self.ended = np.atleast_2d(indices.T).max(axis=0) == ENDED
         speaking = self.spoke_at < step
         speaking &= self.speaks(indices) if step <= self.arms.setup.horizon else False
         (speakers,) = speaking.nonzero()
         self.last_sent[speakers] = sent = indices[speakers]
         self.spoke_at[speakers] = step
         self.acted_since &= ~speaking
-        return Reports(points, speaking, sent, (doubles & 1) > 0, (doubles & 2) > 0, self.ended)
+        arms = self.arms.setup.arms
+        if arms.costs_go_by_state:
+            sent = np.column_stack([sent, self.arms.states[speakers]])
+        passive, *later = (doubles & (1 << action) > 0 for action in range(arms.actions))
+        return Reports(points, speaking, sent.ravel(), passive, np.concatenate(later), self.ended)
 
 
 @dataclass
@@ -104,7 +117,8 @@ class Commands(Request[ArmSide[LinkedArms], Reports]):
 
     def serve(self, block: ArmSide[LinkedArms]) -> Message:
         end = block.end
-        actions = self.actions & ~end.ended  # the coordinator may not have heard of that
+        actions = from_bits(self.actions, block.setup.arms.actions)
+        actions = actions * ~end.ended  # the coordinator may not have heard of that
         end.acted_since |= actions != block.setup.usual_action
         end.hear(self.broadcast)
         return block.act(self.step, actions, self.new_episode)
@@ -136,10 +150,11 @@ class LinkedChannel(Channel):
         self.ahead = 0 if policy_of(setup.method).confers else min(self.least_delay, _MOST_AHEAD)
         self.usual_action = setup.usual_action
         self.back_of_the_line = BEYOND_ANY_INDEX if self.usual_action else -BEYOND_ANY_INDEX
-        self.uplink = Uplink(network, arms, setup.method.seed)
-        self.heard = np.full(arms, -np.inf)  # each arm's newest index to have arrived
+        shape = report_shape(setup.arms)
+        self.uplink = Uplink(network, arms, setup.method.seed, shape)
+        self.heard = np.full((arms, *shape), -np.inf)  # each arm's newest index to have arrived
         self.made_at = np.zeros(arms, np.int32)  # the step of that report, or 0
-        self.turns = Turns(arms)
+        self.turns = Turns(arms, shape)
         self.really_acted = np.zeros(2, np.int64)  # the arms that did, and in how many steps
         self._latest: list[Reports] = []
         self._under_way: deque[Array] = deque()  # the actions of each step, as far as the commands arrive
@@ -200,7 +215,7 @@ class LinkedChannel(Channel):
         commanded = self.commanded(rarer)
         lost = lost_commands(self.network, self.setup.method.seed, step, commanded)
         actions[lost] = self.usual_action
-        self.counts.add_commands(len(commanded), len(lost))
+        self.counts.add_commands(len(commanded), len(lost), bits_per_action(self.setup.arms.actions))
         self._under_way.append(actions)
         if len(self._under_way) == 1:
             self._settle(step)
@@ -210,7 +225,8 @@ class LinkedChannel(Channel):
         blocks = self.setup.blocks
         actions = self._under_way[-1]
         broadcast = self.broadcast()
-        requests = [Commands(step, new_episode, actions[block::blocks], broadcast) for block in range(blocks)]
+        shares = (as_bits(actions[block::blocks], self.setup.arms.actions) for block in range(blocks))
+        requests = [Commands(step, new_episode, share, broadcast) for share in shares]
         return partial(self._conclude, step, self.link.post(requests))
 
     def _conclude(self, step: int, fetch: Callable[[], list[Reports]]) -> Outcome:
@@ -231,19 +247,22 @@ class LinkedChannel(Channel):
         arms = np.concatenate([r.speaking.nonzero()[0] * blocks + block for block, r in enumerate(reports)])
         indices = np.concatenate([report.indices for report in reports])
         if step <= self.setup.horizon:  # or else no arm has spoken yet, as it will in a resumed run
-            self.uplink.send(step, arms, indices)
-        self.counts.bits += len(arms) * (self.network.bits or EXACT_BITS)
+            self.uplink.send(step, arms, indices.reshape(len(arms), *self.heard.shape[1:]))
+        bid_bits = (self.setup.arms.actions - 1) * (self.network.bits or EXACT_BITS)
+        self.counts.bits += len(arms) * (bid_bits + STATE_BITS * self.setup.arms.costs_go_by_state)
         self._latest = reports
 
     def _settle(self, step: int) -> None:
         """For the oldest step under way, whose reports are in: what the arms do, and who then signals."""
         reports = self._latest
-        actions = self._under_way[0] & ~interleave([report.ended for report in reports])
+        actions = self._under_way[0] * ~interleave([report.ended for report in reports])
         self._under_way[0] = actions
         self.really_acted += int(np.count_nonzero(actions)), 1
-        if_passive = interleave([report.passive_doubles for report in reports])
-        if_active = interleave([report.active_doubles for report in reports])
-        doubles = (actions & if_active) | (~actions & if_passive)
+        numbers = actions.view(np.uint8)
+        doubles = (numbers == 0) & interleave([report.passive_doubles for report in reports])
+        later = (report.active_doubles.reshape(self.setup.arms.actions - 1, -1) for report in reports)
+        for action, parts in enumerate(zip(*later, strict=True), start=1):
+            doubles |= (numbers == action) & interleave(parts)
         signalling = doubles & (self.setup.method.doubling == "global")
         self.counts.add_reports(*self.uplink.sent_and_lost())
         self.uplink.open_step(step + 1, signalling.nonzero()[0])
@@ -256,7 +275,7 @@ class LinkedProtocol(SimulationProtocol):
     network: Network = field(default_factory=Network)
 
     messages = Listen, Commands, Reports
-    needs = (Trait.INDICES,)
+    needs = Trait.INDICES, Trait.UNIT_COSTS  # `gather` itself takes any costs over a network
 
     @property
     def changes_decisions(self) -> bool:

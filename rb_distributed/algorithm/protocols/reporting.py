@@ -15,6 +15,7 @@ from rb_distributed.algorithm.protocols.linked import (
     LinkedChannel,
     LinkedProtocol,
 )
+from rb_distributed.algorithm.protocols.linked_bids import BiddingChannel
 from rb_distributed.algorithm.rb_tsde import ArmSide
 from rb_distributed.algorithm.roles.ends import ArmsEnd
 from rb_distributed.algorithm.roles.links import LinkCounts
@@ -242,6 +243,8 @@ class ByFunctions(LinkedProtocol):
         return ReportingArms(arms, self.network, self.rules.speaks)
 
     def round_trips(self, setup: Setup, link: Link, counts: LinkCounts) -> RoundTrips:
+        if not setup.arms.counts_arms:
+            return OneStepEach(BiddingChannel(setup, link, counts, self.network))
         return OneStepEach(ReportingChannel(setup, link, counts, self.network, self.rules))
 
     def without_functions(self) -> Self:

@@ -18,7 +18,7 @@ from rb_distributed.algorithm.dealing import Dealing
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.loop import RoundTrips, Steps
 from rb_distributed.algorithm.policies.policy import Seat
-from rb_distributed.algorithm.protocols.gather import GatherArms, GatherChannel
+from rb_distributed.algorithm.protocols.gather import GatherArms, gather_channel
 from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
 from rb_distributed.algorithm.rb_tsde import ArmSide, CoordinatorSide
 from rb_distributed.algorithm.roles.block import Open
@@ -82,7 +82,7 @@ class Shard(GatherArms):
         link = DirectLink([arms])
         selector = setup.selector(setup.budget // setup.blocks)
         self._counts = LinkCounts()
-        self._channel = GatherChannel(alone, link, self._counts)
+        self._channel = gather_channel(alone, link, self._counts)
         self.side = CoordinatorSide(Seat(alone, link, selector, self._counts))
         self._work_per_sample = setup.observation.work_per_sample(setup.arms.width)
 
@@ -94,7 +94,7 @@ class Shard(GatherArms):
         budgets = budget_shares(
             setup.budget, setup.arms.total, setup.blocks, number, first + np.arange(steps)
         )
-        follows_tables = Trait.LEARNERS_TABLES in self.side.policy.gives
+        follows_tables = Trait.LEARNERS_TABLES in self.side.policy.gives and setup.arms.counts_arms
         play_some = self._follow_tables if follows_tables else self._take_a_step
         if not follows_tables:
             self._channel.open(first)
@@ -220,6 +220,8 @@ class Shards(SimulationProtocol):
     def check(self, problem: Problem, method: Method) -> None:
         if self.count > problem.arms:
             raise InputError(f"shards: {self.count:,} is more than the {problem.arms:,} arms")
+        if not problem.counts_arms:
+            self._check_shares(problem)
         if problem.max_wait is None:
             return
         share, remainder = divmod(problem.budget, self.count)
@@ -232,11 +234,21 @@ class Shards(SimulationProtocol):
             raise InputError(f"{shortage} in the fullest shard")
 
     def cautions(self, problem: Problem, method: Method) -> list[str]:
+        if not any(problem.rules):
+            return []
         surplus = problem.rules.surplus(min(self._selectable(problem, method)), problem.budget / self.count)
         return [f"{surplus} in the emptiest shard"] if surplus else []
 
     def for_two_arms(self) -> Self:
         return replace(self, count=2)
+
+    def _check_shares(self, problem: Problem) -> None:
+        for g, group in enumerate(problem.group):
+            if word := problem.too_dear(group, problem.budgets / self.count):
+                raise InputError(
+                    f"shards: each of {self.count:,} has too small a share of the budget to pay for {word!r} "
+                    f"in group[{g}]; use fewer"
+                )
 
     def _selectable(self, problem: Problem, method: Method) -> list[int]:
         """How many arms of each shard are no controls."""

@@ -116,7 +116,7 @@ class TopM(SimulationProtocol):
 
     name = "top-m"
     messages = Candidates, Verdicts, Actions
-    needs = Trait.INDICES, Trait.PERFECT_LINKS
+    needs = Trait.UNIT_COSTS, Trait.INDICES, Trait.PERFECT_LINKS
 
     def arms_end(self, arms: ArmSide[ArmsEnd]) -> ArmsEnd:
         return GatherArms(arms) if any(arms.setup.rules) else TopArms(arms)

@@ -10,10 +10,12 @@ from rb_distributed.common.numerics.arrays import Array
 class Turns(Saved):
     saved = "commanded_at", "first_unreported_turn", "index_after_turn"
 
-    def __init__(self, arms: int) -> None:
+    def __init__(self, arms: int, shape: tuple[int, ...]) -> None:
         self.commanded_at = np.full(arms, -1, np.int32)  # the step of its latest
         self.first_unreported_turn = np.full(arms, NEVER, np.int32)
-        self.index_after_turn = np.full(arms, np.inf)  # in the newest report made right after a turn
+        self.index_after_turn = np.full(
+            (arms, *shape), np.inf
+        )  # in the newest report made right after a turn
 
     def give(self, arms: Array, step: int) -> None:
         self.commanded_at[arms] = step
@@ -23,7 +25,7 @@ class Turns(Saved):
         """Take in each arm's newest report."""
         step_before = made_at - 1
         follows_a_turn = (step_before == self.first_unreported_turn) | (step_before == self.commanded_at)
-        np.copyto(self.index_after_turn, indices, where=follows_a_turn & (made_at > 0))
+        np.copyto(self.index_after_turn.T, indices.T, where=follows_a_turn & (made_at > 0))
         self.first_unreported_turn[made_at > self.first_unreported_turn] = NEVER
 
     def since(self, made_at: Array) -> Array:

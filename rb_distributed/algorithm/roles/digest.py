@@ -20,9 +20,10 @@ class Digest(Saved):
         return np.frombuffer(self._bytes, np.uint8)
 
     def add(self, actions: Array) -> None:
-        """L more steps, (L, n)."""
-        bits = np.packbits(actions, axis=1).tobytes()
-        size = (actions.shape[1] + 7) // 8
+        """L more steps, (L, n). Booleans take a bit each, and the numbers of more actions a byte."""
+        rows = np.packbits(actions, axis=1) if actions.dtype == bool else actions.astype(np.uint8)
+        bits = rows.tobytes()
+        size = rows.shape[1]
         chain = bytes(self._bytes)
         for start in range(0, len(bits), size):
             chain = hashlib.sha256(chain + bits[start : start + size]).digest()

@@ -8,6 +8,7 @@ from rb_distributed.algorithm.saved import Saved
 from rb_distributed.common.numerics.arrays import Array
 
 NUMBER_BITS = 64
+STATE_BITS = 16
 _COUNT_BITS = 32
 
 
@@ -52,17 +53,17 @@ class LinkCounts(Saved):
         self.reports += sent
         self.lost += lost
 
-    def add_commands(self, sent: int, lost: int) -> None:
+    def add_commands(self, sent: int, lost: int, bits_each: int = 1) -> None:
         self.commands += sent
         self.lost += lost
-        self.bits += sent
+        self.bits += sent * bits_each
 
     def add_broadcast(self, numbers: int) -> None:
         self.broadcasts += 1
         self.bits += numbers * NUMBER_BITS
 
     def add_refit(self, arms: int, prior: Array) -> None:
-        """Every arm sends its counts, and all are told the groups' priors, (G, 2, S, S)."""
+        """Every arm sends its counts, and all are told the groups' priors, (G, A, S, S)."""
         self.add_reports(arms, lost=0)
         self.bits += arms * prior[0].size * _COUNT_BITS
         self.add_broadcast(prior.size)

@@ -8,6 +8,7 @@ reward in the last step.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Annotated, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -60,12 +61,39 @@ class Offered(Message):
     offers: Array
 
 
+@dataclass
+class OfferedAtCosts(Offered):
+    """Where actions have costs. With more than 8 actions, `doubles` has two bytes an arm."""
+
+    states: States  # empty unless costs go by them
+
+
+def bits_per_action(actions: int) -> int:
+    return (actions - 1).bit_length()
+
+
+def as_bits(actions: Array, count: int) -> Array:
+    """Of the numbers of `count` actions: every arm's lowest bit, then every arm's next, and so on."""
+    if count == 2:
+        return actions
+    return np.concatenate([actions & (1 << bit) > 0 for bit in range(bits_per_action(count))])
+
+
+def from_bits(bits: Array, count: int) -> Array:
+    """Undoes `as_bits`."""
+    if count == 2:
+        return bits
+    planes = bits.view(np.uint8).reshape(bits_per_action(count), -1)
+    return reduce(np.add, (plane * (1 << bit) for bit, plane in enumerate(planes)))
+
+
 class Offers(NamedTuple):
     """What the coordinator chooses by: every arm's offer, or only those of the arms with these numbers."""
 
     values: Array
     arms: Array | None = None
     acting_anyway: int = 0  # of the others
+    states: Array | None = None  # where costs go by them; MISSING for one that may have changed
 
 
 class Outcome(NamedTuple):

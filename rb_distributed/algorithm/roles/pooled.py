@@ -177,7 +177,7 @@ class PooledPrior(Saved):
             self.refit()
 
     def impose(self, priors: Array) -> None:
-        """Until the next `send`, every arm has its group's of these, (G, 2, S, S)."""
+        """Until the next `send`, every arm has its group's of these, (G, A, S, S)."""
         self.link.exchange([Prior(priors.reshape(-1))] * self.setup.blocks)
         self.link.exchange([ArmPriors(self._marking(()), np.empty(0))] * self.setup.blocks)
 
@@ -202,7 +202,7 @@ class PooledPrior(Saved):
                     self.link.exchange([SomePriors(first, groups, share) for share in shares])
 
     def of_arms(self, arms: slice = slice(0, None)) -> Array:
-        """Each one's prior, (k, 2, S, S)."""
+        """Each one's prior, (k, A, S, S)."""
         group = self.arms.group[arms]
         priors = (self.arms.prior if self.shared is None else self.shared).take(group, axis=0)
         for g, regression in self.regressions.items():

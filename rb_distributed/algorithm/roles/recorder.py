@@ -15,7 +15,7 @@ from rb_distributed.common.numerics.arrays import Array
 COLUMNS = {
     "states": np.int16,
     "next_states": np.int16,
-    "actions": np.bool_,
+    "actions": np.bool_,  # or with more than two, their numbers
     "indices": np.float64,
     "doubled": np.bool_,
     "rewards": np.float64,  # only in a world whose rewards are not those of the problem's table
@@ -34,6 +34,8 @@ class Recorder:
     def __init__(self, learner: Learner, offer: Callable[[int, Array], tuple[Array, Array]]) -> None:
         self._offer = offer
         self._learner = learner
+        self._types = COLUMNS | {"actions": learner.arms.action_type}
+        self._offer_shape: tuple[int, ...] = ()  # of one arm's
         self._first_step = 0
         self._columns: defaultdict[str, bytearray] = defaultdict(bytearray)
 
@@ -60,9 +62,11 @@ class Recorder:
 
     def hand_over(self) -> Notes:
         """All that was noted since the last time."""
-        shape = -1, len(self._learner.arms)
+        count = len(self._learner.arms)
+        shapes = dict.fromkeys(COLUMNS, (-1, count)) | {"indices": (-1, count, *self._offer_shape)}
         columns: dict[str, Array] = {
-            name: np.frombuffer(noted, COLUMNS[name]).reshape(shape) for name, noted in self._columns.items()
+            name: np.frombuffer(noted, self._types[name]).reshape(shapes[name])
+            for name, noted in self._columns.items()
         }
         notes = Notes(self._first_step, self._learner.arms.numbers, columns)
         self._first_step = 0
@@ -71,7 +75,9 @@ class Recorder:
 
     def _note_indices(self, step: int, states: Array, actions: Array, successors: Array) -> None:
         if len(actions) == 1:
-            self._add("indices", self._offer(step, states)[0])
+            offers, _ = self._offer(step, states)
+            self._offer_shape = offers.shape[1:]
+            self._add("indices", offers)
             return
         tables = self._learner.index_tables()  # as the side that played these steps followed them
         for before, taken in zip([states, *successors[:-1]], actions, strict=True):
@@ -79,4 +85,4 @@ class Recorder:
             tables.note_step(before, taken)
 
     def _add(self, name: str, values: Array) -> None:
-        self._columns[name] += np.ascontiguousarray(values, COLUMNS[name]).data
+        self._columns[name] += np.ascontiguousarray(values, self._types[name]).data

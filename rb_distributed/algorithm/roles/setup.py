@@ -11,9 +11,11 @@ from rb_distributed.algorithm.dealing import Dealing
 from rb_distributed.algorithm.learning.learner import Learner
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.observation import Observation
+from rb_distributed.algorithm.selection.purse import Purse
 from rb_distributed.algorithm.selection.rota import Rota
 from rb_distributed.algorithm.selection.selector import Selector
 from rb_distributed.algorithm.worlds.world import World
+from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.problem.arrays import Arms
 from rb_distributed.problem.features import Features
 from rb_distributed.problem.rules import Rules, interval_of
@@ -29,7 +31,9 @@ class Setup:
     dealing: Dealing
     shards: int  # the coordinators that share the budget
     actors: int  # which hold the blocks in turn
-    budget: int
+    budget: int  # in arms, or 0 where it is not a number of them
+    budgets: Array  # (B,)
+    has_costs: bool  # that the problem gives, whose use is then reported
     at_most: bool
     rules: Rules
     reward_unit: float  # of a point
@@ -63,4 +67,6 @@ class Setup:
         if any(self.rules):
             control = self.rules.controls(self.method.seed, self.arms.numbers.tolist())
             selector.rota = Rota.of(self.rules, budget, control)
+        if not self.arms.counts_arms:
+            selector.purse = Purse(self.arms, self.budgets, self.method.seed, self.shards)
         return selector

@@ -6,6 +6,7 @@ it asks a sample, which the seed and the arms' numbers fix.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from time import perf_counter
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ import numpy as np
 from rb_distributed.algorithm.learning.candidates.pooling import fit_shares
 from rb_distributed.algorithm.learning.learner import Learner
 from rb_distributed.algorithm.learning.pools import candidate_pool, reward_pool
-from rb_distributed.algorithm.learning.rewards.pooling import SUMMARIES_PER_STATE, fit_rewards
+from rb_distributed.algorithm.learning.rewards.pooling import SUMMARIES_PER_CELL, fit_rewards
 from rb_distributed.algorithm.roles.block import Block
 from rb_distributed.algorithm.roles.messages import Done, Floats, Integers, Link, Message, Request
 from rb_distributed.algorithm.roles.setup import Setup
@@ -39,7 +40,8 @@ class Pool(NamedTuple):
 def pools_of(arms: Arms) -> list[Pool]:
     pools = [Pool(candidate_pool(g), g, len(own), fit_shares) for g, own in arms.candidates.items()]
     for g in arms.learns_rewards.nonzero()[0].tolist():
-        pools.append(Pool(reward_pool(g), g, SUMMARIES_PER_STATE * int(arms.sizes[g]), fit_rewards))
+        columns = SUMMARIES_PER_CELL * arms.actions * int(arms.sizes[g])
+        pools.append(Pool(reward_pool(g), g, columns, partial(fit_rewards, actions=arms.actions)))
     return pools
 
 

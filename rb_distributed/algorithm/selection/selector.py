@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rb_distributed.algorithm.saved import Saved
+from rb_distributed.algorithm.selection.purse import Purse
 from rb_distributed.algorithm.selection.ranking import best_first, highest
 from rb_distributed.algorithm.selection.rota import Rota, note_actions, note_selection
 from rb_distributed.algorithm.selection.rules import choose
@@ -14,7 +15,10 @@ from rb_distributed.common.numerics.compiled import kernel
 
 @dataclass
 class Selector(Saved):
-    """Takes the highest indices among the arms `numbers`, under the rules if it has their `rota`."""
+    """Takes the highest indices among the arms `numbers`, under the rules if it has their `rota`.
+
+    Where actions have costs, the indices are bids, and its `purse` chooses by them.
+    """
 
     saved = ("clocks",)
 
@@ -22,15 +26,21 @@ class Selector(Saved):
     at_most: bool  # no index of zero or less is taken
     seed: int
     rota: Rota | None = None
+    purse: Purse | None = None
 
     def __post_init__(self) -> None:
         self.numbers = read_only(self.numbers)
 
-    def select(self, indices: Array, budget: int, step: int, among: Array | None = None) -> Array:
+    def select(
+        self, indices: Array, budget: int, step: int, among: Array | None = None, states: Array | None = None
+    ) -> Array:
         """The actions of a simulation's step. The rules' clocks move on.
 
-        Without rules, the indices may be those of only some arms, whose numbers are `among`.
+        Without rules, the indices may be those of only some arms, whose numbers are `among`. The `states`
+        matter only to costs that go by them.
         """
+        if self.purse:
+            return self.purse.select(indices, states, step)
         numbers = self.numbers if among is None else among
         return select(self.rota, indices, numbers, budget, self.at_most, self.seed, step)
 

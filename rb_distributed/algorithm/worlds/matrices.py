@@ -28,9 +28,9 @@ class Dynamics(NamedTuple):
     numbers: Array  # (k,)
     group: Array  # (k,)
     matrices: Array  # (M, S, S)
-    matrix_of_arm: Array  # (k, 2)
+    matrix_of_arm: Array  # (k, A)
     initial: Array  # (G, S)
-    reward_digits: Array  # (1 or 2, R, 2, S)
+    reward_digits: Array  # (1 or 2, R, A, S)
     reward_rows: Array  # (k,)
 
 

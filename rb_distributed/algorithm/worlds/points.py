@@ -67,7 +67,7 @@ def exact_points(rewards: Array) -> int:
 
 
 def in_points(arms: Arms) -> tuple[float, Array]:
-    """The reward that one point stands for, and the digits of `arms.rewards`, (1 or 2, R, 2, S)."""
+    """The reward that one point stands for, and the digits of `arms.rewards`, (1 or 2, R, A, S)."""
     unit = 2.0 ** (math.frexp(max(max(arms.total, 1) * np.abs(arms.rewards).max(), 1e-280))[1] - 62)
     first = np.rint(arms.rewards / unit)
     rest = arms.rewards / unit - first

@@ -61,3 +61,10 @@ INITIAL_STATE, TRANSITION, TIE, EXPLORATION, PASSIVE_MODEL, ACTIVE_MODEL, CUSTOM
 ROUNDING, WATCHING, LOSS, JITTER, CONTENTION, COMMAND_LOSS, SPEAKING, SLOT = range(2**62, 2**62 + 8)
 CANDIDATE, MEAN_REWARD, SURVEY = range(2**62 + 64, 2**62 + 67)
 BID, ID_ORDER, CURVATURE = range(2**62 + 96, 2**62 + 99)
+_FURTHER_MODELS = 2**62 + 256
+
+
+@inlined
+def model_stream(action: int) -> int:
+    """The purpose under which that action's transitions are sampled."""
+    return PASSIVE_MODEL + action if PASSIVE_MODEL + action <= ACTIVE_MODEL else _FURTHER_MODELS + action

@@ -100,6 +100,7 @@ def _members(problem: Problem, ids: list[str], group: Array, by_name: Mapping[st
 
 def check_rewards_given(problem: Problem) -> None:
     problem.check_rewards_given("the live scheduler is told the arms' states, and not what they earned")
+    problem.check_passive_or_active("the live scheduler")
 
 
 def check_turns(problem: Problem, seed: int, ids: Collection[object]) -> None:

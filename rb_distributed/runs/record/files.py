@@ -97,6 +97,6 @@ def _read(path: Path, arms: int) -> dict[str, Array]:
     if columns.keys() | {"rewards"} != COLUMNS.keys():
         raise damaged(path, "it has other columns than a record")
     shape = columns["states"].shape
-    if shape[1:] != (arms,) or not shape[0] or any(column.shape != shape for column in columns.values()):
+    if shape[1:] != (arms,) or not shape[0] or any(column.shape[:2] != shape for column in columns.values()):
         raise damaged(path, f"it is no part of a record of {arms:,} arms")
     return columns

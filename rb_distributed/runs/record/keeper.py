@@ -50,7 +50,7 @@ class Keeper:
     def _fill(self, first_step: int, arms: Array | slice, columns: Mapping[str, Array]) -> None:
         for name, rows in columns.items():
             if name not in self.columns:
-                self.columns[name] = np.zeros(self._shape, rows.dtype)
+                self.columns[name] = np.zeros(self._shape + rows.shape[2:], rows.dtype)
             self.columns[name][first_step - 1 : first_step - 1 + len(rows), arms] = rows
 
 
@@ -95,14 +95,15 @@ def _check_continues(out: Path, saved_steps: int, records: bool) -> None:
 
 def _bytes_per_arm_step(plan: Simulation) -> int:
     kept = COLUMNS.keys() - (set() if plan.simulators else {"rewards"})
-    return sum(np.dtype(COLUMNS[name]).itemsize for name in kept)
+    further_bids = 8 * (plan.problem.actions - 2)
+    return sum(np.dtype(COLUMNS[name]).itemsize for name in kept) + further_bids
 
 
 def _bytes_of_other_files(plan: Simulation) -> int:
     """A generous estimate for the results and three checkpoints, as one is written before another goes."""
     # Counts pack so well that the checkpoints and the model together take less than the learner's memory.
     learned = bytes_per_arm(plan) * (1 if plan.method.kind.has_posterior else 3)
-    indices = 32 + 16 * plan.problem.width
+    indices = 32 + 16 * plan.problem.width * (plan.problem.actions - 1)
     actions = plan.horizon if plan.simulators else 0
     per_arm = learned + indices + actions
     return _BYTES_OF_ANY_FOLDER + plan.horizon * _OTHER_BYTES_PER_STEP + plan.arms * per_arm

@@ -32,9 +32,11 @@ class Record:
     """What each arm really did. The arrays are (steps, arms), and row t is step t + 1.
 
     states: in which the step began, whether or not the learner saw them.
-    actions: True where the arm was acted on.
+    actions: True where the arm was acted on. With more than two actions, each one's number.
     next_states: in which the step ended.
-    indices: what the arm offered for the step, before any network delayed, lost or rounded it.
+    indices: what the arm offered for the step, before any network delayed, lost or rounded it. With more
+        than two actions it is (steps, arms, A - 1), with a bid for each action but the first. Under
+        `id` it is the action that the arm asked for.
     doubled: whether the step more than doubled one of the arm's counts, so that it sampled anew.
     rewards: what the arm earned from a simulator. None where rewards are those of the problem's table.
     """

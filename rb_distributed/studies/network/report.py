@@ -41,7 +41,8 @@ _KEPT = {
 }
 _BASELINES = (
     "The protocol literal is the paper's, taken literally: it ranks the last index that it heard, however "
-    "old. Taking turns is the learner round-robin, which needs no reports, so no fault touches it."
+    "old. Taking turns is the learner round-robin, or random where actions have costs. It needs no reports, "
+    "so no fault touches it."
 )
 Rows = Sequence[NetworkRow]
 

@@ -50,11 +50,13 @@ def study_network(options: NetworkOptions) -> Study[NetworkRow]:
     """Compare `gather`, `threshold`, `literal` and taking turns, with each fault alone and all together."""
     source = source_of(options.problem, options.simulator).with_budget(options.budget)
     count = (source.arms or _USUAL_ARMS) if options.arms is None else options.arms
+    problem = source.make(count, options.seed)
+    options = options.suited_to(problem)
     bits, capacity = options.bits, options.capacity
     if capacity is None:
         capacity = [max(round(share * count), 1) for share in _USUAL_CAPACITIES]
     if bits is None:
-        bits = () if source.make(count, options.seed).learns_rewards else _USUAL_BITS
+        bits = () if problem.learns_rewards else _USUAL_BITS
     tried = _checked({"delay": options.delay, "loss": options.loss, "bits": bits, "capacity": capacity})
     networks = networks_of(tried)
     own, own_identity = own_protocols(options.protocols)
@@ -72,7 +74,8 @@ def study_network(options: NetworkOptions) -> Study[NetworkRow]:
         for name, talk in talks.items()
         for network, faults in networks.items()
     }
-    points[Point(TURNS)] = Setting(method.model_copy(update={"learner": "round-robin"}))
+    rota = "round-robin" if problem.counts_arms else "random"
+    points[Point(TURNS)] = Setting(method.model_copy(update={"learner": rota}))
     contest = replace(contest, settings={point.name: setting for point, setting in points.items()})
     identity = {"job": "network study", **tried, **options.identity(), **own_identity}
     with compared(contest, count, options, identity) as (folder, (sample,)):

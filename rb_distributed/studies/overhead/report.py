@@ -104,7 +104,7 @@ def _add_traffic(page: Page, rows: Rows) -> None:
     by_protocol = {name: having(rows, protocol=name) for name in distinct(rows, "protocol")}
     page.section(
         f"Traffic and time on {counted(rows[0].actors, 'actor')}",
-        "Payload leaves out Ray's framing, set-up and snapshots. Under episode, selection counts as stepping.",
+        "Payload leaves out Ray's framing, set-up and snapshots. Under episode, stepping includes selection.",
     )
     with page.figure("traffic", 1, 2) as (panels,):
         for panel, name in zip(panels, ("payload_bytes", "round_trips"), strict=True):

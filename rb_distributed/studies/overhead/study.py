@@ -38,12 +38,15 @@ def study_overhead(options: OverheadOptions) -> Study[TimingRow]:
     """
     if options.simulator is not None and options.problem is None:
         raise InputError("simulator: needs a problem, which names its states and gives the budget")
-    arms, doubling = options.arms, options.doubling
+    arms = options.arms
     layouts = layouts_of(arms, options.actors)
     layouts += [("ray", n, n) for n in arms if n <= MOST_ARMS_WITH_OWN_ACTOR]
     is_usual = options.problem is None and options.budget is None
     source = WEAR if is_usual else source_of(options.problem or "maintenance", options.simulator)
-    timer = Timer(source.with_budget(options.budget), options.horizon, Method(**options.given(Method)))
+    source = source.with_budget(options.budget)
+    options = options.suited_to(source.make(min(arms), 0))
+    doubling = options.doubling
+    timer = Timer(source, options.horizon, Method(**options.given(Method)))
     settings, refusals = _runnable(timer, layouts, doubling)
     # Under one rule alone, the model could not tell the cost of stepping an arm from that of sampling it.
     settings += [TimedSetting(*each, "gather", _other_than(doubling)) for each in layouts if each[0] == "ray"]

@@ -26,9 +26,9 @@ from rb_distributed.studies.shared.sample import Sample
 _SHARE = "% of the oracle's gain over random play"
 _MOST_COLUMNS = 3
 KINDS_OF_REGRET = {
-    "Kinds of regret": "The oracle plays the learners' policy. Paper regret is T·J less the learner's reward, "
-    "with the oracle's gain J exact for whittle on small problems, and otherwise from the last four fifths "
-    "of its path. Optimal regret uses the optimal policy's exact gain."
+    "Kinds of regret": "The oracle plays the learners' policy. Paper regret is T·J less the learner's "
+    "reward, with the oracle's gain J exact for whittle on small problems, and otherwise from the last four "
+    "fifths of its path. Optimal regret uses the optimal policy's exact gain."
 }
 _RANKING = (
     "A learner's share is 100% if it earns as much as the oracle, and 0% if it earns as much as random "

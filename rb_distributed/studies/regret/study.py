@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from rb_distributed.algorithm.learning.method import Method
@@ -41,17 +42,17 @@ def study_regret(options: RegretOptions) -> Study[RegretRow]:
     sources = {name: source_of(each, simulators) for name, each in problems.items()}
     counts = {name: source.sizes(options.arms) for name, source in sources.items()}
     smallest = [PathKey(name, min(counts[name]), options.seed) for name in sources]
-    common = options.given(Method)
-    contest = Contest(
-        sources, settings_of(options.learners or ["tsde", "qwi"], common), options.horizon, ranks
-    )
-    if not options.learners and runnable(smallest, lambda key: contest.plans(key)["qwi"])[1]:
-        contest = replace(contest, settings=settings_of(["tsde", "round-robin"], common))
     for name, arms, seed in smallest:
-        if ranks and not sources[name].make(arms, seed).has_truth:
+        first = sources[name].make(arms, seed)
+        options = options.suited_to(first)
+        if ranks and not first.has_truth:
             raise InputError(
                 f"{name}: has no true model, and so no oracle to rank learners by; study it alone"
             )
+    contest = Contest(sources, {}, options.horizon, ranks)
+    common = options.given(Method)
+    learners = options.learners or ["tsde", _usual_rival(contest, smallest, common)]
+    contest = replace(contest, settings=settings_of(learners, common))
     with compared(contest, counts, options, regret_identity(contest, options)) as (folder, samples):
         rows = [regret_row(sample, name, sample.best()) for sample in samples for name in contest.settings]
         save_tables(folder, samples, rows)
@@ -59,6 +60,13 @@ def study_regret(options: RegretOptions) -> Study[RegretRow]:
             return ranking_report(folder, samples, rows)
         definitions = {"What is measured": samples[0].measure.definition, **KINDS_OF_REGRET}
         return folder.finish(*comparison(samples[-1], rows, "learner"), rows, definitions)
+
+
+def _usual_rival(contest: Contest, keys: Sequence[PathKey], common: Mapping[str, object]) -> str:
+    for name, setting in settings_of(["qwi", "round-robin"], common).items():
+        if not runnable(keys, partial(contest.alone, setting))[1]:
+            return name
+    return "random"
 
 
 def regret_identity(contest: Contest, options: PathsOptions) -> dict[str, object]:
@@ -69,7 +77,8 @@ def regret_identity(contest: Contest, options: PathsOptions) -> dict[str, object
 
 
 def regret_row(sample: Sample, learner: str, against: str) -> RegretRow:
-    figures = sample.score(learner, against=[against]) | estimate("share", sample.shares(learner))
+    figures = sample.score(learner, against=[against])
+    figures |= estimate("share", sample.shares(learner))
     for name in _FURTHER:
         figures |= estimate(name, sample.column(name, learner))
     return RegretRow(problem=sample.problem, arms=sample.arms, learner=learner, **figures)

@@ -85,7 +85,8 @@ class RegretOptions(PathsOptions, PolicyOption):
     arms: Several[int] = option((), _SCALED_ARMS)
     learners: Several[str | IndexRule] = option(
         (),
-        f"The learners to compare. {_LEARNERS} Default: tsde and qwi, or round-robin where qwi cannot play.",
+        f"The learners to compare. {_LEARNERS} Default: tsde, and the first of qwi, round-robin and random "
+        "that can play.",
     )
     horizon: int = option(1000, _HORIZON, fixed=True)
     doubling: Doubling = same_as(Method, "doubling")
@@ -95,7 +96,7 @@ class RegretOptions(PathsOptions, PolicyOption):
 class _OneProblemOptions(PathsOptions):
     problem: SkipValidation[ProblemSource] = Field(kw_only=False, description=_PROBLEM)
     simulator: MakeSimulator | str | None = same_as(RunOptions, "simulator")
-    budget: int | None = same_as(RunOptions, "budget")
+    budget: float | None = same_as(RunOptions, "budget")
     horizon: int = option(1000, _HORIZON, fixed=True)
 
 

@@ -37,13 +37,16 @@ class Sample:
 
     def column(self, field: str, *names: str) -> Array:
         results: list[Any] = [path["learners"] for path in self.paths]
-        return np.array([[own[name][field] for own in results] for name in names], float).mean(axis=0)
+        by_name = np.array([[own[name][field] for own in results] for name in names], float)
+        return np.asarray(by_name.mean(axis=0))
 
     def curves(self, *names: str) -> Array:
         """The loss so far against the one oracle, or against random play where there is none."""
         if len(self.paths[0]["oracles"]) < 2:
             return self.column("curve", *names)
-        return self.column("curve", *names) - np.array([path["oracles"][self.oracle] for path in self.paths])
+        return np.subtract(
+            self.column("curve", *names), [path["oracles"][self.oracle] for path in self.paths]
+        )
 
     def losses(self, *names: str) -> Array:
         return self.curves(*names)[:, -1]

@@ -24,6 +24,7 @@ from rb_distributed.engines.where import Where
 from rb_distributed.errors import InputError
 from rb_distributed.limits import MAX_ARMS
 from rb_distributed.options import TransportName
+from rb_distributed.problem.costs import Budget
 from rb_distributed.problem.environments import environment
 from rb_distributed.problem.fingerprint import fingerprint
 from rb_distributed.problem.model import Problem
@@ -82,7 +83,7 @@ class Timer:
 
     def plan(self, setting: TimedSetting, problem: Problem | None = None) -> Simulation:
         with explained():
-            method = Method.model_validate(dict(self.method) | {"doubling": setting.doubling})
+            method = Method.model_validate(self.method.given(Method) | {"doubling": setting.doubling})
         problem = problem or self.source.make(setting.arms, method.seed)
         return simulating(
             problem, method, self.horizon, self.protocol(setting), simulator=self.source.simulators
@@ -107,7 +108,7 @@ class Timer:
             **self.source.identity(),
         }
 
-    def budgets(self, arms: Sequence[int]) -> list[int]:
+    def budgets(self, arms: Sequence[int]) -> list[Budget]:
         return [self.source.make(count, self.method.seed).budget for count in arms]
 
     def time_all(
@@ -160,7 +161,7 @@ class Timer:
         """Once, and so without an interval."""
         trial = Trial(engine, self.plan(setting), setting.wanted_transport)
         trial.play_whole()
-        return TimingRow(**setting._asdict() | {"cores": cores} | trial.figures())
+        return TimingRow(**setting._asdict(), cores=cores, **trial.figures())
 
 
 def _cores(layout: Layout) -> int:

@@ -17,6 +17,7 @@ from rb_distributed.common.reports.rows import column, having
 from rb_distributed.common.reports.ticks import logarithmic, spread_out
 from rb_distributed.common.text import counted
 from rb_distributed.options import Doubling
+from rb_distributed.problem.costs import budget_in_words
 from rb_distributed.studies.shared.folder import Folder, titled
 from rb_distributed.studies.shared.measures import intervals, measure_of
 from rb_distributed.studies.shared.outcome import Study
@@ -166,7 +167,7 @@ def _baseline(paper: TradeoffRow, settings: Mapping[str, Any]) -> str:
         f"The paper's algorithm on {layout_name(paper)}{blocks} takes {plain(paper.loop_seconds)} s, "
         f"{paper.round_trips:,} round trips and {paper.payload_bytes:,} bytes for "
         f"{counted(settings['horizon'], 'step')} of {counted(paper.arms, 'arm')} with a budget of "
-        f"{settings['budgets'][0]:,}. Its {measure.label} is {plain(measure.value(paper))} ± "
+        f"{budget_in_words(settings['budgets'][0])}. Its {measure.label} is {plain(measure.value(paper))} ± "
         f"{plain(measure.error(paper))} (standard error)."
     )
 

@@ -7,6 +7,7 @@ from typing import Any, get_args
 
 from rb_distributed.algorithm.learning.method import Method
 from rb_distributed.algorithm.protocols.catalog import PROTOCOLS
+from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
 from rb_distributed.algorithm.protocols.shards import checked_count
 from rb_distributed.common.checking import explained
 from rb_distributed.common.declaring import taking
@@ -31,6 +32,7 @@ def study_tradeoff(options: TradeoffOptions) -> Study[TradeoffRow]:
     """One point per protocol, doubling rule and number of shards. Its costs are those of the first path."""
     source = source_of(options.problem, options.simulator).with_budget(options.budget)
     count = (source.arms or _USUAL_ARMS) if options.arms is None else options.arms
+    options = options.suited_to(source.make(count, options.seed))
     with explained():
         method = Method(**options.given(Method))
     splits = sorted({1, *(checked_count(k) for k in options.shards if k <= count)})
@@ -45,10 +47,7 @@ def study_tradeoff(options: TradeoffOptions) -> Study[TradeoffRow]:
     timer = Timer(source, options.horizon, method, own)
     plans, refusals = timer.runnable(over(options.transport, variants))
     settings = {
-        _decisions(timer, each): Setting(
-            plan.method, plan.protocol if plan.protocol.changes_decisions else None
-        )
-        for each, plan in plans.items()
+        _decisions(timer, each): _setting(plan.method, timer.protocol(each)) for each, plan in plans.items()
     }
     contest = Contest({source.name: source}, settings, options.horizon)
     identity = {"job": "tradeoff study", **options.identity(), "shards": splits}
@@ -59,6 +58,10 @@ def study_tradeoff(options: TradeoffOptions) -> Study[TradeoffRow]:
         points = with_frontiers([_point(timer, timed, sample) for timed in timings])
         folder.save(tradeoff=points)
         return tradeoff_report(folder, points, next(iter(plans.values())).method.policy, refusals)
+
+
+def _setting(method: Method, protocol: SimulationProtocol) -> Setting:
+    return Setting(method, protocol if protocol.changes_decisions else None)
 
 
 def _decisions(timer: Timer, setting: TimedSetting) -> str:

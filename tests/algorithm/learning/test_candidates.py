@@ -154,10 +154,10 @@ def test_an_arm_that_no_single_candidate_fits_keeps_the_least_wrong():
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"candidates": {}}, "needs 'passive', 'active' or both"),
+        ({"candidates": {}}, "needs at least one of passive, active"),
         ({"candidates": {"active": ACTIVE[0]}}, r"has shape \(3, 3\), but 3 states need a list of matrices"),
         ({"candidates": {"active": ACTIVE / 2}}, r"row \[0\]\[0\] sums to 0.5"),
-        ({"candidates": {"active": ACTIVE, "passive": PASSIVE[:3]}}, "one action has 3 and the other 4"),
+        ({"candidates": {"active": ACTIVE, "passive": PASSIVE[:3]}}, "one action has 3 and another 4"),
         ({"candidates": {"active": [np.eye(3)] * 10_001}}, "past the limit of 10,000"),
         ({"known": "active"}, "'known' lists it"),
         ({"prior": 2}, "take the place of prior.passive"),

@@ -48,7 +48,7 @@ def test_earnings_are_each_cells_mean_and_variance_beside_a_large_offset():
     generator = np.random.default_rng(0)
     states, actions = generator.integers(0, 2, (2, 50, 3))
     rewards = generator.normal(size=(50, 3))
-    earnings = Earnings.none(3, 2)
+    earnings = Earnings.none(3, 2, 2)
     for step in zip(states.astype(np.int16), actions == 1, rewards + 1e9, strict=True):
         earnings.add(*step)
     for arm, action, state in np.ndindex(3, 2, 2):
@@ -79,7 +79,7 @@ def test_pooling_finds_how_the_arms_differ():
     visits = generator.integers(1, 9, (4000, 2, 1))
     means = generator.normal(centres, np.sqrt(spreads**2 + 0.25 / visits))
     squares = 0.25 * generator.gamma((visits - 1) / 2, 2)
-    fitted = fit_rewards(np.stack([visits, means, squares], axis=1).reshape(4000, -1)).reshape(4, 2, 1)
+    fitted = fit_rewards(np.stack([visits, means, squares], axis=1).reshape(4000, -1), 2).reshape(4, 2, 1)
     np.testing.assert_allclose(fitted[0], centres, atol=0.1)
     np.testing.assert_allclose(fitted[1], spreads**2, atol=0.03, rtol=0.07)
     np.testing.assert_allclose(fitted[2], 0.25, rtol=0.05)
@@ -193,7 +193,7 @@ TRUE_MOVES = problem_of(transitions={"passive": ANYWHERE, "active": ANYWHERE})
         (lambda _: run(learner="optimal-tsde"), "optimal-tsde needs to be given the rewards"),
         (lambda _: run(network=rb.Network(bits=4)), "rounding to bits needs to be given the rewards"),
         (lambda _: problem_of().changed(observed="on-action"), "observed on action hide theirs"),
-        (lambda _: problem_of(rewards={"active": "learned"}), "for both actions or for neither"),
+        (lambda _: problem_of(rewards={"active": "learned"}), "for all actions or for none"),
     ],
 )
 def test_what_cannot_be_supported_is_refused(attempt, cause, tmp_path):

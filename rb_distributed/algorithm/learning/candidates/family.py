@@ -31,7 +31,7 @@ class Family:
         self._arms = arms
         self._g = g
         self._counts = counts.reshape(len(counts), -1)
-        cells = np.ravel_multi_index(tuple(candidates.disputed), (2, arms.width, arms.width))
+        cells = np.ravel_multi_index(tuple(candidates.disputed), (arms.actions, arms.width, arms.width))
         even = read_only(np.zeros(len(candidates)))
         self._even = Scoring(read_only(cells), read_only(candidates.log_chances), even)
         self._scoring = self._even

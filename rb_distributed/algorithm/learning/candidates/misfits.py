@@ -5,19 +5,19 @@ import numpy as np
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.common.text import counted
 from rb_distributed.problem.candidates import Candidates
-from rb_distributed.problem.group import ACTIONS, Group
+from rb_distributed.problem.group import Group
 from rb_distributed.problem.model import Problem
 
 _CELLS_AT_ONCE = 2**20
 
 
 def misfit_warnings(problem: Problem, group_of_arm: Array, counts: Array) -> list[str]:
-    """`counts` (n, 2, S, S) are the moves of all arms."""
+    """`counts` (n, A, S, S) are the moves of all arms."""
     warnings = []
     for g, group in enumerate(problem.group):
         if group.candidates:
             (arms,) = np.nonzero(group_of_arm == g)
-            found = _misfits(group, arms, counts[arms, :, : group.size, : group.size])
+            found = _misfits(group, arms, counts[arms, : len(group.actions), : group.size, : group.size])
             warnings += [f"group[{g}].candidates: {text}" for text in found]
     return warnings
 
@@ -32,7 +32,7 @@ def _misfits(group: Group, arms: Array, counts: Array) -> list[str]:
         names = group.state_names
         found.append(
             f"none allows {counted(int(unforeseen.sum()), 'move')} that the arms made, such as arm "
-            f"{arms[arm]}'s from state {names[state]} to {names[successor]} while {ACTIONS[action]}. "
+            f"{arms[arm]}'s from state {names[state]} to {names[successor]} while {group.actions[action]}. "
             "Such moves teach nothing; add candidates that allow them"
         )
     tells_apart = is_foreseen & ~allowed.all(axis=0)

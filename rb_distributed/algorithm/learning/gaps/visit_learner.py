@@ -124,7 +124,7 @@ class VisitLearner(GapLearner):
         self.table[which, -1] = indices[:, -1]
         tally(self.tallies, which, found.indexable, found.multichain)
 
-    def bar_final_states(self, positions: Array) -> None:
+    def bar_what_is_not_allowed(self, positions: Array) -> None:
         arms, states = self.arms.final[self.arms.group[positions]].nonzero()
         self.table[positions[arms], states] = ENDED
 

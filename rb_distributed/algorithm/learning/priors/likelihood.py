@@ -1,6 +1,6 @@
 """The Dirichlet-multinomial likelihood of arms whose mean rows are a softmax of their features' effects.
 
-`weights` is (columns, 2 S S), and `base` (2, S, S) holds the logarithm of the problem's own prior, which is
+`weights` is (columns, A S S), and `base` (A, S, S) holds the logarithm of the problem's own prior, which is
 minus infinity for a move that cannot happen and for a known action.
 """
 
@@ -20,7 +20,7 @@ def log_likelihood(
     design: Design, counts: Array, base: Array, weights: Array, concentration: float
 ) -> tuple[Array, Array, float]:
     """Each arm's, and the gradients of their sum in `weights` and in the concentration's logarithm."""
-    size = base.shape[-1]
+    actions, _, size = base.shape
     values = np.zeros(len(counts))
     gradient = np.zeros(weights.shape)
     by_concentration = 0.0
@@ -29,7 +29,7 @@ def log_likelihood(
     mean = np.empty(size)
     for i in range(len(counts)):
         _logits(design, i, base, weights, logits)
-        for row in range(2 * size):
+        for row in range(actions * size):
             first = row * size
             visits = 0
             pull = 0.0
@@ -61,16 +61,16 @@ def log_likelihood(
 
 @kernel
 def mean_rows(design: Design, base: Array, weights: Array) -> Array:
-    """(k, 2, S, S), and zero in the rows of a known action."""
-    size = base.shape[-1]
+    """(k, A, S, S), and zero in the rows of a known action."""
+    actions, _, size = base.shape
     count = len(design.dense)
-    means = np.empty((count, 2 * size, size))
+    means = np.empty((count, actions * size, size))
     logits = np.empty(weights.shape[1])
     for i in range(count):
         _logits(design, i, base, weights, logits)
-        for row in range(2 * size):
+        for row in range(actions * size):
             _softmax(logits, row * size, means[i, row])
-    return means.reshape(count, 2, size, size)
+    return means.reshape(count, actions, size, size)
 
 
 @inlined

@@ -30,12 +30,12 @@ def next_refit(step: int) -> int:
 
 
 def histogram(counts: Array, group: Array, prior: Array) -> tuple[Array, Array]:
-    """Keys, and how many arms have each. A key packs a positive count with its cell in (G, 2, S, S + 1).
+    """Keys, and how many arms have each. A key packs a positive count with its cell in (G, A, S, S + 1).
 
     The extra column is the row's total.
     """
-    width = counts.shape[-1]
-    cells = 2 * width * (width + 1)
+    _, actions, _, width = counts.shape
+    cells = actions * width * (width + 1)
     possible = prior > 0
     parts = []
     batch = max(1, _CELLS_AT_ONCE // cells)
@@ -51,7 +51,7 @@ def histogram(counts: Array, group: Array, prior: Array) -> tuple[Array, Array]:
 
 
 def fit(prior: Array, histograms: Sequence[tuple[Array, Array]], on_gaps: bool = False) -> Array:
-    """The fitted concentrations (G, 2, S, S)."""
+    """The fitted concentrations (G, A, S, S)."""
     from scipy.special import digamma
 
     keys, arms = _merged(histograms)

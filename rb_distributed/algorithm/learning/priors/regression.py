@@ -38,37 +38,40 @@ class Regression(NamedTuple):
     knots: Array
     scores: Array
     levels: Array
-    base: Array  # (2, S, S)
-    weights: Array  # (columns, 2 S S)
+    base: Array  # (A, S, S)
+    weights: Array  # (columns, A S S)
     concentration: Array  # ()
-    visits: Array  # (2, S) of all arms, and the prior's own
+    visits: Array  # (A, S) of all arms, and the prior's own
 
     @property
     def encoding(self) -> Encoding:
         return Encoding(self.knots, self.scores, self.levels)
 
     def priors(self, features: Features) -> Array:
-        """Dirichlet parameters (k, 2, S, S), weaker in a row whose mean rests on few visits."""
+        """Dirichlet parameters (k, A, S, S), weaker in a row whose mean rests on few visits."""
         strength = self.concentration * self.visits / (self.concentration + self.visits)
         return np.asarray(
             mean_rows(self.encoding.design(features), self.base, self.weights) * strength[..., None]
         )
 
     def weights_of_actions(self) -> Array:
-        """What a learner multiplies the priors by, (2, 1, 1).
+        """What a learner multiplies the priors by, (A, 1, 1).
 
         An arm's rows are taken to be independent, though one that does badly when passive mostly does so when
         active too, and so its passive counts alone would make acting look good. Where both actions are
         learned they therefore count less, and the active ones count more the more arms differ beyond their
         features.
         """
-        if not np.isfinite(self.base).any(axis=(1, 2)).all():
-            return np.ones((2, 1, 1))
-        return np.reshape([_PASSIVE_WEIGHT, np.clip(self.concentration / _WELL_EXPLAINED, 0.3, 1)], (2, 1, 1))
+        is_learned = [np.isfinite(own).any() for own in self.base]
+        weights = np.ones((len(is_learned), 1, 1))
+        if is_learned[0] and any(is_learned[1:]):
+            weights[0] = _PASSIVE_WEIGHT
+            weights[1:] = np.clip(self.concentration / _WELL_EXPLAINED, 0.3, 1)
+        return weights
 
 
 def fit_regression(prior: Array, rewards: Array, features: Features, counts: Array) -> Regression:
-    """prior (2, S, S), zero for a known action; rewards (2, S); counts (k, 2, S, S)."""
+    """prior (A, S, S), zero for a known action; rewards (A, S); counts (k, A, S, S)."""
     encoding = Encoding.of(features)
     possible = prior > 0
     with np.errstate(divide="ignore"):
@@ -94,16 +97,16 @@ def fit_regression(prior: Array, rewards: Array, features: Features, counts: Arr
 
 
 def _patterns(rewards: Array) -> tuple["csr_array", Array]:
-    """Their values in the cells (P, 2 S S), and their prior deviations (2, P): alone, and for a feature."""
+    """Their values in the cells (P, A S S), and their prior deviations (2, P): alone, and for a feature."""
     from scipy.sparse import csr_array, eye_array, kron, vstack
 
-    size = rewards.shape[-1]
+    count, size = rewards.shape
     rank = np.unique(rewards.sum(axis=0), return_inverse=True)[1]
     better = np.tile((rank - rank.mean()) / math.sqrt(max(rank.max(), 1)), size)[None]
     staying = np.eye(size).reshape(1, -1)
     entering = kron(np.ones((1, size)), eye_array(size))
-    always = np.array([[1.0, 1.0]])
-    acting = np.array([[0.0, 1.0]])
+    always = np.ones((1, count))
+    acting = np.eye(count)[1:]
     move = eye_array(size * size)
     table = [
         (always, better, 0.5, 0.4),
@@ -113,7 +116,7 @@ def _patterns(rewards: Array) -> tuple["csr_array", Array]:
         (always, staying, 1.0, 0.1),
         (acting, staying, 0.3, 0.1),
         (always, move, 2.0, 0.05),
-        (np.eye(2), move, 0.3 if size == 2 else 0.6, 0.05),
+        (np.eye(count), move, 0.3 if size == 2 else 0.6, 0.05),
     ]
     parts = [kron(csr_array(actions), csr_array(cells)) for actions, cells, *_ in table]
     deviations = np.repeat([row[2:] for row in table], [part.shape[0] for part in parts], axis=0)
@@ -177,17 +180,18 @@ class _Fit:
         """The likelihood's curvature in each coefficient, as if every arm had the pooled mean."""
         from scipy.sparse import eye_array, kron
 
-        size = self.base.shape[-1]
+        actions, _, size = self.base.shape
+        rows = actions * size
         concentration = _concentration(self.point)
-        visits = self.counts.sum(axis=-1, dtype=np.int32).reshape(-1, 2 * size)
+        visits = self.counts.sum(axis=-1, dtype=np.int32).reshape(-1, rows)
         effective = visits * (concentration + 1) / (concentration + visits)
         dense, levels = self.design
-        by_column = np.zeros((len(self.usual) + 1, 2 * size))  # the last row takes the arms without a level
+        by_column = np.zeros((len(self.usual) + 1, rows))  # the last row takes the arms without a level
         by_column[: dense.shape[1]] = np.einsum("id,ir->dr", dense * dense, effective)
         for own in levels.T[(levels >= 0).any(axis=0)]:
             np.add.at(by_column, own, effective)
-        pooled = (self.counts.sum(axis=0) + 0.5 * np.isfinite(self.base)).reshape(2 * size, size)
+        pooled = (self.counts.sum(axis=0) + 0.5 * np.isfinite(self.base)).reshape(rows, size)
         pooled /= np.maximum(pooled.sum(axis=1, keepdims=True), 0.5)
-        means = kron(eye_array(2 * size), np.ones((size, 1))).multiply(pooled.reshape(-1, 1))
+        means = kron(eye_array(rows), np.ones((size, 1))).multiply(pooled.reshape(-1, 1))
         variance = self.patterns.power(2) @ means - (self.patterns @ means).power(2)
         return np.asarray(by_column[:-1] @ variance.T).clip(min=0)

@@ -20,9 +20,9 @@ EARNINGS = tuple(f"reward_{name}" for name in Earnings._fields)
 class Estimates(NamedTuple):
     """Of the mean rewards of k arms."""
 
-    means: Array  # (k, 2, S)
-    deviations: Array  # (k, 2, S)
-    tries: Array  # (k, 2, S): the visits that they rest on, with the group's under a pooled prior
+    means: Array  # (k, A, S)
+    deviations: Array  # (k, A, S)
+    tries: Array  # (k, A, S): the visits that they rest on, with the group's under a pooled prior
 
     @property
     def lack_scale(self) -> Array:
@@ -31,19 +31,19 @@ class Estimates(NamedTuple):
 
 
 class GroupRewards:
-    """Those of one group's arms in a block. `is_final` (S,) marks the states that are known to earn 0."""
+    """Those of one group's arms in a block. `is_zero` (A, S) marks the cells that are known to earn 0."""
 
-    def __init__(self, earnings: Earnings, is_final: Array) -> None:
+    def __init__(self, earnings: Earnings, is_zero: Array) -> None:
         self._earnings = earnings
-        self._is_final = is_final
-        self._size = len(is_final)
-        self._pooled = np.empty((0, 2, self._size))
+        self._is_zero = is_zero
+        self._size = is_zero.shape[-1]
+        self._pooled = np.empty((0, *is_zero.shape))
 
     def summaries(self, which: Array) -> Array:
         return np.stack(self._earnings.of(which, self._size), axis=1).reshape(len(which), -1)
 
     def set_prior(self, fitted: Array) -> None:
-        self._pooled = fitted.reshape(-1, 2, self._size)
+        self._pooled = fitted.reshape(-1, *self._is_zero.shape)
 
     def estimates(self, which: Array) -> Estimates:
         earnings = self._earnings.of(which, self._size)
@@ -54,7 +54,7 @@ class GroupRewards:
             prior = own_prior(earnings)
             tries = earnings.visits
         means, deviations = posterior_of(earnings, prior)
-        means[..., self._is_final] = deviations[..., self._is_final] = 0
+        means[:, self._is_zero] = deviations[:, self._is_zero] = 0
         return Estimates(means, deviations, tries)
 
 
@@ -66,10 +66,11 @@ class RewardLearner(EpisodicLearner):
     def __init__(self, arms: Arms, seed: int, rule: IndexRule, explores: bool = True) -> None:
         super().__init__(arms, seed, rule)
         self.explores = explores
-        self.earnings = Earnings.none(len(arms), arms.width)
+        self.earnings = Earnings.none(len(arms), arms.actions, arms.width)
         self.earnings.visits[:] = arms.final[arms.group, None]  # their 0 gives a scale before any arm ends
         groups = np.unique(arms.group[arms.learns_rewards[arms.group]]).tolist()
-        self.of_groups = {g: GroupRewards(self.earnings, arms.final[g, : arms.sizes[g]]) for g in groups}
+        is_zero = arms.final[:, None] | ~arms.allowed
+        self.of_groups = {g: GroupRewards(self.earnings, is_zero[g, :, : arms.sizes[g]]) for g in groups}
         self.pools |= {reward_pool(g): own for g, own in self.of_groups.items()}
 
     def observe_rewards(self, states: Array, actions: Array, rewards: Array) -> None:
@@ -89,9 +90,13 @@ class RewardLearner(EpisodicLearner):
         super().adopt(which, belief)
         if own := self.of_groups.get(self.arms.group[which[0]]):
             found = own.estimates(which)
-            rows = which, slice(belief.rewards.shape[-1])
-            indices = np.where(found.lack_scale[:, None], 0.0, self.table[rows])
-            self.table[rows] = _untried_first(indices, found) if self.explores else indices
+            size = belief.rewards.shape[-1]
+            bids = self.table[which, :size].reshape(len(which), size, -1)
+            bids[found.lack_scale] = 0
+            if self.explores:
+                actions = int(self.arms.has_action[self.arms.group[which[0]]].sum())
+                bids[..., : actions - 1] = _untried_first(bids, found, actions)
+            self.table[which, :size] = bids.reshape(belief._table_shape)
 
     @property
     def earnings_by_name(self) -> dict[str, Array]:
@@ -100,20 +105,29 @@ class RewardLearner(EpisodicLearner):
     def _normals(self, which: Array, step: int, size: int) -> Array:
         from scipy.special import ndtri
 
-        cells = self.arms.numbers[which, None] * 2 * MAX_STATES + np.arange(2 * size)
-        return np.asarray(ndtri(uniforms(self.seed, MEAN_REWARD, cells.ravel(), step))).reshape(-1, 2, size)
+        actions = self.arms.actions
+        cells = self.arms.numbers[which, None] * actions * MAX_STATES + np.arange(actions * size)
+        luck = uniforms(self.seed, MEAN_REWARD, cells.ravel(), step)
+        return np.asarray(ndtri(luck)).reshape(-1, actions, size)
 
 
-def _untried_first(indices: Array, estimates: Estimates) -> Array:
-    """In a state where only one action has been tried, the other goes before any index.
+def _untried_first(bids: Array, estimates: Estimates, actions: int) -> Array:
+    """In a state where some actions have been tried and others not, the least tried go before any index.
 
     A prior that is made from what an arm has earned cannot foresee an action that pays on another scale. For
     the same reason an arm that has only ever earned one amount tries each action √n times in n visits.
+    The bids are (k, S, A - 1), and those of the arms' own so many actions are returned.
     """
-    passive, active = estimates.tries.swapaxes(0, 1)
-    enough = np.where(estimates.lack_scale[:, None], np.sqrt(passive + active), 1)
-    is_due = (np.minimum(passive, active) < enough) & (passive != active)
-    return np.where(is_due, np.sign(passive - active) * MAX_REWARD, indices)
+    tries = estimates.tries[:, :actions].swapaxes(1, 2)
+    fewest = tries.min(axis=-1, keepdims=True)
+    enough = np.where(estimates.lack_scale[:, None, None], np.sqrt(tries.sum(axis=-1, keepdims=True)), 1)
+    is_due = (fewest < enough) & (fewest < tries.max(axis=-1, keepdims=True))
+    is_least_tried = tries == fewest
+    # If an untried action is too dear just now, an arm that has rested before may still take another.
+    is_forced = is_due & (is_least_tried[..., 1:] | is_least_tried[..., :1])
+    return np.where(
+        is_forced, np.where(is_least_tried[..., 1:], MAX_REWARD, -MAX_REWARD), bids[..., : actions - 1]
+    )
 
 
 def episodic_learner(arms: Arms, seed: int, rule: IndexRule) -> EpisodicLearner:

@@ -9,18 +9,18 @@ import numpy as np
 from rb_distributed.algorithm.learning.rewards.posterior import NOISE_VISITS, Earnings, own_prior
 from rb_distributed.common.numerics.arrays import Array
 
-SUMMARIES_PER_STATE = 2 * len(Earnings._fields)
+SUMMARIES_PER_CELL = len(Earnings._fields)
 _ITERATIONS = 30
 
 
-def fit_rewards(summaries: Array) -> Array:
-    """From the arms' `Earnings`, a flat row each, to a `RewardPrior` and the group's visits, (4, 2, S) flat.
+def fit_rewards(summaries: Array, actions: int) -> Array:
+    """From the arms' `Earnings`, a flat row each, to a `RewardPrior` and the group's visits, (4, A, S) flat.
 
     It is empty while all the group's rewards are the same, since they then have no scale.
     """
     if not len(summaries):
         return np.empty(0)
-    arms = Earnings(*summaries.reshape(len(summaries), 3, 2, -1).swapaxes(0, 1))
+    arms = Earnings(*summaries.reshape(len(summaries), 3, actions, -1).swapaxes(0, 1))
     together = _merged(arms)
     overall = own_prior(together)
     spread = overall.variance.item()
@@ -44,7 +44,7 @@ def fit_rewards(summaries: Array) -> Array:
 
 
 def _merged(arms: Earnings) -> Earnings:
-    """As if one arm had earned it all, (2, S) each."""
+    """As if one arm had earned it all, (A, S) each."""
     visits = arms.visits.sum(axis=0)
     busiest = np.take_along_axis(arms.means, arms.visits.argmax(axis=0)[None], axis=0)[0]
     means = busiest + (arms.visits * (arms.means - busiest)).sum(axis=0) / visits.clip(min=1)

@@ -19,19 +19,20 @@ _CELLS = -2, -1
 
 
 class Earnings(NamedTuple):
-    """What k arms have earned in each cell, (k, 2, S) each."""
+    """What k arms have earned in each cell, (k, A, S) each."""
 
     visits: Array
     means: Array
     squares: Array  # the sum of the squared differences from the mean
 
     @classmethod
-    def none(cls, arms: int, width: int) -> Self:
-        return cls(*np.zeros((3, arms, 2, width)))
+    def none(cls, arms: int, actions: int, width: int) -> Self:
+        return cls(*np.zeros((3, arms, actions, width)))
 
     def add(self, states: Array, actions: Array, rewards: Array) -> None:
         """One step of all k arms, by Welford's update, in which a large offset cancels no digits."""
-        cells = (2 * np.arange(len(states)) + actions) * self.visits.shape[-1] + states
+        arms, choices, width = self.visits.shape
+        cells = (choices * np.arange(arms) + actions) * width + states
         visits, means, squares = (part.reshape(-1) for part in self)
         visits[cells] = count = visits[cells] + 1
         surprise = rewards - means[cells]
@@ -43,7 +44,7 @@ class Earnings(NamedTuple):
 
 
 class RewardPrior(NamedTuple):
-    """Each part broadcasts to (k, 2, S)."""
+    """Each part broadcasts to (k, A, S)."""
 
     mean: Array  # μ
     variance: Array  # τ²

@@ -47,6 +47,7 @@ class Planner:
     def __init__(self, models: Models, discount: float, unit: float, smoothing: float) -> None:
         size = models.rewards.shape[-1]
         self.kinds = _kinds_of(models, discount, unit, smoothing)
+        self.is_allowed = models.is_allowed
         self._system = aligned_empty(size, size)
         self._tile = empty_tile(self.kinds, steps=1)
         self._long_tile = self._tile
