@@ -18,9 +18,26 @@ from rb_distributed.algorithm.traits import Trait
 
 HORIZON = 60
 RIVALS = "wiql", "wiql(q_rate=0.5,discount=0.9,exploration=0.3)", "qwi(q_rate=0.3,period=2,exploration=0.3)"
+
+
+def with_rising_urge(report):
+    urge = report.memory("urge")
+    urge += report.uniform()
+    speaks = (urge > 3) | report.acted_since | (report.index > np.maximum(report.last_sent, report.announced))
+    urge[speaks] = 0
+    return speaks
+
+
+def highest_on_average(heard):
+    total = heard.memory("total")
+    total += np.where(np.isfinite(heard.index), heard.index, 0)
+    return total.max() / heard.step
+
+
 OWN_PROTOCOL = rb.Reporting(
-    speaks=lambda report: (report.uniform() < 0.2) | report.acted_since | (report.index > report.last_sent),
+    speaks=with_rising_urge,
     ranks=lambda heard: heard.index + 0.1 * heard.age - heard.acted_since,
+    announces=highest_on_average,
 )
 
 

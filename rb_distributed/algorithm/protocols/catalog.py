@@ -26,7 +26,8 @@ NAMED_PROTOCOLS = PROTOCOLS | {LITERAL: f"{__package__}.literal:Literal"}
 
 def protocol_of(choice: str | Reporting, shards: int = 1, shuffled: bool = True) -> SimulationProtocol:
     """The protocol that the options `protocol` and `shards` stand for."""
-    from rb_distributed.algorithm.protocols.reporting import ByFunctions, Reporting
+    from rb_distributed.algorithm.protocols.by_functions import ByFunctions
+    from rb_distributed.algorithm.protocols.reporting import Reporting
     from rb_distributed.algorithm.protocols.shards import Shards, checked_count
 
     protocol: SimulationProtocol

@@ -11,8 +11,8 @@ from rb_distributed.algorithm.episodes import any_doubles, doubles_type
 from rb_distributed.algorithm.loop import OneStepEach, RoundTrips
 from rb_distributed.algorithm.network.settings import Network
 from rb_distributed.algorithm.policies.catalog import policy_of
+from rb_distributed.algorithm.protocols.by_functions import ByFunctions
 from rb_distributed.algorithm.protocols.protocol import SimulationProtocol
-from rb_distributed.algorithm.protocols.reporting import ByFunctions
 from rb_distributed.algorithm.rb_tsde import ArmSide
 from rb_distributed.algorithm.roles.block import Open
 from rb_distributed.algorithm.roles.ends import ArmsEnd, Channel
