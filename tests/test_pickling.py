@@ -14,6 +14,7 @@ from support import MACHINES, mixed_problem, programme
 
 import rb_distributed as rb
 from rb_distributed import errors
+from rb_distributed.common.reports.figure import Figures
 
 WAYS = {"pickle": lambda value: pickle.loads(pickle.dumps(value)), "deepcopy": copy.deepcopy}
 HANDLES = {rb.Scheduler}  # it holds an open store
@@ -23,6 +24,8 @@ def plain(value):
     """Its public contents, in a form that NumPy can compare."""
     if isinstance(value, rb.Problem | rb.Group):
         return value.model_dump()
+    if isinstance(value, Figures):
+        return {name: [panel.get_xlabel() for panel in figure.axes] for name, figure in value.items()}
     if dataclasses.is_dataclass(value):
         names = [field.name for field in dataclasses.fields(value) if field.name[0] != "_"]
         return {name: plain(getattr(value, name)) for name in names}

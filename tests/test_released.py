@@ -163,7 +163,9 @@ def test_a_timing_study_goes_on_over_sockets_and_keeps_what_it_timed(saved):
 
 def test_the_paper_study_resumes(saved):
     stored = read_table(saved / "2/studies/paper/comparison.csv")
-    assert rb.study_paper(out="2/studies/paper", paths=2, engine="local", resume=True).rows == stored
+    resumed = rb.study_paper(out="2/studies/paper", paths=2, engine="local", resume=True)
+    for then, now in zip(stored, resumed.rows, strict=True):
+        assert vars(now).items() >= vars(then).items()
 
 
 def test_a_fitted_problem_runs_and_reads_its_log(saved):

@@ -11,7 +11,7 @@ from rb_distributed.algorithm.loop import Advance, OneStepEach
 from rb_distributed.algorithm.policies import whittle
 from rb_distributed.algorithm.policies.whittle import OfferIndices, Whittle
 from rb_distributed.algorithm.policy_names import POLICIES, Entry
-from rb_distributed.algorithm.protocols.catalog import PROTOCOLS, protocol_of
+from rb_distributed.algorithm.protocols.catalog import NAMED_PROTOCOLS, PROTOCOLS, protocol_of
 from rb_distributed.algorithm.protocols.gather import Gather, GatherChannel
 from rb_distributed.algorithm.simulating import as_oracle, simulating
 from rb_distributed.algorithm.worlds.matrices import MatrixWorld
@@ -75,7 +75,8 @@ def offer(monkeypatch):
         monkeypatch.setattr(
             "rb_distributed.algorithm.protocols.catalog.Added", lambda: protocol, raising=False
         )
-        monkeypatch.setitem(PROTOCOLS, protocol.name, "rb_distributed.algorithm.protocols.catalog:Added")
+        for catalog in PROTOCOLS, NAMED_PROTOCOLS:
+            monkeypatch.setitem(catalog, protocol.name, "rb_distributed.algorithm.protocols.catalog:Added")
 
     return add
 

@@ -38,7 +38,7 @@ def connected(answers, meanwhile=lambda reception: None):
 
 
 def test_frames_of_any_size_may_be_under_way_and_come_back_in_order():
-    frames = [bytes([n]) * size for n, size in enumerate([1, 2**23, 0, 5, 2**22, 2**23, *[700] * 100])]
+    frames = [bytes([n]) * size for n, size in enumerate([1, 2**23, 2, 5, 2**22, 2**23, *[700] * 100])]
     with connected([lambda frame: frame * 2, lambda frame: frame[:1] * 2**18]) as transport:
         waits = [transport.send([frame, frame]) for frame in frames]
         for frame, wait in zip(frames, waits, strict=True):

@@ -200,6 +200,6 @@ def test_the_studies_take_them(tmp_path):
     network = rb.study_network(
         PUMPS, delay=1, loss=(), bits=(), capacity=(), out=tmp_path / "links", **options
     )
-    assert {row.protocol for row in network.rows} == {"gather"}
+    assert {row.protocol for row in network.rows} == {"gather", "taking turns"}
     tradeoff = rb.study_tradeoff(PUMPS, shards=2, out=tmp_path / "tradeoff", **options)
     assert {row.protocol for row in tradeoff.rows} == {"gather", "shards"}

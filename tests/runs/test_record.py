@@ -129,6 +129,8 @@ def test_a_posterior_is_the_one_that_the_learner_was_shown(prior, tmp_path):
     shown = {}
 
     def learner(belief):
+        if belief.step == 1:  # the run itself comes after the try-out
+            shown.clear()
         shown[belief.step] = belief.parameters(), belief.sample()
         return belief.sample()[:, 1, :, 0]
 

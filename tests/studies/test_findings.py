@@ -1,5 +1,6 @@
 """What timings and regrets are said to show, where the truth is known."""
 
+from dataclasses import fields
 from itertools import product
 
 import numpy as np
@@ -7,9 +8,10 @@ import pytest
 
 from rb_distributed.common.reports.rows import Row
 from rb_distributed.options import PAPER_ENVIRONMENTS
+from rb_distributed.studies.compare.report import comparison_answer
 from rb_distributed.studies.paper.report import paper_answer
-from rb_distributed.studies.regret.report import regret_answer
 from rb_distributed.studies.shared.rounds import COLUMNS
+from rb_distributed.studies.shared.rows import TradeoffRow
 from rb_distributed.studies.shared.timing_report import timing_findings
 from rb_distributed.studies.shared.timings import variant_name
 from rb_distributed.studies.tradeoff.report import tradeoff_answer
@@ -78,7 +80,8 @@ def points_of(seed, speed, extra_regret, noise=0.2):
         point.payload_bytes = {"episode": 5600, "gather": 1000}.get(protocol, 100)
         point.reports = 80_000
         point.step_ms = point.loop_seconds = readings.mean()
-        points.append(Row(**vars(point), **dict(zip(COLUMNS, readings, strict=True))))
+        blank = {field.name: None for field in fields(TradeoffRow)}
+        points.append(TradeoffRow(**blank | vars(point) | dict(zip(COLUMNS, readings, strict=True))))
     return with_frontiers(points)
 
 
@@ -134,10 +137,12 @@ def test_fewer_reports_are_a_finding_only_where_they_cost_no_clear_regret():
 
 @pytest.mark.parametrize(("errors", "is_clear"), [(0, False), (2.2, False), (2.7, True)])
 def test_the_paper_and_regret_studies_agree_on_a_clear_lead(errors, is_clear):
+    shared = {"arms": 80, "paths": 250, "regret_error": 30, "extra_regret_error": 5, "published": 1}
     rows = [
-        Row(problem=problem, arms=80, learner=learner, regret=regret, regret_error=error, published=1)
+        Row(problem=problem, learner=learner, regret=100 + extra, extra_regret=extra, **shared)
         for problem in PAPER_ENVIRONMENTS
-        for learner, regret, error in [("tsde", 100, 3), ("qwi", 100 + 5 * errors, 4)]
+        for learner, extra in [("tsde", 0), ("qwi", 5 * errors)]
     ]
     assert ("loses less than" in paper_answer(rows).headline) == is_clear
-    assert (regret_answer(rows[:2]).tone == "good") == is_clear
+    answer = comparison_answer({row.learner: row for row in rows[:2]}, 80, "learner")
+    assert (answer.tone == "good") == is_clear

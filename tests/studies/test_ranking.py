@@ -8,33 +8,34 @@ import own_learner
 import pytest
 from support import MACHINES
 from support.fleets import wear
+from support.samples import made_up_sample
 
 import rb_distributed as rb
-from rb_distributed.common.reports.rows import Row, having
+from rb_distributed.common.reports.rows import having
 from rb_distributed.options import ORDINARY_ENVIRONMENTS
-from rb_distributed.studies.regret.ranking import ranking_of
+from rb_distributed.studies.regret.ranking import mean_shares, ranking_of
+from rb_distributed.studies.shared.contest import RANDOM_PLAY
 
 SCALES = {"small": 1, "middling": 300, "large": 1e6}
 
 
-def made_up_paths(shares, paths, seed):
+def made_up_shares(shares, paths, seed):
     """`shares` has each learner's true share on each problem. A seed's luck is common to all of them."""
     random = np.random.default_rng(seed)
     luck = random.normal(0, 0.1, paths)
-    rows = []
-    for n, (problem, scale) in enumerate(SCALES.items()):
-        gains = scale * (1 + luck + random.normal(0, 0.05, paths))
+    samples = []
+    for n, scale in enumerate(SCALES.values()):
+        losses = {RANDOM_PLAY: scale * (1 + luck + random.normal(0, 0.05, paths))}
         for learner, truth in shares.items():
-            regrets = scale * (1 - truth[n] - luck + random.normal(0, 0.05, paths))
-            label = {"problem": problem, "arms": 10, "learner": learner}
-            rows += [Row(**label, regret=r, oracle_gain=g) for r, g in zip(regrets, gains, strict=True)]
-    return rows
+            losses[learner] = scale * (1 - truth[n] - luck + random.normal(0, 0.05, paths))
+        samples.append(made_up_sample(losses))
+    return mean_shares(samples)
 
 
 @pytest.mark.parametrize(("learners", "paths"), [(2, 3), (6, 3), (6, 20)])
 def test_equal_learners_seldom_have_a_lead_and_intervals_hold_the_truth(learners, paths):
     equals = dict.fromkeys("abcdef"[:learners], (0.9, 0.6, 0.3))
-    rankings = [ranking_of(made_up_paths(equals, paths, seed)) for seed in range(300)]
+    rankings = [ranking_of(made_up_shares(equals, paths, seed)) for seed in range(300)]
     false_leads = [any(row.best_rank > 1 for row in ranking) for ranking in rankings]
     assert np.mean(false_leads) <= 0.05 + 2.5 * np.sqrt(0.05 * 0.95 / len(rankings))
     held = [row.share_low < 0.6 < row.share_high for ranking in rankings for row in ranking]
@@ -44,7 +45,7 @@ def test_equal_learners_seldom_have_a_lead_and_intervals_hold_the_truth(learners
 def test_a_real_lead_is_found_whatever_the_scales():
     """The learner that is best on the largest problem has by far the least regret in sum."""
     shares = {"narrow": (0.2, 0.2, 0.9), "twin": (0.2, 0.2, 0.9), "broad": (0.5, 0.5, 0.5)}
-    ranking = ranking_of(made_up_paths(shares, 20, 0))
+    ranking = ranking_of(made_up_shares(shares, 20, 0))
     assert ranking[0].learner == "broad"
     assert [(row.best_rank, row.worst_rank) for row in ranking] == [(1, 1), (2, 3), (2, 3)]
 

@@ -17,7 +17,7 @@ from rb_distributed.common.progress import silent
 from rb_distributed.common.reports.rows import Row, having, read_table
 from rb_distributed.studies.overhead import cost_model
 from rb_distributed.studies.paper import study as paper
-from rb_distributed.studies.regret.report import write_regret_report
+from rb_distributed.studies.shared.folder import Folder
 from rb_distributed.studies.shared.sources import source_of
 from rb_distributed.studies.shared.timings import TimedSetting, Timer
 
@@ -79,7 +79,7 @@ def test_an_interrupted_study_resumes(tmp_path):
     assert large.optimal_regret is None
 
 
-def test_reports_come_from_the_tables_and_keep_text_as_text(tmp_path, cli):
+def test_reports_come_again_from_the_journal_and_keep_text_as_text(tmp_path, cli):
     problem = tmp_path / "=<b>$x^$.toml"
     out = tmp_path / "out"
     problem.write_text(MACHINES.read_text())
@@ -91,8 +91,8 @@ def test_reports_come_from_the_tables_and_keep_text_as_text(tmp_path, cli):
     before = (out / "report.html").read_text()
     assert "=&lt;b&gt;" in before
     assert "<b>" not in before
-    (out / "journal.jsonl").unlink()
-    assert write_regret_report(out).read_text() == before
+    again = rb.study_regret(problem, out=out, paths=2, horizon=20, engine="local", resume=True)
+    assert again.report.read_text() == before
 
 
 @pytest.mark.usefixtures("shared_ray")
@@ -105,7 +105,7 @@ def test_the_example_of_an_own_learner(tmp_path):
 
 @pytest.mark.usefixtures("shared_ray")
 def test_the_paper_study(tmp_path):
-    study = rb.study_paper(out=tmp_path, paths=2)
+    study = rb.study_paper(out=tmp_path, paths=3)
     assert len(study.rows) == 2 * 8 * 2
     (row,) = having(study.rows, problem="link-scheduling", arms=80, learner="tsde")
     assert row.published == 371_000
@@ -254,13 +254,11 @@ def test_arms_with_their_own_matrices_and_features_are_scaled_evenly():
     ],
     ids=str,
 )
-def test_a_setting_that_is_timed_in_parts_has_the_counts_of_a_run(
-    tmp_path, monkeypatch, protocol, shards, method
-):
+def test_a_setting_that_is_timed_in_parts_has_the_counts_of_a_run(monkeypatch, protocol, shards, method):
     monkeypatch.setattr("rb_distributed.studies.shared.trial._QUICK_SECONDS", 0.0)
     source = source_of(MACHINES)
     setting = TimedSetting("local", 2, 3, protocol, "global", shards)
-    (row,) = Timer(source, 120, Method(**method)).time_all([setting], tmp_path, silent)
+    (row,) = Timer(source, 120, Method(**method)).time_all([setting], Folder(), silent)
     talk = {"shards": shards} if shards > 1 else {"protocol": protocol}
     run = rb.run(source.make(3, 0), horizon=120, engine="local", actors=2, **talk, **method)
     for name in ("round_trips", "messages", "payload_bytes"):

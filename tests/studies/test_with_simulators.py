@@ -7,10 +7,12 @@ import numpy as np
 import pytest
 from queues import Desk
 from support import MACHINES, ROOT
+from support.samples import made_up_sample
 
 import rb_distributed as rb
-from rb_distributed.common.reports.rows import Row, having
-from rb_distributed.studies.regret.report import regret_answer
+from rb_distributed.common.reports.rows import having
+from rb_distributed.studies.compare.report import comparison_answer
+from rb_distributed.studies.shared.rows import Score
 
 QUEUES = ROOT / "examples" / "queues.toml"
 DESKS = rb.Problem(budget=2, group=[rb.Group(count=8, states=8, rewards=list(range(0, -8, -1)))])
@@ -84,7 +86,7 @@ def test_the_tradeoff_study_leaves_out_episode_and_prefers_more_reward(tmp_path)
     assert has_the_rewards_of(
         having(study.rows, shards=2, doubling="none")[0], runs(shards=2, doubling="none")
     )
-    assert study.findings[-1].startswith("Left out, protocol: 'episode' has the coordinator simulate")
+    assert study.findings[-1].startswith("Left out, protocol: episode needs to simulate all arms")
     most = max(row.gain for row in study.rows)
     assert any(row.frontier_round_trips for row in having(study.rows, gain=most))
     assert not speaks_of_regret(study)
@@ -157,9 +159,9 @@ def test_what_a_simulator_rules_out_is_refused(tmp_path, study, problem, options
 )
 def test_what_rewards_are_said_to_show(gains, headline):
     def answer(seed):
-        measured = np.random.default_rng(seed).normal(gains, 5)
-        shared = {"arms": 8, "regret": None, "random_reward": 0, "gain_error": 5}
-        rows = [Row(learner=name, reward=g, gain=g, **shared) for name, g in zip("ab", measured, strict=True)]
-        return regret_answer(rows)
+        measured = np.random.default_rng(seed).normal(gains, 20, (20, 2))
+        sample = made_up_sample(dict(zip("ab", -measured.T, strict=True)), has_oracle=False)
+        rows = {name: Score(**sample.score(name, against=[sample.best()])) for name in "ab"}
+        return comparison_answer(rows, 8, "learner")
 
     assert np.mean([answer(seed).headline == headline for seed in range(400)]) >= 0.95

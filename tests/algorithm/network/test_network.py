@@ -219,7 +219,7 @@ def test_network_and_functions_are_part_of_a_runs_identity(tmp_path):
     def slow(report, every=3):
         return report.age >= every
 
-    with pytest.raises(rb.InputError, match="reporting_code changed"):
+    with pytest.raises(rb.InputError, match="your code now gives other answers"):
         run(MACHINES, 20, out=tmp_path, resume=True, **options | {"protocol": rb.Reporting(speaks=slow)})
 
 
