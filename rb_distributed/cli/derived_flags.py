@@ -53,8 +53,9 @@ def _flag(name: str, field: FieldInfo) -> Parameter:
     default = None if field.is_required() else field.default
     shown = ",".join(map(str, default)) if isinstance(default, tuple) else str(default)
     has_default = bool(shown) and not field.default_factory and default is not None and kind is not bool
+    word = name.replace("_", "-")
     described = Option(
-        f"--{name.replace('_', '-')}",
+        f"--{word}/--no-{word}" if default is True else f"--{word}",
         help=f"{field.description} Default: {shown}." if has_default else field.description,
         metavar="A,B,..." if get_origin(kind) is Sequence else None,
     )

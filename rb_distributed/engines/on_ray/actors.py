@@ -68,6 +68,8 @@ class ArmActor(ArmHost, _Actor):
         generation: int,
         copies: Sequence[bytes] = (),
     ) -> None:
+        if self._connection:  # the coordinator has hung up, and invites it anew
+            self._connection.close()
         self._keeper = Keeper(setups, copies)
         ArmHost.load(self, protocol, setups, saved, generation)
 
@@ -80,8 +82,6 @@ class ArmActor(ArmHost, _Actor):
 
     def dial(self, invitation: sockets.Invitation) -> str | None:
         """Connect to the coordinator. Returns what stood in the way."""
-        if self._connection:
-            self._connection.close()
         try:
             self._connection = sockets.dial(invitation)
         except OSError as error:
