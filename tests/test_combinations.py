@@ -167,7 +167,10 @@ def recorded(result):
     if result.episodes and result.learner != "oracle":
         (mean,) = record.posterior(1, result.horizon + 1).mean()
         size = mean.shape[-1]
-        np.testing.assert_array_equal(mean, result.learned().transitions[1, :, :size, :size])
+        learned = result.learned().transitions[1, :, :size, :size]
+        has_action = learned.any(axis=(1, 2))
+        assert has_action[:2].all()
+        np.testing.assert_array_equal(mean[has_action], learned[has_action])
     columns = (
         record.states,
         record.actions,

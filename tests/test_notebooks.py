@@ -55,8 +55,8 @@ print(threshold.regret == gather.regret < rarely.regret, threshold.reports < 0.5
 
 def test_a_bar_and_the_users_prints_show_and_an_interrupt_leaves_nothing_behind(kernel):
     kernel.run(START)
-    learner = (
-        "def loud(belief):\n    print('hello') if belief.step == 1 else None\n    return belief.rewards[:, 1]"
+    learner = (  # step 2 is in no try-out
+        "def loud(belief):\n    print('hello') if belief.step == 2 else None\n    return belief.rewards[:, 1]"
     )
     kernel.run(learner)
     outputs = kernel.run("rb.run(problem, horizon=10**7, actors=2, learner=loud)", interrupt_when=is_learning)

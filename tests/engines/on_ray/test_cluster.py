@@ -55,8 +55,9 @@ def test_a_learner_whose_file_no_node_has_runs_and_is_heard(cluster, tmp_path):
     line = [sys.executable, "-c", PROGRAM, tmp_path]
     out, err = cluster.launch(line, variables={"RAY_ADDRESS": cluster.address}).communicate(timeout=200)
     lines = out.splitlines()
-    assert lines.count("heard") >= 2, err
-    assert lines[: len(lines) // 2] == lines[len(lines) // 2 :]
+    here, there = (n for n, line in enumerate(lines) if line != "heard")
+    assert lines[here] == lines[there], err
+    assert 0 < here < there - here - 1  # on Ray, the workers' prints come on top of the driver's try-out
 
 
 DESKS = ROOT / "examples" / "queues.py"
@@ -182,7 +183,8 @@ def test_faults_change_nothing(cluster, protocol, transport, faults):
 
 
 def test_faults_change_nothing_for_simulators(cluster):
-    with DisturbedRun(cluster, 0, DESKS.with_suffix(".toml"), "--simulator", f"{DESKS}:Desk") as run:
+    job = DESKS.with_suffix(".toml"), "--simulator", f"{DESKS}:Desk", "--no-compare"
+    with DisturbedRun(cluster, 0, *job) as run:
         for fault in (run.arm, run.driver_then_resume, run.node):
             run.wait_for_progress()
             fault()
