@@ -43,7 +43,8 @@ from rb_distributed.problem.scales import finest
 
 _MOST_ROUNDS = 100
 _TOLERANCE = 0.02  # times √n, which is about how much n arms' spending varies from step to step
-_FIRST_REACH = 4  # times the smoothing
+_LEAST_REACH = 4  # of a search's first step, times the smoothing
+_REACH_PER_MOVE = 16  # as learning moves the prices about as far in one episode as in the last
 
 
 def discount_of(setup: Setup) -> float:
@@ -202,7 +203,7 @@ class AskSpan(Request[OfferingBlock[PricedArms], Span]):
 class Clearing(ChooseHighest):
     """Finds the prices anew at each episode, from the last ones."""
 
-    saved: ClassVar[tuple[str, ...]] = "unit", "prices"
+    saved: ClassVar[tuple[str, ...]] = "unit", "prices", "last_move"
 
     def __init__(self, seat: Seat, smoothing: float) -> None:
         super().__init__(seat)
@@ -213,6 +214,7 @@ class Clearing(ChooseHighest):
         self.lowest = 0.0 if setup.at_most or setup.arms.final.any() else -np.inf
         self.unit = finest(reward_scales(setup.arms))
         self.prices = np.zeros(len(self.budgets))
+        self.last_move = 1 / _REACH_PER_MOVE  # the first step may span the rewards
 
     def confer(self, clock: EpisodeClock) -> bool:
         if clock.step != clock.episode_start:
@@ -222,7 +224,10 @@ class Clearing(ChooseHighest):
             self.prices *= self.unit / unit
             self.unit = unit
         market = self.market(self._quote, self.budgets, _TOLERANCE)
-        self.prices = market.search(self.prices, _FIRST_REACH * self.smoothing, _MOST_ROUNDS).prices
+        reach = max(_LEAST_REACH * self.smoothing, _REACH_PER_MOVE * self.last_move)
+        found = market.search(self.prices, reach, _MOST_ROUNDS).prices
+        self.last_move = float(np.abs(found - self.prices).max())
+        self.prices = found
         market.end_at(self.prices)
         return True
 
