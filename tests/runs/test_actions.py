@@ -143,7 +143,13 @@ def test_rewards_of_all_actions_are_learned_from_simulators(prior):
 
 @pytest.mark.usefixtures("shared_ray")
 @pytest.mark.parametrize(
-    "options", [{"transport": "ray", "policy": "id"}, {"doubling": "global"}, {"shards": 2}]
+    "options",
+    [
+        {"transport": "ray", "policy": "id"},
+        {"policy": "lookahead(steps=4)"},
+        {"doubling": "global"},
+        {"shards": 2},
+    ],
 )
 def test_on_ray_a_killed_actor_changes_no_decision(options, monkeypatch):
     snapshot = RayEngine.snapshot
