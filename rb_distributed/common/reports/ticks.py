@@ -37,7 +37,7 @@ def spread_out(
     if intervals.min() > 0 and not from_zero:
         set_scale("log")
     else:
-        linear = max(sizes.min(), sizes.max() / 1e4)
+        linear = max(sizes.min(), sizes.max() / 1e3)
         set_scale("symlog", linthresh=10.0 ** round(math.log10(linear)))
     axes.autoscale_view()
 
@@ -63,6 +63,21 @@ def label_ticks(axis: "Axis", points: float, font_size: int) -> None:
     elif not is_linear or isinstance(axis.get_major_locator(), ticker.AutoLocator):
         axis.set_major_locator(ticker.MaxNLocator(fitting, steps=[1, 2, 2.5, 5, 10], min_n_ticks=3))
         axis.set_minor_locator(ticker.NullLocator())
+    if not is_linear and axis is axis.axes.xaxis:
+        axis.set_ticks(_apart(axis, font_size * room / points))
+
+
+def _apart(axis: "Axis", share: float) -> list[float]:
+    """Its ticks, at least this share of its length apart. Those with the smallest digits stay."""
+    ends = np.sort(axis.get_view_interval())
+    to_place = axis.get_transform().transform
+    least = share * np.ptp(to_place(ends))
+    inside = [tick for tick in axis.get_majorticklocs() if ends[0] <= tick <= ends[1]]
+    kept: list[float] = []
+    for tick in sorted(inside, key=lambda tick: f"{abs(tick):e}"):
+        if (np.abs(to_place(np.array(kept)) - to_place(np.array([tick]))) >= least).all():
+            kept.append(tick)
+    return sorted(kept)
 
 
 def _in_digits(value: float, position: object = None) -> str:

@@ -120,3 +120,16 @@ def test_runs_are_drawn_on_the_users_axes_in_the_users_style():
     assert [(line.get_label(), line.get_linewidth()) for line in axes.lines] == [("tsde", 5), ("chance", 5)]
     for line, result in zip(axes.lines, results, strict=True):
         np.testing.assert_array_equal(line.get_ydata(), result.curves.regret)
+
+
+@pytest.mark.parametrize("values", [[40_000, 130_000], [0, 600, 11_000], [3, 2_000_000], [-900, 5, 70_000]])
+def test_the_labels_of_a_narrow_logarithmic_axis_do_not_touch(values):
+    page = Page("title")
+    with page.figure("narrow", 1, 3) as (panels,):
+        for panel in panels:
+            panel.plot(values, values)
+            logarithmic(panel, y=False) if min(values) > 0 else spread_out(panel, np.array([values]), "x")
+    page.figures["narrow"].draw_without_rendering()
+    boxes = [label.get_window_extent() for label in panels[0].get_xticklabels()]
+    assert len(boxes) >= 2
+    assert all(left.x1 < right.x0 for left, right in pairwise(boxes))
