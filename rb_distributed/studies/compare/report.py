@@ -77,8 +77,8 @@ def comparison_answer(rows: Mapping[str, Score], arms: int, by: str) -> Answer:
     best = rows[name]
     value = f"{plain(measure.value(best))} ± {plain(measure.error(best))} (standard error)"
     if measure is REGRET:
-        opening = f"At {arms:,} arms, {name} loses {value} against an oracle that knows the true model."
-        figures = [(plain(rows[each].regret), f"lost by {each}") for each in ranked[:3]]
+        opening = f"At {arms:,} arms, {name} has a regret of {value} against an oracle that knows the model."
+        figures = [(plain(rows[each].regret), f"regret of {each}") for each in ranked[:3]]
     else:
         rewards = f"{plain(best.reward)} and random play {plain(best.random_reward)}"
         opening = f"At {arms:,} arms, {name} earns {rewards}: a gain of {value}."
