@@ -62,7 +62,7 @@ def speed() -> None:
     for learner in ("tsde", "oracle"):
         for problem in (three, two):
             step_ms(problem, learner, steps=3)
-        times = alternate(3, three=partial(step_ms, three, learner), two=partial(step_ms, two, learner))
+        times = alternate(5, three=partial(step_ms, three, learner), two=partial(step_ms, two, learner))
         name = f"10,000 unlike arms of 10 states under lp-index and {learner}, three actions over two"
         report_ratio(name, times["three"], times["two"], "ms a step")
 
