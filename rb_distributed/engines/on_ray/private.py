@@ -9,15 +9,16 @@ import secrets
 import signal
 import site
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import Future
-from contextlib import AbstractContextManager, ExitStack, suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
 import psutil
 import ray
-from ray._private import ray_constants, services
+from ray._private import ray_constants
 from ray.job_config import JobConfig
 
 from rb_distributed.common.machine import allowed_cpus
@@ -31,6 +32,7 @@ from rb_distributed.engines.on_ray.settings import (
     patched,
     with_variables,
 )
+from rb_distributed.engines.on_ray.trimming import trimmed, without_grace
 from rb_distributed.errors import RunError
 
 _SYSTEM_CONFIG = {
@@ -41,7 +43,6 @@ _SYSTEM_CONFIG = {
     # At Ray's low priority, workers on a busy machine hardly run, and pass for lost.
     "worker_niceness": 0,
 }
-_PRESTART_FLAG = "--num_prestart_python_workers="
 
 
 class PrivateRay:
@@ -113,7 +114,7 @@ def _on_a_lasting_thread(start: Callable[[], None], until: threading.Event) -> N
 
 def _start(home: Path, workers: int) -> None:
     cpus = allowed_cpus()
-    with _prestarting(min(workers, cpus)):
+    with trimmed(min(workers, cpus)):
         ray.init(
             address="local",
             num_cpus=cpus,
@@ -123,18 +124,6 @@ def _start(home: Path, workers: int) -> None:
             _system_config=dict(_SYSTEM_CONFIG),
             **QUIET,
         )
-
-
-def _prestarting(workers: int) -> AbstractContextManager[None]:
-    """Ray starts a worker for each CPU ahead, and has no setting for another number."""
-    start_process = services.start_ray_process
-
-    def with_our_number(command: list[str], *arguments: Any, **options: Any) -> Any:
-        flag = f"{_PRESTART_FLAG}{workers}"
-        command = [flag if word.startswith(_PRESTART_FLAG) else word for word in command]
-        return start_process(command, *arguments, **options)
-
-    return patched(services, start_ray_process=with_our_number)
 
 
 class _JobWithOurPath(JobConfig):
@@ -152,12 +141,14 @@ def _stop(home: Path) -> None:
         with suppress(psutil.Error):
             if child.environ().get("HOME") == str(home):
                 ours += [child, *child.children(recursive=True)]
-    with stop_signals(signal.SIG_IGN):
+    with stop_signals(signal.SIG_IGN), without_grace():
         ray.shutdown()
         for process in ours:
             with suppress(psutil.Error):
                 process.kill()
-        psutil.wait_procs([process for process in ours if _is_working(process)], timeout=1)
+        deadline = time.monotonic() + 1
+        while any(map(_is_working, ours)) and time.monotonic() < deadline:  # psutil would await zombies
+            time.sleep(0.01)
 
 
 def _is_working(process: psutil.Process) -> bool:

@@ -35,11 +35,16 @@ def _set_variables(values: Mapping[str, str | None]) -> None:
 def patched(module: object, **values: object) -> Iterator[None]:
     """Ray reads its constants from the environment on import, and the caller may have imported it already."""
     before = {name: getattr(module, name) for name in values}
-    vars(module).update(values)
+    _set_attributes(module, values)
     try:
         yield
     finally:
-        vars(module).update(before)
+        _set_attributes(module, before)
+
+
+def _set_attributes(owner: object, values: Mapping[str, object]) -> None:
+    for name, value in values.items():
+        setattr(owner, name, value)
 
 
 def import_path() -> list[str]:
