@@ -1,4 +1,4 @@
-# From the project's folder: docker build -f deploy/Dockerfile -t rb-distributed:0.4.0 .
+# From the project's folder: docker build -f deploy/Dockerfile -t rb-distributed:0.5.0 .
 # BASE is any Debian image with Python 3.11 to 3.14 and its venv module.
 ARG BASE=python:3.12-slim
 

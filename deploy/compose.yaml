@@ -1,6 +1,6 @@
 # A head and two workers. See docs/clusters.md.
 x-node: &node
-  image: rb-distributed:0.4.0
+  image: rb-distributed:0.5.0
   pull_policy: never
   init: true
   read_only: true

@@ -18,7 +18,7 @@ spec:
           seccompProfile: {type: RuntimeDefault}
         containers:
           - name: head
-            image: rb-distributed:0.4.0
+            image: rb-distributed:0.5.0
             imagePullPolicy: IfNotPresent
             securityContext: &container-security
               allowPrivilegeEscalation: false
@@ -37,7 +37,7 @@ spec:
           securityContext: *pod-security
           containers:
             - name: worker
-              image: rb-distributed:0.4.0
+              image: rb-distributed:0.5.0
               imagePullPolicy: IfNotPresent
               securityContext: *container-security
               resources:

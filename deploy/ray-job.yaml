@@ -32,7 +32,7 @@ spec:
             seccompProfile: {type: RuntimeDefault}
           containers:
             - name: head
-              image: rb-distributed:0.4.0
+              image: rb-distributed:0.5.0
               imagePullPolicy: IfNotPresent
               securityContext: &container-security
                 allowPrivilegeEscalation: false
@@ -56,7 +56,7 @@ spec:
             securityContext: *pod-security
             containers:
               - name: worker
-                image: rb-distributed:0.4.0
+                image: rb-distributed:0.5.0
                 imagePullPolicy: IfNotPresent
                 securityContext: *container-security
                 resources:
@@ -68,7 +68,7 @@ spec:
       securityContext: *pod-security
       containers:
         - name: submitter
-          image: rb-distributed:0.4.0
+          image: rb-distributed:0.5.0
           imagePullPolicy: IfNotPresent
           securityContext: *container-security
           resources:

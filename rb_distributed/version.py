@@ -1,3 +1,3 @@
 """The version, which every node of a cluster must share."""
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"

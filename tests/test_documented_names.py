@@ -10,7 +10,8 @@ from support import RELEASED
 
 import rb_distributed as rb
 from rb_distributed.algorithm.learning.catalog import LEARNERS
-from rb_distributed.algorithm.protocols.catalog import PROTOCOLS
+from rb_distributed.algorithm.policy_names import POLICIES
+from rb_distributed.algorithm.protocols.catalog import NAMED_PROTOCOLS
 from rb_distributed.cli.main import app
 from rb_distributed.options import ENVIRONMENTS
 from rb_distributed.programme.http.routes import make_app
@@ -24,7 +25,13 @@ def missing(documented, offered):
 
 @pytest.mark.parametrize(
     ("kind", "offered"),
-    [("names", rb.__all__), ("learners", LEARNERS), ("protocols", PROTOCOLS), ("environments", ENVIRONMENTS)],
+    [
+        ("names", rb.__all__),
+        ("learners", LEARNERS),
+        ("policies", POLICIES),
+        ("protocols", NAMED_PROTOCOLS),
+        ("environments", ENVIRONMENTS),
+    ],
 )
 def test_names_and_choices(kind, offered):
     assert missing(DOCUMENTED[kind], offered) == []

@@ -25,6 +25,7 @@ RUNS = {
     "3/run": ("3", {"prior": "pooled"}),
     "4/own-models/run": ("4/own-models", {"prior": "pooled", "simulator": "4/own-models/pump.py:Pump"}),
     "4/recorded/run": ("4/recorded", {"record": True}),
+    "5/run": ("5", {"prior": "pooled", "record": True}),
 }
 
 
@@ -120,6 +121,18 @@ def test_a_regret_study_keeps_its_paths_and_adds_more(saved):
     now = cells((saved / "1/study/paths.csv").read_text())
     assert holds([path for path in now if path["seed"] < 2], then)
     assert [(row.learner, row.paths) for row in study.rows] == [("tsde", 3), ("qwi", 3)]
+
+
+def test_a_compare_study_keeps_its_rows_and_adds_paths(saved):
+    def rows(paths):
+        options = {"settings": "5/settings.toml", "horizon": 20, "engine": "local", "resume": True}
+        return list(
+            map(vars, rb.study_compare("5/problem.toml", out="5/compare", paths=paths, **options).rows)
+        )
+
+    stored = read_table(saved / "5/compare/compare.csv")
+    assert holds(rows(2), list(map(vars, stored)))
+    assert [row["paths"] for row in rows(3)] == [3, 3]
 
 
 def test_a_tradeoff_study_keeps_its_rows_and_adds_paths(saved):
@@ -242,12 +255,12 @@ def test_a_store_of_version_2_opens(saved, undone):
         assert_goes_on(scheduler, read(saved / "2/exchanges.json"))
 
 
-@pytest.mark.parametrize("name", ["visits", "gaps"])
+@pytest.mark.parametrize("name", ["3/visits", "3/gaps", "5/store"])
 @pytest.mark.parametrize("undone", [0, 2])
-def test_a_store_of_version_3_opens(saved, name, undone):
-    """It holds a history, dates, every kind of correction and the first two exchanges."""
-    stored = read(saved / f"3/{name}.json")
-    with rb.Scheduler(f"3/{name}.db") as scheduler:
+def test_a_store_of_version_3_or_4_opens(saved, name, undone):
+    """It holds a history, dates, corrections and the first two exchanges."""
+    stored = read(saved / f"{name}.json")
+    with rb.Scheduler(f"{name}.db") as scheduler:
         for table, text in stored["tables"].items():
             assert_exports(scheduler, table, text)
         for _, then in stored["exchanges"][:2]:

@@ -2,7 +2,7 @@
 # Compose names a project after its folder, so this one has its own. Compose 1 would refuse `name:`.
 services:
   scheduler:
-    image: rb-distributed:0.4.0
+    image: rb-distributed:0.5.0
     build: {context: ../.., dockerfile: deploy/Dockerfile}
     pull_policy: never
     init: true
