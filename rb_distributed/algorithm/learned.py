@@ -41,6 +41,9 @@ class Learned(_Triple):
     weights (n, K) are each arm's posterior over its group's candidates, padded with 0.
     rewards and reward_deviations (n, A, S) are the posterior mean and standard deviation of the mean rewards.
     Where all that an arm earned was the same, the deviation is infinite for what it has not tried.
+
+    >>> rb.run(rb.environment("restart", 10), engine="local").learned().transitions.shape
+    (10, 2, 5, 5)
     """
 
     counts: Array | None

@@ -37,6 +37,9 @@ def environment(name: str, arms: int, seed: int = 0) -> Problem:
     falls short, and "two-process" has three actions with costs.
 
     `seed` draws maintenance's true matrices; the command line passes the run's seed.
+
+    >>> rb.environment("circulant", arms=20).budget
+    4
     """
     if name not in _ENVIRONMENTS:
         raise InputError(f"env: must be one of {', '.join(_ENVIRONMENTS)}, got {name!r}")

@@ -59,7 +59,11 @@ class Arm(Checked):
 
 
 def load_problem(path: str | Path) -> Problem:
-    """Read a TOML problem file. Raises InputError naming the file, the place and the cause."""
+    """Read a TOML problem file. Raises InputError naming the file, the place and the cause.
+
+    >>> rb.load_problem("examples/pumps.toml").arms
+    40
+    """
     return _problem(_read(path), path)
 
 

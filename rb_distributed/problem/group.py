@@ -202,6 +202,10 @@ class Group(Checked):
     `features` are what a pooled prior may predict an arm from: their names or, for a simulation, a table
     from each name to one value per arm. A value is a number, a date, a category's name, or None.
     `categories` names the features whose numbers are codes.
+
+    >>> moves = {"passive": [[0.8, 0.2], [0, 1]], "active": "reset"}
+    >>> rb.Group(count=3, states=["good", "worn"], rewards=[1, 0], transitions=moves).reward_table().shape
+    (2, 2)
     """
 
     name: str = Field(default="arms", min_length=1, max_length=limits.MAX_NAME_LENGTH)

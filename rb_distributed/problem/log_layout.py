@@ -26,6 +26,8 @@ _Texts = Annotated[tuple[str, ...], BeforeValidator(_listed)]
 
 
 class LogLayout(Checked):
+    """How a programme's own files are read. `fit` writes it, and each key is its option of that name."""
+
     arm: _Texts = Field(default=("arm",), min_length=1)
     time: _Texts = Field(default=("time",), min_length=1)
     state: str = "state"

@@ -56,7 +56,7 @@ class Problem(Checked):
     Where the groups have `costs`, `budget` is the most that a step may spend, or a table of up to 8 such
     amounts by name, and the rule is "at-most".
 
-    `discount` 1 means indices for average reward; with final states, see `index_discount`. `observed`
+    `discount` 1 means indices for average reward; with final states they take 0.98. `observed`
     says when an arm's state is read. Arms are numbered from 0, group after group.
 
     The rules: an arm that was acted on is not selected in the next `cooldown` periods, every eligible arm is
@@ -64,6 +64,9 @@ class Problem(Checked):
     "acted", an arm that was selected but not acted on stays due.
 
     `log` says how the programme's own files are read.
+
+    >>> rb.Problem(budget=1, group=[rb.Group(count=3, states=2, rewards=[1, 0])]).changed(budget=2).budget
+    2
     """
 
     version: Literal[1, 2, 3, 4, 5] = 1

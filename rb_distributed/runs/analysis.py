@@ -35,7 +35,9 @@ _STATES_SHOWN = 12
 
 @dataclass(frozen=True)
 class GroupAnalysis:
-    """Where a group's arms differ, `indices` are its first arm's, and the rest hold for its worst.
+    """One group's true Whittle `indices`, (S,), and the constants of the paper's assumptions.
+
+    Where a group's arms differ, `indices` are its first arm's, and the rest hold for its worst.
 
     With costs there are no `indices`. `plan` then has, for each action and state, how many of its arms
     take that action there on average, in the relaxation's optimum.
@@ -56,7 +58,9 @@ class GroupAnalysis:
 @shown_as(lambda analysis: _tables(analysis))
 @dataclass(frozen=True, repr=False)
 class Analysis:
-    """Gains are long-run rewards per step; the exact ones are None past the joint solver's limits.
+    """What `analyse` finds. `groups` has a `GroupAnalysis` for each.
+
+    Gains are long-run rewards per step; the exact ones are None past the joint solver's limits.
 
     A bound is None where it is vacuous. `ergodicity_coefficient` bounds that of the joint chain. With
     costs, `budgets` has what the relaxation's optimum uses of each, and its price.
@@ -128,6 +132,9 @@ def analyse(
 
     `discount` replaces the problem's. `horizon` is the T of the bounds. The problem's rules play no part.
     A `policy` by prices adds its clearing price, its bids and what it earns, for which it is simulated.
+
+    >>> [round(index, 2) for index in rb.analyse(rb.environment("circulant", 10)).groups[0].indices]
+    [-0.5, 0.5, 1.0, -1.0]
     """
     model = simulable(problem, discount=discount).without_rules()
     if not 1 <= horizon <= 1e30:

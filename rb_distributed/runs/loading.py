@@ -63,6 +63,10 @@ def load_result(folder: str | Path, *, problem: Problem | str | Path | None = No
     problem: the run's, which only `result.record.posterior` needs, as the folder does not hold the prior.
 
     Raises InputError if the folder holds no finished run, or a damaged one.
+
+    >>> result = rb.run(rb.environment("restart", 10), horizon=20, engine="local", out="saved")
+    >>> rb.load_result("saved").reward == result.reward
+    True
     """
     out = Path(folder)
     result = load_without_record(out)

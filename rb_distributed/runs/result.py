@@ -33,6 +33,8 @@ VERSION = 1
 
 @dataclass(frozen=True)
 class Traffic:
+    """The messages of one kind that the processes sent each other in one direction."""
+
     direction: str
     kind: str
     messages: int
@@ -101,7 +103,7 @@ class Samples:
 
 @dataclass(frozen=True)
 class Resilience:
-    """`failures` has one cause per recovery. `resumed_from` is the number of steps taken over."""
+    """What a run survived. `failures` has each recovery's cause, and `resumed_from` the steps taken over."""
 
     resumed_from: int
     failures: list[str]
@@ -206,10 +208,12 @@ class Result:
 
     @property
     def oracle_reward(self) -> float | None:
+        """The oracle's total, if it was played."""
         return None if self.regret is None else self.reward + self.regret
 
     @property
     def share(self) -> float | None:
+        """1 if it earned as much as the oracle, and 0 if as much as random play."""
         return share_of_gain(self.curves.reward, self.curves.oracle_reward, self.curves.random_reward)
 
     def summary(self) -> dict[str, Any]:

@@ -50,6 +50,10 @@ def run(options: RunOptions) -> Result:
     """Simulate `horizon` steps of a problem. The defaults are the paper's algorithm on Ray.
 
     Raises InputError for bad input, and RunError if the machine or the cluster fails.
+
+    >>> result = rb.run(rb.environment("restart", 10), horizon=100, engine="local")
+    >>> result.curves.reward.shape
+    (100,)
     """
     started = perf_counter()
     method = Method(**options.given(Method))

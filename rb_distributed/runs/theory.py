@@ -14,7 +14,9 @@ from rb_distributed.problem.model import Problem
 
 @dataclass(frozen=True)
 class Theory:
-    """`value_lipschitz` bounds L_v if the Whittle policy is optimal; it is None unless every L_p is below 1.
+    """The numbers of the paper's Theorems 2 to 4, for arms whose states lie on a line, one apart.
+
+    `value_lipschitz` bounds L_v if the Whittle policy is optimal; it is None unless every L_p is below 1.
 
     `steps` and `coefficient` are τ* and λ* of the Whittle policy's joint chain, exactly, or None if that is
     too large or never mixes. `regret_bound` is Theorem 3's with them, or None where it is vacuous. The

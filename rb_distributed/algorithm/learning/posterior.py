@@ -69,6 +69,10 @@ class Belief:
     layout, it must treat each arm alone, take its randomness from `sample` and `uniform`, and keep
     nothing between calls but in `memory`.
     Where rewards are learned, `rewards` is a draw from their posterior, to go with `sample`.
+
+    >>> def greedy(belief):
+    ...     return rb.whittle_indices(belief.mean(), belief.rewards).indices
+    >>> result = rb.run(rb.environment("restart", 10), learner=greedy, engine="local")
     """
 
     step: int

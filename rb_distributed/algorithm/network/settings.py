@@ -3,6 +3,7 @@
 import hashlib
 import math
 from collections.abc import Callable
+from inspect import getdoc
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, model_validator
@@ -45,7 +46,10 @@ _Number = Annotated[float, Field(strict=True, allow_inf_nan=False), BeforeValida
 
 
 class Network(Checked):
-    """The links between the arms and the coordinator. By default they are perfect, as in the paper."""
+    """The links between the arms and the coordinator. By default they are perfect, as in the paper.
+
+    >>> result = rb.run(rb.environment("restart", 10), network=rb.Network(delay=2, loss=0.1), engine="local")
+    """
 
     delay: Annotated[int | tuple[int, ...], PlainValidator(_each_arm(MAX_DELAY, int)), _AS_LIST] = option(
         0, "The steps that a report takes: one number, or a list with one for each arm."
@@ -95,7 +99,7 @@ class Network(Checked):
         return self
 
 
-Network.__doc__ = f"{Network.__doc__}\n\n{described(Network)}"
+Network.__doc__ = f"{getdoc(Network)}\n\n{described(Network)}"
 
 
 def _as_tuple(setting: float | tuple[float, ...]) -> tuple[float, ...]:

@@ -24,6 +24,10 @@ def whittle_indices(transitions: PerAction, rewards: PerAction, discount: float 
     rewards: {"passive": (..., S), "active": (..., S)}, or one array (..., 2, S). The leading axes broadcast
         with those of the transitions. (S,) serves both actions, as does (arms, S) for more than two arms.
     discount: in (0, 1], where 1 means average reward.
+
+    >>> moves = {"passive": [[0.8, 0.2], [0, 1]], "active": [[1, 0], [1, 0]]}
+    >>> rb.whittle_indices(moves, rewards=[1, 0]).indices.round(2).tolist()
+    [0.2, 5.0]
     """
     if not (isinstance(discount, float | Real) and 0 < float(discount) <= 1):
         raise InputError(f"discount: must be above 0 and at most 1, got {discount!r:.40}")

@@ -80,6 +80,11 @@ class Reporting:
     announces: from `Heard` to one number, which is broadcast if it has changed. It runs after `ranks`.
 
     Each is called once a step, and may keep nothing between calls but in its argument's `memory`.
+
+    >>> seldom = rb.Reporting(speaks=lambda report: report.age >= 5)
+    >>> result = rb.run(rb.environment("restart", 10), learner="oracle", protocol=seldom, engine="local")
+    >>> result.communication.reports
+    2000
     """
 
     speaks: Callable[[Report], Array] | None = None

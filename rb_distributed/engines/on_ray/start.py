@@ -81,6 +81,9 @@ def ray_session(address: str | None = None) -> Iterator[None]:
     Uses the Ray that the caller has started, and leaves it running. Otherwise joins `address` or
     RAY_ADDRESS, as "host:port" or "auto". With neither, or "local", starts a private Ray that listens on
     loopback only and contacts nothing outside. Sessions may overlap, and Ray then ends with the last.
+
+    >>> with rb.ray_session():
+    ...     results = [rb.run(rb.environment("restart", 10), seed=seed, actors=2) for seed in (0, 1)]
     """
     with connected(address, _LEAST_WORKERS):
         yield

@@ -130,6 +130,11 @@ def fit(
     encoding, date_order, period: as for `Scheduler.create`.
 
     Raises InputError, with the log's columns and a suggested command if an option is missing.
+
+    >>> columns = {"arm": "Patient", "time": "Week", "state": "Doses taken", "action": "Contact"}
+    >>> meanings = {"active": "call", "bins": [3, 6], "rewards": [0, 0.5, 1]}
+    >>> rb.fit("examples/doses.csv", **columns, **meanings, budget=8).transitions
+    1500
     """
     keys: dict[str, object] = {"arm": arm, "time": time, "state": state, "wide": wide, "action": action}
     keys |= {"active": active, "passive": passive, "action_first": action_first, "bins": bins, "group": group}

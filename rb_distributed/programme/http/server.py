@@ -43,6 +43,9 @@ def serve(
 
     Clients need the token in RB_DISTRIBUTED_TOKEN. If that is not set, a new token is made, and shown on
     standard error in a link that signs a browser in.
+
+    >>> created = rb.Scheduler.create("calls.db", "examples/clinic.toml")
+    >>> rb.serve("calls.db", engine="local")  # doctest: +SKIP
     """
     try:
         import python_multipart  # noqa: F401  FastAPI would miss it only later, with a message of its own

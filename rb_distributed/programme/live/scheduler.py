@@ -57,6 +57,11 @@ class Scheduler:
     Opens a store made by `Scheduler.create` or `rb-distributed init`. `engine`, `actors`, `transport`,
     `address` and `timeout` are those of `run`, and change no decision. Threads and processes may share a
     store. Use it in a `with` block, or call `close`.
+
+    >>> created = rb.Scheduler.create("calls.db", "examples/clinic.toml")
+    >>> with rb.Scheduler("calls.db") as scheduler:
+    ...     len(scheduler.decide({"p1": "lapsed", "p2": "lapsed"}, budget=1).selected)
+    1
     """
 
     def __init__(

@@ -39,6 +39,9 @@ class Record:
         `id` it is the action that the arm asked for.
     doubled: whether the step more than doubled one of the arm's counts, so that it sampled anew.
     rewards: what the arm earned from a simulator. None where rewards are those of the problem's table.
+
+    >>> rb.run(rb.environment("restart", 10), horizon=50, record=True, engine="local").record.actions.shape
+    (50, 10)
     """
 
     states: Array

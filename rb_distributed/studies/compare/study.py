@@ -30,6 +30,10 @@ def study_compare(options: CompareOptions) -> Study[CompareRow]:
     """Compare settings on the seeds `seed`, `seed` + 1, … Each path decides as `run` does with its seed.
 
     All meet one oracle: of their policies, the one that earns most on the true model.
+
+    >>> settings = {"alone": {}, "pooled": {"prior": "pooled"}}
+    >>> [row.setting for row in rb.study_compare("circulant", settings=settings, paths=3).rows]
+    ['alone', 'pooled']
     """
     source = source_of(options.problem, options.simulator).with_budget(options.budget)
     counts = source.sizes(options.arms)

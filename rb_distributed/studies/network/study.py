@@ -47,7 +47,10 @@ class Point(NamedTuple):
 
 @taking(NetworkOptions)
 def study_network(options: NetworkOptions) -> Study[NetworkRow]:
-    """Compare `gather`, `threshold`, `literal` and taking turns, with each fault alone and all together."""
+    """Compare `gather`, `threshold`, `literal` and taking turns, with each fault alone and all together.
+
+    >>> study = rb.study_network("restart", arms=10, delay=[2], bits=[], capacity=[], paths=2, horizon=50)
+    """
     source = source_of(options.problem, options.simulator).with_budget(options.budget)
     count = (source.arms or _USUAL_ARMS) if options.arms is None else options.arms
     problem = source.make(count, options.seed)

@@ -35,6 +35,8 @@ def study_overhead(options: OverheadOptions) -> Study[TimingRow]:
 
     It leaves out `threshold`, which saves reports on the arms' links and not time between processes. With the
     transport "auto" it times everything over sockets, and enough by Ray's calls to compare the two.
+
+    >>> study = rb.study_overhead(arms=[20, 40], actors=[1], horizon=10)
     """
     if options.simulator is not None and options.problem is None:
         raise InputError("simulator: needs a problem, which names its states and gives the budget")
@@ -64,7 +66,10 @@ def study_overhead(options: OverheadOptions) -> Study[TimingRow]:
 
 @taking(ScalingOptions)
 def study_scaling(options: ScalingOptions) -> Study[TimingRow]:
-    """The overhead study for one protocol, under two doubling rules, and without a cost model."""
+    """The overhead study for one protocol, under two doubling rules, and without a cost model.
+
+    >>> study = rb.study_scaling(arms=[20, 40], actors=[1], horizon=10)
+    """
     layouts = layouts_of(options.arms, options.actors)
     timer = Timer(WEAR, options.horizon, Method(**options.given(Method)))
     rules = timer.method.doubling, _other_than(timer.method.doubling)

@@ -32,7 +32,11 @@ PUBLISHED = {
 
 @taking(PaperOptions)
 def study_paper(options: PaperOptions) -> Study[PaperRow]:
-    """Both environments, 10 to 80 arms and 5,000 steps, for RB-TSDE, QWI and any further `learners`."""
+    """Both environments, 10 to 80 arms and 5,000 steps, for RB-TSDE, QWI and any further `learners`.
+
+    >>> len(rb.study_paper(paths=2).rows)
+    32
+    """
     settings = settings_of(list(dict.fromkeys(["tsde", "qwi", *options.learners])), {})
     contest = Contest({name: source_of(name) for name in PAPER_ENVIRONMENTS}, settings, HORIZON)
     arms = dict.fromkeys(PAPER_ENVIRONMENTS, ARMS)

@@ -32,6 +32,9 @@ def study_regret(options: RegretOptions) -> Study[RegretRow]:
 
     If a simulator's problem has no true model, the tables give no regret, but the `reward`, the
     `random_reward` of random play, and their difference, the `gain`.
+
+    >>> [row.learner for row in rb.study_regret("restart", paths=3, horizon=100).rows]
+    ['tsde', 'qwi']
     """
     problem = [ALL] if options.problem == ALL else options.problem
     if isinstance(problem, Sequence | Mapping) and not isinstance(problem, str):

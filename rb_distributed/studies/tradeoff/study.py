@@ -29,7 +29,10 @@ _USUAL_ARMS = 400
 
 @taking(TradeoffOptions)
 def study_tradeoff(options: TradeoffOptions) -> Study[TradeoffRow]:
-    """One point per protocol, doubling rule and number of shards. Its costs are those of the first path."""
+    """One point per protocol, doubling rule and number of shards. Its costs are those of the first path.
+
+    >>> study = rb.study_tradeoff("restart", arms=10, shards=[2], paths=2, horizon=20, engine="local")
+    """
     source = source_of(options.problem, options.simulator).with_budget(options.budget)
     count = (source.arms or _USUAL_ARMS) if options.arms is None else options.arms
     options = options.suited_to(source.make(count, options.seed))
