@@ -33,17 +33,25 @@ class BareCoordinator:
         return (time.perf_counter() - started) / rounds
 
 
+# Ray as it comes, but kept on loopback and from contacting anything.
 BARE_START = """
-import ray, rb_distributed as rb
+import os, sys, tempfile
+from pathlib import Path
+os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
+import ray
+from rb_distributed.engines.on_ray.private import quiet_environment
 
 @ray.remote(num_cpus=0)
 class Idle:
     def ping(self): ...
 
-with rb.ray_session("local"):
+with tempfile.TemporaryDirectory() as home:
+    os.environ |= quiet_environment(Path(home))
+    ray.init(address="local", include_dashboard=False)
     actors = [Idle.remote() for _ in range(11)]
     ray.get([actor.ping.remote() for actor in actors])
-    print("Learning", file=__import__("sys").stderr, flush=True)
+    print("Learning", file=sys.stderr, flush=True)
+    ray.shutdown()
 """
 
 

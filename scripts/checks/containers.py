@@ -5,6 +5,7 @@ python -m scripts.checks.containers [--compose COMMAND] [--transport NAME] [imag
 """
 
 import argparse
+import inspect
 import json
 import secrets
 import shlex
@@ -12,7 +13,6 @@ import shutil
 import signal
 import subprocess
 import tempfile
-import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -29,12 +29,14 @@ ARMS = 400
 HORIZONS = {"sockets": 20_000, "ray": 3000}  # by transport, so that a run outlasts its disturbance
 RUN = f"rb-distributed run --env maintenance --arms {ARMS} --checkpoint-seconds 1 --timeout 10"
 # Published ports do not reach an internal network, so requests are made inside, to the container's address.
+# It sends one week after the other until the server is gone, so that every ending finds it at work.
 CLIENT = """
-import json, os, sys, urllib.request
+import itertools, json, os, sys, urllib.request
 token = sys.argv[1] or os.environ["RB_DISTRIBUTED_TOKEN"]
 headers = {"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
-for line in sys.stdin:
-    request = urllib.request.Request("http://scheduler:8000/v1/decisions", line.encode(), headers)
+for week in itertools.count(int(sys.argv[2])):
+    body = json.dumps(request_of(week)).encode()
+    request = urllib.request.Request("http://scheduler:8000/v1/decisions", body, headers)
     print(urllib.request.urlopen(request).read().decode(), flush=True)
 """
 
@@ -47,10 +49,12 @@ def alone(line: str, *options: object) -> str:
 
 def image() -> None:
     assert alone("id -u").strip() == "1000"
-    said = alone("NUMBA_DEBUG_CACHE=1 rb-distributed run --env maintenance --horizon 5 --engine local")
-    assert "data loaded" in said, said
-    assert "data saved" not in said, "a kernel was compiled"
-    other = alone("NUMBA_CPU_NAME=generic rb-distributed run --env maintenance --horizon 5 --engine local")
+    job = "rb-distributed run --env maintenance --horizon 5 --engine local"
+    kernels = "find {} -name '*.nbc' | wc -l".format
+    said = alone(f"{job} 2>&1 && {kernels('~/.cache')} && {kernels('/tmp')}")
+    in_the_image, used = map(int, said.splitlines()[-2:])
+    assert 0 < used == in_the_image, "a kernel was compiled"
+    other = alone(f"NUMBA_CPU_NAME=generic {job}")
     assert digest_in(other) == digest_in(said)
     with tempfile.TemporaryDirectory() as folder:
         Path(folder).chmod(0o755)
@@ -176,11 +180,12 @@ def cluster(compose: list[str], transport: str) -> None:
         assert nodes.play("head-lost")["resumed_from"]
 
 
+def request_of(week: int) -> dict:
+    states = "lapsed", "irregular", "adherent"
+    return {"key": str(week), "states": {f"p{n}": states[(n * week + n // 7) % 3] for n in range(50)}}
+
+
 def scheduler(compose: list[str]) -> None:
-    weeks = [
-        {"key": str(week), "states": {f"p{n}": (n * week + n // 7) % 3 for n in range(50)}}
-        for week in range(400)
-    ]
     variables = {"RB_DISTRIBUTED_TOKEN": secrets.token_hex(32)}
     with (
         closing(Project(compose, "rb-scheduler/compose.yaml", **variables)) as project,
@@ -191,34 +196,38 @@ def scheduler(compose: list[str]) -> None:
         project("up", "-d", "--no-build")
         (container,) = project.containers("scheduler")
 
-        def send(requests: list[dict], token: str = "") -> list[str]:
-            lines = "".join(f"{json.dumps(request)}\n" for request in requests)
-            return docker(
-                "exec", "-i", container, "python", "-c", CLIENT, token, input=lines, check=False
-            ).splitlines()
+        def send(first: int, token: str = "") -> list[str]:
+            code = inspect.getsource(request_of) + CLIENT
+            return docker("exec", container, "python", "-c", code, token, first, check=False).splitlines()
+
+        def stored() -> int:
+            last_step = "import rb_distributed as rb; print(rb.Scheduler('/data/store.db').status().step)"
+            return int(docker("exec", container, "python", "-c", last_step))
 
         acknowledged: list[dict] = []
         for ending in ("stop", "kill", "kill", "stop"):
-            wait_until(lambda: "401" in "".join(send(weeks[:1], "wrong")), 200, 1)
-            last_step = "import rb_distributed as rb; print(rb.Scheduler('/data/store.db').status().step)"
-            stored = int(docker("exec", container, "python", "-c", last_step))
-            assert stored - len(acknowledged) in (0, 1)
-            sending = pool.submit(send, weeks[len(acknowledged) :])
-            time.sleep(1.5)
+            wait_until(lambda: "401" in "".join(send(0, "wrong")), 200, 1)
+            before = stored()
+            assert before - len(acknowledged) in (0, 1)
+            sending = pool.submit(send, len(acknowledged))
+            wait_until(lambda before=before: stored() > before + 5)
+            assert not sending.done(), sending.result()[-5:]
             docker(ending, container)
             acknowledged += [
                 json.loads(line) for line in sending.result() if line.startswith("{") and line.endswith("}")
             ]
             assert ending == "kill" or docker("inspect", "-f", "{{.State.ExitCode}}", container) == "0"
             docker("start", container)
-        assert 4 < len(acknowledged) < len(weeks)
+        assert len(acknowledged) >= 20
         with tempfile.TemporaryDirectory() as folder:
             docker("stop", container)
             docker("cp", f"{container}:/data/.", folder)
             rb.Scheduler.create(f"{folder}/calm.db", ROOT / "examples" / "clinic.toml")
             with rb.Scheduler(f"{folder}/store.db") as kept, rb.Scheduler(f"{folder}/calm.db") as calm:
-                for request, answer in zip(weeks, acknowledged, strict=False):
-                    assert vars(kept.decision(answer["step"])) == answer == vars(calm.decide(**request))
+                for week, answer in enumerate(acknowledged):
+                    assert (
+                        vars(kept.decision(answer["step"])) == answer == vars(calm.decide(**request_of(week)))
+                    )
     print(
         f"scheduler: all {len(acknowledged)} acknowledged decisions outlast two stops and two kills",
         flush=True,
