@@ -21,7 +21,12 @@ class Theory:
     `steps` and `coefficient` are τ* and λ* of the Whittle policy's joint chain, exactly, or None if that is
     too large or never mixes. `regret_bound` is Theorem 3's with them, or None where it is vacuous. The
     factors are those of Theorems 2 and 4, before √(K T log(T max(1, K′))), whose constants the paper does not
-    give.
+    give. They are 12 max(α √S̄, S̄) · max(τ R_max / (1 − λ*), D_max L_v), with τ = 1 in Theorem 2, where
+    D_max is the length of the longest line.
+
+    L_v is at most max L_r / (1 − max L_p), for the Lipschitz constants of rewards and transitions. Of the τ
+    tried, τ* has the least τ / (1 − λ*), for up to 1,300 joint states. Theorem 3's bound is τ times Theorem
+    1's; the paper prints it without the τ that its lemmas carry.
     """
 
     value_lipschitz: float | None

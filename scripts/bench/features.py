@@ -1,4 +1,9 @@
-"""Short horizons: each learner's share of the oracle's gain over random play, with and without features."""
+"""Short horizons: each learner's share of the oracle's gain over random play, with and without features.
+
+UCWhittle (Wang, Xu, Taneja and Tambe, arXiv 2205.15372) runs with the confidence radius of their public code.
+It assumes the same best case for all that it has rarely seen, so among many arms it does no better than
+chance. Unlike in their experiments, arms are not reset between episodes.
+"""
 
 from functools import partial
 

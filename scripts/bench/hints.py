@@ -41,7 +41,8 @@ def yardsticks() -> None:
 
     print(len(os.sched_getaffinity(0)), "cores")
     fastest = {"doubling": "none", "shards": 10}
-    for options in fastest | {"engine": "local"}, {"doubling": "local", "engine": "local"}, fastest:
+    here = {"engine": "local"}
+    for options in here, here | {"doubling": "local"}, here | fastest, fastest:
         timed(True, **options)
         times = alternate(5, whole=partial(timed, True, **options), less=partial(timed, False, **options))
         report_ratio(str(options), times["whole"], times["less"], "s")

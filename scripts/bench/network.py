@@ -3,6 +3,9 @@
 Needs root, and Debian's vde-switch, vde-wirefilter and iputils-ping. The cost model is fitted at 0 ms, and
 its projection is set against what is measured at the other two. The delays take turns, so that all meet the
 same noise, and each time is the median of the rounds. An argument names a file for all the readings.
+
+By Ray's calls, a reply above 100 KiB goes through Ray's object store, and takes as long as 2.4 round trips.
+`gather` passes that size at 11,400 arms an actor. Such large steps are the least predictable.
 """
 
 import json

@@ -5,9 +5,11 @@ from functools import partial
 from scripts.bench.measuring import alternate, report_ratio, run_parts, seconds
 
 # isort: split
+import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 
 import ray
@@ -150,6 +152,22 @@ def start() -> None:
     report_ratio("start of the README's run / of bare Ray with 11 actors", times["ours"], times["bare"], "s")
 
 
+def whole() -> None:
+    """The README's first command from the shell to its end, with an empty cache of kernels and then again."""
+
+    def timed(cache: str) -> float:
+        line = [sys.executable, "-m", "rb_distributed", "run", "--env", "link-scheduling"]
+        variables = os.environ | {"NUMBA_CACHE_DIR": cache}
+        return seconds(partial(subprocess.run, line, env=variables, capture_output=True, check=True))
+
+    times = []
+    for _ in range(5):
+        with tempfile.TemporaryDirectory() as cache:
+            times.append([timed(cache), timed(cache)])
+    new, warm = map(statistics.median, zip(*times, strict=True))
+    print(f"the README's run takes {new:.1f} s on a new machine, and {warm:.1f} s after that")
+
+
 def traffic() -> None:
     run = partial(rb.run, rb.environment("maintenance", 10_000), budget=10, horizon=100, actors=2)
     top, gather = (run(protocol=protocol).communication.payload_bytes for protocol in ("top-m", "gather"))
@@ -166,4 +184,4 @@ def traffic() -> None:
 
 if __name__ == "__main__":
     with rb.ray_session("local"):
-        run_parts(step, throughput, actors, shards, start, traffic)
+        run_parts(step, throughput, actors, shards, start, whole, traffic)

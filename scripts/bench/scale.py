@@ -1,4 +1,7 @@
-"""Memory and time at many arms, and the cost of checkpoints and of a recovery."""
+"""Memory and time at many arms, and the cost of checkpoints and of a recovery.
+
+Memory is the peak of all processes together, Ray's included, with shared pages counted once.
+"""
 
 import json
 import os

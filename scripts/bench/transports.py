@@ -1,6 +1,7 @@
 """Sockets against Ray's calls, the local engine and a bare echo, as ratios within one run.
 
 Each comparison also checks that its sides have the same digest and payload. The part `libraries` needs pyzmq.
+A bare echo sends messages of the same size to processes that only send them back, so no step can be faster.
 """
 
 from scripts.bench.measuring import alternate, report_ratio, run_parts, seconds

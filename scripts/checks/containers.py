@@ -61,7 +61,7 @@ def image() -> None:
         pandas.read_csv(ROOT / "examples" / "doses.csv").to_parquet(f"{folder}/log.parquet")
         line = (
             "rb-distributed fit /in/log.parquet --arm Patient --time Week --state 'Doses taken' --rewards "
-            "mean --budget 0"
+            "mean --action '' --budget 0"
         )
         said = alone(f"{line} --out /results/fit && ls /results/fit", "-v", f"{folder}:/in:ro")
     assert "\nreport.html\n" in said, said

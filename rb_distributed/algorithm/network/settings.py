@@ -48,6 +48,11 @@ _Number = Annotated[float, Field(strict=True, allow_inf_nan=False), BeforeValida
 class Network(Checked):
     """The links between the arms and the coordinator. By default they are perfect, as in the paper.
 
+    A delay is at most 1,000 steps, and the arms times the longest delay at most 100 million. Jitter is at
+    most 100. It is geometric, and ends at 10 × `jitter` + 5 steps. An outage is at least 1 step, and at least
+    `loss` / (1 − `loss`). The 2^`bits` values of an index lie closest together near zero, so one bit tells
+    only whether it is positive.
+
     >>> result = rb.run(rb.environment("restart", 10), network=rb.Network(delay=2, loss=0.1), engine="local")
     """
 

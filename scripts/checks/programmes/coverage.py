@@ -1,4 +1,7 @@
-"""How often 90% intervals cover a known truth: those of `fit`, and the page's comparison with controls."""
+"""How often 90% intervals cover a known truth: those of `fit`, and the page's comparison with controls.
+
+The logs have 100 arms. Half have arms that differ, and in a further set acting does nothing.
+"""
 
 import tempfile
 from pathlib import Path

@@ -1,4 +1,7 @@
-"""Generated programmes with and without a shift: how soon it is noticed, and how often one is imagined."""
+"""Generated programmes with and without a shift: how soon it is noticed, and how often one is imagined.
+
+A call is well aimed if it goes to an arm that responds to calls.
+"""
 
 from scripts.bench.measuring import run_parts
 
