@@ -93,6 +93,12 @@ def reporting() -> Iterator[None]:
         send_output()
 
 
+def cancel_unfinished(tasks: "list[ray.ObjectRef[Answer]]", force: bool = False) -> None:
+    """Ray can abort the whole program if a task is cancelled just after it has answered."""
+    for task in ray.wait(tasks, num_returns=len(tasks), timeout=0)[1] if tasks else ():
+        ray.cancel(task, force=force)
+
+
 def explain(error: BaseException) -> Exception:
     """In the driver. A lost actor can be replaced. An error in an actor's code would only happen again."""
     while isinstance(error, ray.exceptions.RayTaskError):

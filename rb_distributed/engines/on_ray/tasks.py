@@ -14,7 +14,7 @@ from rb_distributed.common.machine import free_memory
 from rb_distributed.common.progress import Progress
 from rb_distributed.engines.memory import ACTOR_BYTES
 from rb_distributed.engines.on_ray import nodes
-from rb_distributed.engines.on_ray.caller import LOOK_SECONDS, Caller, explain, reporting
+from rb_distributed.engines.on_ray.caller import LOOK_SECONDS, Caller, cancel_unfinished, explain, reporting
 from rb_distributed.engines.on_ray.demand import Demand, await_checked_workers, await_nodes
 from rb_distributed.engines.on_ray.parcels import Parcel
 from rb_distributed.engines.on_ray.start import is_private
@@ -70,8 +70,7 @@ def spread(
         raise explain(error) from error
     finally:
         if ray.is_initialized():
-            for unfinished in running:
-                ray.cancel(unfinished)
+            cancel_unfinished(running)
 
 
 class RayWorkers(Workers):

@@ -11,7 +11,7 @@ from rb_distributed.algorithm.worlds.simulators.tryout import SimulatorProbe
 from rb_distributed.common.progress import Progress
 from rb_distributed.engines.engine import TRYING_OUT
 from rb_distributed.engines.on_ray import nodes
-from rb_distributed.engines.on_ray.caller import Caller, explain, reporting
+from rb_distributed.engines.on_ray.caller import Caller, cancel_unfinished, explain, reporting
 from rb_distributed.engines.on_ray.demand import await_checked_workers
 from rb_distributed.engines.on_ray.parcels import Parcel
 from rb_distributed.engines.on_ray.start import is_private
@@ -64,5 +64,5 @@ def _on(node: nodes.Node, probes: Parcel, caller: Caller) -> Tryout:
         raise explain(error) from error
     finally:
         with suppress(Exception):  # the cluster itself may be gone
-            ray.cancel(call, force=True)
+            cancel_unfinished([call], force=True)
             caller.pulse.forget()

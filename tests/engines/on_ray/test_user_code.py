@@ -323,3 +323,12 @@ def test_libraries_are_not_the_users(module, tmp_path, monkeypatch):
     del sys.modules["my_library"]
     assert not any(map(is_users_module, [library, np, np.linalg, os, logging, sys, rb]))
     assert is_users_module(module("my_rule", ""))
+
+
+@pytest.mark.usefixtures("shared_ray")
+def test_a_try_out_that_has_answered_is_not_cancelled(monkeypatch):
+    """Ray can abort the program over that."""
+    cancelled = []
+    monkeypatch.setattr("ray.cancel", lambda task, **_: cancelled.append(task))
+    rb.run(rb.environment("restart", 4), learner=lambda belief: belief.rewards[:, 0], horizon=5, actors=1)
+    assert cancelled == []
