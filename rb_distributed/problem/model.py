@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import zip_longest
+from numbers import Real
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -178,8 +179,15 @@ class Problem(Checked):
         return list(dict.fromkeys(name for group in self.group for name in group.features))
 
     def changed(self, **changes: object) -> "Problem":
-        """This problem with other values for some fields. None leaves a field as it is."""
+        """This problem with other values for some fields. None leaves a field as it is.
+
+        A number as `budget` is the new amount of the only one, whatever that is called.
+        """
         given = {name: value for name, value in changes.items() if value is not None}
+        if isinstance(self.budget, dict) and isinstance(given.get("budget"), Real) and "group" not in given:
+            if len(self.budget) > 1:
+                raise InputError(f"budget: one number cannot stand for {', '.join(self.budget)}; give each")
+            given["budget"] = dict.fromkeys(self.budget, given["budget"])
         with explained():
             return Problem.model_validate(dict(self) | given) if given else self
 

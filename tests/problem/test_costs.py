@@ -118,3 +118,11 @@ def test_a_problem_survives_its_dump_and_a_pickle_and_shows_a_changed_cost():
 def test_the_live_scheduler_refuses_them(tmp_path):
     with pytest.raises(rb.InputError, match="actions: are for simulations, since the live scheduler"):
         rb.Scheduler.create(tmp_path / "store.db", PUMPS)
+
+
+def test_a_number_replaces_the_only_named_budget_but_not_several():
+    group = {"count": 4, "states": 2, "rewards": [1, 0], "costs": {"euros": {"active": 2}}}
+    assert rb.Problem(budget={"euros": 5}, group=[group]).changed(budget=7).budget == {"euros": 7}
+    several = group | {"costs": {"euros": {"active": 2}, "hours": {"active": 1}}}
+    with pytest.raises(rb.InputError, match="budget: one number cannot stand for euros, hours"):
+        rb.Problem(budget={"euros": 5, "hours": 2}, group=[several]).changed(budget=7)
