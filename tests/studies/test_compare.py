@@ -113,3 +113,9 @@ def test_bad_settings_are_refused_before_any_work(settings, message, tmp_path):
     with pytest.raises(rb.InputError, match=message):
         rb.study_compare(MACHINES, settings=settings, out=tmp_path / "out", **SMALL)
     assert not (tmp_path / "out").exists()
+
+
+def test_a_setting_that_loses_to_random_play_is_named_and_no_other():
+    settings = {"late": {"learner": "oracle", "network": rb.Network(delay=1)}, "blind": {"learner": "random"}}
+    study = rb.study_compare("three-states", settings=settings, arms=100, **SMALL | {"horizon": 200})
+    assert study.findings[-1] == "Random play earns clearly more than late."

@@ -21,6 +21,10 @@ _LOST_COMMANDS = (
     "With lost commands, too few or too many arms act. The oracle loses none, so such a setting's regret and "
     "share compare unlike budgets."
 )
+_SEVERAL = (
+    "Each bar holds for one comparison. The answer allows for all pairs, by Bonferroni's correction, so it "
+    "may leave open a difference whose bar does not reach zero."
+)
 
 
 def compare_report(folder: Folder, largest: Sample, rows: list[CompareRow]) -> Study[CompareRow]:
@@ -41,6 +45,8 @@ def compare_report(folder: Folder, largest: Sample, rows: list[CompareRow]) -> S
         more.insert(0, f"Of those that may be the best, {quietest.setting} sends the fewest bits: {bits}.")
     networks = (setting.network for setting in largest.contest.settings.values())
     cautions = [_LOST_COMMANDS] if any(each and each.command_loss for each in networks) else []
+    if below := [row.setting for row in last if row.share_high is not None and row.share_high < 0]:
+        cautions.append(f"Random play earns clearly more than {' and '.join(below)}.")
     answer = answer._replace(sentences=[*answer.sentences, *more], cautions=cautions)
     units = "Reports and bits are per arm and step, and round trips per step."
     return folder.finish(page, answer, rows, {"What is measured": f"{measure.definition} {units}"})
@@ -64,7 +70,7 @@ def comparison(largest: Sample, rows: Sequence[Score], by: str) -> tuple[Page, A
     )
     page.chapter(EVIDENCE)
     if len(last) > 1:
-        page.section("Differences", f"Path by path, at {largest.arms:,} arms.")
+        page.section("Differences", f"Path by path, at {largest.arms:,} arms. {_SEVERAL}")
         add_differences(page, last, "the best")
     page.section(f"{measure.noun.capitalize()} at the end")
     page.table(rows)
@@ -87,7 +93,7 @@ def comparison_answer(rows: Mapping[str, Score], arms: int, by: str) -> Answer:
         doubt = "Chance could explain that gain." if GAIN.value(best) > 0 else f"No other {by} does better."
         return Answer(f"No {by} clearly beats random play.", [opening, doubt], "unsure", figures)
     if close := [each for each in others if not measure.is_behind(rows[each], len(rows))]:
-        doubt = f"These paths cannot tell it from {', '.join(close)}."
+        doubt = f"These paths cannot tell it from {' or '.join(close)}."
         return Answer(f"No {by} is clearly the best.", [opening, doubt], "unsure", figures)
     if not others:
         return Answer(f"The {measure.noun} of {name}.", [opening], "plain", figures)
