@@ -1,6 +1,6 @@
 """When an episode ends: line 4 of Algorithm 1.
 
-Episode k starts at step t when t - t_k > T_{k-1} (the time rule, kept by the coordinator), or when
+Episode k + 1 starts at step t when t - t_k > T_{k-1} (the time rule, kept by the coordinator), or when
 some arm has N_t(s, a) > 2 N_{t_k}(s, a) (the doubling rule). An arm keeps `left`, the visits that
 (s, a) can still take without doubling: it starts each episode at N_{t_k}(s, a) and counts down.
 """

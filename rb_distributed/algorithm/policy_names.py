@@ -30,6 +30,12 @@ POLICIES = {
     "lookahead": Entry("lookahead:Lookahead", LookaheadSettings),
 }
 POLICY_SETTINGS = {name: entry.settings for name, entry in POLICIES.items() if entry.settings}
+BY_PRICES = tuple(name for name, settings in POLICY_SETTINGS.items() if issubclass(settings, PriceSettings))
+
+
+def plans_by_prices(policy: object) -> bool:
+    """Its name may have settings, and need not be checked yet."""
+    return str(policy).partition("(")[0].strip() in BY_PRICES
 
 
 def in_words(policy: str) -> str:

@@ -14,6 +14,7 @@ from rb_distributed.algorithm.policy_names import POLICIES, Entry
 from rb_distributed.algorithm.protocols.catalog import NAMED_PROTOCOLS, PROTOCOLS, protocol_of
 from rb_distributed.algorithm.protocols.gather import Gather, GatherChannel
 from rb_distributed.algorithm.simulating import as_oracle, simulating
+from rb_distributed.algorithm.traits import Trait
 from rb_distributed.algorithm.worlds.matrices import MatrixWorld
 from rb_distributed.algorithm.worlds.world import World
 from rb_distributed.engines.direct import play_through
@@ -30,6 +31,8 @@ class OfferStatesAsIndices(OfferIndices):
 
 
 class HighestStateFirst(Whittle):
+    gives = Trait.INDICES, Trait.ANY_BUDGET  # but it does not follow the learner's tables
+
     def offering(self, setup):
         return OfferStatesAsIndices(setup.learner())
 
@@ -38,9 +41,11 @@ class HighestStateFirst(Whittle):
 def test_another_policy_is_carried_by_the_protocols_as_they_are(protocol, monkeypatch):
     monkeypatch.setattr(whittle, "Added", HighestStateFirst, raising=False)
     monkeypatch.setitem(POLICIES, "by-state", Entry("whittle:Added"))
-    record = rb.run(
+    result = rb.run(
         PROBLEM, policy="by-state", horizon=30, engine="local", actors=3, protocol=protocol, record=True
-    ).record
+    )
+    record = result.record
+    assert (result.regret, result.doubling) == (0, "global")  # the oracle plays it too
     for states, actions in zip(record.states, record.actions, strict=True):
         assert states[actions].min() >= states[~actions].max()
 

@@ -17,6 +17,7 @@ from rb_distributed.algorithm.policy_names import (
     DEFAULT_WITH_COSTS,
     POLICIES,
     POLICY_SETTINGS,
+    plans_by_prices,
 )
 from rb_distributed.common.declaring import Options, option
 from rb_distributed.limits import MAX_SEED
@@ -48,7 +49,7 @@ class PolicyOption(Options):
 
     policy: Annotated[str, PlainValidator(_policy)] = option(
         DEFAULT_POLICY,
-        f"How models become actions: {', '.join(POLICIES)}. The last three plan by prices, and take "
+        f"How models become actions: {', '.join(POLICIES)}. Those that plan by prices take "
         "settings, as in 'lookahead(steps=30,rounds=20)'. The oracle plays the same policy. Where actions "
         f"have costs, {DEFAULT_WITH_COSTS} takes the default's place.",
         fixed=True,
@@ -58,7 +59,7 @@ class PolicyOption(Options):
     @classmethod
     def _prices_go_by_the_time_rule(cls, given: Any) -> Any:
         """Each new sample takes a new search for prices."""
-        has_prices = isinstance(given, dict) and given.get("policy", DEFAULT_POLICY) != DEFAULT_POLICY
+        has_prices = isinstance(given, dict) and plans_by_prices(given.get("policy"))
         return {"doubling": "none", **given} if has_prices and "doubling" in cls.model_fields else given
 
     def suited_to(self, problem: "Problem") -> Self:

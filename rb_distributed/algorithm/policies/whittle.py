@@ -30,6 +30,7 @@ class Whittle(Policy):
     name = "whittle"
     report = IndexReport
     needs: ClassVar[Traits] = (Trait.UNIT_COSTS,)
+    # With LEARNERS_TABLES, compiled play takes the place of `offer` and `choose` wherever it can.
     gives = Trait.INDICES, Trait.LEARNERS_TABLES, Trait.ANY_BUDGET
 
     def offering(self, setup: Setup) -> Offering:
