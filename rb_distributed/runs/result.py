@@ -157,7 +157,8 @@ class Result:
     end, or that have many hundreds of states. With many unlike arms, `bound_is_estimate`. Where commands can
     be lost, `acted` is the mean number of arms that really acted in a step.
 
-    `actions` are their names, by number. Where they have costs, `budgets` has each budget's use and price.
+    `actions` are their names, by number. Where they have costs, `budgets` has each one's `name`, `amount`,
+    mean `used` and `price`.
 
     Times, and traffic between processes, cover this call alone, not the steps that a resumed run took over.
     `transport` is "sockets", "ray", or "local" on the local engine. `record` is None unless it was asked for.
