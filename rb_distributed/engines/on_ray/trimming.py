@@ -1,5 +1,6 @@
 """What a private Ray leaves out of Ray's start and end. Ray has no settings for these."""
 
+import re
 import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -11,7 +12,8 @@ from ray._raylet import GcsClient  # type: ignore[attr-defined]
 
 from rb_distributed.engines.on_ray.settings import patched
 
-_PRESTART_FLAG = "--num_prestart_python_workers="
+_PRESTARTED = re.compile(r"(?<=--num_prestart_python_workers=)\d+")
+_AGENTS_PORT = re.compile(r"(?<=--listen-port=)\d+")
 # Three Python processes, for the dashboard and usage statistics, the autoscaler, and the workers' logs.
 _UNUSED = "start_api_server", "start_monitor", "start_log_monitor"
 _LOOK_SECONDS = 0.02
@@ -23,7 +25,7 @@ def trimmed(workers: int) -> Iterator[None]:
     """Around `ray.init`, which then makes so many workers ready."""
     with (
         patched(Node, **dict.fromkeys(_UNUSED, lambda *_, **__: None)),
-        _prestarting(workers),
+        _editing_the_raylets_command(workers),
         _looking_often(),
     ):
         yield
@@ -39,16 +41,18 @@ def without_grace() -> AbstractContextManager[None]:
     return patched(Node, kill_all_processes=at_once)
 
 
-def _prestarting(workers: int) -> AbstractContextManager[None]:
-    """Ray would start one for each CPU."""
+def _editing_the_raylets_command(workers: int) -> AbstractContextManager[None]:
+    """Ray would start a worker for each CPU, and its agent would wait for a port that another Ray holds."""
     start_process = services.start_ray_process
 
-    def with_our_number(command: list[str], *arguments: Any, **options: Any) -> Any:
-        flag = f"{_PRESTART_FLAG}{workers}"
-        command = [flag if word.startswith(_PRESTART_FLAG) else word for word in command]
-        return start_process(command, *arguments, **options)
+    def edited(word: str) -> str:
+        word = _PRESTARTED.sub(str(workers), word)
+        return _AGENTS_PORT.sub("0", word)
 
-    return patched(services, start_ray_process=with_our_number)
+    def start_edited(command: list[str], *arguments: Any, **options: Any) -> Any:
+        return start_process(list(map(edited, command)), *arguments, **options)
+
+    return patched(services, start_ray_process=start_edited)
 
 
 def _looking_often() -> AbstractContextManager[None]:
