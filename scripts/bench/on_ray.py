@@ -65,14 +65,19 @@ def step() -> None:
 
 def throughput() -> None:
     ours = partial(arm_steps_per_second, 10_000, budget=200)
+    rates = alternate(5, **{name: partial(ours, **options) for name, options in VARIANTS.items()})
+    for name, rate in rates.items():
+        print(f"10,000 arms, {name}: {statistics.median(rate) / 1e6:.2f} million arm-steps a second")
+
+
+def plain() -> None:
+    """Against the paper's algorithm written in the obvious way, with an actor for each of 10 arms."""
     rates = alternate(
         5,
-        baseline=partial(baselines.plain_arm_steps_per_second, 10, HORIZON),
-        **{name: partial(ours, **options) for name, options in VARIANTS.items()},
+        ours=partial(arm_steps_per_second, 10_000, budget=200),
+        plain=partial(baselines.plain_arm_steps_per_second, 10, HORIZON),
     )
-    baseline = rates.pop("baseline")
-    for name, rate in rates.items():
-        report_ratio(f"10,000 arms, {name} / plain actors", rate, baseline, "arm-steps/s")
+    report_ratio("10,000 arms / plain actors", rates["ours"], rates["plain"], "arm-steps/s")
 
 
 def actors() -> None:
@@ -183,5 +188,5 @@ def traffic() -> None:
 
 
 if __name__ == "__main__":
-    with rb.ray_session("local"):
-        run_parts(step, throughput, actors, shards, start, whole, traffic)
+    on_ray = step, throughput, plain, actors, shards, traffic
+    run_parts(*(rb.ray_session("local")(part) for part in on_ray), start, whole)
