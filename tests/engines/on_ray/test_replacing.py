@@ -6,6 +6,7 @@ import time
 import psutil
 import pytest
 import ray
+from support.clusters import wait_until
 
 import rb_distributed as rb
 from rb_distributed.algorithm.learning.method import Method
@@ -38,6 +39,8 @@ def test_a_node_is_silent_only_while_it_does_not_answer(shared_ray):
     (raylet,) = (child for child in psutil.Process().children() if child.name() == "raylet")
     raylet.suspend()
     try:
+        # Its threads stop one by one.
+        wait_until(lambda: all(psutil.Process(each.id).status() == "stopped" for each in raylet.threads()))
         assert nodes.silent_among(own, seconds=0.3) == own
     finally:
         raylet.resume()
