@@ -1,5 +1,6 @@
 """docs/reference.md, from the docstrings and the help. `python -m tests.support.reference_page` writes it."""
 
+import html
 import inspect
 import re
 import textwrap
@@ -76,9 +77,10 @@ def page():
 
 
 def gist(text):
-    """Without what typer's versions write differently: usage, kinds of values and abridged help."""
+    """Without what typer's versions write differently: usage, arguments, kinds of values and escapes."""
     python, _, commands = text.partition("## `rb-distributed`")
-    commands = re.sub(r"\*\*Usage\*\*.*?```\n\n|\*\*Commands\*\*:\n\n.*?\n\n", "", commands, flags=re.DOTALL)
+    unsteady = r"\*\*Usage\*\*.*?```\n\n|\*\*(Commands|Arguments)\*\*:\n\n.*?\n\n"
+    commands = html.unescape(re.sub(unsteady, "", commands, flags=re.DOTALL))
     return python.splitlines(), re.sub(r"^\* `(--[\w-]+)?[^`]*`", r"\1", commands, flags=re.MULTILINE).split()
 
 
