@@ -12,7 +12,7 @@ import numpy as np
 
 from rb_distributed.common.numerics.arrays import Array
 from rb_distributed.errors import InputError
-from rb_distributed.problem.group import ACTIONS, Group
+from rb_distributed.problem.group import Group
 
 _ARMS_PER_GROUP = 16
 _STEPS_JUDGED = 16, 32, 64, 128, 256, 512, 1024
@@ -27,6 +27,7 @@ class Claim:
 
     place: str
     names: tuple[str, ...]
+    actions: tuple[str, ...]
     final: list[int]
     rewards: Array  # (A, S), and zeros where they are learned
     transitions: list[Array | None]  # (S, S) for each action
@@ -35,7 +36,8 @@ class Claim:
     def of(cls, group: Group, number: int, row: int, rewards: Array) -> Self:
         stacks = map(group.matrices, range(len(rewards)))
         transitions = [None if stack is None else stack[row % len(stack)].copy() for stack in stacks]
-        return cls(f"group[{number}]", group.state_names, group.final_numbers, rewards, transitions)
+        place = f"group[{number}]"
+        return cls(place, group.state_names, group.actions, group.final_numbers, rewards, transitions)
 
     def contradictions(self, states: Array, actions: Array, reached: Array, earned: Array) -> Iterator[str]:
         """Of the arm's steps, (L,) each."""
@@ -78,14 +80,15 @@ class Claim:
         if off.max() > _CHANCE_OFF_BY + luck:
             successor = off.argmax()
             yield (
-                f"{self.place}.transitions.{ACTIONS[action]}: gives the move from state {self.names[state]} "
-                f"to {self.names[successor]} a chance of {matrix[state, successor]:.3g}, but the simulator "
-                f"made it {moves[successor]} times in {len(reached)}. Correct the matrix, or leave it out"
+                f"{self.place}.transitions.{self.actions[action]}: gives the move from state "
+                f"{self.names[state]} to {self.names[successor]} a chance of {matrix[state, successor]:.3g}, "
+                f"but the simulator made it {moves[successor]} times in {len(reached)}. Correct the matrix, "
+                "or leave it out"
             )
 
     def _cell(self, cell: int) -> str:
         action, state = divmod(cell, len(self.names))
-        return f"state {self.names[state]} when {ACTIONS[action]}"
+        return f"state {self.names[state]} when {self.actions[action]}"
 
 
 def judged_rows(count: int) -> Array:
