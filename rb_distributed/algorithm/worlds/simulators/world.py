@@ -53,7 +53,7 @@ class Simulators:
         groups = dict(zip(arms.reward_rows.tolist(), arms.group.tolist(), strict=True))
         by_row = {row: StateNames.of(problem.group[g], arms.rewards[row, 0]) for row, g in groups.items()}
         states = [by_row[row] for row in arms.reward_rows.tolist()]
-        actions = np.array([len(group.reward_table()) for group in problem.group])[arms.group]
+        actions = np.array([len(group.actions) for group in problem.group])[arms.group]
         return Roster(self.make, arms.numbers.tolist(), states, actions.tolist(), seed, self.patience)
 
     def without_function(self) -> "Simulators":
