@@ -1,19 +1,17 @@
 """Runs with several actions, costs and budgets. test_combinations.py has their layouts and resuming."""
 
 import json
-from contextlib import suppress
 from functools import partial
 
 import numpy as np
 import pytest
-import ray
 from support import ROOT
 from support.costs import bound_by_highs, tally, unlike_arms
+from support.kills import kill_an_arm_before_the_second
 from support.simulators import Chain
 
 import rb_distributed as rb
 from rb_distributed.common.reports.rows import read_table
-from rb_distributed.engines.on_ray.engine import RayEngine
 
 PUMPS = rb.load_problem(ROOT / "examples" / "pumps.toml")
 MIXED = rb.load_problem(ROOT / "tests" / "released" / "5" / "problem.toml")
@@ -152,19 +150,7 @@ def test_rewards_of_all_actions_are_learned_from_simulators(prior):
     ],
 )
 def test_on_ray_a_killed_actor_changes_no_decision(options, monkeypatch):
-    snapshot = RayEngine.snapshot
-    calls = []
-
-    def kill_at_the_second(engine):
-        calls.append(engine)
-        if len(calls) == 2:
-            ray.kill(engine._arms[1])
-            with suppress(ray.exceptions.RayActorError):
-                while True:  # until it is dead
-                    ray.get(engine._arms[1].ping.remote())
-        return snapshot(engine)
-
-    monkeypatch.setattr(RayEngine, "snapshot", kill_at_the_second)
+    kill_an_arm_before_the_second("snapshot", monkeypatch)
     on_ray = rb.run(PUMPS, horizon=60, actors=2, checkpoint_seconds=1e-9, record=True, **options)
     here = run(PUMPS, horizon=60, **options)
     assert len(on_ray.resilience.failures) == 1

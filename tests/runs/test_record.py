@@ -2,12 +2,12 @@
 
 import hashlib
 import shutil
-from contextlib import suppress
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from support import MACHINES, RESTART, ROOT, copies_of, mixed_problem
+from support.kills import kill_an_arm_before_the_second
 
 import rb_distributed as rb
 from rb_distributed.algorithm.dealing import Dealing
@@ -203,23 +203,7 @@ def test_collecting_notes_between_snapshots_changes_nothing(options, monkeypatch
     [pytest.param({"transport": "ray", "protocol": "top-m"}, marks=pytest.mark.quick), {"shards": 2}],
 )
 def test_on_ray_it_survives_the_loss_of_an_actor(shared_ray, options, monkeypatch):
-    import ray
-
-    from rb_distributed.engines.on_ray.engine import RayEngine
-
-    collect = RayEngine.collect_notes
-    calls = []
-
-    def collect_or_lose(engine):
-        calls.append(engine)
-        if len(calls) == 2:
-            ray.kill(engine._arms[1])
-            with suppress(ray.exceptions.RayActorError):
-                while True:  # until it is dead
-                    ray.get(engine._arms[1].ping.remote())
-        return collect(engine)
-
-    monkeypatch.setattr(RayEngine, "collect_notes", collect_or_lose)
+    kill_an_arm_before_the_second("collect_notes", monkeypatch)
     result = run(engine="ray", actors=2, checkpoint_seconds=1e-9, **options)
     assert len(result.resilience.failures) == 1
     assert_same(result.record, run(shards=result.shards).record)
