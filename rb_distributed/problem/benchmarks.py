@@ -1,6 +1,8 @@
 """Problems that recur in papers on restless bandits. In most, a fifth of the arms act per step.
 
-`docs/benchmarks.md` says what the learner knows in each, and why.
+An action that resets is known to the learner, since that is what it means. In `circulant` and `mentoring`,
+which were made for learners that know nothing, both actions are learned. `recovering` has nothing random, so
+a learner that knew both would be the oracle. Priors rule out only what the states' meaning does.
 """
 
 import numpy as np
